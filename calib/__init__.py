@@ -1,0 +1,25 @@
+"""Fit epidemic models, derive bounds for robust controllers, and replay the epidemic.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from calib.errors import CalibError, ComputationError, InputError
+from calib.version import __version__
+
+__all__ = ["CalibError", "ComputationError", "InputError", "__version__"]
+
+# Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
+_HOMES: dict[str, str] = {}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'calib' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,49 @@
+"""The `calib` command. Each command imports what it needs when it runs, to keep --help quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from calib.commands.console import err, show_progress
+from calib.errors import CalibError, InputError
+from calib.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"calib {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors.")] = False,
+) -> None:
+    """Fit epidemic models, derive bounds for robust controllers, and replay the epidemic."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command. Exits with 0 on success, 2 on bad input and 1 on a failed computation."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    show_progress()
+    try:
+        # --debug is taken out here so that it works after the command's name too.
+        app([word for word in words if word != "--debug"], prog_name="calib")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if "--debug" in words:
+            raise
+        message = str(error)
+        if not isinstance(error, CalibError):
+            message = f"Unexpected {type(error).__name__}: {error}. Add --debug for a traceback."
+        err.print(f"error: {message}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)

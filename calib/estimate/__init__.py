@@ -1,0 +1,1 @@
+"""A finished fit: making it, storing it and testing its forecasts."""

@@ -1,0 +1,1 @@
+"""The observation model, the stages and the least-squares problem."""

@@ -1,0 +1,1 @@
+"""The closed loop: replays, scenarios, presets and tuning."""

@@ -1,0 +1,70 @@
+"""The daily series that every reader produces and every fit consumes."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from calib.arrays import Floats
+
+COUNTS = ("confirmed", "recovered", "deaths")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A dated government measure.
+
+    `grade` is its published strictness from 0 to 1, where a source grades it.
+    """
+
+    date: dt.date
+    name: str
+    grade: float | None = None
+
+
+@dataclass(frozen=True)
+class Repair:
+    """One change made to, or one doubt about, the counts as published."""
+
+    date: dt.date
+    column: str
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a series came from. `name` is the SOURCE argument, without a file's folder."""
+
+    name: str
+    checksum: str = ""
+    place: str | None = None
+    credit: str = ""
+    licence: str = ""
+    url: str = ""
+    simulated: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Running totals at the end of each day from `start`; NaN where unknown."""
+
+    name: str
+    title: str
+    start: dt.date
+    confirmed: Floats
+    recovered: Floats
+    deaths: Floats
+    population: float | None
+    source: Source
+    measures: tuple[Measure, ...] = ()
+    repairs: tuple[Repair, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.confirmed)
+
+    @property
+    def dates(self) -> list[dt.date]:
+        return [self.start + dt.timedelta(days=day) for day in range(len(self))]
+
+    @property
+    def end(self) -> dt.date:
+        return self.start + dt.timedelta(days=len(self) - 1)

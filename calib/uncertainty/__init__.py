@@ -1,0 +1,1 @@
+"""Intervals, the (A2) box, joint draws and diagnostics."""
