@@ -1,0 +1,57 @@
+"""The choices that define a fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from calib.errors import InputError
+
+INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald", "none")
+
+
+def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"--{option} cannot be {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `calib.fit` for each field. `action` is how history was explained."""
+
+    rates: str = "staged"
+    action: str = "staged"
+    intervals: str = "profile"
+    level: float = 0.95
+    seed: int = 0
+    draws: int = 200
+    fix: dict[str, float] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    smoothing: float = 1.0
+    reporting_share: float = 1.0
+    fit_on: str = "new"
+
+    def __post_init__(self) -> None:
+        _require_choice("rates", self.rates, ("staged", "constant"))
+        _require_choice("action", self.action, ("staged", "given", "policy", "none"))
+        _require_choice("intervals", self.intervals, INTERVAL_METHODS)
+        _require_choice("fit-on", self.fit_on, ("new", "totals"))
+        for is_valid, option, value, wanted in (
+            (0.5 <= self.level <= 0.999, "level", self.level, "from 0.5 to 0.999, such as 0.95"),
+            (self.seed >= 0, "seed", self.seed, "that is whole and 0 or more"),
+            (self.draws == 0 or self.draws >= 20, "draws", self.draws, "of 20 or more, or 0"),
+            (0 < self.smoothing < math.inf, "smoothing", self.smoothing, "above 0"),
+            (0 < self.reporting_share <= 1, "reporting-share", self.reporting_share, "in (0, 1]"),
+        ):
+            if not is_valid:
+                raise InputError(f"--{option} cannot be {value}. Give a number {wanted}.")
+        for name, value in self.fix.items():
+            if not 0 <= value < math.inf:
+                raise InputError(f"--fix {name} cannot be {value}. Give a positive number.")
+            if name in self.ranges:
+                raise InputError(f"{name} has both --fix and --range. Keep one of them.")
+        for name, (lower, upper) in self.ranges.items():
+            if not 0 < lower < upper < math.inf:
+                raise InputError(
+                    f"--range {name}={lower:g}:{upper:g} is not a range. "
+                    "Give two positive numbers, the smaller first."
+                )
