@@ -1,7 +1,7 @@
 """The daily series that every reader produces and every fit consumes."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from calib.arrays import Floats
 
@@ -44,8 +44,25 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
+class Published:
+    """Running totals as the source gives them, before any repair or window.
+
+    `totals` has a row for each of COUNTS and a column for each day from `start`.
+    `notes` lists what had to be assumed in reading them.
+    """
+
+    start: dt.date
+    totals: Floats
+    notes: tuple[Repair, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
-    """Running totals at the end of each day from `start`; NaN where unknown."""
+    """Running totals at the end of each day from `start`; NaN where unknown.
+
+    `region` names the place in full, for finding it in a policy index. `published` is what the
+    repairs started from, and is None if they were turned off.
+    """
 
     name: str
     title: str
@@ -57,6 +74,8 @@ class Series:
     source: Source
     measures: tuple[Measure, ...] = ()
     repairs: tuple[Repair, ...] = ()
+    region: str | None = None
+    published: Published | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.confirmed)

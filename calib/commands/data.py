@@ -1,0 +1,39 @@
+"""`calib data`: a source as the other commands see it."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from calib.commands.console import print_json
+from calib.commands.groups import option_groups
+from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
+
+
+@option_groups
+def data(
+    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    options: SourceOptions,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of CSV.")] = False,
+) -> None:
+    """Print a source's running totals as CSV, and its repairs on stderr."""
+    series = options.load(source)
+    print_repairs(series)
+    header = ("date", "confirmed", "recovered", "deaths")
+    rows = [
+        (date.isoformat(), *map(_plain, totals))
+        for date, *totals in zip(
+            series.dates, series.confirmed, series.recovered, series.deaths, strict=True
+        )
+    ]
+    if as_json:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+    else:
+        for row in (header, *rows):
+            print(",".join("" if cell is None else str(cell) for cell in row))
+
+
+def _plain(total: float) -> float | None:
+    if math.isnan(total):
+        return None
+    return int(total) if total.is_integer() else float(total)

@@ -1,0 +1,73 @@
+"""`calib datasets`: the sources that can be asked for by name."""
+
+from typing import Annotated, Any
+
+import typer
+
+from calib.commands.console import err, print_json, print_table
+
+
+def datasets(
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+) -> None:
+    """List the named studies and open data, and whether each is on this machine."""
+    from calib.series.downloads import cache_folder
+
+    studies, open_data = _studies(), _open_data()
+    if as_json:
+        print_json(studies + open_data)
+        return
+    print_table(
+        "Studies",
+        ("name", "title", "from", "to", "population", "files"),
+        (
+            (s["name"], s["title"], s["start"], s["end"], f"{s['population']:,}", _files(s))
+            for s in studies
+        ),
+    )
+    print_table(
+        "Open data",
+        ("for example", "covers", "credit", "licence", "files"),
+        ((d["example"], d["title"], d["credit"], d["licence"], _files(d)) for d in open_data),
+    )
+    err.print(f"Files are looked for in CALIB_DATA, then in {cache_folder()}.", style="dim")
+
+
+def _files(entry: dict[str, Any]) -> str:
+    return "here" if entry["available"] else "online"
+
+
+def _studies() -> list[dict[str, Any]]:
+    from calib.series.studies import descriptor_path, is_available, read_study, study_names
+
+    studies = {name: read_study(descriptor_path(name)) for name in study_names()}
+    return [
+        {
+            "name": name,
+            "kind": "study",
+            **study.model_dump(
+                mode="json", include={"title", "start", "end", "credit", "licence", "simulated"}
+            ),
+            "population": round(study.population or 0),
+            "available": is_available(name),
+        }
+        for name, study in studies.items()
+    ]
+
+
+def _open_data() -> list[dict[str, Any]]:
+    from calib.series.publishers import PUBLISHERS
+    from calib.series.sources import resolve
+
+    return [
+        {
+            "name": f"{name}:",
+            "kind": "open data",
+            "title": publisher.covers,
+            "example": f"{name}:{publisher.example}",
+            "credit": publisher.credit,
+            "licence": publisher.licence,
+            "available": resolve(name).is_available(),
+        }
+        for name, publisher in PUBLISHERS.items()
+    ]

@@ -1,0 +1,88 @@
+"""The options that every command with a SOURCE takes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from calib.commands.console import err
+from calib.errors import InputError
+
+if TYPE_CHECKING:
+    from calib.series.series import Series
+
+SOURCE_HELP = (
+    "A study (see `calib datasets`), an open-data name such as jhu:Chile, a file or a URL."
+)
+
+
+def _option(flag: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel="Source")
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    place: Annotated[
+        str | None, _option("--place", "The place, in a source that has several.", "NAME")
+    ] = None
+    population: Annotated[
+        float | None, _option("--population", "People in the place, if the source lacks it.", "N")
+    ] = None
+    start: Annotated[str | None, _option("--start", "First day, as YYYY-MM-DD.", "DATE")] = None
+    end: Annotated[str | None, _option("--end", "Last day, as YYYY-MM-DD.", "DATE")] = None
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "--column", "What a column holds, as in confirmed=Positives. Repeatable.", "ROLE=NAME"
+        ),
+    ] = None
+    date_format: Annotated[
+        str | None, _option("--date-format", "How dates are written, as in %d/%m/%Y.", "FORMAT")
+    ] = None
+    counts: Annotated[
+        str | None, _option("--counts", "Whether counts are new or running totals.", "new|total")
+    ] = None
+    no_repair: Annotated[bool, _option("--no-repair", "Keep the counts as published.")] = False
+    refresh: Annotated[bool, _option("--refresh", "Download again, even if cached.")] = False
+
+    def load(self, source: str) -> "Series":
+        from calib.series.loading import load
+
+        return load(source, **self._keywords())
+
+    def load_places(self, source: str) -> "Iterator[tuple[str, Series | InputError]]":
+        from calib.series.loading import load_places
+
+        return load_places(source, **self._keywords())
+
+    def _keywords(self) -> dict[str, Any]:
+        return {
+            "place": self.place,
+            "population": self.population,
+            "start": self.start,
+            "end": self.end,
+            "columns": self._columns(),
+            "date_format": self.date_format,
+            "counts": self.counts,
+            "repair": not self.no_repair,
+            "refresh": self.refresh,
+        }
+
+    def _columns(self) -> dict[str, str]:
+        columns = {}
+        for setting in self.column or ():
+            role, equals, name = setting.partition("=")
+            if not equals or role in columns:
+                raise InputError(
+                    f"Cannot use --column {setting}. Give each role once, as ROLE=NAME: "
+                    "for example, --column confirmed=Positives."
+                )
+            columns[role] = name
+        return columns
+
+
+def print_repairs(series: "Series") -> None:
+    """List each repair with its date, on stderr."""
+    for repair in series.repairs:
+        err.print(f"repair: {repair.date} {repair.column}: {repair.message}", style="yellow")

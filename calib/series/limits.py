@@ -1,0 +1,23 @@
+"""How much input is accepted. Every limit is well above the largest file in real use."""
+
+from calib.errors import InputError
+
+FILE_BYTES = 2_000_000_000
+UNPACKED_BYTES = 4_000_000_000
+# Workbooks are parsed cell by cell in Python, so far less of them fits in reasonable time.
+WORKBOOK_UNPACKED_BYTES = 200_000_000
+DESCRIPTOR_BYTES = 1_000_000
+LINE_BYTES = 1_000_000
+ROWS = 20_000_000
+COLUMNS = 20_000
+DAYS = 10_000
+PLACES = 100_000
+COUNT = 1e11
+
+
+def refuse_above(limit: float, amount: float, unit: str, name: str) -> None:
+    if amount > limit:
+        raise InputError(
+            f"{name} has more than {limit:,.0f} {unit}, which is the limit. "
+            "Cut it down to the place and dates that you need."
+        )

@@ -1,0 +1,30 @@
+"""Comparing users' text without regard to case, accents or punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MOST_LISTED = 8
+
+
+def fold(text: str) -> str:
+    """Lower-case, unaccented words with one space between them."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def squash(text: str) -> str:
+    """As `fold`, without the spaces: `New_cases` and `newCases` are the same."""
+    return fold(text).replace(" ", "")
+
+
+def quoted(text: object) -> str:
+    """Text from a file, short enough and safe to show in a message."""
+    whole = str(text)
+    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
+
+
+def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
+    every = list(names)
+    shown = ", ".join(map(quoted, every[:most]))
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
