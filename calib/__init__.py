@@ -9,10 +9,26 @@ from typing import Any
 from calib.errors import CalibError, ComputationError, InputError
 from calib.version import __version__
 
-__all__ = ["CalibError", "ComputationError", "InputError", "__version__"]
+__all__ = [
+    "CalibError",
+    "ComputationError",
+    "Fit",
+    "InputError",
+    "Series",
+    "__version__",
+    "fit",
+    "load",
+    "read_fit",
+]
 
 # Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Fit": "calib.estimate.result",
+    "Series": "calib.series.series",
+    "fit": "calib.estimate.pipeline",
+    "load": "calib.series.loading",
+    "read_fit": "calib.estimate.storage",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,12 +10,14 @@ import typer
 from calib.commands.console import err, show_progress
 from calib.commands.data import data
 from calib.commands.datasets import datasets
+from calib.commands.fit import fit
 from calib.errors import CalibError, InputError
 from calib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(data)
 app.command()(datasets)
+app.command()(fit)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from calib.errors import InputError
 
-INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald", "none")
+INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:

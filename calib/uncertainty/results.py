@@ -81,8 +81,8 @@ class Diagnostics:
     starts : the misfit reached from each starting point.
     errors : sum of abs(fitted - observed) over sum of observed, on the running totals of
         confirmed, recovered, deaths and active, where each is known.
-    aic : Akaike's criterion on the fitted spans, with `effective_parameters`. Lower is better,
-        and it compares models fitted to one series.
+    aic : Akaike's criterion on the fitted spans, with `effective_parameters` and the same 10%
+        weekly noise for every model. Lower is better, among models fitted to one series.
     findings : in plain words, what the data pin down, what trades off, and what would settle it.
     """
 

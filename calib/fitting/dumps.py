@@ -1,0 +1,88 @@
+"""Find batches of reports released on one day, so that they do not drag the rates."""
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.fitting.window import filled
+from calib.models.plant import Dump
+
+_RECOVERED = 1
+_BACKLOG_DAYS = 21
+_NEIGHBOURS = 7
+_TIMES_USUAL = 2.5
+# With nothing after it, a jump may be the start of fast growth.
+_TIMES_USUAL_AT_END = 4.0
+_CHANCE_DEVIATIONS = 5.0
+
+
+def _excess(counts: Floats, lengths: Floats) -> Floats:
+    rates = counts / lengths
+    padded = np.pad(rates, _NEIGHBOURS, constant_values=-1.0)
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    around = np.delete(around, _NEIGHBOURS, axis=1)
+    # The second largest neighbour allows for a weekly peak, and for one other dump.
+    usual = np.maximum(np.sort(around, axis=1)[:, -2], 0) * lengths
+    times = np.where(np.arange(len(rates)) < len(rates) - 3, _TIMES_USUAL, _TIMES_USUAL_AT_END)
+    excess = np.zeros(len(rates))
+    for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 4)):
+        near = around[at, _NEIGHBOURS - 3 : _NEIGHBOURS + 3]
+        excess[at] = max(counts[at] - np.median(near[near >= 0]) * lengths[at], 0)
+    return excess
+
+
+def find_dumps(totals: Floats) -> Floats:
+    """For each day and count, the reports beyond the usual on a day far above its neighbours."""
+    dumps = np.zeros_like(totals)
+    for column, total in enumerate(totals.T):
+        known = np.flatnonzero(~np.isnan(total))
+        if len(known) > _NEIGHBOURS:
+            dumps[known[1:], column] = _excess(np.diff(total[known]), np.diff(known).astype(float))
+    return dumps
+
+
+def without_dumps(totals: Floats, dumps: Floats) -> Floats:
+    """The totals that the rates must explain.
+
+    Dumped cases and deaths are set aside. Dumped recoveries are spread over the earlier days
+    instead: left out, those people would stay infectious.
+    """
+    kept = totals - np.cumsum(dumps, axis=0)
+    recovered = totals[:, _RECOVERED].copy()
+    for day in np.flatnonzero(dumps[:, _RECOVERED]):
+        before = recovered[day] - dumps[day, _RECOVERED]
+        # With few recoveries on record, their timing says less than that of the cases.
+        guide = recovered if before > dumps[day, _RECOVERED] else filled(totals[:, 0])
+        reached = (before if guide is recovered else guide[day]) - np.nan_to_num(guide[0])
+        progress = (guide[:day] - np.nan_to_num(guide[0])) / max(reached, 1.0)
+        recovered[:day] += dumps[day, _RECOVERED] * np.minimum(progress, 1)
+    kept[:, _RECOVERED] = recovered
+    return kept
+
+
+def possible_backlog(dumps: Floats) -> Floats:
+    """For each day and count, the reports that a later dump may have taken from it."""
+    backlog = np.zeros_like(dumps)
+    for day, column in np.argwhere(dumps):
+        if column != _RECOVERED:
+            backlog[_before(day), column] += dumps[day, column] / _BACKLOG_DAYS
+    return backlog
+
+
+def unexplained(dumps: Floats, kept: Floats, modelled: Floats) -> tuple[Dump, ...]:
+    """The dumps, less the part that the fit has already placed in the weeks before them."""
+    left = []
+    for column in (0, 2):
+        previous = 0
+        for day in np.flatnonzero(dumps[:, column]):
+            first = max(_before(day).start - 1, previous)
+            gap = modelled[:, column] - filled(kept[:, column])
+            count = dumps[day, column] - max(gap[day] - gap[first], 0)
+            if count > 0:
+                behind = max(float(modelled[day, column]), 1e-9)
+                left.append(Dump(int(day), column, float(count), behind))
+            previous = day
+    return tuple(left)
+
+
+def _before(day: int) -> slice:
+    return slice(max(day - _BACKLOG_DAYS, 1), day)

@@ -1,0 +1,118 @@
+"""The point estimate: several starts, noise estimated in turn with the rates, then lmfit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import ComputationError
+from calib.fitting.design import Design
+from calib.fitting.noise import FIRST_GUESS, estimate_noise, weights_for
+from calib.fitting.observation import LogCounts, NewCounts, Noise, RunningTotals
+from calib.fitting.problem import Problem
+from calib.fitting.solver import Solution, finish_with_lmfit, refit
+from calib.fitting.starts import crude_rates, starting_points
+from calib.fitting.unknowns import Unknowns
+
+_NOISE_ROUNDS = 4
+_NOISE_SETTLED = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`noise` is None for a fit on running totals. `starts` has the misfit from each start."""
+
+    design: Design
+    problem: Problem
+    solution: Solution
+    noise: Noise | None
+    starts: tuple[float, ...]
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.problem.predictor.unknowns
+
+    @property
+    def theta(self) -> Floats:
+        return self.solution.theta
+
+    @property
+    def data_rows(self) -> int:
+        return len(self.solution.residuals) - self.problem.tie_count
+
+    @property
+    def data_misfit(self) -> float:
+        return float(np.sum(self.solution.residuals[: self.data_rows] ** 2))
+
+    def solve_at(self, held: Mapping[str, float]) -> "Optimum":
+        """The optimum for other held values, under the same noise."""
+        problem = self._problem_at(held)
+        if problem.held == self.problem.held:
+            return self
+        predictor = problem.predictor
+        crude = crude_rates(predictor.spans, predictor.opening, predictor.population, problem.held)
+        rough = replace(problem, observation=LogCounts(predictor.spans))
+        start = starting_points(predictor, crude, problem.held)[0]
+        theta = refit(rough, start, predictor.unknowns, tolerance=5.0).theta
+        solution = refit(problem, theta, predictor.unknowns, tolerance=0.05)
+        return replace(self, problem=problem, solution=solution)
+
+    def _problem_at(self, held: Mapping[str, float]) -> Problem:
+        values = {**self.problem.held, **held}
+        return replace(self.problem, held=values, action_scale=self.design.action_scale(values))
+
+
+def _best(solutions: list[Solution]) -> Solution:
+    usable = [solution for solution in solutions if np.isfinite(solution.misfit)]
+    if not usable:
+        raise ComputationError(
+            "The model overflowed from every starting point. Check --population, --fix and --range."
+        )
+    return min(usable, key=lambda solution: solution.misfit)
+
+
+def _fit_new_counts(problem: Problem, theta: Floats) -> tuple[Problem, Floats, Noise]:
+    spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
+    noise = weights = FIRST_GUESS
+    problem = replace(problem, observation=NewCounts(spans, weights))
+    theta = refit(problem, theta, unknowns, tolerance=0.5).theta
+    for _ in range(_NOISE_ROUNDS):
+        noise = estimate_noise(problem, theta, weights, noise)
+        before, weights = weights, weights_for(noise)
+        problem = replace(problem, observation=NewCounts(spans, weights))
+        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
+        change = weights.variance(spans, spans.counts) / before.variance(spans, spans.counts)
+        if np.abs(np.log(change)).mean() < _NOISE_SETTLED:
+            break
+    return problem, theta, noise
+
+
+def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tuple[Problem, Floats]:
+    spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
+    deviation = 0.01 * float(np.nanmax(totals))
+    for _ in range(_NOISE_ROUNDS):
+        problem = replace(problem, observation=RunningTotals(spans, totals, deviation))
+        solution = refit(problem, theta, unknowns, tolerance=0.01, most_steps=200)
+        theta, data = solution.theta, solution.residuals[: -problem.tie_count or None]
+        deviation = max(deviation * float(np.sqrt(np.mean(data**2))), 1e-3)
+    return problem, theta
+
+
+def find_optimum(design: Design, on_totals: bool = False) -> Optimum:
+    predictor, held = design.predictor, design.held_values
+    unknowns = predictor.unknowns
+    problem = Problem(predictor, LogCounts(predictor.spans), held)
+    rough = [
+        refit(problem, start, unknowns, tolerance=1.0)
+        for start in starting_points(predictor, design.crude, held)
+    ]
+    noise = None
+    if on_totals:
+        problem, theta = _fit_running_totals(problem, _best(rough).theta, design.totals)
+    else:
+        problem, theta, noise = _fit_new_counts(problem, _best(rough).theta)
+    theta = refit(problem, theta, unknowns, tolerance=1e-3, most_steps=200).theta
+    solution = finish_with_lmfit(problem, theta, unknowns)
+    misfits = tuple(start.misfit for start in rough if np.isfinite(start.misfit))
+    return Optimum(design, problem, solution, noise, misfits)

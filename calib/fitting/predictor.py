@@ -1,0 +1,176 @@
+"""From θ to the expected count in each span, with exact derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.arrays import Bools, Floats, Ints
+from calib.fitting.history import Curve, History
+from calib.fitting.sensitivity import chance_covariance, span_jacobian
+from calib.fitting.spans import Spans
+from calib.fitting.unknowns import ACTION, Block, Unknowns
+from calib.fitting.window import Opening
+from calib.models.integrator import differentiate, integrate
+from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
+from calib.models.plant import initial_totals
+
+INITIAL_INFECTED = "initial_infected"
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One integration. `daily` holds each day's rates and then its action."""
+
+    daily: Floats
+    rates: Floats
+    action: Floats
+    states: Floats
+    moved: Floats
+    expected: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Wiring:
+    columns: Ints
+    is_log: Bools
+    unknown: Ints
+    weight: Floats
+    live: Ints
+    wanted: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A model wired to a series. `held` arguments give each quantity that is not in θ.
+
+    `action` is the known daily action, used where the action is not among the unknowns.
+    """
+
+    model: Model
+    population: float
+    opening: Opening
+    spans: Spans
+    unknowns: Unknowns
+    action: Floats
+
+    @property
+    def days(self) -> int:
+        return len(self.action)
+
+    @cached_property
+    def seeds(self) -> list[Block]:
+        size = len(self.model.compartments)
+        return [block for block in self.unknowns.blocks.values() if block.column < size]
+
+    @cached_property
+    def _wiring(self) -> _Wiring:
+        blocks = [block for block in self.unknowns.blocks.values() if block not in self.seeds]
+        unknown = np.zeros((self.days, len(blocks), 2), np.int64)
+        weight = np.zeros((self.days, len(blocks), 2))
+        for c, block in enumerate(blocks):
+            knots, weight[:, c] = block.interpolation(self.days)
+            unknown[:, c] = block.index[knots]
+        columns = np.array([block.column for block in blocks], np.int64)
+        return _Wiring(
+            columns=columns,
+            is_log=np.array([block.is_log for block in blocks], bool),
+            unknown=unknown,
+            weight=weight,
+            live=np.searchsorted(self.unknowns.first_day, np.arange(self.days), side="right"),
+            wanted=np.r_[np.unique(self.model.routes[:, 0]), columns],
+        )
+
+    def initial_people(self, theta: Floats, held: Mapping[str, float]) -> Floats:
+        people = np.zeros(len(self.model.compartments))
+        people[INFECTED] = held.get(INITIAL_INFECTED, 0.0)
+        people[RECOVERED], people[DEAD] = self.opening.recovered, self.opening.dead
+        for block in self.seeds:
+            people[block.column] = np.exp(theta[block.index[0]])
+        if self.opening.is_guessed:
+            # The confirmed total is known even though its split is not.
+            people[RECOVERED] = max(people[RECOVERED] + self.opening.active - people[INFECTED], 0)
+        people[SUSCEPTIBLE] = self.population - people.sum()
+        return people
+
+    def run(self, theta: Floats, held: Mapping[str, float]) -> Path:
+        wiring, size = self._wiring, len(self.model.compartments)
+        daily = np.empty((self.days, len(self.model.rates) + 1))
+        daily[:, :-1] = [held.get(name, 0.0) for name in self.model.rate_names]
+        daily[:, -1] = self.action
+        free = np.einsum("dcs,dcs->dc", theta[wiring.unknown], wiring.weight)
+        daily[:, wiring.columns - size] = np.exp(free, out=free, where=wiring.is_log)
+        rates, action = daily[:, :-1].copy(), daily[:, -1].copy()
+        initial = self.initial_people(theta, held) / self.population
+        states, moved = integrate(self.model, initial, action, rates)
+        expected = self.population * self.spans.sum(moved @ self.model.counting)
+        return Path(daily, rates, action, states, moved, expected)
+
+    def _slopes(self, path: Path) -> Floats:
+        return differentiate(self.model, path.states, path.action, path.rates, self._wiring.wanted)
+
+    def _initial_slopes(self, path: Path) -> Floats:
+        slopes = np.zeros((len(self.model.compartments), len(self.unknowns)))
+        first = path.states[0]
+        for block in self.seeds:
+            splits = block.column == INFECTED and self.opening.is_guessed and first[RECOVERED] > 0
+            slopes[block.column, block.index] = first[block.column]
+            slopes[RECOVERED if splits else SUSCEPTIBLE, block.index] = -first[block.column]
+        return slopes
+
+    def first_totals(self, path: Path) -> tuple[Floats, Floats]:
+        """The first day's confirmed, recovered and dead, and their derivatives by θ."""
+        return (
+            self.population * initial_totals(path.states[0]),
+            self.population * initial_totals(self._initial_slopes(path)),
+        )
+
+    def jacobian(self, path: Path) -> Floats:
+        """The derivative of `path.expected` by θ."""
+        wiring, model = self._wiring, self.model
+        values = path.daily[:, wiring.columns - len(model.compartments)]
+        weight = wiring.weight * np.where(wiring.is_log, values, 1.0)[:, :, None]
+        return self.population * span_jacobian(
+            self._slopes(path),
+            model.routes,
+            model.counting,
+            self.spans.index,
+            len(self.spans),
+            self._initial_slopes(path),
+            wiring.columns,
+            wiring.unknown,
+            np.ascontiguousarray(weight),
+            wiring.live,
+        )
+
+    def chance(self, path: Path) -> Floats:
+        """The covariance of the spans from chance events alone."""
+        model = self.model
+        return chance_covariance(
+            self._slopes(path),
+            model.routes,
+            model.counting,
+            self.spans.index,
+            len(self.spans),
+            len(model.compartments),
+            self.population * np.maximum(path.moved, 0),
+        )
+
+    def history(self, thetas: Floats, held: list[Mapping[str, float]]) -> History:
+        """Rows of θ, each with its held values, in natural units."""
+        blocks, once = self.unknowns.blocks, np.zeros(1, np.int64)
+
+        def curve(name: str) -> Curve:
+            if name in blocks:
+                return Curve(blocks[name].knots, blocks[name].decode(thetas), blocks[name].shape)
+            if name == ACTION:
+                return Curve(once, np.ones((len(thetas), 1)), self.action)
+            return Curve(once, np.array([values[name] for values in held]).reshape(-1, 1))
+
+        initial = [self.initial_people(*row) for row in zip(thetas, held, strict=True)]
+        return History(
+            initial=np.reshape(initial, (len(thetas), len(self.model.compartments))),
+            rates={name: curve(name) for name in self.model.rate_names},
+            action=curve(ACTION),
+        )

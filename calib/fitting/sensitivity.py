@@ -1,0 +1,117 @@
+"""Compiled passes over the linearised model: to the unknowns, and to chance in the flows.
+
+`slopes[day, flow, input]` comes from `calib.models.integrator.differentiate`.
+"""
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+from calib.models.compiling import hot_helper, kernel
+
+
+@hot_helper
+def _respond(slopes: Floats, state: Floats, flows: Floats, live: int) -> None:
+    """flows = slopes @ state, for the first `live` columns."""
+    for k in range(len(flows)):
+        for j in range(live):
+            flows[k, j] = 0.0
+        for i in range(len(state)):
+            slope = slopes[k, i]
+            if slope != 0.0:
+                for j in range(live):
+                    flows[k, j] += slope * state[i, j]
+
+
+@hot_helper
+def _carry(
+    routes: Ints,
+    counting: Floats,
+    spans: Ints,
+    flows: Floats,
+    state: Floats,
+    sums: Floats,
+    live: int,
+) -> None:
+    """Move each flow between its compartments, and add it to the span that counts it."""
+    for k in range(len(flows)):
+        source, target = routes[k, 0], routes[k, 1]
+        for j in range(live):
+            state[source, j] -= flows[k, j]
+        for j in range(live):
+            state[target, j] += flows[k, j]
+        for column in range(3):
+            span = spans[column]
+            if counting[k, column] != 0.0 and span >= 0:
+                for j in range(live):
+                    sums[span, j] += flows[k, j]
+
+
+@kernel
+def span_jacobian(
+    slopes: Floats,
+    routes: Ints,
+    counting: Floats,
+    spans: Ints,
+    count: int,
+    state: Floats,
+    columns: Ints,
+    unknown: Ints,
+    weight: Floats,
+    live: Ints,
+) -> Floats:
+    """Forward sensitivities of each span's sum to θ.
+
+    `state` starts as the first state's sensitivity and is overwritten. On each day, input
+    `columns[c]` changes by `weight[day, c]` for each unit of θ[`unknown[day, c]`]. Only the first
+    `live[day]` unknowns have begun to act.
+    """
+    jacobian = np.zeros((count, state.shape[1]))
+    flows = np.zeros((len(routes), state.shape[1]))
+    for day in range(1, len(slopes)):
+        _respond(slopes[day], state, flows, live[day])
+        for c in range(len(columns)):
+            for side in range(2):
+                for k in range(len(routes)):
+                    change = slopes[day, k, columns[c]] * weight[day, c, side]
+                    flows[k, unknown[day, c, side]] += change
+        _carry(routes, counting, spans[day], flows, state, jacobian, live[day])
+    return jacobian
+
+
+@kernel
+def chance_covariance(
+    slopes: Floats,
+    routes: Ints,
+    counting: Floats,
+    spans: Ints,
+    count: int,
+    size: int,
+    moved: Floats,
+) -> Floats:
+    """The covariance of the spans when every flow is a Poisson count of `moved` people.
+
+    This is the linear noise approximation: a chance infection is counted today, and its
+    descendants in every later span.
+    """
+    # The joint covariance of the state (first `size` rows) and the spans' sums.
+    total = size + count
+    joint = np.zeros((total, total))
+    state, sums = joint[:size], joint[size:]
+    flows = np.zeros((len(routes), total))
+    among = np.zeros((len(routes), len(routes)))
+    effect = np.zeros((total, len(routes)))
+    for day in range(1, len(slopes)):
+        # `flows` is the covariance of today's flows with all that came before.
+        _respond(slopes[day], state, flows, total)
+        for a in range(len(routes)):
+            for b in range(len(routes)):
+                among[a, b] = moved[day, a] if a == b else 0.0
+                for i in range(size):
+                    among[a, b] += flows[a, i] * slopes[day, b, i]
+        for k in range(len(routes)):
+            for j in range(total):
+                effect[j, k] = flows[k, j]
+        _carry(routes, counting, spans[day], flows, state, sums, total)
+        _carry(routes, counting, spans[day], among, effect[:size], effect[size:], len(routes))
+        _carry(routes, counting, spans[day], effect.T, joint.T[:size], joint.T[size:], total)
+    return joint[size:, size:].copy()

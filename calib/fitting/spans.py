@@ -1,0 +1,69 @@
+"""The numbers that are fitted: new counts summed over spans of about a week.
+
+A week cancels the weekday pattern. A span always runs between two reported totals, so a gap
+lengthens it and no day is invented.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+
+WEEK = 7
+_FEWEST_SPANS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """`index[day, column]` is the span that a day's count falls in, or -1.
+
+    `doubt` is the relative error, beyond the usual noise, in a span that a dump may have emptied.
+    """
+
+    counts: Floats
+    column: Ints
+    last: Ints
+    length: Ints
+    index: Ints
+    doubt: Floats
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def sum(self, daily: Floats) -> Floats:
+        return np.bincount(self.index.ravel() + 1, daily.ravel(), len(self) + 1)[1:]
+
+
+def _edges(known: Ints, width: int) -> list[int]:
+    """Counted back from the end, so that the newest span is whole."""
+    edges = [int(known[-1])]
+    for day in known[-2:0:-1]:
+        if edges[-1] - day >= width and day - known[0] >= width / 2:
+            edges.append(int(day))
+    return [int(known[0]), *reversed(edges)]
+
+
+def make_spans(totals: Floats, opening: Floats, backlog: Floats, width: int | None = None) -> Spans:
+    """Spans of `width` days: by default a week, or less for a series of under eight weeks."""
+    if width is None:
+        width = int(np.clip((len(totals) - 1) // _FEWEST_SPANS, 1, WEEK))
+    totals = totals.copy()
+    totals[0] = np.where(np.isnan(totals[0]), opening, totals[0])
+    index = np.full(totals.shape, -1, dtype=np.int64)
+    rows: list[tuple[float, int, int, int]] = []
+    for column, total in enumerate(totals.T):
+        known = np.flatnonzero(~np.isnan(total))
+        edges = _edges(known, width) if len(known) > 1 else []
+        for before, last in itertools.pairwise(edges):
+            count = total[last] - total[before]
+            # Only an unrepaired total can fall, and no new count explains a fall.
+            if count >= 0:
+                index[before + 1 : last + 1, column] = len(rows)
+                rows.append((count, column, last, last - before))
+    table = np.array(rows).T
+    column, last, length = table[1:].astype(np.int64)
+    spans = Spans(table[0].copy(), column, last, length, index, np.zeros(len(rows)))
+    missing = spans.sum(backlog)
+    return replace(spans, doubt=missing / (spans.counts + missing + 1))

@@ -1,0 +1,101 @@
+"""The vector of unknowns, θ, and how it maps to each day's rates and action."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+
+ACTION = "action"
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One free quantity, with an unknown at each knot.
+
+    Attributes
+    ----------
+    column : its place among a day's inputs: the state, then the rates, then the action.
+    limits : in natural units. The unknowns are logarithms unless the lower limit is 0.
+    drift : how far an unknown typically moves in a week.
+    shape : a daily profile that the quantity multiplies.
+    prior : the expected value in natural units, and the standard deviation of the unknown.
+    index : where its unknowns sit in θ.
+    """
+
+    name: str
+    column: int
+    limits: tuple[float, float]
+    knots: Ints
+    drift: float = 0.0
+    shape: Floats | None = None
+    prior: tuple[float, float] | None = None
+    index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def is_log(self) -> bool:
+        return self.limits[0] > 0
+
+    @property
+    def is_staged(self) -> bool:
+        return len(self.knots) > 1
+
+    def encode(self, values: Floats | float) -> Floats:
+        inside = np.clip(values, *self.limits)
+        return np.asarray(np.log(inside) if self.is_log else inside)
+
+    def decode(self, theta: Floats) -> Floats:
+        unknowns = theta[..., self.index]
+        return np.exp(unknowns) if self.is_log else unknowns
+
+    def interpolation(self, days: int) -> tuple[Ints, Floats]:
+        """For each day, the two knots around it and their weights."""
+        place = np.interp(np.arange(days), self.knots, np.arange(len(self.knots)))
+        left = place.astype(np.int64)
+        knots = np.column_stack([left, np.minimum(left + 1, len(self.knots) - 1)])
+        weights = np.column_stack([1 - (place - left), place - left])
+        return knots, weights if self.shape is None else weights * self.shape[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """All free blocks. θ is ordered by the first day that each unknown can affect."""
+
+    blocks: dict[str, Block]
+    first_day: Ints
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> "Unknowns":
+        first_day = np.concatenate([np.r_[0, block.knots[:-1] + 1] for block in blocks])
+        order = np.argsort(first_day, kind="stable")
+        places = np.split(np.argsort(order), np.cumsum([len(block.knots) for block in blocks]))
+        placed = {b.name: replace(b, index=at) for b, at in zip(blocks, places, strict=False)}
+        return cls(placed, first_day[order].astype(np.int64))
+
+    def __len__(self) -> int:
+        return len(self.first_day)
+
+    def pack(self, values: dict[str, Floats | float]) -> Floats:
+        """θ from natural values by name."""
+        theta = np.empty(len(self))
+        for name, block in self.blocks.items():
+            theta[block.index] = block.encode(values[name])
+        return theta
+
+    @cached_property
+    def lower(self) -> Floats:
+        return self.pack({name: block.limits[0] for name, block in self.blocks.items()})
+
+    @cached_property
+    def upper(self) -> Floats:
+        return self.pack({name: block.limits[1] for name, block in self.blocks.items()})
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The size of a large step in each unknown."""
+        scale = np.ones(len(self))
+        for block in self.blocks.values():
+            scale[block.index] = 1.0 if block.is_log else 0.1
+        return scale

@@ -1,0 +1,105 @@
+"""The days that a fit uses, and the state on the first of them."""
+
+import datetime as dt
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import InputError
+from calib.series.series import Series
+
+FEWEST_REPORTS = 7
+# A handful of imported cases followed by a silent week is not yet an outbreak.
+_SILENT_DAYS = 7
+_HANDFUL = 30
+_HANDFUL_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Opening:
+    """People on the first day. `active` is a guess where recoveries are not reported."""
+
+    active: float
+    recovered: float
+    dead: float
+    new_cases: float
+    is_guessed: bool
+
+
+def totals_of(series: Series) -> Floats:
+    """A row a day of confirmed, recovered and deaths."""
+    return np.column_stack([series.confirmed, series.recovered, series.deaths])
+
+
+def _onset(confirmed: Floats) -> int:
+    known = np.flatnonzero(confirmed > 0)
+    rises = known[np.diff(confirmed[known], prepend=0) > 0]
+    onset = rises[0]
+    for before, after in itertools.pairwise(rises):
+        if confirmed[before] > min(_HANDFUL, _HANDFUL_SHARE * confirmed[known[-1]]):
+            break
+        if after - before > _SILENT_DAYS and np.sum(known >= after) >= FEWEST_REPORTS:
+            onset = after
+    return int(onset)
+
+
+def fitted_window(series: Series, population: float) -> Series:
+    """The series from the start of sustained transmission, checked for what a fit needs."""
+    if not np.any(series.confirmed > 0):
+        raise InputError(f"{series.title} has no cases to fit. Check --place, --start and --end.")
+    cases = np.nanmax(series.confirmed)
+    if cases >= population:
+        raise InputError(
+            f"{series.title} has {cases:,.0f} cases in a population of {population:,.0f}. "
+            "Correct --population or --reporting-share."
+        )
+    first = _onset(series.confirmed)
+    reported = series.confirmed[first:][~np.isnan(series.confirmed[first:])]
+    if len(reported) < FEWEST_REPORTS:
+        raise InputError(
+            f"Too few days: {series.title} has {len(reported)} with a count from its first case, "
+            f"and a fit needs {FEWEST_REPORTS}. Add days, or widen --start and --end."
+        )
+    if reported[-1] <= reported[0]:
+        raise InputError(
+            f"{series.title} has no new cases after {series.dates[first]}, so there is no "
+            "transmission to fit. Widen --start and --end."
+        )
+    return replace(
+        series,
+        start=series.start + dt.timedelta(days=first),
+        confirmed=series.confirmed[first:],
+        recovered=series.recovered[first:],
+        deaths=series.deaths[first:],
+        population=population,
+    )
+
+
+def filled(total: Floats) -> Floats:
+    """A total with its gaps bridged. For starting points and rough scales only."""
+    known = np.flatnonzero(~np.isnan(total))
+    return np.interp(np.arange(len(total)), known, total[known])
+
+
+def opening_state(totals: Floats, typical_removal: float) -> Opening:
+    confirmed = filled(totals[:, 0])
+
+    def first_total(column: int) -> float:
+        known = np.flatnonzero(~np.isnan(totals[:, column]))
+        if len(known) == 0:
+            return 0.0
+        first = known[0]
+        scaled_back = totals[first, column] * confirmed[0] / confirmed[first]
+        return float(np.floor(scaled_back) if first else totals[0, column])
+
+    week = min(7, len(confirmed) - 1)
+    new_cases = max(confirmed[week] - confirmed[0], 1.0) / week
+    recovered, dead = first_total(1), first_total(2)
+    active = confirmed[0] - recovered - dead
+    is_guessed = bool(np.isnan(totals[0, 1])) and active > _HANDFUL + new_cases / typical_removal
+    if is_guessed or active <= 0:
+        active, is_guessed = min(new_cases / typical_removal, confirmed[0]), True
+        recovered = max(confirmed[0] - dead - active, 0.0)
+    return Opening(float(active), float(recovered), dead, float(new_cases), is_guessed)

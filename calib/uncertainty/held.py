@@ -1,0 +1,87 @@
+"""Carry the range of each held rate into the intervals and the draws."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.fitting.design import Held
+from calib.fitting.history import History
+from calib.fitting.optimum import Optimum
+from calib.uncertainty.question import Question
+from calib.uncertainty.replicates import refit_replicates, sample_shocks
+from calib.uncertainty.results import Profile
+
+# Changing a confounded rate also changes what smoothing costs, so only a large rise rules it out.
+_IMPLAUSIBLE_RISE = 12.0
+_SCAN_FACTOR = 2.0
+_ANCHORS = 10
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class HeldRanges:
+    """`spans` is where each uncertain held rate may lie; `corners` are the refits at their ends."""
+
+    spans: dict[str, Span]
+    corners: list[Optimum]
+    profiles: dict[str, Profile]
+
+
+def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[Span, Profile]:
+    """Refit at other values of a rate that the fitted action can imitate."""
+    rises, ends = {held.value: 0.0}, []
+    for limit in held.span:
+        steps = int(np.ceil(abs(np.log(limit / held.value)) / np.log(_SCAN_FACTOR)))
+        end = held.value
+        for value in np.geomspace(held.value, limit, steps + 1)[1:].tolist():
+            rise = (optimum.solve_at({name: value}).data_misfit - optimum.data_misfit) / dispersion
+            if np.isfinite(rise):
+                rises[value] = rise
+            if not rise < _IMPLAUSIBLE_RISE:
+                break
+            end = value
+        ends.append(end)
+    values, rise_at = np.array(sorted(rises.items())).T
+    return (ends[0], ends[1]), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
+
+
+def held_ranges(question: Question) -> HeldRanges:
+    optimum = question.optimum
+    spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
+    dispersion = max(optimum.data_misfit / spare, 1.0)
+    spans, profiles = {}, {}
+    for name, held in optimum.design.held.items():
+        if held.reason == "confounded":
+            spans[name], profiles[name] = _scan(optimum, name, held, dispersion)
+        elif held.span[0] < held.span[1]:
+            spans[name] = held.span
+    acting = {n: s for n, s in spans.items() if optimum.design.held[n].reason != "idle"}
+    corners = [
+        optimum.solve_at(dict(zip(acting, ends, strict=True)))
+        for ends in (itertools.product(*acting.values()) if acting else ())
+    ]
+    return HeldRanges(spans, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
+
+
+def joint_draws(
+    question: Question, spans: dict[str, Span], count: int, seed: int
+) -> tuple[History, int]:
+    """`count` draws of the whole history, and the number whose refit did not converge.
+
+    The held rates take a Latin hypercube of values over their ranges, ends included, and the
+    draws take turns among the refits at those values.
+    """
+    optimum, rng = question.optimum, np.random.default_rng([seed, 0])
+    anchors = min(_ANCHORS if spans else 1, count)
+    values = {name: rng.permutation(np.geomspace(*span, anchors)) for name, span in spans.items()}
+    shocks = sample_shocks(optimum, question.spread, count, rng)
+    thetas, held, failed = np.empty((count, len(optimum.theta))), [], 0
+    for turn in range(anchors):
+        anchor = optimum.solve_at({name: float(values[name][turn]) for name in values})
+        thetas[turn::anchors], unconverged = refit_replicates(anchor, shocks[turn::anchors])
+        held.append(anchor.problem.held)
+        failed += unconverged
+    rows = [held[row % anchors] for row in range(count)]
+    return optimum.problem.predictor.history(thetas, rows), failed

@@ -1,0 +1,90 @@
+"""In plain words: what the data pin down, what trades against what, and what would settle it."""
+
+import itertools
+
+import numpy as np
+
+from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.unknowns import ACTION
+from calib.models.model import Rate
+from calib.uncertainty.quantities import R0
+from calib.uncertainty.question import Question
+from calib.uncertainty.results import Correlations, Estimate
+
+_STRONG_CORRELATION = 0.8
+_LOOSE_RATIO = 3.0
+_OTHER_LABELS = {INITIAL_INFECTED: "the first day's infected", ACTION: "the policy's scale"}
+
+
+def correlations_of(question: Question) -> Correlations:
+    optimum = question.optimum
+    gradients = {n: q.at(optimum.theta)[1] for n, q in question.quantities.items() if n != R0}
+    for name in _OTHER_LABELS:
+        block = optimum.unknowns.blocks.get(name)
+        if block is not None and not block.is_staged:
+            gradients[name] = np.eye(len(optimum.theta))[block.index[0]]
+    rows = np.reshape(list(gradients.values()), (len(gradients), len(optimum.theta)))
+    return Correlations(tuple(gradients), question.spread.correlations(rows))
+
+
+def _label(rate: Rate) -> str:
+    return f"{rate.symbol} ({rate.meaning})"
+
+
+def _remedy(rate: Rate, reason: str | None) -> str:
+    outside = f"--range {rate.name}=LOW:HIGH"
+    if rate.needs_action:
+        data = "A period with a known action" if reason == "idle" else "The known action"
+        return f"{data} (--action), a policy index (--policy) or {outside} would settle it."
+    if rate.seen_in is None:
+        return f"Only outside knowledge can settle it: {outside}."
+    data = "A count of" if reason == "assumed" else "More days of"
+    return f"{data} {rate.seen_in} or {outside} would settle it."
+
+
+def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
+    span = f"{estimate.lower:.3g} to {estimate.upper:.3g}"
+    if reason == "fixed":
+        return None
+    if reason == "assumed":
+        verdict = f"cannot be told from these counts. It is assumed to lie from {span} a day"
+    elif reason == "confounded":
+        verdict = "trades against the fitted action: either can be changed to offset the other"
+    elif reason == "idle":
+        verdict = "cannot be seen, because no action is in force in these days"
+    elif estimate.status == "unidentified":
+        verdict = f"cannot be told: the data accept all of the search range, {span}"
+    elif estimate.open_ends == ("lower",):
+        verdict = f"is at most {estimate.upper:.3g}, and the data give no lower bound"
+    elif estimate.open_ends == ("upper",):
+        verdict = f"is at least {estimate.lower:.3g}, and the data give no upper bound"
+    elif estimate.upper > _LOOSE_RATIO * estimate.lower:
+        verdict = f"is known only loosely, from {span}"
+    else:
+        return None
+    return f"{_label(rate)} {verdict}. {_remedy(rate, reason)}"
+
+
+def findings_of(
+    question: Question, parameters: dict[str, Estimate], correlations: Correlations
+) -> tuple[str, ...]:
+    held = question.optimum.design.held
+    rates = [r for r in question.optimum.problem.predictor.model.rates if r.name in parameters]
+    verdicts = {
+        rate: _verdict(
+            rate, parameters[rate.name], held[rate.name].reason if rate.name in held else None
+        )
+        for rate in rates
+    }
+    pinned = [_label(r) for r in rates if verdicts[r] is None and r.name not in held]
+    findings = [f"The data pin down {', '.join(pinned)}."] if pinned else []
+    findings += [verdict for verdict in verdicts.values() if verdict]
+    labels = _OTHER_LABELS | {rate.name: rate.symbol for rate in rates}
+    for (i, first), (j, second) in itertools.combinations(enumerate(correlations.names), 2):
+        value = correlations.matrix[i, j]
+        if abs(value) >= _STRONG_CORRELATION:
+            findings.append(
+                f"{labels[first]} trades against {labels[second]} (correlation {value:+.2f}): "
+                "outside knowledge of one would narrow the other."
+            )
+    return tuple(findings)

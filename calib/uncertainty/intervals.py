@@ -1,0 +1,121 @@
+"""Each rate's interval and status, and the (A2) box, by the chosen method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.fitting.design import Held
+from calib.fitting.settings import Settings
+from calib.uncertainty.bootstrap import bootstrap_reaches
+from calib.uncertainty.held import HeldRanges
+from calib.uncertainty.mcmc import mcmc_reaches
+from calib.uncertainty.profile import profile_reaches
+from calib.uncertainty.quantities import R0, Reach
+from calib.uncertainty.question import Question, question_of
+from calib.uncertainty.results import Estimate, Profile, Status
+from calib.uncertainty.wald import wald_reaches
+
+METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
+    "profile": profile_reaches,
+    "bootstrap": bootstrap_reaches,
+    "mcmc": mcmc_reaches,
+    "wald": wald_reaches,
+}
+
+# A stage known to no better than this, in log units, says more about smoothing than about data.
+_INFORMED_DEVIATION = 0.5
+_STATUS_BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
+_HELD_NOTES = {
+    "fixed": "Fixed by the user.",
+    "assumed": "No count tells it, so its range is an assumption.",
+    "confounded": "The fitted action can imitate any value, so the range is the search limits.",
+    "idle": "It has no effect without an action, so the range is the search limits.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    parameters: dict[str, Estimate]
+    r0: Estimate
+    bounds: dict[str, tuple[float, float]]
+    profiles: dict[str, Profile]
+
+
+def _with_stages(question: Question, reaches: dict[str, Reach]) -> dict[str, Reach]:
+    """Widen each staged rate's joint reach to every stage, and the informed ones' intervals."""
+    theta, widened = question.optimum.theta, dict(reaches)
+    deviations = np.sqrt(np.diag(question.spread.robust))
+    margins = np.where(deviations < _INFORMED_DEVIATION, deviations, 0)
+    margins *= question.cutoffs.deviations[1]
+    for name, block in question.optimum.unknowns.blocks.items():
+        if name in reaches and block.is_staged:
+            at = block.index
+            stages = (float(np.min((theta - margins)[at])), float(np.max((theta + margins)[at])))
+            widened[name] = reaches[name].including(Reach(reaches[name].single, stages))
+    return widened
+
+
+def _inside(ends: tuple[float, float], limits: tuple[float, float]) -> tuple[float, float]:
+    lower, upper = np.exp(np.clip(ends, *limits))
+    return float(lower), float(upper)
+
+
+def _fitted_estimate(centre: float, reach: Reach, limits: tuple[float, float]) -> Estimate:
+    limits = min(limits[0], centre), max(limits[1], centre)
+    is_open = reach.single[0] <= limits[0] + 1e-6, reach.single[1] >= limits[1] - 1e-6
+    open_ends = tuple(
+        end for end, opened in zip(("lower", "upper"), is_open, strict=True) if opened
+    )
+    notes = [f"The data leave its {end} end open: that is the search limit." for end in open_ends]
+    status = _STATUS_BY_OPEN_ENDS[len(open_ends)]
+    lower, upper = _inside(reach.single, limits)
+    return Estimate(float(np.exp(centre)), lower, upper, status, open_ends, " ".join(notes))
+
+
+def _held_estimate(held: Held) -> Estimate:
+    if held.reason in ("fixed", "assumed"):
+        return Estimate(held.value, *held.span, "assumed", (), _HELD_NOTES[held.reason])
+    ends = ("lower", "upper")
+    return Estimate(held.value, *held.span, "unidentified", ends, _HELD_NOTES[held.reason])
+
+
+def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -> Intervals:
+    optimum = question.optimum
+    found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
+    reaches = _with_stages(question, found)
+    for corner in ranges.corners:
+        there = question_of(corner, settings.level)
+        for name, reach in _with_stages(there, _shifted(found, question, there)).items():
+            reaches[name] = reaches[name].including(reach)
+
+    estimates, bounds = {}, {}
+    for name, quantity in question.quantities.items():
+        estimates[name] = _fitted_estimate(
+            quantity.at(optimum.theta)[0], reaches[name], quantity.limits
+        )
+        bounds[name] = _inside(reaches[name].joint, quantity.limits)
+    for name, held in optimum.design.held.items():
+        if held.value > 0:
+            estimates[name], bounds[name] = _held_estimate(held), held.span
+    names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
+    profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
+    return Intervals(
+        parameters={name: estimates[name] for name in names},
+        r0=estimates[R0],
+        bounds={name: bounds[name] for name in names},
+        profiles=profiles | ranges.profiles,
+    )
+
+
+def _shifted(reaches: dict[str, Reach], here: Question, there: Question) -> dict[str, Reach]:
+    """The reaches moved to another optimum, and stretched by the change in deviation."""
+    moved = {}
+    for name, reach in reaches.items():
+        old, old_gradient = here.quantities[name].at(here.optimum.theta)
+        new, new_gradient = there.quantities[name].at(there.optimum.theta)
+        before = here.spread.deviation(old_gradient)
+        stretch = np.clip(there.spread.deviation(new_gradient) / before, 0.5, 2) if before else 1
+        single, joint = (new + stretch * (np.array([reach.single, reach.joint]) - old)).tolist()
+        moved[name] = Reach(tuple(single), tuple(joint))
+    return moved

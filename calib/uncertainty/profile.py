@@ -1,0 +1,129 @@
+"""Profile likelihood: move one quantity, refit the rest, and see where the misfit objects.
+
+The rise in misfit is divided by the sandwich's inflation along that quantity, so that correlated
+noise and chance in transmission widen the interval as they should.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.fitting.problem import Evaluation
+from calib.fitting.settings import Settings
+from calib.fitting.solver import refit
+from calib.uncertainty.quantities import Quantity, Reach
+from calib.uncertainty.question import Question
+from calib.uncertainty.results import Profile
+
+_MOST_POINTS = 14
+_LONGEST_FIRST_STEP = 0.7
+_CLOSE_ENOUGH = 0.1
+_STIFFNESS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """A refit whose quantity lies `distance` from the estimate, in logarithms."""
+
+    distance: float
+    rise: float
+    theta: Floats
+
+    @property
+    def root(self) -> float:
+        return float(np.sqrt(max(self.rise, 0)))
+
+
+class _Walk:
+    """One side of one profile."""
+
+    def __init__(self, question: Question, quantity: Quantity, sign: int) -> None:
+        self.optimum, self.quantity, self.sign = question.optimum, quantity, sign
+        self.centre, gradient = quantity.at(self.optimum.theta)
+        self.inflation = question.spread.inflation(gradient)
+        self.deviation = question.spread.deviation(gradient)
+        along = question.spread.naive @ gradient
+        self.direction = sign * along / (gradient @ along)
+        self.stiffness = _STIFFNESS / min(np.sqrt(gradient @ along), 0.1)
+        self.room = abs(quantity.limits[sign > 0] - self.centre)
+        self.points = [_Point(0.0, 0.0, self.optimum.theta)]
+
+    def _start(self, distance: float) -> Floats:
+        near = sorted(self.points, key=lambda point: abs(point.distance - distance))
+        direction = self.direction
+        if len(near) > 1 and abs(apart := near[0].distance - near[1].distance) > 1e-9:
+            direction = (near[0].theta - near[1].theta) / apart
+        unknowns = self.optimum.unknowns
+        ahead = near[0].theta + direction * (distance - near[0].distance)
+        ahead = np.clip(ahead, unknowns.lower, unknowns.upper)
+        # A straight line can leave a curved valley altogether.
+        misfit = np.sum(self.optimum.problem(ahead)[0] ** 2)
+        return ahead if misfit < self.optimum.solution.misfit + 1e3 else near[0].theta
+
+    def visit(self, distance: float) -> _Point:
+        target = self.centre + self.sign * distance
+
+        def pinned(theta: Floats) -> Evaluation:
+            residuals, jacobian = self.optimum.problem(theta)
+            value, gradient = self.quantity.at(theta)
+            return (
+                np.append(residuals, self.stiffness * (value - target)),
+                lambda: np.vstack([jacobian(), self.stiffness * gradient]),
+            )
+
+        tolerance = 0.03 * self.inflation
+        solution = refit(pinned, self._start(distance), self.optimum.unknowns, tolerance)
+        rise = solution.misfit - solution.residuals[-1] ** 2 - self.optimum.solution.misfit
+        reached = self.sign * (self.quantity.at(solution.theta)[0] - self.centre)
+        point = _Point(reached, rise / self.inflation, solution.theta)
+        self.points = sorted([*self.points, point], key=lambda point: point.distance)
+        return point
+
+    def crossing(self, cutoff: float) -> float:
+        """The distance at which the root of the rise first reaches `cutoff`; inf if never."""
+        estimate = np.inf
+        for _ in range(_MOST_POINTS):
+            above = next((i for i, p in enumerate(self.points) if p.root >= cutoff), None)
+            if above is not None:
+                inner, outer = self.points[max(above - 1, 0)], self.points[above]
+                share = (cutoff - inner.root) / max(outer.root - inner.root, 1e-12)
+                estimate = inner.distance + share * (outer.distance - inner.distance)
+                miss = min(outer.root - cutoff, cutoff - inner.root)
+                if miss < _CLOSE_ENOUGH * cutoff and outer.root < 2 * cutoff:
+                    break
+                share = np.clip(share, 0.2, 0.8)
+                self.visit(inner.distance + share * (outer.distance - inner.distance))
+                continue
+            last = self.points[-1]
+            if last.distance > self.room - 1e-3:
+                break
+            if last.distance <= 0:
+                distance = min(1.03 * cutoff * self.deviation, _LONGEST_FIRST_STEP)
+            else:
+                distance = last.distance * min(1.03 * cutoff / max(last.root, 1e-9), 2.5)
+            distance = min(distance, self.room)
+            reached = self.visit(distance)
+            if reached.root < cutoff and reached.distance < last.distance + 1e-6 * distance:
+                break  # Other search limits stop it from going further.
+        return float(estimate)
+
+
+def _profile(question: Question, quantity: Quantity) -> Reach:
+    cutoffs = question.cutoffs.deviations
+    walks = [_Walk(question, quantity, sign) for sign in (-1, 1)]
+    single, joint = (
+        (w[0], w[1])
+        for cutoff in cutoffs
+        for w in [[walk.centre + walk.sign * walk.crossing(cutoff) for walk in walks]]
+    )
+    path = sorted(
+        {(walk.centre + walk.sign * p.distance, p.rise) for walk in walks for p in walk.points}
+    )
+    values, rise = np.array([point for point in path if np.isfinite(point).all()]).T
+    profile = Profile(np.exp(values), rise, float(cutoffs[0] ** 2))
+    return Reach(joint=joint, single=single, profile=profile).including(Reach(single, single))
+
+
+def profile_reaches(question: Question, settings: Settings) -> dict[str, Reach]:
+    return {name: _profile(question, quantity) for name, quantity in question.movable.items()}

@@ -1,0 +1,87 @@
+"""The numbers that get an interval, each as the logarithm of a function of θ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.fitting.optimum import Optimum
+from calib.models.model import ALPHA
+from calib.uncertainty.results import Profile
+
+R0 = "r0"
+_R0_LIMITS = (0.01, 100.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """`at(θ)` gives the logarithm and its gradient. `limits` are logarithms too."""
+
+    at: Callable[[Floats], tuple[float, Floats]]
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """How far a quantity's logarithm can go: (lower, upper), alone and jointly.
+
+    An end that the data leave open is infinite.
+    """
+
+    single: tuple[float, float]
+    joint: tuple[float, float]
+    profile: Profile | None = None
+
+    def including(self, other: "Reach") -> "Reach":
+        def hull(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
+            return min(a[0], b[0]), max(a[1], b[1])
+
+        return Reach(hull(self.single, other.single), hull(self.joint, other.joint), self.profile)
+
+
+def stage_weights(optimum: Optimum) -> dict[str, Floats]:
+    """For each fitted rate, the weights on θ that average its stages by their new cases."""
+    predictor = optimum.problem.predictor
+    path = predictor.run(optimum.theta, optimum.problem.held)
+    cases = np.maximum(path.moved @ predictor.model.counting[:, 0], 1e-300)
+    weights = {}
+    for name, block in optimum.unknowns.blocks.items():
+        if name in predictor.model.rate_names:
+            knots, shares = block.interpolation(predictor.days)
+            on_theta = np.bincount(
+                block.index[knots].ravel(), (shares * cases[:, None]).ravel(), len(optimum.theta)
+            )
+            weights[name] = on_theta / on_theta.sum()
+    return weights
+
+
+def _linear(weights: Floats, limits: tuple[float, float]) -> Quantity:
+    return Quantity(lambda theta: (float(weights @ theta), weights), limits)
+
+
+def _basic_reproduction(optimum: Optimum, weights: dict[str, Floats]) -> Quantity:
+    """R0 sets transmission before any change against the average removal rates."""
+    model, size = optimum.problem.predictor.model, len(optimum.theta)
+    rows = np.array([weights.get(name, np.zeros(size)) for name in model.rate_names])
+    if "alpha" in weights:
+        rows[ALPHA] = np.eye(size)[optimum.unknowns.blocks["alpha"].index[0]]
+    held = np.array([optimum.problem.held.get(name, 1.0) for name in model.rate_names])
+    nudges = 1 + 1e-30j * np.eye(len(held))
+
+    def at(theta: Floats) -> tuple[float, Floats]:
+        rates = held * np.exp(rows @ theta)
+        nudged = np.log(model.basic_reproduction(rates[:, None] * nudges))
+        return float(nudged[0].real), nudged.imag / 1e-30 @ rows
+
+    return Quantity(at, (np.log(_R0_LIMITS[0]), np.log(_R0_LIMITS[1])))
+
+
+def quantities_of(optimum: Optimum) -> dict[str, Quantity]:
+    """Each fitted rate, and R0."""
+    weights = stage_weights(optimum)
+    quantities = {}
+    for name, row in weights.items():
+        lower, upper = np.log(optimum.unknowns.blocks[name].limits)
+        quantities[name] = _linear(row, (lower, upper))
+    return {**quantities, R0: _basic_reproduction(optimum, weights)}

@@ -1,0 +1,61 @@
+"""Checks of the fit against the series: its errors, and patterns left in the residuals."""
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.fitting.optimum import Optimum
+from calib.fitting.spans import WEEK
+from calib.series.series import COUNTS
+from calib.uncertainty.results import ResidualCheck
+
+_FEWEST_WEEKS = 4
+_FEWEST_A_WEEK = 70
+
+
+def total_errors(fitted: Floats, observed: Floats) -> dict[str, float]:
+    """Sum of abs(fitted - observed) over sum of observed, for each total that is known."""
+    to_active = np.array([1.0, -1.0, -1.0])
+    pairs = dict(zip(COUNTS, zip(fitted.T, observed.T, strict=True), strict=True))
+    pairs["active"] = np.maximum(fitted @ to_active, 0), np.maximum(observed @ to_active, 0)
+    return {
+        name: float(np.nansum(np.abs(model - seen)) / np.nansum(seen))
+        for name, (model, seen) in pairs.items()
+        if np.nansum(seen) > 0
+    }
+
+
+def _weekday_ratio(total: Floats) -> float | None:
+    new = np.diff(total)
+    if len(new) < _FEWEST_WEEKS * WEEK:
+        return None
+    weeks = np.lib.stride_tricks.sliding_window_view(new, WEEK).sum(axis=1)
+    days = np.flatnonzero(weeks >= _FEWEST_A_WEEK) + WEEK // 2
+    if np.bincount(days % WEEK, minlength=WEEK).min() < _FEWEST_WEEKS:
+        return None
+    shares = new[days] / weeks[days - WEEK // 2]
+    by_weekday = np.bincount(days % WEEK, shares) / np.bincount(days % WEEK)
+    return float(by_weekday.max() / max(by_weekday.min(), 1e-3))
+
+
+def check_residuals(optimum: Optimum, effective_parameters: float) -> dict[str, ResidualCheck]:
+    predictor = optimum.problem.predictor
+    spans = predictor.spans
+    expected = np.maximum(predictor.run(optimum.theta, optimum.problem.held).expected, 1e-9)
+    spare = max(1 - effective_parameters / len(spans), 0.1)
+    variance = expected if optimum.noise is None else optimum.noise.variance(spans, expected)
+    checks = {}
+    for column in np.unique(spans.column):
+        own = spans.column == column
+        gaps = (spans.counts - expected)[own]
+        residuals = gaps / np.sqrt(variance[own])
+        checks[COUNTS[column]] = ResidualCheck(
+            days=spans.last[own],
+            residuals=residuals,
+            noise=0.0 if optimum.noise is None else float(optimum.noise.relative[column]),
+            dispersion=float(np.mean(gaps**2 / np.maximum(expected[own], 1)) / spare),
+            autocorrelation=float(
+                residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-9)
+            ),
+            weekday_ratio=_weekday_ratio(optimum.design.totals[:, column]),
+        )
+    return checks

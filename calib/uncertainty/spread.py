@@ -1,0 +1,107 @@
+"""The estimate's covariance, allowing for what the fit's weights leave out.
+
+The fit weights spans as if they were independent. They are not: reporting noise persists and is
+shared between counts, and a chance infection changes every later week. The sandwich formula
+carries the full covariance of the residuals through to θ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import cho_factor, cho_solve
+
+from calib.arrays import Floats
+from calib.fitting.noise import residual_covariance, weights_for
+from calib.fitting.optimum import Optimum
+
+# Keeps the covariance finite along a direction that nothing informs.
+_VAGUE_DEVIATION = 100.0
+_FEWEST_DEGREES = 3.0
+_JOINT_SAMPLES = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """`naive` takes the weights at their word and `robust` does not.
+
+    `chance` and `reporting` are covariances of the data residuals. `degrees` is the Student's t
+    degrees of freedom that allow for the noise itself being estimated.
+    """
+
+    jacobian: Floats
+    naive: Floats
+    robust: Floats
+    chance: Floats
+    reporting: Floats
+    effective_parameters: float
+    degrees: float
+
+    def deviation(self, gradient: Floats) -> float:
+        return float(np.sqrt(max(gradient @ self.robust @ gradient, 0)))
+
+    def inflation(self, gradient: Floats) -> float:
+        """How many times the naive variance along `gradient` the true variance is."""
+        return self.deviation(gradient) ** 2 / float(gradient @ self.naive @ gradient)
+
+    def correlations(self, gradients: Floats) -> Floats:
+        covariance = gradients @ self.robust @ gradients.T
+        deviations = np.sqrt(np.diag(covariance))
+        return np.clip(covariance / np.outer(deviations, deviations), -1, 1)
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    """The share left in each tail, for one parameter alone and for all of them together."""
+
+    single_tail: float
+    joint_tail: float
+    degrees: float
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        return self.single_tail, self.joint_tail
+
+    @property
+    def deviations(self) -> Floats:
+        """The same two cut-offs in standard deviations."""
+        return stats.t.isf(self.tails, self.degrees)
+
+
+def spread_of(optimum: Optimum) -> Spread:
+    rows, scale = optimum.data_rows, optimum.unknowns.scale
+    jacobian = optimum.problem(optimum.theta)[1]()
+    curvature = jacobian.T @ jacobian
+    vague = (_VAGUE_DEVIATION * scale) ** -2.0 + 1e-13 * np.diag(curvature)
+    naive = cho_solve(cho_factor(curvature + np.diag(vague)), np.eye(len(scale)))
+    if optimum.noise is None:
+        chance, reporting = np.zeros((rows, rows)), np.eye(rows)
+    else:
+        weights = weights_for(optimum.noise)
+        chance, reporting = residual_covariance(
+            optimum.problem, optimum.theta, weights, optimum.noise
+        )
+    gain, tie_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
+    robust = gain @ (chance + reporting) @ gain.T + tie_gain @ tie_gain.T + naive * vague @ naive
+    effective = float(np.sum(gain.T * jacobian[:rows]))
+    # Half the usual count, since the correlations are estimated as well as the variances.
+    degrees = max((rows - effective) / 2, _FEWEST_DEGREES)
+    return Spread(jacobian, naive, robust, chance, reporting, effective, degrees)
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric root, which exists for a singular covariance and is the same everywhere."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def cutoffs_for(spread: Spread, gradients: Floats, level: float) -> Cutoffs:
+    """The joint cut-off is the `level` quantile of the largest standardised error."""
+    single = (1 - level) / 2
+    if len(gradients) < 2:
+        return Cutoffs(single, single, spread.degrees)
+    # A fixed stream: this is a numerical integral, and must not move with the user's seed.
+    normals = np.random.default_rng(0).standard_normal((len(gradients), _JOINT_SAMPLES))
+    largest = np.abs(square_root(spread.correlations(gradients)) @ normals).max(axis=0)
+    joint = float(stats.norm.sf(np.quantile(largest, level)))
+    return Cutoffs(single, min(joint, single), spread.degrees)
