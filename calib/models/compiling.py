@@ -68,6 +68,9 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
 
     Kernels see only its signature, so one cached kernel serves every model and controller.
     """
-    return _cached_if_possible(
+    compiled = _cached_if_possible(
         lambda keep: numba.cfunc(signature, cache=keep, error_model="numpy")(function)
     )
+    # Without this, numba works out the argument's type in Python on every call.
+    compiled._numba_type_ = numba.typeof(compiled)
+    return compiled
