@@ -16,18 +16,26 @@ __all__ = [
     "InputError",
     "Series",
     "__version__",
+    "bounds",
     "fit",
     "load",
     "read_fit",
+    "replay",
+    "simulate",
+    "tune",
 ]
 
 # Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
 _HOMES: dict[str, str] = {
     "Fit": "calib.estimate.result",
     "Series": "calib.series.series",
+    "bounds": "calib.replaying.bounds",
     "fit": "calib.estimate.pipeline",
     "load": "calib.series.loading",
     "read_fit": "calib.estimate.storage",
+    "replay": "calib.replaying.replay",
+    "simulate": "calib.replaying.simulate",
+    "tune": "calib.replaying.tune",
 }
 
 

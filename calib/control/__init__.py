@@ -1,1 +1,1 @@
-"""The controllers, with their gains and guarantees."""
+"""Controllers, one a file: the law, its gains from the bounds, and what it guarantees."""

@@ -1,1 +1,1 @@
-"""The closed loop: replays, scenarios, presets and tuning."""
+"""The closed loop, and what is built on it: replays, presets, the bounds sheet and tuning."""

@@ -1,0 +1,55 @@
+"""`calib bounds`: the box, the gains and their guarantees."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.commands.console import print_json
+from calib.commands.control_options import (
+    AsJson,
+    Bounds,
+    Gains,
+    Start,
+    parse_bounds,
+    parse_gains,
+    print_result,
+)
+
+
+def bounds(
+    fit: Annotated[
+        str, typer.Argument(metavar="FIT", help="A file written by `calib fit`, or a preset.")
+    ],
+    overrides: Bounds = None,
+    gains: Gains = None,
+    cap: Annotated[float, typer.Option(metavar="U", help="The largest action.")] = 1.0,
+    start: Start = None,
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write .json, .csv or .mat. Repeatable."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the (A2) bounds, each controller's gains, and what they guarantee."""
+    from calib.estimate.storage import read_fit
+    from calib.replaying.bounds import bounds as work_out
+    from calib.replaying.presets import preset_names
+    from calib.replaying.sheet import as_record
+
+    is_preset = fit in preset_names() and not Path(fit).is_file()
+    sheet = work_out(
+        fit if is_preset else read_fit(fit),
+        bounds=parse_bounds(overrides),
+        gains=parse_gains(gains),
+        cap=cap,
+        start=start,
+    )
+    for path in output or ():
+        sheet.save(path)
+    if as_json:
+        print_json(as_record(sheet))
+    else:
+        print_result(sheet)

@@ -1,0 +1,138 @@
+"""The options that the commands on controllers share, and how their results are printed."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from calib.commands.console import out, print_table
+from calib.errors import InputError
+
+if TYPE_CHECKING:
+    from calib.replaying.display import Displayed
+
+
+def _hand_over(*names: str, text: str, metavar: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Hand-over")
+
+
+def _limit(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Real-world limits")
+
+
+FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A file written by `calib fit`.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Controllers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--controller",
+        metavar="NAME",
+        help="history, none, constant, smc, super-twisting, input-output, input-state or "
+        "reaching-law. Repeatable.",
+    ),
+]
+Gains = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Fix a gain, such as tau=5. Repeatable."),
+]
+Bounds = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--bound", metavar="RATE=LOW:HIGH", help="Use your own bound on a rate. Repeatable."
+    ),
+]
+Start = Annotated[
+    str | None,
+    _hand_over(
+        "--from", text="The first day under control. Default: the first measure.", metavar="DATE"
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ControlOptions:
+    start: Start = None
+    delay: Annotated[
+        int | None, _hand_over(text="Hand over after this many days.", metavar="DAYS")
+    ] = None
+    cases: Annotated[
+        float | None, _hand_over(text="Hand over once this many are reported.", metavar="COUNT")
+    ] = None
+    gains: Gains = None
+    bounds: Bounds = None
+
+    def arguments(self) -> dict[str, Any]:
+        parsed = {"gains": parse_gains(self.gains), "bounds": parse_bounds(self.bounds)}
+        return asdict(self) | parsed
+
+
+@dataclass(frozen=True)
+class LimitOptions:
+    every: Annotated[int | None, _limit("Days between decisions; 0 is continuous.", "DAYS")] = None
+    reporting_delay: Annotated[int | None, _limit("How old the measurement is.", "DAYS")] = None
+    measurement: Annotated[
+        str | None, _limit("The true Rt and state, or estimates from daily counts.", "exact|counts")
+    ] = None
+    noise: Annotated[
+        float | None, _limit("Whole, random counts with this relative noise.", "SHARE")
+    ] = None
+    cap: Annotated[float | None, _limit("The largest action. Default: 1.", "U")] = None
+    rate: Annotated[float | None, _limit("The largest change in the action a day.", "U")] = None
+    levels: Annotated[str | None, _limit("The only actions allowed.", "U,U,...")] = None
+    seed: Annotated[int | None, _limit("Seeds the noise and the search. Default: 0.", "N")] = None
+
+    def given(self) -> dict[str, Any]:
+        levels = None if self.levels is None else parse_numbers(self.levels, "--levels")
+        fields = asdict(self) | {"levels": levels}
+        return {key: value for key, value in fields.items() if value is not None}
+
+
+def parse_numbers(text: str, option: str, separator: str = ",") -> list[float]:
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        raise InputError(
+            f"{option} cannot be {text!r}. Give plain numbers, with {separator!r} between them."
+        ) from None
+
+
+def parse_pairs(
+    entries: Iterable[str] | None, option: str, separator: str = ","
+) -> dict[str, list[float]]:
+    pairs = {}
+    for entry in entries or ():
+        name, equals, text = entry.partition("=")
+        key = name.strip().lower()
+        if not equals:
+            raise InputError(f"{option} {entry} has no value. Write it as {option} KEY=VALUE.")
+        if key in pairs:
+            raise InputError(f"{option} {key} is given twice. Keep one.")
+        pairs[key] = parse_numbers(text, f"{option} {key}", separator)
+    return pairs
+
+
+def parse_gains(entries: Iterable[str] | None) -> dict[str, float]:
+    pairs = parse_pairs(entries, "--set")
+    for key, values in pairs.items():
+        if len(values) != 1:
+            raise InputError(f"--set {key} has {len(values)} values. Give one.")
+    return {key: values[0] for key, values in pairs.items()}
+
+
+def parse_bounds(entries: Iterable[str] | None) -> dict[str, tuple[float, float]]:
+    pairs = parse_pairs(entries, "--bound", ":")
+    for key, values in pairs.items():
+        if len(values) != 2:
+            raise InputError(f"--bound {key} needs two ends. Write it as --bound {key}=LOW:HIGH.")
+    return {key: (values[0], values[1]) for key, values in pairs.items()}
+
+
+def print_result(result: "Displayed") -> None:
+    for table in result.tables():
+        print_table(table.title, table.header, table.rows)
+        for note in table.notes:
+            out.print(note)
+        if table.notes:
+            out.print()

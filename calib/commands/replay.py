@@ -1,0 +1,70 @@
+"""`calib replay`: a fitted epidemic under other controllers and other measures."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from calib.commands.console import print_json
+from calib.commands.control_options import (
+    AsJson,
+    Controllers,
+    ControlOptions,
+    FitFile,
+    LimitOptions,
+    print_result,
+)
+from calib.commands.groups import option_groups
+
+DailyRows = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the daily rows as CSV.")
+]
+
+
+def _change(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Other measures")
+
+
+@option_groups
+def replay(
+    fit: FitFile,
+    control: ControlOptions,
+    limits: LimitOptions,
+    controller: Controllers = None,
+    scenario: Annotated[
+        list[str] | None,
+        _change(
+            "A scenario file, or the name of one that comes with the study. Repeatable.", "FILE"
+        ),
+    ] = None,
+    shift: Annotated[
+        int | None, _change("Move the real measures; negative is earlier.", "DAYS")
+    ] = None,
+    scale: Annotated[float | None, _change("Multiply the real measures.", "X")] = None,
+    lift: Annotated[str | None, _change("End every measure and controller.", "DATE")] = None,
+    until: Annotated[str | None, _change("Run past the end of the data.", "DATE")] = None,
+    output: DailyRows = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay a fitted epidemic under controllers or other measures, beside what happened."""
+    from calib.estimate.storage import read_fit
+    from calib.replaying.replay import replay as run_replay
+    from calib.replaying.results import as_records
+
+    result = run_replay(
+        read_fit(fit),
+        controller,
+        **control.arguments(),
+        limits=limits.given(),
+        scenario=scenario,
+        shift=shift,
+        scale=scale,
+        lift=lift,
+        until=until,
+    )
+    if output is not None:
+        result.save(output)
+    if as_json:
+        print_json(as_records(result))
+    else:
+        print_result(result)

@@ -1,0 +1,70 @@
+"""`calib tune`: the least quarantine that meets a limit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.commands.console import err, print_json
+from calib.commands.control_options import (
+    AsJson,
+    ControlOptions,
+    FitFile,
+    LimitOptions,
+    print_result,
+)
+from calib.commands.groups import option_groups
+from calib.files import safe_file_name
+
+
+@option_groups
+def tune(
+    fit: FitFile,
+    control: ControlOptions,
+    limits: LimitOptions,
+    controller: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The controller to tune.")
+    ] = None,
+    max_deaths: Annotated[
+        float | None, typer.Option(metavar="COUNT", help="The limit on deaths. Default: history's.")
+    ] = None,
+    max_peak: Annotated[
+        float | None, typer.Option(metavar="COUNT", help="The limit on people infected at once.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A scenario to tune within.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The scenario file to write. Default: NAME-CONTROLLER-tuned.toml.",
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the gains with the least quarantine that meet a limit in 95% of draws.
+
+    Decisions are daily unless --every is given. Exits with 1 if no setting meets the limit.
+    """
+    from calib.estimate.storage import read_fit
+    from calib.replaying.tune import tune as search
+    from calib.replaying.tuning import as_record
+
+    result = search(
+        read_fit(fit),
+        controller,
+        max_deaths=max_deaths,
+        max_peak=max_peak,
+        **control.arguments(),
+        limits=limits.given(),
+        scenario=scenario,
+    )
+    if as_json:
+        print_json(as_record(result))
+    else:
+        print_result(result)
+    path = result.save(output or f"{safe_file_name(result.name)}-{result.controller}-tuned.toml")
+    err.print(f"Wrote {path}. Replay it with --scenario.", style="dim")

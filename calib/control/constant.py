@@ -1,0 +1,62 @@
+"""The runs that use no feedback: history, no action, and a constant action."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from calib.control.controller import Controller, Gain, Knowledge, Law, rt_target
+from calib.control.quarantine import DEFAULT_RREF
+from calib.models.model import INFECTED
+from calib.models.seir import SEIR
+
+# These have no target of their own, so they are timed against the sliding modes' default.
+_TARGET = rt_target(DEFAULT_RREF)
+
+
+def hold(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+    return constants[0]
+
+
+def hold_incidence(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+    u, cut = constants[0], constants[1]
+    return 1 - (1 - cut) / (1 + u * x[INFECTED] ** 2)
+
+
+def _design_nothing(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    return Law(hold, (0.0,), {}, _TARGET)
+
+
+def _design_constant(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    u = given.get("u", 0.1)
+    return Law(hold, (u,), {"u": u}, _TARGET, search={"u": (0.0, knowledge.cap)})
+
+
+def _design_incidence(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    u, cut = given.get("u", 0.0), given.get("cut", 0.0 if "u" in given else 0.5)
+    search = {"cut": (0.0, knowledge.cap)}
+    return Law(hold_incidence, (u, cut), {"u": u, "cut": cut}, _TARGET, search=search)
+
+
+HISTORY = Controller(
+    "history", "What was done", None, (), _design_nothing, takes_over=False, reads_state=False
+)
+NONE = Controller(
+    "none", "No action", None, (), _design_nothing, lifts_measures=True, reads_state=False
+)
+CONSTANT = Controller(
+    name="constant",
+    title="Constant action",
+    model=None,
+    gains=(Gain("u", "the action", 0, 1),),
+    design=_design_constant,
+    reads_state=False,
+)
+CONSTANT_INCIDENCE = Controller(
+    name="constant",
+    title="Constant action",
+    model=SEIR,
+    gains=(
+        Gain("u", "the u of the incidence α S I / (1 + u I²)", 0),
+        Gain("cut", "a fixed cut in transmission", 0, 1),
+    ),
+    design=_design_incidence,
+)

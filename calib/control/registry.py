@@ -1,0 +1,50 @@
+"""The controllers, by name. One written for a model goes before a general one of its name."""
+
+from calib.control.constant import CONSTANT, CONSTANT_INCIDENCE, HISTORY, NONE
+from calib.control.controller import Controller
+from calib.control.input_output import INPUT_OUTPUT
+from calib.control.input_state import INPUT_STATE
+from calib.control.reaching_law import REACHING_LAW
+from calib.control.smc import SMC
+from calib.control.super_twisting import SUPER_TWISTING
+from calib.errors import InputError
+from calib.models.model import Model
+
+CONTROLLERS = (
+    HISTORY,
+    NONE,
+    CONSTANT_INCIDENCE,
+    CONSTANT,
+    SMC,
+    SUPER_TWISTING,
+    INPUT_OUTPUT,
+    INPUT_STATE,
+    REACHING_LAW,
+)
+
+
+def controllers_for(model: Model) -> dict[str, Controller]:
+    found: dict[str, Controller] = {}
+    for controller in CONTROLLERS:
+        if controller.model in (None, model):
+            found.setdefault(controller.name, controller)
+    return found
+
+
+def feedback_controllers(model: Model) -> list[Controller]:
+    return [c for c in controllers_for(model).values() if c.guarantees is not None]
+
+
+def get_controller(name: str, model: Model) -> Controller:
+    usable = controllers_for(model)
+    if name in usable:
+        return usable[name]
+    choices = f"choose one of: {', '.join(usable)}."
+    for controller in CONTROLLERS:
+        if controller.name == name and controller.model is not None:
+            right = controller.model.name
+            raise InputError(
+                f"{name} controls the {right} model, and this is {model.name}. "
+                f"Use a fit made with --model {right}, or {choices}"
+            )
+    raise InputError(f"There is no controller {name!r}. For {model.name}, {choices}")

@@ -1,0 +1,79 @@
+"""Second-order sliding mode on Rt (Santos et al. 2022)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from calib.control import quarantine
+from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
+from calib.models.sirdq import SIRDQ
+
+
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+    rref, offset, kappa1, kappa2 = constants[0], constants[1], constants[2], constants[3]
+    cap = constants[4]
+    sign = np.sign(rt - rref)
+    wanted = offset + kappa1 * math.sqrt(abs(rt - rref)) * sign + memory[0]
+    # Anti-windup: the integral rests while it would push further into the clip.
+    if not ((wanted >= cap and sign > 0) or (wanted <= 0 and sign < 0)):
+        memory[0] += kappa2 * sign * dt
+    return wanted
+
+
+def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    gains = {"rref": quarantine.DEFAULT_RREF, "kappa1": 0.25, "kappa2": 0.025, **given}
+    offset = knowledge.hi("beta")
+    return Law(
+        step,
+        (gains["rref"], offset, gains["kappa1"], gains["kappa2"], knowledge.cap),
+        {**gains, "u_offset": offset},
+        rt_target(gains["rref"]),
+        search={"rref": quarantine.RREF_SEARCH, "kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)},
+    )
+
+
+def lyapunov_matrices(k1: float, k2: float) -> tuple[Any, Any]:
+    """The paper's P and W."""
+    return (
+        np.array([[4 * k2 + k1**2, -k1], [-k1, 2]]) / 2,
+        np.array([[2 * k2 + k1**2, -k1], [-k1, 1]]) * k1 / 2,
+    )
+
+
+def _paper_time(knowledge: Knowledge, gains: Mapping[str, float]) -> float:
+    p, w = lyapunov_matrices(*(knowledge.nominal_r0 * gains[k] for k in ("kappa1", "kappa2")))
+    first_value = p[0, 0] * abs(knowledge.nominal_rt - gains["rref"])
+    p_low, p_high = np.linalg.eigvalsh(p)
+    return float(2 * p_high * math.sqrt(first_value / p_low) / np.linalg.eigvalsh(w)[0])
+
+
+def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
+    rref = law.gains["rref"]
+    # Until Rt first meets the target, both feedback terms only add to the offset.
+    least_action = min(knowledge.cap, law.gains["u_offset"])
+    days = _paper_time(knowledge, law.gains)
+    text = f"The paper's time is {days:,.1f} days. It ignores the disturbance and the clip."
+    return Guarantees(
+        quarantine.needed_action(knowledge, rref),
+        (
+            *quarantine.reaching_claims(knowledge, rref, least_action),
+            Claim("paper_reach_time", "estimate", days, text, ("alpha", "lambda1", "lambda2")),
+            *quarantine.steady_claims(knowledge, rref),
+        ),
+    )
+
+
+SUPER_TWISTING = Controller(
+    name="super-twisting",
+    title="Super-twisting",
+    model=SIRDQ,
+    gains=(
+        quarantine.RREF,
+        Gain("kappa1", "the gain on the error's square root", 1e-4, 100),
+        Gain("kappa2", "the gain on the integral of its sign", 1e-6, 100),
+    ),
+    design=design,
+    guarantees=guarantees,
+)
