@@ -84,5 +84,10 @@ class SourceOptions:
 
 def print_repairs(series: "Series") -> None:
     """List each repair with its date, on stderr."""
+    from calib.series.series import NOTE
+
     for repair in series.repairs:
-        err.print(f"repair: {repair.date} {repair.column}: {repair.message}", style="yellow")
+        if repair.kind == NOTE:
+            err.print(f"note: {repair.column}: {repair.message}", style="dim")
+        else:
+            err.print(f"repair: {repair.date} {repair.column}: {repair.message}", style="yellow")

@@ -1,13 +1,42 @@
 """Daily indices: a known action, or a policy index whose scale to the action is fitted."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import Any
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from calib.arrays import Floats
-from calib.series.series import Source
+from calib.errors import InputError
+from calib.series import limits
+from calib.series.cells import Codes
+from calib.series.headers import LEVELS, Header, header_score, read_header
+from calib.series.numerals import read_levels
+from calib.series.places import Place, build_places, find_place, matching, only_place
+from calib.series.policy_scales import oriented
+from calib.series.publishers import OXCGRT_CREDIT, OXCGRT_LICENCE, OXCGRT_STRINGENCY
+from calib.series.records import Column, as_date
+from calib.series.rows import WIDE_VALUE, Rows, date_position, read_rows
+from calib.series.series import Series, Source
+from calib.series.sources import Origin, file_or_url, frame_origin, joint_checksum
+from calib.series.synonyms import BRAZILIAN_STATES
+from calib.series.tables import open_table
+from calib.series.words import listed, quoted, squash
+
+IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+
+# The first kind that a header has is used, as the mean of its columns if there are several.
+_VALUE_COLUMNS = {
+    "mobility": "(retailandrecreation|transitstations|workplaces)percentchangefrombaseline",
+    "stringency": "stringency(index)?(average)?",
+    "isolation": "isolated|isolation(index)?|(indice(de)?)?isolamento(social)?",
+    "plain": "action|acao|u",
+    "other": "value|valor|index|indice|policy",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +49,163 @@ class Index:
     notes: tuple[str, ...] = ()
 
 
-def load_action(source: Any) -> Index:
-    table = source if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    daily = table.set_index(pd.to_datetime(table["date"]))["action"].asfreq("D").ffill()
-    return Index(daily.index[0].date(), daily.to_numpy(float, copy=True), Source("action"))
+def load_action(source: IndexSource, *, date_format: str | None = None) -> Index:
+    """The known action u, from a table of `date,action`. Each value holds until the next."""
+    index, _ = _load(source, (), None, date_format)
+    if (outside := (index.values < 0) | (index.values > 1)).any():
+        raise InputError(
+            f"The action is {index.values[outside][0]:g} on "
+            f"{index.start + dt.timedelta(int(outside.argmax()))}, outside 0 to 1. Correct "
+            f"{index.source.name}, or give an index of another scale as --policy."
+        )
+    return index
+
+
+def load_policy(
+    source: IndexSource,
+    *,
+    series: Series,
+    place: str | None = None,
+    date_format: str | None = None,
+) -> Index:
+    """A policy index for the series' place, from 0 with no measures to about 1 at the strictest.
+
+    `source` is a table, or the word `oxcgrt` for OxCGRT's stringency index.
+    """
+    index, kind = _load(source, series.region or (series.name,), place, date_format)
+    end = index.start + dt.timedelta(len(index.values) - 1)
+    if index.start > series.end or (end < series.start and len(index.values) > 1):
+        raise InputError(
+            f"{index.source.name} runs from {index.start} to {end}, and the series from "
+            f"{series.start} to {series.end}. Give a policy index that covers the series."
+        )
+    values, notes = oriented(index.values, index.start, kind)
+    return replace(index, values=values, notes=index.notes + notes)
+
+
+def _load(
+    source: IndexSource, region: Sequence[str], place: str | None, date_format: str | None
+) -> tuple[Index, str]:
+    header, credit = _open(source)
+    name = header.table.name
+    states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
+    states = {cell: i for cell, i in states.items() if cell in BRAZILIAN_STATES}
+    if len(states) > 1:  # In Loco's layout has a column for each state.
+        root = build_places([{"state": state} for state in states], range(len(states)))
+        chosen, notes = _choose_place(root, region, place, name)
+        kind, positions = "isolation", [states[chosen.name]]
+        rows = _rows(header, positions, date_format)
+        keys = list(range(len(rows.place_keys)))
+    else:
+        kind, positions = _value_columns(header)
+        rows = _rows(header, positions, date_format)
+        root = build_places(rows.place_keys, np.unique(rows.places))
+        chosen, notes = _choose_place(root, region, place, name)
+        keys = chosen.keys
+
+    titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
+    days, values = _mean([_column(rows, title).daily(keys, limits.COUNT) for title in titles])
+    if not len(days):
+        raise InputError(f"{name} has no values for {chosen.label}. Give a table that has them.")
+    limits.refuse_above(limits.DAYS, days[-1] - days[0] + 1, "days", name)
+    held = values[np.searchsorted(days, np.arange(days[0], days[-1] + 1), side="right") - 1]
+    if len(held) > len(days):
+        notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)
+    credit = replace(credit, place=chosen.label if chosen.parent else None)
+    return Index(as_date(days[0]), held, credit, rows.notes + notes), kind
+
+
+def _open(source: IndexSource) -> tuple[Header, Source]:
+    if isinstance(source, pd.Series):
+        source = source.rename_axis("date").to_frame("value")
+    if isinstance(source, pd.DataFrame):
+        return read_header(open_table(source, header_score())), frame_origin(source).source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} has no dates. Give a path or a DataFrame.")
+    if isinstance(source, str) and source.lower() == "oxcgrt":
+        credit = Source(
+            "oxcgrt", credit=OXCGRT_CREDIT, licence=OXCGRT_LICENCE, url=OXCGRT_STRINGENCY.url
+        )
+        origin = Origin("oxcgrt", credit, (OXCGRT_STRINGENCY,))
+    else:
+        origin = file_or_url(source)
+    paths = origin.paths()
+    header = read_header(open_table(paths[0], header_score()))
+    return header, replace(origin.source, checksum=joint_checksum(paths))
+
+
+def _value_columns(header: Header) -> tuple[str, list[int]]:
+    """The kind of index and its columns. A wide table has no such columns."""
+    names = header.table.header
+    words = [squash(name) for name in names]
+    if header.date_columns:
+        return "stringency" if "jurisdiction" in words else "plain", []
+    for kind, form in _VALUE_COLUMNS.items():
+        found = [i for i, word in enumerate(words) if re.fullmatch(form, word)]
+        if len(found) == 1 or (found and kind == "mobility"):
+            return kind, found
+    known = {date_position(header), *header.positions(LEVELS).values()}
+    rest = [i for i, name in enumerate(names) if name and i not in known]
+    if len(rest) != 1:
+        raise InputError(
+            f"{header.table.name} has no one column of values among {listed(names, 30)}. "
+            "Call it 'action' or 'value'."
+        )
+    return "movement" if "mobili" in words[rest[0]] else "plain", rest
+
+
+def _rows(header: Header, positions: Sequence[int], date_format: str | None) -> Rows:
+    names = header.table.header
+    labels = {word: i for i, name in enumerate(names) if (word := squash(name)) == "jurisdiction"}
+    try:
+        rows = read_rows(
+            header, {names[i]: i for i in positions}, labels=labels, date_format=date_format
+        )
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from error
+    if labels:
+        # OxCGRT's other jurisdictions hold one level of government's share of the measures.
+        in_force = rows.cells["jurisdiction"].where(lambda text: squash(text).endswith("total"))
+        return rows[in_force] if in_force.any() else rows
+    return rows
+
+
+def _without_flags(message: str) -> str:
+    """--column and --date-format apply to the series, so here they would be no remedy."""
+    cause = re.sub(r"\. [^.]*--(column|date-format).*", ".", message)
+    return message if cause == message else f"{cause} Give a 'date' column as YYYY-MM-DD."
+
+
+def _column(rows: Rows, title: str) -> Column:
+    return Column(rows, title, rows.cells[title], read_levels(rows.cells[title], rows.name))
+
+
+def _mean(columns: Sequence[tuple[Codes, Floats]]) -> tuple[Codes, Floats]:
+    every_day, every_value = (np.concatenate(part) for part in zip(*columns, strict=True))
+    days, which = np.unique(every_day, return_inverse=True)
+    return days, np.bincount(which, every_value) / np.bincount(which)
+
+
+def _choose_place(
+    root: Place, region: Sequence[str], place: str | None, name: str
+) -> tuple[Place, tuple[str, ...]]:
+    """The place asked for, or the smallest one in the table that holds the series' place."""
+    if place is not None:
+        return find_place(root, place, name), ()
+    has_countries = any(part.level == "country" for part in root.parts.values())
+    for smallest in range(len(region)):
+        # A table of one country's states need not name the country.
+        for largest in range(len(region), len(region) - 1 if has_countries else smallest, -1):
+            found = [p for p in matching(root, ", ".join(region[smallest:largest])) if p.keys]
+            if len(found) == 1:
+                is_wider = smallest or len(found[0].region) < largest
+                note = f"the index is that of {found[0].label}, as there is none for {region[0]}"
+                return found[0], (note,) if is_wider else ()
+    if sum(bool(place.keys) for place in root.walk()) > 1:
+        raise InputError(
+            f"{name} has many places, and {quoted(region[0]) if region else 'the series'} is not "
+            "clearly one of them. Cut the table down to one place, or give the series a column "
+            "that names its country or state."
+        )
+    only = only_place(root, name)
+    return only, (f"the index is that of {only.label}, the only place",) if only.parent else ()

@@ -1,92 +1,220 @@
 """From a SOURCE to one validated daily series."""
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import replace
+import logging
+import math
+import numbers
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
-from calib.series.series import COUNTS, Series, Source
-from calib.series.sources import Origin, joint_checksum, resolve
+from calib.series.dates import parse_day
+from calib.series.layouts import read_records
+from calib.series.places import Place, build_places, find_place, only_place
+from calib.series.populations import PopulationTable
+from calib.series.records import Records
+from calib.series.series import Series
+from calib.series.sources import Options, Origin, frame_origin, joint_checksum, resolve
+from calib.series.totals import published_totals, stated_population
+from calib.series.windows import as_known_on, reported_window, windowed
+
+__all__ = ["as_known_on", "load", "load_places"]
+
+log = logging.getLogger("calib")
 
 
 def load(
-    source: Any,
+    source: str | os.PathLike[str] | pd.DataFrame,
     *,
-    place: Any = None,
-    population: Any = None,
-    start: Any = None,
-    end: Any = None,
-    **_: Any,
+    place: str | None = None,
+    population: float | None = None,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_format: str | None = None,
+    counts: str | None = None,
+    repair: bool = True,
+    refresh: bool = False,
 ) -> Series:
-    origin = (
-        Origin("table", Source("DataFrame"))
-        if isinstance(source, pd.DataFrame)
-        else resolve(source)
-    )
-    paths, place = origin.paths(), place or origin.defaults.place
-    table = pd.read_csv(paths[0], float_precision="round_trip") if paths else source
-    if len(paths) == 3:
-        wide = [pd.read_csv(path).set_index("Country/Region").iloc[:, 3:] for path in paths]
-        table = pd.DataFrame({c: w.loc[[place]].sum() for c, w in zip(COUNTS, wide, strict=True)})
-        table["date"] = pd.to_datetime(table.index, format="%m/%d/%y")
-        if population is None:
-            from calib.series.downloads import fetch
-            from calib.series.publishers import JHU_POPULATIONS
+    """Read one place's daily running totals.
 
-            population = (
-                pd.read_csv(fetch(JHU_POPULATIONS)).set_index("Combined_Key").Population[place]
-            )
-    elif "data_obito" in table:
-        table = pd.DataFrame(
-            {
-                "date": pd.to_datetime(table["data"], format="%m/%d/%y"),
-                "confirmed": table.data_notificacao.cumsum(),
-                "deaths": table.data_obito.cumsum(),
-            }
+    Parameters
+    ----------
+    source
+        A study's name or descriptor, an open-data name such as ``"jhu:Chile"``, a path, a URL
+        or a DataFrame.
+    place
+        The place, in a source that has several. Case and accents are ignored.
+    population
+        People in the place. By default it comes from the source or JHU's table, or is None.
+    start, end
+        The window, as dates or ISO text. Totals keep what accumulated before `start`, and
+        repairs see nothing after `end`.
+    columns
+        The column for each role that is not recognised, as in ``{"confirmed": "Positives"}``.
+    date_format
+        How dates are written, as in ``"%d/%m/%Y"``, where they are ambiguous.
+    counts
+        ``"new"`` or ``"total"``, where the header and the numbers leave it open.
+    repair
+        Whether to repair the totals. Each repair is listed in the result's `repairs`.
+    refresh
+        Whether to download again what is in the cache.
+
+    Raises
+    ------
+    InputError
+        With the cause and the remedy, if the source cannot be read as given.
+    """
+    options = _options(place, population, start, end, columns, date_format, counts)
+    reading = _read(source, options, repair=repair, refresh=refresh)
+    chosen = reading.chosen()
+    is_named = reading.options.place is not None and reading.origin.title is None
+    return reading.series(chosen, chosen.label if is_named else reading.origin.name)
+
+
+def load_places(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    repair: bool = True,
+    refresh: bool = False,
+    **options: Any,
+) -> Iterator[tuple[str, Series | InputError]]:
+    """Every place in a source by name, each as its series or the reason that it has none.
+
+    Takes the options of `load`. With `place`, gives that place and those within it. A wide
+    table such as JHU's gives its countries. A fault of the whole source is raised.
+    """
+    reading = _read(source, _options(**options), repair=repair, refresh=refresh)
+    return _each(reading, reading.places())
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A source that has been parsed once, for any number of places."""
+
+    origin: Origin
+    options: Options
+    records: Records
+    root: Place
+    populations: PopulationTable
+    repair: bool
+
+    def chosen(self) -> Place:
+        if self.options.place is not None:
+            return find_place(self.root, self.options.place, self.records.lead.rows.name)
+        if self.records.lead.counts == "cases":
+            return self.root
+        return only_place(self.root, self.records.lead.rows.name)
+
+    def places(self) -> list[tuple[str, Place]]:
+        if self.origin.title is not None or not self.root.parts:
+            return [(self.origin.name, self.chosen())]
+        if self.options.place is not None:
+            top = self.chosen()
+            places = [place for place in top.walk() if place.keys or place is top]
+        elif self.records.is_wide and len(self.root.parts) > 1:
+            places = [place for place in self.root.walk() if place.parent is self.root]
+        else:
+            places = [place for place in self.root.walk() if place.keys]
+        return [(place.label, place) for place in places]
+
+    def series(self, place: Place, name: str) -> Series:
+        origin, options = self.origin, self.options
+        label = place.label if place.parent else None
+        title = origin.title or label or origin.name
+        published = published_totals(self.records, place)
+        start, end = reported_window(published, options.start, options.end, title)
+        unfilled = np.empty(0)
+        outline = Series(
+            name,
+            title,
+            start,
+            unfilled,
+            unfilled,
+            unfilled,
+            options.population
+            or stated_population(self.records, place)
+            or self.populations.find(place),
+            replace(origin.source, place=label),
+            origin.measures,
+            region=origin.region or place.region,
         )
-    table = table.rename(
-        columns={
-            "Date_YMD": "date",
-            "totalCases": "confirmed",
-            "Total Confirmed": "confirmed",
-            "Total Recovered": "recovered",
-            "Total Deceased": "deaths",
-        }
+        return _validated(windowed(outline, published, end, repair=self.repair))
+
+
+def _each(
+    reading: _Reading, places: list[tuple[str, Place]]
+) -> Iterator[tuple[str, Series | InputError]]:
+    for name, place in places:
+        try:
+            result: Series | InputError = reading.series(place, name)
+        except InputError as error:
+            result = error
+        yield name, result
+
+
+def _options(
+    place: str | None = None,
+    population: float | None = None,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_format: str | None = None,
+    counts: str | None = None,
+) -> Options:
+    if population is not None and not (
+        isinstance(population, numbers.Real) and 0 < population < math.inf
+    ):
+        raise InputError(f"The population is {population!r}. Give --population a number above 0.")
+    if counts not in (None, "new", "total"):
+        raise InputError(f"--counts cannot be {counts!r}. Use --counts new or --counts total.")
+    return Options(
+        None if place is None else str(place),
+        None if population is None else float(population),
+        parse_day(start, "--start"),
+        parse_day(end, "--end"),
+        {role.strip().lower(): str(name) for role, name in columns.items()} if columns else None,
+        date_format,
+        counts,
     )
-    table = (
-        table.set_index(pd.to_datetime(table["date"]))
-        .reindex(columns=COUNTS)
-        .astype(float)
-        .asfreq("D")
-    )
-    table = table.loc[start or origin.defaults.start : end or origin.defaults.end]
-    table = table[table.confirmed.ffill() > 0]
-    table = table.mask(table > table[::-1].cummin()[::-1])
-    confirmed, recovered, deaths = (np.array(table[count]) for count in COUNTS)
-    name = origin.name if origin.title else place or origin.name
-    return Series(
-        name,
-        origin.title or name,
-        table.index[0].date(),
-        confirmed,
-        recovered,
-        deaths,
-        population or origin.defaults.population,
-        replace(origin.source, checksum=joint_checksum(paths)),
-        origin.measures,
-        region=origin.region or place,
-    )
 
 
-def as_known_on(series: Series, date: dt.date) -> Series:
-    days = (date - series.start).days + 1
-    return replace(series, **{count: getattr(series, count)[:days] for count in COUNTS})
+def _read(
+    source: str | os.PathLike[str] | pd.DataFrame, given: Options, *, repair: bool, refresh: bool
+) -> _Reading:
+    is_frame = isinstance(source, pd.DataFrame)
+    origin = frame_origin(source) if is_frame else resolve(source, given.place)
+    # A study has one place, and `resolve` has made sure that --place names no other.
+    options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
+    paths = origin.paths(refresh=refresh)
+    if sum(path.stat().st_size for path in paths) > 20_000_000:
+        log.info("Reading %s", ", ".join(path.name for path in paths))
+    records = read_records(paths or [source], options)
+    if paths:
+        origin = replace(origin, source=replace(origin.source, checksum=joint_checksum(paths)))
+    used = np.unique(np.concatenate([np.unique(c.rows.places) for c in records.columns.values()]))
+    root = build_places(records.lead.rows.place_keys, used, origin.country)
+    populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
+    return _Reading(origin, options, records, root, populations, repair)
 
 
-def load_places(source: Any, **options: Any) -> Iterator[tuple[str, Series | InputError]]:
-    series = load(source, **options)
-    yield series.name, series
+def _validated(series: Series) -> Series:
+    most = np.nanmax(series.confirmed, initial=0)
+    if most <= 0:
+        raise InputError(
+            f"{series.title} has no cases from {series.start} to {series.end}. "
+            "Choose another place, or change --start and --end."
+        )
+    if series.population is not None and most > series.population:
+        raise InputError(
+            f"{series.title} has {most:,.0f} cases, more than its population of "
+            f"{series.population:,.0f}. Correct --population or, if running totals were read as "
+            "new counts, add --counts total."
+        )
+    return series

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from calib.arrays import Floats
 
 COUNTS = ("confirmed", "recovered", "deaths")
+# The kind of a Repair that changes nothing, and says how the source was read.
+NOTE = "note"
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Published:
 class Series:
     """Running totals at the end of each day from `start`; NaN where unknown.
 
-    `region` names the place in full, for finding it in a policy index. `published` is what the
+    `region` names the place and those that hold it, smallest first. `published` is what the
     repairs started from, and is None if they were turned off.
     """
 
@@ -74,7 +76,7 @@ class Series:
     source: Source
     measures: tuple[Measure, ...] = ()
     repairs: tuple[Repair, ...] = ()
-    region: str | None = None
+    region: tuple[str, ...] = ()
     published: Published | None = field(default=None, repr=False)
 
     def __len__(self) -> int:

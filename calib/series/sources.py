@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import pandas as pd
+
 from calib.errors import InputError
 from calib.series import limits
 from calib.series.bytestreams import checksum
@@ -47,8 +49,9 @@ class Origin:
     files: tuple[Path | Remote, ...] = ()
     defaults: Options = field(default_factory=Options)
     title: str | None = None
+    is_open_data: bool = False
     country: str | None = None
-    region: str | None = None
+    region: tuple[str, ...] = ()
     measures: tuple[Measure, ...] = ()
 
     def is_available(self) -> bool:
@@ -96,6 +99,12 @@ def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"There is no file {path}. Check the path.")
     return Origin(_stem(path.name), Source(path.name), (path,))
+
+
+def frame_origin(frame: pd.DataFrame) -> Origin:
+    return Origin(
+        "series", Source("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest())
+    )
 
 
 def joint_checksum(paths: Sequence[Path]) -> str:
@@ -150,14 +159,16 @@ def _open_data(prefix: str, named: str | None, place: str | None) -> Origin:
         licence=publisher.licence,
         url=files[0].url,
     )
-    return Origin(prefix, source, files, Options(place=named), country=publisher.country)
+    return Origin(
+        prefix, source, files, Options(place=named), is_open_data=True, country=publisher.country
+    )
 
 
 def _study(path: Path, place: str | None) -> Origin:
     study = read_study(path)
     origin = _data(study.source, study.place, path.parent)
     if place is not None and fold(place) not in (
-        fold(name) for name in (study.place, origin.defaults.place, study.region) if name
+        fold(name) for name in (study.place, origin.defaults.place, *study.region[:1]) if name
     ):
         raise InputError(
             f"The study {path.stem} is about {study.title} alone. Drop --place, or use open data "

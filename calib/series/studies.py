@@ -41,7 +41,7 @@ class Study(_Strict):
     columns: dict[str, str] | None = None
     date_format: str | None = None
     counts: Literal["new", "total"] | None = None
-    region: str | None = None
+    region: tuple[str, ...] = ()
     measures_from: str = ""
     measures: tuple[DatedMeasure, ...] = ()
 

@@ -1,0 +1,80 @@
+"""Populations of countries and states from JHU's table, for sources that state none."""
+
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.series.downloads import fetch, find_local
+from calib.series.headers import header_score, read_header
+from calib.series.numerals import read_populations
+from calib.series.places import Place, build_places
+from calib.series.publishers import JHU_POPULATIONS
+from calib.series.rows import read_undated
+from calib.series.synonyms import synonyms
+from calib.series.tables import open_table
+
+log = logging.getLogger("calib")
+
+
+class PopulationTable:
+    """Read on first use. A user's own file never causes a download."""
+
+    def __init__(self, beside: Sequence[Path], *, may_download: bool, refresh: bool) -> None:
+        self._beside, self._may_download, self._refresh = beside, may_download, refresh
+
+    def find(self, place: Place) -> float | None:
+        """Never a city's: the table's Rio de Janeiro is the state."""
+        if place.parent is None or place.level in ("city", "county"):
+            return None
+        countries = [holder for holder in place.lineage[1:] if holder.level == "country"]
+        if place.level == "state" or countries:
+            found = self._named(place, "state")
+            if countries:
+                names = synonyms(countries[0].name, "country")
+                found = {
+                    p: n for p, n in found.items() if names & synonyms(p.region[-1], "country")
+                }
+            if found or countries:
+                return next(iter(found.values())) if len(found) == 1 else None
+        if place.parent.parent is not None:
+            return None
+        return next(iter(self._named(place, "country").values()), None)
+
+    def _named(self, place: Place, level: str) -> dict[Place, float]:
+        names = sorted(synonyms(place.name, level))
+        return {p: n for name in names for p, n in self._entries.get((level, name), {}).items()}
+
+    @cached_property
+    def _entries(self) -> dict[tuple[str, str], dict[Place, float]]:
+        entries: dict[tuple[str, str], dict[Place, float]] = {}
+        try:
+            path = self._locate()
+            if path is None:
+                return entries
+            header = read_header(open_table(path, header_score()), {"population": "Population"})
+            rows, _ = read_undated(header, header.positions(["population"]))
+        except InputError as error:
+            log.warning("No populations are at hand. %s", error)
+            return entries
+        cells = rows.cells["population"]
+        by_key = np.full(len(rows.place_keys), np.nan)
+        by_key[rows.places] = read_populations(cells)[cells.codes]
+        used = [
+            k for k, key in enumerate(rows.place_keys) if by_key[k] > 0 and not key.get("county")
+        ]
+        for place in build_places(rows.place_keys, used).walk():
+            for name in synonyms(place.name, place.level) if place.keys else ():
+                entries.setdefault((place.level, name), {})[place] = float(by_key[place.keys[0]])
+        return entries
+
+    def _locate(self) -> Path | None:
+        if self._may_download:
+            return fetch(JHU_POPULATIONS, refresh=self._refresh)
+        beside = (path.with_name(JHU_POPULATIONS.file_name) for path in self._beside)
+        return next((path for path in beside if path.is_file()), None) or find_local(
+            JHU_POPULATIONS
+        )
