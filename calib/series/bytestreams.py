@@ -4,10 +4,11 @@ import codecs
 import gzip
 import hashlib
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,7 @@ from calib.errors import InputError
 from calib.series import limits
 
 _BLOCK_BYTES = 1 << 19
+_ALWAYS_UNPACKED_BYTES = 20_000_000
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,8 +39,8 @@ codecs.register_error("calib.windows-1252", _as_windows_1252)
 class _Limited(io.RawIOBase):
     """Stops an endless line, or a small archive that unpacks without end."""
 
-    def __init__(self, stream: IO[bytes] | gzip.GzipFile, name: str) -> None:
-        self._stream, self._name = stream, name
+    def __init__(self, stream: IO[bytes] | gzip.GzipFile, packed: IO[bytes], name: str) -> None:
+        self._stream, self._packed, self._name = stream, packed, name
         self._total = self._line = 0
 
     def readable(self) -> bool:
@@ -51,6 +53,10 @@ class _Limited(io.RawIOBase):
         self._line = self._line + len(block) if last_break < 0 else len(block) - last_break
         limits.refuse_above(limits.UNPACKED_BYTES, self._total, "bytes unpacked", self._name)
         limits.refuse_above(limits.LINE_BYTES, self._line, "bytes in one line", self._name)
+        if self._total > _ALWAYS_UNPACKED_BYTES:
+            ratio = self._total / self._packed.tell()
+            unit = "bytes unpacked for each byte of its size"
+            limits.refuse_above(limits.PACKING_RATIO, ratio, unit, self._name)
         buffer[: len(block)] = block
         return len(block)
 
@@ -58,11 +64,6 @@ class _Limited(io.RawIOBase):
 def checksum(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def looks_like_web_page(head: str) -> bool:
-    starts = ("<!doctype", "<html", "<head", "<body", "<?xml", "<!--", "<title", "<h1", "<meta")
-    return head.lstrip().lower().startswith(starts)
 
 
 def is_workbook(path: Path) -> bool:
@@ -77,27 +78,47 @@ def is_workbook(path: Path) -> bool:
     return True
 
 
-def check_whole(path: Path, name: str) -> None:
-    """Raise InputError if the file is an archive that was cut off."""
-    signature = _signature(path)
-    with _readable(name):
-        if signature == _ZIP:
-            zipfile.ZipFile(path).close()
-        elif signature.startswith(_GZIP):
-            with gzip.open(path) as unpacked:
-                limited = _Limited(unpacked, name)
-                while limited.read(_BLOCK_BYTES):
-                    pass
+def check_text(path: Path) -> None:
+    """Refuse, in one quick pass, a file that is not text, is too large, or was cut off."""
+    with open_text(path) as text:
+        _refuse_other_formats(text.read(1 << 16), path.name)
+    with _open_bytes(path) as stream:
+        lines = 0
+        while block := stream.read(_BLOCK_BYTES):
+            lines += block.count(b"\n")
+            limits.refuse_above(limits.ROWS, lines, "rows", path.name)
+
+
+def is_packed(path: Path) -> bool:
+    return _signature(path).startswith((_GZIP, _ZIP))
 
 
 @contextmanager
 def open_text(path: Path) -> Iterator[IO[str]]:
     """The file as text with plain line ends, whatever its packing and encoding."""
-    with _readable(path.name), ExitStack() as stack:
-        stream = io.BufferedReader(_Limited(_unpack(path, stack), path.name), _BLOCK_BYTES)
+    with _open_bytes(path) as stream:
         encoding = _encoding(stream.peek(256)[:256])
         errors = "calib.windows-1252" if encoding == "utf-8-sig" else "strict"
         yield io.TextIOWrapper(stream, encoding, errors)
+
+
+@contextmanager
+def _open_bytes(path: Path) -> Iterator[io.BufferedReader]:
+    with _readable(path.name), path.open("rb") as packed:
+        yield io.BufferedReader(_Limited(_unpack(packed, path), packed, path.name), _BLOCK_BYTES)
+
+
+def _refuse_other_formats(head: str, name: str) -> None:
+    if not head.strip():
+        raise InputError(f"{name} is empty. Give a file with a header and a row for each date.")
+    if re.match(r"\s*<[!?a-zA-Z]", head):
+        raise InputError(f"{name} is a web page or XML, not a table. Get the raw CSV or xlsx file.")
+    if re.match(r'\s*(\{\s*"|\[\s*[{\[])', head):
+        raise InputError(f"{name} is JSON, not a table. Save it as CSV or xlsx.")
+    if "\0" in head or head.startswith("%PDF"):
+        raise InputError(
+            f"{name} holds binary data, and is neither text nor a workbook. Save it as CSV or xlsx."
+        )
 
 
 @contextmanager
@@ -115,17 +136,17 @@ def _signature(path: Path) -> bytes:
         return stream.read(4)
 
 
-def _unpack(path: Path, stack: ExitStack) -> IO[bytes] | gzip.GzipFile:
+def _unpack(packed: IO[bytes], path: Path) -> IO[bytes] | gzip.GzipFile:
     signature = _signature(path)
     if signature == _OLD_EXCEL:
         raise InputError(
             f"{path.name} is an old or password-protected Excel file. Save it as xlsx or CSV."
         )
     if signature.startswith(_GZIP):
-        return stack.enter_context(gzip.open(path))
+        return gzip.GzipFile(fileobj=packed, mode="rb")
     if signature != _ZIP:
-        return stack.enter_context(path.open("rb"))
-    archive = stack.enter_context(zipfile.ZipFile(path))
+        return packed
+    archive = zipfile.ZipFile(packed)
     members = [
         member
         for member in archive.infolist()
@@ -137,7 +158,7 @@ def _unpack(path: Path, stack: ExitStack) -> IO[bytes] | gzip.GzipFile:
             "Unpack it, and give the CSV or xlsx file that holds the series."
         )
     limits.refuse_above(limits.UNPACKED_BYTES, members[0].file_size, "bytes unpacked", path.name)
-    return stack.enter_context(archive.open(members[0]))
+    return archive.open(members[0])
 
 
 def _encoding(head: bytes) -> str:

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -93,9 +94,10 @@ def _spreadsheet_day(text: str) -> dict[str, int]:
     return {_FIXED: _SPREADSHEET_EPOCH + int(found[1])} if found else {}
 
 
-def _readings(text: str) -> dict[str, int]:
+@lru_cache(maxsize=4096)
+def _readings(text: str) -> Mapping[str, int]:
     """The day that the text means under each order of its parts that gives a real date."""
-    if len(text) > 80:
+    if not 6 <= len(text) <= 80 or (text.isdecimal() and len(text) != 8):
         return {}
     parts = re.findall(r"\d+|[^\d\s]+", fold(_TIME.sub("", text.strip())))
     parts = [part for part in parts if not _FILLER.fullmatch(part)]
@@ -123,7 +125,7 @@ def _day(parts: Sequence[str], order: str) -> int:
     return date.toordinal() if date.year in _YEARS else NO_DATE
 
 
-def _order(readings: dict[str, dict[str, int]], usual_order: str, name: str) -> str:
+def _order(readings: Mapping[str, Mapping[str, int]], usual_order: str, name: str) -> str:
     days = {
         order: [reading[order] for reading in readings.values() if order in reading]
         for order in ("dmy", "mdy", "ymd")

@@ -3,8 +3,9 @@
 import hashlib
 import logging
 import os
+import tempfile
 import time
-import uuid
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
@@ -17,7 +18,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 from calib.errors import InputError
 from calib.files import safe_file_name
 from calib.series import limits
-from calib.series.bytestreams import check_whole, checksum, looks_like_web_page
+from calib.series.bytestreams import check_text, checksum, is_packed, is_workbook, open_text
 
 TIMEOUT_SECONDS = 20.0
 RETRY_PAUSES_SECONDS = (0.5, 2.0)
@@ -135,16 +136,15 @@ def _download_with_retries(remote: Remote, target: Path) -> None:
 
 def _download(remote: Remote, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        _receive(remote, partial)
-        _verify(remote, partial)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+        partial = Path(folder) / target.name
+        states_its_end = _receive(remote, partial)
+        _verify(remote, partial, states_its_end=states_its_end)
         partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
-def _receive(remote: Remote, path: Path) -> None:
+def _receive(remote: Remote, path: Path) -> bool:
+    """Save the answer, and say whether the server marked where it ends."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
     try:
@@ -165,6 +165,7 @@ def _receive(remote: Remote, path: Path) -> None:
                     progress.update(task, completed=response.raw.tell() or stream.tell())
                 stream.flush()
                 os.fsync(stream.fileno())
+            return size is not None or "Transfer-Encoding" in response.headers
     except requests.Timeout as error:
         raise _DownloadError("the server did not answer in time", may_pass=True) from error
     except requests.exceptions.ChunkedEncodingError as error:
@@ -177,16 +178,21 @@ def _receive(remote: Remote, path: Path) -> None:
         ) from error
 
 
-def _verify(remote: Remote, path: Path) -> None:
-    with path.open("rb") as stream:
-        head = stream.read(1024)
-    if not head:
-        raise _DownloadError("the server sent an empty file", may_pass=True)
-    if looks_like_web_page(head.decode("utf-8-sig", errors="replace")):
-        raise _DownloadError("the server sent a web page, not a data file", may_pass=False)
+def _verify(remote: Remote, path: Path, *, states_its_end: bool) -> None:
+    try:
+        if not is_workbook(path):
+            check_text(path)
+    except InputError as error:
+        cause = str(error).partition(". ")[0].replace(path.name, "what arrived", 1)
+        raise _DownloadError(cause, may_pass="cut off" in cause) from error
+    if not states_its_end and not is_packed(path) and _ends_within_a_row(path):
+        raise _DownloadError("the transfer was cut off", may_pass=True)
     if remote.sha256 and checksum(path) != remote.sha256:
         raise _DownloadError("its checksum is not that of the pinned file", may_pass=False)
-    try:
-        check_whole(path, remote.file_name)
-    except InputError as error:
-        raise _DownloadError(str(error).partition(". ")[0], may_pass=True) from error
+
+
+def _ends_within_a_row(path: Path) -> bool:
+    with open_text(path) as text:
+        last_two = deque(text, maxlen=2)
+    before, last = last_two[0], last_two[-1]
+    return not last.endswith("\n") and any(last.count(s) < before.count(s) for s in ",;\t")

@@ -113,7 +113,7 @@ class _Layout:
 _LAYOUTS = (
     # Rio's surveillance counts: numbers of cases and deaths under headers that look like dates.
     _Layout(
-        ("data", "datanotificacao", "datainiciosintomas", "dataobito"),
+        ("data", "datanotificacao", "dataobito"),
         {"datanotificacao": Meaning("confirmed", "new"), "dataobito": Meaning("deaths", "new")},
         "mdy",
     ),
@@ -148,9 +148,9 @@ class Header:
 
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning | None:
-    if len(name) > 60 or "%" in name:
-        return None
     word = squash(name)
+    if len(name) > 60 or "%" in name or word.isdecimal():
+        return None
     for role, forms in _FORMS.items():
         for rank, form in enumerate(forms):
             if re.fullmatch(form, word):

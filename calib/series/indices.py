@@ -49,9 +49,9 @@ class Index:
     notes: tuple[str, ...] = ()
 
 
-def load_action(source: IndexSource, *, date_format: str | None = None) -> Index:
+def load_action(source: IndexSource) -> Index:
     """The known action u, from a table of `date,action`. Each value holds until the next."""
-    index, _ = _load(source, (), None, date_format)
+    index, _ = _load(source, (), None)
     if (outside := (index.values < 0) | (index.values > 1)).any():
         raise InputError(
             f"The action is {index.values[outside][0]:g} on "
@@ -61,18 +61,12 @@ def load_action(source: IndexSource, *, date_format: str | None = None) -> Index
     return index
 
 
-def load_policy(
-    source: IndexSource,
-    *,
-    series: Series,
-    place: str | None = None,
-    date_format: str | None = None,
-) -> Index:
+def load_policy(source: IndexSource, *, series: Series, place: str | None = None) -> Index:
     """A policy index for the series' place, from 0 with no measures to about 1 at the strictest.
 
     `source` is a table, or the word `oxcgrt` for OxCGRT's stringency index.
     """
-    index, kind = _load(source, series.region or (series.name,), place, date_format)
+    index, kind = _load(source, series.region or (series.name,), place)
     end = index.start + dt.timedelta(len(index.values) - 1)
     if index.start > series.end or (end < series.start and len(index.values) > 1):
         raise InputError(
@@ -83,9 +77,18 @@ def load_policy(
     return replace(index, values=values, notes=index.notes + notes)
 
 
-def _load(
-    source: IndexSource, region: Sequence[str], place: str | None, date_format: str | None
-) -> tuple[Index, str]:
+def _load(source: IndexSource, region: Sequence[str], place: str | None) -> tuple[Index, str]:
+    try:
+        return _read(source, region, place)
+    except InputError as error:
+        # These two flags apply to the series, so for an index they would be no remedy.
+        cause, replaced = re.subn(r"\. [^.]*--(column|date-format).*", ".", str(error))
+        if not replaced:
+            raise
+        raise InputError(f"{cause} Give one row a date, under 'date', as YYYY-MM-DD.") from error
+
+
+def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tuple[Index, str]:
     header, credit = _open(source)
     name = header.table.name
     states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
@@ -94,11 +97,11 @@ def _load(
         root = build_places([{"state": state} for state in states], range(len(states)))
         chosen, notes = _choose_place(root, region, place, name)
         kind, positions = "isolation", [states[chosen.name]]
-        rows = _rows(header, positions, date_format)
+        rows = _rows(header, positions)
         keys = list(range(len(rows.place_keys)))
     else:
         kind, positions = _value_columns(header)
-        rows = _rows(header, positions, date_format)
+        rows = _rows(header, positions)
         root = build_places(rows.place_keys, np.unique(rows.places))
         chosen, notes = _choose_place(root, region, place, name)
         keys = chosen.keys
@@ -106,7 +109,8 @@ def _load(
     titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
     days, values = _mean([_column(rows, title).daily(keys, limits.COUNT) for title in titles])
     if not len(days):
-        raise InputError(f"{name} has no values for {chosen.label}. Give a table that has them.")
+        where = f" for {chosen.label}" if chosen.parent else ""
+        raise InputError(f"{name} has no values{where}. Give a table that has them.")
     limits.refuse_above(limits.DAYS, days[-1] - days[0] + 1, "days", name)
     held = values[np.searchsorted(days, np.arange(days[0], days[-1] + 1), side="right") - 1]
     if len(held) > len(days):
@@ -154,26 +158,15 @@ def _value_columns(header: Header) -> tuple[str, list[int]]:
     return "movement" if "mobili" in words[rest[0]] else "plain", rest
 
 
-def _rows(header: Header, positions: Sequence[int], date_format: str | None) -> Rows:
+def _rows(header: Header, positions: Sequence[int]) -> Rows:
     names = header.table.header
     labels = {word: i for i, name in enumerate(names) if (word := squash(name)) == "jurisdiction"}
-    try:
-        rows = read_rows(
-            header, {names[i]: i for i in positions}, labels=labels, date_format=date_format
-        )
-    except InputError as error:
-        raise InputError(_without_flags(str(error))) from error
+    rows = read_rows(header, {names[i]: i for i in positions}, labels=labels)
     if labels:
         # OxCGRT's other jurisdictions hold one level of government's share of the measures.
         in_force = rows.cells["jurisdiction"].where(lambda text: squash(text).endswith("total"))
         return rows[in_force] if in_force.any() else rows
     return rows
-
-
-def _without_flags(message: str) -> str:
-    """--column and --date-format apply to the series, so here they would be no remedy."""
-    cause = re.sub(r"\. [^.]*--(column|date-format).*", ".", message)
-    return message if cause == message else f"{cause} Give a 'date' column as YYYY-MM-DD."
 
 
 def _column(rows: Rows, title: str) -> Column:
@@ -196,11 +189,11 @@ def _choose_place(
     for smallest in range(len(region)):
         # A table of one country's states need not name the country.
         for largest in range(len(region), len(region) - 1 if has_countries else smallest, -1):
-            found = [p for p in matching(root, ", ".join(region[smallest:largest])) if p.keys]
-            if len(found) == 1:
-                is_wider = smallest or len(found[0].region) < largest
-                note = f"the index is that of {found[0].label}, as there is none for {region[0]}"
-                return found[0], (note,) if is_wider else ()
+            # Not by code, or the state PA would be taken for Panama.
+            found = matching(root, ", ".join(region[smallest:largest]), by_code=False)
+            if len(found) == 1 and found[0].keys:
+                reason = f", as there is none for {region[0]} itself" if smallest else ""
+                return found[0], (f"the index is that of {found[0].label}{reason}",)
     if sum(bool(place.keys) for place in root.walk()) > 1:
         raise InputError(
             f"{name} has many places, and {quoted(region[0]) if region else 'the series'} is not "

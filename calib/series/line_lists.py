@@ -9,7 +9,7 @@ from calib.arrays import Bools
 from calib.errors import InputError
 from calib.series.cells import Codes
 from calib.series.dates import NO_DATE, read_dates
-from calib.series.headers import CASE_ROLES, COUNT_WORDS, Header
+from calib.series.headers import CASE_ROLES, COUNT_ROLES, COUNT_WORDS, PLACE_ROLES, Header
 from calib.series.numerals import is_blank
 from calib.series.records import Column, Records
 from calib.series.rows import Rows, check_ragged, date_position, read_undated, unreadable_date
@@ -20,7 +20,11 @@ _EVENT_DATES = {"deaths": "death_date", "recovered": "recovery_date"}
 
 
 def is_line_list(header: Header) -> bool:
-    return any(role in header.candidates for role in (*CASE_ROLES, "person"))
+    """Whether a table without a column of cases describes people, or has only dates and places."""
+    roles = set(header.candidates)
+    if roles & set(CASE_ROLES) or ("person" in roles and not roles & set(COUNT_ROLES)):
+        return True
+    return len(header.positions(("date", *PLACE_ROLES))) == len(header.table.header)
 
 
 def read_line_list(header: Header, date_format: str | None) -> Records:
@@ -32,7 +36,9 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
     if not is_case.any():
         raise unreadable_date(rows, 0)
     notes = [("all", note) for note in rows.notes + check_ragged(header.table, gathered, is_case)]
-    if list(wanted) == ["date"] and len(np.unique(days["date"][is_case])) == is_case.sum():
+    visits = days["date"][is_case] + (rows.places[is_case].astype(np.int64) << 32)
+    if list(wanted) == ["date"] and len(np.unique(visits)) == len(visits):
+        # One row for each date and place is a series that has lost its counts.
         raise no_count_column(header)
 
     def note(role: str, concerned: Bools, message: str) -> None:

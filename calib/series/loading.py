@@ -18,7 +18,7 @@ from calib.series.layouts import read_records
 from calib.series.places import Place, build_places, find_place, only_place
 from calib.series.populations import PopulationTable
 from calib.series.records import Records
-from calib.series.series import Series
+from calib.series.series import NOTE, Repair, Series
 from calib.series.sources import Options, Origin, frame_origin, joint_checksum, resolve
 from calib.series.totals import published_totals, stated_population
 from calib.series.windows import as_known_on, reported_window, windowed
@@ -130,6 +130,13 @@ class _Reading:
         title = origin.title or label or origin.name
         published = published_totals(self.records, place)
         start, end = reported_window(published, options.start, options.end, title)
+        population = options.population or stated_population(self.records, place)
+        if population is None and (found := self.populations.find(place)):
+            entry, population = found
+            if not origin.is_open_data:
+                message = f"the population, {population:,.0f}, is JHU's for {entry}"
+                note = Repair(start, "all", NOTE, message)
+                published = replace(published, notes=(*published.notes, note))
         unfilled = np.empty(0)
         outline = Series(
             name,
@@ -138,9 +145,7 @@ class _Reading:
             unfilled,
             unfilled,
             unfilled,
-            options.population
-            or stated_population(self.records, place)
-            or self.populations.find(place),
+            population,
             replace(origin.source, place=label),
             origin.measures,
             region=origin.region or place.region,

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -17,6 +18,8 @@ UNREADABLE = math.inf
 _BLANKS = {"", "-", "--", "–", "—", ".", "..", "...", "?", "na", "n/a", "#n/a", "#n/d", "n.a."}
 _BLANKS |= {"nan", "<na>", "null", "none", "nd", "n/d", "n.d.", "s/d", "s/i", "\\n", "missing"}
 _SPACED_GROUPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+# A footnote mark must not become a digit when full-width digits are made plain.
+_RAISED_DIGITS = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)e[+-]?\d+")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -34,7 +37,7 @@ def is_blank(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return any(math.isfinite(_value(text, mark)) for mark in _OTHER_MARK)
+    return text.isdecimal() or any(math.isfinite(_value(text, mark)) for mark in _OTHER_MARK)
 
 
 def read_counts(
@@ -44,7 +47,7 @@ def read_counts(
 
     The first column is the one that should be the largest.
     """
-    texts = [[_bare(text) for text in cells.distinct()] for cells in columns.values()]
+    texts = [list(map(_bare, cells.distinct())) for cells in columns.values()]
     every = [text for column in texts for text in column]
     mark, notes = _proven_mark(every, name), []
     if mark is None and (example := next(filter(_EITHER_WAY.fullmatch, every), None)):
@@ -83,7 +86,8 @@ def _values(cells: Cells, mark: str) -> Floats:
 def _bare(text: str) -> str:
     if text.isdecimal():
         return text
-    bare = _SPACED_GROUPS.sub("", text.strip().lstrip("'=").strip('"')).replace("−", "-").lower()
+    plain = unicodedata.normalize("NFKC", text.translate(_RAISED_DIGITS)).replace("−", "-").lower()
+    bare = _SPACED_GROUPS.sub("", plain.strip().lstrip("'=").strip('"'))
     return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare
 
 

@@ -13,6 +13,7 @@ from calib.series.synonyms import synonyms
 from calib.series.words import fold, listed, quoted, unaccented
 
 _WHOLE = {"", "-", "total", "totals", "totais", "all", "todos", "todas", "nan", "null", "n/a"}
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
 _CITY_CODE = re.compile(r"\d{6,}")
 
 
@@ -38,7 +39,10 @@ class Place:
 
     @property
     def region(self) -> tuple[str, ...]:
-        return tuple(place.name for place in self.lineage)
+        """The names in the lineage, but for regions that merely group states."""
+        lineage = self.lineage
+        has_state = any(place.level == "state" for place in lineage)
+        return tuple(p.name for p in lineage if not (has_state and p.level == "region"))
 
     def walk(self) -> Iterator["Place"]:
         yield self
@@ -96,12 +100,14 @@ def only_place(root: Place, source: str) -> Place:
     return found[0]
 
 
-def matching(root: Place, query: str, levels: Sequence[str] = LEVELS) -> list[Place]:
+def matching(root: Place, query: str, *, by_code: bool = True) -> list[Place]:
     """The places that fit the query best: `Niterói`, `niteroi/rj`, `Goiás (city)`, or a code."""
     wanted = fold(query)
-    places = [place for place in list(root.walk())[1:] if place.level in levels]
+    places = list(root.walk())[1:]
     if exact := [place for place in places if place.label == query]:
         return exact
+    if not by_code:
+        places = [place for place in places if wanted not in place.codes - {fold(place.name)}]
     ranks = {place: rank for place in places if (rank := _rank(place, wanted)) is not None}
     if not ranks and wanted in ("total", "all"):
         whole = root
@@ -135,7 +141,7 @@ def _identity(name: str) -> str:
 
 
 def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
-    names = {level: " ".join(key.get(level, "").split()) for level in LEVELS}
+    names = {level: " ".join(_CONTROLS.sub(" ", key.get(level, "")).split()) for level in LEVELS}
     if names["state"]:
         names["city"] = names["city"].removesuffix(f"/{names['state']}")
     # Cases of no known city have a city's code and no name. They are not the state's total.

@@ -16,6 +16,7 @@ from calib.series.publishers import JHU_POPULATIONS
 from calib.series.rows import read_undated
 from calib.series.synonyms import synonyms
 from calib.series.tables import open_table
+from calib.series.words import fold
 
 log = logging.getLogger("calib")
 
@@ -26,26 +27,25 @@ class PopulationTable:
     def __init__(self, beside: Sequence[Path], *, may_download: bool, refresh: bool) -> None:
         self._beside, self._may_download, self._refresh = beside, may_download, refresh
 
-    def find(self, place: Place) -> float | None:
-        """Never a city's: the table's Rio de Janeiro is the state."""
+    def find(self, place: Place) -> tuple[str, float] | None:
+        """The table's name for the place, and its population.
+
+        A city is never looked up: the table's Rio de Janeiro is the state.
+        """
         if place.parent is None or place.level in ("city", "county"):
             return None
-        countries = [holder for holder in place.lineage[1:] if holder.level == "country"]
-        if place.level == "state" or countries:
-            found = self._named(place, "state")
-            if countries:
-                names = synonyms(countries[0].name, "country")
-                found = {
-                    p: n for p, n in found.items() if names & synonyms(p.region[-1], "country")
-                }
-            if found or countries:
-                return next(iter(found.values())) if len(found) == 1 else None
-        if place.parent.parent is not None:
-            return None
-        return next(iter(self._named(place, "country").values()), None)
+        country = next((p.name for p in place.lineage[1:] if p.level == "country"), None)
+        found = self._named(place, "state") if place.level == "state" or country else {}
+        if country:
+            names = synonyms(country, "country")
+            found = {p: n for p, n in found.items() if fold(p.region[-1]) in names}
+        elif not found and place.parent.parent is None:
+            found = self._named(place, "country")
+        entries = [(", ".join(entry.region), people) for entry, people in found.items()]
+        return entries[0] if len(entries) == 1 else None
 
     def _named(self, place: Place, level: str) -> dict[Place, float]:
-        names = sorted(synonyms(place.name, level))
+        names = synonyms(place.name, level)
         return {p: n for name in names for p, n in self._entries.get((level, name), {}).items()}
 
     @cached_property

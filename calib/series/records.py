@@ -44,6 +44,8 @@ class Column:
         """The change from each number to the next of the same place, over all places."""
         order = self._by_place[0]
         order = order[np.isfinite(self.values)[self.cells.codes[order]]]
+        repeated = (np.diff(self.rows.days[order]) == 0) & (np.diff(self.rows.places[order]) == 0)
+        order = np.delete(order, np.flatnonzero(repeated) + 1)
         same_place = np.diff(self.rows.places[order]) == 0
         return np.diff(self.values[self.cells.codes[order]])[same_place]
 

@@ -15,7 +15,7 @@ from calib.series.series import COUNTS, Published, Repair
 # Where this many were due, none at all has a chance of under one in 20,000 (Poisson).
 _IMPLAUSIBLY_MANY = 10
 _RATE_DAYS = 7
-_SHORTEST_FREEZE_DAYS = 3
+_SHORTEST_FREEZE_DAYS = 2
 _LONG_FREEZE_DAYS = 14
 # Fractional totals are often rounded to a few decimals, each on its own.
 _ROUNDING = 2e-3

@@ -4,7 +4,6 @@ import csv
 import datetime as dt
 import io
 import numbers
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,7 +15,7 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.series import limits
-from calib.series.bytestreams import is_workbook, looks_like_web_page, open_text
+from calib.series.bytestreams import check_text, is_workbook, open_text
 from calib.series.words import listed
 
 Row = list[str]
@@ -73,9 +72,9 @@ def _trimmed(header: Row) -> Row:
 
 
 def _text_table(path: Path, score: HeaderScore) -> Table:
+    check_text(path)
     with open_text(path) as stream:
         text = stream.read(_HEAD_CHARACTERS)
-    _refuse_other_formats(text, path.name)
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
     found = {separator: _find_header(head, score) for separator, head in heads.items()}
     separator = max(found, key=lambda separator: found[separator][0])
@@ -113,17 +112,6 @@ def _csv_errors(name: str) -> Iterator[None]:
             f"{name} cannot be split into cells ({error}). Look for an unclosed quotation mark, "
             "or save it again as CSV."
         ) from error
-
-
-def _refuse_other_formats(head: str, name: str) -> None:
-    if not head.strip():
-        raise InputError(f"{name} is empty. Give a file with a header and a row for each date.")
-    if looks_like_web_page(head):
-        raise InputError(f"{name} is a web page or XML, not a table. Get the raw CSV or xlsx file.")
-    if re.match(r'\s*(\{\s*"|\[\s*[{\[])', head):
-        raise InputError(f"{name} is JSON, not a table. Save it as CSV or xlsx.")
-    if "\0" in head or head.startswith("%PDF"):
-        raise InputError(f"{name} is not a text file or a workbook. Save it as CSV or xlsx.")
 
 
 def _workbook_table(path: Path, score: HeaderScore) -> Table:
