@@ -37,18 +37,16 @@ def _design_incidence(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
 
 
 HISTORY = Controller(
-    "history", "What was done", None, (), _design_nothing, takes_over=False, reads_state=False
+    "history", "What was done", None, (), _design_nothing, takes_over=False, steps=0
 )
-NONE = Controller(
-    "none", "No action", None, (), _design_nothing, lifts_measures=True, reads_state=False
-)
+NONE = Controller("none", "No action", None, (), _design_nothing, lifts_measures=True, steps=0)
 CONSTANT = Controller(
     name="constant",
     title="Constant action",
     model=None,
     gains=(Gain("u", "the action", 0, 1),),
     design=_design_constant,
-    reads_state=False,
+    steps=0,
 )
 CONSTANT_INCIDENCE = Controller(
     name="constant",

@@ -142,7 +142,8 @@ class Controller:
     guarantees : what the law promises. The feedback controllers are those that have it.
     takes_over : False for the one that leaves history in charge.
     lifts_measures : whether it also ends what history did to transmission.
-    reads_state : whether the action depends on the measurement, and so needs fine steps.
+    steps : how often a day the law is asked, to stand for continuous feedback. A switching law
+        needs many; 0 is for one that ignores the measurement.
     """
 
     name: str
@@ -153,7 +154,7 @@ class Controller:
     guarantees: Callable[[Knowledge, Law], Guarantees] | None = None
     takes_over: bool = True
     lifts_measures: bool = False
-    reads_state: bool = True
+    steps: int = 32
 
     @property
     def gain_names(self) -> tuple[str, ...]:

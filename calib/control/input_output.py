@@ -48,4 +48,5 @@ INPUT_OUTPUT = Controller(
     gains=(Gain("k0", "the daily decay of the infected", 0, 10), isolation.ROBUST),
     design=design,
     guarantees=guarantees,
+    steps=8,
 )

@@ -87,4 +87,5 @@ INPUT_STATE = Controller(
     ),
     design=design,
     guarantees=guarantees,
+    steps=16,
 )

@@ -19,7 +19,6 @@ from calib.replaying import loop_kernel
 from calib.replaying.loop_kernel import Actuator, Goal, Sensor, Timing
 from calib.replaying.scenario import Limits
 
-FEEDBACK_STEPS = 32
 NEVER = 10**9
 
 _FEWEST_PLANTS_A_THREAD = 8
@@ -31,7 +30,7 @@ class Loop:
     """A law, the limits on it, and the days on which it is in charge.
 
     It takes over on `first_day`, or on the first later day when `cases` have been reported.
-    `steps` is the number a day under continuous feedback.
+    `refinement` multiplies the controller's own steps a day.
     """
 
     controller: Controller
@@ -41,7 +40,7 @@ class Loop:
     first_day: int = 1
     cases: float = 0.0
     lift_day: int = NEVER
-    steps: int = FEEDBACK_STEPS
+    refinement: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +119,7 @@ def _shared_arguments(loop: Loop) -> tuple[object, ...]:
 
 def _timing(loop: Loop) -> Timing:
     controller = loop.controller
-    every = loop.limits.every or (0 if controller.reads_state else 1)
+    every = loop.limits.every or (0 if controller.steps else 1)
     return Timing(
         first_day=loop.first_day if controller.takes_over else NEVER,
         cases=loop.cases / loop.knowledge.population,
@@ -128,7 +127,7 @@ def _timing(loop: Loop) -> Timing:
         lifts_measures=controller.lifts_measures,
         restores_alpha=loop.knowledge.model.action_for is None,
         every=every,
-        steps=STEPS_PER_DAY if every else loop.steps,
+        steps=STEPS_PER_DAY if every else controller.steps * loop.refinement,
     )
 
 

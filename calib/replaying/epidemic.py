@@ -12,7 +12,6 @@ from calib.estimate.result import Fit, Totals, best_plant, drawn_plants
 from calib.models.model import Model
 from calib.models.plant import Plant
 from calib.models.registry import get_model
-from calib.replaying.closed_loop import FEEDBACK_STEPS
 from calib.series.series import Measure
 
 Box = dict[str, tuple[float, float]]
@@ -40,7 +39,7 @@ class Epidemic:
     assumptions: tuple[str, ...] = ()
     assumed_bounds: dict[str, str] = field(default_factory=dict)
     default_gains: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    feedback_steps: int = FEEDBACK_STEPS
+    refinement: int = 1
 
     @property
     def model(self) -> Model:
@@ -109,7 +108,7 @@ def epidemic_of(fit: Fit) -> Epidemic:
 
 def _assumed_bounds(fit: Fit, model: Model) -> dict[str, str]:
     """The status of each rate whose bounds the data did not settle."""
-    assumed = {}
+    assumed: dict[str, str] = {}
     for rate in model.rates:
         if rate.name not in fit.bounds:
             continue

@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 
 from calib.arrays import Floats, Ints
-from calib.models.compiling import helper, hot_helper, kernel
+from calib.models.compiling import hot_helper, kernel
 from calib.models.integrator import STEPS_PER_DAY, advance, workspace
 from calib.models.model import ALPHA, DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
 
@@ -71,7 +71,7 @@ class Goal(NamedTuple):
     upper: float
 
 
-@helper
+@hot_helper
 def _report(sensor: Sensor, moved: Floats, reported: Floats, day: int) -> None:
     """Add one day's counts to the published running totals."""
     for count in range(3):
@@ -137,6 +137,117 @@ def _entry(before: float, after: float, lower: float, upper: float, t: float, dt
     return math.inf
 
 
+@hot_helper
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@hot_helper
+def _disturb(actuator: Actuator, x: Floats, dt: float) -> None:
+    leak = min(x[SUSCEPTIBLE], actuator.disturbance * x[actuator.disturbed] * dt)
+    x[SUSCEPTIBLE] -= leak
+    x[actuator.disturbed] += leak
+
+
+@hot_helper
+def _run_plant(
+    flows: Any,
+    reproduction: Any,
+    init: Any,
+    step: Any,
+    routes: Ints,
+    constants: Floats,
+    timing: Timing,
+    sensor: Sensor,
+    actuator: Actuator,
+    goal: Goal,
+    record: Any,
+    scratch: Any,
+) -> None:
+    rates, action, states, moved, events = record
+    x, seen, memory, reported, work = scratch
+    days = len(action)
+    is_live = not sensor.from_counts and sensor.delay == 0
+    measured = x if is_live else seen
+    _copy(states[0], x)
+    reported[0, 3] = x[INFECTED] + x[RECOVERED] + x[DEAD]
+    reported[0, 4], reported[0, 5] = x[RECOVERED], x[DEAD]
+    hand_over, changes = days, 0
+    reach = below_one = math.inf
+    peak, peak_time = x[INFECTED], 0.0
+    u = announced = action[0]
+    seen_rt, waited = sensor.first_rt, 0.0
+
+    for day in range(1, days):
+        p, known = rates[day], max(0, day - 1 - sensor.delay)
+        if sensor.from_counts:
+            seen_rt = _infer(sensor, reported, known, seen_rt, seen)
+        elif not is_live:
+            _copy(states[known], seen)
+            seen_rt = reproduction(seen.ctypes, action[known], rates[known].ctypes)
+
+        is_lifted = day >= timing.lift_day
+        is_due = day >= timing.first_day and reported[known, 3] >= timing.cases
+        if is_due and hand_over == days and not is_lifted:
+            hand_over = day
+            u = _nearest(actuator.levels, min(u, actuator.cap), 0.0, actuator.cap)
+            memory[0] = init(u)
+        in_charge = day >= hand_over and not is_lifted
+        if timing.restores_alpha and (is_lifted or (in_charge and timing.lifts_measures)):
+            p[ALPHA] = rates[0, ALPHA]
+        if not in_charge:
+            u = 0.0 if is_lifted else action[day]
+        # A controller is timed from its hand-over, and history from the start.
+        is_watching = day >= hand_over or timing.first_day >= days
+
+        steps = timing.steps if in_charge else STEPS_PER_DAY
+        dt = 1 / steps
+        is_continuous = in_charge and timing.every == 0
+        decides = is_continuous or (in_charge and (day - hand_over) % timing.every == 0)
+        period = dt if is_continuous else float(timing.every)
+        total, has_changed = 0.0, False
+        for substep in range(steps):
+            t = day - 1 + substep * dt
+            if is_continuous or (decides and substep == 0):
+                if is_live:
+                    seen_rt = reproduction(x.ctypes, u, p.ctypes)
+                wanted = step(seen_rt, measured.ctypes, constants.ctypes, memory.ctypes, period)
+                limited = _limit(actuator, wanted, u, waited + period)
+                # A jump between levels may need the allowance of several decisions.
+                waited = waited + period if len(actuator.levels) and limited == u else 0.0
+                u = limited
+            if abs(u - announced) >= SMALLEST_CHANGE:
+                announced, has_changed = u, True
+
+            seeks_goal = is_watching and reach == math.inf
+            is_timing = seeks_goal or below_one == math.inf
+            rt_before = reproduction(x.ctypes, u, p.ctypes) if is_timing else 0.0
+            before = rt_before if goal.compartment < 0 else x[goal.compartment]
+            advance(flows, routes, x, u, p, dt, moved[day], work)
+            if in_charge and actuator.disturbance > 0:
+                _disturb(actuator, x, dt)
+            if is_timing:
+                rt_after = reproduction(x.ctypes, u, p.ctypes)
+                after = rt_after if goal.compartment < 0 else x[goal.compartment]
+                below_one = min(below_one, _entry(rt_before, rt_after, 0.0, 1.0, t, dt))
+                if seeks_goal:
+                    reach = _entry(before, after, goal.lower, goal.upper, t, dt)
+            if x[INFECTED] > peak:
+                peak, peak_time = x[INFECTED], t + dt
+            total += u
+
+        action[day] = total / steps if is_continuous else u
+        changes += has_changed
+        _copy(x, states[day])
+        if sensor.from_counts or timing.cases > 0:
+            _report(sensor, moved, reported, day)
+
+    events[HAND_OVER] = hand_over - 1 if hand_over < days else math.inf
+    events[REACH], events[RT_BELOW_ONE] = reach, below_one
+    events[PEAK], events[PEAK_TIME], events[CHANGES] = peak, peak_time, changes
+
+
 @kernel
 def run_together(
     flows: Any,
@@ -150,108 +261,37 @@ def run_together(
     actuator: Actuator,
     goal: Goal,
     seeds: Ints,
-    all_rates: Floats,
-    all_actions: Floats,
-    all_states: Floats,
-    all_moved: Floats,
-    all_events: Floats,
+    rates: Floats,
+    actions: Floats,
+    states: Floats,
+    moved: Floats,
+    events: Floats,
 ) -> None:
-    """Run many plants from row 0 of their states.
+    """Run many plants from row 0 of their states. The arrays from `seeds` on have a row a plant.
 
     Each plant's rates and action come in as history, and go out as what was in force. An action
     that varies within a day goes out as its mean.
     """
-    days = all_actions.shape[1]
-    x, seen, memory = np.empty(all_states.shape[2]), np.empty(all_states.shape[2]), np.zeros(1)
-    work = workspace(routes, x)
+    x, seen, memory = np.empty(states.shape[2]), np.empty(states.shape[2]), np.zeros(1)
     # A row a day: new confirmed, recovered and dead, then their running totals.
-    reported = np.zeros((days, 6))
-    is_live = not sensor.from_counts and sensor.delay == 0
-    needs_reports = sensor.from_counts or timing.cases > 0
-    for plant in range(len(seeds)):
-        rates, action, states = all_rates[plant], all_actions[plant], all_states[plant]
-        moved, events = all_moved[plant], all_events[plant]
+    reported = np.zeros((actions.shape[1], 6))
+    scratch = (x, seen, memory, reported, workspace(routes, x))
+    for i in range(len(seeds)):
         if sensor.noise >= 0:
-            np.random.seed(seeds[plant])  # noqa: NPY002
-        for i in range(len(x)):
-            x[i] = states[0, i]
-        reported[0, 3] = x[INFECTED] + x[RECOVERED] + x[DEAD]
-        reported[0, 4], reported[0, 5] = x[RECOVERED], x[DEAD]
-        hand_over, changes = days, 0
-        reach = below_one = math.inf
-        peak, peak_time = x[INFECTED], 0.0
-        u = announced = action[0]
-        seen_rt, waited = sensor.first_rt, 0.0
-
-        for day in range(1, days):
-            p, moved_today = rates[day], moved[day]
-            known = max(0, day - 1 - sensor.delay)
-            if sensor.from_counts:
-                seen_rt = _infer(sensor, reported, known, seen_rt, seen)
-            elif not is_live:
-                for i in range(len(x)):
-                    seen[i] = states[known, i]
-                seen_rt = reproduction(seen.ctypes, action[known], rates[known].ctypes)
-            is_due = day >= timing.first_day and reported[known, 3] >= timing.cases
-            if is_due and hand_over == days and day < timing.lift_day:
-                hand_over = day
-                u = _nearest(actuator.levels, min(u, actuator.cap), 0.0, actuator.cap)
-                memory[0] = init(u)
-            is_lifted = day >= timing.lift_day
-            in_charge = day >= hand_over and not is_lifted
-            if timing.restores_alpha and (is_lifted or (in_charge and timing.lifts_measures)):
-                p[ALPHA] = rates[0, ALPHA]
-            if not in_charge:
-                u = 0.0 if is_lifted else action[day]
-            is_watching = day >= hand_over or timing.first_day >= days
-
-            steps = timing.steps if in_charge else STEPS_PER_DAY
-            dt = 1 / steps
-            is_continuous = in_charge and timing.every == 0
-            decides = is_continuous or (in_charge and (day - hand_over) % timing.every == 0)
-            period = dt if is_continuous else float(timing.every)
-            total, has_changed = 0.0, False
-            for substep in range(steps):
-                t = day - 1 + substep * dt
-                if is_continuous or (decides and substep == 0):
-                    if is_live:
-                        seen_rt = reproduction(x.ctypes, u, p.ctypes)
-                        wanted = step(seen_rt, x.ctypes, constants.ctypes, memory.ctypes, period)
-                    else:
-                        wanted = step(seen_rt, seen.ctypes, constants.ctypes, memory.ctypes, period)
-                    limited = _limit(actuator, wanted, u, waited + period)
-                    # A jump between levels may need the allowance of several decisions.
-                    waited = waited + period if len(actuator.levels) and limited == u else 0.0
-                    u = limited
-                if abs(u - announced) >= SMALLEST_CHANGE:
-                    announced, has_changed = u, True
-
-                seeks_goal = is_watching and reach == math.inf
-                is_timing = seeks_goal or below_one == math.inf
-                rt_before = reproduction(x.ctypes, u, p.ctypes) if is_timing else 0.0
-                before = rt_before if goal.compartment < 0 else x[goal.compartment]
-                advance(flows, routes, x, u, p, dt, moved_today, work)
-                if in_charge and actuator.disturbance > 0:
-                    leak = min(x[SUSCEPTIBLE], actuator.disturbance * x[actuator.disturbed] * dt)
-                    x[SUSCEPTIBLE] -= leak
-                    x[actuator.disturbed] += leak
-                if is_timing:
-                    rt_after = reproduction(x.ctypes, u, p.ctypes)
-                    after = rt_after if goal.compartment < 0 else x[goal.compartment]
-                    below_one = min(below_one, _entry(rt_before, rt_after, 0.0, 1.0, t, dt))
-                    if seeks_goal:
-                        reach = _entry(before, after, goal.lower, goal.upper, t, dt)
-                if x[INFECTED] > peak:
-                    peak, peak_time = x[INFECTED], t + dt
-                total += u
-
-            action[day] = total / steps if is_continuous else u
-            changes += has_changed
-            for i in range(len(x)):
-                states[day, i] = x[i]
-            if needs_reports:
-                _report(sensor, moved, reported, day)
-
-        events[HAND_OVER] = hand_over - 1 if hand_over < days else math.inf
-        events[REACH], events[RT_BELOW_ONE] = reach, below_one
-        events[PEAK], events[PEAK_TIME], events[CHANGES] = peak, peak_time, changes
+            # This is numba's own generator, of which each thread has one.
+            np.random.seed(seeds[i])  # noqa: NPY002
+        record = (rates[i], actions[i], states[i], moved[i], events[i])
+        _run_plant(
+            flows,
+            reproduction,
+            init,
+            step,
+            routes,
+            constants,
+            timing,
+            sensor,
+            actuator,
+            goal,
+            record,
+            scratch,
+        )

@@ -18,7 +18,7 @@ from calib.replaying.epidemic import FASTEST_RATE, Epidemic
 from calib.replaying.scenario import LONGEST_RUN, Strict
 
 # One plant is cheap, so its feedback is stepped finely enough to stand for continuous time.
-_FEEDBACK_STEPS = 1024
+_REFINEMENT = 32
 
 
 class Sweep(Strict):
@@ -111,5 +111,5 @@ def preset_epidemic(name: str, changes: Mapping[str, float] | None = None) -> Ep
         ),
         assumed_bounds=dict.fromkeys(bounds, "assumed"),
         default_gains=preset.gains,
-        feedback_steps=_FEEDBACK_STEPS,
+        refinement=_REFINEMENT,
     )

@@ -100,7 +100,8 @@ class BoundsSheet(Displayed):
         import pandas as pd
 
         columns = ("section", "subject", "key", "value", "basis", "rests_on", "text")
-        return pd.DataFrame(_rows(self), columns=columns).fillna(dict.fromkeys(columns[4:], ""))
+        padded = [row + ("",) * (len(columns) - len(row)) for row in _rows(self)]
+        return pd.DataFrame(padded, columns=columns)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the sheet as .json, .csv or MATLAB .mat, by the path's ending."""

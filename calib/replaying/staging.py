@@ -67,9 +67,9 @@ def stage(epidemic: Epidemic, scenario: Scenario) -> Staged:
         first_day=first_day,
         cases=control.cases or 0.0,
         lift_day=lift_day,
-        steps=epidemic.feedback_steps,
+        refinement=epidemic.refinement,
     )
-    if not controller.reads_state and max(loop.law.constants) > knowledge.cap:
+    if not controller.steps and max(loop.law.constants) > knowledge.cap:
         notes.append(f"The action is cut off at the cap, {knowledge.cap:g}.")
     return Staged(loop, plants, tuple(notes))
 
