@@ -21,6 +21,7 @@ __all__ = [
     "load",
     "read_fit",
     "replay",
+    "run",
     "simulate",
     "tune",
 ]
@@ -34,6 +35,7 @@ _HOMES: dict[str, str] = {
     "load": "calib.series.loading",
     "read_fit": "calib.estimate.storage",
     "replay": "calib.replaying.replay",
+    "run": "calib.running",
     "simulate": "calib.replaying.simulate",
     "tune": "calib.replaying.tune",
 }

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from calib.models.plant import Dump, Plant
 from calib.models.registry import get_model
 from calib.series.series import Measure, Repair, Source
 from calib.uncertainty.results import Band, Diagnostics, Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,38 @@ class Fit:
     def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""
         return write_atomically(path, fit_text(self, observed))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each parameter and for R0: its estimate, interval, status and bounds."""
+        from calib.report.summary import parameters_frame
+
+        return parameters_frame(self)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        kind: str = "counts",
+        scale: str | None = None,
+    ) -> "Figure":
+        """Draw the "counts", "rt", "rates", "profiles" or "residuals".
+
+        `path` saves the figure as .png, .svg or .pdf. `scale` is "linear" or "log", for counts.
+        """
+        from calib.report.figures import plot
+        from calib.report.fit_charts import fit_chart
+
+        return plot(fit_chart(self, kind), path, scale)
+
+    def __repr__(self) -> str:
+        from calib.report.summary import FitSummary
+
+        return repr(FitSummary(self))
+
+    def _repr_html_(self) -> str:
+        from calib.report.summary import FitSummary
+
+        return FitSummary(self)._repr_html_()
 
 
 def best_plant(fit: Fit) -> Plant:

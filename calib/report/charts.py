@@ -1,0 +1,113 @@
+"""What a chart shows, apart from how it is drawn."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+from calib.arrays import Floats
+
+Scale = Literal["linear", "log"]
+SCALES: tuple[Scale, ...] = ("linear", "log")
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one thing is drawn wherever it appears. `dashes` are in line widths."""
+
+    colour: str
+    dashes: tuple[float, ...] = ()
+    width: float = 1.6
+    marker: Literal["", "o", "x", "s", "D"] = ""
+
+
+@dataclass(frozen=True)
+class Key:
+    """An entry of a legend. On the page, a reader can hide one that `is_switch`."""
+
+    label: str
+    look: Look
+    is_switch: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A line, or points if its look has a marker. `band` is in y, or in x for a panel of rows.
+
+    One that does not `set_range` may run off a linear axis.
+    """
+
+    key: Key
+    x: Floats
+    y: Floats
+    band: tuple[Floats, Floats] | None = None
+    sets_range: bool = True
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A line across a panel. Without a key it is a faint guide."""
+
+    at: float
+    key: Key | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One pair of axes.
+
+    Attributes
+    ----------
+    start : the date of x = 0, if x counts days of a calendar.
+    y_scale : None follows the reader's choice.
+    floor : the least value worth showing on a logarithmic axis.
+    rows : names for y = 0, 1, ... from the top, which make this a chart of intervals.
+    events : the days of the dated measures, which are numbered from 1.
+    """
+
+    title: str
+    y_label: str
+    traces: tuple[Trace, ...]
+    x_label: str = ""
+    start: dt.date | None = None
+    x_scale: Scale = "linear"
+    y_scale: Scale | None = "linear"
+    floor: float = 0.0
+    rows: tuple[str, ...] = ()
+    levels: tuple[Rule, ...] = ()
+    verticals: tuple[Rule, ...] = ()
+    events: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Panels with one legend.
+
+    Attributes
+    ----------
+    name : its file's name, without an ending.
+    subject : the place or preset, for a figure that stands alone.
+    scale : the first choice for the panels that let the reader choose.
+    events : what the numbers above the panels stand for.
+    """
+
+    name: str
+    subject: str
+    title: str
+    panels: tuple[Panel, ...]
+    caption: str = ""
+    scale: Scale = "linear"
+    events: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> list[Key]:
+        found = (
+            item.key
+            for panel in self.panels
+            for items in (panel.traces, panel.levels, panel.verticals)
+            for item in items
+        )
+        return [key for key in dict.fromkeys(found) if key is not None]
+
+    @property
+    def has_choice_of_scale(self) -> bool:
+        return any(panel.y_scale is None for panel in self.panels)

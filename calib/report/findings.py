@@ -1,0 +1,137 @@
+"""The findings in plain sentences, and what they assume."""
+
+import numpy as np
+
+from calib.control.constant import NONE
+from calib.estimate.result import Fit
+from calib.models.registry import get_model
+from calib.replaying.results import Outcome, Run
+from calib.report import words
+from calib.study.results import Analysis, ModelAnalysis
+
+
+def doubts(fit: Fit) -> list[str]:
+    """What a reader must know before any figure."""
+    said = []
+    if fit.source.simulated:
+        said.append("These data are simulated. They describe no real place or people.")
+    if not fit.diagnostics.converged:
+        said.append(not_converged(fit))
+    return said
+
+
+def not_converged(fit: Fit) -> str:
+    return f"The {words.model_title(fit.model)} fit did not converge. Do not rely on its figures."
+
+
+def _controlled(own: ModelAnalysis) -> list[Run]:
+    """Every model's runs begin with history and no action."""
+    return list(own.controllers.runs[2:])
+
+
+def hand_over(analysis: Analysis) -> list[str]:
+    runs = (run for own in analysis.models.values() for run in _controlled(own))
+    dates = {run.dates[run.hand_over_day] for run in runs if run.dates and run.hand_over_day}
+    if not dates:
+        return []
+    return [f"The controllers take over on {words.listed(map(words.day, sorted(dates)))}."]
+
+
+def findings(analysis: Analysis) -> list[str]:
+    lead = analysis.lead
+    said = (_reported(lead.fit), _spread(lead.fit), _unchecked(lead), _steered(lead), _left(lead))
+    return [sentence for sentence in (*said, _untold(lead.fit)) if sentence]
+
+
+def _with_band(outcome: Outcome) -> str:
+    text = f"about {words.about(words.middle(outcome))}"
+    ends = [words.about(end) for end in (outcome.lower, outcome.upper) if end is not None]
+    return f"{text} ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else text
+
+
+def _reported(fit: Fit) -> str:
+    counts = [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
+    totals = (f"{np.nanmax(getattr(fit.observed, n)):,.0f} {words.COUNT_NAMES[n]}" for n in counts)
+    errors = (f"{fit.diagnostics.errors[name]:.1%}" for name in counts)
+    return (
+        f"By {words.day(fit.fitted.date[-1])}, {words.listed(totals)} had been reported. "
+        f"The model misses the running {'totals' if len(counts) > 1 else 'total'} by "
+        f"{words.listed(errors)} on average."
+    )
+
+
+def _spread(fit: Fit) -> str:
+    r0, rt = fit.r0, fit.rt
+    trend = "too close to 1 to say whether the epidemic was growing"
+    if rt.upper[-1] < 1:
+        trend = "so the epidemic was shrinking"
+    elif rt.lower[-1] > 1:
+        trend = "so the epidemic was growing"
+    band = f" ({rt.lower[-1]:.2f} to {rt.upper[-1]:.2f})" if len(fit.draws) else ""
+    unsure = "" if r0.status == "identified" else ", a figure that the data alone do not settle"
+    return (
+        f"With no measures in force, each case led to about {r0.estimate:.1f} more "
+        f"({r0.lower:.1f} to {r0.upper:.1f}){unsure}. On the last day it led to "
+        f"{rt.estimate[-1]:.2f}{band}, {trend}."
+    )
+
+
+def _unchecked(own: ModelAnalysis) -> str:
+    deaths = _with_band(own.controllers[NONE.name].outcomes["deaths"])
+    return (
+        "Had there been no measures, and had nobody changed their behaviour, the model's deaths "
+        f"over the same days would be {deaths}."
+    )
+
+
+def _steered(own: ModelAnalysis) -> str:
+    runs, history = _controlled(own), own.controllers.runs[0]
+    if not runs:
+        return ""
+    run = runs[0]
+    start = words.day(own.fit.fitted.date[run.hand_over_day or 0])
+    cost, before = (words.middle(r.outcomes["quarantine_days"]) for r in (run, history))
+    price = f"{cost:.3g} {own.controllers.quarantine_meaning} beyond the real measures"
+    if get_model(run.model).action_for is not None:
+        price = f"about {cost:,.0f} days of quarantine per person, against history's {before:,.0f}"
+    return (
+        f"Had an automatic rule (the controller “{run.controller}”) set the measures from {start}, "
+        f"the model's deaths would be {_with_band(run.outcomes['deaths'])}. That takes {price}."
+    )
+
+
+def _left(own: ModelAnalysis) -> str:
+    runs = _controlled(own)
+    if not runs or runs[0].rebound.rt <= 1:
+        return ""
+    rebound = runs[0].rebound
+    share = rebound.susceptible_share
+    people = "Over 99%" if share > 0.99 else f"{share:.0%}"
+    return (
+        f"That would hold the epidemic back, not end it. {people} of people could still be "
+        f"infected, and if measures ended, each case would again lead to {rebound.rt:.1f} more."
+    )
+
+
+def _untold(fit: Fit) -> str:
+    unsettled = [
+        f"{rate.meaning} ({rate.symbol})"
+        for rate in get_model(fit.model).rates
+        if rate.name in fit.parameters and fit.parameters[rate.name].status != "identified"
+    ]
+    if not unsettled:
+        return ""
+    return (
+        f"These counts do not settle the rate of {words.listed(unsettled)}. The bounds rest there "
+        "on a stated value or range."
+    )
+
+
+def assumptions(analysis: Analysis) -> list[str]:
+    return [
+        words.NOT_ADVICE,
+        *analysis.lead.fit.assumptions,
+        "Everyone mixes alike. No cases are imported, nobody is vaccinated, and immunity lasts.",
+        "A controller sees the epidemic exactly and at once, and its orders take effect as the "
+        "model says. A real government would do less well.",
+    ]

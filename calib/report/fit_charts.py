@@ -1,0 +1,232 @@
+"""Charts of one fit: its curves over the observations, its rates, and its checks."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import InputError
+from calib.estimate.result import Fit
+from calib.models.registry import get_model
+from calib.report import palette, words
+from calib.report.charts import Chart, Key, Panel, Rule, Trace
+from calib.series.series import Measure
+from calib.study.curves import Curves, curves_of
+from calib.uncertainty.results import Band
+
+OBSERVED = Key("observed", palette.OBSERVED)
+
+_MOST_DOTS = 60
+_LEAST_DAILY_COUNT = 0.1
+
+
+def fit_chart(fit: Fit, kind: str) -> Chart:
+    """The chart that `Fit.plot` names."""
+    with_curves = {"counts": counts_chart, "rt": rt_chart, "rates": rates_chart}
+    checks = {"profiles": profiles_chart, "residuals": residuals_chart}
+    if kind in with_curves:
+        return with_curves[kind](fit, curves_of(fit))
+    if kind not in checks:
+        raise InputError(
+            f"A fit has no plot {kind!r}. Choose one of: {', '.join([*with_curves, *checks])}."
+        )
+    chart = checks[kind](fit)
+    if not chart.panels:
+        raise InputError(
+            f"This fit holds no {kind}. Fit again with profile intervals, and keep its series."
+        )
+    return chart
+
+
+def _measures(fit: Fit) -> list[Measure]:
+    inside = (m for m in fit.measures if fit.fitted.date[0] <= m.date <= fit.fitted.date[-1])
+    return sorted(inside, key=lambda measure: measure.date)
+
+
+def dated_panel(fit: Fit) -> partial[Panel]:
+    """Makes panels on the fit's calendar, with its measures marked."""
+    start = fit.fitted.date[0]
+    return partial(Panel, start=start, events=tuple((m.date - start).days for m in _measures(fit)))
+
+
+def dated_chart(fit: Fit) -> partial[Chart]:
+    events = tuple(f"{m.name} ({m.date.day} {m.date:%b})" for m in _measures(fit))
+    return partial(Chart, subject=words.place(fit), events=events)
+
+
+def curve(key: Key, values: Floats, sets_range: bool = True) -> Trace:
+    return Trace(key, np.arange(len(values), dtype=float), values, sets_range=sets_range)
+
+
+def observed_dots(fit: Fit, name: str) -> tuple[Trace, ...]:
+    """A running total about once a week, counted back from the last known day."""
+    total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
+    known = np.flatnonzero(np.isfinite(total))
+    shown = known[:: -max(1, -(-len(known) // _MOST_DOTS))]
+    return (Trace(OBSERVED, shown.astype(float), total[shown]),) if len(shown) else ()
+
+
+def _fitted(fit: Fit, band: Band) -> Trace:
+    label = f"{words.model_title(fit.model)} fit"
+    if not len(fit.draws):
+        return curve(Key(label, palette.FITTED), band.estimate)
+    key = Key(f"{label}, {words.percent(fit.settings.level)} band", palette.FITTED)
+    return replace(curve(key, band.estimate), band=(band.lower, band.upper))
+
+
+def _new_counts(curves: Curves, name: str) -> tuple[Trace, ...]:
+    if name not in curves.weekly:
+        return ()
+    weekly = curves.weekly[name]
+    return (
+        curve(Key("as reported each day", palette.DAILY), curves.daily[name], sets_range=False),
+        Trace(OBSERVED, weekly.days, weekly.values),
+    )
+
+
+def _new_panel(fit: Fit, name: str, traces: tuple[Trace, ...]) -> Panel:
+    title = f"New {words.COUNT_NAMES[name]}"
+    return dated_panel(fit)(title, "People a day", traces, y_scale=None, floor=_LEAST_DAILY_COUNT)
+
+
+def counts_chart(fit: Fit, curves: Curves) -> Chart:
+    def new(name: str) -> Panel:
+        return _new_panel(fit, name, (*_new_counts(curves, name), _fitted(fit, curves.new[name])))
+
+    def total(name: str, title: str) -> Panel:
+        traces = (*observed_dots(fit, name), _fitted(fit, curves.totals[name]))
+        return dated_panel(fit)(title, "People", traces, y_scale=None, floor=1)
+
+    panels = [
+        new("confirmed"),
+        new("deaths"),
+        total("confirmed", "Cases so far"),
+        total("deaths", "Deaths so far"),
+    ]
+    if "recovered" in curves.weekly:
+        panels += [new("recovered"), total("active", "Active cases")]
+    caption = (
+        "Dots on the new counts are weekly means; a single day may run off the top. "
+        "The band is the uncertainty in the fitted trend, not the scatter of single days."
+    )
+    return dated_chart(fit)(
+        name="fit",
+        title="the fit over the observations",
+        panels=tuple(panels),
+        caption=caption if curves.weekly else "This fit was saved without its observations.",
+    )
+
+
+def rt_chart(fit: Fit, curves: Curves) -> Chart:
+    model, panel = get_model(fit.model), dated_panel(fit)
+    traces = [_fitted(fit, fit.rt)]
+    caption = "Above the line at 1 the epidemic grows, and below it the epidemic shrinks."
+    if curves.daily_rt is not None and np.isfinite(curves.daily_rt).any():
+        look = replace(palette.DAILY, colour=palette.GUIDE, width=1.6, marker="o")
+        traces.insert(0, curve(Key("daily estimate", look), curves.daily_rt, sets_range=False))
+        caption += (
+            " The daily estimate is a day's new cases over its recoveries and deaths. It is what "
+            "a controller would see from the counts alone, and some days run off the top."
+        )
+        if curves.borrows_removals:
+            caption += " Removals that this source does not report are taken from the model."
+    panels = [
+        panel("Reproduction number", "Rt (new cases per case)", tuple(traces), levels=(Rule(1),))
+    ]
+    if curves.action.upper.any():
+        action = (_fitted(fit, curves.action),)
+        panels.append(panel("The action that explains it", model.action_meaning, action))
+    return dated_chart(fit)(
+        name="rt", title="how fast it spread", panels=tuple(panels), caption=caption
+    )
+
+
+def rates_chart(fit: Fit, curves: Curves) -> Chart:
+    box, labels = Key("(A2) bounds", palette.LIMIT), words.rate_labels(fit.model)
+    panels = (
+        dated_panel(fit)(
+            f"{labels[name]}: {fit.parameters[name].status}",
+            "Rate (per day)",
+            (_fitted(fit, curves.rates[name]),),
+            y_scale="log",
+            levels=tuple(Rule(end, box) for end in ends),
+        )
+        for name, ends in fit.bounds.items()
+    )
+    return dated_chart(fit)(
+        name="rates",
+        title="each rate through time, and its bounds",
+        panels=tuple(panels),
+        caption="The bounds cover every stage that the data inform. A band may leave them where "
+        "counts are too few to tell. The axes are logarithmic.",
+    )
+
+
+def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
+    (lead, seen), keys = fits[0], [words.model_title(fit.model) for fit, _ in fits]
+
+    def panel(name: str) -> Panel:
+        fitted = (
+            curve(Key(keys[index], palette.series_look(index), True), own.new[name].estimate)
+            for index, (_, own) in enumerate(fits)
+        )
+        return _new_panel(lead, name, (*_new_counts(seen, name)[1:], *fitted))
+
+    return dated_chart(lead)(
+        name="models",
+        title="every model over the same observations",
+        panels=(panel("confirmed"), panel("deaths")),
+        caption="Dots are weekly means of the reported counts.",
+    )
+
+
+def profiles_chart(fit: Fit) -> Chart:
+    labels = words.rate_labels(fit.model)
+    misfit = Key("best misfit with the value held", palette.FITTED)
+    limit = Key(f"limit of the {words.percent(fit.settings.level)} interval", palette.LIMIT)
+    best = Key("estimate", palette.REFERENCE)
+    panels = []
+    for name, profile in fit.diagnostics.profiles.items():
+        found = fit.parameters.get(name, fit.r0)
+        panels.append(
+            Panel(
+                f"{labels.get(name, name.upper())}: {found.status}",
+                "Rise in misfit (deviance)",
+                (Trace(misfit, profile.values, profile.rise, sets_range=False),),
+                x_label="Rate (per day)" if name in labels else "New cases per case",
+                x_scale="log",
+                levels=(Rule(profile.threshold, limit),),
+                verticals=(Rule(found.estimate, best),),
+            )
+        )
+    return Chart(
+        "profiles",
+        words.place(fit),
+        "how firmly the data hold each value",
+        tuple(panels),
+        "Each value is moved and the rest are fitted again. A narrow valley means that the data "
+        "pin it down. A curve that stays under the limit means that they cannot.",
+    )
+
+
+def residuals_chart(fit: Fit) -> Chart:
+    key = Key("observed minus fitted", palette.OBSERVED)
+    usual = Key("the range of ordinary noise", palette.LIMIT)
+    panels = (
+        dated_panel(fit)(
+            f"New {words.COUNT_NAMES[name]}",
+            "Residual (standard deviations)",
+            (Trace(key, check.days.astype(float), check.residuals),),
+            levels=(Rule(0), Rule(-2, usual), Rule(2, usual)),
+        )
+        for name, check in fit.diagnostics.residuals.items()
+        if len(check.days)
+    )
+    return dated_chart(fit)(
+        name="residuals",
+        title="what the fit leaves unexplained",
+        panels=tuple(panels),
+        caption="A good fit scatters around zero, with about 1 dot in 20 outside the dashed "
+        "lines. A long run on one side is a shape that the model misses.",
+    )

@@ -1,0 +1,247 @@
+"""What report.html says, in order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from calib.models.registry import get_model
+from calib.replaying.results import Replay
+from calib.replaying.sheet import CONDITIONS, paper_comparison
+from calib.report import control_tables, fit_charts, fit_tables, words
+from calib.report.charts import Chart
+from calib.report.comparison_charts import comparison_chart
+from calib.report.findings import assumptions, findings, hand_over
+from calib.report.replay_charts import phases_chart, replay_chart
+from calib.report.tables import DataTable
+from calib.study.results import Analysis, ModelAnalysis
+
+_MOST_REPAIRS_UNFOLDED = 10
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list of sentences. `tone` is "", "findings", "warnings" or "notes"."""
+
+    items: tuple[str, ...]
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Detail that is one click away on a screen."""
+
+    label: str
+    blocks: tuple["Block", ...]
+
+
+Block = str | Heading | Points | Folded | DataTable | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    title: str
+    blocks: tuple[Block, ...]
+
+
+def sections_of(analysis: Analysis) -> list[Section]:
+    contents = {
+        "findings": ("Findings", _findings),
+        "data": ("The data", _data),
+        "fit": ("The fit", _fit),
+        "rt": ("How fast it spread", _rt),
+        "rates": ("The rates", _rates),
+        "bounds": ("Bounds and gains", _bounds),
+        "controllers": ("Controllers", _controllers),
+        "scenarios": ("Scenarios", _scenarios),
+        "diagnostics": ("Diagnostics", _diagnostics),
+    }
+    sections = (Section(name, title, tuple(of(analysis))) for name, (title, of) in contents.items())
+    return [section for section in sections if section.blocks]
+
+
+def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
+    for block in blocks:
+        yield from flattened(block.blocks) if isinstance(block, Folded) else (block,)
+
+
+def _findings(analysis: Analysis) -> Iterator[Block]:
+    fit = analysis.lead.fit
+    yield Points(tuple(findings(analysis)), "findings")
+    yield (
+        f"The figures come from the {words.model_title(fit.model)} model. Ranges in brackets are "
+        f"{words.percent(fit.settings.level)} intervals: they cover noise in the counts, and not "
+        "the chance that the model itself is wrong."
+    )
+    yield Heading("What they assume")
+    yield Points(tuple(assumptions(analysis)))
+    if fit.warnings or analysis.left_out:
+        yield Heading("Take care")
+        yield Points((*fit.warnings, *analysis.left_out), "warnings")
+
+
+def _data(analysis: Analysis) -> Iterator[Block]:
+    fit = analysis.lead.fit
+    kind = "an effective" if fit.settings.reporting_share < 1 else "a"
+    yield f"The fit runs from {words.window(fit)}, in {kind} population of {fit.population:,.0f}."
+    yield fit_tables.data_table(fit)
+    if len(fit.repairs) > _MOST_REPAIRS_UNFOLDED:
+        label = f"{len(fit.repairs)} repairs and notes, each with its date"
+        yield Folded(label, (fit_tables.repairs_table(fit),))
+    else:
+        yield fit_tables.repairs_table(fit) if fit.repairs else "No count was repaired."
+    if fit.measures:
+        yield fit_tables.measures_table(fit)
+
+
+def _fit(analysis: Analysis) -> Iterator[Block]:
+    lead = analysis.lead
+    yield (
+        f"The {words.model_title(lead.fit.model)} model is fitted to the new counts. Where its "
+        "line follows the dots, it describes what was reported."
+    )
+    yield fit_charts.counts_chart(lead.fit, lead.curves)
+
+
+def _rt(analysis: Analysis) -> Iterator[Block]:
+    lead = analysis.lead
+    said = "The reproduction number, Rt, is how many people each case infects."
+    if lead.curves.action.upper.any():
+        said += (
+            " The model puts every change in spread down to one “action”, which stands for "
+            "measures and people's own caution together."
+        )
+    yield said
+    yield fit_charts.rt_chart(lead.fit, lead.curves)
+
+
+def _rates(analysis: Analysis) -> Iterator[Block]:
+    lead, *others = analysis.models.values()
+    yield (
+        "Rates are per day: a recovery rate of 0.1 is an illness of about 10 days. A rate is "
+        "“identified” if the data pin it down, “one-sided” if they give only one end, "
+        "“unidentified” if they give neither, and “assumed” if it was set from outside. For a rate "
+        "that drifts, the estimate and interval are of its average over the cases."
+    )
+    yield fit_tables.parameters_table(lead.fit)
+    yield Points(lead.fit.diagnostics.findings)
+    for own in others:
+        blocks: list[Block] = [fit_tables.parameters_table(own.fit)]
+        blocks.append(Points((*own.fit.diagnostics.findings, *own.fit.assumptions)))
+        yield Folded(f"The rates of {words.model_title(own.fit.model)}", tuple(blocks))
+
+
+def _bounds(analysis: Analysis) -> Iterator[Block]:
+    lead = analysis.lead
+    yield (
+        "This section is for those who design controllers. A robust controller needs no exact "
+        "rates, only a range for each that is sure to hold it: the (A2) bounds. They are wider "
+        "than the intervals, because they hold all the rates together and as they drift."
+    )
+    yield fit_charts.rates_chart(lead.fit, lead.curves)
+    gains = control_tables.gains_table(analysis)
+    if not gains.rows:
+        return
+    yield gains
+    against_paper = tuple(
+        f"{sheet.controller}: {sentence}"
+        for own in analysis.models.values()
+        for sheet in control_tables.designs(own)
+        for sentence in paper_comparison(sheet)
+    )
+    yield Folded(
+        "What the gains guarantee, and the worst case",
+        (
+            CONDITIONS,
+            control_tables.guarantees_table(analysis),
+            control_tables.stress_table(analysis),
+            Points(against_paper),
+        ),
+    )
+
+
+def _controllers(analysis: Analysis) -> Iterator[Block]:
+    yield " ".join(
+        [
+            "A controller is a rule that watches the epidemic and tightens or relaxes the measures "
+            "to reach a target. Each replay follows the fitted history until the rule takes over.",
+            *hand_over(analysis),
+            "“history” is the model under what was really done, and “none” is no action at all.",
+        ]
+    )
+    yield comparison_chart(analysis)
+    yield control_tables.comparison_table(analysis)
+    yield Folded("Timing, and the rebound", (control_tables.timing_table(analysis),))
+    for own in analysis.models.values():
+        yield from _one_model(own)
+
+
+def _one_model(own: ModelAnalysis) -> Iterator[Block]:
+    model = get_model(own.fit.model)
+    action = model.action_meaning[0].lower() + model.action_meaning[1:]
+    yield Heading(f"In {model.title}")
+    said = f"The action here is the {action}."
+    if model.action_for is None:
+        said += (
+            " History is carried by staged transmission, and a controller acts on top of it. So "
+            "history shows no action of its own, and “none” holds transmission at its first stage."
+        )
+    else:
+        said += " A controller's action replaces history's."
+    yield said
+    targets = (
+        f"{s.controller} ({s.title}) aims for: {s.target}." for s in control_tables.designs(own)
+    )
+    yield Points(tuple(targets))
+    yield replay_chart(own.controllers, own.fit)
+    yield _run_notes(own.controllers)
+    if own.phases is not None:
+        yield Heading(f"{model.title} beside the lockdown's phases")
+        yield phases_chart(own.fit, own.controllers, own.phases)
+        yield control_tables.phases_table(own, own.phases)
+
+
+def _run_notes(replay: Replay) -> Points:
+    notes = dict.fromkeys(note for run in replay for note in run.notes)
+    return Points(
+        tuple(f"{words.listed(r.label for r in replay if n in r.notes)}: {n}" for n in notes),
+        "notes",
+    )
+
+
+def _scenarios(analysis: Analysis) -> Iterator[Block]:
+    with_scenarios = [own for own in analysis.models.values() if own.scenarios.runs]
+    if with_scenarios:
+        yield (
+            "What the model gives had the government acted otherwise. Each scenario is compared "
+            "with history over the same dates."
+        )
+    for own in with_scenarios:
+        yield control_tables.scenarios_table(own)
+        yield replay_chart(own.scenarios, own.fit, "scenarios")
+        yield _run_notes(own.scenarios)
+
+
+def _diagnostics(analysis: Analysis) -> Iterator[Block]:
+    models = list(analysis.models.values())
+    fit = models[0].fit
+    yield fit_tables.models_table([own.fit for own in models])
+    if len(models) > 1:
+        yield fit_charts.models_chart([(own.fit, own.curves) for own in models])
+    further = (
+        f"{words.model_title(own.fit.model)}: {warning}"
+        for own in models[1:]
+        for warning in own.fit.warnings
+        if warning not in fit.warnings
+    )
+    yield Points(tuple(further), "warnings")
+    yield Heading(f"Checks of the {words.model_title(fit.model)} fit")
+    yield from (c for c in (fit_charts.residuals_chart(fit),) if c.panels)
+    yield fit_tables.residuals_table(fit)
+    yield from (c for c in (fit_charts.profiles_chart(fit),) if c.panels)
+    if len(fit.diagnostics.correlations.names) > 1:
+        yield fit_tables.correlations_table(fit)

@@ -1,0 +1,1 @@
+"""Everything that `calib run` computes for one series: fits, bounds, replays and bands."""
