@@ -7,21 +7,25 @@ from typing import Annotated
 
 import typer
 
+from calib.commands.backtest import backtest
 from calib.commands.bounds import bounds
 from calib.commands.console import err, show_progress
 from calib.commands.data import data
 from calib.commands.datasets import datasets
 from calib.commands.fit import fit
 from calib.commands.replay import replay
+from calib.commands.run import run
 from calib.commands.simulate import simulate
 from calib.commands.tune import tune
 from calib.errors import CalibError, InputError
 from calib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(run)
 app.command()(data)
 app.command()(datasets)
 app.command()(fit)
+app.command()(backtest)
 app.command()(bounds)
 app.command()(replay)
 app.command()(simulate)

@@ -7,6 +7,11 @@ import typer
 
 from calib.errors import InputError
 
+ModelName = Annotated[str, typer.Option(metavar="NAME", help="sirdq, sird or seir.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes to use. The default is all cores.")
+]
+
 
 def _option(*names: str, metavar: str, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Fit")

@@ -1,14 +1,14 @@
 """A given action or a policy index, laid over the days of a series."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.series import indices
-from calib.series.indices import Index
+from calib.series.indices import Index, load_action, load_policy
 from calib.series.series import Series, Source
 
 
@@ -37,11 +37,22 @@ def _over(index: Index, series: Series, what: str) -> DailyIndex:
     return DailyIndex(values, index.source, tuple(notes))
 
 
+def read_index(kind: str, given: Any, series: Series) -> Index | None:
+    """Read an "action" or a "policy", unless it is None or has been read already."""
+    if given is None or isinstance(given, Index):
+        return given
+    return load_action(given) if kind == "action" else load_policy(given, series=series)
+
+
+def known_on(index: Index | None, date: dt.date) -> Index | None:
+    """The index without its values after `date`."""
+    if index is None:
+        return None
+    return replace(index, values=index.values[: max((date - index.start).days + 1, 1)])
+
+
 def daily_index(series: Series, action: Any, policy: Any) -> DailyIndex:
     """Read whichever of the two is given. With neither, the index is zero."""
-    if action is not None:
-        return _over(action if isinstance(action, Index) else indices.load_action(action), series, "action")
-    if policy is not None:
-        index = policy if isinstance(policy, Index) else indices.load_policy(policy, series=series)
-        return _over(index, series, "policy index")
-    return DailyIndex(np.zeros(len(series)))
+    kind, given = ("action", action) if policy is None else ("policy", policy)
+    index = read_index(kind, given, series)
+    return DailyIndex(np.zeros(len(series))) if index is None else _over(index, series, kind)

@@ -109,9 +109,7 @@ def fit(
     index = daily_index(window, action, policy)
     with one_thread():
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
-        optimum = find_optimum(
-            make_design(window, chosen, settings, index.values), fit_on == "totals"
-        )
+        optimum = find_optimum(make_design(window, chosen, settings, index.values), settings)
         return _finish(series, window, settings, index, optimum)
 
 
@@ -159,7 +157,7 @@ def _finish(
     design, predictor = optimum.design, optimum.problem.predictor
     model, days, dates = predictor.model, len(series), tuple(series.dates)
     question = question_of(optimum, settings.level)
-    ranges = held_ranges(question)
+    ranges = held_ranges(question, settings)
     intervals = find_intervals(question, ranges, settings)
     draws, failed = joint_draws(question, ranges.spans, settings.draws, settings.seed)
     draws = _shortened(draws)
@@ -169,7 +167,8 @@ def _finish(
     path = solve(history.plant(0, model, days, dumps))
     drawn_rt = [solve(draws.plant(row, model, days)).rt for row in range(len(draws))]
     rt = band_of(path.rt, drawn_rt, settings.level)
-    diagnostics = _diagnose(question, intervals, total_errors(path.totals, totals_of(series)))
+    used = np.where(np.isnan(design.totals[1:]).all(axis=0), np.nan, totals_of(series))
+    diagnostics = _diagnose(question, intervals, total_errors(path.totals, used))
     warnings = warnings_of(given, series, settings, optimum, intervals, diagnostics)
     if failed > _MOST_FAILED_DRAWS * settings.draws:
         warnings += (f"{failed} of {settings.draws} draws did not converge, so bands are rough.",)

@@ -6,7 +6,7 @@ from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.settings import Settings
 from calib.fitting.unknowns import ACTION
-from calib.fitting.window import totals_of
+from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, totals_of
 from calib.series.series import COUNTS, Series
 from calib.uncertainty.intervals import Intervals
 from calib.uncertainty.results import Diagnostics
@@ -14,7 +14,6 @@ from calib.uncertainty.results import Diagnostics
 _POOR_ERROR = 0.08
 _STRONG_AUTOCORRELATION = 0.5
 _SHORT_DAYS = 28
-_USUAL_ILLNESS_DAYS = (4.0, 60.0)
 _BETTER_OPTIMUM = -1.0
 _STRAYED_FACTOR = 4.0
 
@@ -98,18 +97,20 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
 
 
 def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
-    totals = totals_of(series)
-    whole = totals[~np.isnan(totals).any(axis=1)]
-    if "lambda1" not in optimum.unknowns.blocks or len(whole) < _SHORT_DAYS:
+    days = days_active(totals_of(series))
+    if days is None or USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1]:
         return []
-    removed = whole[:, 1] + whole[:, 2]
-    span = np.ptp(np.flatnonzero(~np.isnan(totals).any(axis=1)))
-    period = np.mean(whole[:, 0] - removed) * span / max(removed[-1] - removed[0], 1)
-    if _USUAL_ILLNESS_DAYS[0] <= period <= _USUAL_ILLNESS_DAYS[1]:
+    implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
+    if optimum.design.implausible_illness is not None:
+        return [
+            f"{implied}, so they are not fitted and λ1 is assumed. "
+            "To fit them anyway, give --range lambda1=0.0001:1."
+        ]
+    if "lambda1" not in optimum.unknowns.blocks:
         return []
     return [
-        f"The reported recoveries imply that a case stays active for {period:.3g} days. If that is "
-        "an artefact of reporting, so are λ1, α and R0: give --fix lambda1=RATE to ignore them."
+        f"{implied}. If that is an artefact of reporting, so are λ1, α and R0: "
+        "give --fix lambda1=RATE to ignore them."
     ]
 
 

@@ -15,21 +15,23 @@ from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.starts import crude_rates
 from calib.fitting.unknowns import ACTION, Block, Unknowns
-from calib.fitting.window import Opening, opening_state, totals_of
+from calib.fitting.window import USUAL_ILLNESS_DAYS, Opening, days_active, opening_state, totals_of
 from calib.models.model import INFECTED, LAMBDA1, Model, Rate
 from calib.series.series import COUNTS, Series
 
 # Days between knots, and the typical change in a week at the default smoothing.
-_HISTORY_STAGE = 7
-_RATE_STAGE = 14
+_HISTORY_STAGE = 10
+_RATE_STAGE = 10
 GROWTH_DRIFT = 0.012
 TRANSMISSION_DRIFT = 0.2
-RATE_DRIFT = 0.3
+RATE_DRIFT = 0.6
 # Long series get longer stages, which keeps the cost in proportion to their length.
 _MOST_STAGES = 64
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
+# The integrator keeps its accuracy up to here.
+_FASTEST_RATE = 3.0
 
 Reason = Literal["fixed", "assumed", "confounded", "idle"]
 
@@ -49,7 +51,10 @@ class Held:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`totals` are without the `dumps`; `action_from` is u's first free day."""
+    """`totals` are without the `dumps`; `action_from` is u's first free day.
+
+    `implausible_illness` is the days of illness implied by recoveries that were set aside.
+    """
 
     predictor: Predictor
     held: dict[str, Held]
@@ -57,6 +62,7 @@ class Design:
     dumps: Floats
     crude: dict[str, Floats]
     action_from: int | None
+    implausible_illness: float | None
 
     @property
     def held_values(self) -> dict[str, float]:
@@ -101,9 +107,6 @@ def _check_names(model: Model, settings: Settings) -> None:
             raise InputError(f"--fix {name} cannot be 0. Give a small positive number.")
 
 
-_FASTEST_RATE = 3.0
-
-
 def _hold(rate: Rate, settings: Settings, spans: Spans, has_action: bool) -> Held | None:
     if rate.name in settings.fix:
         value = settings.fix[rate.name]
@@ -140,7 +143,11 @@ def _seed_blocks(
         # Left free, I(0) trades against α. A count of n is good to about sqrt(2/n).
         deviation = 0.7 if opening.is_guessed else float(np.sqrt(2 / opening.active + 0.05**2))
         own = settings.ranges.get(
-            INITIAL_INFECTED, (opening.active / 5, max(limits[1], 1.1 * opening.active))
+            INITIAL_INFECTED,
+            (
+                max(opening.active / 5, 0.8 * min(opening.active, 1)),
+                max(limits[1], 1.1 * opening.active),
+            ),
         )
         blocks.append(
             Block(INITIAL_INFECTED, INFECTED, own, once, prior=(opening.active, deviation))
@@ -152,19 +159,30 @@ def _seed_blocks(
 
 
 def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans) -> Block:
-    days, assert_seen = len(spans.index), rate.seen_in or ""
-    events = spans.counts[spans.column == COUNTS.index(assert_seen)].sum()
+    days = len(spans.index)
+    events = spans.counts[spans.column == COUNTS.index(rate.seen_in or "")].sum()
     is_removal = rate.seen_in != "confirmed"
     carries_history = not is_removal and not rate.needs_action and settings.action == "none"
     knots, drift = np.zeros(1, np.int64), 0.0
-    if settings.rates == "staged" and events >= _FEWEST_EVENTS_TO_STAGE and days > _RATE_STAGE:
+    if settings.rates == "staged" and events >= _FEWEST_EVENTS_TO_STAGE and days > 2 * WEEK:
         if is_removal:
             knots, drift = _knots(0, days, _RATE_STAGE), RATE_DRIFT
         elif carries_history:
             knots, drift = _knots(0, days, _HISTORY_STAGE), TRANSMISSION_DRIFT
     column = len(model.compartments) + model.rates.index(rate)
     limits = settings.ranges.get(rate.name, rate.limits)
-    return Block(rate.name, column, limits, knots, drift / settings.smoothing)
+    return Block(rate.name, column, limits, knots, drift)
+
+
+def _implausible_illness(series: Series, settings: Settings) -> float | None:
+    """The days of illness that the recoveries imply, if no one could believe them."""
+    days = days_active(totals_of(series))
+    if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
+        return None
+    is_faulty = any(repair.column == "recovered" for repair in series.repairs)
+    too_short = days < USUAL_ILLNESS_DAYS[0] and is_faulty
+    too_long = days > 2 * USUAL_ILLNESS_DAYS[1] and len(series) > USUAL_ILLNESS_DAYS[1]
+    return days if too_short or too_long else None
 
 
 def make_design(series: Series, model: Model, settings: Settings, index: Floats) -> Design:
@@ -173,7 +191,8 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
     assert series.population is not None
     totals, days = totals_of(series), len(series)
     on_totals = settings.fit_on == "totals"
-    if "lambda1" in settings.fix:
+    implausible = _implausible_illness(series, settings)
+    if "lambda1" in settings.fix or implausible is not None:
         # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
         totals[1:, 1] = np.nan
     dumps = np.zeros_like(totals) if on_totals else find_dumps(totals)
@@ -198,9 +217,10 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
     column = len(model.compartments) + len(model.rates)
     if action_from is not None:
         release = sum(values[rate.name] for rate in model.rates if rate.needs_action)
-        alpha = values.get("alpha", np.clip(np.max(crude["alpha"][:28]), 0.15, 0.6))
-        drift = GROWTH_DRIFT * _action_reach(release) / alpha / settings.smoothing
         knots = _knots(action_from, days, _HISTORY_STAGE)
+        # A larger α needs less action for the same change in growth.
+        alpha = values.get("alpha", np.clip(np.max(crude["alpha"][:28]), 0.15, 0.6))
+        drift = GROWTH_DRIFT * _action_reach(release) / alpha
         in_force = (np.arange(days) >= action_from).astype(float)
         blocks.append(Block(ACTION, column, (0.0, 1.0), knots, drift, in_force))
     elif settings.action == "policy" and has_action:
@@ -211,4 +231,4 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
         raise InputError("Every parameter is fixed, so there is nothing to fit. Drop one --fix.")
     action = index if settings.action == "given" else np.zeros(days)
     predictor = Predictor(model, series.population, opening, spans, Unknowns.of(blocks), action)
-    return Design(predictor, held, kept, dumps, crude, action_from)
+    return Design(predictor, held, kept, dumps, crude, action_from, implausible)

@@ -8,15 +8,17 @@ import numpy as np
 from calib.arrays import Floats
 from calib.errors import ComputationError
 from calib.fitting.design import Design
-from calib.fitting.noise import FIRST_GUESS, estimate_noise, weights_for
+from calib.fitting.noise import FIRST_GUESS, weights_for
 from calib.fitting.observation import LogCounts, NewCounts, Noise, RunningTotals
 from calib.fitting.problem import Problem
+from calib.fitting.settings import Settings
 from calib.fitting.solver import Solution, finish_with_lmfit, refit
 from calib.fitting.starts import crude_rates, starting_points
-from calib.fitting.unknowns import Unknowns
+from calib.fitting.unknowns import ACTION, Unknowns
+from calib.fitting.variances import Variances, estimate_variances
 
 _NOISE_ROUNDS = 4
-_NOISE_SETTLED = 0.3
+_NOISE_SETTLED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,9 @@ class Optimum:
 
     def _problem_at(self, held: Mapping[str, float]) -> Problem:
         values = {**self.problem.held, **held}
-        return replace(self.problem, held=values, action_scale=self.design.action_scale(values))
+        drift = dict(self.problem.drift)
+        drift[ACTION] = drift.get(ACTION, 1.0) * self.design.action_scale(values)
+        return replace(self.problem, held=values, drift=drift)
 
 
 def _best(solutions: list[Solution]) -> Solution:
@@ -72,20 +76,27 @@ def _best(solutions: list[Solution]) -> Solution:
     return min(usable, key=lambda solution: solution.misfit)
 
 
-def _fit_new_counts(problem: Problem, theta: Floats) -> tuple[Problem, Floats, Noise]:
+def _fit_new_counts(
+    problem: Problem, theta: Floats, totals: Floats, smoothing: float
+) -> tuple[Problem, Floats, Noise]:
     spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
-    noise = weights = FIRST_GUESS
+    variances, weights = Variances(FIRST_GUESS, {}), FIRST_GUESS
     problem = replace(problem, observation=NewCounts(spans, weights))
     theta = refit(problem, theta, unknowns, tolerance=0.5).theta
     for _ in range(_NOISE_ROUNDS):
-        noise = estimate_noise(problem, theta, weights, noise)
-        before, weights = weights, weights_for(noise)
-        problem = replace(problem, observation=NewCounts(spans, weights))
-        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
+        variances = estimate_variances(problem, theta, totals, weights, variances)
+        before, weights = weights, weights_for(variances.noise)
         change = weights.variance(spans, spans.counts) / before.variance(spans, spans.counts)
-        if np.abs(np.log(change)).mean() < _NOISE_SETTLED:
+        drift = {name: value / smoothing for name, value in variances.drift.items()}
+        changes = [np.abs(np.log(change)).mean() / 2]
+        changes += [abs(np.log(drift[name] / problem.drift[name])) / 2 for name in drift]
+        problem = replace(
+            problem, observation=NewCounts(spans, weights), drift={**problem.drift, **drift}
+        )
+        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
+        if max(changes) < _NOISE_SETTLED:
             break
-    return problem, theta, noise
+    return problem, theta, variances.noise
 
 
 def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tuple[Problem, Floats]:
@@ -99,19 +110,22 @@ def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tupl
     return problem, theta
 
 
-def find_optimum(design: Design, on_totals: bool = False) -> Optimum:
+def find_optimum(design: Design, settings: Settings) -> Optimum:
     predictor, held = design.predictor, design.held_values
     unknowns = predictor.unknowns
-    problem = Problem(predictor, LogCounts(predictor.spans), held)
+    drift = dict.fromkeys(unknowns.blocks, 1 / settings.smoothing)
+    problem = Problem(predictor, LogCounts(predictor.spans), held, drift)
     rough = [
         refit(problem, start, unknowns, tolerance=1.0)
         for start in starting_points(predictor, design.crude, held)
     ]
     noise = None
-    if on_totals:
+    if settings.fit_on == "totals":
         problem, theta = _fit_running_totals(problem, _best(rough).theta, design.totals)
     else:
-        problem, theta, noise = _fit_new_counts(problem, _best(rough).theta)
+        problem, theta, noise = _fit_new_counts(
+            problem, _best(rough).theta, design.totals, settings.smoothing
+        )
     theta = refit(problem, theta, unknowns, tolerance=1e-3, most_steps=200).theta
     solution = finish_with_lmfit(problem, theta, unknowns)
     misfits = tuple(start.misfit for start in rough if np.isfinite(start.misfit))

@@ -1,7 +1,7 @@
 """The least-squares problem: data residuals, then the ties on first states, then smoothness."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from calib.arrays import Floats, Ints
 from calib.fitting.observation import Observation
 from calib.fitting.predictor import Predictor
 from calib.fitting.spans import WEEK
+from calib.fitting.unknowns import Block
 
 # Beyond this many typical steps a change costs in proportion, not by its square: stages stay
 # smooth through noise and can still jump at a lockdown.
@@ -31,12 +32,12 @@ class _Ties:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`held` gives the quantities that are not searched. `action_scale` multiplies u's drift."""
+    """`held` gives the quantities that are not searched. `drift` multiplies blocks' typical drift."""
 
     predictor: Predictor
     observation: Observation
     held: Mapping[str, float]
-    action_scale: float = 1.0
+    drift: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def _ties(self) -> _Ties:
@@ -46,7 +47,7 @@ class Problem:
                 rows.append(
                     (block.index[0], -1, float(block.encode(block.prior[0])), block.prior[1])
                 )
-            drift = block.drift * (1.0 if block.is_log else self.action_scale)
+            drift = block.drift * self.drift.get(block.name, 1.0)
             steps = drift * np.sqrt(np.diff(block.knots) / WEEK)
             rows += zip(block.index[1:], block.index, np.zeros(len(steps)), steps, strict=False)
         this, previous, centre, deviation = np.reshape(rows, (-1, 4)).T
@@ -55,6 +56,10 @@ class Problem:
     @property
     def tie_count(self) -> int:
         return len(self._ties.this)
+
+    def tie_rows(self, block: Block) -> Ints:
+        """Which of the ties are this block's."""
+        return np.flatnonzero(np.isin(self._ties.this, block.index))
 
     def __call__(self, theta: Floats) -> Evaluation:
         ties = self._ties

@@ -11,6 +11,8 @@ from calib.errors import InputError
 from calib.series.series import Series
 
 FEWEST_REPORTS = 7
+USUAL_ILLNESS_DAYS = (4.0, 60.0)
+_DAYS_TO_JUDGE_ILLNESS = 28
 # A handful of imported cases followed by a silent week is not yet an outbreak.
 _SILENT_DAYS = 7
 _HANDFUL = 30
@@ -81,6 +83,16 @@ def filled(total: Floats) -> Floats:
     """A total with its gaps bridged. For starting points and rough scales only."""
     known = np.flatnonzero(~np.isnan(total))
     return np.interp(np.arange(len(total)), known, total[known])
+
+
+def days_active(totals: Floats) -> float | None:
+    """The mean days as an active case that the totals imply; None if too few days tell."""
+    days = np.flatnonzero(~np.isnan(totals).any(axis=1))
+    if len(days) < 2 or np.ptp(days) < _DAYS_TO_JUDGE_ILLNESS:
+        return None
+    removed = totals[days, 1] + totals[days, 2]
+    person_days = np.mean(totals[days, 0] - removed) * np.ptp(days)
+    return float(person_days / max(removed[-1] - removed[0], 1))
 
 
 def opening_state(totals: Floats, typical_removal: float) -> Opening:

@@ -8,6 +8,7 @@ import numpy as np
 from calib.fitting.design import Held
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
+from calib.fitting.settings import Settings
 from calib.uncertainty.question import Question
 from calib.uncertainty.replicates import refit_replicates, sample_shocks
 from calib.uncertainty.results import Profile
@@ -47,14 +48,16 @@ def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[S
     return (ends[0], ends[1]), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
 
 
-def held_ranges(question: Question) -> HeldRanges:
+def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     optimum = question.optimum
     spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
     dispersion = max(optimum.data_misfit / spare, 1.0)
     spans, profiles = {}, {}
     for name, held in optimum.design.held.items():
         if held.reason == "confounded":
-            spans[name], profiles[name] = _scan(optimum, name, held, dispersion)
+            # It barely moves the other rates, so the quickest fit leaves it unexplored.
+            if settings.intervals != "wald" or settings.draws:
+                spans[name], profiles[name] = _scan(optimum, name, held, dispersion)
         elif held.span[0] < held.span[1]:
             spans[name] = held.span
     acting = {n: s for n, s in spans.items() if optimum.design.held[n].reason != "idle"}

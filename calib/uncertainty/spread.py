@@ -12,12 +12,13 @@ from scipy import stats
 from scipy.linalg import cho_factor, cho_solve
 
 from calib.arrays import Floats
-from calib.fitting.noise import residual_covariance, weights_for
+from calib.fitting.noise import ResidualCovariance, weights_for
 from calib.fitting.optimum import Optimum
 
 # Keeps the covariance finite along a direction that nothing informs.
 _VAGUE_DEVIATION = 100.0
 _FEWEST_DEGREES = 3.0
+_SPANS_A_DEGREE = 2.0
 _JOINT_SAMPLES = 20_000
 
 
@@ -77,15 +78,17 @@ def spread_of(optimum: Optimum) -> Spread:
     if optimum.noise is None:
         chance, reporting = np.zeros((rows, rows)), np.eye(rows)
     else:
-        weights = weights_for(optimum.noise)
-        chance, reporting = residual_covariance(
-            optimum.problem, optimum.theta, weights, optimum.noise
-        )
+        parts = ResidualCovariance(optimum.problem, optimum.theta, weights_for(optimum.noise))
+        chance, reporting = parts.chance, parts.reporting(optimum.noise)
     gain, tie_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
     robust = gain @ (chance + reporting) @ gain.T + tie_gain @ tie_gain.T + naive * vague @ naive
     effective = float(np.sum(gain.T * jacobian[:rows]))
-    # Half the usual count, since the correlations are estimated as well as the variances.
-    degrees = max((rows - effective) / 2, _FEWEST_DEGREES)
+    # Only the part of the variance that comes from reporting is estimated (Satterthwaite), and
+    # its correlations are estimated as well as its size.
+    reported = np.sum(gain @ reporting * gain, axis=1)
+    known = np.sum(gain @ chance * gain, axis=1)
+    share = np.max(reported / np.maximum(reported + known, 1e-300))
+    degrees = max((rows - effective) / _SPANS_A_DEGREE / max(share, 0.1) ** 2, _FEWEST_DEGREES)
     return Spread(jacobian, naive, robust, chance, reporting, effective, degrees)
 
 

@@ -1,0 +1,53 @@
+"""`calib backtest`: how well would the fit have predicted the weeks that followed?"""
+
+from typing import Annotated
+
+import typer
+
+from calib.commands.console import err, out, print_json, print_table
+from calib.commands.fit_options import FitOptions, Jobs, ModelName
+from calib.commands.groups import option_groups
+from calib.commands.source_options import SOURCE_HELP, SourceOptions
+
+
+@option_groups
+def backtest(
+    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    source_options: SourceOptions,
+    fit_options: FitOptions,
+    model: ModelName = "sirdq",
+    every: Annotated[int, typer.Option(metavar="DAYS", help="Days between origins.")] = 14,
+    jobs: Jobs = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+) -> None:
+    """Refit on earlier data only, and score forecasts 1 to 4 weeks ahead."""
+    keywords = fit_options.keywords()
+    series = source_options.load(source)
+
+    from calib.estimate.backtest import backtest as run_backtest
+    from calib.estimate.encoding import plain
+
+    result = run_backtest(series, every, jobs or -1, model=model, **keywords)
+    for date, reason in result.failures.items():
+        err.print(f"warning: no forecast from {date}: {reason}", style="yellow")
+    rows = plain(result.to_pandas().to_dict("records"))
+    if as_json:
+        print_json(rows)
+        return
+    print_table(
+        f"{series.title}: forecasts of weekly new counts",
+        ("count", "weeks ahead", "forecasts", "score", "relative", "in 50%", "in 90%"),
+        (
+            (
+                row["target"],
+                str(row["weeks_ahead"]),
+                str(row["forecasts"]),
+                f"{row['score']:,.1f}",
+                "" if row["relative_score"] is None else f"{row['relative_score']:.2f}",
+                f"{row['coverage_50']:.0%}",
+                f"{row['coverage_90']:.0%}",
+            )
+            for row in rows
+        ),
+    )
+    out.print("The score is the weighted interval score. Relative below 1 beats last week again.")

@@ -1,0 +1,138 @@
+"""Estimate the reporting noise, and how fast each rate drifts, by restricted maximum likelihood.
+
+Near the estimate the residuals are normal. Their covariance comes from chance events, from
+reporting, and from what the unknowns could have absorbed. Counting the last stops a flexible fit
+from making the noise look small.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.optimize import minimize
+
+from calib.arrays import Floats
+from calib.fitting.noise import ResidualCovariance
+from calib.fitting.observation import Noise
+from calib.fitting.problem import Problem
+from calib.fitting.spans import WEEK
+
+# Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
+_LOG_RELATIVE = (np.log(0.01), np.log(2.0), np.log(0.1), 3.0)
+_LOG_CLUMPING = (0.0, np.log(1e4), 0.0, 0.7)
+_SHARED = (0.0, 0.9, 0.1, 0.4)
+_LOG_DRIFT = (np.log(0.08), np.log(2.0), 0.0, 0.6)
+# Twenty weeks say little about persistence from week to week, so the day-to-day correlation
+# suggests it. Summing a week removes white noise, which makes the weekly figure the larger.
+_WEEKLY_PER_DAILY = 1.3
+_PERSISTENCE_DEVIATION = 0.12
+_FEWEST_CLEAR_DAYS = 28
+_CLEAR_COUNT = 25.0
+_SPREAD_BETWEEN_COUNTS = 0.5
+_VAGUE_DEVIATION = 10.0
+_NOISE_SIZE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """`drift` multiplies each staged rate's typical drift."""
+
+    noise: Noise
+    drift: dict[str, float]
+
+
+def _absorbed(problem: Problem, theta: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The residuals with all ties at rest, and the covariance that the unknowns add to them.
+
+    The part from each staged rate's drift is kept apart, scaled to its typical drift.
+    """
+    unknowns, count = problem.predictor.unknowns, len(problem.predictor.spans)
+    residuals, jacobian_at = problem(theta)
+    jacobian = jacobian_at() * unknowns.scale
+    response, covariance, drifting = residuals[:count].copy(), np.zeros((count, count)), {}
+    for name, block in unknowns.blocks.items():
+        at = block.index
+        is_rate = block.is_staged and block.is_log
+        if not is_rate:
+            at = at[(theta[at] > unknowns.lower[at]) & (theta[at] < unknowns.upper[at])]
+        own = count + problem.tie_rows(block)
+        data, ties = jacobian[:count, at], jacobian[np.ix_(own, at)]
+        prior = ties.T @ ties + np.eye(len(at)) / _VAGUE_DEVIATION**2
+        gain = np.linalg.solve(prior, data.T).T
+        response -= gain @ (ties.T @ residuals[own])
+        if is_rate:
+            level = data.mean(axis=1) * np.sqrt(len(at)) * _VAGUE_DEVIATION
+            covariance += np.outer(level, level)
+            wander = (gain - gain.mean(axis=1, keepdims=True)) @ data.T
+            drifting[name] = (wander + wander.T) / 2 / problem.drift.get(name, 1.0) ** 2
+        else:
+            covariance += gain @ data.T
+    return response, covariance, drifting
+
+
+def _persistence_prior(problem: Problem, theta: Floats, totals: Floats) -> tuple[float, ...]:
+    predictor = problem.predictor
+    moved = predictor.run(theta, problem.held).moved[1:]
+    expected = predictor.population * moved @ predictor.model.counting
+    new = np.diff(totals, axis=0)
+    is_clear = (expected > _CLEAR_COUNT) & (new > 0)
+    gaps = np.log(np.where(is_clear, new, 1) / np.where(is_clear, expected, 1))
+    for weekday in range(WEEK):
+        same = gaps[weekday::WEEK]
+        same -= (
+            is_clear[weekday::WEEK] * same.sum(0) / np.maximum(is_clear[weekday::WEEK].sum(0), 1)
+        )
+    if np.sum(is_clear[1:] & is_clear[:-1]) < _FEWEST_CLEAR_DAYS:
+        return 0.0, 0.8, 0.15, 2 * _PERSISTENCE_DEVIATION
+    daily = np.sum(gaps[1:] * gaps[:-1]) / max(np.sum(gaps**2), 1e-12)
+    return 0.0, 0.8, _WEEKLY_PER_DAILY * max(daily, 0.0), _PERSISTENCE_DEVIATION
+
+
+def estimate_variances(
+    problem: Problem, theta: Floats, totals: Floats, weights: Noise, guess: Variances
+) -> Variances:
+    """What best explains the residuals of `problem`, which is weighted by `weights`."""
+    response, fixed, drifting = _absorbed(problem, theta)
+    parts = ResidualCovariance(problem, theta, weights)
+    fixed += parts.chance
+    fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
+    wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
+    persistence = _persistence_prior(problem, theta, totals)
+    rows = [*[_LOG_RELATIVE] * 3, *[_LOG_CLUMPING] * 3, persistence, _SHARED]
+    lower, upper, centre, deviation = np.array(rows + [_LOG_DRIFT] * len(drifting)).T
+
+    def decode(vector: Floats) -> Variances:
+        noise = Noise(np.exp(vector[:3]), np.exp(vector[3:6]), float(vector[6]), float(vector[7]))
+        return Variances(noise, dict(zip(drifting, np.exp(vector[_NOISE_SIZE:]), strict=True)))
+
+    def deviance(scaled: Floats) -> tuple[float, Floats]:
+        vector = scaled * units
+        noise, squares = decode(vector).noise, np.exp(2 * vector[_NOISE_SIZE:])
+        covariance = fixed + parts.reporting(noise) + (squares @ wanders).reshape(fixed.shape)
+        factor, failed = dpotrf(covariance, lower=True)
+        if failed:
+            return 1e12, np.zeros(len(vector))
+        half = dpotri(factor, lower=True)[0]
+        inverse = half + half.T - np.diag(np.diag(half))
+        solved = inverse @ response
+        pull = inverse - np.outer(solved, solved)
+        away = (vector - centre) / deviation
+        # The three counts are expected to be about equally noisy.
+        apart = (vector[:3] - vector[:3].mean()) / _SPREAD_BETWEEN_COUNTS
+        value = 2 * np.log(np.diag(factor)).sum() + response @ solved + away @ away + apart @ apart
+        gradient = np.concatenate(
+            [parts.reporting_gradient(noise, pull), 2 * squares * (wanders @ pull.ravel())]
+        )
+        gradient += 2 * away / deviation
+        gradient[:3] += 2 * apart / _SPREAD_BETWEEN_COUNTS
+        return value, gradient * units
+
+    noise, units = guess.noise, np.minimum(deviation / 2, 0.25)
+    drifts = [guess.drift.get(name, 1.0) for name in drifting]
+    logs = np.log(np.concatenate([noise.relative, noise.clumping]))
+    start = np.concatenate([logs, [noise.persistence, noise.shared], np.log(drifts)])
+    limits = list(zip(lower / units, upper / units, strict=True))
+    best = minimize(
+        deviance, start / units, jac=True, method="L-BFGS-B", bounds=limits, options={"gtol": 0.1}
+    )
+    return decode(best.x * units)
