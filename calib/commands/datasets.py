@@ -26,11 +26,11 @@ def datasets(
         ),
     )
     print_table(
-        "Open data",
-        ("for example", "covers", "credit", "licence", "files"),
-        ((d["example"], d["title"], d["credit"], d["licence"], _files(d)) for d in open_data),
+        "Open data, as in jhu:Chile",
+        ("name", "covers", "credit", "licence", "files"),
+        ((d["name"], d["title"], d["credit"], d["licence"], _files(d)) for d in open_data),
     )
-    err.print(f"Files are looked for in CALIB_DATA, then in {cache_folder()}.", style="dim")
+    err.print(f"CALIB_DATA is searched first. Downloads are kept in {cache_folder()}.", style="dim")
 
 
 def _files(entry: dict[str, Any]) -> str:

@@ -205,8 +205,21 @@ def _read(
         origin = replace(origin, source=replace(origin.source, checksum=joint_checksum(paths)))
     used = np.unique(np.concatenate([np.unique(c.rows.places) for c in records.columns.values()]))
     root = build_places(records.lead.rows.place_keys, used, origin.country)
+    _refuse_places_named_once(records, root)
     populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
     return _Reading(origin, options, records, root, populations, repair)
+
+
+def _refuse_places_named_once(records: Records, root: Place) -> None:
+    """Merged cells name a place on its first row alone, and would lose it all the others."""
+    lead = records.lead
+    if lead.counts == "cases" or not root.parts or len(lead.entries(root.keys)) < 2:
+        return
+    if all(len(lead.entries(place.keys)) <= 1 for place in root.walk() if place.parent):
+        raise InputError(
+            f"{lead.rows.name} names each place on one row only, and leaves it blank on others. "
+            "Fill in the place on every row."
+        )
 
 
 def _validated(series: Series) -> Series:

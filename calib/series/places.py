@@ -53,15 +53,14 @@ class Place:
 def build_places(
     keys: Sequence[Mapping[str, str]], used: Iterable[int], country: str | None = None
 ) -> Place:
-    """The root, whose own rows name no place. `country` holds places that name no country."""
-    paths = {int(key): _path(keys[key]) for key in used}
-    tops = {(path[0][0], fold(path[0][1])) for path in paths.values() if path}
-    has_country = any(level == "country" or name == fold(country or "") for level, name in tops)
-    above = [("country", country)] if country and not has_country else []
+    """The root, whose own rows name no place. `country` is one that holds every place."""
     root = Place("Total", "place", label="Total")
-    for key, path in paths.items():
+    for key in map(int, used):
+        path = _path(keys[key])
+        if country:
+            path = [("country", country), *(step for step in path if step[1] != country)]
         place = root
-        for level, name in (*above, *path):
+        for level, name in path:
             place = place.parts.setdefault((_identity(name), level), Place(name, level, place))
             place.codes |= _codes(keys[key], level)
         place.keys.append(key)

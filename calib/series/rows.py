@@ -79,6 +79,11 @@ def read_undated(header: Header, wanted: Mapping[str, int]) -> tuple[Rows, Gathe
 def date_position(header: Header) -> int:
     table = header.table
     found = header.candidates.get("date", ())
+    if len(table.header) == 1 and (not found or _starts_with_a_count(table)):
+        raise InputError(
+            f"{table.name} has one column, {quoted(table.header[0])}. Separate dates and counts "
+            "with commas, semicolons or tabs, and put no quotes round whole rows."
+        )
     if not found:
         if any(map(looks_like_date, table.header)):
             raise InputError(
@@ -98,6 +103,11 @@ def date_position(header: Header) -> int:
             "Choose one with --column date=NAME."
         )
     return found[0][0]
+
+
+def _starts_with_a_count(table: Table) -> bool:
+    first = next((row[0] for row in table.rows() if row), "")
+    return not looks_like_date(first) and bool(re.search(r"[\s,;]\d", first))
 
 
 def check_ragged(table: Table, gathered: Gathered, kept: Bools) -> tuple[str, ...]:

@@ -49,8 +49,14 @@ def published_totals(records: Records, place: Place) -> Published:
     elif "active" in reports and "recovered" not in reports:
         grid["recovered"] = grid["confirmed"] - grid["active"] - grid["deaths"]
         notes.append(("recovered", "taken as confirmed less active and deaths"))
-    if len(place.parts) > 1 and lead.counts != "cases" and not len(lead.entries(place.keys)):
-        notes.append(("all", f"{place.label} has no rows of its own, and is made up of its parts"))
+    if lead.counts != "cases":
+        own_days = lead.rows.days[lead.entries(place.keys)]
+        if len(place.parts) > 1 and not len(own_days):
+            notes.append(
+                ("all", f"{place.label} has no rows of its own, so its parts stand for it")
+            )
+        if repeats := int((np.diff(own_days) == 0).sum()):
+            notes.append(("all", f"rows that repeat a date and its counts, used once: {repeats:,}"))
 
     start = as_date(first)
     return Published(

@@ -145,6 +145,8 @@ def test_number_spellings(write, separator, written, values):
         (["date,confirmed", "{0},1", "2120-03-02,2"], "mistyped year"),
         (["{0},1,0", "{1},2,0"], "no header row"),
         (["date,confirmed"], "no rows of data"),
+        (["date confirmed", "{0} 1"], "has one column"),
+        (["date,city,confirmed", "{0},A,1", "{1},,2", "{2},,3"], "Fill in the place"),
         ([""], "is empty"),
         (["<!DOCTYPE html><html>Not found</html>"], "web page"),
         (['[{{"date": "{0}"}}]'], "JSON"),
@@ -160,6 +162,7 @@ def test_a_row_of_sums_and_a_repeated_row_are_not_counted(write):
     series = load(write("date,new cases", "{0},1", "{1},2", "{1},2", "Total,3"))
     assert series.confirmed.tolist() == [1, 3]
     assert "row 5 has numbers but no date" in series.repairs[0].message
+    assert "used once: 1" in series.repairs[1].message
 
 
 def test_an_accent_late_in_a_latin_1_file(write):

@@ -58,7 +58,10 @@ def test_every_jhu_country(real_data):
 
 
 def test_an_indian_state(real_data):
-    assert totals_on(load("covid19india:Kerala"), "2020-10-01") == [204_242, 131_052, 772]
+    found = dict(load_places("covid19india:"))
+    assert totals_on(found["Kerala"], "2020-10-01") == [204_242, 131_052, 772]
+    assert found["Punjab"].region == ("Punjab", "India")
+    assert found["India"].population == 1_380_004_385
 
 
 @pytest.mark.parametrize(
