@@ -17,7 +17,7 @@ class Look:
     colour: str
     dashes: tuple[float, ...] = ()
     width: float = 1.6
-    marker: Literal["", "o", "x", "s", "D"] = ""
+    marker: Literal["", "o", "x", "s", "D", "*"] = ""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from calib.control.constant import NONE
-from calib.replaying.display import number
 from calib.replaying.results import Outcome, Run
 from calib.replaying.sheet import BoundsSheet, ControllerSheet
 from calib.report import words
@@ -78,7 +77,7 @@ def stress_table(analysis: Analysis) -> DataTable:
             sheet.controller,
             f"{worst.plants} {plants}",
             figure(worst.reached),
-            Cell(number(worst.days_to_target), (worst.days_to_target,)),
+            "not in this run" if worst.days_to_target is None else figure(worst.days_to_target),
             figure(worst.deaths, ",.0f"),
             figure(worst.peak_infected, ",.0f"),
         )
@@ -123,7 +122,10 @@ def comparison_table(analysis: Analysis) -> DataTable:
         "Every controller against what happened",
         (Column("model"), Column("controller"), _DEATHS, _SAVED, _PEAK, _QUARANTINE),
         tuple(rows),
-        (f"Quarantine days compare only within a model: {meanings}.",),
+        (
+            f"Quarantine days compare only within a model: {meanings}. "
+            "The peak leaves out anyone isolated.",
+        ),
     )
 
 
@@ -146,7 +148,7 @@ def timing_table(analysis: Analysis) -> DataTable:
         for run in own.controllers
     )
     columns = (
-        *map(Column, ("model", "controller", "peak on", "Rt below 1 from")),
+        *map(Column, ("model", "controller", "peak on", "Rt first below 1")),
         outcome_column("policy changes", "policy_changes"),
         Column("still susceptible", ("susceptible_share",)),
         Column("Rt if all measures end", ("rt_if_measures_end",)),

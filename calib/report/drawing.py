@@ -25,6 +25,7 @@ PANEL_INCHES = (4.4, 2.9)
 _MOST_BAND_POINTS = 160
 _MOST_TICKS = 6
 _LABEL_WIDTH = 30
+_LEAST_DECIMAL = 0.001
 _CROWDED_SHARE = 0.05
 _STYLE = {
     "font.size": 9.5,
@@ -92,14 +93,15 @@ def _rule_style(rule: Rule) -> dict[str, Any]:
 
 def _draw_trace(axes: Axes, trace: Trace, offset: float, is_row: bool, tag: str | None) -> None:
     look, x = trace.key.look, trace.x + offset
-    axes.plot(x, trace.y, gid=tag, zorder=4 if look.marker else 3, **line_style(look))
+    is_on_top = look.marker and trace.sets_range
+    axes.plot(x, trace.y, gid=tag, zorder=4 if is_on_top else 3, **line_style(look))
     if trace.band is None:
         return
     if is_row:
         axes.hlines(trace.y, *trace.band, color=look.colour, lw=2, gid=tag)
     else:
         envelope = _thinned(x, *trace.band)
-        axes.fill_between(*envelope, color=look.colour, alpha=0.16, lw=0, gid=tag)
+        axes.fill_between(*envelope, color=look.colour, alpha=0.14, lw=0, gid=tag)
 
 
 def _thinned(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
@@ -157,8 +159,10 @@ def _set_ticks(axis: Axis, locator: FixedLocator | MaxNLocator) -> None:
 
 
 def _tick_text(value: float) -> str:
-    short = brief(value)
-    return (short if abs(value) >= 1000 else f"{value + 0.0:.6g}").replace("-", "−")
+    text = brief(value) if abs(value) >= 1000 else f"{value + 0.0:.6g}"
+    if 0 < abs(value) < _LEAST_DECIMAL:
+        text = np.format_float_scientific(value, 3, trim="-", exp_digits=1).replace(".e", "e")
+    return text.replace("-", "−")
 
 
 def _lay_out_rows(axes: Axes, panel: Panel) -> None:

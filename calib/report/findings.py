@@ -44,7 +44,8 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def _with_band(outcome: Outcome) -> str:
-    text = f"about {words.about(words.middle(outcome))}"
+    value = words.middle(outcome)
+    text = f"about {words.about(value)}" if value >= 1 else "under 1"
     ends = [words.about(end) for end in (outcome.lower, outcome.upper) if end is not None]
     return f"{text} ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else text
 
@@ -70,7 +71,7 @@ def _spread(fit: Fit) -> str:
     band = f" ({rt.lower[-1]:.2f} to {rt.upper[-1]:.2f})" if len(fit.draws) else ""
     unsure = "" if r0.status == "identified" else ", a figure that the data alone do not settle"
     return (
-        f"With no measures in force, each case led to about {r0.estimate:.1f} more "
+        f"With no measures in force, each case would lead to about {r0.estimate:.1f} more "
         f"({r0.lower:.1f} to {r0.upper:.1f}){unsure}. On the last day it led to "
         f"{rt.estimate[-1]:.2f}{band}, {trend}."
     )
@@ -82,6 +83,19 @@ def _unchecked(own: ModelAnalysis) -> str:
         "Had there been no measures, and had nobody changed their behaviour, the model's deaths "
         f"over the same days would be {deaths}."
     )
+
+
+def weak_baseline(own: ModelAnalysis) -> list[str]:
+    """A caution where taking the measures away can lower the deaths."""
+    change = own.controllers[NONE.name].differences["deaths"]
+    least = words.middle(change) if change.lower is None else change.lower
+    if least > -1:
+        return []
+    return [
+        f"In {words.model_title(own.fit.model)}, “none” can give fewer deaths than history. It "
+        "rests on the first days, which were slow or are poorly known, so it is a poor guide to "
+        "what would have happened with no action."
+    ]
 
 
 def _steered(own: ModelAnalysis) -> str:
@@ -121,8 +135,9 @@ def _untold(fit: Fit) -> str:
     ]
     if not unsettled:
         return ""
+    rate = "rate" if len(unsettled) == 1 else "rates"
     return (
-        f"These counts do not settle the rate of {words.listed(unsettled)}. The bounds rest there "
+        f"These counts do not settle the {rate} of {words.listed(unsettled)}. The bounds rest there "
         "on a stated value or range."
     )
 
@@ -133,5 +148,5 @@ def assumptions(analysis: Analysis) -> list[str]:
         *analysis.lead.fit.assumptions,
         "Everyone mixes alike. No cases are imported, nobody is vaccinated, and immunity lasts.",
         "A controller sees the epidemic exactly and at once, and its orders take effect as the "
-        "model says. A real government would do less well.",
+        "model says. Real decisions are slower, and rest on late and noisy counts.",
     ]

@@ -17,7 +17,9 @@ from calib.uncertainty.results import Band
 
 OBSERVED = Key("observed", palette.OBSERVED)
 
-_MOST_DOTS = 60
+_MOST_DOTS = 40
+_LEAST_RT = 0.1
+_RT_NEEDS_LOG = 5
 _LEAST_DAILY_COUNT = 0.1
 
 
@@ -50,8 +52,9 @@ def dated_panel(fit: Fit) -> partial[Panel]:
     return partial(Panel, start=start, events=tuple((m.date - start).days for m in _measures(fit)))
 
 
-def dated_chart(fit: Fit) -> partial[Chart]:
-    events = tuple(f"{m.name} ({m.date.day} {m.date:%b})" for m in _measures(fit))
+def dated_chart(fit: Fit, last_day: int = -1) -> partial[Chart]:
+    shown = (m for m in _measures(fit) if m.date <= fit.fitted.date[last_day])
+    events = tuple(f"{m.name} ({m.date.day}\N{NO-BREAK SPACE}{m.date:%b})" for m in shown)
     return partial(Chart, subject=words.place(fit), events=events)
 
 
@@ -60,7 +63,7 @@ def curve(key: Key, values: Floats, sets_range: bool = True) -> Trace:
 
 
 def observed_dots(fit: Fit, name: str) -> tuple[Trace, ...]:
-    """A running total about once a week, counted back from the last known day."""
+    """A total on evenly spaced days, counted back from the last that is known."""
     total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
     known = np.flatnonzero(np.isfinite(total))
     shown = known[:: -max(1, -(-len(known) // _MOST_DOTS))]
@@ -118,6 +121,18 @@ def counts_chart(fit: Fit, curves: Curves) -> Chart:
     )
 
 
+def rt_panel(panel: partial[Panel], traces: list[Trace]) -> Panel:
+    label = "Rt (new cases per case)"
+    return panel(
+        "Reproduction number",
+        label,
+        tuple(traces),
+        y_scale=None,
+        floor=_LEAST_RT,
+        levels=(Rule(1),),
+    )
+
+
 def rt_chart(fit: Fit, curves: Curves) -> Chart:
     model, panel = get_model(fit.model), dated_panel(fit)
     traces = [_fitted(fit, fit.rt)]
@@ -131,14 +146,16 @@ def rt_chart(fit: Fit, curves: Curves) -> Chart:
         )
         if curves.borrows_removals:
             caption += " Removals that this source does not report are taken from the model."
-    panels = [
-        panel("Reproduction number", "Rt (new cases per case)", tuple(traces), levels=(Rule(1),))
-    ]
+    panels = [rt_panel(panel, traces)]
     if curves.action.upper.any():
         action = (_fitted(fit, curves.action),)
         panels.append(panel("The action that explains it", model.action_meaning, action))
     return dated_chart(fit)(
-        name="rt", title="how fast it spread", panels=tuple(panels), caption=caption
+        name="rt",
+        title="how fast it spread",
+        panels=tuple(panels),
+        caption=caption,
+        scale="log" if fit.rt.estimate.max() > _RT_NEEDS_LOG else "linear",
     )
 
 
@@ -185,15 +202,20 @@ def profiles_chart(fit: Fit) -> Chart:
     labels = words.rate_labels(fit.model)
     misfit = Key("best misfit with the value held", palette.FITTED)
     limit = Key(f"limit of the {words.percent(fit.settings.level)} interval", palette.LIMIT)
+    tried = Key("values tried", replace(palette.FITTED, marker="o", width=4))
     best = Key("estimate", palette.REFERENCE)
     panels = []
     for name, profile in fit.diagnostics.profiles.items():
         found = fit.parameters.get(name, fit.r0)
+        low = profile.rise <= 2 * profile.threshold
         panels.append(
             Panel(
                 f"{labels.get(name, name.upper())}: {found.status}",
                 "Rise in misfit (deviance)",
-                (Trace(misfit, profile.values, profile.rise, sets_range=False),),
+                (
+                    Trace(misfit, profile.values, profile.rise, sets_range=False),
+                    Trace(tried, profile.values[low], profile.rise[low]),
+                ),
                 x_label="Rate (per day)" if name in labels else "New cases per case",
                 x_scale="log",
                 levels=(Rule(profile.threshold, limit),),
@@ -206,7 +228,8 @@ def profiles_chart(fit: Fit) -> Chart:
         "how firmly the data hold each value",
         tuple(panels),
         "Each value is moved and the rest are fitted again. A narrow valley means that the data "
-        "pin it down. A curve that stays under the limit means that they cannot.",
+        "pin it down. A curve that stays under the limit means that they cannot. The reported "
+        "intervals can be wider, since they also allow for rates that the data do not settle.",
     )
 
 

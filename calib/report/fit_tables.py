@@ -105,7 +105,7 @@ def correlations_table(fit: Fit) -> DataTable:
     symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates}
     labels = [symbols.get(name, name.replace("_", " ")) for name in found.names]
     rows: list[Row] = [
-        [label, *(figure(value, "+.2f") for value in row)]
+        [label, *(figure(value, "+z.2f") for value in row)]
         for label, row in zip(labels, found.matrix, strict=True)
     ]
     columns = (Column(label, (name,)) for label, name in zip(labels, found.names, strict=True))
@@ -124,7 +124,7 @@ def residuals_table(fit: Fit) -> DataTable:
             words.COUNT_NAMES[name],
             figure(check.noise, ".0%"),
             figure(check.dispersion),
-            figure(check.autocorrelation, "+.2f"),
+            figure(check.autocorrelation, "+z.2f"),
             figure(check.weekday_ratio, ".2f"),
         )
         for name, check in fit.diagnostics.residuals.items()

@@ -38,15 +38,18 @@ def panel_svgs(panel: Panel, tags: Mapping[Key, str], name: str) -> dict[Scale |
 
 
 def _sized_for(panel: Panel) -> Figure:
-    """Fixed margins line the panels up, and spare matplotlib a second pass."""
+    """Fixed margins and labels line the panels up, and spare matplotlib from measuring them."""
     width, height = PANEL_INCHES
     if panel.rows:
         height = _ROW_INCHES * (len(panel.rows) + 4) + 0.1 * sum(len(r) > 22 for r in panel.rows)
     left, bottom, top = (1.65 if panel.rows else 0.88), 0.5, 0.18
     figure = Figure(figsize=(width, height))
-    figure.add_axes(
-        (left / width, bottom / height, 0.97 - left / width, 1 - (bottom + top) / height)
+    axes = figure.add_axes(
+        (left / width, bottom / height, 0.95 - left / width, 1 - (bottom + top) / height)
     )
+    inner_width, inner_height = axes.bbox.width / figure.dpi, axes.bbox.height / figure.dpi
+    axes.xaxis.set_label_coords(0.5, -0.3 / inner_height)
+    axes.yaxis.set_label_coords(-0.54 / inner_width, 0.5)
     return figure
 
 

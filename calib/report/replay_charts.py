@@ -1,5 +1,6 @@
 """Charts of the runs of one model."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,15 +8,18 @@ from functools import partial
 import numpy as np
 
 from calib.control.constant import NONE
+from calib.control.registry import get_controller
 from calib.estimate.result import Fit
+from calib.models.registry import get_model
 from calib.replaying.results import Replay, Run
 from calib.report import palette, words
-from calib.report.charts import Chart, Key, Panel, Rule, Scale, Trace
-from calib.report.fit_charts import curve, dated_chart, dated_panel, observed_dots
+from calib.report.charts import Chart, Key, Panel, Scale, Trace
+from calib.report.fit_charts import curve, dated_chart, dated_panel, observed_dots, rt_panel
 from calib.study.phases import Phases
 
 # On a linear axis, a run this many times history's size would flatten all the others.
 _DWARFING = 5
+_SWEEP = replace(palette.OBSERVED, width=6, marker="D")
 
 
 def _trace(run: Run, key: Key, name: str) -> Trace:
@@ -34,21 +38,27 @@ def _counts(replay: Replay, runs: Sequence[Run], name: str) -> list[Trace]:
 
 
 def _traces(runs: Sequence[Run], name: str) -> list[Trace]:
-    return [_trace(run, key, name) for run, key in zip(runs, palette.run_keys(runs), strict=True)]
+    return [_trace(run, key, name) for run, key in _keyed(runs)]
+
+
+def _keyed(runs: Sequence[Run]) -> list[tuple[Run, Key]]:
+    return list(zip(runs, palette.run_keys(runs), strict=True))
 
 
 def _caption(replay: Replay, panels: Sequence[Panel]) -> str:
     said = [words.NOT_ADVICE]
     if replay.draws:
         said.append(f"Lines are medians, and shading is the {words.percent(replay.level)} band.")
+    if replay.history is not None:
+        said.append("The log scale stops at one person.")
     if not all(trace.sets_range for panel in panels for trace in panel.traces):
         said.append("On the linear scale, runs far above history leave the top.")
     return " ".join(said)
 
 
-def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "controllers") -> Chart:
+def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> Chart:
     """With its fit, the chart also shows the observations and the dated measures."""
-    runs = list(replay.runs)
+    runs, model = list(replay.runs), get_model(replay.model)
     if replay.history is not None and replay.history not in runs:
         runs.insert(0, replay.history)
     dates = runs[0].dates
@@ -56,29 +66,63 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "controller
     chart = partial(Chart, subject=replay.title)
     if fit is not None:
         panel, chart = dated_panel(fit), dated_chart(fit)
+    # A paper's example may never have more than a few people infected.
+    people = partial(panel, y_label="People", y_scale=None, floor=1 if dates else 0.01)
 
-    def people(title: str, name: str, observed: str) -> Panel:
+    def count(title: str, name: str, observed: str) -> Panel:
         seen = () if fit is None else observed_dots(fit, observed)
-        return panel(title, "People", (*seen, *_counts(replay, runs, name)), y_scale=None, floor=1)
+        return people(title, traces=(*seen, *_counts(replay, runs, name)))
 
-    panels = (
-        people("Deaths so far", "deaths", "deaths"),
-        people("Infected at once", "infected", "active"),
+    panels = [
+        count("Deaths so far", "deaths", "deaths"),
+        count("Infected at once", "infected", "active"),
+        rt_panel(panel, _traces(runs, "rt")),
         panel(
-            "Reproduction number",
-            "Rt (new cases per case)",
-            tuple(_traces(runs, "rt")),
-            levels=(Rule(1),),
+            "The action, at the best fit" if replay.draws else "The action",
+            replay.action_meaning,
+            tuple(curve(key, run.paths["action"].estimate) for run, key in _keyed(runs)),
         ),
-        panel("The action", replay.action_meaning, tuple(_traces(runs, "action"))),
-    )
+    ]
+    if model.action_for is not None or not dates:
+        last = model.compartments[-1]
+        shares = (curve(k, 100 * r.people[last] / replay.population) for r, k in _keyed(runs))
+        title = words.group(last).capitalize() + f" ({last})"
+        title += ", at the best fit" if replay.draws else ""
+        panels.append(count("Cases so far", "confirmed", "confirmed"))
+        panels.append(panel(title, "Share of the population (%)", tuple(shares)))
     return chart(
         name=f"{kind}-{replay.model}",
-        title=f"{words.model_title(replay.model)} under its {kind}",
-        panels=panels,
+        title=f"{kind} in {model.title}",
+        panels=(*panels, *_sweep_panels(runs)),
         caption=_caption(replay, panels),
         scale=_best_scale(runs),
     )
+
+
+def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
+    """Deaths and the peak against the setting, where runs of one controller differ in only one."""
+    controller = Counter(run.controller for run in runs).most_common(1)[0][0]
+    swept = [(run, key) for run, key in _keyed(runs) if run.controller == controller]
+    controls = (run.scenario.control for run, _ in swept)
+    settings = [{**control.gains, "delay": control.delay or 0} for control in controls]
+    varied = [name for name in settings[0] if len({own.get(name) for own in settings}) > 1]
+    if len(varied) != 1 or any(own.keys() != settings[0].keys() for own in settings):
+        return []
+    gains = get_controller(controller, get_model(runs[0].model)).gains
+    meanings = {gain.name: gain.meaning for gain in gains} | {"delay": "days before it starts"}
+    values = np.array([own[varied[0]] for own in settings], dtype=float)
+    order, key = np.argsort(values), Key(f"{controller}, at each setting", _SWEEP)
+
+    def against(title: str, outcome: str) -> Panel:
+        results = np.array([words.middle(run.outcomes[outcome]) for run, _ in swept])
+        return Panel(
+            f"{title} against {varied[0]}",
+            "People",
+            (Trace(key, values[order], results[order]),),
+            x_label=f"{varied[0]}: {meanings[varied[0]]}",
+        )
+
+    return [against("Deaths", "deaths"), against("Peak infected", "peak_infected")]
 
 
 def _best_scale(runs: Sequence[Run]) -> Scale:
@@ -95,11 +139,11 @@ def phases_chart(fit: Fit, replay: Replay, graded: Phases) -> Chart:
         grades[phase.first : phase.last + 1] = 100 * phase.grade
     cuts = (
         curve(key, 100 * graded.cuts[run.label][:shown])
-        for run, key in zip(runs, palette.run_keys(runs), strict=True)
+        for run, key in _keyed(runs)
         if run.controller != NONE.name
     )
     cases = (*observed_dots(fit, "confirmed"), *_traces(runs, "confirmed"))
-    return dated_chart(fit)(
+    return dated_chart(fit, shown - 1)(
         name=f"phases-{fit.model}",
         title=f"{words.model_title(fit.model)} effort beside the lockdown's phases",
         panels=(

@@ -9,12 +9,13 @@ from calib.replaying.sheet import CONDITIONS, paper_comparison
 from calib.report import control_tables, fit_charts, fit_tables, words
 from calib.report.charts import Chart
 from calib.report.comparison_charts import comparison_chart
-from calib.report.findings import assumptions, findings, hand_over
+from calib.report.findings import assumptions, findings, hand_over, weak_baseline
 from calib.report.replay_charts import phases_chart, replay_chart
 from calib.report.tables import DataTable
 from calib.study.results import Analysis, ModelAnalysis
 
 _MOST_REPAIRS_UNFOLDED = 10
+_NOTABLE_RATIO = 1.25
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,10 @@ def _findings(analysis: Analysis) -> Iterator[Block]:
     )
     yield Heading("What they assume")
     yield Points(tuple(assumptions(analysis)))
-    if fit.warnings or analysis.left_out:
+    cautions = (*fit.warnings, *weak_baseline(analysis.lead), *analysis.left_out)
+    if cautions:
         yield Heading("Take care")
-        yield Points((*fit.warnings, *analysis.left_out), "warnings")
+        yield Points(cautions, "warnings")
 
 
 def _data(analysis: Analysis) -> Iterator[Block]:
@@ -95,14 +97,15 @@ def _data(analysis: Analysis) -> Iterator[Block]:
     else:
         yield fit_tables.repairs_table(fit) if fit.repairs else "No count was repaired."
     if fit.measures:
-        yield fit_tables.measures_table(fit)
+        yield Folded("The government's dated measures", (fit_tables.measures_table(fit),))
 
 
 def _fit(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.lead
     yield (
-        f"The {words.model_title(lead.fit.model)} model is fitted to the new counts. Where its "
-        "line follows the dots, it describes what was reported."
+        f"The {words.model_title(lead.fit.model)} model sorts people into "
+        f"{words.groups(lead.fit.model)}, and its rates are chosen to match the new counts. "
+        "Where its line follows the dots, it describes what was reported."
     )
     yield fit_charts.counts_chart(lead.fit, lead.curves)
 
@@ -114,6 +117,12 @@ def _rt(analysis: Analysis) -> Iterator[Block]:
         said += (
             " The model puts every change in spread down to one “action”, which stands for "
             "measures and people's own caution together."
+        )
+    first, r0 = lead.fit.rt.estimate[0], lead.fit.r0.estimate
+    if first > _NOTABLE_RATIO * r0:
+        said += (
+            f" Rt starts at {first:.1f}, above the R0 of {r0:.1f}, because early cases were slower "
+            "to be reported as recovered or dead. R0 takes the average length of an illness."
         )
     yield said
     yield fit_charts.rt_chart(lead.fit, lead.curves)
@@ -139,7 +148,7 @@ def _bounds(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.lead
     yield (
         "This section is for those who design controllers. A robust controller needs no exact "
-        "rates, only a range for each that is sure to hold it: the (A2) bounds. They are wider "
+        "rates, only a range for each that holds it: the (A2) bounds. They are wider "
         "than the intervals, because they hold all the rates together and as they drift."
     )
     yield fit_charts.rates_chart(lead.fit, lead.curves)
@@ -156,7 +165,7 @@ def _bounds(analysis: Analysis) -> Iterator[Block]:
     yield Folded(
         "What the gains guarantee, and the worst case",
         (
-            CONDITIONS,
+            f"{CONDITIONS} “The paper” is the one that proposed the controller.",
             control_tables.guarantees_table(analysis),
             control_tables.stress_table(analysis),
             Points(against_paper),
@@ -175,6 +184,8 @@ def _controllers(analysis: Analysis) -> Iterator[Block]:
     )
     yield comparison_chart(analysis)
     yield control_tables.comparison_table(analysis)
+    cautions = (said for own in analysis.models.values() for said in weak_baseline(own))
+    yield Points(tuple(cautions), "warnings")
     yield Folded("Timing, and the rebound", (control_tables.timing_table(analysis),))
     for own in analysis.models.values():
         yield from _one_model(own)
@@ -184,7 +195,7 @@ def _one_model(own: ModelAnalysis) -> Iterator[Block]:
     model = get_model(own.fit.model)
     action = model.action_meaning[0].lower() + model.action_meaning[1:]
     yield Heading(f"In {model.title}")
-    said = f"The action here is the {action}."
+    said = f"People are {words.groups(model.name)}. The action is the {action}."
     if model.action_for is None:
         said += (
             " History is carried by staged transmission, and a controller acts on top of it. So "
@@ -197,7 +208,7 @@ def _one_model(own: ModelAnalysis) -> Iterator[Block]:
         f"{s.controller} ({s.title}) aims for: {s.target}." for s in control_tables.designs(own)
     )
     yield Points(tuple(targets))
-    yield replay_chart(own.controllers, own.fit)
+    yield replay_chart(own.controllers, own.fit, "controllers")
     yield _run_notes(own.controllers)
     if own.phases is not None:
         yield Heading(f"{model.title} beside the lockdown's phases")
@@ -208,7 +219,7 @@ def _one_model(own: ModelAnalysis) -> Iterator[Block]:
 def _run_notes(replay: Replay) -> Points:
     notes = dict.fromkeys(note for run in replay for note in run.notes)
     return Points(
-        tuple(f"{words.listed(r.label for r in replay if n in r.notes)}: {n}" for n in notes),
+        tuple(f"{'; '.join(r.label for r in replay if n in r.notes)}: {n}" for n in notes),
         "notes",
     )
 

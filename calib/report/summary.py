@@ -7,7 +7,7 @@ from calib.estimate.result import Fit
 from calib.replaying.display import Displayed, Table
 from calib.report import words
 from calib.report.control_tables import comparison_table, gains_table
-from calib.report.findings import doubts, hand_over
+from calib.report.findings import doubts, hand_over, weak_baseline
 from calib.report.fit_tables import models_table, parameters_table
 from calib.report.table_formats import as_text
 from calib.study.results import Analysis
@@ -52,7 +52,8 @@ def parameters_frame(fit: Fit) -> "pd.DataFrame":
 def run_summary(analysis: Analysis) -> list[Table]:
     comparison = comparison_table(analysis)
     medians = "Figures are medians. " if analysis.lead.controllers.draws else ""
-    notes = (*hand_over(analysis), *comparison.notes, medians + words.NOT_ADVICE)
+    cautions = (said for own in analysis.models.values() for said in weak_baseline(own))
+    notes = (*hand_over(analysis), *comparison.notes, *cautions, medians + words.NOT_ADVICE)
     tables = (
         models_table([own.fit for own in analysis.models.values()]),
         gains_table(analysis),

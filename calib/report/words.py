@@ -14,6 +14,15 @@ COUNT_NAMES = {
     "deaths": "deaths",
     "active": "active cases",
 }
+_GROUPS = {
+    "S": "susceptible",
+    "E": "exposed but not yet infectious",
+    "I": "infected",
+    "J": "isolated",
+    "R": "recovered",
+    "D": "dead",
+    "Q": "in quarantine",
+}
 NOT_ADVICE = "These are model results, not forecasts or advice."
 
 
@@ -38,6 +47,15 @@ def place(fit: Fit) -> str:
 
 def model_title(name: str) -> str:
     return get_model(name).title
+
+
+def group(compartment: str) -> str:
+    return _GROUPS.get(compartment, "others")
+
+
+def groups(model: str) -> str:
+    """What the letters in a model's name stand for."""
+    return listed(f"{group(letter)} ({letter})" for letter in get_model(model).compartments)
 
 
 def rate_labels(model: str) -> dict[str, str]:
