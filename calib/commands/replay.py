@@ -1,7 +1,7 @@
 """`calib replay`: a fitted epidemic under other controllers and other measures."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +15,9 @@ from calib.commands.control_options import (
     print_result,
 )
 from calib.commands.groups import option_groups
+
+if TYPE_CHECKING:
+    from calib.replaying.results import Replay
 
 DailyRows = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the daily rows as CSV.")
@@ -49,7 +52,6 @@ def replay(
     """Replay a fitted epidemic under controllers or other measures, beside what happened."""
     from calib.estimate.storage import read_fit
     from calib.replaying.replay import replay as run_replay
-    from calib.replaying.results import as_records
 
     result = run_replay(
         read_fit(fit),
@@ -62,6 +64,12 @@ def replay(
         lift=lift,
         until=until,
     )
+    show_replay(result, output, as_json)
+
+
+def show_replay(result: "Replay", output: Path | None, as_json: bool) -> None:
+    from calib.replaying.results import as_records
+
     if output is not None:
         result.save(output)
     if as_json:

@@ -16,7 +16,7 @@ from calib.commands.control_options import (
     print_result,
 )
 from calib.commands.groups import option_groups
-from calib.commands.replay import DailyRows
+from calib.commands.replay import DailyRows, show_replay
 from calib.errors import InputError
 from calib.files import write_atomically
 
@@ -48,7 +48,6 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run a paper's own example under its controllers."""
-    from calib.replaying.results import as_records
     from calib.replaying.simulate import simulate as run_preset
 
     values = parse_pairs(settings, "--set")
@@ -61,12 +60,7 @@ def simulate(
     result = run_preset(
         preset, controller, delay=delays, settings=values, limits=limits.given(), sweep=sweep
     )
-    if output is not None:
-        result.save(output)
-    if as_json:
-        print_json(as_records(result))
-    else:
-        print_result(result)
+    show_replay(result, output, as_json)
 
 
 def _show_equilibria(

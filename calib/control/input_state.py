@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.control import isolation
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, Target
+from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
 from calib.models.model import INFECTED, SUSCEPTIBLE
 from calib.models.sird import SIRD
 
 _NEGLIGIBLE_DAILY_CASES = 1e-3
 _SMALLEST_SHARE = 1e-300
-_SETTLED = 0.05
 
 
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
@@ -41,11 +40,8 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
         step,
         (alpha, removal, k0, k1, math.log(s_ref), negligible),
         {"k0": k0, "k1": k1, "s_ref": s_ref, "robust": robust, "alpha": alpha, "removal": removal},
-        Target(
-            f"S {1 - _SETTLED:.0%} of the way to its final value",
-            upper=s_ref + _SETTLED * (susceptible - s_ref),
-            compartment=SUSCEPTIBLE,
-        ),
+        # S only approaches its final value, so the run is timed to when I stops growing.
+        rt_target(1),
         search={"k0": (1e-4, 0.1), "k1": (0.02, 1.0)},
     )
 

@@ -107,6 +107,8 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
         days = quad(lambda v: math.exp(v) / least_fall(math.exp(v)), *map(math.log, (edge, first)))
         ceiling = f"E comes to {math.ceil(people):,} people or fewer, and stays there."
         timing = f"From the state at hand-over, that takes at most {days[0]:.3g} days."
+        if first == edge:
+            timing = "It is already there at hand-over."
         claims += [
             Claim("exposed_ceiling", "proved", people, ceiling, uses),
             Claim("ceiling_time", "proved", days[0], timing, uses),

@@ -116,13 +116,19 @@ def _nearest(levels: Floats, wanted: float, lowest: float, highest: float) -> fl
 
 
 @hot_helper
-def _limit(actuator: Actuator, wanted: float, current: float, days: float) -> float:
-    """The allowed action nearest to `wanted`, when `current` may move for `days`."""
+def _limit(actuator: Actuator, wanted: float, current: float, days: float) -> tuple[float, float]:
+    """The allowed action nearest to `wanted` after `days` of movement, and the days carried over.
+
+    A jump between levels may need the allowance of several decisions, so one that is held up
+    keeps its days.
+    """
     lowest = max(0.0, current - actuator.rate * days)
     highest = min(actuator.cap, current + actuator.rate * days)
-    if len(actuator.levels):
-        return _nearest(actuator.levels, wanted, lowest, highest)
-    return min(highest, max(lowest, wanted))
+    if len(actuator.levels) == 0:
+        return min(highest, max(lowest, wanted)), 0.0
+    level = _nearest(actuator.levels, wanted, lowest, highest)
+    is_held_up = level == current and _nearest(actuator.levels, wanted, 0.0, actuator.cap) != level
+    return level, days if is_held_up else 0.0
 
 
 @hot_helper
@@ -213,10 +219,7 @@ def _run_plant(
                 if is_live:
                     seen_rt = reproduction(x.ctypes, u, p.ctypes)
                 wanted = step(seen_rt, measured.ctypes, constants.ctypes, memory.ctypes, period)
-                limited = _limit(actuator, wanted, u, waited + period)
-                # A jump between levels may need the allowance of several decisions.
-                waited = waited + period if len(actuator.levels) and limited == u else 0.0
-                u = limited
+                u, waited = _limit(actuator, wanted, u, waited + period)
             if abs(u - announced) >= SMALLEST_CHANGE:
                 announced, has_changed = u, True
 

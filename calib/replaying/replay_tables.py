@@ -29,7 +29,10 @@ def _cell(outcome: Outcome, show: Format = number, show_end: Format = brief) -> 
         return show(outcome.estimate)
     if outcome.lower == outcome.upper:
         return show(outcome.median)
-    return f"{show(outcome.median)}\n({show_end(outcome.lower)} to {show_end(outcome.upper)})"
+    low, high = show_end(outcome.lower), show_end(outcome.upper)
+    # A dash is narrower, but would be taken for a minus beside signed figures.
+    between = " to " if low.startswith(("+", "-")) or high.startswith("+") else "–"
+    return f"{show(outcome.median)}\n({low}{between}{high})"
 
 
 def _when(run: Run, pattern: str = "%Y-%m-%d") -> Format:
@@ -53,6 +56,8 @@ def _outcomes(replay: Replay, runs: list[Run]) -> Table:
         seen = replay.observed
         rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in names)))
     notes = [f"Quarantine is in {replay.quarantine_meaning}."]
+    longer = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
+    notes += [f"Run past the data, to {date}: {labels}." for date, labels in longer.items()]
     if replay.draws:
         notes.append(
             f"Each figure is the median ({replay.level:.0%} band) of {replay.draws} draws."
@@ -93,9 +98,9 @@ def _timing(replay: Replay, runs: list[Run]) -> Table:
 
 def _differences(runs: list[Run]) -> Table:
     signed = partial(_count, signed=True), partial(brief, signed=True)
-    names = ("deaths", "cases", "peak_infected", "quarantine_days")
+    names = ("deaths", "peak_infected", "quarantine_days")
     rows = ((run.label, *(_cell(run.differences[n], *signed) for n in names)) for run in runs)
-    header = ("run", "deaths", "cases", "peak infected", "quarantine")
+    header = ("run", "deaths", "peak infected", "quarantine")
     return Table("Against history, draw by draw", header, tuple(rows))
 
 

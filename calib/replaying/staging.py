@@ -8,6 +8,7 @@ from calib.arrays import Floats
 from calib.control.controller import Controller, Knowledge
 from calib.control.registry import get_controller
 from calib.errors import InputError
+from calib.models.model import ALPHA
 from calib.models.plant import Plant, Trajectory, solve
 from calib.replaying.closed_loop import NEVER, Loop
 from calib.replaying.epidemic import Epidemic
@@ -69,9 +70,19 @@ def stage(epidemic: Epidemic, scenario: Scenario) -> Staged:
         lift_day=lift_day,
         refinement=epidemic.refinement,
     )
+    if (controller.lifts_measures or scenario.lift) and _starts_restrained(epidemic):
+        notes.append(
+            "Fitted transmission averages more than its first stage, so that stage may already "
+            "reflect measures, and this run may understate an epidemic without them."
+        )
     if not controller.steps and max(loop.law.constants) > knowledge.cap:
         notes.append(f"The action is cut off at the cap, {knowledge.cap:g}.")
     return Staged(loop, plants, tuple(notes))
+
+
+def _starts_restrained(epidemic: Epidemic) -> bool:
+    alpha = epidemic.best.rates[:, ALPHA]
+    return epidemic.model.action_for is None and bool((alpha - alpha[0]).mean() > 0)
 
 
 def _length(epidemic: Epidemic, scenario: Scenario) -> int:

@@ -182,7 +182,7 @@ def _choose(trials: list[Trial]) -> Trial:
     default = trials[0]
     passing = [trial for trial in trials if trial.meets_limit]
     # The default was not picked for its luck on these draws, so it needs no margin.
-    safe = [trial for trial in passing if trial.excess <= 1 or trial is default]
+    safe = [trial for trial in passing if trial.has_margin or trial is default]
     if safe:
         return min(safe, key=lambda trial: trial.quarantine_days)
     return min(passing or trials, key=lambda trial: trial.excess)
@@ -196,7 +196,7 @@ def _notes(epidemic: Epidemic, best: Trial, tried: int) -> list[str]:
         f"{best.held_back_share_met:.0%} of the {held_back} draws that did not steer the search.",
         "The limit covers the run only. Replay the scenario to see what follows when it ends.",
     ]
-    if best.meets_limit and best.excess > 1:
+    if best.meets_limit and not best.has_margin:
         notes.append("It meets the limit with no safety margin, so fresh draws may miss it.")
     if (confidence := 1 - REQUIRED_SHARE**steering) < _CONFIDENCE:
         notes.append(

@@ -37,7 +37,11 @@ class Trial:
 
     @property
     def meets_limit(self) -> bool:
-        return min(self.share_met, self.held_back_share_met) >= REQUIRED_SHARE
+        return self.share_met >= REQUIRED_SHARE
+
+    @property
+    def has_margin(self) -> bool:
+        return self.excess <= 1 and self.held_back_share_met >= REQUIRED_SHARE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +85,7 @@ class Tuning(Displayed):
     def tables(self) -> list[Table]:
         trials = {
             "tuned" if self.met else "closest": self.best,
-            "default gains": self.default,
+            "default": self.default,
             "history": self.history,
         }
         rows = (
@@ -89,16 +93,21 @@ class Tuning(Displayed):
                 label,
                 *map(number, (trial.quarantine_days, trial.deaths, trial.peak_infected)),
                 f"{trial.share_met:.1%}",
-                "\n".join(f"{name}={value:.4g}" for name, value in trial.gains.items()),
             )
             for label, trial in trials.items()
         )
+        gains = (
+            f"The {label} gains: " + ", ".join(f"{k} {v:.4g}" for k, v in trial.gains.items()) + "."
+            for label, trial in trials.items()
+            if trial.gains
+        )
+        units = f"Figures are medians. Quarantine is in {self.quarantine_meaning}."
         return [
             Table(
                 f"{self.title}: {self.controller} for {limit_text(self.limit)}",
-                ("setting", "quarantine", "deaths", "peak infected", "draws in limit", "gains"),
+                ("setting", "quarantine", "deaths", "peak infected", "draws in limit"),
                 tuple(rows),
-                (f"Figures are medians. Quarantine is in {self.quarantine_meaning}.", *self.notes),
+                (*gains, units, *self.notes),
             )
         ]
 

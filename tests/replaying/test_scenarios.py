@@ -126,3 +126,11 @@ def test_a_title_survives_saving(tmp_path):
 
 def test_a_series_name_cannot_pick_another_folder():
     assert shipped_scenarios("../presets") == {}
+
+
+def test_a_first_stage_that_is_already_low_is_pointed_out(fit_of):
+    in_lockdown = calib.fit(
+        calib.load("example", start="2020-04-24"), model="sird", intervals="wald", draws=0
+    )
+    for fit, expected in ((in_lockdown, True), (fit_of("sird"), False)):
+        assert any("understate" in note for note in calib.replay(fit, "none")[0].notes) == expected
