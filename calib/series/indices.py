@@ -93,7 +93,8 @@ def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
     name = header.table.name
     states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
     states = {cell: i for cell, i in states.items() if cell in BRAZILIAN_STATES}
-    if len(states) > 1:  # In Loco's layout has a column for each state.
+    # In Loco's layout has a column for each state.
+    if len(states) > 1 or (states and len(header.table.header) == 2):
         root = build_places([{"state": state} for state in states], range(len(states)))
         chosen, notes = _choose_place(root, region, place, name)
         kind, positions = "isolation", [states[chosen.name]]
@@ -107,7 +108,8 @@ def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
         keys = chosen.keys
 
     titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
-    days, values = _mean([_column(rows, title).daily(keys, limits.COUNT) for title in titles])
+    columns = [_column(rows, title, kind) for title in titles]
+    days, values = _mean([column.daily(keys, limits.COUNT) for column in columns])
     if not len(days):
         where = f" for {chosen.label}" if chosen.parent else ""
         raise InputError(f"{name} has no values{where}. Give a table that has them.")
@@ -169,8 +171,9 @@ def _rows(header: Header, positions: Sequence[int]) -> Rows:
     return rows
 
 
-def _column(rows: Rows, title: str) -> Column:
-    return Column(rows, title, rows.cells[title], read_levels(rows.cells[title], rows.name))
+def _column(rows: Rows, title: str, kind: str) -> Column:
+    cells = rows.cells[title]
+    return Column(rows, title, cells, read_levels(cells, rows.name, in_percent=kind == "mobility"))
 
 
 def _mean(columns: Sequence[tuple[Codes, Floats]]) -> tuple[Codes, Floats]:

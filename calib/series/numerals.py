@@ -66,12 +66,15 @@ def read_populations(cells: Cells) -> Floats:
     return values
 
 
-def read_levels(cells: Cells, name: str) -> Floats:
-    """The value of each distinct text of an index, where 1.234 is a decimal and 5% is 0.05."""
+def read_levels(cells: Cells, name: str, *, in_percent: bool) -> Floats:
+    """The value of each distinct text of an index, where 1.234 is a decimal.
+
+    5% is 0.05, unless the column is `in_percent` with or without the sign.
+    """
     texts = [text.replace("%", "") for text in cells.texts]
     used = [_bare(text) for text in Cells(cells.codes, texts).distinct()]
     mark = _proven_mark(used, name) or ("," if any(map(_has_comma, used)) else ".")
-    percent = np.array(["%" in text for text in cells.texts], dtype=bool)
+    percent = np.array(["%" in text and not in_percent for text in cells.texts], dtype=bool)
     return _values(Cells(cells.codes, texts), mark) / np.where(percent, 100, 1)
 
 

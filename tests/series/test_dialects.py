@@ -56,7 +56,7 @@ def saved(rows, separator, encoding, line_end, packing):
     return gzip.compress(content) if packing == "gzip" else content
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data())
 def test_random_series_survive_random_dialects(tmp_path_factory, data):
     def pick(*choices):

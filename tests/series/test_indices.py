@@ -91,7 +91,7 @@ def test_google_mobility(write, series_of):
         + ",".join(kind + CHANGE for kind in kinds),
         "PA,Panama,,,{0},-90,-90,-90,30",
         "BR,Brazil,State of Pará,,{0},-30,-60,-60,20",
-        "BR,Brazil,State of Pará,,{1},-30,,-50,20",
+        "BR,Brazil,State of Pará,,{1},-30%,,-50,20",
     )
     assert load_policy(path, series=series_of("Belém", "PA")).values == pytest.approx([0.5, 0.4])
 
@@ -101,6 +101,8 @@ def test_in_loco_isolation_is_measured_from_its_usual_level(write, series_of):
     policy = load_policy(path, series=series_of("Rio de Janeiro", "RJ", "Brazil"))
     assert policy.values[[0, -1]] == pytest.approx([0, 0.5])
     assert policy.source.place == "RJ"
+    elsewhere = load_policy(write("Data,SP", "{0},30", "{20},40"), series=series_of("RJ"))
+    assert "the index is that of SP, the only place" in elsewhere.notes
 
 
 def test_a_policy_must_overlap_the_series(write, series_of):
