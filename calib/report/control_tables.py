@@ -132,7 +132,7 @@ def comparison_table(analysis: Analysis) -> DataTable:
 def timing_table(analysis: Analysis) -> DataTable:
     def when(run: Run, outcome: Outcome) -> str:
         time = outcome.estimate if outcome.lower is None else outcome.median
-        return "never" if time is None or not run.dates else words.day(run.dates[math.ceil(time)])
+        return "never" if time is None or not run.dates else str(run.dates[math.ceil(time)])
 
     rows = (
         (
@@ -162,7 +162,7 @@ def scenarios_table(own: ModelAnalysis) -> DataTable:
     rows = (
         (
             run.label,
-            words.day(run.dates[-1]) if run.dates else "",
+            str(run.dates[-1]) if run.dates else "",
             *_outcome_cells(run, run is history),
         )
         for run in (history, *replay)
@@ -190,7 +190,7 @@ def phases_table(own: ModelAnalysis, graded: Phases) -> DataTable:
     rows: Iterator[Row] = (
         (
             phase.name,
-            words.day(fit.fitted.date[phase.last]),
+            str(fit.fitted.date[phase.last]),
             figure(phase.grade, ".0%"),
             figure(phase.cuts[history.label], ".0%"),
             *(figure(phase.actions[run.label], ".0%") for run in acting),

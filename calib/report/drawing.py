@@ -177,6 +177,8 @@ def _lay_out_rows(axes: Axes, panel: Panel) -> None:
 def _number_x_axis(axes: Axes, panel: Panel) -> None:
     axes.set_xlabel(panel.x_label)
     if panel.x_scale == "linear":
+        if panel.rows:
+            axes.set_xlim(left=0)
         _set_ticks(axes.xaxis, MaxNLocator(_MOST_TICKS - 1, steps=[1, 2, 5, 10]))
         return
     values = _values(panel.traces, along_x=True) if panel.rows else panel.traces[0].x

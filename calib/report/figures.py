@@ -84,7 +84,8 @@ def _laid_out(chart: Chart, scale: Any) -> Figure:
     ]
     total = sum(heights)
     figure = _ChartFigure(figsize=(width, total))
-    figure.set_layout_engine("constrained", rect=(0, heights[2] / total, 1, heights[1] / total))
+    area = (0, heights[2] / total, 1, heights[1] / total)
+    figure.set_layout_engine("constrained", rect=area, w_pad=0.1, h_pad=0.07)
     for index, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, index)
         draw(axes, panel, scale, {})

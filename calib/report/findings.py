@@ -52,7 +52,8 @@ def _with_band(outcome: Outcome) -> str:
 
 def _reported(fit: Fit) -> str:
     counts = [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
-    totals = (f"{np.nanmax(getattr(fit.observed, n)):,.0f} {words.COUNT_NAMES[n]}" for n in counts)
+    columns = {words.COUNT_NAMES[name]: getattr(fit.observed, name) for name in counts}
+    totals = (f"{own[np.isfinite(own)][-1]:,.0f} {name}" for name, own in columns.items())
     errors = (f"{fit.diagnostics.errors[name]:.1%}" for name in counts)
     return (
         f"By {words.day(fit.fitted.date[-1])}, {words.listed(totals)} had been reported. "
@@ -85,16 +86,20 @@ def _unchecked(own: ModelAnalysis) -> str:
     )
 
 
-def weak_baseline(own: ModelAnalysis) -> list[str]:
-    """A caution where taking the measures away can lower the deaths."""
-    change = own.controllers[NONE.name].differences["deaths"]
-    least = words.middle(change) if change.lower is None else change.lower
-    if least > -1:
+def weak_baseline(analysis: Analysis) -> list[str]:
+    """A caution where taking the measures away can save a life or more."""
+
+    def least_change(own: ModelAnalysis) -> float:
+        change = own.controllers[NONE.name].differences["deaths"]
+        return words.middle(change) if change.lower is None else change.lower
+
+    weak = [words.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
+    if not weak:
         return []
     return [
-        f"In {words.model_title(own.fit.model)}, “none” can give fewer deaths than history. It "
-        "rests on the first days, which were slow or are poorly known, so it is a poor guide to "
-        "what would have happened with no action."
+        f"In {words.listed(weak)}, “none” can give fewer deaths than history. It rests on the "
+        "first days, when spread was slow or is poorly known, so it is a poor guide there to what "
+        "no action would have brought."
     ]
 
 
@@ -137,8 +142,8 @@ def _untold(fit: Fit) -> str:
         return ""
     rate = "rate" if len(unsettled) == 1 else "rates"
     return (
-        f"These counts do not settle the {rate} of {words.listed(unsettled)}. The bounds rest there "
-        "on a stated value or range."
+        f"These counts do not settle the {rate} of {words.listed(unsettled)}. "
+        "There the bounds rest on a stated value or range."
     )
 
 

@@ -113,6 +113,8 @@ def counts_chart(fit: Fit, curves: Curves) -> Chart:
         "Dots on the new counts are weekly means; a single day may run off the top. "
         "The band is the uncertainty in the fitted trend, not the scatter of single days."
     )
+    if "recovered" in curves.weekly and "recovered" not in fit.diagnostics.residuals:
+        caption += " The recoveries were not fitted, so active cases need not match."
     return dated_chart(fit)(
         name="fit",
         title="the fit over the observations",

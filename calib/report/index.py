@@ -7,7 +7,7 @@ from urllib.parse import quote
 from calib.replaying.display import number
 from calib.report import words
 from calib.report.comparison_charts import studies_chart
-from calib.report.findings import doubts
+from calib.report.findings import doubts, weak_baseline
 from calib.report.sections import Points, Section
 from calib.report.tables import Cell, Column, DataTable, Row, figure, outcome_cell, outcome_column
 from calib.study.results import Analysis
@@ -34,7 +34,17 @@ def index_sections(analyses: Sequence[Analysis]) -> list[Section]:
         _overview(analyses, names),
         studies_chart(analyses, names),
     )
-    replays = (words.NOT_ADVICE, _deaths(analyses, names))
+    weak = (
+        f"{name}: {caution}"
+        for name, analysis in zip(names, analyses, strict=True)
+        for caution in weak_baseline(analysis)
+    )
+    replays = (
+        "“history” is the model under what was really done, and “none” is no action at all. The "
+        f"rest are automatic rules for setting the measures. {words.NOT_ADVICE}",
+        _deaths(analyses, names),
+        Points(tuple(weak), "warnings"),
+    )
     return [
         Section("studies", "The studies", overview),
         Section("bounds", "Rates and bounds", (_bounds(analyses, names),)),
@@ -105,6 +115,10 @@ def _deaths(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
         )
         for key in dict.fromkeys(key for own in found for key in own)
     )
-    studies = (outcome_column(name, a.name) for name, a in zip(names, analyses, strict=True))
+    studies = (
+        outcome_column(name, f"deaths_{a.name}") for name, a in zip(names, analyses, strict=True)
+    )
     columns = (Column("model"), Column("controller"), *studies)
-    return DataTable("deaths", "Deaths under each controller", columns, tuple(rows))
+    return DataTable(
+        "deaths", "Deaths under each controller (median, over its band)", columns, tuple(rows)
+    )

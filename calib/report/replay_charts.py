@@ -29,12 +29,12 @@ def _trace(run: Run, key: Key, name: str) -> Trace:
     return replace(curve(key, path.median), band=(path.lower, path.upper))
 
 
-def _counts(replay: Replay, runs: Sequence[Run], name: str) -> list[Trace]:
+def _counts(replay: Replay, runs: Sequence[Run], name: str, days: int | None = None) -> list[Trace]:
     traces = _traces(runs, name)
     if replay.history is None:
         return traces
-    ceiling = _DWARFING * replay.history.paths[name].estimate.max()
-    return [replace(trace, sets_range=bool(trace.y.max() <= ceiling)) for trace in traces]
+    ceiling = _DWARFING * replay.history.paths[name].estimate[:days].max()
+    return [replace(trace, sets_range=bool(trace.y[:days].max() <= ceiling)) for trace in traces]
 
 
 def _traces(runs: Sequence[Run], name: str) -> list[Trace]:
@@ -142,7 +142,7 @@ def phases_chart(fit: Fit, replay: Replay, graded: Phases) -> Chart:
         for run, key in _keyed(runs)
         if run.controller != NONE.name
     )
-    cases = (*observed_dots(fit, "confirmed"), *_traces(runs, "confirmed"))
+    cases = (*observed_dots(fit, "confirmed"), *_counts(replay, runs, "confirmed", shown))
     return dated_chart(fit, shown - 1)(
         name=f"phases-{fit.model}",
         title=f"{words.model_title(fit.model)} effort beside the lockdown's phases",

@@ -80,7 +80,7 @@ def _findings(analysis: Analysis) -> Iterator[Block]:
     )
     yield Heading("What they assume")
     yield Points(tuple(assumptions(analysis)))
-    cautions = (*fit.warnings, *weak_baseline(analysis.lead), *analysis.left_out)
+    cautions = (*fit.warnings, *analysis.left_out)
     if cautions:
         yield Heading("Take care")
         yield Points(cautions, "warnings")
@@ -121,8 +121,8 @@ def _rt(analysis: Analysis) -> Iterator[Block]:
     first, r0 = lead.fit.rt.estimate[0], lead.fit.r0.estimate
     if first > _NOTABLE_RATIO * r0:
         said += (
-            f" Rt starts at {first:.1f}, above the R0 of {r0:.1f}, because early cases were slower "
-            "to be reported as recovered or dead. R0 takes the average length of an illness."
+            f" Rt starts at {first:.1f}, above the R0 of {r0:.1f}, because the first cases took "
+            "longer to be counted as recovered or dead. R0 is for an illness of average length."
         )
     yield said
     yield fit_charts.rt_chart(lead.fit, lead.curves)
@@ -184,8 +184,7 @@ def _controllers(analysis: Analysis) -> Iterator[Block]:
     )
     yield comparison_chart(analysis)
     yield control_tables.comparison_table(analysis)
-    cautions = (said for own in analysis.models.values() for said in weak_baseline(own))
-    yield Points(tuple(cautions), "warnings")
+    yield Points(tuple(weak_baseline(analysis)), "warnings")
     yield Folded("Timing, and the rebound", (control_tables.timing_table(analysis),))
     for own in analysis.models.values():
         yield from _one_model(own)

@@ -52,7 +52,7 @@ def parameters_frame(fit: Fit) -> "pd.DataFrame":
 def run_summary(analysis: Analysis) -> list[Table]:
     comparison = comparison_table(analysis)
     medians = "Figures are medians. " if analysis.lead.controllers.draws else ""
-    cautions = (said for own in analysis.models.values() for said in weak_baseline(own))
+    cautions = weak_baseline(analysis)
     notes = (*hand_over(analysis), *comparison.notes, *cautions, medians + words.NOT_ADVICE)
     tables = (
         models_table([own.fit for own in analysis.models.values()]),

@@ -22,13 +22,14 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
         "<": r"\textless{}",
         ">": r"\textgreater{}",
+        "−": "$-$",
         "|": r"\textbar{}",
         # At the start of a row, these would be read as options of the line break before them.
         "[": "{[}",
         "*": "{*}",
     }
 )
-_LONGEST_UNWRAPPED = 24
+_LONGEST_UNWRAPPED = 45
 
 
 def as_text(table: DataTable) -> Table:
@@ -67,35 +68,34 @@ def _latex(text: str) -> str:
     return printable(text).translate(_LATEX)
 
 
-def _latex_cell(cell: Cell) -> str:
-    text = _latex(cell.text)
-    return rf"\shortstack[r]{{{text}\\ \scriptsize({_latex(cell.band)})}}" if cell.band else text
+def _latex_rows(row: list[Cell]) -> list[str]:
+    """The bands go on a line of their own, under their figures."""
+    lines = [[_latex(cell.text) for cell in row]]
+    if any(cell.band for cell in row):
+        lines.append([cell.band and rf"\scriptsize({_latex(cell.band)})" for cell in row])
+    return [" & ".join(line) + r" \\" for line in lines]
 
 
 def as_latex(table: DataTable) -> str:
-    """A table environment, for a document that loads booktabs and tabularx."""
+    """A table environment that shrinks to the width of the text where it must."""
     kinds = ""
-    for column, *cells in zip(table.columns, *table.cells, strict=True):
-        is_prose = any(len(cell.text) > _LONGEST_UNWRAPPED for cell in cells)
-        kinds += "r" if column.fields else r">{\raggedright\arraybackslash}X" if is_prose else "l"
-    environment, width = ("tabularx", r"{\linewidth}") if "X" in kinds else ("tabular", "")
-    header = (
-        r"\shortstack{" + _latex(column.label).replace(" ", r"\\ ", 1) + "}"
-        for column in table.columns
-    )
+    for index, column in enumerate(table.columns):
+        is_prose = any(len(row[index].text) > _LONGEST_UNWRAPPED for row in table.cells)
+        kinds += "r" if column.fields else "p{7cm}" if is_prose else "l"
     lines = [
-        r"% Needs \usepackage{booktabs,tabularx}",
+        r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table}",
-        r"\centering\footnotesize",
+        r"\centering\small",
         rf"\caption{{{_latex(table.title)}}}",
-        rf"\begin{{{environment}}}{width}{{{kinds}}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{kinds}}}",
         r"\toprule",
-        " & ".join(header) + r" \\",
+        *_latex_rows([Cell(column.label) for column in table.columns]),
         r"\midrule",
-        *(" & ".join(map(_latex_cell, row)) + r" \\" for row in table.cells),
+        *(line for row in table.cells for line in _latex_rows(row)),
         r"\bottomrule",
-        rf"\end{{{environment}}}",
-        *(rf"\par\smallskip {_latex(note)}" for note in table.notes),
+        r"\end{tabular}}",
+        *(rf"\par\smallskip\footnotesize {_latex(note)}" for note in table.notes),
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
