@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.commands.console import print_json
+from calib.commands.console import err, print_json
 from calib.commands.control_options import AsJson, Controllers, Start, print_result
 from calib.commands.fit_options import FitOptions
 from calib.commands.groups import option_groups
@@ -51,6 +51,8 @@ def run(
     exports = Exports(tuple(figures or ()), tuple(tables or ()))
     loaded = [source_options.load(source) for source in sources]
     for series in loaded:
+        if series.repairs and len(loaded) > 1:
+            err.print(f"In {series.title}:", style="dim")
         print_repairs(series)
     analyses = []
     for analysis in run_each(loaded, output, plan, exports, _as_typed(source_options)):

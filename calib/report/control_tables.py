@@ -90,7 +90,10 @@ def stress_table(analysis: Analysis) -> DataTable:
         "The worst simulated case",
         (Column("controller"), Column("over"), *(Column(n.replace("_", " "), (n,)) for n in names)),
         tuple(rows),
-        ("Corners are every mix of the bounds' ends. Draws are rates that fit the data.",),
+        (
+            "Corners are every mix of the bounds' ends, from the best fit's state at hand-over. "
+            "The command calib bounds also gives the worst of the draws, which can be worse still.",
+        ),
     )
 
 
@@ -106,7 +109,9 @@ def _outcome_cells(run: Run, is_history: bool) -> Row:
 def comparison_table(analysis: Analysis) -> DataTable:
     seen = analysis.lead.controllers.observed
     deaths, peak = (figure(seen.get(name), ",.0f") for name in ("deaths", "peak_infected"))
-    rows: list[Row] = [("", "observed", deaths, Cell(""), peak, Cell(""))]
+    rows: list[Row] = [
+        ("", "observed", deaths if deaths.text else "unknown", Cell(""), peak, Cell(""))
+    ]
     for own in analysis.models.values():
         history = own.controllers.history
         rows += [
@@ -117,15 +122,18 @@ def comparison_table(analysis: Analysis) -> DataTable:
         f"in {words.model_title(name)}, {own.controllers.quarantine_meaning}"
         for name, own in analysis.models.items()
     )
+    notes = [
+        f"Quarantine days compare only within a model: {meanings}. "
+        "The peak leaves out anyone isolated."
+    ]
+    if peak.text and "recovered" not in analysis.lead.fit.diagnostics.residuals:
+        notes.append("The observed peak rests on recoveries that were not fitted.")
     return DataTable(
         "controllers",
         "Every controller against what happened",
         (Column("model"), Column("controller"), _DEATHS, _SAVED, _PEAK, _QUARANTINE),
         tuple(rows),
-        (
-            f"Quarantine days compare only within a model: {meanings}. "
-            "The peak leaves out anyone isolated.",
-        ),
+        tuple(notes),
     )
 
 

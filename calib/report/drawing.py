@@ -126,7 +126,7 @@ def set_y_scale(axes: Axes, panel: Panel, scale: Scale) -> None:
         return
     values = np.append(_values([t for t in panel.traces if t.sets_range]), [0.0, *levels])
     bottom, top = values.min(), values.max()
-    has_spikes = not all(trace.sets_range for trace in panel.traces)
+    has_spikes = any(len(trace.x) and not trace.sets_range for trace in panel.traces)
     room = (top - bottom or 1) * (0.3 if has_spikes else 0.06)
     axes.set_yscale("linear")
     axes.set_ylim(bottom - room * (0.6 if bottom < 0 else 0.1), top + room)
@@ -195,7 +195,8 @@ def _date_x_axis(axes: Axes, panel: Panel, start: dt.date) -> None:
     locator = mdates.AutoDateLocator(minticks=2, maxticks=_MOST_TICKS + 1)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, show_offset=False))
-    axes.set_xlabel(f"Date ({start:%b %Y} to {end:%b %Y})")
+    months = dict.fromkeys(f"{date:%b %Y}" for date in (start, end))
+    axes.set_xlabel(f"Date ({' to '.join(months)})")
 
 
 def _mark_events(axes: Axes, places: Sequence[float]) -> None:

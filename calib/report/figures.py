@@ -6,6 +6,7 @@ import math
 import os
 import textwrap
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -109,9 +110,14 @@ def _encoded(figure: Figure, ending: str, **options: Any) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
         figure.savefig(stream, format=ending, metadata=_UNDATED[ending], **options)
-    others = [str(each.message) for each in caught if "Glyph" not in str(each.message)]
-    if len(others) < len(caught) and ending != "svg":
-        log.warning("The figure's font lacks some letters of a name. Save it as SVG to keep them.")
-    for message in dict.fromkeys(others):
-        log.warning(message)
+    for message in (str(each.message) for each in caught):
+        if "Glyph" not in message:
+            _warn_once(message)
+        elif ending != "svg":
+            _warn_once("The figures' font lacks some letters of a name. SVG keeps them.")
     return stream.getvalue()
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning(message)

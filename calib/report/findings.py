@@ -39,7 +39,8 @@ def hand_over(analysis: Analysis) -> list[str]:
 
 def findings(analysis: Analysis) -> list[str]:
     lead = analysis.lead
-    said = (_reported(lead.fit), _spread(lead.fit), _unchecked(lead), _steered(lead), _left(lead))
+    ruled = next(filter(_controlled, analysis.models.values()), lead)
+    said = (_reported(lead.fit), _spread(lead.fit), _unchecked(lead), _steered(ruled), _left(ruled))
     return [sentence for sentence in (*said, _untold(lead.fit)) if sentence]
 
 
@@ -64,7 +65,7 @@ def _reported(fit: Fit) -> str:
 
 def _spread(fit: Fit) -> str:
     r0, rt = fit.r0, fit.rt
-    trend = "too close to 1 to say whether the epidemic was growing"
+    trend = "which leaves open whether the epidemic was growing"
     if rt.upper[-1] < 1:
         trend = "so the epidemic was shrinking"
     elif rt.lower[-1] > 1:
@@ -78,11 +79,19 @@ def _spread(fit: Fit) -> str:
     )
 
 
+def _toll(fit: Fit, run: Run) -> str:
+    """In cases where no death is known, since deaths would then rest on an assumed rate alone."""
+    name = "deaths" if "deaths" in fit.diagnostics.errors else "cases"
+    return f"the model's {name} would be {_with_band(run.outcomes[name])}"
+
+
 def _unchecked(own: ModelAnalysis) -> str:
-    deaths = _with_band(own.controllers[NONE.name].outcomes["deaths"])
+    run = own.controllers[NONE.name]
+    if abs(words.middle(run.differences["cases"])) < 1:
+        return "The fit finds no effect of measures, so history is the same as no action."
     return (
-        "Had there been no measures, and had nobody changed their behaviour, the model's deaths "
-        f"over the same days would be {deaths}."
+        "Had there been no measures over the same days, and had nobody changed their behaviour, "
+        f"{_toll(own.fit, run)}."
     )
 
 
@@ -114,8 +123,9 @@ def _steered(own: ModelAnalysis) -> str:
     if get_model(run.model).action_for is not None:
         price = f"about {cost:,.0f} days of quarantine per person, against history's {before:,.0f}"
     return (
-        f"Had an automatic rule (the controller “{run.controller}”) set the measures from {start}, "
-        f"the model's deaths would be {_with_band(run.outcomes['deaths'])}. That takes {price}."
+        f"Had an automatic rule (the {words.model_title(run.model)} controller “{run.controller}”) "
+        f"set the measures from {start}, "
+        f"{_toll(own.fit, run)}. That takes {price}."
     )
 
 

@@ -18,6 +18,7 @@ from calib.uncertainty.results import Band
 OBSERVED = Key("observed", palette.OBSERVED)
 
 _MOST_DOTS = 40
+_SPIKE = 3
 _LEAST_RT = 0.1
 _RT_NEEDS_LOG = 5
 _LEAST_DAILY_COUNT = 0.1
@@ -78,13 +79,21 @@ def _fitted(fit: Fit, band: Band) -> Trace:
     return replace(curve(key, band.estimate), band=(band.lower, band.upper))
 
 
-def _new_counts(curves: Curves, name: str) -> tuple[Trace, ...]:
+def _daily_counts(curves: Curves, name: str) -> tuple[Trace, ...]:
+    daily = curves.daily.get(name, np.empty(0))
+    key = Key("as reported each day", palette.DAILY)
+    return (curve(key, daily, sets_range=False),) if np.isfinite(daily).any() else ()
+
+
+def _weekly_counts(curves: Curves, name: str) -> tuple[Trace, ...]:
+    """A week with a batch of late reports must not flatten the rest."""
     if name not in curves.weekly:
         return ()
-    weekly = curves.weekly[name]
+    days, values = curves.weekly[name].days, curves.weekly[name].values
+    is_usual = values <= _SPIKE * np.nanmax(curves.new[name].upper)
     return (
-        curve(Key("as reported each day", palette.DAILY), curves.daily[name], sets_range=False),
-        Trace(OBSERVED, weekly.days, weekly.values),
+        Trace(OBSERVED, days[is_usual], values[is_usual]),
+        Trace(OBSERVED, days[~is_usual], values[~is_usual], sets_range=False),
     )
 
 
@@ -95,7 +104,8 @@ def _new_panel(fit: Fit, name: str, traces: tuple[Trace, ...]) -> Panel:
 
 def counts_chart(fit: Fit, curves: Curves) -> Chart:
     def new(name: str) -> Panel:
-        return _new_panel(fit, name, (*_new_counts(curves, name), _fitted(fit, curves.new[name])))
+        seen = (*_daily_counts(curves, name), *_weekly_counts(curves, name))
+        return _new_panel(fit, name, (*seen, _fitted(fit, curves.new[name])))
 
     def total(name: str, title: str) -> Panel:
         traces = (*observed_dots(fit, name), _fitted(fit, curves.totals[name]))
@@ -110,7 +120,7 @@ def counts_chart(fit: Fit, curves: Curves) -> Chart:
     if "recovered" in curves.weekly:
         panels += [new("recovered"), total("active", "Active cases")]
     caption = (
-        "Dots on the new counts are weekly means; a single day may run off the top. "
+        "Dots on the new counts are weekly means; a spike may run off the top. "
         "The band is the uncertainty in the fitted trend, not the scatter of single days."
     )
     if "recovered" in curves.weekly and "recovered" not in fit.diagnostics.residuals:
@@ -190,13 +200,13 @@ def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
             curve(Key(keys[index], palette.series_look(index), True), own.new[name].estimate)
             for index, (_, own) in enumerate(fits)
         )
-        return _new_panel(lead, name, (*_new_counts(seen, name)[1:], *fitted))
+        return _new_panel(lead, name, (*_weekly_counts(seen, name), *fitted))
 
     return dated_chart(lead)(
         name="models",
         title="every model over the same observations",
         panels=(panel("confirmed"), panel("deaths")),
-        caption="Dots are weekly means of the reported counts.",
+        caption="Dots are weekly means of the reported counts; a spike may run off the top.",
     )
 
 

@@ -50,7 +50,7 @@ def data_table(fit: Fit) -> DataTable:
         Column("count"),
         Column("total", ("total",)),
         Column("on"),
-        Column(f"days known, of {len(fit.fitted.date)}", ("days_known",)),
+        Column(f"days known, of {len(fit.fitted.date):,}", ("days_known",)),
     )
     return DataTable("data", "The series", columns, tuple(rows))
 

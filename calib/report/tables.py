@@ -49,6 +49,15 @@ class DataTable:
             [Cell(item) if isinstance(item, str) else item for item in row] for row in self.rows
         ]
 
+    @property
+    def width(self) -> int:
+        """The fewest characters across, if only the column labels may wrap."""
+        cells = self.cells
+        return sum(
+            max(map(len, (*column.label.split(), *(row[index].text for row in cells))))
+            for index, column in enumerate(self.columns)
+        )
+
 
 def figure(value: float | None, pattern: str = "") -> Cell:
     """One number, or a blank for None."""

@@ -77,9 +77,11 @@ def _replayed(fit: Fit, epidemic: Epidemic, plan: Plan, scenarios: list[Scenario
     # One replay for both, so that no two runs share a label in replay.csv.
     replay = run_scenarios(epidemic, [*controlled, *scenarios])
     controllers = replace(replay, runs=replay.runs[: len(controlled)])
+    # The replay has just run every draw, so the sheet keeps to the box's corners.
+    without_draws = replace(fit, draws=replace(fit.draws, initial=fit.draws.initial[:0]))
     return ModelAnalysis(
         fit=fit,
-        bounds=bounds(fit, start=plan.start),
+        bounds=bounds(without_draws, start=plan.start),
         controllers=controllers,
         scenarios=replace(replay, runs=replay.runs[len(controlled) :]),
         curves=curves_of(fit),

@@ -23,6 +23,7 @@ class ModelAnalysis:
 
     Attributes
     ----------
+    bounds : stressed over the box's corners only.
     controllers : history, no action, and then each controller.
     scenarios : those that suit this model; it may have no runs.
     """

@@ -73,7 +73,7 @@ def test_the_findings_quote_the_counts(example):
 
 @pytest.mark.parametrize(
     ("shift", "verdict"),
-    [(-9, "was shrinking"), (0, "too close to 1"), (9, "so the epidemic was g")],
+    [(-9, "was shrinking"), (0, "leaves open whether"), (9, "so the epidemic was g")],
 )
 def test_the_trend_is_called_only_where_the_band_allows(example, shift, verdict):
     fit = example.analysis.lead.fit
