@@ -24,6 +24,19 @@ DailyRows = Annotated[
 ]
 
 
+def _check_ending(path: Path | None) -> Path | None:
+    """While the options are read, so that a wrong ending does not waste the computation."""
+    if path is not None:
+        from calib.report.figures import figure_format
+
+        figure_format(path)
+    return path
+
+
+def plot_option(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"{text} .png, .svg or .pdf.", callback=_check_ending)
+
+
 def _change(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Other measures")
 
@@ -47,14 +60,16 @@ def replay(
     lift: Annotated[str | None, _change("End every measure and controller.", "DATE")] = None,
     until: Annotated[str | None, _change("Run past the end of the data.", "DATE")] = None,
     output: DailyRows = None,
+    plot: Annotated[Path | None, plot_option("Draw the runs over the observations:")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Replay a fitted epidemic under controllers or other measures, beside what happened."""
     from calib.estimate.storage import read_fit
     from calib.replaying.replay import replay as run_replay
 
+    fitted = read_fit(fit)
     result = run_replay(
-        read_fit(fit),
+        fitted,
         controller,
         **control.arguments(),
         limits=limits.given(),
@@ -64,6 +79,8 @@ def replay(
         lift=lift,
         until=until,
     )
+    if plot is not None:
+        result.plot(plot, fit=fitted)
     show_replay(result, output, as_json)
 
 

@@ -18,7 +18,7 @@ def _repeatable(text: str, metavar: str) -> Any:
 
 @option_groups
 def run(
-    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=SOURCE_HELP)],
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
     source_options: SourceOptions,
     fit_options: FitOptions,
     output: Annotated[

@@ -16,7 +16,7 @@ from calib.commands.control_options import (
     print_result,
 )
 from calib.commands.groups import option_groups
-from calib.commands.replay import DailyRows, show_replay
+from calib.commands.replay import DailyRows, plot_option, show_replay
 from calib.errors import InputError
 from calib.files import write_atomically
 
@@ -45,6 +45,7 @@ def simulate(
         bool, typer.Option("--equilibria", help="Show steady states and their stability instead.")
     ] = False,
     output: DailyRows = None,
+    plot: Annotated[Path | None, plot_option("Draw the runs, sweep or equilibria:")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a paper's own example under its controllers."""
@@ -54,23 +55,31 @@ def simulate(
     if equilibria:
         if controller or delay or sweep or limits.given():
             raise InputError("--equilibria runs no controller. Give it only --set.")
-        _show_equilibria(preset, values, output, as_json)
+        _show_equilibria(preset, values, output, plot, as_json)
         return
     delays: Any = None if delay is None else parse_numbers(delay, "--delay")
     result = run_preset(
         preset, controller, delay=delays, settings=values, limits=limits.given(), sweep=sweep
     )
+    if plot is not None:
+        result.plot(plot)
     show_replay(result, output, as_json)
 
 
 def _show_equilibria(
-    preset: str, settings: dict[str, list[float]], output: Path | None, as_json: bool
+    preset: str,
+    settings: dict[str, list[float]],
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
     from calib.replaying.steady_states import steady_states
 
     result = steady_states(preset, settings)
     if output is not None:
         write_atomically(output, result.to_pandas().to_csv(index=False))
+    if plot is not None:
+        result.plot(plot)
     if as_json:
         print_json(asdict(result))
     else:

@@ -14,6 +14,7 @@ from calib.commands.control_options import (
     print_result,
 )
 from calib.commands.groups import option_groups
+from calib.commands.replay import plot_option
 from calib.files import safe_file_name
 
 
@@ -43,6 +44,9 @@ def tune(
             help="The scenario file to write. Default: NAME-CONTROLLER-tuned.toml.",
         ),
     ] = None,
+    plot: Annotated[
+        Path | None, plot_option("Where to draw the search, if not beside the scenario:")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the gains with the least quarantine that meet a limit in 95% of draws.
@@ -66,5 +70,11 @@ def tune(
         print_json(as_record(result))
     else:
         print_result(result)
+    if plot is not None:
+        # Before saving, which fails if no setting met the limit.
+        result.plot(plot)
     path = result.save(output or f"{safe_file_name(result.name)}-{result.controller}-tuned.toml")
-    err.print(f"Wrote {path}. Replay it with --scenario.", style="dim")
+    if plot is None:
+        plot = path.with_name(f"{path.stem}-plot.png")
+        result.plot(plot)
+    err.print(f"Wrote {plot} and {path}. Replay the scenario with --scenario.", style="dim")

@@ -16,6 +16,9 @@ from calib.replaying.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from calib.estimate.result import Fit
 
 _SPREAD = ("median", "lower", "upper")
 
@@ -185,6 +188,22 @@ class Replay(Displayed):
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `to_pandas()` as CSV."""
         return save_rows([self], path)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        fit: "Fit | None" = None,
+        scale: str | None = None,
+    ) -> "Figure":
+        """Draw each run's paths, and a preset's sweep. `path` saves it as .png, .svg or .pdf.
+
+        The replayed `fit` adds its observations and measures. `scale` is "linear" or "log".
+        """
+        from calib.report.figures import plot
+        from calib.report.replay_charts import replay_chart
+
+        return plot(replay_chart(self, fit), path, scale)
 
     def tables(self) -> list[Table]:
         from calib.replaying.replay_tables import replay_tables

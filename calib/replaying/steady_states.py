@@ -1,5 +1,6 @@
 """A preset's equilibria: their stability, the bifurcation diagram, and a constant action."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from calib.replaying.presets import preset_names, read_preset, split_settings
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 # The models that have isolated equilibria, and the module that finds them.
 _ANALYSES = {SEIR.name: seir_equilibria}
@@ -35,6 +37,13 @@ class SteadyStates(Displayed):
         import pandas as pd
 
         return pd.DataFrame(self.bifurcation)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the bifurcation diagram. `path` saves it as .png, .svg or .pdf."""
+        from calib.report.design_charts import bifurcation_chart
+        from calib.report.figures import plot
+
+        return plot(bifurcation_chart(self), path)
 
     def tables(self) -> list[Table]:
         first_u = self.equilibria[0].u

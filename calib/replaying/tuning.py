@@ -11,6 +11,7 @@ from calib.replaying.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 REQUIRED_SHARE = 0.95
 
@@ -81,6 +82,15 @@ class Tuning(Displayed):
         """Write the scenario file. There is none to write if the limit was not met."""
         require_met(self)
         return self.scenario.save(path)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
+    ) -> "Figure":
+        """Draw deaths against quarantine. `path` saves the figure as .png, .svg or .pdf."""
+        from calib.report.design_charts import tuning_chart
+        from calib.report.figures import plot
+
+        return plot(tuning_chart(self), path, scale)
 
     def tables(self) -> list[Table]:
         trials = {

@@ -66,7 +66,9 @@ def bifurcation_chart(states: SteadyStates) -> Chart:
         Key("disease-free, stable", Look(palette.INK, width=2.2)): [
             point for point in free if point.r0 <= fork.r0
         ],
-        Key("disease-free, unstable", palette.REFERENCE): [p for p in free if p.r0 >= fork.r0],
+        Key("disease-free, unstable", Look(palette.INK, (1, 1.5), 2.2)): [
+            p for p in free if p.r0 >= fork.r0
+        ],
     }
     for index, u in enumerate(actions):
         endemic = [point for point in states.bifurcation if point.infected > 0 and point.u == u]

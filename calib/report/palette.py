@@ -55,10 +55,14 @@ def run_keys(runs: Sequence[Run]) -> list[Key]:
 
     uses = Counter(run.controller for run in runs if is_plain(run))
     others = [run for run in runs if not is_plain(run) or uses[run.controller] > 1]
+    # The first series is dark and solid, and would be taken for history.
+    first = int(len(others) < len(runs))
     return [
         Key(
             run.label,
-            series_look(others.index(run)) if run in others else controller_look(run.controller),
+            series_look(first + others.index(run))
+            if run in others
+            else controller_look(run.controller),
             is_switch=True,
         )
         for run in runs

@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.control.constant import NONE
 from calib.control.registry import get_controller
+from calib.errors import InputError
 from calib.estimate.result import Fit
 from calib.models.registry import get_model
 from calib.replaying.results import Replay, Run
@@ -65,6 +66,8 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
     panel = partial(Panel, start=dates[0] if dates else None, x_label="Time (days)")
     chart = partial(Chart, subject=replay.title)
     if fit is not None:
+        if not dates or (fit.name, fit.fitted.date[0]) != (replay.name, dates[0]):
+            raise InputError("This fit is not the one that was replayed. Give that one, or none.")
         panel, chart = dated_panel(fit), dated_chart(fit)
     # A paper's example may never have more than a few people infected.
     people = partial(panel, y_label="People", y_scale=None, floor=1 if dates else 0.01)
@@ -74,7 +77,6 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
         return people(title, traces=(*seen, *_counts(replay, runs, name)))
 
     panels = [
-        count("Deaths so far", "deaths", "deaths"),
         count("Infected at once", "infected", "active"),
         rt_panel(panel, _traces(runs, "rt")),
         panel(
@@ -83,6 +85,8 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
             tuple(curve(key, run.paths["action"].estimate) for run, key in _keyed(runs)),
         ),
     ]
+    if any(run.deaths for run in runs):
+        panels.insert(0, count("Deaths so far", "deaths", "deaths"))
     if model.action_for is not None or not dates:
         last = model.compartments[-1]
         shares = (curve(k, 100 * r.people[last] / replay.population) for r, k in _keyed(runs))
@@ -93,7 +97,7 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
     return chart(
         name=f"{kind}-{replay.model}",
         title=f"{kind} in {model.title}",
-        panels=(*panels, *_sweep_panels(runs)),
+        panels=(*panels, *(() if dates else _sweep_panels(runs))),
         caption=_caption(replay, panels),
         scale=_best_scale(runs),
     )
@@ -122,7 +126,8 @@ def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
             x_label=f"{varied[0]}: {meanings[varied[0]]}",
         )
 
-    return [against("Deaths", "deaths"), against("Peak infected", "peak_infected")]
+    deaths = [against("Deaths", "deaths")] if any(run.deaths for run in runs) else []
+    return [*deaths, against("Peak infected", "peak_infected")]
 
 
 def _best_scale(runs: Sequence[Run]) -> Scale:
