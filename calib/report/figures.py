@@ -71,7 +71,7 @@ def _laid_out(chart: Chart, scale: Any) -> Figure:
     keys = chart.keys[:_MOST_LEGEND_KEYS]
     labels = [textwrap.fill(printable(key.label), 60) for key in keys]
     across = max(1, min(len(keys), room // (max(map(len, labels)) + 12)))
-    heading = textwrap.fill(printable(f"{chart.subject}: {chart.title}"), int(room * 0.7))
+    heading = textwrap.fill(printable(f"{chart.subject}: {chart.title}"), int(room * 0.62))
     events = "; ".join(f"{n} {name}" for n, name in enumerate(chart.events, 1))
     notes = [chart.caption, f"Measures: {events}." if events else ""]
     if len(keys) < len(chart.keys):
