@@ -49,15 +49,19 @@ CASES = {
 }
 
 
-def _outbreak(case: Case, noise: str, rng: np.random.Generator) -> tuple[Truth, Array]:
+def _outbreak(
+    case: Case, noise: str, rng: np.random.Generator
+) -> tuple[Truth, Array, pd.DataFrame]:
     while True:
         truth = outbreaks.draw_truth(rng, small=case.small)
         truth = outbreaks.drifting(truth, rng) if case.drift else truth
         truth = replace(truth, action=0 * truth.action) if case.no_action else truth
         path = outbreaks.true_path(truth, noise, rng)
-        cases = path[-1, 1:4].sum()
-        if not case.small or _SMALL_CASES[0] <= cases <= _SMALL_CASES[1]:
-            return truth, path
+        table = outbreaks.reported(path, noise, rng)
+        # With no action nearly everyone is infected, and noise can report more than everyone.
+        fewest, most = _SMALL_CASES if case.small else (0, truth.population)
+        if fewest <= table["confirmed"].iloc[-1] < most:
+            return truth, path, table
 
 
 def _true_deaths_under_smc(truth: Truth, path: Array, first: int, gains: dict[str, float]) -> float:
@@ -92,8 +96,7 @@ def trial(name: str, number: int, seed: int = 0, **options: Any) -> dict[str, An
     case = CASES[name]
     rng = np.random.default_rng([seed, list(CASES).index(name), number])
     noise = case.noise or NOISES[number % len(NOISES)]
-    truth, path = _outbreak(case, noise, rng)
-    table = outbreaks.reported(path, noise, rng)
+    truth, path, table = _outbreak(case, noise, rng)
     series = calib.load(
         table if case.recoveries else table.drop(columns="recovered"), population=truth.population
     )

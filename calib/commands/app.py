@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from calib.commands.backtest import backtest
+from calib.commands.batch import batch
 from calib.commands.bounds import bounds
 from calib.commands.console import err, show_progress
 from calib.commands.data import data
@@ -26,6 +27,7 @@ app.command()(data)
 app.command()(datasets)
 app.command()(fit)
 app.command()(backtest)
+app.command()(batch)
 app.command()(bounds)
 app.command()(replay)
 app.command()(simulate)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from calib.commands.console import err, out, print_json, print_table
+from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions
@@ -18,7 +19,7 @@ def backtest(
     model: ModelName = "sirdq",
     every: Annotated[int, typer.Option(metavar="DAYS", help="Days between origins.")] = 14,
     jobs: Jobs = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Refit on earlier data only, and score forecasts 1 to 4 weeks ahead."""
     keywords = fit_options.keywords()

@@ -37,11 +37,13 @@ def _over(index: Index, series: Series, what: str) -> DailyIndex:
     return DailyIndex(values, index.source, tuple(notes))
 
 
-def read_index(kind: str, given: Any, series: Series) -> Index | None:
+def read_index(kind: str, given: Any, series: Series | None) -> Index | None:
     """Read an "action" or a "policy", unless it is None or has been read already."""
     if given is None or isinstance(given, Index):
         return given
-    return load_action(given) if kind == "action" else load_policy(given, series=series)
+    if kind == "action" or series is None:
+        return load_action(given)
+    return load_policy(given, series=series)
 
 
 def known_on(index: Index | None, date: dt.date) -> Index | None:

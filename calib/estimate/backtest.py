@@ -92,7 +92,7 @@ def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[
     forecast = np.quantile(sample_weeks(fitted, WEEKS_AHEAD, rng, late), _LEVELS, axis=0)
     scores = []
     for column, target in enumerate(TARGETS):
-        past = weekly_counts(getattr(known, target), len(known) - 1)
+        past = weekly_counts(getattr(known, target))
         coming = np.diff(getattr(series, target)[day::WEEK])[:WEEKS_AHEAD]
         for week, observed in enumerate(coming.tolist() if (past >= 0).any() else []):
             if observed >= 0:

@@ -1,4 +1,9 @@
-"""Sample the next weeks' counts from a fit, to test it against what came next."""
+"""Sample the next weeks' counts from a fit, to test it against what came next.
+
+The fit gives the level and growth of new cases, the number infected and the removal rates. What
+governments and people do next it cannot know, and holding the last action fixed forecasts badly.
+So growth is carried forward with damping, and deaths follow from the infected.
+"""
 
 from dataclasses import replace
 
@@ -7,73 +12,71 @@ import numpy as np
 from calib.arrays import Floats
 from calib.estimate.result import Fit, best_plant, drawn_plants
 from calib.fitting.spans import WEEK
-from calib.models.model import ALPHA, LAMBDA2
+from calib.models.model import LAMBDA1, LAMBDA2
 from calib.models.plant import Plant, solve
 
 TARGETS = ("confirmed", "deaths")
-_COLUMNS = [0, 2]
-_SAMPLES = 600
+_SAMPLES = 4000
 _RECENT_WEEKS = 10
-# The least weekly change in the logarithm of a rate, and in a week's reporting.
-_LEAST_DRIFT = 0.08
-_LEAST_NOISE = 0.06
-# Residuals understate the noise, since the stages have followed part of it.
-_NOISE_INFLATION = 1.3
+# Growth a day rarely stays above the first figure, and fades over the second many days.
+_LASTING_GROWTH = 0.055
+_FADING_DAYS = 18.0
+# Growth a week is uncertain by the first figure, and by the second share of its size and of its
+# recent changes.
+_LEAST_SURPRISE = 0.11
+_SURPRISE_SHARE = 0.25
+_LEAST_NOISE = 0.11
 _TAIL_DEGREES = 5
 
 
-def weekly_counts(total: Floats, last: int) -> Floats:
-    """New counts in each whole week up to day `last`, oldest first."""
-    return np.diff(total[last::-WEEK][::-1], axis=0)
-
-
-def _recent_drift(daily: Floats) -> float:
-    changes = weekly_counts(np.log(np.maximum(daily, 1e-12)), len(daily) - 1)[-_RECENT_WEEKS:]
-    return float(np.hypot(np.median(np.abs(changes)) if len(changes) else 0, _LEAST_DRIFT))
+def weekly_counts(total: Floats) -> Floats:
+    """New counts in each whole week up to the last day, oldest first."""
+    return np.diff(total[::-WEEK][::-1], axis=0)
 
 
 def _recent_noise(fit: Fit, target: str) -> float:
     assert fit.observed is not None
     seen, fitted = (
-        weekly_counts(getattr(totals, target), len(totals.date) - 1)[-_RECENT_WEEKS:]
+        weekly_counts(getattr(totals, target))[-_RECENT_WEEKS:] + 1
         for totals in (fit.observed, fit.fitted)
     )
-    known = seen >= 0
-    if not known.any():
-        return _LEAST_NOISE
-    seen, fitted = seen[known] + 1, fitted[known] + 1
-    beyond_chance = np.mean(np.log(seen / fitted) ** 2 - 1 / fitted)
-    return float(np.hypot(_NOISE_INFLATION * np.sqrt(max(beyond_chance, 0)), _LEAST_NOISE))
+    beyond_chance = (np.log(seen / fitted) ** 2 - 1 / fitted)[seen > 0]
+    return float(
+        np.sqrt(max(beyond_chance.mean() if len(beyond_chance) else 0, 0) / 2 + _LEAST_NOISE**2)
+    )
 
 
-def _continued(plant: Plant, state: Floats, wander: Floats) -> Plant:
-    rates = np.tile(plant.rates[-1], (len(wander), 1))
-    rates[:, [ALPHA, LAMBDA2]] *= np.exp(wander)
-    action = np.full(len(wander), plant.action[-1])
-    return replace(plant, initial=state, rates=rates, action=action, dumps=())
+def _outlook(plant: Plant, days: int) -> tuple[Floats, float]:
+    """Each coming day's expected cases and deaths, and how uncertain the weekly growth is."""
+    totals = solve(replace(plant, dumps=())).totals
+    weekly = np.maximum(weekly_counts(totals[:, 0]), 1e-9)
+    if len(weekly) < 2:
+        weekly = np.full(2, np.diff(totals[-2:, 0])[0] * WEEK + 1e-9)
+    growths = np.diff(np.log(weekly))
+    growth = _LASTING_GROWTH * np.tanh(growths[-1] / WEEK / _LASTING_GROWTH)
+    since_midweek = np.arange(days) + (WEEK + 1) / 2
+    cases = (
+        weekly[-1] / WEEK * np.exp(growth * _FADING_DAYS * -np.expm1(-since_midweek / _FADING_DAYS))
+    )
+
+    dying, removal = plant.rates[-1, LAMBDA2], plant.rates[-1, [LAMBDA1, LAMBDA2]].sum()
+    active, deaths = totals[-1, 0] - totals[-1, 1:].sum(), np.empty(days)
+    for day, new in enumerate(cases):
+        removed = -np.expm1(-removal) * (active + new / 2)
+        active, deaths[day] = active + new - removed, removed * dying / removal
+    changes = np.diff(growths, prepend=0)[-4:]
+    unrest = _SURPRISE_SHARE * np.sqrt(np.mean(changes**2) + growths[-1] ** 2)
+    return np.column_stack([cases, deaths]), float(np.hypot(_LEAST_SURPRISE, min(unrest, 0.5)))
 
 
 def sample_weeks(fit: Fit, weeks: int, rng: np.random.Generator, late: int = 0) -> Floats:
-    """Reported new cases and deaths by sample, week and target, from `late` days past the fit.
-
-    Each draw keeps its last action, while transmission and the death rate wander as much as they
-    lately have. Reporting noise like the recent residuals goes on top.
-    """
-    best = best_plant(fit)
-    plants = drawn_plants(fit) or [best]
-    states = [solve(plant).people[-1] / plant.population for plant in plants]
-    transmission = fit.rt.estimate * best.rates[:, 1:3].sum(axis=1)
-    drift = np.array([_recent_drift(transmission), _recent_drift(best.rates[:, LAMBDA2])])
-    days = late + weeks * WEEK
-    # Calm and turbulent spells make the tails heavier than normal.
-    spell = np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (_SAMPLES, 1, 1)))
-    steps = spell * drift / np.sqrt(WEEK) * rng.standard_normal((_SAMPLES, days + 1, 2))
-    wanders = np.clip(np.cumsum(steps, axis=1), -1.5, 1.5)
-    expected = np.empty((_SAMPLES, weeks, len(TARGETS)))
-    for sample, wander in enumerate(wanders):
-        row = sample % len(plants)
-        totals = solve(_continued(plants[row], states[row], wander)).totals
-        expected[sample] = weekly_counts(totals[:, _COLUMNS], days)[-weeks:]
+    """Reported new cases and deaths by sample, week and target, from `late` days past the fit."""
+    outlooks = [_outlook(p, late + weeks * WEEK) for p in drawn_plants(fit) or [best_plant(fit)]]
+    rows = np.arange(_SAMPLES) % len(outlooks)
+    daily = np.array([counts[late:] for counts, _ in outlooks])
+    expected = daily.reshape(len(outlooks), weeks, WEEK, len(TARGETS)).sum(axis=2)[rows]
+    surprise = np.array([size for _, size in outlooks])[rows, None, None]
     noise = np.array([_recent_noise(fit, target) for target in TARGETS])
-    reported = expected * np.exp(spell * noise * rng.standard_normal(expected.shape))
-    return rng.poisson(np.clip(np.nan_to_num(reported), 0, fit.population)).astype(float)
+    deviation = np.hypot(noise, surprise * np.arange(1, weeks + 1)[:, None])
+    errors = np.clip(deviation * rng.standard_t(_TAIL_DEGREES, expected.shape), -10, 10)
+    return rng.poisson(np.clip(expected * np.exp(errors), 0, fit.population)).astype(float)

@@ -20,7 +20,7 @@ from calib.fitting.history import Curve, History
 from calib.fitting.noise import FIRST_GUESS
 from calib.fitting.observation import NewCounts
 from calib.fitting.optimum import Optimum, find_optimum
-from calib.fitting.settings import Settings
+from calib.fitting.settings import Settings, check_names
 from calib.fitting.window import fitted_window, totals_of
 from calib.models.model import Model
 from calib.models.plant import solve
@@ -90,15 +90,17 @@ def fit(
     if not isinstance(series, Series):
         raise InputError("calib.fit needs a series. Make one with calib.load(source).")
     chosen = get_model(model)
-    settings = Settings(
+    settings = make_settings(
+        model,
+        action,
+        policy,
+        fix,
+        ranges,
         rates=rates,
-        action=_action_mode(chosen, action, policy),
         intervals=intervals,
         level=level,
         seed=seed,
         draws=draws,
-        fix={name: float(value) for name, value in (fix or {}).items()},
-        ranges={name: (float(ends[0]), float(ends[1])) for name, ends in (ranges or {}).items()},
         smoothing=smoothing,
         reporting_share=reporting_share,
         fit_on=fit_on,
@@ -111,6 +113,25 @@ def fit(
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
         optimum = find_optimum(make_design(window, chosen, settings, index.values), settings)
         return _finish(series, window, settings, index, optimum)
+
+
+def make_settings(
+    model: str = MAIN_MODEL,
+    action: Any = None,
+    policy: Any = None,
+    fix: Mapping[str, float] | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    **choices: Any,
+) -> Settings:
+    """Check the arguments of `fit`, without a series."""
+    settings = Settings(
+        action=_action_mode(get_model(model), action, policy),
+        fix={name: float(value) for name, value in (fix or {}).items()},
+        ranges={name: (float(ends[0]), float(ends[1])) for name, ends in (ranges or {}).items()},
+        **choices,
+    )
+    check_names(get_model(model), settings)
+    return settings
 
 
 def _action_mode(model: Model, action: Any, policy: Any) -> str:

@@ -114,6 +114,12 @@ def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
     ]
 
 
+def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
+    """The errors on confirmed and deaths that are too large to call a fit."""
+    errors = diagnostics.errors
+    return {n: errors[n] for n in ("confirmed", "deaths") if errors.get(n, 0) > _POOR_ERROR}
+
+
 def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
     said = []
     if not diagnostics.converged:
@@ -136,12 +142,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
         )
     rigid = settings.rates == "constant" or settings.action in ("given", "policy")
     remedy = "Staged rates and a fitted action" if rigid else "A shorter window or less --smoothing"
-    poor = {
-        n: e
-        for n, e in diagnostics.errors.items()
-        if e > _POOR_ERROR and n in ("confirmed", "deaths")
-    }
-    if poor:
+    if poor := poor_errors(diagnostics):
         misses = " and ".join(f"{name} by {error:.0%}" for name, error in poor.items())
         said.append(f"The model does not fit well: it misses {misses}. {remedy} may do better.")
     runs = [

@@ -21,17 +21,15 @@ from calib.series.series import COUNTS, Series
 
 # Days between knots, and the typical change in a week at the default smoothing.
 _HISTORY_STAGE = 10
-_RATE_STAGE = 10
+_RATE_STAGE = 14
 GROWTH_DRIFT = 0.012
 TRANSMISSION_DRIFT = 0.2
-RATE_DRIFT = 0.6
+RATE_DRIFT = 0.3
 # Long series get longer stages, which keeps the cost in proportion to their length.
 _MOST_STAGES = 64
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
-# The integrator keeps its accuracy up to here.
-_FASTEST_RATE = 3.0
 
 Reason = Literal["fixed", "assumed", "confounded", "idle"]
 
@@ -85,26 +83,6 @@ def _action_reach(release: float) -> float:
 def _knots(first: int, days: int, spacing: int) -> Ints:
     stages = min(round((days - 1 - first) / spacing), _MOST_STAGES)
     return np.unique(np.linspace(first, days - 1, max(stages, 0) + 1).round().astype(np.int64))
-
-
-def _check_names(model: Model, settings: Settings) -> None:
-    known = (*model.rate_names, INITIAL_INFECTED)
-    for name in (*settings.fix, *settings.ranges):
-        if name not in known:
-            raise InputError(
-                f"{model.title} has no parameter {name!r} to fix or limit. "
-                f"Choose from: {', '.join(known)}."
-            )
-    for rate in model.rates:
-        top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
-        if top > _FASTEST_RATE:
-            raise InputError(
-                f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
-                f"{_FASTEST_RATE:g}. For a period of T days, give 1/T."
-            )
-    for name, value in settings.fix.items():
-        if value == 0 and not any(r.name == name and r.typical == 0 for r in model.rates):
-            raise InputError(f"--fix {name} cannot be 0. Give a small positive number.")
 
 
 def _hold(rate: Rate, settings: Settings, spans: Spans, has_action: bool) -> Held | None:
@@ -179,7 +157,8 @@ def _implausible_illness(series: Series, settings: Settings) -> float | None:
     days = days_active(totals_of(series))
     if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
         return None
-    is_faulty = any(repair.column == "recovered" for repair in series.repairs)
+    # Noise alone can lift recoveries above cases, so that repair is no evidence of a fault.
+    is_faulty = any(r.column == "recovered" and r.kind != "excess" for r in series.repairs)
     too_short = days < USUAL_ILLNESS_DAYS[0] and is_faulty
     too_long = days > 2 * USUAL_ILLNESS_DAYS[1] and len(series) > USUAL_ILLNESS_DAYS[1]
     return days if too_short or too_long else None
@@ -187,7 +166,6 @@ def _implausible_illness(series: Series, settings: Settings) -> float | None:
 
 def make_design(series: Series, model: Model, settings: Settings, index: Floats) -> Design:
     """`index` is the daily given action or policy index, and zero where there is neither."""
-    _check_names(model, settings)
     assert series.population is not None
     totals, days = totals_of(series), len(series)
     on_totals = settings.fit_on == "totals"

@@ -7,7 +7,7 @@ from calib.fitting.observation import Noise
 from calib.fitting.problem import Problem
 
 FIRST_GUESS = Noise(relative=np.full(3, 0.1), clumping=np.ones(3))
-_WEIGHTING_RANGE = (0.04, 0.06)
+_WEIGHTING_RANGE = (0.04, 0.05)
 
 
 def weights_for(noise: Noise) -> Noise:

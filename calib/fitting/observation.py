@@ -34,7 +34,8 @@ class Noise:
     shared: float = 0.0
 
     def relative_in(self, spans: Spans) -> Floats:
-        return self.relative[spans.column] * np.sqrt(WEEK / spans.length)
+        # A span of many weeks may have nearly all its count in one, so it is no less noisy.
+        return self.relative[spans.column] * np.sqrt(WEEK / np.minimum(spans.length, WEEK))
 
     def excess_in(self, spans: Spans) -> Floats:
         return self.relative_in(spans) ** 2 + spans.doubt**2

@@ -32,7 +32,7 @@ class _Ties:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`held` gives the quantities that are not searched. `drift` multiplies blocks' typical drift."""
+    """`held` gives the quantities that are not searched. `drift` scales each block's own."""
 
     predictor: Predictor
     observation: Observation

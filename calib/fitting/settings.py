@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from calib.errors import InputError
+from calib.fitting.predictor import INITIAL_INFECTED
+from calib.models.model import Model
 
 INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
+# The integrator keeps its accuracy up to here.
+_FASTEST_RATE = 3.0
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
@@ -55,3 +59,24 @@ class Settings:
                     f"--range {name}={lower:g}:{upper:g} is not a range. "
                     "Give two positive numbers, the smaller first."
                 )
+
+
+def check_names(model: Model, settings: Settings) -> None:
+    """Check what is fixed or limited against the model's own parameters."""
+    known = (*model.rate_names, INITIAL_INFECTED)
+    for name in (*settings.fix, *settings.ranges):
+        if name not in known:
+            raise InputError(
+                f"{model.title} has no parameter {name!r} to fix or limit. "
+                f"Choose from: {', '.join(known)}."
+            )
+    for rate in model.rates:
+        top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
+        if top > _FASTEST_RATE:
+            raise InputError(
+                f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
+                f"{_FASTEST_RATE:g}. For a period of T days, give 1/T."
+            )
+    for name, value in settings.fix.items():
+        if value == 0 and not any(r.name == name and r.typical == 0 for r in model.rates):
+            raise InputError(f"--fix {name} cannot be 0. Give a small positive number.")

@@ -12,23 +12,21 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
 from calib.arrays import Floats
+from calib.fitting.daily_noise import DailyNoise, daily_noise
 from calib.fitting.noise import ResidualCovariance
 from calib.fitting.observation import Noise
 from calib.fitting.problem import Problem
-from calib.fitting.spans import WEEK
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
 _LOG_RELATIVE = (np.log(0.01), np.log(2.0), np.log(0.1), 3.0)
-_LOG_CLUMPING = (0.0, np.log(1e4), 0.0, 0.7)
-_SHARED = (0.0, 0.9, 0.1, 0.4)
-_LOG_DRIFT = (np.log(0.08), np.log(2.0), 0.0, 0.6)
-# Twenty weeks say little about persistence from week to week, so the day-to-day correlation
-# suggests it. Summing a week removes white noise, which makes the weekly figure the larger.
+_LOG_CLUMPING = (0.0, np.log(1e4), 0.0, 0.5)
+_PERSISTENCE = (0.0, 0.8, 0.15, 0.24)
+_SHARED = (0.0, 0.9, 0.0, 0.4)
+_LOG_DRIFT = (np.log(0.5), np.log(4.0), 0.0, 1.5)
 _WEEKLY_PER_DAILY = 1.3
-_PERSISTENCE_DEVIATION = 0.12
-_FEWEST_CLEAR_DAYS = 28
-_CLEAR_COUNT = 25.0
+# The three counts are about equally noisy, and where one rate drifts the others tend to.
 _SPREAD_BETWEEN_COUNTS = 0.5
+_SPREAD_BETWEEN_DRIFTS = 0.15
 _VAGUE_DEVIATION = 10.0
 _NOISE_SIZE = 8
 
@@ -70,22 +68,16 @@ def _absorbed(problem: Problem, theta: Floats) -> tuple[Floats, Floats, dict[str
     return response, covariance, drifting
 
 
-def _persistence_prior(problem: Problem, theta: Floats, totals: Floats) -> tuple[float, ...]:
-    predictor = problem.predictor
-    moved = predictor.run(theta, problem.held).moved[1:]
-    expected = predictor.population * moved @ predictor.model.counting
-    new = np.diff(totals, axis=0)
-    is_clear = (expected > _CLEAR_COUNT) & (new > 0)
-    gaps = np.log(np.where(is_clear, new, 1) / np.where(is_clear, expected, 1))
-    for weekday in range(WEEK):
-        same = gaps[weekday::WEEK]
-        same -= (
-            is_clear[weekday::WEEK] * same.sum(0) / np.maximum(is_clear[weekday::WEEK].sum(0), 1)
-        )
-    if np.sum(is_clear[1:] & is_clear[:-1]) < _FEWEST_CLEAR_DAYS:
-        return 0.0, 0.8, 0.15, 2 * _PERSISTENCE_DEVIATION
-    daily = np.sum(gaps[1:] * gaps[:-1]) / max(np.sum(gaps**2), 1e-12)
-    return 0.0, 0.8, _WEEKLY_PER_DAILY * max(daily, 0.0), _PERSISTENCE_DEVIATION
+def _noise_priors(daily: DailyNoise) -> list[tuple[float, ...]]:
+    least, most, *prior = _LOG_RELATIVE
+    floors = np.clip(np.log(np.maximum(daily.weekly, 1e-9)), least, most - 1)
+    persistence = _PERSISTENCE
+    if daily.correlation is not None:
+        # Summing a week removes white noise, which makes the weekly figure the larger.
+        centre = _WEEKLY_PER_DAILY * max(daily.correlation, 0)
+        persistence = (*persistence[:2], centre, (persistence[3] + centre) / 4)
+    relative = [(floor, most, *prior) for floor in floors]
+    return [*relative, *[_LOG_CLUMPING] * 3, persistence, _SHARED]
 
 
 def estimate_variances(
@@ -97,9 +89,11 @@ def estimate_variances(
     fixed += parts.chance
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
-    persistence = _persistence_prior(problem, theta, totals)
-    rows = [*[_LOG_RELATIVE] * 3, *[_LOG_CLUMPING] * 3, persistence, _SHARED]
+    rows = _noise_priors(daily_noise(problem, theta, totals))
     lower, upper, centre, deviation = np.array(rows + [_LOG_DRIFT] * len(drifting)).T
+
+    groups = [(slice(3), _SPREAD_BETWEEN_COUNTS)]
+    groups += [(slice(_NOISE_SIZE, None), _SPREAD_BETWEEN_DRIFTS)] if drifting else []
 
     def decode(vector: Floats) -> Variances:
         noise = Noise(np.exp(vector[:3]), np.exp(vector[3:6]), float(vector[6]), float(vector[7]))
@@ -117,14 +111,15 @@ def estimate_variances(
         solved = inverse @ response
         pull = inverse - np.outer(solved, solved)
         away = (vector - centre) / deviation
-        # The three counts are expected to be about equally noisy.
-        apart = (vector[:3] - vector[:3].mean()) / _SPREAD_BETWEEN_COUNTS
-        value = 2 * np.log(np.diag(factor)).sum() + response @ solved + away @ away + apart @ apart
+        value = 2 * np.log(np.diag(factor)).sum() + response @ solved + away @ away
         gradient = np.concatenate(
             [parts.reporting_gradient(noise, pull), 2 * squares * (wanders @ pull.ravel())]
         )
         gradient += 2 * away / deviation
-        gradient[:3] += 2 * apart / _SPREAD_BETWEEN_COUNTS
+        for group, spread in groups:
+            apart = (vector[group] - vector[group].mean()) / spread
+            value += apart @ apart
+            gradient[group] += 2 * apart / spread
         return value, gradient * units
 
     noise, units = guess.noise, np.minimum(deviation / 2, 0.25)

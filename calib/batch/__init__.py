@@ -1,0 +1,1 @@
+"""A fit for every place in a source, on one machine or a cluster."""
