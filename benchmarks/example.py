@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.outbreaks import Truth, reported, smooth_path
+from benchmarks.outbreaks import Truth, chance_path, reported
 from calib.files import write_atomically
 
 DAYS = 140
@@ -20,7 +20,13 @@ def example_truth() -> Truth:
 
 
 def example_text() -> str:
-    table = reported(smooth_path(example_truth()), "reporting", np.random.default_rng(2020))
+    rng = np.random.default_rng(2020)
+    table = reported(chance_path(example_truth(), rng), "none", rng)
+    # Part of each day's count is reported a day late, and more at weekends.
+    late = np.where(table["date"].dt.day_of_week >= 5, 0.4, 0.15)
+    for count in ("confirmed", "recovered", "deaths"):
+        new = table[count].diff().fillna(0).astype(int)
+        table[count] -= rng.binomial(new, rng.beta(8 * late, 8 * (1 - late)))
     return table.to_csv(index=False, float_format="%.0f", lineterminator="\n")
 
 

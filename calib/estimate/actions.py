@@ -53,6 +53,12 @@ def known_on(index: Index | None, date: dt.date) -> Index | None:
     return replace(index, values=index.values[: max((date - index.start).days + 1, 1)])
 
 
+def first_action(index: Index | None) -> dt.date | None:
+    if index is None or not index.values.any():
+        return None
+    return index.start + dt.timedelta(days=int(np.flatnonzero(index.values)[0]))
+
+
 def daily_index(series: Series, action: Any, policy: Any) -> DailyIndex:
     """Read whichever of the two is given. With neither, the index is zero."""
     kind, given = ("action", action) if policy is None else ("policy", policy)

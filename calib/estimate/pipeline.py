@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from calib.errors import InputError
-from calib.estimate.actions import DailyIndex, daily_index
+from calib.estimate.actions import DailyIndex, daily_index, first_action, read_index
 from calib.estimate.encoding import rounded
 from calib.estimate.remarks import assumptions_of, warnings_of
 from calib.estimate.result import Fit, Totals
@@ -107,7 +107,8 @@ def fit(
     )
     if series.population is None:
         raise InputError(f"The population of {series.title} is not known. Give --population.")
-    window = fitted_window(series, series.population * reporting_share)
+    action, policy = read_index("action", action, series), read_index("policy", policy, series)
+    window = fitted_window(series, series.population * reporting_share, first_action(action))
     index = daily_index(window, action, policy)
     with one_thread():
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
@@ -180,7 +181,7 @@ def _finish(
     question = question_of(optimum, settings.level)
     ranges = held_ranges(question, settings)
     intervals = find_intervals(question, ranges, settings)
-    draws, failed = joint_draws(question, ranges.spans, settings.draws, settings.seed)
+    draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
     draws = _shortened(draws)
 
     history = predictor.history(optimum.theta[None], [optimum.problem.held])

@@ -72,8 +72,8 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
     said = []
     if np.any(given.confirmed[: (series.start - given.start).days] > 0):
         said.append(
-            f"The fit starts on {series.start}, because the few earlier cases were followed by "
-            "more than a week with none."
+            f"The fit starts on {series.start}, because the cases before then are a trickle "
+            "and not yet an outbreak."
         )
     predictor = optimum.problem.predictor
     first = min((measure.date for measure in series.measures), default=series.end)
@@ -88,11 +88,13 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             f"{len(series)} days show the growth rate and little else: the rates behind it, and "
             "anything after the last day, rest mostly on assumptions."
         )
-    for day, column in np.argwhere(optimum.design.dumps):
-        said.append(
-            f"{series.dates[day]}: the {COUNTS[column]} count jumps far above the days around it. "
-            "The excess is treated as a batch of late reports, not as that day's events."
-        )
+    for name, dumps in zip(COUNTS, optimum.design.dumps.T, strict=True):
+        if dumps.any():
+            dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
+            said.append(
+                f"The {name} count jumps far above the days around it on {dates}. The excess is "
+                "treated as a batch of late reports, not as that day's events."
+            )
     return said
 
 
@@ -104,7 +106,7 @@ def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
     if optimum.design.implausible_illness is not None:
         return [
             f"{implied}, so they are not fitted and λ1 is assumed. "
-            "To fit them anyway, give --range lambda1=0.0001:1."
+            "To fit them anyway, give --range lambda1=0.0001:0.5."
         ]
     if "lambda1" not in optimum.unknowns.blocks:
         return []

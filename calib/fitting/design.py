@@ -10,6 +10,7 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
+from calib.fitting.levels import NO_LEVELS, reported_levels
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
@@ -22,9 +23,9 @@ from calib.series.series import COUNTS, Series
 # Days between knots, and the typical change in a week at the default smoothing.
 _HISTORY_STAGE = 10
 _RATE_STAGE = 14
-GROWTH_DRIFT = 0.012
-TRANSMISSION_DRIFT = 0.2
-RATE_DRIFT = 0.3
+_GROWTH_DRIFT = 0.014
+_TRANSMISSION_DRIFT = 0.2
+_RATE_DRIFT = 0.3
 # Long series get longer stages, which keeps the cost in proportion to their length.
 _MOST_STAGES = 64
 _FEWEST_EVENTS_TO_STAGE = 20
@@ -76,8 +77,11 @@ class Design:
 
 
 def _action_reach(release: float) -> float:
-    """The change in u that moves the whole population within a stage or two."""
-    return release + 0.05
+    """The change in u that would move the whole population within a stage or two.
+
+    Part of it holds people against their release, and part moves them in time.
+    """
+    return (release + 0.3) / 2
 
 
 def _knots(first: int, days: int, spacing: int) -> Ints:
@@ -144,9 +148,9 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans) -> B
     knots, drift = np.zeros(1, np.int64), 0.0
     if settings.rates == "staged" and events >= _FEWEST_EVENTS_TO_STAGE and days > 2 * WEEK:
         if is_removal:
-            knots, drift = _knots(0, days, _RATE_STAGE), RATE_DRIFT
+            knots, drift = _knots(0, days, _RATE_STAGE), _RATE_DRIFT
         elif carries_history:
-            knots, drift = _knots(0, days, _HISTORY_STAGE), TRANSMISSION_DRIFT
+            knots, drift = _knots(0, days, _HISTORY_STAGE), _TRANSMISSION_DRIFT
     column = len(model.compartments) + model.rates.index(rate)
     limits = settings.ranges.get(rate.name, rate.limits)
     return Block(rate.name, column, limits, knots, drift)
@@ -198,9 +202,11 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
         knots = _knots(action_from, days, _HISTORY_STAGE)
         # A larger α needs less action for the same change in growth.
         alpha = values.get("alpha", np.clip(np.max(crude["alpha"][:28]), 0.15, 0.6))
-        drift = GROWTH_DRIFT * _action_reach(release) / alpha
+        drift = _GROWTH_DRIFT * _action_reach(release) / alpha
         in_force = (np.arange(days) >= action_from).astype(float)
-        blocks.append(Block(ACTION, column, (0.0, 1.0), knots, drift, in_force))
+        # The action may jump at a dated measure. Without one it sets off from zero.
+        prior = None if series.measures else (0.0, 2 * drift)
+        blocks.append(Block(ACTION, column, (0.0, 1.0), knots, drift, in_force, prior))
     elif settings.action == "policy" and has_action:
         blocks.append(
             Block(ACTION, column, (0.0, 1 / index.max()), np.zeros(1, np.int64), 0, index)
@@ -208,5 +214,10 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
     if not blocks:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Drop one --fix.")
     action = index if settings.action == "given" else np.zeros(days)
-    predictor = Predictor(model, series.population, opening, spans, Unknowns.of(blocks), action)
+    unknowns = Unknowns.of(blocks)
+    recovery_drifts = "lambda1" in unknowns.blocks and unknowns.blocks["lambda1"].is_staged
+    # An action that is not the model's own account of history may move active cases out of I.
+    is_tied = recovery_drifts and not on_totals and (model.action_for is not None or not has_action)
+    levels = reported_levels(kept, spans) if is_tied else NO_LEVELS
+    predictor = Predictor(model, series.population, opening, spans, levels, unknowns, action)
     return Design(predictor, held, kept, dumps, crude, action_from, implausible)

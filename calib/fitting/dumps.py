@@ -12,7 +12,7 @@ _NEIGHBOURS = 7
 _TIMES_USUAL = 2.5
 # With nothing after it, a jump may be the start of fast growth.
 _TIMES_USUAL_AT_END = 4.0
-_CHANCE_DEVIATIONS = 5.0
+_CHANCE_DEVIATIONS = 4.0
 
 
 def _excess(counts: Floats, lengths: Floats) -> Floats:
@@ -24,7 +24,7 @@ def _excess(counts: Floats, lengths: Floats) -> Floats:
     usual = np.maximum(np.sort(around, axis=1)[:, -2], 0) * lengths
     times = np.where(np.arange(len(rates)) < len(rates) - 3, _TIMES_USUAL, _TIMES_USUAL_AT_END)
     excess = np.zeros(len(rates))
-    for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 4)):
+    for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 2)):
         near = around[at, _NEIGHBOURS - 3 : _NEIGHBOURS + 3]
         excess[at] = max(counts[at] - np.median(near[near >= 0]) * lengths[at], 0)
     return excess
@@ -49,12 +49,11 @@ def without_dumps(totals: Floats, dumps: Floats) -> Floats:
     kept = totals - np.cumsum(dumps, axis=0)
     recovered = totals[:, _RECOVERED].copy()
     for day in np.flatnonzero(dumps[:, _RECOVERED]):
-        before = recovered[day] - dumps[day, _RECOVERED]
-        # With few recoveries on record, their timing says less than that of the cases.
-        guide = recovered if before > dumps[day, _RECOVERED] else filled(totals[:, 0])
-        reached = (before if guide is recovered else guide[day]) - np.nan_to_num(guide[0])
-        progress = (guide[:day] - np.nan_to_num(guide[0])) / max(reached, 1.0)
-        recovered[:day] += dumps[day, _RECOVERED] * np.minimum(progress, 1)
+        active = np.maximum(filled(totals[:, 0]) - filled(recovered), 1e-9)[:day]
+        # People recover in proportion to how many are ill, and no more than are ill.
+        share = np.cumsum(np.r_[0, active[:-1]]) / active.sum()
+        room = np.minimum.accumulate((filled(recovered)[:day] + active)[::-1])[::-1]
+        recovered[:day] = np.minimum(recovered[:day] + dumps[day, _RECOVERED] * share, room)
     kept[:, _RECOVERED] = recovered
     return kept
 

@@ -15,9 +15,13 @@ _TINY_COUNT = 1e-9
 
 
 class Observation(Protocol):
+    """`counts` is the derivative of the expected counts by θ."""
+
     def residuals(self, predictor: Predictor, path: Path) -> Floats: ...
 
-    def jacobian(self, predictor: Predictor, path: Path, residuals: Floats) -> Floats: ...
+    def jacobian(
+        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
+    ) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,9 @@ class NewCounts:
         deviance = -np.sign(gap) * np.sqrt(np.maximum(2 * half, 0))
         return np.where(np.abs(gap) < 1e-4 * mean, pearson, deviance)
 
-    def jacobian(self, predictor: Predictor, path: Path, residuals: Floats) -> Floats:
+    def jacobian(
+        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
+    ) -> Floats:
         expected = np.maximum(path.expected, _TINY_COUNT)
         variance = self.noise.variance(self.spans, expected)
         slope = np.divide(
@@ -77,7 +83,7 @@ class NewCounts:
             out=variance**-0.5,
             where=np.abs(residuals) > 1e-9,
         )
-        return slope[:, None] * predictor.jacobian(path)
+        return slope[:, None] * counts
 
     def log_likelihood(self, expected: Floats) -> float:
         mean, seen = np.maximum(expected, _TINY_COUNT), self.spans.counts
@@ -98,9 +104,35 @@ class LogCounts:
         ratio = (np.maximum(path.expected, 0) + self.offset) / (self.spans.counts + self.offset)
         return np.log(ratio) / self.deviation
 
-    def jacobian(self, predictor: Predictor, path: Path, residuals: Floats) -> Floats:
+    def jacobian(
+        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
+    ) -> Floats:
         slope = 1 / ((np.maximum(path.expected, 0) + self.offset) * self.deviation)
-        return slope[:, None] * predictor.jacobian(path)
+        return slope[:, None] * counts
+
+
+@dataclass(frozen=True, eq=False)
+class StabilisedCounts:
+    """Expected counts on the scale where `noise` has unit variance (Anscombe's transform).
+
+    Only differences between two paths mean anything. An error in growth compounds, and this
+    scale is logarithmic for large counts, so those differences stay nearly linear in the rates.
+    """
+
+    spans: Spans
+    noise: Noise
+
+    def _shifted(self, path: Path) -> Floats:
+        return np.maximum(path.expected, 0) + 3 / 8
+
+    def residuals(self, predictor: Predictor, path: Path) -> Floats:
+        excess, clump = self.noise.excess_in(self.spans), self.noise.clumping[self.spans.column]
+        return 2 / np.sqrt(excess) * np.arcsinh(np.sqrt(self._shifted(path) * excess / clump))
+
+    def jacobian(
+        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
+    ) -> Floats:
+        return counts / np.sqrt(self.noise.variance(self.spans, self._shifted(path)))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +170,8 @@ class RunningTotals:
         first, _ = predictor.first_totals(path)
         return (matrix @ np.r_[first, path.expected] - seen) / self.deviation
 
-    def jacobian(self, predictor: Predictor, path: Path, residuals: Floats) -> Floats:
+    def jacobian(
+        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
+    ) -> Floats:
         _, first = predictor.first_totals(path)
-        return self._terms[0] @ np.vstack([first, predictor.jacobian(path)]) / self.deviation
+        return self._terms[0] @ np.vstack([first, counts]) / self.deviation

@@ -1,7 +1,7 @@
 """The point estimate: several starts, noise estimated in turn with the rates, then lmfit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Optimum:
     solution: Solution
     noise: Noise | None
     starts: tuple[float, ...]
+    _solved: dict[tuple[float, ...], Solution] = field(default_factory=dict)
 
     @property
     def unknowns(self) -> Unknowns:
@@ -52,19 +53,26 @@ class Optimum:
         problem = self._problem_at(held)
         if problem.held == self.problem.held:
             return self
-        predictor = problem.predictor
-        crude = crude_rates(predictor.spans, predictor.opening, predictor.population, problem.held)
-        rough = replace(problem, observation=LogCounts(predictor.spans))
-        start = starting_points(predictor, crude, problem.held)[0]
-        theta = refit(rough, start, predictor.unknowns, tolerance=5.0).theta
-        solution = refit(problem, theta, predictor.unknowns, tolerance=0.05)
-        return replace(self, problem=problem, solution=solution)
+        key = tuple(problem.held.values())
+        if key not in self._solved:
+            self._solved[key] = _solve_afresh(problem)
+        return replace(self, problem=problem, solution=self._solved[key], _solved={})
 
     def _problem_at(self, held: Mapping[str, float]) -> Problem:
         values = {**self.problem.held, **held}
         drift = dict(self.problem.drift)
         drift[ACTION] = drift.get(ACTION, 1.0) * self.design.action_scale(values)
         return replace(self.problem, held=values, drift=drift)
+
+
+def _solve_afresh(problem: Problem) -> Solution:
+    """From the data, not from another optimum: its action would not suit other held rates."""
+    predictor = problem.predictor
+    crude = crude_rates(predictor.spans, predictor.opening, predictor.population, problem.held)
+    rough = replace(problem, observation=LogCounts(predictor.spans))
+    start = starting_points(predictor, crude, problem.held)[0]
+    theta = refit(rough, start, predictor.unknowns, tolerance=20.0).theta
+    return refit(problem, theta, predictor.unknowns, tolerance=0.2)
 
 
 def _best(solutions: list[Solution]) -> Solution:

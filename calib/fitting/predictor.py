@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.history import Curve, History
+from calib.fitting.levels import Levels
 from calib.fitting.sensitivity import chance_covariance, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, Block, Unknowns
@@ -52,6 +53,7 @@ class Predictor:
     population: float
     opening: Opening
     spans: Spans
+    levels: Levels
     unknowns: Unknowns
     action: Floats
 
@@ -127,7 +129,7 @@ class Predictor:
         )
 
     def jacobian(self, path: Path) -> Floats:
-        """The derivative of `path.expected` by θ."""
+        """The derivative by θ of `path.expected`, then of the infected on the levels' days."""
         wiring, model = self._wiring, self.model
         values = path.daily[:, wiring.columns - len(model.compartments)]
         weight = wiring.weight * np.where(wiring.is_log, values, 1.0)[:, :, None]
@@ -142,6 +144,7 @@ class Predictor:
             wiring.unknown,
             np.ascontiguousarray(weight),
             wiring.live,
+            self.levels.days,
         )
 
     def chance(self, path: Path) -> Floats:

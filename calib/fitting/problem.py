@@ -1,4 +1,4 @@
-"""The least-squares problem: data residuals, then the ties on first states, then smoothness."""
+"""The least-squares problem: data residuals, then ties on first states, stages and levels."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 from calib.fitting.observation import Observation
 from calib.fitting.predictor import Predictor
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import Block
+from calib.models.model import INFECTED
 
 # Beyond this many typical steps a change costs in proportion, not by its square: stages stay
 # smooth through noise and can still jump at a lockdown.
@@ -55,26 +56,38 @@ class Problem:
 
     @property
     def tie_count(self) -> int:
-        return len(self._ties.this)
+        return len(self._ties.this) + len(self.predictor.levels.days)
 
     def tie_rows(self, block: Block) -> Ints:
         """Which of the ties are this block's."""
         return np.flatnonzero(np.isin(self._ties.this, block.index))
 
     def __call__(self, theta: Floats) -> Evaluation:
-        ties = self._ties
-        path = self.predictor.run(theta, self.held)
-        data = self.observation.residuals(self.predictor, path)
+        ties, predictor, levels = self._ties, self.predictor, self.predictor.levels
+        path = predictor.run(theta, self.held)
+        data = self.observation.residuals(predictor, path)
         is_step = ties.previous >= 0
-        size = (theta[ties.this] - is_step * theta[ties.previous] - ties.centre) / ties.deviation
-        root = np.sqrt(1 + is_step * (size / _JUMP) ** 2)
-        softening = np.sqrt(2 / (1 + root))
+        steps = (theta[ties.this] - is_step * theta[ties.previous] - ties.centre) / ties.deviation
+        steps, step_slope = _softened(steps, is_step)
+        infected = np.maximum(predictor.population * path.states[levels.days, INFECTED], 1e-9)
+        gaps, gap_slope = _softened(np.log(infected / levels.active) / levels.deviation, True)
 
         def jacobian() -> Floats:
-            rows, slope = np.arange(len(size)), 1 / (root * softening * ties.deviation)
-            tied = np.zeros((len(size), len(theta)))
+            counts, on_levels = np.split(predictor.jacobian(path), [len(predictor.spans)])
+            rows, slope = np.arange(len(steps)), step_slope / ties.deviation
+            tied = np.zeros((len(steps), len(theta)))
             tied[rows, ties.this] = slope
             tied[rows[is_step], ties.previous[is_step]] = -slope[is_step]
-            return np.vstack([self.observation.jacobian(self.predictor, path, data), tied])
+            on_levels *= (gap_slope / (infected * levels.deviation))[:, None]
+            return np.vstack(
+                [self.observation.jacobian(predictor, path, data, counts), tied, on_levels]
+            )
 
-        return np.concatenate([data, size * softening]), jacobian
+        return np.concatenate([data, steps, gaps]), jacobian
+
+
+def _softened(size: Floats, where: Bools | bool) -> tuple[Floats, Floats]:
+    """Residuals whose squares are the pseudo-Huber loss, and their slopes."""
+    root = np.sqrt(1 + where * (size / _JUMP) ** 2)
+    softening = np.sqrt(2 / (1 + root))
+    return size * softening, 1 / (root * softening)

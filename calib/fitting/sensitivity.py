@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.models.compiling import hot_helper, kernel
+from calib.models.model import INFECTED
 
 
 @hot_helper
@@ -58,14 +59,16 @@ def span_jacobian(
     unknown: Ints,
     weight: Floats,
     live: Ints,
+    level_days: Ints,
 ) -> Floats:
-    """Forward sensitivities of each span's sum to θ.
+    """Forward sensitivities of each span's sum, then of the infected on `level_days`, to θ.
 
     `state` starts as the first state's sensitivity and is overwritten. On each day, input
     `columns[c]` changes by `weight[day, c]` for each unit of θ[`unknown[day, c]`]. Only the first
     `live[day]` unknowns have begun to act.
     """
-    jacobian = np.zeros((count, state.shape[1]))
+    jacobian = np.zeros((count + len(level_days), state.shape[1]))
+    level = 0
     flows = np.zeros((len(routes), state.shape[1]))
     for day in range(1, len(slopes)):
         _respond(slopes[day], state, flows, live[day])
@@ -75,6 +78,10 @@ def span_jacobian(
                     change = slopes[day, k, columns[c]] * weight[day, c, side]
                     flows[k, unknown[day, c, side]] += change
         _carry(routes, counting, spans[day], flows, state, jacobian, live[day])
+        if level < len(level_days) and level_days[level] == day:
+            for j in range(live[day]):
+                jacobian[count + level, j] = state[INFECTED, j]
+            level += 1
     return jacobian
 
 

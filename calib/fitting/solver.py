@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import lmfit
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dpotrs
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats
 from calib.fitting.problem import Evaluation
 from calib.fitting.unknowns import Unknowns
 
@@ -21,6 +21,8 @@ Objective = Callable[[Floats], Evaluation]
 
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e14
+_LONGEST_STEP = 3.0
+_MOST_CORRECTIONS = 3
 _MOST_LMFIT_CALLS = 60
 
 
@@ -35,24 +37,65 @@ class Solution:
         return float(self.residuals @ self.residuals)
 
 
-def bounded_step(curvature: Floats, gradient: Floats, below: Floats, above: Floats) -> Floats:
-    """The Newton step, with unknowns that would leave [below, above] stopped at the limit."""
-    step = np.zeros(len(gradient))
-    free = ~(((below >= 0) & (gradient > 0)) | ((above <= 0) & (gradient < 0)))
-    while free.any():
-        step[free] = 0
-        pull = (gradient + curvature @ step)[free]
-        part = curvature if free.all() else curvature[free][:, free]
-        _, solved, failed = dposv(part, -pull)
-        if failed:
-            return np.full(len(step), np.nan)
-        step[free] = solved
-        outside = (step < below) | (step > above)
-        if not outside.any():
+class Stepper:
+    """Newton steps on one factorised curvature, within the search limits."""
+
+    def __init__(self, curvature: Floats, unknowns: Unknowns) -> None:
+        self._factor, self._failed = dpotrf(curvature)
+        self._unknowns = unknowns
+        self._inverse = np.empty_like(curvature)
+        self._known = np.zeros(len(curvature), bool)
+
+    def _inverse_rows(self, rows: Bools) -> Floats:
+        if (new := np.flatnonzero(rows & ~self._known)).size:
+            units = np.zeros((len(rows), len(new)))
+            units[new, np.arange(len(new))] = 1
+            self._inverse[new], self._known[new] = dpotrs(self._factor, units)[0].T, True
+        return self._inverse[rows]
+
+    def step(self, theta: Floats, gradient: Floats) -> Floats:
+        """Unknowns that would pass a limit stop at it, and the rest adjust."""
+        if self._failed:
+            return np.full(len(theta), np.nan)
+        below, above = self._unknowns.lower - theta, self._unknowns.upper - theta
+        free_step = step = -dpotrs(self._factor, gradient)[0]
+        stopped = ((below >= 0) & (gradient > 0)) | ((above <= 0) & (gradient < 0))
+        stops = np.zeros(len(theta))
+        while True:
+            if stopped.any():
+                rows = self._inverse_rows(stopped)
+                push = dposv(rows[:, stopped], (stops - free_step)[stopped])[1]
+                step = np.where(stopped, stops, free_step + push @ rows)
+            outside = (step < below) | (step > above)
+            if not outside.any():
+                return step
+            stops, stopped = np.clip(step, below, above), stopped | outside
+
+
+def _corrected(
+    objective: Objective,
+    theta: Floats,
+    hoped: Floats,
+    jacobian: Floats,
+    stepper: Stepper,
+    enough: float,
+) -> tuple[Floats, Evaluation]:
+    """Steer a trial point back towards the residuals that the linear model hoped for.
+
+    A small error in growth compounds over the months, so the valley of good fits is narrow and
+    curved. These corrections follow it without a new Jacobian.
+    """
+    best = theta, objective(theta)
+    for _ in range(_MOST_CORRECTIONS):
+        point, (residuals, _) = best
+        if not residuals @ residuals > enough:
             break
-        step = np.clip(step, below, above)
-        free &= ~outside
-    return step
+        point = point + stepper.step(point, jacobian.T @ (residuals - hoped))
+        trial = objective(point)
+        if not trial[0] @ trial[0] < residuals @ residuals:
+            break
+        best = point, trial
+    return best
 
 
 def refit(
@@ -63,26 +106,30 @@ def refit(
     residuals, jacobian_at = objective(theta)
     damping, metric = _LEAST_DAMPING, np.diag(unknowns.scale**-2.0)
     for _ in range(most_steps):
-        if not np.isfinite(residuals).all():
+        if not np.isfinite(misfit := residuals @ residuals):
             break
         jacobian = jacobian_at()
         curvature, gradient = jacobian.T @ jacobian, jacobian.T @ residuals
-        below, above = unknowns.lower - theta, unknowns.upper - theta
         while damping < _MOST_DAMPING:
-            step = bounded_step(curvature + damping * metric, gradient, below, above)
-            promised = -step @ (2 * gradient + curvature @ step)
+            stepper = Stepper(curvature + damping * metric, unknowns)
+            step = stepper.step(theta, gradient)
+            hoped = residuals + jacobian @ step
+            promised = misfit - hoped @ hoped
             # Long steps in directions that the data barely see end in overflow, not insight.
-            if promised >= 0 and np.max(np.abs(step) / unknowns.scale) < 3:
-                trial, trial_jacobian = objective(theta + step)
-                gained = residuals @ residuals - trial @ trial
-                if gained > 0:
+            if (
+                promised >= -1e-12 * misfit
+                and np.max(np.abs(step) / unknowns.scale) < _LONGEST_STEP
+            ):
+                enough = misfit - 0.7 * promised + tolerance
+                point, trial = _corrected(objective, theta + step, hoped, jacobian, stepper, enough)
+                if (gained := misfit - trial[0] @ trial[0]) > 0:
                     break
                 if promised < tolerance:
                     return Solution(theta, residuals, True)
             damping = max(10 * damping, 1.0)
         else:
             break
-        theta, residuals, jacobian_at = theta + step, trial, trial_jacobian
+        theta, (residuals, jacobian_at) = point, trial
         if max(promised, gained) < tolerance:
             return Solution(theta, residuals, True)
         damping = max(damping * (0.1 if gained > 0.5 * promised else 2), _LEAST_DAMPING)
@@ -102,7 +149,7 @@ def finish_with_lmfit(objective: Objective, start: Floats, unknowns: Unknowns) -
 
     with warnings.catch_warnings():
         # lmfit's own standard errors, which are not used, warn when a direction is flat.
-        warnings.simplefilter("ignore", (RuntimeWarning))
+        warnings.simplefilter("ignore", RuntimeWarning)
         result = lmfit.minimize(
             lambda trial: objective(values(trial))[0],
             parameters,

@@ -66,4 +66,4 @@ def make_spans(totals: Floats, opening: Floats, backlog: Floats, width: int | No
     column, last, length = table[1:].astype(np.int64)
     spans = Spans(table[0].copy(), column, last, length, index, np.zeros(len(rows)))
     missing = spans.sum(backlog)
-    return replace(spans, doubt=missing / (spans.counts + missing + 1))
+    return replace(spans, doubt=missing / (spans.counts + missing + 1) / 2)

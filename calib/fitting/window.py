@@ -1,21 +1,22 @@
 """The days that a fit uses, and the state on the first of them."""
 
 import datetime as dt
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
+from calib.fitting.spans import WEEK
 from calib.series.series import Series
 
 FEWEST_REPORTS = 7
 USUAL_ILLNESS_DAYS = (4.0, 60.0)
 _DAYS_TO_JUDGE_ILLNESS = 28
-# A handful of imported cases followed by a silent week is not yet an outbreak.
-_SILENT_DAYS = 7
-_HANDFUL = 30
+# A trickle of imported cases is not yet an outbreak, and no constant α explains it.
+_TRICKLE_A_WEEK = 10
+_TRICKLE_DAYS = 10
+_HANDFUL = 50
 _HANDFUL_SHARE = 0.02
 
 
@@ -35,20 +36,32 @@ def totals_of(series: Series) -> Floats:
     return np.column_stack([series.confirmed, series.recovered, series.deaths])
 
 
-def _onset(confirmed: Floats) -> int:
+def _onset(confirmed: Floats, latest: int) -> int:
+    """The first case, or the end of the last long trickle while there are still few."""
     known = np.flatnonzero(confirmed > 0)
-    rises = known[np.diff(confirmed[known], prepend=0) > 0]
-    onset = rises[0]
-    for before, after in itertools.pairwise(rises):
-        if confirmed[before] > min(_HANDFUL, _HANDFUL_SHARE * confirmed[known[-1]]):
+    total = filled(confirmed)
+    coming = np.r_[total[WEEK:] - total[:-WEEK], np.full(WEEK, np.inf)][: len(total)]
+    few = min(_HANDFUL, _HANDFUL_SHARE * total[-1])
+    onset, quiet_since = known[0], known[0]
+    for day in known[: max(len(known) - FEWEST_REPORTS, 0)]:
+        if day > latest:
             break
-        if after - before > _SILENT_DAYS and np.sum(known >= after) >= FEWEST_REPORTS:
-            onset = after
+        if total[day] > few or coming[day] >= _TRICKLE_A_WEEK:
+            if quiet_since is not None and day - quiet_since >= _TRICKLE_DAYS:
+                onset = day
+            quiet_since = None
+            if total[day] > few:
+                break
+        elif quiet_since is None:
+            quiet_since = day
     return int(onset)
 
 
-def fitted_window(series: Series, population: float) -> Series:
-    """The series from the start of sustained transmission, checked for what a fit needs."""
+def fitted_window(series: Series, population: float, action_start: dt.date | None) -> Series:
+    """The series from the start of sustained transmission, checked for what a fit needs.
+
+    Days under a known action are kept, since they set how many are already in quarantine.
+    """
     if not np.any(series.confirmed > 0):
         raise InputError(f"{series.title} has no cases to fit. Check --place, --start and --end.")
     cases = np.nanmax(series.confirmed)
@@ -57,7 +70,8 @@ def fitted_window(series: Series, population: float) -> Series:
             f"{series.title} has {cases:,.0f} cases in a population of {population:,.0f}. "
             "Correct --population or --reporting-share."
         )
-    first = _onset(series.confirmed)
+    latest = len(series) if action_start is None else (action_start - series.start).days - 1
+    first = _onset(series.confirmed, latest)
     reported = series.confirmed[first:][~np.isnan(series.confirmed[first:])]
     if len(reported) < FEWEST_REPORTS:
         raise InputError(
@@ -106,7 +120,7 @@ def opening_state(totals: Floats, typical_removal: float) -> Opening:
         scaled_back = totals[first, column] * confirmed[0] / confirmed[first]
         return float(np.floor(scaled_back) if first else totals[0, column])
 
-    week = min(7, len(confirmed) - 1)
+    week = min(WEEK, len(confirmed) - 1)
     new_cases = max(confirmed[week] - confirmed[0], 1.0) / week
     recovered, dead = first_total(1), first_total(2)
     active = confirmed[0] - recovered - dead

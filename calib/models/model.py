@@ -39,7 +39,7 @@ class Rate:
 
 SHARED_RATES = (
     Rate("alpha", "α", "transmission", (0.001, 2.0), 0.3, (0.001, 2.0), "confirmed"),
-    Rate("lambda1", "λ1", "recovery", (1e-4, 1.0), 0.1, (1 / 20, 1 / 5), "recovered"),
+    Rate("lambda1", "λ1", "recovery", (1e-4, 0.5), 0.1, (1 / 20, 1 / 5), "recovered"),
     Rate("lambda2", "λ2", "death", (1e-6, 0.5), 0.002, (1e-4, 0.02), "deaths"),
 )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.arrays import Floats
 from calib.fitting.design import Held
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
@@ -18,58 +19,59 @@ _IMPLAUSIBLE_RISE = 12.0
 _SCAN_FACTOR = 2.0
 _ANCHORS = 10
 
-Span = tuple[float, float]
-
 
 @dataclass(frozen=True, eq=False)
 class HeldRanges:
-    """`spans` is where each uncertain held rate may lie; `corners` are the refits at their ends."""
+    """`values` spreads over where each uncertain held rate may lie, in order.
 
-    spans: dict[str, Span]
+    `corners` are the refits at the ends.
+    """
+
+    values: dict[str, Floats]
     corners: list[Optimum]
     profiles: dict[str, Profile]
 
 
-def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[Span, Profile]:
+def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[Floats, Profile]:
     """Refit at other values of a rate that the fitted action can imitate."""
-    rises, ends = {held.value: 0.0}, []
+    rises, plausible = {held.value: 0.0}, [held.value]
     for limit in held.span:
         steps = int(np.ceil(abs(np.log(limit / held.value)) / np.log(_SCAN_FACTOR)))
-        end = held.value
         for value in np.geomspace(held.value, limit, steps + 1)[1:].tolist():
             rise = (optimum.solve_at({name: value}).data_misfit - optimum.data_misfit) / dispersion
             if np.isfinite(rise):
                 rises[value] = rise
             if not rise < _IMPLAUSIBLE_RISE:
                 break
-            end = value
-        ends.append(end)
+            plausible.append(value)
     values, rise_at = np.array(sorted(rises.items())).T
-    return (ends[0], ends[1]), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
+    return np.sort(plausible), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
 
 
 def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     optimum = question.optimum
     spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
     dispersion = max(optimum.data_misfit / spare, 1.0)
-    spans, profiles = {}, {}
+    grids, profiles = {}, {}
     for name, held in optimum.design.held.items():
         if held.reason == "confounded":
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
-                spans[name], profiles[name] = _scan(optimum, name, held, dispersion)
+                grids[name], profiles[name] = _scan(optimum, name, held, dispersion)
         elif held.span[0] < held.span[1]:
-            spans[name] = held.span
-    acting = {n: s for n, s in spans.items() if optimum.design.held[n].reason != "idle"}
+            grids[name] = np.geomspace(*held.span, _ANCHORS)
+    acting = {
+        n: s[[0, -1]].tolist() for n, s in grids.items() if optimum.design.held[n].reason != "idle"
+    }
     corners = [
         optimum.solve_at(dict(zip(acting, ends, strict=True)))
         for ends in (itertools.product(*acting.values()) if acting else ())
     ]
-    return HeldRanges(spans, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
+    return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
 
 
 def joint_draws(
-    question: Question, spans: dict[str, Span], count: int, seed: int
+    question: Question, ranges: HeldRanges, count: int, seed: int
 ) -> tuple[History, int]:
     """`count` draws of the whole history, and the number whose refit did not converge.
 
@@ -77,8 +79,11 @@ def joint_draws(
     draws take turns among the refits at those values.
     """
     optimum, rng = question.optimum, np.random.default_rng([seed, 0])
-    anchors = min(_ANCHORS if spans else 1, count)
-    values = {name: rng.permutation(np.geomspace(*span, anchors)) for name, span in spans.items()}
+    anchors = min(max(map(len, ranges.values.values()), default=1), count)
+    values = {
+        name: rng.permutation(grid[np.linspace(0, len(grid) - 1, anchors).round().astype(int)])
+        for name, grid in ranges.values.items()
+    }
     shocks = sample_shocks(optimum, question.spread, count, rng)
     thetas, held, failed = np.empty((count, len(optimum.theta))), [], 0
     for turn in range(anchors):

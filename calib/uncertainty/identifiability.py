@@ -13,7 +13,7 @@ from calib.uncertainty.results import Correlations, Estimate
 
 _STRONG_CORRELATION = 0.8
 _LOOSE_RATIO = 3.0
-_OTHER_LABELS = {INITIAL_INFECTED: "the first day's infected", ACTION: "the policy's scale"}
+_OTHER_LABELS = {INITIAL_INFECTED: "the first day's infected", ACTION: "the size of the action"}
 
 
 def correlations_of(question: Question) -> Correlations:

@@ -1,12 +1,13 @@
 """Each rate's interval and status, and the (A2) box, by the chosen method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.fitting.design import Held
 from calib.fitting.settings import Settings
+from calib.models.model import Model
 from calib.uncertainty.bootstrap import bootstrap_reaches
 from calib.uncertainty.held import HeldRanges
 from calib.uncertainty.mcmc import mcmc_reaches
@@ -25,6 +26,7 @@ METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
 
 # A stage known to no better than this, in log units, says more about smoothing than about data.
 _INFORMED_DEVIATION = 0.5
+_MATERIAL_EFFECT = 0.2
 _STATUS_BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
 _HELD_NOTES = {
     "fixed": "Fixed by the user.",
@@ -43,7 +45,7 @@ class Intervals:
 
 
 def _with_stages(question: Question, reaches: dict[str, Reach]) -> dict[str, Reach]:
-    """Widen each staged rate's joint reach to every stage, and the informed ones' intervals."""
+    """Widen each staged rate's joint reach to every stage, with a margin on the informed ones."""
     theta, widened = question.optimum.theta, dict(reaches)
     deviations = np.sqrt(np.diag(question.spread.robust))
     margins = np.where(deviations < _INFORMED_DEVIATION, deviations, 0)
@@ -80,6 +82,21 @@ def _held_estimate(held: Held) -> Estimate:
     return Estimate(held.value, *held.span, "unidentified", ends, _HELD_NOTES[held.reason])
 
 
+def _with_assumptions(r0: Estimate, model: Model, rates: dict[str, Estimate]) -> Estimate:
+    """R0 is only as known as the rates that move it."""
+    values = np.array([rates[n].estimate if n in rates else 0.0 for n in model.rate_names])
+    doubled = model.basic_reproduction(values[:, None] * (1 + np.eye(len(values))))
+    effects = np.abs(np.log(doubled / model.basic_reproduction(values)))
+    given = [
+        rate.symbol
+        for rate, effect in zip(model.rates, effects, strict=True)
+        if effect > _MATERIAL_EFFECT and rates[rate.name].status == "assumed"
+    ]
+    if not given:
+        return r0
+    return replace(r0, status="assumed", note=f"It rests on the assumed {' and '.join(given)}.")
+
+
 def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -> Intervals:
     optimum = question.optimum
     found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
@@ -102,7 +119,7 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
     return Intervals(
         parameters={name: estimates[name] for name in names},
-        r0=estimates[R0],
+        r0=_with_assumptions(estimates[R0], optimum.problem.predictor.model, estimates),
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
     )

@@ -112,17 +112,15 @@ class _Walk:
 def _profile(question: Question, quantity: Quantity) -> Reach:
     cutoffs = question.cutoffs.deviations
     walks = [_Walk(question, quantity, sign) for sign in (-1, 1)]
-    single, joint = (
-        (w[0], w[1])
-        for cutoff in cutoffs
-        for w in [[walk.centre + walk.sign * walk.crossing(cutoff) for walk in walks]]
+    (low, high), joint = (
+        [walk.centre + walk.sign * walk.crossing(cutoff) for walk in walks] for cutoff in cutoffs
     )
     path = sorted(
         {(walk.centre + walk.sign * p.distance, p.rise) for walk in walks for p in walk.points}
     )
     values, rise = np.array([point for point in path if np.isfinite(point).all()]).T
     profile = Profile(np.exp(values), rise, float(cutoffs[0] ** 2))
-    return Reach(joint=joint, single=single, profile=profile).including(Reach(single, single))
+    return Reach((low, high), (min(low, joint[0]), max(high, joint[1])), profile)
 
 
 def profile_reaches(question: Question, settings: Settings) -> dict[str, Reach]:

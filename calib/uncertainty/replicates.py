@@ -1,25 +1,29 @@
 """Refits to the data as they might have been: fresh chance events and fresh reporting noise.
 
-A replicate adds a sample of both to the residuals, shakes the ties on first states and
+A replicate adds a sample of both to the fitted counts, shakes the ties on first states and
 smoothness by their own deviations, and solves again. The refits are a joint sample of θ that
 follows the model's curvature and respects its limits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Floats
+from calib.fitting.noise import weights_for
+from calib.fitting.observation import StabilisedCounts
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.problem import Evaluation
-from calib.fitting.solver import bounded_step, refit
+from calib.fitting.solver import Stepper, refit
 from calib.uncertainty.spread import Spread, square_root
 
 # A faint pull to a random place within its limits lets an uninformed rate roam them.
 _FAINT_DEVIATION = 5.0
 _MOST_CHORD_STEPS = 12
-_SETTLED = 0.1
+_SETTLED = 0.2
+_NEAR_ENOUGH = 1.0
+_BLIND_RISE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,15 @@ def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.G
 def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     """A row of θ for each shock, and the number that did not converge."""
     problem, unknowns = optimum.problem, optimum.unknowns
+    shifts = shocks.residuals.copy()
+    if optimum.noise is not None:
+        # Weighted by the full noise: the fit's tighter weights would make replicates chase it.
+        spans, weights = problem.predictor.spans, weights_for(optimum.noise)
+        noise = replace(weights, relative=np.maximum(weights.relative, optimum.noise.relative))
+        problem = replace(problem, observation=StabilisedCounts(spans, noise))
+        expected = problem.predictor.run(optimum.theta, problem.held).expected
+        ratio = weights.variance(spans, expected) / noise.variance(spans, expected)
+        shifts[:, : len(spans)] *= np.sqrt(ratio)
     faint = np.zeros(len(unknowns))
     for block in unknowns.blocks.values():
         if not block.is_staged and block.prior is None:
@@ -61,6 +74,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     first_residuals, first_jacobian = problem(optimum.theta)
     jacobian = np.vstack([first_jacobian(), pulled])
     curvature = jacobian.T @ jacobian + np.diag(1e-4 / unknowns.scale**2)
+    stepper = Stepper(curvature, unknowns)
 
     def solve(shock: Floats, pull: Floats) -> tuple[Floats, bool]:
         def shocked(theta: Floats) -> Evaluation:
@@ -73,22 +87,26 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         # Most replicates settle without a new Jacobian.
         theta = best = optimum.theta
         residuals = np.concatenate([first_residuals + shock, pulled @ (theta - pull)])
-        least, previous = residuals @ residuals, np.inf
+        least, previous, hoped = residuals @ residuals, np.inf, np.inf
         for count in range(_MOST_CHORD_STEPS):
-            below, above = unknowns.lower - theta, unknowns.upper - theta
-            step = bounded_step(curvature, jacobian.T @ residuals, below, above)
+            step = stepper.step(theta, jacobian.T @ residuals)
             size = step @ curvature @ step
+            if count == 0:
+                hoped = float(np.sum((residuals + jacobian @ step) ** 2))
             if size < _SETTLED:
-                return theta + step, True
+                # The old Jacobian is blind to a count that had no events, so check the misfit.
+                if residuals @ residuals < 1.1 * hoped + _BLIND_RISE:
+                    return theta + step, True
+                break
             if not size < previous and not (count < 3 and np.isfinite(size)):
                 break
             theta, previous = theta + step, size
             residuals = shocked(theta)[0]
             if residuals @ residuals < least:
                 best, least = theta, residuals @ residuals
-        solution = refit(shocked, best, unknowns, tolerance=2 * _SETTLED)
+        solution = refit(shocked, best, unknowns, tolerance=_NEAR_ENOUGH)
         return solution.theta, solution.converged
 
-    solved = [solve(*row) for row in zip(shocks.residuals, shocks.pulls, strict=True)]
+    solved = [solve(*row) for row in zip(shifts - first_residuals, shocks.pulls, strict=True)]
     thetas = np.reshape([theta for theta, _ in solved], (len(solved), len(unknowns)))
     return thetas, sum(not converged for _, converged in solved)
