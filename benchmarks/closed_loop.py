@@ -1,6 +1,6 @@
 """Times 1,000 closed-loop draws of 365 days against `solve_ivp`, one by one, at equal accuracy.
 
-    python benchmarks/closed_loop.py
+    python -m benchmarks.performance closed_loops
 
 The plants are draws of fits to the `example` study. Error is the largest relative error in total
 cases over a sample of draws. It is taken against the same loop in 64 times finer steps for
@@ -130,18 +130,3 @@ def measure_case(model: str, controller: str, every: int, draws: int, sample: in
 
 def measure(draws: int = 1000, sample: int = 3) -> list[Timing]:
     return [measure_case(*case, draws, sample) for case in CASES]
-
-
-def main() -> None:
-    print("| case | calib | its error | solve_ivp | its error (rtol) | speed-up |")
-    print("|---|---|---|---|---|---|")
-    for row in measure():
-        print(
-            f"| {row.case} | {row.seconds:.2f} s | {row.error:.1e} "
-            f"| {row.solve_ivp_seconds:,.0f} s "
-            f"| {row.solve_ivp_error:.1e} ({row.solve_ivp_tolerance:.0e}) | {row.speed_up:,.0f} |"
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Time and memory of reading, on made-up files in Brasil.IO's layout, each ten times the last.
 
-Run as `python benchmarks/reading.py`. Every reading has a process of its own.
+Run as `python -m benchmarks.reading`. Every reading has a process of its own.
 """
 
 import datetime as dt

@@ -1,6 +1,6 @@
 """Checks tuned gains on fresh draws, for each study and feedback controller.
 
-    python benchmarks/tuning.py [STUDY...]
+    python -m benchmarks.tuning [STUDY...]
 
 Each controller is tuned for no more deaths than history, with weekly decisions on noisy counts
 that are three days old. The fresh draws come from a second fit with another seed, and meet other

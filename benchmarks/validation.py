@@ -1,6 +1,6 @@
 """Regenerates docs/validation.md: each paper's figures beside calib's.
 
-    python benchmarks/validation.py
+    python -m benchmarks.validation
 
 The table of fitted rates needs the JHU series, from CALIB_DATA, the cache or the network.
 """
@@ -202,7 +202,7 @@ Rohith and Devika, Nonlinear Dynamics 101:2013-2026 (2020). Preset `india-paper`
 def page() -> str:
     opening = """# Validation against the papers
 
-Written by `python benchmarks/validation.py`. Where a paper disagrees with its own equations, calib
+Written by `python -m benchmarks.validation`. Where a paper disagrees with its own equations, calib
 follows the equations. `calib simulate` runs each preset; see [controllers](controllers.md).
 """
     return "\n".join((opening, rio(), kuwait(), kuwait_rates(), india()))

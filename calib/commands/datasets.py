@@ -9,11 +9,19 @@ from calib.commands.console import err, print_json, print_table
 
 def datasets(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    available: Annotated[
+        bool, typer.Option("--available", help="Print only the names of real studies at hand.")
+    ] = False,
 ) -> None:
     """List the named studies and open data, and whether each is on this machine."""
     from calib.series.downloads import cache_folder
 
     studies, open_data = _studies(), _open_data()
+    if available:
+        for study in studies:
+            if study["available"] and not study["simulated"]:
+                print(study["name"])
+        return
     if as_json:
         print_json(studies + open_data)
         return

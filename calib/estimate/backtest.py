@@ -25,7 +25,7 @@ WEEKS_AHEAD = 4
 _WEEKS_BEFORE = 5
 _CASES_BEFORE = 100
 # The 23 quantiles of the COVID-19 Forecast Hub: a median and 11 central intervals.
-_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 _COVERAGES = (50, 90)
 
 
@@ -66,7 +66,7 @@ class Backtest:
 
 def weighted_interval_score(quantiles: Floats, observed: float) -> float:
     """Twice the mean pinball loss over the 23 levels, which is the weighted interval score."""
-    return float(2 * np.mean(((observed < quantiles) - _LEVELS) * (quantiles - observed)))
+    return float(2 * np.mean(((observed < quantiles) - LEVELS) * (quantiles - observed)))
 
 
 def baseline_quantiles(past: Floats, weeks_ahead: int, rng: np.random.Generator) -> Floats:
@@ -75,7 +75,7 @@ def baseline_quantiles(past: Floats, weeks_ahead: int, rng: np.random.Generator)
     changes = np.r_[changes, -changes][~np.isnan(np.tile(changes, 2))]
     last = past[~np.isnan(past)][-1]
     spread = rng.choice(changes, (2000, weeks_ahead)).sum(axis=1) if len(changes) else np.zeros(1)
-    return np.maximum(last + np.quantile(np.r_[spread, -spread], _LEVELS), 0)
+    return np.maximum(last + np.quantile(np.r_[spread, -spread], LEVELS), 0)
 
 
 def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[Score] | CalibError:
@@ -89,7 +89,7 @@ def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[
     rng = np.random.default_rng([fitted.settings.seed, day])
     # The last reports may be missing; the forecast then starts from the last day that has one.
     late = (origin - fitted.fitted.date[-1]).days
-    forecast = np.quantile(sample_weeks(fitted, WEEKS_AHEAD, rng, late), _LEVELS, axis=0)
+    forecast = np.quantile(sample_weeks(fitted, WEEKS_AHEAD, rng, late), LEVELS, axis=0)
     scores = []
     for column, target in enumerate(TARGETS):
         past = weekly_counts(getattr(known, target))
@@ -98,7 +98,7 @@ def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[
             if observed >= 0:
                 quantiles = forecast[:, week, column]
                 low50, high50, low90, high90, median = np.interp(
-                    [0.25, 0.75, 0.05, 0.95, 0.5], _LEVELS, quantiles
+                    [0.25, 0.75, 0.05, 0.95, 0.5], LEVELS, quantiles
                 ).tolist()
                 baseline = baseline_quantiles(past, week + 1, rng)
                 scores.append(

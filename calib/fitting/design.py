@@ -23,7 +23,7 @@ from calib.series.series import COUNTS, Series
 # Days between knots, and the typical change in a week at the default smoothing.
 _HISTORY_STAGE = 10
 _RATE_STAGE = 14
-_GROWTH_DRIFT = 0.014
+_GROWTH_DRIFT = 0.01
 _TRANSMISSION_DRIFT = 0.2
 _RATE_DRIFT = 0.3
 # Long series get longer stages, which keeps the cost in proportion to their length.
@@ -121,6 +121,9 @@ def _seed_blocks(
 ) -> list[Block]:
     once, limits = np.zeros(1, np.int64), (1e-3, population / 3)
     blocks = []
+    most = settings.fix.get(INITIAL_INFECTED, settings.ranges.get(INITIAL_INFECTED, limits)[1])
+    if most >= population:
+        raise InputError(f"{INITIAL_INFECTED} cannot be {most:g}. Keep it below the population.")
     if INITIAL_INFECTED not in settings.fix:
         # Left free, I(0) trades against α. A count of n is good to about sqrt(2/n).
         deviation = 0.7 if opening.is_guessed else float(np.sqrt(2 / opening.active + 0.05**2))

@@ -1,6 +1,8 @@
 """Find batches of reports released on one day, so that they do not drag the rates."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import brentq
 
 from calib.arrays import Floats
 from calib.fitting.window import filled
@@ -40,6 +42,19 @@ def find_dumps(totals: Floats) -> Floats:
     return dumps
 
 
+def _owed_recoveries(confirmed: Floats, recovered: Floats, dump: float) -> Floats:
+    """The running total of `dump`, given to the weeks in which fewest of the ill recovered."""
+    active = np.maximum(confirmed - recovered, 1e-6)
+    reported = uniform_filter1d(np.diff(recovered, append=recovered[-1]), _NEIGHBOURS)
+
+    def shortfall(rate: float) -> Floats:
+        return np.maximum(rate * active - np.maximum(reported, 0), 0)
+
+    enough = 2 * (dump + np.abs(reported).sum()) / active.sum()
+    daily = shortfall(brentq(lambda rate: shortfall(rate).sum() - dump, 0, enough))
+    return np.cumsum(daily) - daily
+
+
 def without_dumps(totals: Floats, dumps: Floats) -> Floats:
     """The totals that the rates must explain.
 
@@ -49,11 +64,9 @@ def without_dumps(totals: Floats, dumps: Floats) -> Floats:
     kept = totals - np.cumsum(dumps, axis=0)
     recovered = totals[:, _RECOVERED].copy()
     for day in np.flatnonzero(dumps[:, _RECOVERED]):
-        active = np.maximum(filled(totals[:, 0]) - filled(recovered), 1e-9)[:day]
-        # People recover in proportion to how many are ill, and no more than are ill.
-        share = np.cumsum(np.r_[0, active[:-1]]) / active.sum()
-        room = np.minimum.accumulate((filled(recovered)[:day] + active)[::-1])[::-1]
-        recovered[:day] = np.minimum(recovered[:day] + dumps[day, _RECOVERED] * share, room)
+        confirmed, before = filled(totals[:, 0])[:day], filled(recovered)[:day]
+        owed = _owed_recoveries(confirmed, before, dumps[day, _RECOVERED])
+        recovered[:day] = np.minimum(recovered[:day] + owed, np.maximum(confirmed, before))
     kept[:, _RECOVERED] = recovered
     return kept
 
@@ -62,8 +75,7 @@ def possible_backlog(dumps: Floats) -> Floats:
     """For each day and count, the reports that a later dump may have taken from it."""
     backlog = np.zeros_like(dumps)
     for day, column in np.argwhere(dumps):
-        if column != _RECOVERED:
-            backlog[_before(day), column] += dumps[day, column] / _BACKLOG_DAYS
+        backlog[_before(day), column] += dumps[day, column] / _BACKLOG_DAYS
     return backlog
 
 
@@ -72,7 +84,7 @@ def unexplained(dumps: Floats, kept: Floats, modelled: Floats) -> tuple[Dump, ..
     left = []
     for column in (0, 2):
         previous = 0
-        for day in np.flatnonzero(dumps[:, column]):
+        for day in np.flatnonzero(dumps[:, column]).tolist():
             first = max(_before(day).start - 1, previous)
             gap = modelled[:, column] - filled(kept[:, column])
             count = dumps[day, column] - max(gap[day] - gap[first], 0)

@@ -120,7 +120,7 @@ def refit(
                 promised >= -1e-12 * misfit
                 and np.max(np.abs(step) / unknowns.scale) < _LONGEST_STEP
             ):
-                enough = misfit - 0.7 * promised + tolerance
+                enough = float(misfit - 0.7 * promised + tolerance)
                 point, trial = _corrected(objective, theta + step, hoped, jacobian, stepper, enough)
                 if (gained := misfit - trial[0] @ trial[0]) > 0:
                     break

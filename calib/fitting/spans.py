@@ -33,7 +33,8 @@ class Spans:
         return len(self.counts)
 
     def sum(self, daily: Floats) -> Floats:
-        return np.bincount(self.index.ravel() + 1, daily.ravel(), len(self) + 1)[1:]
+        sums = np.bincount(self.index.ravel() + 1, daily.ravel(), len(self) + 1)
+        return np.asarray(sums[1:], dtype=np.float64)
 
 
 def _edges(known: Ints, width: int) -> list[int]:

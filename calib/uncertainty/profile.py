@@ -45,7 +45,7 @@ class _Walk:
         self.deviation = question.spread.deviation(gradient)
         along = question.spread.naive @ gradient
         self.direction = sign * along / (gradient @ along)
-        self.stiffness = _STIFFNESS / min(np.sqrt(gradient @ along), 0.1)
+        self.stiffness = _STIFFNESS / min(float(np.sqrt(gradient @ along)), 0.1)
         self.room = abs(quantity.limits[sign > 0] - self.centre)
         self.points = [_Point(0.0, 0.0, self.optimum.theta)]
 

@@ -90,7 +90,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         least, previous, hoped = residuals @ residuals, np.inf, np.inf
         for count in range(_MOST_CHORD_STEPS):
             step = stepper.step(theta, jacobian.T @ residuals)
-            size = step @ curvature @ step
+            size = float(step @ curvature @ step)
             if count == 0:
                 hoped = float(np.sum((residuals + jacobian @ step) ** 2))
             if size < _SETTLED:

@@ -39,7 +39,7 @@ class Spread:
     degrees: float
 
     def deviation(self, gradient: Floats) -> float:
-        return float(np.sqrt(max(gradient @ self.robust @ gradient, 0)))
+        return float(np.sqrt(max(float(gradient @ self.robust @ gradient), 0)))
 
     def inflation(self, gradient: Floats) -> float:
         """How many times the naive variance along `gradient` the true variance is."""
