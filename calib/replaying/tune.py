@@ -60,7 +60,7 @@ def tune(
     """
     epidemic = epidemic_of(fit)
     if not epidemic.draws:
-        raise InputError("Tuning needs the fit's draws, and it has none. Fit again with intervals.")
+        raise InputError("Tuning needs the fit's draws, and it has none. Fit with --draws 200.")
     if controller is None and scenario is None:
         raise InputError("Tuning needs a controller. Name one with --controller.")
     base = Scenario() if scenario is None else arguments.find_scenario(scenario, fit.name)
