@@ -69,7 +69,9 @@ def plain_lmfit(
     def residuals(trial: lmfit.Parameters) -> Array:
         return (totals(trial) - seen)[~np.isnan(seen)]
 
-    result = lmfit.minimize(residuals, parameters, method="least_squares")
+    # With free stages the default tolerance creeps along the valley of β and u for minutes.
+    tolerance = 1e-8 if stages is None else 1e-3
+    result = lmfit.minimize(residuals, parameters, method="least_squares", ftol=tolerance)
     return result, totals(result.params)
 
 

@@ -26,7 +26,7 @@ _RATE_STAGE = 14
 _GROWTH_DRIFT = 0.01
 _TRANSMISSION_DRIFT = 0.2
 _RATE_DRIFT = 0.3
-# Long series get longer stages, which keeps the cost in proportion to their length.
+# Long series get longer stages, since the cost grows faster than the number of unknowns.
 _MOST_STAGES = 64
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
