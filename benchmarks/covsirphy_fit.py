@@ -1,7 +1,6 @@
 """Fit one CSV file with CovsirPhy, in its own environment. Prints one line of JSON."""
 
 import json
-import resource
 import sys
 import time
 
@@ -31,12 +30,7 @@ def main(path: str, population: int) -> None:
         fitted.Recovered,
         fitted.Fatal,
     ]
-    usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    result = {
-        "seconds": seconds,
-        "megabytes": max(each.ru_maxrss for each in usage) / 1024,
-        "totals": pd.concat(totals, axis=1).to_numpy(float).tolist(),
-    }
+    result = {"seconds": seconds, "totals": pd.concat(totals, axis=1).to_numpy(float).tolist()}
     print(json.dumps(result))
 
 

@@ -1,7 +1,6 @@
 """Time one way of fitting one study, in a process of its own. Prints one line of JSON."""
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -48,10 +47,7 @@ def main(way: str, study: str) -> None:
         began = time.perf_counter()
         totals = WAYS[way](series)
         times.append(time.perf_counter() - began)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        json.dumps({"seconds": np.median(times), "megabytes": megabytes, "totals": totals.tolist()})
-    )
+    print(json.dumps({"seconds": np.median(times), "totals": totals.tolist()}))
 
 
 if __name__ == "__main__":

@@ -33,10 +33,11 @@ STUDIES = ("kuwait", "india")
 _ROOT = Path(__file__).parents[1]
 _COVSIRPHY_RUNS = 3
 _CALIB = (sys.executable, str(_ROOT / "cli.py"))
-# Runs a command, and prints the peak memory in kB of the largest process that it started.
+# Runs a command, then prints the peak memory in kB of the largest process that it started.
+# A child inherits its parent's peak, so the parent has to be this small one.
 _WATCH = (
     "import resource, subprocess, sys; "
-    "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "subprocess.run(sys.argv[1:], check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
@@ -46,6 +47,12 @@ def _run(*command: object, **environment: str) -> subprocess.CompletedProcess[st
     return subprocess.run(
         words, cwd=_ROOT, env=os.environ | environment, capture_output=True, text=True, check=True
     )
+
+
+def _watched(*command: object, **environment: str) -> tuple[list[str], float]:
+    """The lines that a command prints, and its peak memory in megabytes."""
+    *lines, peak = _run(sys.executable, "-c", _WATCH, *command, **environment).stdout.splitlines()
+    return lines, int(peak) / 1024
 
 
 def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -72,7 +79,8 @@ def peers(scratch: Path) -> pd.DataFrame:
             (way, (sys.executable, "-m", "benchmarks.one_fit", way, study)) for way in WAYS
         ]
         for way, command in commands:
-            result = json.loads(_run(*command, MPLBACKEND="Agg").stdout.splitlines()[-1])
+            lines, megabytes = _watched(*command, MPLBACKEND="Agg")
+            result = json.loads(lines[-1]) | {"megabytes": megabytes}
             errors = total_errors(np.array(result.pop("totals")), totals_of(series))
             percent = {f"{name} %": 100 * error for name, error in errors.items()}
             rows.append({"study": study, "way": way, **result, **percent})
@@ -151,8 +159,8 @@ def scaling(scratch: Path) -> pd.DataFrame:
 
     def measure(label: str, *words: object) -> None:
         began = time.perf_counter()
-        peak = int(_run(sys.executable, "-c", _WATCH, *_CALIB, *words).stdout)
-        rows[label] = {"command s": time.perf_counter() - began, "megabytes": peak / 1024}
+        _, megabytes = _watched(*_CALIB, *words)
+        rows[label] = {"command s": time.perf_counter() - began, "megabytes": megabytes}
 
     for days in (140, 1400):
         _long_outbreak(days, 0).to_csv(path := scratch / "days.csv", index=False)
