@@ -9,5 +9,9 @@ class InputError(CalibError, ValueError):
     """The input cannot be used as given. The command line exits with 2."""
 
 
+class NoCasesError(InputError):
+    """The place has no cases in the window."""
+
+
 class ComputationError(CalibError, RuntimeError):
     """The input was valid but the computation failed. The command line exits with 1."""

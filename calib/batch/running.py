@@ -9,7 +9,7 @@ import numpy as np
 from calib.batch.folder import file_stems, finished_row, keep, remove_partial_files, write_summary
 from calib.batch.places import Job, Row, unfitted
 from calib.batch.workers import on_a_cluster, on_this_machine
-from calib.errors import InputError
+from calib.errors import InputError, NoCasesError
 from calib.estimate.actions import read_index
 from calib.estimate.pipeline import make_settings
 from calib.series.series import Series
@@ -19,10 +19,13 @@ Place = tuple[str, Series | InputError]
 
 def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float) -> Job | Row:
     name, series = place
+    too_few = unfitted(name, "skipped", f"Fewer than {min_cases:,.0f} cases.")
+    if isinstance(series, NoCasesError) and min_cases > 0:
+        return too_few
     if isinstance(series, InputError):
         return unfitted(name, "failed", str(series))
     if np.nanmax(series.confirmed) < min_cases:
-        return unfitted(name, "skipped", f"Fewer than {min_cases:,.0f} cases.")
+        return too_few
     try:
         # Read here, since a cluster's workers may not see this machine's files.
         policy = read_index("policy", options.get("policy"), series)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError
+from calib.errors import InputError, NoCasesError
 from calib.series.dates import parse_day
 from calib.series.layouts import read_records
 from calib.series.places import Place, build_places, find_place, only_place
@@ -225,7 +225,7 @@ def _refuse_places_named_once(records: Records, root: Place) -> None:
 def _validated(series: Series) -> Series:
     most = np.nanmax(series.confirmed, initial=0)
     if most <= 0:
-        raise InputError(
+        raise NoCasesError(
             f"{series.title} has no cases from {series.start} to {series.end}. "
             "Choose another place, or change --start and --end."
         )

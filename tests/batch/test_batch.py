@@ -133,3 +133,16 @@ def test_a_missing_scheduler_is_named(cli, source, tmp_path, monkeypatch):
 def test_a_bad_option_is_one_error_before_any_fit(cli, source, tmp_path):
     done = cli("batch", source, "-o", tmp_path, *OPTIONS, "--fix", "gamma=1")
     assert (done.code, list(tmp_path.iterdir())) == (2, [])
+
+
+def test_places_below_the_least_cases_are_skipped_even_with_none(tmp_path):
+    places = [
+        Outbreak(0, days=50).table.assign(place="Large"),
+        table([1, 2, 3], recovered=0, deaths=0).assign(place="Few"),
+        table([0, 0, 0], recovered=0, deaths=0).assign(place="Untouched"),
+    ]
+    pd.concat(places).assign(population=20_000_000).to_csv(tmp_path / "places.csv", index=False)
+    with batch(tmp_path / "places.csv", tmp_path / "out", "--min-cases", 10, "--jobs", 1) as run:
+        assert run.wait(PATIENCE) == 0
+    statuses = pd.read_csv(tmp_path / "out" / "summary.csv").set_index("place")["status"]
+    assert statuses.to_dict() == {"Large": "ok", "Few": "skipped", "Untouched": "skipped"}
