@@ -234,14 +234,22 @@ def profiles_chart(fit: Fit) -> Chart:
                 verticals=(Rule(found.estimate, best),),
             )
         )
-    return Chart(
-        "profiles",
-        words.place(fit),
-        "how firmly the data hold each value",
-        tuple(panels),
+    caption = (
         "Each value is moved and the rest are fitted again. A narrow valley means that the data "
         "pin it down. A curve that stays under the limit means that they cannot. The reported "
-        "intervals can be wider, since they also allow for rates that the data do not settle.",
+        "intervals can be wider, since they also allow for rates that the data do not settle."
+    )
+    if any(
+        profile.rise.min() < -1 and fit.parameters.get(name, fit.r0).status != "identified"
+        for name, profile in fit.diagnostics.profiles.items()
+    ):
+        caption += (
+            " A curve that falls below zero is for a rate that was held, not estimated. Moving it "
+            "changes how closely a smooth action can follow the counts, so its slope is no "
+            "evidence for a value."
+        )
+    return Chart(
+        "profiles", words.place(fit), "how firmly the data hold each value", tuple(panels), caption
     )
 
 

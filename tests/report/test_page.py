@@ -15,6 +15,7 @@ import calib
 from calib.control.registry import CONTROLLERS
 from calib.report.charts import Chart
 from calib.report.findings import findings, weak_baseline
+from calib.report.fit_charts import profiles_chart
 from calib.report.palette import controller_look
 from calib.report.sections import flattened, sections_of
 from calib.report.table_formats import as_latex
@@ -80,6 +81,15 @@ def test_the_trend_is_called_only_where_the_band_allows(example, shift, verdict)
     level = fit.rt.estimate * 0 + 1 + shift / 20
     rt = replace(fit.rt, estimate=level, lower=level - 0.1, upper=level + 0.1)
     assert verdict in findings(with_lead(example.analysis, fit=replace(fit, rt=rt)))[1]
+
+
+@pytest.mark.parametrize(("slope", "explained"), [(0.0, False), (-5.0, True)])
+def test_a_profile_that_falls_below_zero_is_explained(example, slope, explained):
+    fit = example.analysis.lead.fit
+    beta = fit.diagnostics.profiles["beta"]
+    profiles = {"beta": replace(beta, rise=slope * beta.values)}
+    fit = replace(fit, diagnostics=replace(fit.diagnostics, profiles=profiles))
+    assert ("held, not estimated" in profiles_chart(fit).caption) == explained
 
 
 def test_a_no_action_run_that_can_beat_history_is_flagged(example):
