@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from calib.control.constant import NONE
 from calib.replaying.results import Outcome, Run
-from calib.replaying.sheet import BoundsSheet, ControllerSheet
+from calib.replaying.sheet import FROM_DATA, BoundsSheet, ControllerSheet
 from calib.report import words
 from calib.report.tables import Cell, Column, DataTable, Row, figure, outcome_cell, outcome_column
 from calib.study.phases import Phases
@@ -64,7 +64,9 @@ def guarantees_table(analysis: Analysis) -> DataTable:
         cap = (
             f"The cap of {bounds.cap:g} is {verdict}: the worst case needs {sheet.needed_cap:.3g}."
         )
-        rows.append((sheet.controller, "cap", cap, ""))
+        # The worst case is a corner of the whole box, so it rests on every assumed bound.
+        assumed = (own.symbol for own in bounds.bounds.values() if own.status != FROM_DATA)
+        rows.append((sheet.controller, "cap", cap, ", ".join(assumed)))
     labels = ("controller", "basis", "claim", "rests on assumed")
     return DataTable(
         "guarantees", "What the gains promise", tuple(map(Column, labels)), tuple(rows)

@@ -14,6 +14,7 @@ import pytest
 import calib
 from calib.control.registry import CONTROLLERS
 from calib.report.charts import Chart
+from calib.report.control_tables import guarantees_table
 from calib.report.findings import findings, weak_baseline
 from calib.report.fit_charts import profiles_chart
 from calib.report.palette import controller_look
@@ -90,6 +91,12 @@ def test_a_profile_that_falls_below_zero_is_explained(example, slope, explained)
     profiles = {"beta": replace(beta, rise=slope * beta.values)}
     fit = replace(fit, diagnostics=replace(fit.diagnostics, profiles=profiles))
     assert ("held, not estimated" in profiles_chart(fit).caption) == explained
+
+
+def test_the_cap_verdict_names_the_assumed_bound_behind_it(example):
+    rows = {row[:2]: row[-1] for row in guarantees_table(example.analysis).rows}
+    assert "β" in rows["smc", "cap"]
+    assert rows["input-output", "cap"] == ""
 
 
 def test_a_no_action_run_that_can_beat_history_is_flagged(example):
