@@ -1,14 +1,12 @@
-"""fit_format_1.json was saved by the first release, from the simulated example. Never edit it."""
+"""The first release saved fit_format_1*.json from the simulated example. Never edit them."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import calib
-
-SAVED = Path(__file__).with_name("fit_format_1.json")
+from tests.compatibility.surface import FITS
 
 
 def holds(old, new):
@@ -17,15 +15,16 @@ def holds(old, new):
     return old == new
 
 
-def test_format_1_opens_whole(tmp_path):
-    old = json.loads(SAVED.read_text())
-    new = json.loads(calib.read_fit(SAVED).save(tmp_path / "fit.json").read_text())
+@pytest.mark.parametrize("saved", FITS.values(), ids=FITS)
+def test_format_1_opens_whole(saved, tmp_path):
+    old = json.loads(saved.read_text())
+    new = json.loads(calib.read_fit(saved).save(tmp_path / "fit.json").read_text())
     assert old.pop("format") == 1
     assert holds(old, new)
 
 
 def test_format_1_replays_the_history_that_it_stored():
-    fit = calib.read_fit(SAVED)
+    fit = calib.read_fit(FITS["sirdq"])
     replay = calib.replay(fit, "smc")
     np.testing.assert_allclose(
         replay["history"].paths["deaths"].estimate, fit.fitted.deaths, rtol=1e-9
