@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import calib
-from calib.estimate.backtest import backtest
+from calib.calibration.backtest import backtest
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 COUNTRIES = (

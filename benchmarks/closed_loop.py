@@ -19,11 +19,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import calib
+from calib.loop.closed_loop import Loop, run_loop
 from calib.models.plant import Plant
-from calib.replaying.closed_loop import Loop, run_loop
-from calib.replaying.epidemic import epidemic_of
-from calib.replaying.scenario import parse_scenario
-from calib.replaying.staging import stage
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.scenario import parse_scenario
+from calib.scenarios.staging import stage
 
 DAYS = 365
 REFINEMENT = 64

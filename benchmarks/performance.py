@@ -23,9 +23,9 @@ import pandas as pd
 import calib
 from benchmarks import closed_loop, outbreaks
 from benchmarks.one_fit import POINT_FIT, WAYS
-from calib.estimate.result import best_plant
+from calib.calibration.fit import best_plant
 from calib.fitting import predictor
-from calib.fitting.window import totals_of
+from calib.fitting.opening import totals_of
 from calib.models import integrator
 from calib.uncertainty.residuals import total_errors
 

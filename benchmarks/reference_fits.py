@@ -4,7 +4,7 @@ from pathlib import Path
 
 import calib
 from calib.files import write_atomically
-from calib.models.registry import get_model
+from calib.models.all_models import get_model
 
 FOLDER = Path(__file__).parents[1] / "fits"
 STUDIES = ("rio", "rio-state", "india", "kuwait")

@@ -13,15 +13,15 @@ import sys
 import numpy as np
 
 import calib
-from calib.control.registry import feedback_controllers
-from calib.models.registry import MODELS
-from calib.replaying.closed_loop import run_loop
-from calib.replaying.display import number
-from calib.replaying.epidemic import epidemic_of
-from calib.replaying.outcomes import measure
-from calib.replaying.scenario import amend
-from calib.replaying.staging import stage
-from calib.replaying.tuning import Tuning
+from calib.control.all_controllers import feedback_controllers
+from calib.design.tuning_result import Tuning
+from calib.display.numbers import number
+from calib.loop.closed_loop import run_loop
+from calib.loop.outcomes import measure
+from calib.models.all_models import MODELS
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.scenario import amend
+from calib.scenarios.staging import stage
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 LIMITS = {"every": 7, "reporting_delay": 3, "noise": 0.2}

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import calib
+from calib.display.numbers import number
 from calib.files import write_atomically
 from calib.models.seir_equilibria import equilibria
-from calib.replaying.display import number
-from calib.replaying.presets import preset_epidemic
+from calib.scenarios.presets import preset_epidemic
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 

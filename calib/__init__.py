@@ -28,16 +28,16 @@ __all__ = [
 
 # Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
 _HOMES: dict[str, str] = {
-    "Fit": "calib.estimate.result",
+    "Fit": "calib.calibration.fit",
     "Series": "calib.series.series",
-    "bounds": "calib.replaying.bounds",
-    "fit": "calib.estimate.pipeline",
+    "bounds": "calib.design.assess_bounds",
+    "fit": "calib.calibration.calibrate",
     "load": "calib.series.loading",
-    "read_fit": "calib.estimate.storage",
-    "replay": "calib.replaying.replay",
-    "run": "calib.running",
-    "simulate": "calib.replaying.simulate",
-    "tune": "calib.replaying.tune",
+    "read_fit": "calib.calibration.fit_reader",
+    "replay": "calib.scenarios.replay",
+    "run": "calib.jobs.run",
+    "simulate": "calib.scenarios.simulate",
+    "tune": "calib.design.gain_search",
 }
 
 

@@ -25,8 +25,8 @@ def backtest(
     keywords = fit_options.keywords()
     series = source_options.load(source)
 
-    from calib.estimate.backtest import backtest as run_backtest
-    from calib.estimate.encoding import plain
+    from calib.calibration.backtest import backtest as run_backtest
+    from calib.calibration.fit_writer import plain
 
     result = run_backtest(series, every, jobs or -1, model=model, **keywords)
     for date, reason in result.failures.items():

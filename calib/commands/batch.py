@@ -36,7 +36,7 @@ def batch(
     """Fit many places and write one summary table. Run it again to resume."""
     from rich.progress import MofNCompleteColumn, Progress
 
-    from calib.batch.running import run_batch
+    from calib.jobs.batch import run_batch
 
     if not all_places:
         raise InputError("batch fits many places: add --all-places. For one, use `calib fit`.")

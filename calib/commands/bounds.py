@@ -34,10 +34,10 @@ def bounds(
     as_json: AsJson = False,
 ) -> None:
     """Show the (A2) bounds, each controller's gains, and what they guarantee."""
-    from calib.estimate.storage import read_fit
-    from calib.replaying.bounds import bounds as work_out
-    from calib.replaying.presets import preset_names
-    from calib.replaying.sheet import as_record
+    from calib.calibration.fit_reader import read_fit
+    from calib.design.assess_bounds import bounds as work_out
+    from calib.design.bounds_sheet import as_record
+    from calib.scenarios.presets import preset_names
 
     is_preset = fit in preset_names() and not Path(fit).is_file()
     sheet = work_out(

@@ -11,7 +11,7 @@ from calib.commands.console import out, print_table
 from calib.errors import InputError
 
 if TYPE_CHECKING:
-    from calib.replaying.display import Displayed
+    from calib.display.numbers import Displayed
 
 
 def _hand_over(*names: str, text: str, metavar: str) -> Any:

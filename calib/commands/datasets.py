@@ -14,7 +14,7 @@ def datasets(
     ] = False,
 ) -> None:
     """List the named studies and open data, and whether each is on this machine."""
-    from calib.series.downloads import cache_folder
+    from calib.sources.downloads import cache_folder
 
     studies, open_data = _studies(), _open_data()
     if available:
@@ -46,7 +46,8 @@ def _files(entry: dict[str, Any]) -> str:
 
 
 def _studies() -> list[dict[str, Any]]:
-    from calib.series.studies import descriptor_path, is_available, read_study, study_names
+    from calib.sources.origins import resolve
+    from calib.sources.studies import descriptor_path, read_study, study_names
 
     studies = {name: read_study(descriptor_path(name)) for name in study_names()}
     return [
@@ -57,15 +58,15 @@ def _studies() -> list[dict[str, Any]]:
                 mode="json", include={"title", "start", "end", "credit", "licence", "simulated"}
             ),
             "population": round(study.population or 0),
-            "available": is_available(name),
+            "available": resolve(name).is_available(),
         }
         for name, study in studies.items()
     ]
 
 
 def _open_data() -> list[dict[str, Any]]:
-    from calib.series.publishers import PUBLISHERS
-    from calib.series.sources import resolve
+    from calib.sources.origins import resolve
+    from calib.sources.publishers import PUBLISHERS
 
     return [
         {

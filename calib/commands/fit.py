@@ -31,9 +31,9 @@ def fit(
     series = source_options.load(source)
     print_repairs(series)
 
-    from calib.estimate.pipeline import fit as fit_series
-    from calib.report.summary import FitSummary
-    from calib.study.results import fit_record
+    from calib.analysis.analysis import fit_record
+    from calib.calibration.calibrate import fit as fit_series
+    from calib.display.tables.summaries import FitSummary
 
     result = fit_series(series, model=model, **keywords)
     if output is not None:

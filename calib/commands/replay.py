@@ -17,7 +17,7 @@ from calib.commands.control_options import (
 from calib.commands.groups import option_groups
 
 if TYPE_CHECKING:
-    from calib.replaying.results import Replay
+    from calib.scenarios.runs import Replay
 
 DailyRows = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the daily rows as CSV.")
@@ -27,7 +27,7 @@ DailyRows = Annotated[
 def _check_ending(path: Path | None) -> Path | None:
     """While the options are read, so that a wrong ending does not waste the computation."""
     if path is not None:
-        from calib.report.figures import figure_format
+        from calib.display.charts.figures import figure_format
 
         figure_format(path)
     return path
@@ -64,8 +64,8 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Replay a fitted epidemic under controllers or other measures, beside what happened."""
-    from calib.estimate.storage import read_fit
-    from calib.replaying.replay import replay as run_replay
+    from calib.calibration.fit_reader import read_fit
+    from calib.scenarios.replay import replay as run_replay
 
     fitted = read_fit(fit)
     result = run_replay(
@@ -85,7 +85,7 @@ def replay(
 
 
 def show_replay(result: "Replay", output: Path | None, as_json: bool) -> None:
-    from calib.replaying.results import as_records
+    from calib.scenarios.runs import as_records
 
     if output is not None:
         result.save(output)

@@ -43,9 +43,9 @@ def run(
 
     Exits with 1, after writing everything, if the fit in a fit.json did not converge.
     """
-    from calib.report.folder import Exports
-    from calib.running import make_plan, run_each
-    from calib.study.results import as_record
+    from calib.analysis.analysis import as_record
+    from calib.jobs.run import make_plan, run_each
+    from calib.jobs.run_folder import Exports
 
     plan = make_plan(model, controller, start_control, scenario, fit_options.keywords())
     exports = Exports(tuple(figures or ()), tuple(tables or ()))
@@ -67,8 +67,8 @@ def run(
 
 def _as_typed(options: SourceOptions) -> list[str]:
     """The words that would give these options again. A fresh download is not part of a result."""
-    from calib.replaying.arguments import as_list
     from calib.report.reproduce import option
+    from calib.scenarios.arguments import as_list
 
     words = []
     for name, given in vars(options).items():

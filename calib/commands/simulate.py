@@ -49,7 +49,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run a paper's own example under its controllers."""
-    from calib.replaying.simulate import simulate as run_preset
+    from calib.scenarios.simulate import simulate as run_preset
 
     values = parse_pairs(settings, "--set")
     if equilibria:
@@ -73,7 +73,7 @@ def _show_equilibria(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    from calib.replaying.steady_states import steady_states
+    from calib.scenarios.steady_states import steady_states
 
     result = steady_states(preset, settings)
     if output is not None:

@@ -53,9 +53,9 @@ def tune(
 
     Decisions are daily unless --every is given. Exits with 1 if no setting meets the limit.
     """
-    from calib.estimate.storage import read_fit
-    from calib.replaying.tune import tune as search
-    from calib.replaying.tuning import as_record
+    from calib.calibration.fit_reader import read_fit
+    from calib.design.gain_search import tune as search
+    from calib.design.tuning_result import as_record
 
     result = search(
         read_fit(fit),

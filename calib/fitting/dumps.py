@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 
 from calib.arrays import Floats
-from calib.fitting.window import filled
+from calib.fitting.opening import filled
 from calib.models.plant import Dump
 
 _RECOVERED = 1

@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import ComputationError
-from calib.fitting.design import Design
-from calib.fitting.noise import FIRST_GUESS, weights_for
-from calib.fitting.observation import LogCounts, NewCounts, Noise, RunningTotals
+from calib.fitting.covariance import FIRST_GUESS, weights_for
+from calib.fitting.formulation import Design
+from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
 from calib.fitting.problem import Problem
 from calib.fitting.settings import Settings
 from calib.fitting.solver import Solution, finish_with_lmfit, refit

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
+from calib.fitting.active_cases import Levels
 from calib.fitting.history import Curve, History
-from calib.fitting.levels import Levels
+from calib.fitting.opening import Opening
 from calib.fitting.sensitivity import chance_covariance, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, Block, Unknowns
-from calib.fitting.window import Opening
 from calib.models.integrator import differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
-from calib.fitting.observation import Observation
+from calib.fitting.noise_models import Observation
 from calib.fitting.predictor import Predictor
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import Block

@@ -7,10 +7,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from calib.arrays import Floats
+from calib.fitting.opening import Opening
 from calib.fitting.predictor import Predictor
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION
-from calib.fitting.window import Opening
 
 _SMOOTHING_DAYS = 4.0
 

@@ -12,9 +12,9 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
 from calib.arrays import Floats
+from calib.fitting.covariance import ResidualCovariance
 from calib.fitting.daily_noise import DailyNoise, daily_noise
-from calib.fitting.noise import ResidualCovariance
-from calib.fitting.observation import Noise
+from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.

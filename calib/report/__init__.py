@@ -1,1 +1,1 @@
-"""Tables, figures and HTML. Computes nothing."""
+"""The HTML report and its index page."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.calibration.fit import Fit
 from calib.control.constant import NONE
-from calib.estimate.result import Fit
-from calib.models.registry import get_model
-from calib.replaying.results import Outcome, Run
-from calib.report import words
-from calib.study.results import Analysis, ModelAnalysis
+from calib.display import wording
+from calib.loop.outcomes import Outcome
+from calib.models.all_models import get_model
+from calib.scenarios.runs import Run
 
 
 def doubts(fit: Fit) -> list[str]:
@@ -21,7 +22,7 @@ def doubts(fit: Fit) -> list[str]:
 
 
 def not_converged(fit: Fit) -> str:
-    return f"The {words.model_title(fit.model)} fit did not converge. Do not rely on its figures."
+    return f"The {wording.model_title(fit.model)} fit did not converge. Do not rely on its figures."
 
 
 def _controlled(own: ModelAnalysis) -> list[Run]:
@@ -34,7 +35,7 @@ def hand_over(analysis: Analysis) -> list[str]:
     dates = {run.dates[run.hand_over_day] for run in runs if run.dates and run.hand_over_day}
     if not dates:
         return []
-    return [f"The controllers take over on {words.listed(map(words.day, sorted(dates)))}."]
+    return [f"The controllers take over on {wording.listed(map(wording.day, sorted(dates)))}."]
 
 
 def findings(analysis: Analysis) -> list[str]:
@@ -45,21 +46,21 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def _with_band(outcome: Outcome) -> str:
-    value = words.middle(outcome)
-    text = f"about {words.about(value)}" if value >= 1 else "under 1"
-    ends = [words.about(end) for end in (outcome.lower, outcome.upper) if end is not None]
+    value = wording.middle(outcome)
+    text = f"about {wording.about(value)}" if value >= 1 else "under 1"
+    ends = [wording.about(end) for end in (outcome.lower, outcome.upper) if end is not None]
     return f"{text} ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else text
 
 
 def _reported(fit: Fit) -> str:
     counts = [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
-    columns = {words.COUNT_NAMES[name]: getattr(fit.observed, name) for name in counts}
+    columns = {wording.COUNT_NAMES[name]: getattr(fit.observed, name) for name in counts}
     totals = (f"{own[np.isfinite(own)][-1]:,.0f} {name}" for name, own in columns.items())
     errors = (f"{fit.diagnostics.errors[name]:.1%}" for name in counts)
     return (
-        f"By {words.day(fit.fitted.date[-1])}, {words.listed(totals)} had been reported. "
+        f"By {wording.day(fit.fitted.date[-1])}, {wording.listed(totals)} had been reported. "
         f"The model misses the running {'totals' if len(counts) > 1 else 'total'} by "
-        f"{words.listed(errors)} on average."
+        f"{wording.listed(errors)} on average."
     )
 
 
@@ -87,7 +88,7 @@ def _toll(fit: Fit, run: Run) -> str:
 
 def _unchecked(own: ModelAnalysis) -> str:
     run = own.controllers[NONE.name]
-    if abs(words.middle(run.differences["cases"])) < 1:
+    if abs(wording.middle(run.differences["cases"])) < 1:
         return "The fit finds no effect of measures, so history is the same as no action."
     return (
         "Had there been no measures over the same days, and had nobody changed their behaviour, "
@@ -100,13 +101,13 @@ def weak_baseline(analysis: Analysis) -> list[str]:
 
     def least_change(own: ModelAnalysis) -> float:
         change = own.controllers[NONE.name].differences["deaths"]
-        return words.middle(change) if change.lower is None else change.lower
+        return wording.middle(change) if change.lower is None else change.lower
 
-    weak = [words.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
+    weak = [wording.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
     if not weak:
         return []
     return [
-        f"In {words.listed(weak)}, “none” can give fewer deaths than history. It rests on the "
+        f"In {wording.listed(weak)}, “none” can give fewer deaths than history. It rests on the "
         "first days, when spread was slow or is poorly known, so it is a poor guide there to what "
         "no action would have brought."
     ]
@@ -117,14 +118,14 @@ def _steered(own: ModelAnalysis) -> str:
     if not runs:
         return ""
     run = runs[0]
-    start = words.day(own.fit.fitted.date[run.hand_over_day or 0])
-    cost, before = (words.middle(r.outcomes["quarantine_days"]) for r in (run, history))
+    start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
+    cost, before = (wording.middle(r.outcomes["quarantine_days"]) for r in (run, history))
     price = f"{cost:.3g} {own.controllers.quarantine_meaning} beyond the real measures"
     if get_model(run.model).action_for is not None:
         price = f"about {cost:,.0f} days of quarantine per person, against history's {before:,.0f}"
+    rule = f"the {wording.model_title(run.model)} controller “{run.controller}”"
     return (
-        f"Had an automatic rule (the {words.model_title(run.model)} controller “{run.controller}”) "
-        f"set the measures from {start}, "
+        f"Had an automatic rule ({rule}) set the measures from {start}, "
         f"{_toll(own.fit, run)}. That takes {price}."
     )
 
@@ -152,14 +153,14 @@ def _untold(fit: Fit) -> str:
         return ""
     rate = "rate" if len(unsettled) == 1 else "rates"
     return (
-        f"These counts do not settle the {rate} of {words.listed(unsettled)}. "
+        f"These counts do not settle the {rate} of {wording.listed(unsettled)}. "
         "There the bounds rest on a stated value or range."
     )
 
 
 def assumptions(analysis: Analysis) -> list[str]:
     return [
-        words.NOT_ADVICE,
+        wording.NOT_ADVICE,
         *analysis.lead.fit.assumptions,
         "Everyone mixes alike. No cases are imported, nobody is vaccinated, and immunity lasts.",
         "A controller sees the epidemic exactly and at once, and its orders take effect as the "

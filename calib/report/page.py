@@ -7,10 +7,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from calib.report.charts import Chart
-from calib.report.inline_svg import panel_svgs
+from calib.display.charts.chart import Chart
+from calib.display.charts.inline_svg import panel_svgs
+from calib.display.wording import printable
 from calib.report.sections import Section, flattened
-from calib.report.words import printable
 from calib.version import __version__
 
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from calib.estimate.result import Fit
+from calib.analysis.plan import Plan
+from calib.calibration.fit import Fit
 from calib.fitting.settings import Settings
 from calib.series.series import Series
-from calib.series.sources import is_url
-from calib.series.studies import study_names
-from calib.study.plan import Plan
+from calib.sources.origins import is_url
+from calib.sources.studies import study_names
 
 _PLAIN_SETTINGS = ("rates", "intervals", "level", "seed", "draws", "smoothing", "reporting_share")
 

@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from calib.models.registry import get_model
-from calib.replaying.results import Replay
-from calib.replaying.sheet import CONDITIONS, paper_comparison
-from calib.report import control_tables, fit_charts, fit_tables, words
-from calib.report.charts import Chart
-from calib.report.comparison_charts import comparison_chart
+from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.design.bounds_sheet import CONDITIONS, paper_comparison
+from calib.display import wording
+from calib.display.charts import fit_charts
+from calib.display.charts.chart import Chart
+from calib.display.charts.comparison_charts import comparison_chart
+from calib.display.charts.replay_charts import phases_chart, replay_chart
+from calib.display.tables import control_tables, fit_tables
+from calib.display.tables.table import DataTable
+from calib.models.all_models import get_model
 from calib.report.findings import assumptions, findings, hand_over, weak_baseline
-from calib.report.replay_charts import phases_chart, replay_chart
-from calib.report.tables import DataTable
-from calib.study.results import Analysis, ModelAnalysis
+from calib.scenarios.runs import Replay
 
 _MOST_REPAIRS_UNFOLDED = 10
 _NOTABLE_RATIO = 1.25
@@ -74,8 +76,8 @@ def _findings(analysis: Analysis) -> Iterator[Block]:
     fit = analysis.lead.fit
     yield Points(tuple(findings(analysis)), "findings")
     yield (
-        f"The figures come from the {words.model_title(fit.model)} model. Ranges in brackets are "
-        f"{words.percent(fit.settings.level)} intervals: they cover noise in the counts, and not "
+        f"The figures come from the {wording.model_title(fit.model)} model. Ranges in brackets are "
+        f"{wording.percent(fit.settings.level)} intervals: they cover noise in the counts, and not "
         "the chance that the model itself is wrong."
     )
     yield Heading("What they assume")
@@ -89,7 +91,7 @@ def _findings(analysis: Analysis) -> Iterator[Block]:
 def _data(analysis: Analysis) -> Iterator[Block]:
     fit = analysis.lead.fit
     kind = "an effective" if fit.settings.reporting_share < 1 else "a"
-    yield f"The fit runs from {words.window(fit)}, in {kind} population of {fit.population:,.0f}."
+    yield f"The fit runs from {wording.window(fit)}, in {kind} population of {fit.population:,.0f}."
     yield fit_tables.data_table(fit)
     if len(fit.repairs) > _MOST_REPAIRS_UNFOLDED:
         label = f"{len(fit.repairs)} repairs and notes, each with its date"
@@ -103,8 +105,8 @@ def _data(analysis: Analysis) -> Iterator[Block]:
 def _fit(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.lead
     yield (
-        f"The {words.model_title(lead.fit.model)} model sorts people into "
-        f"{words.groups(lead.fit.model)}, and its rates are chosen to match the new counts. "
+        f"The {wording.model_title(lead.fit.model)} model sorts people into "
+        f"{wording.groups(lead.fit.model)}, and its rates are chosen to match the new counts. "
         "Where its line follows the dots, it describes what was reported."
     )
     yield fit_charts.counts_chart(lead.fit, lead.curves)
@@ -141,7 +143,7 @@ def _rates(analysis: Analysis) -> Iterator[Block]:
     for own in others:
         blocks: list[Block] = [fit_tables.parameters_table(own.fit)]
         blocks.append(Points((*own.fit.diagnostics.findings, *own.fit.assumptions)))
-        yield Folded(f"The rates of {words.model_title(own.fit.model)}", tuple(blocks))
+        yield Folded(f"The rates of {wording.model_title(own.fit.model)}", tuple(blocks))
 
 
 def _bounds(analysis: Analysis) -> Iterator[Block]:
@@ -194,7 +196,7 @@ def _one_model(own: ModelAnalysis) -> Iterator[Block]:
     model = get_model(own.fit.model)
     action = model.action_meaning[0].lower() + model.action_meaning[1:]
     yield Heading(f"In {model.title}")
-    said = f"People are {words.groups(model.name)}. The action is the {action}."
+    said = f"People are {wording.groups(model.name)}. The action is the {action}."
     if model.action_for is None:
         said += (
             " History is carried by staged transmission, and a controller acts on top of it. So "
@@ -243,13 +245,13 @@ def _diagnostics(analysis: Analysis) -> Iterator[Block]:
     if len(models) > 1:
         yield fit_charts.models_chart([(own.fit, own.curves) for own in models])
     further = (
-        f"{words.model_title(own.fit.model)}: {warning}"
+        f"{wording.model_title(own.fit.model)}: {warning}"
         for own in models[1:]
         for warning in own.fit.warnings
         if warning not in fit.warnings
     )
     yield Points(tuple(further), "warnings")
-    yield Heading(f"Checks of the {words.model_title(fit.model)} fit")
+    yield Heading(f"Checks of the {wording.model_title(fit.model)} fit")
     yield from (c for c in (fit_charts.residuals_chart(fit),) if c.panels)
     yield fit_tables.residuals_table(fit)
     yield from (c for c in (fit_charts.profiles_chart(fit),) if c.panels)

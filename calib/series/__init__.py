@@ -1,1 +1,1 @@
-"""From a file, a download or a table to one validated daily series."""
+"""One place's repaired daily series, and daily indices."""

@@ -12,20 +12,21 @@ import pandas as pd
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.series import limits
-from calib.series.cells import Codes
-from calib.series.headers import LEVELS, Header, header_score, read_header
-from calib.series.numerals import read_levels
-from calib.series.places import Place, build_places, find_place, matching, only_place
+from calib.reading.cells import Codes
+from calib.reading.file_formats import open_table
+from calib.reading.headers import LEVELS, Header, header_score, read_header
+from calib.reading.numerals import read_levels
+from calib.reading.places import Place, build_places, find_place, matching, only_place
+from calib.reading.records import Column, as_date
+from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
+from calib.reading.synonyms import BRAZILIAN_STATES
 from calib.series.policy_scales import oriented
-from calib.series.publishers import OXCGRT_CREDIT, OXCGRT_LICENCE, OXCGRT_STRINGENCY
-from calib.series.records import Column, as_date
-from calib.series.rows import WIDE_VALUE, Rows, date_position, read_rows
-from calib.series.series import Series, Source
-from calib.series.sources import Origin, file_or_url, frame_origin, joint_checksum
-from calib.series.synonyms import BRAZILIAN_STATES
-from calib.series.tables import open_table
-from calib.series.words import listed, quoted, squash
+from calib.series.series import Series
+from calib.sources import size_limits
+from calib.sources.origins import Origin, file_or_url, frame_origin, joint_checksum
+from calib.sources.provenance import Source
+from calib.sources.publishers import OXCGRT_CREDIT, OXCGRT_LICENCE, OXCGRT_STRINGENCY
+from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
@@ -109,11 +110,11 @@ def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
 
     titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
     columns = [_column(rows, title, kind) for title in titles]
-    days, values = _mean([column.daily(keys, limits.COUNT) for column in columns])
+    days, values = _mean([column.daily(keys, size_limits.COUNT) for column in columns])
     if not len(days):
         where = f" for {chosen.label}" if chosen.parent else ""
         raise InputError(f"{name} has no values{where}. Give a table that has them.")
-    limits.refuse_above(limits.DAYS, days[-1] - days[0] + 1, "days", name)
+    size_limits.refuse_above(size_limits.DAYS, days[-1] - days[0] + 1, "days", name)
     held = values[np.searchsorted(days, np.arange(days[0], days[-1] + 1), side="right") - 1]
     if len(held) > len(days):
         notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError, NoCasesError
-from calib.series.dates import parse_day
-from calib.series.layouts import read_records
-from calib.series.places import Place, build_places, find_place, only_place
+from calib.reading.dates import parse_day
+from calib.reading.layouts import read_records
+from calib.reading.places import Place, build_places, find_place, only_place
+from calib.reading.records import Records
 from calib.series.populations import PopulationTable
-from calib.series.records import Records
 from calib.series.series import NOTE, Repair, Series
-from calib.series.sources import Options, Origin, frame_origin, joint_checksum, resolve
 from calib.series.totals import published_totals, stated_population
 from calib.series.windows import as_known_on, reported_window, windowed
+from calib.sources.origins import Options, Origin, frame_origin, joint_checksum, resolve
 
 __all__ = ["as_known_on", "load", "load_places"]
 

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import InputError
-from calib.series.downloads import fetch, find_local
-from calib.series.headers import header_score, read_header
-from calib.series.numerals import read_populations
-from calib.series.places import Place, build_places
-from calib.series.publishers import JHU_POPULATIONS
-from calib.series.rows import read_undated
-from calib.series.synonyms import synonyms
-from calib.series.tables import open_table
-from calib.series.words import fold
+from calib.reading.file_formats import open_table
+from calib.reading.headers import header_score, read_header
+from calib.reading.numerals import read_populations
+from calib.reading.places import Place, build_places
+from calib.reading.rows import read_undated
+from calib.reading.synonyms import synonyms
+from calib.sources.downloads import fetch, find_local
+from calib.sources.publishers import JHU_POPULATIONS
+from calib.spelling import fold
 
 log = logging.getLogger("calib")
 

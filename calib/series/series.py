@@ -4,22 +4,11 @@ import datetime as dt
 from dataclasses import dataclass, field
 
 from calib.arrays import Floats
+from calib.sources.provenance import Measure, Source
 
 COUNTS = ("confirmed", "recovered", "deaths")
 # The kind of a Repair that changes nothing, and says how the source was read.
 NOTE = "note"
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A dated government measure.
-
-    `grade` is its published strictness from 0 to 1, where a source grades it.
-    """
-
-    date: dt.date
-    name: str
-    grade: float | None = None
 
 
 @dataclass(frozen=True)
@@ -30,19 +19,6 @@ class Repair:
     column: str
     kind: str
     message: str
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a series came from. `name` is the SOURCE argument, without a file's folder."""
-
-    name: str
-    checksum: str = ""
-    place: str | None = None
-    credit: str = ""
-    licence: str = ""
-    url: str = ""
-    simulated: bool = False
 
 
 @dataclass(frozen=True, eq=False)

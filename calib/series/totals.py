@@ -6,12 +6,12 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.series import limits
-from calib.series.cells import Codes
-from calib.series.places import Place
-from calib.series.records import Column, Records, as_date
+from calib.reading.cells import Codes
+from calib.reading.places import Place
+from calib.reading.records import Column, Records, as_date
 from calib.series.series import COUNTS, NOTE, Published, Repair
-from calib.series.words import fold
+from calib.sources import size_limits
+from calib.spelling import fold
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ def published_totals(records: Records, place: Place) -> Published:
     if not len(days):
         raise InputError(f"{name} has no cases: every count is blank. Check the place and file.")
     first, last = int(days.min()), int(days.max())
-    if last - first >= limits.DAYS:
+    if last - first >= size_limits.DAYS:
         raise InputError(
             f"{name} runs from {as_date(first)} to {as_date(last)}, more than the limit of "
-            f"{limits.DAYS:,} days. Look for a mistyped year, or cut it down."
+            f"{size_limits.DAYS:,} days. Look for a mistyped year, or cut it down."
         )
 
     grid = {role: np.full(last - first + 1, np.nan) for role in (*COUNTS, "active")}
@@ -82,9 +82,11 @@ def stated_population(records: Records, place: Place) -> float | None:
 def _reports(column: Column, place: Place) -> _Reports:
     """A place's own rows if it has any, so that a total is never added to its parts."""
     if column.counts == "cases":
-        days, people = column.daily([key for p in place.walk() for key in p.keys], limits.COUNT)
+        days, people = column.daily(
+            [key for p in place.walk() for key in p.keys], size_limits.COUNT
+        )
         return _Reports(days, np.cumsum(people))
-    days, numbers = column.daily(place.keys, limits.COUNT)
+    days, numbers = column.daily(place.keys, size_limits.COUNT)
     if len(column.entries(place.keys)) or not place.parts:
         return _Reports(days, np.cumsum(numbers) if column.counts == "new" else numbers)
     parts = {part: _reports(column, part) for part in place.parts.values()}

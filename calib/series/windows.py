@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
-from calib.series.dates import parse_day
+from calib.reading.dates import parse_day
 from calib.series.repairs import repair_totals
 from calib.series.series import COUNTS, Published, Series
 

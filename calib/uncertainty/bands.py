@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.arrays import Floats
-from calib.uncertainty.results import Band
+from calib.uncertainty.estimates import Band
 
 
 def band_of(estimate: Floats, draws: Sequence[Floats], level: float) -> Band:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Floats
-from calib.fitting.design import Held
+from calib.fitting.formulation import Held
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
 from calib.fitting.settings import Settings
+from calib.uncertainty.estimates import Profile
 from calib.uncertainty.question import Question
 from calib.uncertainty.replicates import refit_replicates, sample_shocks
-from calib.uncertainty.results import Profile
 
 # Changing a confounded rate also changes what smoothing costs, so only a large rise rules it out.
 _IMPLAUSIBLE_RISE = 12.0

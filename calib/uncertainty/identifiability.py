@@ -7,9 +7,9 @@ import numpy as np
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.unknowns import ACTION
 from calib.models.model import Rate
+from calib.uncertainty.estimates import Correlations, Estimate
 from calib.uncertainty.quantities import R0
 from calib.uncertainty.question import Question
-from calib.uncertainty.results import Correlations, Estimate
 
 _STRONG_CORRELATION = 0.8
 _LOOSE_RATIO = 3.0

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.fitting.design import Held
+from calib.fitting.formulation import Held
 from calib.fitting.settings import Settings
 from calib.models.model import Model
 from calib.uncertainty.bootstrap import bootstrap_reaches
+from calib.uncertainty.estimates import Estimate, Profile, Status
 from calib.uncertainty.held import HeldRanges
 from calib.uncertainty.mcmc import mcmc_reaches
 from calib.uncertainty.profile import profile_reaches
 from calib.uncertainty.quantities import R0, Reach
 from calib.uncertainty.question import Question, question_of
-from calib.uncertainty.results import Estimate, Profile, Status
 from calib.uncertainty.wald import wald_reaches
 
 METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {

@@ -12,9 +12,9 @@ from calib.arrays import Floats
 from calib.fitting.problem import Evaluation
 from calib.fitting.settings import Settings
 from calib.fitting.solver import refit
+from calib.uncertainty.estimates import Profile
 from calib.uncertainty.quantities import Quantity, Reach
 from calib.uncertainty.question import Question
-from calib.uncertainty.results import Profile
 
 _MOST_POINTS = 14
 _LONGEST_FIRST_STEP = 0.7

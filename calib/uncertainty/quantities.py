@@ -8,7 +8,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.fitting.optimum import Optimum
 from calib.models.model import ALPHA
-from calib.uncertainty.results import Profile
+from calib.uncertainty.estimates import Profile
 
 R0 = "r0"
 _R0_LIMITS = (0.01, 100.0)

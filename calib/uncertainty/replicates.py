@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.arrays import Floats
-from calib.fitting.noise import weights_for
-from calib.fitting.observation import StabilisedCounts
+from calib.fitting.covariance import weights_for
+from calib.fitting.noise_models import StabilisedCounts
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.problem import Evaluation

@@ -6,7 +6,7 @@ from calib.arrays import Floats
 from calib.fitting.optimum import Optimum
 from calib.fitting.spans import WEEK
 from calib.series.series import COUNTS
-from calib.uncertainty.results import ResidualCheck
+from calib.uncertainty.estimates import ResidualCheck
 
 _FEWEST_WEEKS = 4
 _FEWEST_A_WEEK = 70

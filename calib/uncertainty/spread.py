@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.linalg import cho_factor, cho_solve
 
 from calib.arrays import Floats
-from calib.fitting.noise import ResidualCovariance, weights_for
+from calib.fitting.covariance import ResidualCovariance, weights_for
 from calib.fitting.optimum import Optimum
 
 # Keeps the covariance finite along a direction that nothing informs.

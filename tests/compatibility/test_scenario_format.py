@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import calib
-from calib.replaying.scenario import read_scenario
+from calib.scenarios.scenario import read_scenario
 
 FORMAT_1 = Path(__file__).with_name("scenario_format_1.toml")
 

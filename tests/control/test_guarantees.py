@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from calib.control.all_controllers import CONTROLLERS, get_controller
 from calib.control.controller import Knowledge
 from calib.control.quarantine import reaching_time
-from calib.control.registry import CONTROLLERS, get_controller
+from calib.loop.closed_loop import Loop, run_loop
+from calib.loop.limits import Limits
+from calib.loop.outcomes import measure
+from calib.models.all_models import get_model
 from calib.models.plant import Plant
-from calib.models.registry import get_model
-from calib.replaying.closed_loop import Loop, run_loop
-from calib.replaying.outcomes import measure
-from calib.replaying.scenario import Limits
 
 DAYS = 80
 POPULATION = 1e6

@@ -3,16 +3,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.control.registry import controllers_for, get_controller
+from calib.control.all_controllers import controllers_for, get_controller
 from calib.control.super_twisting import lyapunov_matrices
 from calib.errors import InputError
+from calib.loop.closed_loop import run_loop
+from calib.models.all_models import MODELS, get_model
 from calib.models.plant import Plant
-from calib.models.registry import MODELS, get_model
-from calib.replaying.arguments import under
-from calib.replaying.closed_loop import run_loop
-from calib.replaying.presets import preset_epidemic
-from calib.replaying.scenario import amend
-from calib.replaying.staging import stage
+from calib.scenarios.arguments import under
+from calib.scenarios.presets import preset_epidemic
+from calib.scenarios.scenario import amend
+from calib.scenarios.staging import stage
 
 PRESETS = {"sirdq": "rio-paper", "sird": "kuwait-paper", "seir": "india-paper"}
 EVERY_PAIR = [(m, c) for m in MODELS for c in controllers_for(MODELS[m]) if c != "history"]

@@ -10,13 +10,13 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from benchmarks import outbreaks
-from calib.fitting.design import make_design
-from calib.fitting.observation import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
+from calib.fitting.formulation import make_design
+from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
 from calib.fitting.optimum import find_optimum
 from calib.fitting.settings import Settings
 from calib.fitting.solver import refit
 from calib.fitting.spans import make_spans
-from calib.models.registry import MODELS
+from calib.models.all_models import MODELS
 from tests.simulated import Outbreak
 
 NOISE = Noise(np.array([0.1, 0.2, 0.05]), np.array([1.0, 2.0, 1.0]))

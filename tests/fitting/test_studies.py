@@ -7,7 +7,7 @@ import pytest
 
 import calib
 from benchmarks import reference_fits
-from calib.estimate.result import best_plant
+from calib.calibration.fit import best_plant
 
 pytestmark = pytest.mark.usefixtures("real_data")
 

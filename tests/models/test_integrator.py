@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calib.fitting.history import Curve, History
+from calib.models.all_models import MODELS
 from calib.models.integrator import differentiate, integrate
 from calib.models.plant import solve
-from calib.models.registry import MODELS
 from tests.simulated import solved
 
 RATES = {"alpha": 0.5, "lambda1": 0.1, "lambda2": 0.02, "beta": 0.4, "sigma": 0.25, "mu": 0.01}

@@ -12,15 +12,15 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.control.registry import CONTROLLERS
-from calib.report.charts import Chart
-from calib.report.control_tables import guarantees_table
+from calib.control.all_controllers import CONTROLLERS
+from calib.display.charts.chart import Chart
+from calib.display.charts.fit_charts import profiles_chart
+from calib.display.charts.palette import controller_look
+from calib.display.tables.control_tables import guarantees_table
+from calib.display.tables.table import Column, DataTable
+from calib.display.tables.table_formats import as_latex
 from calib.report.findings import findings, weak_baseline
-from calib.report.fit_charts import profiles_chart
-from calib.report.palette import controller_look
 from calib.report.sections import flattened, sections_of
-from calib.report.table_formats import as_latex
-from calib.report.tables import Column, DataTable
 from calib.series.series import Repair
 
 FEEDBACK = {"smc", "super-twisting", "input-output", "input-state", "reaching-law"}

@@ -6,9 +6,9 @@ import json
 import pytest
 
 from calib.errors import InputError
-from calib.series import limits
 from calib.series.loading import load, load_places
-from calib.series.studies import descriptor_path, is_available, read_study, study_names
+from calib.sources import size_limits
+from calib.sources.studies import descriptor_path, is_available, read_study, study_names
 
 
 def test_a_window_keeps_what_accumulated_before_it(daily):
@@ -114,7 +114,7 @@ def test_a_users_own_descriptor(write, daily):
 )
 def test_each_limit_is_enforced(write, monkeypatch, limit, unit):
     path = write("date,place,confirmed", "{0},A,1", "{5},A,2", "{0},B,1", "{0},C,1")
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(size_limits, limit, 2)
     with pytest.raises(InputError, match=f" 2 {unit}"):
         load(path, place="A")
 

@@ -6,7 +6,7 @@ import pytest
 
 import calib
 from benchmarks import coverage, outbreaks
-from calib.estimate.result import drawn_plants
+from calib.calibration.fit import drawn_plants
 from calib.models.plant import solve
 from calib.uncertainty import bootstrap, mcmc
 from tests.simulated import Outbreak

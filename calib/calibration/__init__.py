@@ -1,0 +1,1 @@
+"""The finished fit: making it, its file and its backtests."""

@@ -1,0 +1,103 @@
+"""A fit's daily curves with their bands, and the observations in the same units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
+from calib.models.plant import Plant, solve
+from calib.series.series import COUNTS
+from calib.uncertainty.bands import band_of
+from calib.uncertainty.estimates import Band
+
+_WEEK = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Values at day numbers, which need not be whole."""
+
+    days: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Entry d of an array is day d of the fit.
+
+    Attributes
+    ----------
+    totals : the running totals of COUNTS, and "active".
+    new : each count a day, without the batches of late reports that the fit set aside.
+    daily, weekly : the observed counts a day, as published and as means over about a week.
+        A count that was never reported has no entry.
+    daily_rt : the estimate of Rt from each day's counts; None for a fit without observations.
+    borrows_removals : whether `daily_rt` had to take recoveries or deaths from the model.
+    """
+
+    totals: dict[str, Band]
+    new: dict[str, Band]
+    rates: dict[str, Band]
+    action: Band
+    daily: dict[str, Floats]
+    weekly: dict[str, Points]
+    daily_rt: Floats | None
+    borrows_removals: bool
+
+
+def curves_of(fit: Fit) -> Curves:
+    plants = [best_plant(fit), *drawn_plants(fit)]
+
+    def band(rows: Floats) -> Band:
+        return band_of(rows[0], list(rows[1:]), fit.settings.level)
+
+    def stacked(read: Callable[[Plant], Floats]) -> Floats:
+        return np.stack([read(plant) for plant in plants])
+
+    totals = stacked(lambda plant: solve(plant).totals)
+    smooth = stacked(lambda plant: solve(replace(plant, dumps=())).totals) if fit.dumps else totals
+    new = np.diff(smooth, axis=1, prepend=np.nan)
+    rates = stacked(lambda plant: plant.rates)
+    reported = _reported(fit.observed)
+    daily = {name: np.diff(total, prepend=np.nan) for name, total in reported.items()}
+    modelled = dict(zip(COUNTS, new[0].T, strict=True))
+    return Curves(
+        totals={name: band(totals[..., i]) for i, name in enumerate(COUNTS)}
+        | {"active": band(np.maximum(totals @ np.array([1.0, -1.0, -1.0]), 0))},
+        new={name: band(new[..., i]) for i, name in enumerate(COUNTS)},
+        rates={name: band(rates[..., i]) for i, name in enumerate(plants[0].model.rate_names)},
+        action=band(stacked(lambda plant: plant.action)),
+        daily=daily,
+        weekly={name: weekly_means(total) for name, total in reported.items()},
+        daily_rt=daily_estimate(**(modelled | daily)) if daily else None,
+        borrows_removals=len(daily) < len(COUNTS),
+    )
+
+
+def _reported(observed: Totals | None) -> dict[str, Floats]:
+    totals = {} if observed is None else {name: getattr(observed, name) for name in COUNTS}
+    return {name: total for name, total in totals.items() if np.isfinite(total).any()}
+
+
+def weekly_means(total: Floats) -> Points:
+    """The mean count a day between known totals a week or more apart, at each span's middle."""
+    known = np.flatnonzero(np.isfinite(total))
+    edges = [known[0]]
+    for day in known[1:]:
+        if day - edges[-1] >= _WEEK or day == known[-1]:
+            edges.append(day)
+    lengths = np.diff(edges)
+    return Points(np.array(edges[:-1]) + (lengths + 1) / 2, np.diff(total[edges]) / lengths)
+
+
+def daily_estimate(confirmed: Floats, recovered: Floats, deaths: Floats) -> Floats:
+    """New cases over new removals. A day with no removals keeps the last estimate."""
+    removed = recovered + deaths
+    estimate, last = np.full(len(confirmed), np.nan), np.nan
+    for day in np.flatnonzero(np.isfinite(confirmed + removed)):
+        if removed[day] > 0:
+            last = confirmed[day] / removed[day]
+        estimate[day] = last
+    return estimate

@@ -1,0 +1,124 @@
+"""A finished fit. Its fields are the fit file's keys."""
+
+import datetime as dt
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.calibration.fit_writer import fit_text
+from calib.files import write_atomically
+from calib.fitting.history import History
+from calib.fitting.settings import Settings
+from calib.models.all_models import get_model
+from calib.models.plant import Dump, Plant
+from calib.series.series import Repair
+from calib.sources.provenance import Measure, Source
+from calib.uncertainty.estimates import Band, Diagnostics, Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Running totals at the end of each date; NaN where unknown."""
+
+    date: tuple[dt.date, ...]
+    confirmed: Floats
+    recovered: Floats
+    deaths: Floats
+
+    @property
+    def active(self) -> Floats:
+        return np.maximum(self.confirmed - self.recovered - self.deaths, 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model fitted to one series, with all that is needed to replay it.
+
+    Attributes
+    ----------
+    parameters : each rate's estimate (per day), one-at-a-time interval and status. For a staged
+        rate it is the geometric mean over the stages, weighted by their cases.
+    bounds : the (A2) box, which holds all the rates together, at every stage that the data inform.
+    r0, rt : the basic and the effective reproduction number.
+    observed, fitted : running totals. `observed` is None in a fit saved without it.
+    assumptions, warnings : sentences for the reader.
+    history, draws : the estimate and the joint draws, as curves through time.
+    """
+
+    model: str
+    name: str
+    title: str
+    population: float
+    parameters: dict[str, Estimate]
+    bounds: dict[str, tuple[float, float]]
+    r0: Estimate
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    version: str
+    source: Source
+    action_source: Source | None
+    settings: Settings
+    measures: tuple[Measure, ...]
+    repairs: tuple[Repair, ...]
+    dumps: tuple[Dump, ...]
+    diagnostics: Diagnostics
+    observed: Totals | None
+    fitted: Totals
+    rt: Band
+    history: History
+    draws: History
+
+    def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
+        """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""
+        return write_atomically(path, fit_text(self, observed))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each parameter and for R0: its estimate, interval, status and bounds."""
+        from calib.display.tables.summaries import parameters_frame
+
+        return parameters_frame(self)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        kind: str = "counts",
+        scale: str | None = None,
+    ) -> "Figure":
+        """Draw the "counts", "rt", "rates", "profiles" or "residuals".
+
+        `path` saves the figure as .png, .svg or .pdf. `scale` is "linear" or "log", for counts.
+        """
+        from calib.display.charts.figures import plot
+        from calib.display.charts.fit_charts import fit_chart
+
+        return plot(fit_chart(self, kind), path, scale)
+
+    def __repr__(self) -> str:
+        from calib.display.tables.summaries import FitSummary
+
+        return repr(FitSummary(self))
+
+    def _repr_html_(self) -> str:
+        from calib.display.tables.summaries import FitSummary
+
+        return FitSummary(self)._repr_html_()
+
+
+def best_plant(fit: Fit) -> Plant:
+    """The plant at the estimate."""
+    return fit.history.plant(0, get_model(fit.model), len(fit.fitted.date), fit.dumps)
+
+
+def drawn_plants(fit: Fit) -> list[Plant]:
+    """A plant for each joint draw; none if the fit was made without draws."""
+    model, days = get_model(fit.model), len(fit.fitted.date)
+    return [fit.draws.plant(row, model, days, fit.dumps) for row in range(len(fit.draws))]

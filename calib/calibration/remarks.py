@@ -1,0 +1,192 @@
+"""What a fit assumed, and what its reader should be warned of."""
+
+import numpy as np
+
+from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, totals_of
+from calib.fitting.optimum import Optimum
+from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.settings import Settings
+from calib.fitting.unknowns import ACTION
+from calib.series.series import COUNTS, Series
+from calib.uncertainty.estimates import Diagnostics
+from calib.uncertainty.intervals import Intervals
+
+_POOR_ERROR = 0.08
+_STRONG_AUTOCORRELATION = 0.5
+_SHORT_DAYS = 28
+_BETTER_OPTIMUM = -1.0
+_STRAYED_FACTOR = 4.0
+
+
+def _history_assumption(series: Series, settings: Settings, optimum: Optimum) -> str:
+    first, blocks = optimum.design.action_from, optimum.unknowns.blocks
+    if settings.action == "given":
+        return "The action is taken as known exactly."
+    if settings.action == "policy" and ACTION in blocks:
+        scale = blocks[ACTION].decode(optimum.theta)[0]
+        return f"The action is taken to be the policy index times one fitted scale, {scale:.3g}."
+    if first is not None and series.measures:
+        return f"The action is zero until {series.dates[first]}, and fitted by stage from then on."
+    if first is not None:
+        return (
+            f"With no dated measures, the action is taken as zero until {series.dates[first]} "
+            "and fitted by stage from then on. If measures came earlier, α is understated."
+        )
+    if "alpha" in blocks and blocks["alpha"].is_staged:
+        return "History is carried by staged transmission, and a controller acts on top of it."
+    return "No action is taken to be in force, and transmission is constant."
+
+
+def assumptions_of(series: Series, settings: Settings, optimum: Optimum) -> tuple[str, ...]:
+    design, model = optimum.design, optimum.problem.predictor.model
+    said = [_history_assumption(series, settings, optimum)]
+    for rate in model.rates:
+        held = design.held.get(rate.name)
+        if held is None or held.value == 0:
+            continue
+        label, (lower, upper) = f"{rate.symbol} ({rate.meaning})", held.span
+        if held.reason == "assumed":
+            said.append(
+                f"{label} is assumed to lie from {lower:.3g} to {upper:.3g} a day, a period of "
+                f"{1 / upper:.3g} to {1 / lower:.5g} days. The other bounds allow for that."
+            )
+        elif held.reason == "fixed":
+            unused = rate.seen_in == "recovered" and not np.isnan(series.recovered).all()
+            ending = ", and the reported recoveries are not fitted." if unused else "."
+            said.append(f"{label} is fixed at {held.value:g} a day{ending}")
+        else:
+            said.append(f"Curves at the estimate take {label} as {held.value:.3g} a day.")
+    if optimum.problem.predictor.opening.is_guessed:
+        said.append("The number infected on the first day is inferred from the next week's cases.")
+    if settings.reporting_share < 1:
+        said.append(
+            f"Reported cases are {settings.reporting_share:.0%} of infections. Counts, in replays "
+            f"too, are reported ones in an effective population of {series.population:,.0f}."
+        )
+    else:
+        said.append("Every infection is taken to be a reported case, in replays too.")
+    return tuple(said)
+
+
+def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[str]:
+    said = []
+    if np.any(given.confirmed[: (series.start - given.start).days] > 0):
+        said.append(
+            f"The fit starts on {series.start}, because the cases before then are a trickle "
+            "and not yet an outbreak."
+        )
+    predictor = optimum.problem.predictor
+    first = min((measure.date for measure in series.measures), default=series.end)
+    acting = predictor.run(optimum.theta, optimum.problem.held).action[0] > 0
+    if predictor.model.action_for is not None and (first <= series.start or acting):
+        said.append(
+            f"Measures were already in force on {series.start}, and the fit starts with nobody in "
+            "quarantine, so α and R0 are understated. Start earlier, or use --range."
+        )
+    if len(series) < _SHORT_DAYS:
+        said.append(
+            f"{len(series)} days show the growth rate and little else: the rates behind it, and "
+            "anything after the last day, rest mostly on assumptions."
+        )
+    for name, dumps in zip(COUNTS, optimum.design.dumps.T, strict=True):
+        if dumps.any():
+            dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
+            said.append(
+                f"The {name} count jumps far above the days around it on {dates}. The excess is "
+                "treated as a batch of late reports, not as that day's events."
+            )
+    return said
+
+
+def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
+    days = days_active(totals_of(series))
+    if days is None or USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1]:
+        return []
+    implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
+    if optimum.design.implausible_illness is not None:
+        return [
+            f"{implied}, so they are not fitted and λ1 is assumed. "
+            "To fit them anyway, give --range lambda1=0.0001:0.5."
+        ]
+    if "lambda1" not in optimum.unknowns.blocks:
+        return []
+    return [
+        f"{implied}. If that is an artefact of reporting, so are λ1, α and R0: "
+        "give --fix lambda1=RATE to ignore them."
+    ]
+
+
+def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
+    """The errors on confirmed and deaths that are too large to call a fit."""
+    errors = diagnostics.errors
+    return {n: errors[n] for n in ("confirmed", "deaths") if errors.get(n, 0) > _POOR_ERROR}
+
+
+def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
+    said = []
+    if not diagnostics.converged:
+        said.append(
+            "The fit did not converge, so do not rely on its estimates or bounds. "
+            "Try a shorter window, or --fix or --range for a rate that you know."
+        )
+    if any(
+        p.rise.min() < _BETTER_OPTIMUM
+        for n, p in diagnostics.profiles.items()
+        if n not in optimum.design.held
+    ):
+        said.append(
+            "A profile passed a better fit than the estimate: the misfit has several minima."
+        )
+    if settings.fit_on == "totals":
+        said.append(
+            "This fit is on running totals, whose errors are not independent, so its intervals "
+            "are too narrow. Use it to reproduce published fits, not to design controllers."
+        )
+    rigid = settings.rates == "constant" or settings.action in ("given", "policy")
+    remedy = "Staged rates and a fitted action" if rigid else "A shorter window or less --smoothing"
+    if poor := poor_errors(diagnostics):
+        misses = " and ".join(f"{name} by {error:.0%}" for name, error in poor.items())
+        said.append(f"The model does not fit well: it misses {misses}. {remedy} may do better.")
+    runs = [
+        name
+        for name, check in diagnostics.residuals.items()
+        if check.autocorrelation > max(_STRONG_AUTOCORRELATION, 2.5 / np.sqrt(len(check.days)))
+        and np.mean(check.residuals**2) > 0.25
+    ]
+    if runs:
+        said.append(
+            f"The model does not follow the shape of the {' and '.join(runs)} counts: the "
+            f"residuals stay on one side for weeks. {remedy} may do better."
+        )
+    block = optimum.unknowns.blocks.get(INITIAL_INFECTED)
+    if block is not None and block.prior is not None:
+        fitted, seen = block.decode(optimum.theta)[0], block.prior[0]
+        if not 1 / _STRAYED_FACTOR < fitted / seen < _STRAYED_FACTOR:
+            said.append(
+                f"The fit starts with {fitted:.3g} infected, far from the first day's count. "
+                "The early days do not follow the model, and α is less sure than it looks."
+            )
+    return said
+
+
+def warnings_of(
+    given: Series,
+    series: Series,
+    settings: Settings,
+    optimum: Optimum,
+    intervals: Intervals,
+    diagnostics: Diagnostics,
+) -> tuple[str, ...]:
+    """`given` is the series as passed in, and `series` the part that was fitted."""
+    rates = {rate.name: rate for rate in optimum.problem.predictor.model.rates}
+    open_ended = [
+        f"{rates[name].symbol} is {estimate.status}. {estimate.note}"
+        for name, estimate in intervals.parameters.items()
+        if estimate.open_ends and name not in optimum.design.held
+    ]
+    return (
+        *_fit_warnings(settings, optimum, diagnostics),
+        *open_ended,
+        *_removal_warnings(series, optimum),
+        *_window_warnings(given, series, optimum),
+    )

@@ -1,0 +1,1 @@
+"""Choosing a controller: the bounds sheet and tuning."""

@@ -1,0 +1,252 @@
+"""The bounds sheet: the (A2) box, each controller's gains, and what they guarantee."""
+
+import io
+import json
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from calib.control.controller import Claim
+from calib.display.numbers import Displayed, Table, number
+from calib.errors import InputError
+from calib.files import safe_csv_text, write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+FROM_DATA = "identified"
+FROM_USER = "given"
+CONDITIONS = (
+    "A proved claim holds for every plant whose rates stay within the box, even if they drift, "
+    "when the measurement is exact and continuous and the cap is the only limit. An estimate is a "
+    "formula at the best fit. A simulated figure is the worst of the runs made."
+)
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`status` is the fit's own, or "given" where the user set the bound."""
+
+    symbol: str
+    meaning: str
+    lower: float
+    upper: float
+    estimate: float
+    status: str
+
+
+@dataclass(frozen=True)
+class Stress:
+    """The worst of each outcome over some plants. `days_to_target` is None if any misses it."""
+
+    plants: int
+    reached: int
+    days_to_target: float | None
+    deaths: float
+    peak_infected: float
+    quarantine_days: float
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a law costs and achieves at the estimate. `total_action` is the integral of u."""
+
+    total_action: float
+    quarantine_days: float
+    deaths: float
+
+
+@dataclass(frozen=True)
+class ControllerSheet:
+    """`stress` has "corners", and "draws" if the fit has any.
+
+    `paper_effort` is for the same law with gains from the paper's bounds, where there are some.
+    """
+
+    controller: str
+    title: str
+    gains: dict[str, float]
+    target: str
+    needed_cap: float
+    cap_is_enough: bool
+    claims: tuple[Claim, ...]
+    stress: dict[str, Stress]
+    effort: Effort
+    paper_effort: Effort | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BoundsSheet(Displayed):
+    """`paper_bounds` are the hand-picked ones for this model, if its paper has any."""
+
+    name: str
+    title: str
+    model: str
+    cap: float
+    bounds: dict[str, Bound]
+    paper_bounds: dict[str, tuple[float, float]]
+    controllers: tuple[ControllerSheet, ...]
+    notes: tuple[str, ...]
+
+    def assumptions_behind(self, claim: Claim) -> tuple[str, ...]:
+        """The rates in a claim whose bounds the data did not settle."""
+        return tuple(rate for rate in claim.uses if self.bounds[rate].status != FROM_DATA)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each bound, gain, claim and simulated figure."""
+        import pandas as pd
+
+        columns = ("section", "subject", "key", "value", "basis", "rests_on", "text")
+        padded = [row + ("",) * (len(columns) - len(row)) for row in _rows(self)]
+        return pd.DataFrame(padded, columns=columns)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the sheet as .json, .csv or MATLAB .mat, by the path's ending."""
+        writers: dict[str, Callable[[BoundsSheet], str | bytes]] = {
+            ".json": _json,
+            ".csv": _csv,
+            ".mat": _matlab,
+        }
+        ending = Path(path).suffix.lower()
+        if ending not in writers:
+            raise InputError(f"Cannot tell the format of {path}. End it in .json, .csv or .mat.")
+        return write_atomically(path, writers[ending](self))
+
+    def tables(self) -> list[Table]:
+        return [_box_table(self), *(t for own in self.controllers for t in _tables(self, own))]
+
+
+def as_record(sheet: BoundsSheet) -> dict[str, Any]:
+    """The sheet as JSON. `bounds` has the same form as in a fit file."""
+    record = {"format": FORMAT, **asdict(sheet)}
+    record["rates"] = record["bounds"]
+    record["bounds"] = {name: [own.lower, own.upper] for name, own in sheet.bounds.items()}
+    for fields, own in zip(record["controllers"], sheet.controllers, strict=True):
+        for entry, claim in zip(fields["claims"], own.claims, strict=True):
+            entry["rests_on"] = sheet.assumptions_behind(claim)
+    return record
+
+
+def _rows(sheet: BoundsSheet) -> list[tuple[Any, ...]]:
+    rows: list[tuple[Any, ...]] = [
+        ("bound", name, end, getattr(bound, end), bound.status, "", bound.meaning)
+        for name, bound in sheet.bounds.items()
+        for end in ("lower", "upper")
+    ]
+    for own in sheet.controllers:
+        name = own.controller
+        rows += [("gain", name, key, value) for key, value in own.gains.items()]
+        rows += [("cap", name, "cap", sheet.cap), ("cap", name, "needed_cap", own.needed_cap)]
+        rows += [
+            ("claim", name, c.key, c.value, c.basis, " ".join(sheet.assumptions_behind(c)), c.text)
+            for c in own.claims
+        ]
+        simulated = {**own.stress, "effort": own.effort, "paper_effort": own.paper_effort}
+        rows += [
+            (section, name, key, value, "simulated")
+            for section, figures in simulated.items()
+            if figures is not None
+            for key, value in vars(figures).items()
+        ]
+    return rows
+
+
+def _json(sheet: BoundsSheet) -> str:
+    return json.dumps(as_record(sheet), indent=2, allow_nan=False) + "\n"
+
+
+def _csv(sheet: BoundsSheet) -> str:
+    rows = sheet.to_pandas().assign(name=safe_csv_text(sheet.name), format=FORMAT)
+    return rows.to_csv(index=False)
+
+
+def _matlab(sheet: BoundsSheet) -> bytes:
+    from scipy.io import savemat
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key.replace("-", "_"): plain(item) for key, item in value.items()}
+        if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+            return " ".join(value)
+        return float("nan") if value is None else value
+
+    record = as_record(sheet)
+    record["controllers"] = {
+        own["controller"]: {**own, "claims": {claim["key"]: claim for claim in own["claims"]}}
+        for own in record["controllers"]
+    }
+    stream = io.BytesIO()
+    savemat(stream, plain(record), long_field_names=True)
+    # The header's free text holds the time of writing, which would make each file differ.
+    return b"MATLAB 5.0 MAT-file".ljust(116) + stream.getvalue()[116:]
+
+
+def _box_table(sheet: BoundsSheet) -> Table:
+    paper = {name: f"{low:g} to {high:g}" for name, (low, high) in sheet.paper_bounds.items()}
+    header = ("rate", "lower", "estimate", "upper", "status", "paper's bounds")
+    width = len(header) if paper else -1
+    rows = (
+        (
+            f"{own.symbol} {own.meaning}",
+            *map(number, (own.lower, own.estimate, own.upper)),
+            own.status,
+            paper.get(name, ""),
+        )[:width]
+        for name, own in sheet.bounds.items()
+    )
+    return Table(f"{sheet.title}: (A2) bounds, per day", header[:width], tuple(rows), sheet.notes)
+
+
+def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
+    verdict = "enough" if own.cap_is_enough else "not enough"
+    claims = Table(
+        f"{own.controller}: guarantees",
+        ("basis", "claim", "rests on assumed"),
+        tuple(
+            (
+                c.basis,
+                c.text,
+                ", ".join(sheet.bounds[r].symbol for r in sheet.assumptions_behind(c)),
+            )
+            for c in own.claims
+        ),
+        (
+            "Gains: " + ", ".join(f"{key} {value:.6g}" for key, value in own.gains.items()) + ".",
+            f"The cap of {sheet.cap:g} is {verdict}: the worst plant needs {own.needed_cap:.3g}.",
+        ),
+    )
+    stress = Table(
+        f"{own.controller}: simulated worst case",
+        ("over", "reach target", "days to target", "deaths", "peak infected", "quarantine"),
+        tuple(
+            (
+                f"{worst.plants} {plants}",
+                str(worst.reached),
+                *map(number, (worst.days_to_target, worst.deaths, worst.peak_infected)),
+                number(worst.quarantine_days),
+            )
+            for plants, worst in own.stress.items()
+        ),
+        (f"Target: {own.target}.", *paper_comparison(own)),
+    )
+    return [claims, stress]
+
+
+def paper_comparison(own: ControllerSheet) -> tuple[str, ...]:
+    """A sentence on the effort saved, or not; none if the paper picks no bounds."""
+    ours, paper = own.effort, own.paper_effort
+    if paper is None:
+        return ()
+    saved = 1 - ours.total_action / paper.total_action if paper.total_action else 0.0
+    verdict = f"save {saved:.1%} of the" if saved > 0 else f"cost {-saved:.1%} more"
+    if abs(saved) < 0.0005:
+        verdict = "need the same"
+    return (
+        f"Against the paper's bounds, these {verdict} total action "
+        f"({number(ours.total_action)} against {number(paper.total_action)}), with "
+        f"{number(ours.quarantine_days)} quarantine days against {number(paper.quarantine_days)} "
+        f"and {number(ours.deaths)} deaths against {number(paper.deaths)}.",
+    )

@@ -1,0 +1,149 @@
+"""The result of tuning a controller."""
+
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from calib.display.numbers import Displayed, Table, number
+from calib.errors import ComputationError
+from calib.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+REQUIRED_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One setting, run on every draw.
+
+    Attributes
+    ----------
+    quarantine_days, deaths, peak_infected : medians over the draws.
+    share_met, held_back_share_met : the share of all draws, and of those that the search did not
+        steer by, that stay within the limit.
+    excess : the outcome over its limit, in the draw that sets the safety margin. At most 1 passes.
+    """
+
+    gains: dict[str, float]
+    quarantine_days: float
+    deaths: float
+    peak_infected: float
+    share_met: float
+    held_back_share_met: float
+    excess: float
+
+    @property
+    def meets_limit(self) -> bool:
+        return self.share_met >= REQUIRED_SHARE
+
+    @property
+    def has_margin(self) -> bool:
+        return self.excess <= 1 and self.held_back_share_met >= REQUIRED_SHARE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Displayed):
+    """`best` is the cheapest setting found that meets `limit`, or else the one that comes closest.
+
+    Attributes
+    ----------
+    limit : the most allowed of "deaths", "peak_infected" or both.
+    default, history : the untuned gains, and what was done, for comparison.
+    scenario : replays `best`.
+    """
+
+    name: str
+    title: str
+    controller: str
+    quarantine_meaning: str
+    limit: dict[str, float]
+    met: bool
+    best: Trial
+    default: Trial
+    history: Trial
+    trials: tuple[Trial, ...]
+    scenario: Scenario
+    notes: tuple[str, ...]
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each setting tried."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {**trial.gains, **vars(trial), "meets_limit": trial.meets_limit}
+            for trial in self.trials
+        ).drop(columns="gains")
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the scenario file. There is none to write if the limit was not met."""
+        require_met(self)
+        return self.scenario.save(path)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
+    ) -> "Figure":
+        """Draw deaths against quarantine. `path` saves the figure as .png, .svg or .pdf."""
+        from calib.display.charts.design_charts import tuning_chart
+        from calib.display.charts.figures import plot
+
+        return plot(tuning_chart(self), path, scale)
+
+    def tables(self) -> list[Table]:
+        trials = {
+            "tuned" if self.met else "closest": self.best,
+            "default": self.default,
+            "history": self.history,
+        }
+        rows = (
+            (
+                label,
+                *map(number, (trial.quarantine_days, trial.deaths, trial.peak_infected)),
+                f"{trial.share_met:.1%}",
+            )
+            for label, trial in trials.items()
+        )
+        gains = (
+            f"The {label} gains: " + ", ".join(f"{k} {v:.4g}" for k, v in trial.gains.items()) + "."
+            for label, trial in trials.items()
+            if trial.gains
+        )
+        units = f"Figures are medians. Quarantine is in {self.quarantine_meaning}."
+        return [
+            Table(
+                f"{self.title}: {self.controller} for {limit_text(self.limit)}",
+                ("setting", "quarantine", "deaths", "peak infected", "draws in limit"),
+                tuple(rows),
+                (*gains, units, *self.notes),
+            )
+        ]
+
+
+def limit_text(limit: dict[str, float]) -> str:
+    words = {"deaths": "deaths", "peak_infected": "infected at once"}
+    return "at most " + " and ".join(f"{number(most)} {words[key]}" for key, most in limit.items())
+
+
+def require_met(tuning: Tuning) -> None:
+    if not tuning.met:
+        raise ComputationError(
+            f"No setting of {tuning.controller} was found that gives {limit_text(tuning.limit)} in "
+            f"{REQUIRED_SHARE:.0%} of draws; the closest does in {tuning.best.share_met:.0%}. "
+            "Raise the limit, hand over earlier, or loosen the real-world limits."
+        )
+
+
+def as_record(tuning: Tuning) -> dict[str, Any]:
+    compared = {key: asdict(getattr(tuning, key)) for key in ("best", "default", "history")}
+    return {
+        "controller": tuning.controller,
+        "limit": tuning.limit,
+        "met": tuning.met,
+        **compared,
+        "settings_tried": len(tuning.trials),
+        "quarantine_meaning": tuning.quarantine_meaning,
+        "notes": tuning.notes,
+    }

@@ -1,0 +1,1 @@
+"""What each table shows, and how a table is written."""

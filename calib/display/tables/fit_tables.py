@@ -1,0 +1,144 @@
+"""Tables of a fit: its data, its parameters and its checks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.calibration.fit import Fit
+from calib.display import wording
+from calib.display.tables.table import Cell, Column, DataTable, Row, figure, span, span_column
+from calib.models.all_models import get_model
+from calib.series.series import COUNTS
+
+
+def parameters_table(fit: Fit) -> DataTable:
+    names = {rate.name: (rate.symbol, rate.meaning) for rate in get_model(fit.model).rates}
+    names["r0"] = ("R0", "new cases per case, with no measures")
+    rows = (
+        (
+            *names[name],
+            figure(found.estimate),
+            span(found.lower, found.upper),
+            span(*fit.bounds[name]) if name in fit.bounds else Cell(""),
+            found.status,
+        )
+        for name, found in (fit.parameters | {"r0": fit.r0}).items()
+    )
+    columns = (
+        Column("rate"),
+        Column("meaning", is_detail=True),
+        Column("estimate", ("estimate",)),
+        span_column(f"{wording.percent(fit.settings.level)} interval", "interval"),
+        span_column("(A2) bounds", "bound"),
+        Column("status"),
+    )
+    title = f"{wording.place(fit)}: {wording.model_title(fit.model)}, {wording.window(fit)}"
+    return DataTable(f"parameters-{fit.model}", title, columns, tuple(rows))
+
+
+def data_table(fit: Fit) -> DataTable:
+    rows: list[Row] = []
+    for name in COUNTS:
+        total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
+        known = np.flatnonzero(np.isfinite(total))
+        if len(known) == 0:
+            rows.append((wording.COUNT_NAMES[name], Cell(""), "not reported", figure(0)))
+            continue
+        last = figure(total[known[-1]], ",.0f"), fit.fitted.date[known[-1]].isoformat()
+        rows.append((wording.COUNT_NAMES[name], *last, figure(len(known))))
+    columns = (
+        Column("count"),
+        Column("total", ("total",)),
+        Column("on"),
+        Column(f"days known, of {len(fit.fitted.date):,}", ("days_known",)),
+    )
+    return DataTable("data", "The series", columns, tuple(rows))
+
+
+def repairs_table(fit: Fit) -> DataTable:
+    rows = ((r.date.isoformat(), r.column, r.message) for r in fit.repairs)
+    columns = (Column("date"), Column("count"), Column("what was found and done"))
+    return DataTable("repairs", "Repairs and notes", columns, tuple(rows))
+
+
+def measures_table(fit: Fit) -> DataTable:
+    rows = ((measure.date.isoformat(), measure.name) for measure in fit.measures)
+    return DataTable("measures", "Dated measures", (Column("date"), Column("measure")), tuple(rows))
+
+
+def models_table(fits: Sequence[Fit]) -> DataTable:
+    """AIC compares models only on the same counts, and a fit may leave recoveries aside."""
+    counts = [
+        name for name in ("confirmed", "deaths", "active") if name in fits[0].diagnostics.errors
+    ]
+    is_fair = len({tuple(fit.diagnostics.residuals) for fit in fits}) == 1
+    best = min(fit.diagnostics.aic for fit in fits)
+    rows = (
+        (
+            wording.model_title(fit.model),
+            *(figure(fit.diagnostics.errors.get(name), ".1%") for name in counts),
+            figure(fit.diagnostics.effective_parameters, ".0f"),
+            figure(fit.diagnostics.aic - best if is_fair else None, ".0f"),
+            "yes" if fit.diagnostics.converged else "NO",
+        )
+        for fit in fits
+    )
+    columns = (
+        Column("model"),
+        *(Column(f"error in {wording.COUNT_NAMES[name]}", (f"{name}_error",)) for name in counts),
+        Column("effective parameters", ("effective_parameters",), is_detail=True),
+        Column("AIC over best", ("aic_over_best",)),
+        Column("converged"),
+    )
+    note = (
+        "AIC scores each model on the same counts and noise, and charges for flexibility. "
+        "Lower is better; gaps under about 10 say little."
+        if is_fair
+        else "The models were fitted to different counts, so AIC cannot compare them."
+    )
+    notes = ("Errors are on the running totals. " + note,)
+    return DataTable("models", "How well each model fits", columns, tuple(rows), notes)
+
+
+def correlations_table(fit: Fit) -> DataTable:
+    found = fit.diagnostics.correlations
+    symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates}
+    labels = [symbols.get(name, name.replace("_", " ")) for name in found.names]
+    rows: list[Row] = [
+        [label, *(figure(value, "+z.2f") for value in row)]
+        for label, row in zip(labels, found.matrix, strict=True)
+    ]
+    columns = (Column(label, (name,)) for label, name in zip(labels, found.names, strict=True))
+    return DataTable(
+        "correlations",
+        "Correlations between the estimates",
+        (Column("estimate"), *columns),
+        tuple(rows),
+        ("Near +1 or −1, two values trade against each other, and the data tell only the pair.",),
+    )
+
+
+def residuals_table(fit: Fit) -> DataTable:
+    rows = (
+        (
+            wording.COUNT_NAMES[name],
+            figure(check.noise, ".0%"),
+            figure(check.dispersion),
+            figure(check.autocorrelation, "+z.2f"),
+            figure(check.weekday_ratio, ".2f"),
+        )
+        for name, check in fit.diagnostics.residuals.items()
+    )
+    names = ("noise", "dispersion", "autocorrelation", "weekday_ratio")
+    return DataTable(
+        "residuals",
+        "Residual checks",
+        (Column("count"), *(Column(name.replace("_", " "), (name,)) for name in names)),
+        tuple(rows),
+        (
+            "Noise is the scatter of a week's count beyond chance, and dispersion is its variance "
+            "over that of pure chance; the intervals allow for both. An autocorrelation above "
+            "about 0.5 means that the fit stays on one side for weeks. The weekday ratio is the "
+            "busiest day of the week over the quietest, and is blank where counts are too few.",
+        ),
+    )

@@ -1,0 +1,93 @@
+"""A table that is built once, and then shown in a terminal or a page, or saved as CSV or LaTeX."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from calib.display.numbers import brief, number
+from calib.display.wording import middle
+from calib.loop.outcomes import Outcome
+
+
+@dataclass(frozen=True)
+class Column:
+    """`fields` names the numbers behind each cell; a column of text has none.
+
+    A terminal has no room for a column that `is_detail`.
+    """
+
+    label: str
+    fields: tuple[str, ...] = ()
+    is_detail: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`values` are the numbers in full, for CSV. `link` is a relative address, for a page."""
+
+    text: str
+    values: tuple[float | None, ...] = ()
+    band: str = ""
+    link: str = ""
+
+
+Row = Sequence[Cell | str]
+
+
+@dataclass(frozen=True)
+class DataTable:
+    """`name` is its file's name, without an ending."""
+
+    name: str
+    title: str
+    columns: tuple[Column, ...]
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [
+            [Cell(item) if isinstance(item, str) else item for item in row] for row in self.rows
+        ]
+
+    @property
+    def width(self) -> int:
+        """The fewest characters across, if only the column labels may wrap."""
+        cells = self.cells
+        return sum(
+            max(map(len, (*column.label.split(), *(row[index].text for row in cells))))
+            for index, column in enumerate(self.columns)
+        )
+
+
+def figure(value: float | None, pattern: str = "") -> Cell:
+    """One number, or a blank for None."""
+    if value is None:
+        return Cell("")
+    return Cell(format(value, pattern) if pattern else number(value), (value,))
+
+
+def span(lower: float, upper: float) -> Cell:
+    return Cell(f"{number(lower)} to {number(upper)}", (lower, upper))
+
+
+def span_column(label: str, field: str) -> Column:
+    return Column(label, (f"{field}_lower", f"{field}_upper"))
+
+
+def outcome_column(label: str, field: str, is_detail: bool = False) -> Column:
+    return Column(label, (field, f"{field}_lower", f"{field}_upper"), is_detail)
+
+
+def outcome_cell(outcome: Outcome, signed: bool = False, digits: int = 0) -> Cell:
+    """The median, over its band where the ends differ. `digits` keeps decimals of small values."""
+
+    def shown(value: float) -> float:
+        return round(value, digits) + 0.0
+
+    value, lower, upper = middle(outcome), outcome.lower, outcome.upper
+    band = ""
+    if lower is not None and upper is not None and shown(lower) != shown(upper):
+        band = f"{brief(shown(lower), signed)} to {brief(shown(upper), signed)}"
+    is_tiny = digits > 0 and value > 0 == shown(value)
+    text = f"<{10.0**-digits:g}" if is_tiny else number(shown(value), signed)
+    return Cell(text, (value, lower, upper), band)

@@ -1,1 +1,0 @@
-"""A finished fit: making it, storing it and testing its forecasts."""

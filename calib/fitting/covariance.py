@@ -1,0 +1,66 @@
+"""The covariance of the data residuals, and the weights that a fit uses in its place."""
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.fitting.noise_models import Noise
+from calib.fitting.problem import Problem
+
+FIRST_GUESS = Noise(relative=np.full(3, 0.1), clumping=np.ones(3))
+_WEIGHTING_RANGE = (0.04, 0.05)
+
+
+def weights_for(noise: Noise) -> Noise:
+    """The noise by which residuals are weighted. Intervals always use the estimated noise.
+
+    Below the floor the stages would chase single weeks. Above the cap the fit would give up on
+    the large counts, and with them the totals.
+    """
+    return Noise(np.clip(noise.relative, *_WEIGHTING_RANGE), noise.clumping)
+
+
+class ResidualCovariance:
+    """The parts of the covariance of residuals at θ, standardised by `weights`.
+
+    `chance` comes from chance events, and the later counts that they change.
+    """
+
+    def __init__(self, problem: Problem, theta: Floats, weights: Noise) -> None:
+        spans = self._spans = problem.predictor.spans
+        path = problem.predictor.run(theta, problem.held)
+        deviation = np.sqrt(weights.variance(spans, path.expected))
+        self.chance = problem.predictor.chance(path) / np.outer(deviation, deviation)
+        self._share = np.maximum(path.expected, 0) / deviation
+        self._poisson = self._share / deviation
+        place = np.floor((spans.last - spans.length / 2) / np.median(spans.length) + 0.5)
+        lag = np.abs(place[:, None] - place).astype(np.int64)
+        is_cross = spans.column[:, None] != spans.column
+        # Two spans of one count are never the same span.
+        lag[(lag == 0) & ~is_cross & ~np.eye(len(spans), dtype=bool)] = 1
+        self._lags = np.arange(lag.max() + 1)
+        self._cell = lag + is_cross * len(self._lags)
+
+    def _correlation(self, noise: Noise) -> Floats:
+        decay = noise.persistence**self._lags
+        return np.concatenate([decay, noise.shared * decay])[self._cell]
+
+    def reporting(self, noise: Noise) -> Floats:
+        """The part from reporting noise."""
+        size = noise.relative_in(self._spans) * self._share
+        covariance = np.outer(size, size) * self._correlation(noise)
+        clumps = (noise.clumping[self._spans.column] - 1) * self._poisson
+        covariance.flat[:: len(size) + 1] += clumps + (self._spans.doubt * self._share) ** 2
+        return covariance
+
+    def reporting_gradient(self, noise: Noise, pull: Floats) -> Floats:
+        """The slope of sum(pull * reporting) by log relative, log clumping, persistence, shared."""
+        column, size = self._spans.column, noise.relative_in(self._spans) * self._share
+        weighted = pull * np.outer(size, size)
+        relative = 2 * np.bincount(column, (weighted * self._correlation(noise)).sum(axis=1), 3)
+        clumping = noise.clumping * np.bincount(column, np.diag(pull) * self._poisson, 3)
+        cells = np.bincount(self._cell.ravel(), weighted.ravel(), 2 * len(self._lags))
+        same, cross = cells.reshape(2, -1)
+        decay_slope = self._lags * noise.persistence ** np.maximum(self._lags - 1, 0)
+        persistence = (same + noise.shared * cross) @ decay_slope
+        shared = cross @ noise.persistence**self._lags
+        return np.concatenate([relative, clumping, [persistence, shared]])

@@ -1,0 +1,1 @@
+"""Whole jobs, from sources to a folder: `run` and `batch`."""

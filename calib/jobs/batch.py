@@ -1,0 +1,76 @@
+"""Plan a batch, skip what is done, and gather the rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.calibration.calibrate import make_settings
+from calib.calibration.given_indices import read_index
+from calib.errors import InputError, NoCasesError
+from calib.jobs.batch_folder import (
+    file_stems,
+    finished_row,
+    keep,
+    remove_partial_files,
+    write_summary,
+)
+from calib.jobs.batch_place import Job, Row, unfitted
+from calib.jobs.batch_workers import on_a_cluster, on_this_machine
+from calib.series.series import Series
+
+Place = tuple[str, Series | InputError]
+
+
+def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float) -> Job | Row:
+    name, series = place
+    too_few = unfitted(name, "skipped", f"Fewer than {min_cases:,.0f} cases.")
+    if isinstance(series, NoCasesError) and min_cases > 0:
+        return too_few
+    if isinstance(series, InputError):
+        return unfitted(name, "failed", str(series))
+    if np.nanmax(series.confirmed) < min_cases:
+        return too_few
+    try:
+        # Read here, since a cluster's workers may not see this machine's files.
+        policy = read_index("policy", options.get("policy"), series)
+    except InputError as error:
+        return unfitted(name, "failed", str(error))
+    return Job(name, stem, series, {**options, "policy": policy})
+
+
+def run_batch(
+    places: Sequence[Place],
+    folder: Path,
+    options: Mapping[str, Any],
+    *,
+    min_cases: float = 0,
+    processes: int = -1,
+    scheduler: str | None = None,
+    on_progress: Callable[[int, str], None] = lambda done, place: None,
+) -> list[Row]:
+    """Write a fit for each place and summary.csv. `options` are those of `calib.fit`."""
+    make_settings(**options)  # A bad option is one error, not one for every place.
+    if options.get("action") is not None:
+        options = {**options, "action": read_index("action", options["action"], None)}
+    remove_partial_files(folder)
+    rows: dict[str, Row] = {}
+    jobs = []
+    for place, stem in zip(places, file_stems(name for name, _ in places), strict=True):
+        planned = _plan(place, stem, options, min_cases)
+        if isinstance(planned, Job):
+            planned = finished_row(folder, planned) or planned
+        if isinstance(planned, Job):
+            jobs.append(planned)
+        else:
+            rows[place[0]] = planned
+    on_progress(len(rows), "")
+    ended = on_a_cluster(jobs, scheduler) if scheduler else on_this_machine(jobs, processes)
+    for job, outcome in ended:
+        keep(folder, job, outcome)
+        rows[job.place] = outcome.row
+        on_progress(len(rows), job.place)
+    ordered = [rows[name] for name, _ in places]
+    write_summary(folder, ordered)
+    return ordered

@@ -1,0 +1,92 @@
+"""Fit one place. This is the whole of a worker's job, and it touches no file."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.calibration.calibrate import fit
+from calib.calibration.fit import Fit
+from calib.calibration.fit_writer import fit_text, plain
+from calib.calibration.remarks import poor_errors
+from calib.errors import CalibError
+from calib.series.series import Series
+from calib.version import __version__
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`stem` is the place's file name, and `options` are those of `calib.fit`."""
+
+    place: str
+    stem: str
+    series: Series
+    options: Mapping[str, Any]
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that could change the fit."""
+        series = self.series
+        counts = series.confirmed, series.recovered, series.deaths
+        facts = [__version__, self.place, series.start, series.population, series.measures]
+        described = json.dumps(plain([*facts, series.source, dict(self.options)]), sort_keys=True)
+        return hashlib.sha256(described.encode() + np.stack(counts).tobytes()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`text` is the fit file, if there is one. A `passing` failure is worth another try."""
+
+    row: Row
+    text: str | None = None
+    passing: bool = False
+
+
+def unfitted(place: str, status: str, reason: str) -> Row:
+    return {"place": place, "status": status, "reason": reason}
+
+
+def _row(job: Job, result: Fit) -> Row:
+    status = "ok" if not poor_errors(result.diagnostics) else "poor fit"
+    row = {
+        "place": job.place,
+        "status": status if result.diagnostics.converged else "not converged",
+        "reason": "",
+        "file": f"fits/{job.stem}.json",
+        "start": result.fitted.date[0].isoformat(),
+        "end": result.fitted.date[-1].isoformat(),
+        "population": result.population,
+        "cases": float(np.nanmax(job.series.confirmed)),
+    }
+    if row["status"] != "ok":
+        row["reason"] = " ".join(result.warnings)
+    for name, (lower, upper) in result.bounds.items():
+        estimate = result.parameters[name]
+        row |= {name: estimate.estimate, f"{name}_status": estimate.status}
+        row |= {f"{name}_bound_lower": lower, f"{name}_bound_upper": upper}
+    row |= {"r0": result.r0.estimate, "r0_lower": result.r0.lower, "r0_upper": result.r0.upper}
+    row |= {f"error_{name}": error for name, error in result.diagnostics.errors.items()}
+    return row | {"repairs": len(result.repairs), "warnings": len(result.warnings)}
+
+
+def fit_place(job: Job) -> Outcome:
+    """Never raises: one place must not stop the rest."""
+    progress = logging.getLogger("calib.calibration")
+    level = progress.level
+    progress.setLevel(logging.WARNING)
+    try:
+        result = fit(job.series, **job.options)
+        return Outcome(_row(job, result), fit_text(result, observed=True))
+    except CalibError as error:
+        return Outcome(unfitted(job.place, "failed", str(error)))
+    except Exception as error:
+        reason = f"Unexpected {type(error).__name__}: {error}"
+        return Outcome(unfitted(job.place, "failed", reason), passing=True)
+    finally:
+        progress.setLevel(level)

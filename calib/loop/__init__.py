@@ -1,0 +1,1 @@
+"""The closed loop: sensor, actuator, kernel and outcomes."""

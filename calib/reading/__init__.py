@@ -1,0 +1,1 @@
+"""What does the file say? From bytes to a table, and on to records of places."""

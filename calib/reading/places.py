@@ -1,0 +1,193 @@
+"""The places in a table, as a tree from countries down to cities, and finding one by name."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+from calib.errors import InputError
+from calib.reading.headers import LEVELS
+from calib.reading.synonyms import synonyms
+from calib.spelling import fold, listed, quoted, unaccented
+
+_WHOLE = {"", "-", "total", "totals", "totais", "all", "todos", "todas", "nan", "null", "n/a"}
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
+_CITY_CODE = re.compile(r"\d{6,}")
+
+
+@dataclass(eq=False)
+class Place:
+    """`keys` index the table's place keys whose rows are this place's own, not its parts'.
+
+    `label` is unique in the table, and finds the place again.
+    """
+
+    name: str
+    level: str
+    parent: "Place | None" = None
+    label: str = ""
+    keys: list[int] = field(default_factory=list)
+    codes: set[str] = field(default_factory=set)
+    parts: dict[tuple[str, str], "Place"] = field(default_factory=dict)
+
+    @property
+    def lineage(self) -> list["Place"]:
+        """This place and those that hold it, smallest first, without the root."""
+        return [self, *self.parent.lineage] if self.parent else []
+
+    @property
+    def region(self) -> tuple[str, ...]:
+        """The names in the lineage, but for regions that merely group states."""
+        lineage = self.lineage
+        has_state = any(place.level == "state" for place in lineage)
+        return tuple(p.name for p in lineage if not (has_state and p.level == "region"))
+
+    def walk(self) -> Iterator["Place"]:
+        yield self
+        for key in sorted(self.parts):
+            yield from self.parts[key].walk()
+
+
+def build_places(
+    keys: Sequence[Mapping[str, str]], used: Iterable[int], country: str | None = None
+) -> Place:
+    """The root, whose own rows name no place. `country` is one that holds every place."""
+    root = Place("Total", "place", label="Total")
+    for key in map(int, used):
+        path = _path(keys[key])
+        if country:
+            path = [("country", country), *(step for step in path if step[1] != country)]
+        place = root
+        for level, name in path:
+            place = place.parts.setdefault((_identity(name), level), Place(name, level, place))
+            place.codes |= _codes(keys[key], level)
+        place.keys.append(key)
+    _label(list(root.walk())[1:])
+    return root
+
+
+def find_place(root: Place, query: str, source: str) -> Place:
+    found = matching(root, query)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(
+            f"{quoted(query)} is ambiguous in {source}: it may be "
+            f"{listed(place.label for place in found)}. Give --place one of these."
+        )
+    if not root.parts:
+        raise InputError(
+            f"{source} has no column of places. Drop --place, or name the column with "
+            "--column place=NAME."
+        )
+    places = list(root.walk())[1:]
+    near = _near(places, fold(query))
+    advice = f"Did you mean {listed(near)}?" if near else f"It has {_some(root)}."
+    raise InputError(f"{source} has no place {quoted(query)}. {advice} Correct --place.")
+
+
+def only_place(root: Place, source: str) -> Place:
+    """The one place that has rows."""
+    found = [place for place in root.walk() if place.keys]
+    if len(found) > 1:
+        raise InputError(
+            f"{source} holds {len(found):,} places, among them {_some(root)}. "
+            "Choose one with --place."
+        )
+    return found[0]
+
+
+def matching(root: Place, query: str, *, by_code: bool = True) -> list[Place]:
+    """The places that fit the query best: `Niterói`, `niteroi/rj`, `Goiás (city)`, or a code."""
+    wanted = fold(query)
+    places = list(root.walk())[1:]
+    if exact := [place for place in places if place.label == query]:
+        return exact
+    if not by_code:
+        places = [place for place in places if wanted not in place.codes - {fold(place.name)}]
+    ranks = {place: rank for place in places if (rank := _rank(place, wanted)) is not None}
+    if not ranks and wanted in ("total", "all"):
+        whole = root
+        while not whole.keys and len(whole.parts) == 1:
+            (whole,) = whole.parts.values()
+        return [whole] if whole.keys else []
+    best = min(ranks.values(), default=None)
+    return [place for place, rank in ranks.items() if rank == best]
+
+
+def _rank(place: Place, wanted: str) -> tuple[bool, bool, bool] | None:
+    """Lower is better: the table's own spelling, then a country, then no level skipped."""
+    if not any(wanted.startswith(name) for name in _names(place)):
+        return None
+    holders = [("", *_names(holder)) for holder in place.lineage[1:]]
+    ranks = [
+        (name != fold(place.name), place.level != "country", any(rest) and not rest[0])
+        for name, level, *rest in product(_names(place), ("", place.level), *holders)
+        if " ".join(filter(None, (name, level, *rest))) == wanted
+    ]
+    return min(ranks, default=None)
+
+
+def _names(place: Place) -> frozenset[str]:
+    return synonyms(place.name, place.level) | place.codes
+
+
+def _identity(name: str) -> str:
+    """Spellings that differ only in case, accents or underscores are one place."""
+    return unaccented(name).replace("_", " ").casefold()
+
+
+def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
+    names = {level: " ".join(_CONTROLS.sub(" ", key.get(level, "")).split()) for level in LEVELS}
+    if names["state"]:
+        names["city"] = names["city"].removesuffix(f"/{names['state']}")
+    # Cases of no known city have a city's code and no name. They are not the state's total.
+    if not names["city"] and (code := _CITY_CODE.match(key.get("city_code", "").strip())):
+        names["city"] = code[0]
+    return [
+        (level, name)
+        for level, name in names.items()
+        if name.lower() not in _WHOLE and (name != "NA" or level == "country")
+    ]
+
+
+def _codes(key: Mapping[str, str], level: str) -> set[str]:
+    role = "country" if level == "place" and "country" not in key else level
+    return {code} if (code := fold(key.get(f"{role}_code", ""))) else set()
+
+
+def _label(places: Sequence[Place]) -> None:
+    """Give each place the shortest of its descriptions that no other shares."""
+    bare = Counter(fold(place.name) for place in places)
+    for place in places:
+        is_clear = bare[fold(place.name)] == 1 or place.level == "country"
+        place.label = place.name if is_clear else ""
+    with_level = Counter((fold(place.name), place.level) for place in places)
+    with_holder = Counter(fold(" ".join(place.region[:2])) for place in places)
+    for place in places:
+        if place.label:
+            continue
+        if with_level[fold(place.name), place.level] == 1:
+            place.label = f"{place.name} ({place.level})"
+        else:
+            is_clear = with_holder[fold(" ".join(place.region[:2]))] == 1
+            place.label = ", ".join(place.region[:2] if is_clear else place.region)
+    taken: Counter[str] = Counter()
+    for place in places:
+        taken[place.label] += 1
+        if taken[place.label] > 1:
+            place.label += f" #{taken[place.label]}"
+
+
+def _near(places: Sequence[Place], wanted: str) -> list[str]:
+    labels = {fold(place.label): place.label for place in places}
+    close = difflib.get_close_matches(wanted, labels, n=3, cutoff=0.7)
+    holding = [name for name in labels if len(wanted) > 2 and wanted in name]
+    return [labels[name] for name in dict.fromkeys(close + holding)][:5]
+
+
+def _some(root: Place) -> str:
+    largest_first = sorted(list(root.walk())[1:], key=lambda place: len(place.lineage))
+    return listed(place.label for place in largest_first)

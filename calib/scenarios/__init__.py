@@ -1,0 +1,1 @@
+"""What to replay: scenario files, measures, presets and the resulting runs."""

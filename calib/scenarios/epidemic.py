@@ -1,0 +1,158 @@
+"""What is replayed: a fit or a preset, reduced to its plants, its bounds and its calendar."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
+from calib.errors import InputError
+from calib.models.all_models import get_model
+from calib.models.model import Model
+from calib.models.plant import Plant
+from calib.sources.provenance import Measure
+
+Box = dict[str, tuple[float, float]]
+
+CASES_AT_HAND_OVER = 100
+FASTEST_RATE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Epidemic:
+    """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over."""
+
+    name: str
+    title: str
+    best: Plant
+    bounds: Box
+    nominal: dict[str, float]
+    draws: tuple[Plant, ...] = ()
+    level: float = 0.95
+    start: dt.date | None = None
+    first_day: int = 1
+    first_day_reason: str = ""
+    measures: tuple[Measure, ...] = ()
+    observed: Totals | None = None
+    assumptions: tuple[str, ...] = ()
+    assumed_bounds: dict[str, str] = field(default_factory=dict)
+    default_gains: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    refinement: int = 1
+
+    @property
+    def model(self) -> Model:
+        return self.best.model
+
+    @property
+    def days(self) -> int:
+        return len(self.best.action)
+
+    def day_of(self, date: dt.date) -> int:
+        if self.start is None:
+            raise InputError(f"{self.name} has no calendar. Give a delay in days, not a date.")
+        return (date - self.start).days
+
+    def date_of(self, day: int) -> dt.date | None:
+        return None if self.start is None else self.start + dt.timedelta(days=day)
+
+    def dates(self, days: int) -> tuple[dt.date, ...] | None:
+        if self.start is None:
+            return None
+        return tuple(self.start + dt.timedelta(days=day) for day in range(days))
+
+    def box(self, overrides: Mapping[str, tuple[float, float]]) -> Box:
+        """The bounds of every rate, with the user's own in place of ours."""
+        for name, (lower, upper) in overrides.items():
+            if name not in self.bounds:
+                raise InputError(
+                    f"{self.model.name} has no bound on {name!r}. "
+                    f"Choose from: {', '.join(self.bounds)}."
+                )
+            if not 0 < lower <= upper <= FASTEST_RATE:
+                raise InputError(
+                    f"{lower:g}:{upper:g} cannot bound {name}. Give two rates per day, above 0 "
+                    f"and at most {FASTEST_RATE:g}, the smaller first."
+                )
+        points = {name: (value, value) for name, value in self.nominal.items()}
+        return {**points, **self.bounds, **overrides}
+
+
+def epidemic_of(fit: Fit) -> Epidemic:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"A replay needs a fit, not a {type(fit).__name__}. "
+            "Make one with calib.fit, or open a file with calib.read_fit."
+        )
+    model, start = get_model(fit.model), fit.fitted.date[0]
+    estimates = {name: found.estimate for name, found in fit.parameters.items()}
+    first_day, reason = _default_hand_over(fit)
+    return Epidemic(
+        name=fit.name,
+        title=fit.title,
+        best=best_plant(fit),
+        bounds=dict(fit.bounds),
+        nominal={name: estimates.get(name, 0.0) for name in model.rate_names},
+        draws=tuple(drawn_plants(fit)),
+        level=fit.settings.level,
+        start=start,
+        first_day=first_day,
+        first_day_reason=reason,
+        measures=fit.measures,
+        observed=fit.observed,
+        assumptions=(*fit.assumptions, *_replay_assumptions(model)),
+        assumed_bounds=_assumed_bounds(fit, model),
+    )
+
+
+def _assumed_bounds(fit: Fit, model: Model) -> dict[str, str]:
+    """The status of each rate whose bounds the data did not settle."""
+    assumed: dict[str, str] = {}
+    for rate in model.rates:
+        if rate.name not in fit.bounds:
+            continue
+        status = fit.parameters[rate.name].status
+        if status != "identified":
+            assumed[rate.name] = status
+        elif np.isclose(fit.bounds[rate.name], rate.limits, atol=0).any():
+            # The average over stages can be well known while one stage is not.
+            assumed[rate.name] = "one-sided"
+    return assumed
+
+
+def _default_hand_over(fit: Fit) -> tuple[int, str]:
+    dates = fit.fitted.date
+    inside = [measure for measure in fit.measures if measure.date <= dates[-1]]
+    if inside:
+        first = min(inside, key=lambda measure: measure.date)
+        if first.date <= dates[0]:
+            return 1, "the start, since the first measure came before the data"
+        return (first.date - dates[0]).days, f"the date of the first measure ({first.name})"
+    reached = np.flatnonzero(fit.fitted.confirmed[:-1] >= CASES_AT_HAND_OVER)
+    if len(reached):
+        return int(reached[0]) + 1, f"the day after {CASES_AT_HAND_OVER} cases are reached"
+    return 1, "the start"
+
+
+def _replay_assumptions(model: Model) -> tuple[str, ...]:
+    general = "A replay is a model result, not a forecast or advice."
+    if model.action_for is not None:
+        return (general,)
+    return (
+        general,
+        f"In {model.title}, history is carried by staged transmission, and a controller acts on "
+        "top of it. So history shows no action and no quarantine of its own, and 'none' holds "
+        "transmission at its first stage.",
+    )
+
+
+def observed_outcomes(observed: Totals | None) -> dict[str, float]:
+    """The outcomes that the counts give directly. The peak is that of active cases."""
+    if observed is None:
+        return {}
+    found = {"deaths": observed.deaths[-1], "cases": observed.confirmed[-1]}
+    if np.isfinite(observed.active).any():
+        day = int(np.nanargmax(observed.active))
+        found |= {"peak_infected": observed.active[day], "peak_day": day}
+    return {name: float(value) for name, value in found.items() if math.isfinite(value)}

@@ -1,0 +1,82 @@
+"""Rewrites history: other measures, at other times, for longer.
+
+A model either explains history by its action or by staged transmission. Dropping, shifting and
+scaling apply to whichever carries it. Day 0 is never changed.
+"""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+from calib.errors import InputError
+from calib.models.model import ALPHA
+from calib.models.plant import Plant
+from calib.scenarios.epidemic import Epidemic
+from calib.scenarios.scenario import Measures
+
+_FULL_ACTION = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rewrite:
+    """For each day, the day of history whose measures apply, and any scheduled action (or NaN)."""
+
+    source: Ints
+    scale: float
+    scheduled: Floats
+
+    def apply(self, plant: Plant) -> Plant:
+        held = np.minimum(np.arange(len(self.source)), len(plant.action) - 1)
+        rates, action = plant.rates[held], plant.action[held]
+        if plant.model.action_for is None:
+            # The measures are the fall in log transmission from its first stage.
+            alpha = plant.rates[self.source, ALPHA]
+            rates[:, ALPHA] = alpha * (alpha / alpha[0]) ** (self.scale - 1)
+        else:
+            action[1:] = np.minimum(self.scale * plant.action[self.source[1:]], _ceiling(plant))
+        action = np.where(np.isnan(self.scheduled), action, self.scheduled)
+        return replace(plant, rates=rates, action=action)
+
+    def is_clipped(self, plant: Plant) -> bool:
+        return self.scale * plant.action[self.source].max() > _ceiling(plant)
+
+
+def _ceiling(plant: Plant) -> float:
+    return max(_FULL_ACTION, float(plant.action.max()))
+
+
+def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int) -> Rewrite:
+    source = np.arange(epidemic.days)
+    for first, after in sorted(_span_of(epidemic, name) for name in measures.drop):
+        source[first:after] = source[first - 1]
+    source = source[np.clip(np.arange(days) - measures.shift, 0, epidemic.days - 1)]
+    source[0] = 0
+    scheduled = np.full(days, np.nan)
+    for entry in measures.schedule:
+        scheduled[day_within(epidemic, entry.date, days, "measures.schedule") :] = entry.action
+    return Rewrite(source, measures.scale, scheduled)
+
+
+def _span_of(epidemic: Epidemic, wanted: str) -> tuple[int, int]:
+    """The first day of a measure, and that of the next one."""
+    starts = {measure: epidemic.day_of(measure.date) for measure in epidemic.measures}
+    usable = {measure: day for measure, day in starts.items() if 0 < day < epidemic.days}
+    for measure, day in usable.items():
+        if wanted.casefold() in (measure.name.casefold(), measure.date.isoformat()):
+            return day, min((d for d in usable.values() if d > day), default=epidemic.days)
+    names = "; ".join(measure.name for measure in usable)
+    remedy = f"Choose from: {names}." if names else "It has none; use a schedule instead."
+    raise InputError(f"measures.drop: {wanted!r} is not a measure within this fit. {remedy}")
+
+
+def day_within(epidemic: Epidemic, date: dt.date, days: int, key: str) -> int:
+    """The first day on which something dated is in force. Day 0 is over when a run starts."""
+    day = epidemic.day_of(date)
+    if not 0 <= day < days:
+        raise InputError(
+            f"{key}: {date} is outside the run, {epidemic.start} to {epidemic.date_of(days - 1)}. "
+            "Give a date within it; 'until' lengthens the run."
+        )
+    return max(day, 1)

@@ -1,0 +1,76 @@
+"""`calib.replay`: a fitted epidemic under other controllers and other measures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from calib.calibration.fit import Fit
+from calib.control.all_controllers import feedback_controllers
+from calib.control.constant import HISTORY, NONE
+from calib.errors import InputError
+from calib.scenarios import arguments
+from calib.scenarios.arguments import DateLike, ScenarioLike, as_list, given_only, under
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.playback import run_scenarios, shared_end
+from calib.scenarios.runs import Replay
+from calib.scenarios.scenario import Scenario, amend
+
+
+def replay(
+    fit: Fit,
+    controller: str | Sequence[str] | None = None,
+    *,
+    start: DateLike | None = None,
+    delay: int | None = None,
+    cases: float | None = None,
+    gains: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    limits: Mapping[str, Any] | None = None,
+    scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    shift: int | None = None,
+    scale: float | None = None,
+    lift: DateLike | None = None,
+    until: DateLike | None = None,
+) -> Replay:
+    """Follow the fitted history, then hand over to a controller or to other measures.
+
+    The runs asked for come first. `history` and `none` are added beside them, unless a run
+    already has that controller. The other arguments apply to every run asked for, and override
+    its scenario.
+
+    Parameters
+    ----------
+    controller : one name or several. With no controller, scenario or change to the measures, all
+        the model's feedback controllers run.
+    start, delay, cases : hand over on a date, after some days, or once this many cases are
+        reported. The default is the date of the first measure, or else 100 cases.
+    gains : each goes to the controllers that have it. The rest are derived from the bounds.
+    bounds : (lower, upper) per day, in place of the fit's own.
+    limits : the keys of a scenario's `limits`, such as ``{"every": 7, "cap": 0.6}``.
+    scenario : one or several of a file, the name of one shipped with the study, or a mapping.
+    shift, scale : move the real measures by days (negative is earlier), or multiply them.
+    lift : the date on which all measures and controllers end.
+    until : the last date, which may be after the end of the data.
+    """
+    epidemic = epidemic_of(fit)
+    model = epidemic.model
+    asked = [under(name) for name in dict.fromkeys(as_list(controller))]
+    asked += [arguments.find_scenario(given, fit.name) for given in as_list(scenario)]
+    control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
+    changes = given_only(measures=given_only(shift=shift, scale=scale), lift=lift, until=until)
+    is_default = not asked and (bool(control or limits) or changes.keys() <= {"until"})
+    if is_default:
+        asked = [under(each.name) for each in feedback_controllers(model)]
+    asked = asked or [Scenario()]
+    names = [each.control.controller for each in asked]
+    arguments.check_gains(model, names, gains or {})
+    if (control or limits) and set(names) == {HISTORY.name}:
+        raise InputError(
+            "history takes no hand-over, bounds or limits. Name a controller, or leave them out."
+        )
+    asked = [amend(arguments.with_control(s, model, control, limits or {}), changes) for s in asked]
+    beside = [
+        under(each.name).model_copy(update={"until": shared_end(asked)})
+        for each in (HISTORY, NONE)
+        if each.name not in names
+    ]
+    return run_scenarios(epidemic, [*beside, *asked] if is_default else [*asked, *beside])

@@ -1,0 +1,232 @@
+"""The results of a replay or a simulation."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.display.numbers import Displayed, Table
+from calib.files import safe_csv_text, write_atomically
+from calib.loop.outcomes import DailyPath, Outcome
+from calib.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from calib.calibration.fit import Fit
+
+_SPREAD = ("median", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Rebound:
+    """What follows, at the estimate, if every measure ends when the run does.
+
+    Attributes
+    ----------
+    susceptible_share : the share of people still open to infection.
+    rt : Rt once they all mix freely. Above 1, the epidemic comes back.
+    deaths, peak_infected : further deaths and the peak within `days` days.
+    """
+
+    susceptible_share: float
+    rt: float
+    days: int
+    deaths: float
+    peak_infected: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """One scenario, run at the estimate and on every draw. Entry d of an array is day d.
+
+    Attributes
+    ----------
+    label : unique within its replay.
+    dates : None for a preset, which has no calendar.
+    hand_over_day : the first day under the controller, at the estimate; None if it never comes.
+    paths : confirmed, recovered and deaths (running totals), new_cases, infected and susceptible
+        (people), quarantined_share, rt and action.
+    people : each compartment at the estimate.
+    outcomes : deaths, cases, peak_infected, peak_day, rt_below_one_day, reach_day (days are
+        counted from day 0), days_to_target (from the hand-over), quarantine_days, policy_changes
+        and final_action.
+    differences : each outcome minus history's over the same dates, paired draw by draw.
+    """
+
+    label: str
+    controller: str
+    model: str
+    scenario: Scenario
+    dates: tuple[dt.date, ...] | None
+    hand_over_day: int | None
+    gains: dict[str, float]
+    target: str
+    paths: dict[str, DailyPath]
+    people: dict[str, Floats]
+    outcomes: dict[str, Outcome]
+    differences: dict[str, Outcome]
+    rebound: Rebound
+    notes: tuple[str, ...]
+
+    def _finite(self, outcome: str) -> float:
+        return self.outcomes[outcome].estimate or 0.0
+
+    @property
+    def deaths(self) -> float:
+        return self._finite("deaths")
+
+    @property
+    def peak_infected(self) -> float:
+        return self._finite("peak_infected")
+
+    @property
+    def final_action(self) -> float:
+        """The mean action on the last day."""
+        return self._finite("final_action")
+
+    @property
+    def reach_day(self) -> float | None:
+        return self.outcomes["reach_day"].estimate
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row a day. Each path has its estimate, then `_median`, `_lower` and `_upper`."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {
+            "run": self.label,
+            "model": self.model,
+            "controller": self.controller,
+            "day": np.arange(len(self.paths["action"].estimate)),
+            "date": pd.NaT if self.dates is None else pd.to_datetime(self.dates),
+        }
+        columns |= {name: path.estimate for name, path in self.paths.items()}
+        for name, path in self.paths.items():
+            for part in _SPREAD:
+                values = getattr(path, part)
+                columns[f"{name}_{part}"] = np.nan if values is None else values
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.label!r}: {self.deaths:,.0f} deaths, peak {self.peak_infected:,.0f}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Displayed):
+    """Runs of one epidemic. Iterate over it, or index it by position, label or controller.
+
+    Attributes
+    ----------
+    action_meaning, quarantine_meaning : what the action and quarantine_days are in this model.
+    draws, level : how many draws are behind the bands, and the share that a band holds.
+    history : the unchanged history; None for a preset.
+    observed : deaths, cases, peak_infected and peak_day, where the fit's counts give them.
+    """
+
+    name: str
+    title: str
+    model: str
+    population: float
+    action_meaning: str
+    quarantine_meaning: str
+    draws: int
+    level: float
+    runs: tuple[Run, ...]
+    history: Run | None
+    observed: dict[str, float]
+    assumptions: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __iter__(self) -> Iterator[Run]:
+        return iter(self.runs)
+
+    def __getitem__(self, key: int | str) -> Run:
+        if not isinstance(key, str):
+            return self.runs[key]
+        for attribute in ("label", "controller"):
+            for run in self.runs:
+                if getattr(run, attribute) == key:
+                    return run
+        raise KeyError(f"No run is called {key!r}. There are: {[run.label for run in self.runs]}")
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each day of each run."""
+        import pandas as pd
+
+        return pd.concat([run.to_pandas() for run in self.runs], ignore_index=True)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write `to_pandas()` as CSV."""
+        return save_rows([self], path)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        fit: "Fit | None" = None,
+        scale: str | None = None,
+    ) -> "Figure":
+        """Draw each run's paths, and a preset's sweep. `path` saves it as .png, .svg or .pdf.
+
+        The replayed `fit` adds its observations and measures. `scale` is "linear" or "log".
+        """
+        from calib.display.charts.figures import plot
+        from calib.display.charts.replay_charts import replay_chart
+
+        return plot(replay_chart(self, fit), path, scale)
+
+    def tables(self) -> list[Table]:
+        from calib.display.tables.replay_tables import replay_tables
+
+        return replay_tables(self)
+
+
+def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:
+    """Write the daily rows of several replays as one CSV file."""
+    import pandas as pd
+
+    rows = pd.concat([replay.to_pandas() for replay in replays], ignore_index=True)
+    rows["run"] = rows["run"].map(safe_csv_text)
+    return write_atomically(path, rows.to_csv(index=False, float_format="%.10g"))
+
+
+def as_records(replay: Replay) -> list[dict[str, Any]]:
+    """An object per run, for JSON: each outcome at the estimate, then the details."""
+    return [
+        {
+            "controller": run.controller,
+            "label": run.label,
+            "model": run.model,
+            **{name: outcome.estimate for name, outcome in run.outcomes.items()},
+            "peak_date": _date_text(run, run.outcomes["peak_day"].estimate),
+            "hand_over_day": run.hand_over_day,
+            "hand_over_date": _date_text(run, run.hand_over_day),
+            "end_date": _date_text(run, -1),
+            "target": run.target,
+            "gains": run.gains,
+            "action_meaning": replay.action_meaning,
+            "quarantine_meaning": replay.quarantine_meaning,
+            "draws": replay.draws,
+            "level": replay.level,
+            "bands": {name: asdict(outcome) for name, outcome in run.outcomes.items()},
+            "against_history": {name: asdict(gap) for name, gap in run.differences.items()},
+            "observed": replay.observed,
+            "rebound": asdict(run.rebound),
+            "notes": [*run.notes, *replay.assumptions],
+        }
+        for run in replay.runs
+    ]
+
+
+def _date_text(run: Run, time: float | None) -> str | None:
+    if run.dates is None or time is None:
+        return None
+    return run.dates[int(np.ceil(time))].isoformat()

@@ -1,0 +1,200 @@
+"""What a SOURCE argument stands for: its files, its credit and the options it implies."""
+
+import datetime as dt
+import difflib
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pandas as pd
+
+from calib.errors import InputError
+from calib.sources import size_limits
+from calib.sources.downloads import Remote, fetch, find_local
+from calib.sources.provenance import Measure, Source
+from calib.sources.publishers import PUBLISHERS
+from calib.sources.studies import descriptor_path, read_study, study_names
+from calib.sources.unpacking import checksum
+from calib.spelling import fold, listed, quoted
+
+_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz", ".zip", ".toml")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a source. None leaves the matter to the source."""
+
+    place: str | None = None
+    population: float | None = None
+    start: dt.date | None = None
+    end: dt.date | None = None
+    columns: Mapping[str, str] | None = None
+    date_format: str | None = None
+    counts: str | None = None
+
+    def over(self, defaults: "Options") -> "Options":
+        given = {f.name: getattr(self, f.name) for f in fields(self)}
+        return replace(defaults, **{k: value for k, value in given.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A resolved SOURCE. `title` is set for a study alone; `country` holds all its places."""
+
+    name: str
+    source: Source
+    files: tuple[Path | Remote, ...] = ()
+    defaults: Options = field(default_factory=Options)
+    title: str | None = None
+    is_open_data: bool = False
+    country: str | None = None
+    region: tuple[str, ...] = ()
+    measures: tuple[Measure, ...] = ()
+
+    def is_available(self) -> bool:
+        return all(f.is_file() if isinstance(f, Path) else find_local(f) for f in self.files)
+
+    def paths(self, *, refresh: bool = False) -> list[Path]:
+        paths = [f if isinstance(f, Path) else fetch(f, refresh=refresh) for f in self.files]
+        for path in paths:
+            size_limits.refuse_above(
+                size_limits.FILE_BYTES, path.stat().st_size, "bytes", path.name
+            )
+        return paths
+
+
+def resolve(source: str | os.PathLike[str], place: str | None = None) -> Origin:
+    """A study's name comes before a file of that name, which can be written `./rio`."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A {type(source).__name__} is not a source. Give a name, a path, a URL or a DataFrame."
+        )
+    if isinstance(source, str) and source.lower() in study_names():
+        return _study(descriptor_path(source.lower()), place)
+    if Path(source).suffix.lower() == ".toml" and not is_url(source):
+        return _study(Path(source), place)
+    return _data(source, place, Path())
+
+
+def is_url(source: object) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
+def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin:
+    if is_url(source):
+        try:
+            host = urlsplit(str(source)).hostname
+        except ValueError:
+            host = None
+        if not host:
+            raise InputError(f"{quoted(source)} is not a whole web address. Correct it.")
+        remote = Remote(str(source))
+        return Origin(
+            _stem(remote.file_name), Source(remote.address, url=remote.address), (remote,)
+        )
+    path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
+    if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
+        raise InputError(f"{path} is a folder. Give one file in it.")
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(f"There is no file {path}. Check the path.")
+    return Origin(_stem(path.name), Source(path.name), (path,))
+
+
+def frame_origin(frame: pd.DataFrame) -> Origin:
+    return Origin(
+        "series", Source("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest())
+    )
+
+
+def joint_checksum(paths: Sequence[Path]) -> str:
+    """A file's SHA-256; for several, that of their checksums in order."""
+    each = [checksum(path) for path in paths]
+    return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()
+
+
+def _stem(file_name: str) -> str:
+    path = Path(file_name)
+    while path.suffix.lower() in _FILE_ENDINGS:
+        path = Path(path.stem)
+    return path.name
+
+
+def _data(source: str | os.PathLike[str], place: str | None, folder: Path) -> Origin:
+    if isinstance(source, str) and not is_url(source):
+        prefix, colon, named = source.partition(":")
+        if prefix.lower() in PUBLISHERS:
+            return _open_data(prefix.lower(), named.strip() or None, place)
+        is_bare_name = not set(prefix) & set("./\\") and len(prefix) > 1
+        if is_bare_name and not os.path.exists(folder / source):  # noqa: PTH110
+            known = [f"{name}:" for name in PUBLISHERS] if colon else study_names()
+            near = difflib.get_close_matches(prefix.lower() + colon, known, 1)
+            raise InputError(
+                f"There is no file, study or open data called {quoted(source)}. "
+                + (f"Did you mean {listed(near)}? " if near else "")
+                + "Check the path, or see `calib datasets` for the names."
+            )
+    origin = file_or_url(source, folder)
+    return replace(origin, files=_with_siblings(origin.files[0]))
+
+
+def _with_siblings(file: Path | Remote) -> tuple[Path | Remote, ...]:
+    """JHU splits a series over three files. Any one of them brings the others beside it."""
+    if isinstance(file, Path):
+        names = [remote.file_name for remote in PUBLISHERS["jhu"].files]
+        for pattern in (names, [name.replace("global", "US") for name in names]):
+            if file.name in pattern:
+                return tuple(p for name in pattern if (p := file.with_name(name)).is_file())
+    return (file,)
+
+
+def _open_data(prefix: str, named: str | None, place: str | None) -> Origin:
+    publisher = PUBLISHERS[prefix]
+    files = publisher.files
+    if publisher.national and fold(place or named or "") == fold(publisher.country or ""):
+        files = (publisher.national,)
+    source = Source(
+        f"{prefix}:{named or ''}",
+        credit=publisher.credit,
+        licence=publisher.licence,
+        url=files[0].url,
+    )
+    return Origin(
+        prefix, source, files, Options(place=named), is_open_data=True, country=publisher.country
+    )
+
+
+def _study(path: Path, place: str | None) -> Origin:
+    study = read_study(path)
+    origin = _data(study.source, study.place, path.parent)
+    if place is not None and fold(place) not in (
+        fold(name) for name in (study.place, origin.defaults.place, *study.region[:1]) if name
+    ):
+        raise InputError(
+            f"The study {path.stem} is about {study.title} alone. Drop --place, or use open data "
+            f"or a file: for example, {quoted('jhu:' + place)}."
+        )
+    pinned = tuple(
+        replace(file, sha256=study.sha256) if study.sha256 and isinstance(file, Remote) else file
+        for file in origin.files[:1]
+    )
+    options = Options(**{f.name: getattr(study, f.name) for f in fields(Options)})
+    measures = (Measure(m.date, m.name, m.grade) for m in study.measures)
+    return replace(
+        origin,
+        name=path.stem,
+        title=study.title,
+        region=study.region,
+        files=pinned + origin.files[1:],
+        defaults=options.over(origin.defaults),
+        measures=tuple(sorted(measures, key=lambda measure: measure.date)),
+        source=replace(
+            origin.source,
+            name=path.stem if path == descriptor_path(path.stem) else path.name,
+            credit=study.credit or origin.source.credit,
+            licence=study.licence or origin.source.licence,
+            simulated=study.simulated,
+        ),
+    )

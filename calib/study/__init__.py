@@ -1,1 +1,0 @@
-"""Everything that `calib run` computes for one series: fits, bounds, replays and bands."""

@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import calib
+from calib.design.gain_search import allowed_misses
+from calib.errors import InputError
+from calib.loop.closed_loop import run_loop
+from calib.loop.outcomes import measure
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.staging import stage
+
+
+def test_tuned_gains_meet_the_limit_on_fresh_draws_and_cost_less(fit_of):
+    tuning = calib.tune(fit_of(draws=200), "smc", gains={"delta": 0.002}, limits={"every": 3})
+    assert tuning.met and tuning.default.meets_limit
+    assert tuning.best.quarantine_days < 0.95 * tuning.default.quarantine_days
+    fresh = stage(epidemic_of(fit_of(draws=400, seed=1)), tuning.scenario)
+    deaths = measure(run_loop(fresh.loop, fresh.plants))["deaths"][1:]
+    assert np.mean(deaths <= tuning.limit["deaths"]) >= 0.95
+
+
+def test_the_search_finds_the_least_constant_action_that_meets_the_limit(fit):
+    tuning = calib.tune(fit, "constant", max_peak=3000)
+    weaker = {"u": 0.98 * tuning.best.gains["u"]}
+    assert tuning.met
+    assert calib.replay(fit, "constant", gains=weaker)[0].outcomes["peak_infected"].upper > 3000
+    assert tuning.to_pandas()["u"].is_unique
+
+
+@pytest.mark.parametrize(
+    ("model", "controller"), [("sird", "input-output"), ("seir", "reaching-law")]
+)
+def test_the_written_scenario_replays_the_tuned_figures(cli, fit_of, tmp_path, model, controller):
+    fit_file, plan = fit_of(model).save(tmp_path / "fit.json"), tmp_path / "plan.toml"
+    limits = ("--every", 7, "--noise", 0.2, "--cap", 0.9)
+    words = ("tune", fit_file, "--controller", controller, *limits, "-o", plan, "--json")
+    best = json.loads(cli(*words).out)["best"]
+    bands = json.loads(cli("replay", fit_file, "--scenario", plan, "--json").out)[0]["bands"]
+    for name in ("deaths", "quarantine_days"):
+        assert bands[name]["median"] == best[name]
+
+
+def test_an_impossible_limit_is_reported_and_nothing_is_written(cli, fit_file, tmp_path):
+    plan = tmp_path / "plan.toml"
+    done = cli("tune", fit_file, "--controller", "constant", "--max-deaths", 0.01, "-o", plan)
+    assert done.code == 1 and "No setting of constant" in done.err and "closest" in done.out
+    assert not plan.exists()
+
+
+@pytest.mark.parametrize("draws", [150, 750])
+def test_the_margin_is_a_tolerance_bound(draws):
+    misses = allowed_misses(draws)
+    assert binom.cdf(misses, draws, 0.05) <= 0.005 < binom.cdf(misses + 1, draws, 0.05)
+
+
+def test_bad_requests(fit, fit_of):
+    for subject, controller, options, message in (
+        (fit_of(draws=0), "smc", {}, "draws"),
+        (fit, None, {}, "--controller"),
+        (fit, "none", {}, "no gain left"),
+        (fit, "smc", {"max_peak": -1}, "--max-peak"),
+    ):
+        with pytest.raises(InputError, match=message):
+            calib.tune(subject, controller, **options)
