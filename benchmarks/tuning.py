@@ -15,7 +15,7 @@ import numpy as np
 import calib
 from calib.control.all_controllers import feedback_controllers
 from calib.design.tuning_result import Tuning
-from calib.display.numbers import number
+from calib.digits import number
 from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import measure
 from calib.models.all_models import MODELS

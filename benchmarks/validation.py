@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import calib
-from calib.display.numbers import number
+from calib.digits import number
 from calib.files import write_atomically
 from calib.models.seir_equilibria import equilibria
 from calib.scenarios.presets import preset_epidemic

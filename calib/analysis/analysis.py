@@ -9,8 +9,8 @@ from calib.calibration.curves import Curves
 from calib.calibration.fit import Fit
 from calib.calibration.fit_writer import plain
 from calib.design.bounds_sheet import BoundsSheet
-from calib.display.numbers import Displayed, Table
-from calib.scenarios.runs import Replay, as_records
+from calib.scenarios.runs import Replay, Run, as_records
+from calib.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,9 +35,14 @@ class ModelAnalysis:
     curves: Curves
     phases: Phases | None
 
+    @property
+    def controlled(self) -> tuple[Run, ...]:
+        """Every model's runs begin with history and no action."""
+        return self.controllers.runs[2:]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Displayed):
+class Analysis(Shown):
     """Every model's fit, bounds and replays of one series.
 
     Attributes
@@ -55,24 +60,13 @@ class Analysis(Displayed):
     def lead(self) -> ModelAnalysis:
         return next(iter(self.models.values()))
 
-    def tables(self) -> list[Table]:
-        from calib.display.tables.summaries import run_summary
-
-        return run_summary(self)
-
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each controller of each model, and one for the observations."""
-        from calib.display.tables.control_tables import comparison_table
-        from calib.display.tables.table_formats import as_frame
-
-        return as_frame(comparison_table(self))
+        return self._frame()
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Deaths and the peak under every controller. `path` saves it as .png, .svg or .pdf."""
-        from calib.display.charts.comparison_charts import comparison_chart
-        from calib.display.charts.figures import plot
-
-        return plot(comparison_chart(self), path)
+        return self._plot(path)
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from calib.fitting.settings import Settings
 from calib.models.all_models import get_model
 from calib.models.plant import Dump, Plant
 from calib.series.series import Repair
+from calib.shown import Shown
 from calib.sources.provenance import Measure, Source
 from calib.uncertainty.estimates import Band, Diagnostics, Estimate
 
@@ -39,7 +40,7 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Shown):
     """A model fitted to one series, with all that is needed to replay it.
 
     Attributes
@@ -82,9 +83,15 @@ class Fit:
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each parameter and for R0: its estimate, interval, status and bounds."""
-        from calib.display.tables.summaries import parameters_frame
+        import pandas as pd
 
-        return parameters_frame(self)
+        keys = ("estimate", "lower", "upper", "status")
+        rows = {
+            name: {key: getattr(found, key) for key in keys}
+            | dict(zip(("bound_lower", "bound_upper"), self.bounds.get(name, ()), strict=False))
+            for name, found in (self.parameters | {"r0": self.r0}).items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
     def plot(
         self,
@@ -97,20 +104,7 @@ class Fit:
 
         `path` saves the figure as .png, .svg or .pdf. `scale` is "linear" or "log", for counts.
         """
-        from calib.display.charts.figures import plot
-        from calib.display.charts.fit_charts import fit_chart
-
-        return plot(fit_chart(self, kind), path, scale)
-
-    def __repr__(self) -> str:
-        from calib.display.tables.summaries import FitSummary
-
-        return repr(FitSummary(self))
-
-    def _repr_html_(self) -> str:
-        from calib.display.tables.summaries import FitSummary
-
-        return FitSummary(self)._repr_html_()
+        return self._plot(path, scale, kind=kind)
 
 
 def best_plant(fit: Fit) -> Plant:

@@ -5,16 +5,8 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import print_json
-from calib.commands.control_options import (
-    AsJson,
-    Bounds,
-    Gains,
-    Start,
-    parse_bounds,
-    parse_gains,
-    print_result,
-)
+from calib.commands.console import print_json, print_tables
+from calib.commands.control_options import AsJson, Bounds, Gains, Start, parse_bounds, parse_gains
 
 
 def bounds(
@@ -52,4 +44,4 @@ def bounds(
     if as_json:
         print_json(as_record(sheet))
     else:
-        print_result(sheet)
+        print_tables(sheet.tables())

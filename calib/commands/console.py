@@ -3,11 +3,14 @@
 import json
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as Grid
+
+if TYPE_CHECKING:
+    from calib.display.tables.table import Table
 
 # Markup is off so that a place called "[red]" stays text.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -33,7 +36,7 @@ def print_json(value: Any) -> None:
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(
+    table = Grid(
         title=title,
         title_justify="left",
         title_style="bold",
@@ -48,3 +51,12 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         table.add_row(*row)
     out.print(table)
     out.print()
+
+
+def print_tables(tables: "Iterable[Table]") -> None:
+    for table in tables:
+        print_table(table.title, table.header, table.texts)
+        for note in table.notes:
+            out.print(note)
+        if table.notes:
+            out.print()

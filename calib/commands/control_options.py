@@ -3,15 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from calib.commands.console import out, print_table
 from calib.errors import InputError
-
-if TYPE_CHECKING:
-    from calib.display.numbers import Displayed
 
 
 def _hand_over(*names: str, text: str, metavar: str) -> Any:
@@ -127,12 +123,3 @@ def parse_bounds(entries: Iterable[str] | None) -> dict[str, tuple[float, float]
         if len(values) != 2:
             raise InputError(f"--bound {key} needs two ends. Write it as --bound {key}=LOW:HIGH.")
     return {key: (values[0], values[1]) for key, values in pairs.items()}
-
-
-def print_result(result: "Displayed") -> None:
-    for table in result.tables():
-        print_table(table.title, table.header, table.rows)
-        for note in table.notes:
-            out.print(note)
-        if table.notes:
-            out.print()

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, print_json
-from calib.commands.control_options import print_result
+from calib.commands.console import err, print_json, print_tables
 from calib.commands.fit_options import FitOptions
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
@@ -33,7 +32,8 @@ def fit(
 
     from calib.analysis.analysis import fit_record
     from calib.calibration.calibrate import fit as fit_series
-    from calib.display.tables.summaries import FitSummary
+    from calib.display.tables.summaries import fit_summary
+    from calib.display.tables.table_formats import narrowed
 
     result = fit_series(series, model=model, **keywords)
     if output is not None:
@@ -43,6 +43,6 @@ def fit(
     if as_json:
         print_json(fit_record(result))
     else:
-        print_result(FitSummary(result, with_warnings=False))
+        print_tables(map(narrowed, fit_summary(result, with_warnings=False)))
     if not result.diagnostics.converged:
         raise typer.Exit(1)

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calib.commands.console import print_json
+from calib.commands.console import print_json, print_tables
 from calib.commands.control_options import (
     AsJson,
     Controllers,
     ControlOptions,
     FitFile,
     LimitOptions,
-    print_result,
 )
 from calib.commands.groups import option_groups
 
@@ -92,4 +91,4 @@ def show_replay(result: "Replay", output: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(as_records(result))
     else:
-        print_result(result)
+        print_tables(result.tables())

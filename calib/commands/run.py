@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.commands.console import err, print_json
-from calib.commands.control_options import AsJson, Controllers, Start, print_result
+from calib.commands.console import err, print_json, print_tables
+from calib.commands.control_options import AsJson, Controllers, Start
 from calib.commands.fit_options import FitOptions
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
@@ -58,7 +58,7 @@ def run(
     for analysis in run_each(loaded, output, plan, exports, _as_typed(source_options)):
         analyses.append(analysis)
         if not as_json:
-            print_result(analysis)
+            print_tables(analysis.tables())
     if as_json:
         print_json([as_record(analysis) for analysis in analyses])
     if not all(analysis.lead.fit.diagnostics.converged for analysis in analyses):

@@ -6,14 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.commands.console import print_json
+from calib.commands.console import print_json, print_tables
 from calib.commands.control_options import (
     AsJson,
     Controllers,
     LimitOptions,
     parse_numbers,
     parse_pairs,
-    print_result,
 )
 from calib.commands.groups import option_groups
 from calib.commands.replay import DailyRows, plot_option, show_replay
@@ -83,4 +82,4 @@ def _show_equilibria(
     if as_json:
         print_json(asdict(result))
     else:
-        print_result(result)
+        print_tables(result.tables())

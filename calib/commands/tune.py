@@ -5,14 +5,8 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, print_json
-from calib.commands.control_options import (
-    AsJson,
-    ControlOptions,
-    FitFile,
-    LimitOptions,
-    print_result,
-)
+from calib.commands.console import err, print_json, print_tables
+from calib.commands.control_options import AsJson, ControlOptions, FitFile, LimitOptions
 from calib.commands.groups import option_groups
 from calib.commands.replay import plot_option
 from calib.files import safe_file_name
@@ -69,7 +63,7 @@ def tune(
     if as_json:
         print_json(as_record(result))
     else:
-        print_result(result)
+        print_tables(result.tables())
     if plot is not None:
         # Before saving, which fails if no setting met the limit.
         result.plot(plot)

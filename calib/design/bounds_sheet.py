@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from calib.control.controller import Claim
-from calib.display.numbers import Displayed, Table, number
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
+from calib.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ class ControllerSheet:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BoundsSheet(Displayed):
+class BoundsSheet(Shown):
     """`paper_bounds` are the hand-picked ones for this model, if its paper has any."""
 
     name: str
@@ -114,9 +114,6 @@ class BoundsSheet(Displayed):
         if ending not in writers:
             raise InputError(f"Cannot tell the format of {path}. End it in .json, .csv or .mat.")
         return write_atomically(path, writers[ending](self))
-
-    def tables(self) -> list[Table]:
-        return [_box_table(self), *(t for own in self.controllers for t in _tables(self, own))]
 
 
 def as_record(sheet: BoundsSheet) -> dict[str, Any]:
@@ -182,71 +179,3 @@ def _matlab(sheet: BoundsSheet) -> bytes:
     savemat(stream, plain(record), long_field_names=True)
     # The header's free text holds the time of writing, which would make each file differ.
     return b"MATLAB 5.0 MAT-file".ljust(116) + stream.getvalue()[116:]
-
-
-def _box_table(sheet: BoundsSheet) -> Table:
-    paper = {name: f"{low:g} to {high:g}" for name, (low, high) in sheet.paper_bounds.items()}
-    header = ("rate", "lower", "estimate", "upper", "status", "paper's bounds")
-    width = len(header) if paper else -1
-    rows = (
-        (
-            f"{own.symbol} {own.meaning}",
-            *map(number, (own.lower, own.estimate, own.upper)),
-            own.status,
-            paper.get(name, ""),
-        )[:width]
-        for name, own in sheet.bounds.items()
-    )
-    return Table(f"{sheet.title}: (A2) bounds, per day", header[:width], tuple(rows), sheet.notes)
-
-
-def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
-    verdict = "enough" if own.cap_is_enough else "not enough"
-    claims = Table(
-        f"{own.controller}: guarantees",
-        ("basis", "claim", "rests on assumed"),
-        tuple(
-            (
-                c.basis,
-                c.text,
-                ", ".join(sheet.bounds[r].symbol for r in sheet.assumptions_behind(c)),
-            )
-            for c in own.claims
-        ),
-        (
-            "Gains: " + ", ".join(f"{key} {value:.6g}" for key, value in own.gains.items()) + ".",
-            f"The cap of {sheet.cap:g} is {verdict}: the worst plant needs {own.needed_cap:.3g}.",
-        ),
-    )
-    stress = Table(
-        f"{own.controller}: simulated worst case",
-        ("over", "reach target", "days to target", "deaths", "peak infected", "quarantine"),
-        tuple(
-            (
-                f"{worst.plants} {plants}",
-                str(worst.reached),
-                *map(number, (worst.days_to_target, worst.deaths, worst.peak_infected)),
-                number(worst.quarantine_days),
-            )
-            for plants, worst in own.stress.items()
-        ),
-        (f"Target: {own.target}.", *paper_comparison(own)),
-    )
-    return [claims, stress]
-
-
-def paper_comparison(own: ControllerSheet) -> tuple[str, ...]:
-    """A sentence on the effort saved, or not; none if the paper picks no bounds."""
-    ours, paper = own.effort, own.paper_effort
-    if paper is None:
-        return ()
-    saved = 1 - ours.total_action / paper.total_action if paper.total_action else 0.0
-    verdict = f"save {saved:.1%} of the" if saved > 0 else f"cost {-saved:.1%} more"
-    if abs(saved) < 0.0005:
-        verdict = "need the same"
-    return (
-        f"Against the paper's bounds, these {verdict} total action "
-        f"({number(ours.total_action)} against {number(paper.total_action)}), with "
-        f"{number(ours.quarantine_days)} quarantine days against {number(paper.quarantine_days)} "
-        f"and {number(ours.deaths)} deaths against {number(paper.deaths)}.",
-    )

@@ -5,9 +5,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calib.display.numbers import Displayed, Table, number
+from calib.digits import number
 from calib.errors import ComputationError
 from calib.scenarios.scenario import Scenario
+from calib.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuning(Displayed):
+class Tuning(Shown):
     """`best` is the cheapest setting found that meets `limit`, or else the one that comes closest.
 
     Attributes
@@ -87,39 +88,7 @@ class Tuning(Displayed):
         self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
     ) -> "Figure":
         """Draw deaths against quarantine. `path` saves the figure as .png, .svg or .pdf."""
-        from calib.display.charts.design_charts import tuning_chart
-        from calib.display.charts.figures import plot
-
-        return plot(tuning_chart(self), path, scale)
-
-    def tables(self) -> list[Table]:
-        trials = {
-            "tuned" if self.met else "closest": self.best,
-            "default": self.default,
-            "history": self.history,
-        }
-        rows = (
-            (
-                label,
-                *map(number, (trial.quarantine_days, trial.deaths, trial.peak_infected)),
-                f"{trial.share_met:.1%}",
-            )
-            for label, trial in trials.items()
-        )
-        gains = (
-            f"The {label} gains: " + ", ".join(f"{k} {v:.4g}" for k, v in trial.gains.items()) + "."
-            for label, trial in trials.items()
-            if trial.gains
-        )
-        units = f"Figures are medians. Quarantine is in {self.quarantine_meaning}."
-        return [
-            Table(
-                f"{self.title}: {self.controller} for {limit_text(self.limit)}",
-                ("setting", "quarantine", "deaths", "peak infected", "draws in limit"),
-                tuple(rows),
-                (*gains, units, *self.notes),
-            )
-        ]
+        return self._plot(path, scale)
 
 
 def limit_text(limit: dict[str, float]) -> str:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from calib.analysis.analysis import Analysis
 from calib.display import wording
+from calib.display.cautions import doubts, not_converged
 from calib.display.charts.chart import SCALES, Chart
 from calib.display.charts.figures import FIGURE_FORMATS, plot
-from calib.display.tables.table import DataTable
+from calib.display.tables.table import Table
 from calib.display.tables.table_formats import TABLE_FORMATS
 from calib.errors import InputError
 from calib.files import write_atomically
-from calib.report.findings import doubts, not_converged
 from calib.report.index_page import REPORT_FILE, index_sections
 from calib.report.page import render
 from calib.report.sections import Section, flattened, sections_of
@@ -75,7 +75,7 @@ def write_index(analyses: Sequence[Analysis], folder: Path, exports: Exports) ->
 
 def _export(sections: Sequence[Section], folder: Path, exports: Exports) -> None:
     for block in (block for section in sections for block in flattened(section.blocks)):
-        if isinstance(block, DataTable):
+        if isinstance(block, Table):
             for ending, as_format in (TABLE_FORMATS[name] for name in exports.tables):
                 write_atomically(folder / "tables" / (block.name + ending), as_format(block))
         elif isinstance(block, Chart):

@@ -11,36 +11,9 @@ from calib.models.all_models import get_model
 from calib.scenarios.runs import Run
 
 
-def doubts(fit: Fit) -> list[str]:
-    """What a reader must know before any figure."""
-    said = []
-    if fit.source.simulated:
-        said.append("These data are simulated. They describe no real place or people.")
-    if not fit.diagnostics.converged:
-        said.append(not_converged(fit))
-    return said
-
-
-def not_converged(fit: Fit) -> str:
-    return f"The {wording.model_title(fit.model)} fit did not converge. Do not rely on its figures."
-
-
-def _controlled(own: ModelAnalysis) -> list[Run]:
-    """Every model's runs begin with history and no action."""
-    return list(own.controllers.runs[2:])
-
-
-def hand_over(analysis: Analysis) -> list[str]:
-    runs = (run for own in analysis.models.values() for run in _controlled(own))
-    dates = {run.dates[run.hand_over_day] for run in runs if run.dates and run.hand_over_day}
-    if not dates:
-        return []
-    return [f"The controllers take over on {wording.listed(map(wording.day, sorted(dates)))}."]
-
-
 def findings(analysis: Analysis) -> list[str]:
     lead = analysis.lead
-    ruled = next(filter(_controlled, analysis.models.values()), lead)
+    ruled = next((own for own in analysis.models.values() if own.controlled), lead)
     said = (_reported(lead.fit), _spread(lead.fit), _unchecked(lead), _steered(ruled), _left(ruled))
     return [sentence for sentence in (*said, _untold(lead.fit)) if sentence]
 
@@ -96,25 +69,8 @@ def _unchecked(own: ModelAnalysis) -> str:
     )
 
 
-def weak_baseline(analysis: Analysis) -> list[str]:
-    """A caution where taking the measures away can save a life or more."""
-
-    def least_change(own: ModelAnalysis) -> float:
-        change = own.controllers[NONE.name].differences["deaths"]
-        return wording.middle(change) if change.lower is None else change.lower
-
-    weak = [wording.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
-    if not weak:
-        return []
-    return [
-        f"In {wording.listed(weak)}, “none” can give fewer deaths than history. It rests on the "
-        "first days, when spread was slow or is poorly known, so it is a poor guide there to what "
-        "no action would have brought."
-    ]
-
-
 def _steered(own: ModelAnalysis) -> str:
-    runs, history = _controlled(own), own.controllers.runs[0]
+    runs, history = own.controlled, own.controllers.runs[0]
     if not runs:
         return ""
     run = runs[0]
@@ -131,7 +87,7 @@ def _steered(own: ModelAnalysis) -> str:
 
 
 def _left(own: ModelAnalysis) -> str:
-    runs = _controlled(own)
+    runs = own.controlled
     if not runs or runs[0].rebound.rt <= 1:
         return ""
     rebound = runs[0].rebound

@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
 from calib.analysis.analysis import Analysis
+from calib.digits import number
 from calib.display import wording
+from calib.display.cautions import doubts, weak_baseline
 from calib.display.charts.comparison_charts import studies_chart
-from calib.display.numbers import number
 from calib.display.tables.table import (
     Cell,
     Column,
-    DataTable,
     Row,
+    Table,
     figure,
     outcome_cell,
     outcome_column,
 )
-from calib.report.findings import doubts, weak_baseline
 from calib.report.sections import Points, Section
 
 REPORT_FILE = "report.html"
@@ -60,7 +60,7 @@ def index_sections(analyses: Sequence[Analysis]) -> list[Section]:
     ]
 
 
-def _overview(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
+def _overview(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
     def row(analysis: Analysis, name: str) -> Row:
         fit, seen = analysis.lead.fit, analysis.lead.controllers.observed
         deaths = seen.get("deaths")
@@ -86,10 +86,10 @@ def _overview(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
         Column("error in cases", ("confirmed_error",)),
         Column("error in deaths", ("deaths_error",)),
     )
-    return DataTable("studies", "What was reported", columns, tuple(map(row, analyses, names)))
+    return Table("studies", "What was reported", columns, tuple(map(row, analyses, names)))
 
 
-def _bounds(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
+def _bounds(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
     first = analyses[0].lead.fit
     labels = {
         n: label for n, label in wording.rate_labels(first.model).items() if n in first.bounds
@@ -101,7 +101,7 @@ def _bounds(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
         band = " to ".join(map(number, ends))
         return Cell(number(found.estimate) + status, (found.estimate, *ends), band)
 
-    return DataTable(
+    return Table(
         "bounds",
         "Each estimate over its (A2) bounds, per day",
         (Column("study"), *(outcome_column(label, rate) for rate, label in labels.items())),
@@ -109,7 +109,7 @@ def _bounds(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
     )
 
 
-def _deaths(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
+def _deaths(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
     found = [
         {(run.model, run.label): run for own in analysis.models.values() for run in own.controllers}
         for analysis in analyses
@@ -129,6 +129,6 @@ def _deaths(analyses: Sequence[Analysis], names: Sequence[str]) -> DataTable:
         outcome_column(name, f"deaths_{a.name}") for name, a in zip(names, analyses, strict=True)
     )
     columns = (Column("model"), Column("controller"), *studies)
-    return DataTable(
+    return Table(
         "deaths", "Deaths under each controller (median, over its band)", columns, tuple(rows)
     )

@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calib.analysis.analysis import Analysis, ModelAnalysis
-from calib.design.bounds_sheet import CONDITIONS, paper_comparison
+from calib.design.bounds_sheet import CONDITIONS
 from calib.display import wording
+from calib.display.cautions import hand_over, weak_baseline
 from calib.display.charts import fit_charts
 from calib.display.charts.chart import Chart
 from calib.display.charts.comparison_charts import comparison_chart
 from calib.display.charts.replay_charts import phases_chart, replay_chart
 from calib.display.tables import control_tables, fit_tables
-from calib.display.tables.table import DataTable
+from calib.display.tables.design_tables import paper_comparison
+from calib.display.tables.table import Table
 from calib.models.all_models import get_model
-from calib.report.findings import assumptions, findings, hand_over, weak_baseline
+from calib.report.findings import assumptions, findings
 from calib.scenarios.runs import Replay
 
 _MOST_REPAIRS_UNFOLDED = 10
@@ -41,7 +43,7 @@ class Folded:
     blocks: tuple["Block", ...]
 
 
-Block = str | Heading | Points | Folded | DataTable | Chart
+Block = str | Heading | Points | Folded | Table | Chart
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.arrays import Floats
-from calib.display.numbers import Displayed, Table
 from calib.files import safe_csv_text, write_atomically
 from calib.loop.outcomes import DailyPath, Outcome
 from calib.scenarios.scenario import Scenario
+from calib.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,7 +118,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replay(Displayed):
+class Replay(Shown):
     """Runs of one epidemic. Iterate over it, or index it by position, label or controller.
 
     Attributes
@@ -178,15 +178,7 @@ class Replay(Displayed):
 
         The replayed `fit` adds its observations and measures. `scale` is "linear" or "log".
         """
-        from calib.display.charts.figures import plot
-        from calib.display.charts.replay_charts import replay_chart
-
-        return plot(replay_chart(self, fit), path, scale)
-
-    def tables(self) -> list[Table]:
-        from calib.display.tables.replay_tables import replay_tables
-
-        return replay_tables(self)
+        return self._plot(path, scale, fit=fit)
 
 
 def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:

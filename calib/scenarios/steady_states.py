@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.display.numbers import Displayed, Table, number
 from calib.errors import InputError
 from calib.models import seir_equilibria
 from calib.models.seir import SEIR
 from calib.models.seir_equilibria import Equilibrium
 from calib.scenarios.presets import preset_names, read_preset, split_settings
+from calib.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,11 +21,10 @@ if TYPE_CHECKING:
 # The models that have isolated equilibria, and the module that finds them.
 _ANALYSES = {SEIR.name: seir_equilibria}
 _R0_VALUES = tuple(np.arange(1, 81) / 20)
-_SHOWN_R0 = (0.5, 1.0, 1.5, 2.5, 3.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SteadyStates(Displayed):
+class SteadyStates(Shown):
     """`equilibria` are at the preset's R0, and `bifurcation` at R0 up to 4, for each u."""
 
     title: str
@@ -40,18 +39,7 @@ class SteadyStates(Displayed):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the bifurcation diagram. `path` saves it as .png, .svg or .pdf."""
-        from calib.display.charts.design_charts import bifurcation_chart
-        from calib.display.charts.figures import plot
-
-        return plot(bifurcation_chart(self), path)
-
-    def tables(self) -> list[Table]:
-        first_u = self.equilibria[0].u
-        shown = [p for p in self.bifurcation if p.u == first_u and round(p.r0, 6) in _SHOWN_R0]
-        return [
-            _table(f"{self.title}: equilibria under a constant u", self.equilibria),
-            _table("The bifurcation at R0 = 1", shown),
-        ]
+        return self._plot(path)
 
 
 def steady_states(
@@ -73,16 +61,3 @@ def steady_states(
         tuple(point for u in actions for point in analysis.equilibria(rates, u)),
         tuple(point for u in actions for point in analysis.bifurcation(rates, _R0_VALUES, u)),
     )
-
-
-def _table(title: str, points: Sequence[Equilibrium]) -> Table:
-    rows = (
-        (
-            p.kind,
-            *map(number, (p.r0, p.u, p.susceptible, p.exposed, p.infected, p.cut)),
-            number(round(p.growth, 9) + 0.0),
-            "yes" if p.stable else "no",
-        )
-        for p in points
-    )
-    return Table(title, ("state", "R0", "u", "S", "E", "I", "cut", "growth", "stable"), tuple(rows))

@@ -13,13 +13,14 @@ import pytest
 
 import calib
 from calib.control.all_controllers import CONTROLLERS
+from calib.display.cautions import weak_baseline
 from calib.display.charts.chart import Chart
 from calib.display.charts.fit_charts import profiles_chart
 from calib.display.charts.palette import controller_look
 from calib.display.tables.control_tables import guarantees_table
-from calib.display.tables.table import Column, DataTable
+from calib.display.tables.table import Column, Table
 from calib.display.tables.table_formats import as_latex
-from calib.report.findings import findings, weak_baseline
+from calib.report.findings import findings
 from calib.report.sections import flattened, sections_of
 from calib.series.series import Repair
 
@@ -162,7 +163,7 @@ def test_a_name_is_not_a_formula_in_csv(hostile):
 
 
 def test_a_name_is_not_a_command_in_latex():
-    table = DataTable("t", "$x_{", (Column("a"),), (("[\\input{x} & 5% α",),))
+    table = Table("t", "$x_{", (Column("a"),), (("[\\input{x} & 5% α",),))
     text = as_latex(table)
     assert r"\caption{\$x\_\{}" in text
     assert r"{[}\textbackslash{}input\{x\} \& 5\% $\alpha$ \\" in text

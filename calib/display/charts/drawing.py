@@ -15,9 +15,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from calib.arrays import Floats
+from calib.digits import brief
 from calib.display.charts.chart import Key, Look, Panel, Rule, Scale, Trace
 from calib.display.charts.palette import GUIDE, INK
-from calib.display.numbers import brief
 from calib.display.wording import printable
 
 PANEL_INCHES = (4.4, 2.9)

@@ -11,8 +11,8 @@ from calib.display import wording
 from calib.display.tables.table import (
     Cell,
     Column,
-    DataTable,
     Row,
+    Table,
     figure,
     outcome_cell,
     outcome_column,
@@ -42,7 +42,7 @@ def _gain(value: float) -> str:
     return f"{value:.{digits}g}"
 
 
-def gains_table(analysis: Analysis) -> DataTable:
+def gains_table(analysis: Analysis) -> Table:
     rows = (
         (
             sheet.controller,
@@ -60,10 +60,10 @@ def gains_table(analysis: Analysis) -> DataTable:
         Column("target", is_detail=True),
         Column("gains"),
     )
-    return DataTable("gains", "Gains, from each model's bounds", columns, tuple(rows))
+    return Table("gains", "Gains, from each model's bounds", columns, tuple(rows))
 
 
-def guarantees_table(analysis: Analysis) -> DataTable:
+def guarantees_table(analysis: Analysis) -> Table:
     rows: list[Row] = []
     for bounds, sheet in _all_designs(analysis):
         for claim in sheet.claims:
@@ -77,12 +77,10 @@ def guarantees_table(analysis: Analysis) -> DataTable:
         assumed = (own.symbol for own in bounds.bounds.values() if own.status != FROM_DATA)
         rows.append((sheet.controller, "cap", cap, ", ".join(assumed)))
     labels = ("controller", "basis", "claim", "rests on assumed")
-    return DataTable(
-        "guarantees", "What the gains promise", tuple(map(Column, labels)), tuple(rows)
-    )
+    return Table("guarantees", "What the gains promise", tuple(map(Column, labels)), tuple(rows))
 
 
-def stress_table(analysis: Analysis) -> DataTable:
+def stress_table(analysis: Analysis) -> Table:
     rows = (
         (
             sheet.controller,
@@ -96,7 +94,7 @@ def stress_table(analysis: Analysis) -> DataTable:
         for plants, worst in sheet.stress.items()
     )
     names = ("reach_target", "days_to_target", "deaths", "peak_infected")
-    return DataTable(
+    return Table(
         "worst-cases",
         "The worst simulated case",
         (Column("controller"), Column("over"), *(Column(n.replace("_", " "), (n,)) for n in names)),
@@ -117,7 +115,7 @@ def _outcome_cells(run: Run, is_history: bool) -> Row:
     )
 
 
-def comparison_table(analysis: Analysis) -> DataTable:
+def comparison_table(analysis: Analysis) -> Table:
     seen = analysis.lead.controllers.observed
     deaths, peak = (figure(seen.get(name), ",.0f") for name in ("deaths", "peak_infected"))
     rows: list[Row] = [
@@ -139,7 +137,7 @@ def comparison_table(analysis: Analysis) -> DataTable:
     ]
     if peak.text and "recovered" not in analysis.lead.fit.diagnostics.residuals:
         notes.append("The observed peak rests on recoveries that were not fitted.")
-    return DataTable(
+    return Table(
         "controllers",
         "Every controller against what happened",
         (Column("model"), Column("controller"), _DEATHS, _SAVED, _PEAK, _QUARANTINE),
@@ -148,7 +146,7 @@ def comparison_table(analysis: Analysis) -> DataTable:
     )
 
 
-def timing_table(analysis: Analysis) -> DataTable:
+def timing_table(analysis: Analysis) -> Table:
     def when(run: Run, outcome: Outcome) -> str:
         time = outcome.estimate if outcome.lower is None else outcome.median
         return "never" if time is None or not run.dates else str(run.dates[math.ceil(time)])
@@ -173,10 +171,10 @@ def timing_table(analysis: Analysis) -> DataTable:
         Column("Rt if all measures end", ("rt_if_measures_end",)),
     )
     note = "Where Rt would be above 1 once measures end, the epidemic is held back but not over."
-    return DataTable("timing", "Timing, and what is left at the end", columns, tuple(rows), (note,))
+    return Table("timing", "Timing, and what is left at the end", columns, tuple(rows), (note,))
 
 
-def scenarios_table(own: ModelAnalysis) -> DataTable:
+def scenarios_table(own: ModelAnalysis) -> Table:
     replay, history = own.scenarios, own.controllers.runs[0]
     rows = (
         (
@@ -186,7 +184,7 @@ def scenarios_table(own: ModelAnalysis) -> DataTable:
         )
         for run in (history, *replay)
     )
-    return DataTable(
+    return Table(
         f"scenarios-{replay.model}",
         f"Scenarios in {wording.model_title(replay.model)}",
         (
@@ -202,7 +200,7 @@ def scenarios_table(own: ModelAnalysis) -> DataTable:
     )
 
 
-def phases_table(own: ModelAnalysis, graded: Phases) -> DataTable:
+def phases_table(own: ModelAnalysis, graded: Phases) -> Table:
     fit, (history, *others) = own.fit, own.controllers.runs
     acting = [run for run in others if run.controller != NONE.name]
     seen = fit.fitted.confirmed * math.nan if fit.observed is None else fit.observed.confirmed
@@ -233,4 +231,4 @@ def phases_table(own: ModelAnalysis, graded: Phases) -> DataTable:
         "totals at the phase's end; “none” is the projection with no action."
     )
     title = f"{wording.model_title(fit.model)}: effort by lockdown phase"
-    return DataTable(f"phases-{fit.model}", title, columns, tuple(rows), (note,))
+    return Table(f"phases-{fit.model}", title, columns, tuple(rows), (note,))

@@ -6,12 +6,12 @@ import numpy as np
 
 from calib.calibration.fit import Fit
 from calib.display import wording
-from calib.display.tables.table import Cell, Column, DataTable, Row, figure, span, span_column
+from calib.display.tables.table import Cell, Column, Row, Table, figure, span, span_column
 from calib.models.all_models import get_model
 from calib.series.series import COUNTS
 
 
-def parameters_table(fit: Fit) -> DataTable:
+def parameters_table(fit: Fit) -> Table:
     names = {rate.name: (rate.symbol, rate.meaning) for rate in get_model(fit.model).rates}
     names["r0"] = ("R0", "new cases per case, with no measures")
     rows = (
@@ -33,10 +33,10 @@ def parameters_table(fit: Fit) -> DataTable:
         Column("status"),
     )
     title = f"{wording.place(fit)}: {wording.model_title(fit.model)}, {wording.window(fit)}"
-    return DataTable(f"parameters-{fit.model}", title, columns, tuple(rows))
+    return Table(f"parameters-{fit.model}", title, columns, tuple(rows))
 
 
-def data_table(fit: Fit) -> DataTable:
+def data_table(fit: Fit) -> Table:
     rows: list[Row] = []
     for name in COUNTS:
         total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
@@ -52,21 +52,21 @@ def data_table(fit: Fit) -> DataTable:
         Column("on"),
         Column(f"days known, of {len(fit.fitted.date):,}", ("days_known",)),
     )
-    return DataTable("data", "The series", columns, tuple(rows))
+    return Table("data", "The series", columns, tuple(rows))
 
 
-def repairs_table(fit: Fit) -> DataTable:
+def repairs_table(fit: Fit) -> Table:
     rows = ((r.date.isoformat(), r.column, r.message) for r in fit.repairs)
     columns = (Column("date"), Column("count"), Column("what was found and done"))
-    return DataTable("repairs", "Repairs and notes", columns, tuple(rows))
+    return Table("repairs", "Repairs and notes", columns, tuple(rows))
 
 
-def measures_table(fit: Fit) -> DataTable:
+def measures_table(fit: Fit) -> Table:
     rows = ((measure.date.isoformat(), measure.name) for measure in fit.measures)
-    return DataTable("measures", "Dated measures", (Column("date"), Column("measure")), tuple(rows))
+    return Table("measures", "Dated measures", (Column("date"), Column("measure")), tuple(rows))
 
 
-def models_table(fits: Sequence[Fit]) -> DataTable:
+def models_table(fits: Sequence[Fit]) -> Table:
     """AIC compares models only on the same counts, and a fit may leave recoveries aside."""
     counts = [
         name for name in ("confirmed", "deaths", "active") if name in fits[0].diagnostics.errors
@@ -97,10 +97,10 @@ def models_table(fits: Sequence[Fit]) -> DataTable:
         else "The models were fitted to different counts, so AIC cannot compare them."
     )
     notes = ("Errors are on the running totals. " + note,)
-    return DataTable("models", "How well each model fits", columns, tuple(rows), notes)
+    return Table("models", "How well each model fits", columns, tuple(rows), notes)
 
 
-def correlations_table(fit: Fit) -> DataTable:
+def correlations_table(fit: Fit) -> Table:
     found = fit.diagnostics.correlations
     symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates}
     labels = [symbols.get(name, name.replace("_", " ")) for name in found.names]
@@ -109,7 +109,7 @@ def correlations_table(fit: Fit) -> DataTable:
         for label, row in zip(labels, found.matrix, strict=True)
     ]
     columns = (Column(label, (name,)) for label, name in zip(labels, found.names, strict=True))
-    return DataTable(
+    return Table(
         "correlations",
         "Correlations between the estimates",
         (Column("estimate"), *columns),
@@ -118,7 +118,7 @@ def correlations_table(fit: Fit) -> DataTable:
     )
 
 
-def residuals_table(fit: Fit) -> DataTable:
+def residuals_table(fit: Fit) -> Table:
     rows = (
         (
             wording.COUNT_NAMES[name],
@@ -130,7 +130,7 @@ def residuals_table(fit: Fit) -> DataTable:
         for name, check in fit.diagnostics.residuals.items()
     )
     names = ("noise", "dispersion", "autocorrelation", "weekday_ratio")
-    return DataTable(
+    return Table(
         "residuals",
         "Residual checks",
         (Column("count"), *(Column(name.replace("_", " "), (name,)) for name in names)),

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from calib.display.numbers import Table, brief, number
+from calib.digits import brief, number
+from calib.display.tables.table import Table, text_table
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Replay, Run
 
@@ -63,10 +64,10 @@ def _outcomes(replay: Replay, runs: list[Run]) -> Table:
         notes.append(
             f"Each figure is the median ({replay.level:.0%} band) of {replay.draws} draws."
         )
-    return Table(
+    return text_table(
         f"{replay.title}: {replay.model} outcomes",
         ("run", "deaths", "cases", "peak infected", "quarantine"),
-        tuple(rows),
+        rows,
         tuple(notes),
     )
 
@@ -86,10 +87,10 @@ def _timing(replay: Replay, runs: list[Run]) -> Table:
     if "peak_day" in replay.observed:
         rows.append(("observed", _when(runs[0])(replay.observed["peak_day"]), "", "", "", ""))
     targets = _grouped([(run.label, run.target) for run in runs])
-    return Table(
+    return text_table(
         "Timing and effort",
         ("run", "peak on", "Rt < 1\non day", "days to\ntarget", "policy\nchanges", "final\naction"),
-        tuple(rows),
+        rows,
         (
             f"Final action, at the estimate: {replay.action_meaning}.",
             *(f"Target of {labels}: {target}." for target, labels in targets.items()),
@@ -102,7 +103,7 @@ def _differences(runs: list[Run]) -> Table:
     names = ("deaths", "peak_infected", "quarantine_days")
     rows = ((run.label, *(_cell(run.differences[n], *signed) for n in names)) for run in runs)
     header = ("run", "deaths", "peak infected", "quarantine")
-    return Table("Against history, draw by draw", header, tuple(rows))
+    return text_table("Against history, draw by draw", header, rows)
 
 
 def _rebounds(replay: Replay, runs: list[Run]) -> Table:
@@ -117,10 +118,10 @@ def _rebounds(replay: Replay, runs: list[Run]) -> Table:
         for run in runs
     )
     notes = _grouped([(run.label, note) for run in runs for note in run.notes])
-    return Table(
+    return text_table(
         "If every measure ended with the run",
         ("run", "ends on", "susceptible", "Rt then", f"deaths in {runs[0].rebound.days} days"),
-        tuple(rows),
+        rows,
         (*(f"{labels}: {note}" for note, labels in notes.items()), *replay.assumptions),
     )
 

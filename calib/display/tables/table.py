@@ -1,9 +1,9 @@
 """A table that is built once, and then shown in a terminal or a page, or saved as CSV or LaTeX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from calib.display.numbers import brief, number
+from calib.digits import brief, number
 from calib.display.wording import middle
 from calib.loop.outcomes import Outcome
 
@@ -34,7 +34,7 @@ Row = Sequence[Cell | str]
 
 
 @dataclass(frozen=True)
-class DataTable:
+class Table:
     """`name` is its file's name, without an ending."""
 
     name: str
@@ -50,6 +50,14 @@ class DataTable:
         ]
 
     @property
+    def header(self) -> tuple[str, ...]:
+        return tuple(column.label for column in self.columns)
+
+    @property
+    def texts(self) -> list[tuple[str, ...]]:
+        return [tuple(cell.text for cell in row) for row in self.cells]
+
+    @property
     def width(self) -> int:
         """The fewest characters across, if only the column labels may wrap."""
         cells = self.cells
@@ -57,6 +65,13 @@ class DataTable:
             max(map(len, (*column.label.split(), *(row[index].text for row in cells))))
             for index, column in enumerate(self.columns)
         )
+
+
+def text_table(
+    title: str, header: Iterable[str], rows: Iterable[Row], notes: Iterable[str] = ()
+) -> Table:
+    """A table that is only shown, and so needs no name and no numbers behind its cells."""
+    return Table("", title, tuple(map(Column, header)), tuple(rows), tuple(notes))
 
 
 def figure(value: float | None, pattern: str = "") -> Cell:

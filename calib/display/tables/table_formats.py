@@ -1,10 +1,11 @@
-"""A table as text, as a DataFrame, as CSV and as LaTeX."""
+"""A table as text, as HTML, as a DataFrame, as CSV and as LaTeX."""
 
+import textwrap
+from html import escape
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
-from calib.display.numbers import Table
-from calib.display.tables.table import Cell, DataTable
+from calib.display.tables.table import Cell, Table
 from calib.display.wording import printable
 from calib.files import safe_csv_text
 
@@ -32,18 +33,41 @@ _LATEX = str.maketrans(
 _LONGEST_UNWRAPPED = 45
 
 
-def as_text(table: DataTable) -> Table:
+def narrowed(table: Table) -> Table:
     """For 80 columns: without the bands and the columns of detail."""
     kept = [index for index, column in enumerate(table.columns) if not column.is_detail]
     return Table(
+        table.name,
         table.title,
-        tuple(table.columns[index].label for index in kept),
-        tuple(tuple(printable(row[index].text) for index in kept) for row in table.cells),
+        tuple(table.columns[index] for index in kept),
+        tuple(tuple(_printable_lines(row[index].text) for index in kept) for row in table.cells),
         tuple(map(printable, table.notes)),
     )
 
 
-def as_frame(table: DataTable) -> "pd.DataFrame":
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def as_text(table: Table) -> str:
+    rows = [[cell.replace("\n", " ") for cell in row] for row in (table.header, *table.texts)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([table.title, *lines, *(textwrap.fill(note, 100) for note in table.notes)])
+
+
+def as_html(table: Table) -> str:
+    def line(tag: str, cells: tuple[str, ...]) -> str:
+        texts = (escape(cell).replace("\n", "<br>") for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+    body = "".join(line("td", row) for row in table.texts)
+    notes = "".join(f"<p>{escape(note)}</p>" for note in table.notes)
+    caption = f"<caption>{escape(table.title)}</caption>"
+    return f"<table>{caption}{line('th', table.header)}{body}</table>{notes}"
+
+
+def as_frame(table: Table) -> "pd.DataFrame":
     """Numbers in full, with each end of an interval in a column of its own."""
     import pandas as pd
 
@@ -59,7 +83,7 @@ def as_frame(table: DataTable) -> "pd.DataFrame":
     return pd.DataFrame(records)
 
 
-def as_csv(table: DataTable) -> str:
+def as_csv(table: Table) -> str:
     guarded = as_frame(table).map(lambda v: safe_csv_text(v) if isinstance(v, str) else v)
     return guarded.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
@@ -76,7 +100,7 @@ def _latex_rows(row: list[Cell]) -> list[str]:
     return [" & ".join(line) + r" \\" for line in lines]
 
 
-def as_latex(table: DataTable) -> str:
+def as_latex(table: Table) -> str:
     """A table environment that shrinks to the width of the text where it must."""
     kinds = ""
     for index, column in enumerate(table.columns):

@@ -1,0 +1,62 @@
+"""Which tables and which chart show each kind of result."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from calib.analysis.analysis import Analysis
+from calib.calibration.fit import Fit
+from calib.design.bounds_sheet import BoundsSheet
+from calib.design.tuning_result import Tuning
+from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
+from calib.display.charts.chart import Chart
+from calib.display.tables import control_tables, design_tables, replay_tables, summaries
+from calib.display.tables.table import Table
+from calib.display.tables.table_formats import as_frame, as_html, as_text, narrowed
+from calib.scenarios.runs import Replay
+from calib.scenarios.steady_states import SteadyStates
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_TABLES: dict[type, Callable[[Any], list[Table]]] = {
+    Analysis: summaries.run_summary,
+    BoundsSheet: design_tables.sheet_tables,
+    Fit: summaries.fit_summary,
+    Replay: replay_tables.replay_tables,
+    SteadyStates: design_tables.equilibria_tables,
+    Tuning: design_tables.tuning_tables,
+}
+_CHARTS: dict[type, Callable[..., Chart]] = {
+    Analysis: comparison_charts.comparison_chart,
+    Fit: fit_charts.fit_chart,
+    Replay: replay_charts.replay_chart,
+    SteadyStates: design_charts.bifurcation_chart,
+    Tuning: design_charts.tuning_chart,
+}
+_FRAMES: dict[type, Callable[[Any], Table]] = {Analysis: control_tables.comparison_table}
+
+
+def tables_of(result: object) -> list[Table]:
+    return [narrowed(table) for table in _TABLES[type(result)](result)]
+
+
+def text_of(result: object) -> str:
+    return "\n\n".join(map(as_text, tables_of(result)))
+
+
+def html_of(result: object) -> str:
+    return "".join(map(as_html, tables_of(result)))
+
+
+def frame_of(result: object) -> "pd.DataFrame":
+    return as_frame(_FRAMES[type(result)](result))
+
+
+def figure_of(
+    result: object, path: str | os.PathLike[str] | None, scale: str | None, **choices: Any
+) -> "Figure":
+    from calib.display.charts.figures import plot
+
+    return plot(_CHARTS[type(result)](result, **choices), path, scale)
