@@ -13,8 +13,10 @@ from calib.arrays import Floats
 from calib.control.controller import Controller, Knowledge, Law
 from calib.errors import ComputationError
 from calib.loop import kernel
-from calib.loop.kernel import Actuator, Goal, Sensor, Timing
+from calib.loop.actuator import Actuator
+from calib.loop.kernel import Goal, Record, Timing, Wiring
 from calib.loop.limits import Limits
+from calib.loop.sensor import Sensor
 from calib.models.compiling import callback
 from calib.models.integrator import STEPS_PER_DAY, compiled_flows
 from calib.models.plant import Plant, Trajectory, observe
@@ -65,8 +67,8 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     shared = _shared_arguments(loop)
 
     def run(rows: slice) -> None:
-        own = (array[rows] for array in (seeds, rates, actions, states, moved, events))
-        kernel.run_together(*shared, *own)
+        own = Record(*(array[rows] for array in (rates, actions, states, moved, events)))
+        kernel.run_together(*shared, seeds[rows], own)
 
     size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
     chunks = [slice(first, first + size) for first in range(0, count, size)]
@@ -91,13 +93,20 @@ def _cores() -> int:
 
 
 def _shared_arguments(loop: Loop) -> tuple[object, ...]:
-    law, limits, model = loop.law, loop.limits, loop.knowledge.model
-    target = law.target
+    law, model = loop.law, loop.knowledge.model
     return (
         compiled_flows(model),
         callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
         callback(law.init, kernel.INIT_SIGNATURE),
         callback(law.step, kernel.STEP_SIGNATURE),
+        _wiring(loop),
+    )
+
+
+def _wiring(loop: Loop) -> Wiring:
+    law, limits, model = loop.law, loop.limits, loop.knowledge.model
+    target = law.target
+    return Wiring(
         model.routes,
         np.array(law.constants, float),
         _timing(loop),

@@ -62,6 +62,11 @@ def hot_helper(function: Callable[..., Any]) -> Any:
     return numba.njit(error_model="numpy", _nrt=False, fastmath={"contract"})(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A hot helper with so many arguments that passing them would cost more than its work."""
+    return numba.njit(error_model="numpy", _nrt=False, inline="always")(function)
+
+
 @cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels take as an argument.
