@@ -1,14 +1,13 @@
 """What to replay, and the TOML file that says so."""
 
 import datetime as dt
-import json
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import tomli_w
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from calib.control.constant import HISTORY
@@ -83,7 +82,7 @@ class Scenario(Strict):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a scenario file."""
-        return write_atomically(path, _toml({"format": FORMAT, **fields_of(self)}))
+        return write_atomically(path, tomli_w.dumps({"format": FORMAT, **fields_of(self)}))
 
 
 def fields_of(scenario: Scenario) -> dict[str, Any]:
@@ -155,28 +154,3 @@ def shipped_scenarios(study: str) -> dict[str, Path]:
     folders = {folder.name: folder for folder in (bundled_datasets() / "scenarios").glob("*")}
     files = sorted(folders[study].glob("*.toml")) if study in folders else []
     return {file.stem: file for file in files}
-
-
-def _toml(fields: Mapping[str, Any]) -> str:
-    tables = {name: table for name, table in fields.items() if isinstance(table, Mapping)}
-    lines = _pairs({key: value for key, value in fields.items() if key not in tables})
-    for name, table in tables.items():
-        lines += ["", f"[{name}]", *_pairs(table)]
-    return "\n".join(lines) + "\n"
-
-
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _value(key)} = {_value(value)}"
-        for key, value in table.items()
-    ]
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pairs(value)) + " }"
-    if isinstance(value, tuple | list):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value)

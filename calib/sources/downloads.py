@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
-import pooch
+import platformdirs
 import requests
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
@@ -55,7 +55,7 @@ class _DownloadError(Exception):
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("CALIB_CACHE") or pooch.os_cache("calib"))
+    return Path(os.environ.get("CALIB_CACHE") or platformdirs.user_cache_dir("calib"))
 
 
 def find_local(remote: Remote) -> Path | None:
