@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.calibration.fit_writer import fit_text
+from calib.calibration.lmfit_parameters import as_parameters
 from calib.files import write_atomically
 from calib.fitting.history import History
 from calib.fitting.settings import Settings
@@ -21,6 +22,7 @@ from calib.sources.provenance import Measure, Source
 from calib.uncertainty.estimates import Band, Diagnostics, Estimate
 
 if TYPE_CHECKING:
+    import lmfit
     import pandas as pd
     from matplotlib.figure import Figure
 
@@ -92,6 +94,14 @@ class Fit(Shown):
             for name, found in (self.parameters | {"r0": self.r0}).items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def to_lmfit(self) -> "lmfit.Parameters":
+        """The estimate as lmfit's parameters, with the (A2) bounds as `min` and `max`.
+
+        A staged quantity also has a parameter for each stage: `lambda1_0`, `lambda1_1`, ...
+        `stderr` is the deviation over the draws, and `vary` is False for what was not fitted.
+        """
+        return as_parameters(self.parameters, self.bounds, self.history, self.draws)
 
     def plot(
         self,

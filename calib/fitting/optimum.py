@@ -9,10 +9,11 @@ from calib.arrays import Floats
 from calib.errors import ComputationError
 from calib.fitting.covariance import FIRST_GUESS, weights_for
 from calib.fitting.formulation import Design
+from calib.fitting.lmfit_solver import minimise
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
 from calib.fitting.problem import Problem
 from calib.fitting.settings import Settings
-from calib.fitting.solver import Solution, finish_with_lmfit, refit
+from calib.fitting.solver import Solution, refit
 from calib.fitting.starts import crude_rates, starting_points
 from calib.fitting.unknowns import ACTION, Unknowns
 from calib.fitting.variances import Variances, estimate_variances
@@ -87,11 +88,12 @@ def _best(solutions: list[Solution]) -> Solution:
 def _fit_new_counts(
     problem: Problem, theta: Floats, totals: Floats, smoothing: float
 ) -> tuple[Problem, Floats, Noise]:
+    """The problem under its final weights, a warm start made without them, and the noise."""
     spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
     variances, weights = Variances(FIRST_GUESS, {}), FIRST_GUESS
     problem = replace(problem, observation=NewCounts(spans, weights))
-    theta = refit(problem, theta, unknowns, tolerance=0.5).theta
-    for _ in range(_NOISE_ROUNDS):
+    theta = warm = refit(problem, theta, unknowns, tolerance=0.5).theta
+    for rounds_left in reversed(range(_NOISE_ROUNDS)):
         variances = estimate_variances(problem, theta, totals, weights, variances)
         before, weights = weights, weights_for(variances.noise)
         change = weights.variance(spans, spans.counts) / before.variance(spans, spans.counts)
@@ -101,10 +103,10 @@ def _fit_new_counts(
         problem = replace(
             problem, observation=NewCounts(spans, weights), drift={**problem.drift, **drift}
         )
-        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
-        if max(changes) < _NOISE_SETTLED:
+        if max(changes) < _NOISE_SETTLED or rounds_left == 0:
             break
-    return problem, theta, variances.noise
+        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
+    return problem, warm, variances.noise
 
 
 def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tuple[Problem, Floats]:
@@ -134,7 +136,10 @@ def find_optimum(design: Design, settings: Settings) -> Optimum:
         problem, theta, noise = _fit_new_counts(
             problem, _best(rough).theta, design.totals, settings.smoothing
         )
-    theta = refit(problem, theta, unknowns, tolerance=1e-3, most_steps=200).theta
-    solution = finish_with_lmfit(problem, theta, unknowns)
+    solution = minimise(problem, theta, unknowns)
+    if not solution.converged:
+        # lmfit's steps are straight, and crawl along a curved valley that the fast solver follows.
+        theta = refit(problem, solution.theta, unknowns, tolerance=1e-3, most_steps=200).theta
+        solution = minimise(problem, theta, unknowns)
     misfits = tuple(start.misfit for start in rough if np.isfinite(start.misfit))
     return Optimum(design, problem, solution, noise, misfits)

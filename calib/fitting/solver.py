@@ -1,15 +1,12 @@
-"""Solving the least-squares problem.
+"""The fast solver: a short Levenberg-Marquardt loop.
 
-lmfit finds the estimate and judges its convergence. Warm starts, profiles and draws need
-thousands of small refits, where its set-up and an SVD a step cost ten times the model, so they
-use a short Levenberg-Marquardt loop.
+Warm starts, profiles and draws need thousands of small refits, where lmfit's set-up and an SVD a
+step cost ten times the model.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import lmfit
 import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf, dpotrs
 
@@ -23,7 +20,6 @@ _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e14
 _LONGEST_STEP = 3.0
 _MOST_CORRECTIONS = 3
-_MOST_LMFIT_CALLS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,31 +130,3 @@ def refit(
             return Solution(theta, residuals, True)
         damping = max(damping * (0.1 if gained > 0.5 * promised else 2), _LEAST_DAMPING)
     return Solution(theta, residuals, False)
-
-
-def finish_with_lmfit(objective: Objective, start: Floats, unknowns: Unknowns) -> Solution:
-    """Run lmfit's trust-region least squares from `start`, with the exact Jacobian."""
-    parameters = lmfit.Parameters()
-    for i, (value, lower, upper) in enumerate(
-        zip(start, unknowns.lower, unknowns.upper, strict=True)
-    ):
-        parameters.add(f"x{i}", value=value, min=lower, max=upper)
-
-    def values(of: lmfit.Parameters) -> Floats:
-        return np.array([parameter.value for parameter in of.values()])
-
-    with warnings.catch_warnings():
-        # lmfit's own standard errors, which are not used, warn when a direction is flat.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        result = lmfit.minimize(
-            lambda trial: objective(values(trial))[0],
-            parameters,
-            method="least_squares",
-            jac=lambda trial: objective(values(trial))[1](),
-            x_scale=unknowns.scale,
-            ftol=1e-5,
-            max_nfev=_MOST_LMFIT_CALLS,
-            nan_policy="propagate",
-        )
-    theta = values(result.params)
-    return Solution(theta, objective(theta)[0], bool(result.success) and not result.aborted)

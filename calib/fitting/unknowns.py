@@ -6,9 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 
 ACTION = "action"
+
+
+def stage_names(name: str, knots: Ints) -> list[str]:
+    """What lmfit calls a quantity's values: `alpha`, or `lambda1_0`, `lambda1_1`, ... by stage."""
+    return [name] if len(knots) == 1 else [f"{name}_{stage}" for stage in range(len(knots))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,23 @@ class Unknowns:
             theta[block.index] = block.encode(values[name])
         return theta
 
+    def natural(self, theta: Floats) -> Floats:
+        return np.exp(theta, out=theta.copy(), where=self.is_log)
+
+    @cached_property
+    def names(self) -> list[str]:
+        named = {
+            at: name
+            for block in self.blocks.values()
+            for at, name in zip(block.index, stage_names(block.name, block.knots), strict=True)
+        }
+        return [named[at] for at in range(len(self))]
+
+    @cached_property
+    def is_log(self) -> Bools:
+        logs = [at for block in self.blocks.values() if block.is_log for at in block.index]
+        return np.isin(np.arange(len(self)), logs)
+
     @cached_property
     def lower(self) -> Floats:
         return self.pack({name: block.limits[0] for name, block in self.blocks.items()})
@@ -95,7 +117,4 @@ class Unknowns:
     @cached_property
     def scale(self) -> Floats:
         """The size of a large step in each unknown."""
-        scale = np.ones(len(self))
-        for block in self.blocks.values():
-            scale[block.index] = 1.0 if block.is_log else 0.1
-        return scale
+        return np.where(self.is_log, 1.0, 0.1)

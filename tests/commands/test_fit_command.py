@@ -82,5 +82,5 @@ def test_a_fit_that_did_not_converge_says_so_and_is_kept(cli, tmp_path, monkeypa
 
 
 def test_lmfit_reports_running_out_of_calls(monkeypatch):
-    monkeypatch.setattr("calib.fitting.solver._MOST_LMFIT_CALLS", 1)
+    monkeypatch.setattr("calib.fitting.lmfit_solver._MOST_CALLS", 1)
     assert not Outbreak().fit(intervals="wald").diagnostics.converged
