@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from calib.commands.assignments import parse_ranges, parse_values
 from calib.commands.console import print_json, print_tables
-from calib.commands.control_options import AsJson, Bounds, Gains, Start, parse_bounds, parse_gains
+from calib.commands.control_options import AsJson, Bounds, Gains, Start
 
 
 def bounds(
@@ -34,8 +35,8 @@ def bounds(
     is_preset = fit in preset_names() and not Path(fit).is_file()
     sheet = work_out(
         fit if is_preset else read_fit(fit),
-        bounds=parse_bounds(overrides),
-        gains=parse_gains(gains),
+        bounds=parse_ranges(overrides, "--bound"),
+        gains=parse_values(gains, "--set"),
         cap=cap,
         start=start,
     )

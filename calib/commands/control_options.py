@@ -1,13 +1,12 @@
 """The options that the commands on controllers share, and how their results are printed."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from calib.errors import InputError
+from calib.commands.assignments import parse_numbers, parse_ranges, parse_values
 
 
 def _hand_over(*names: str, text: str, metavar: str) -> Any:
@@ -60,7 +59,10 @@ class ControlOptions:
     bounds: Bounds = None
 
     def arguments(self) -> dict[str, Any]:
-        parsed = {"gains": parse_gains(self.gains), "bounds": parse_bounds(self.bounds)}
+        parsed = {
+            "gains": parse_values(self.gains, "--set"),
+            "bounds": parse_ranges(self.bounds, "--bound"),
+        }
         return asdict(self) | parsed
 
 
@@ -83,43 +85,3 @@ class LimitOptions:
         levels = None if self.levels is None else parse_numbers(self.levels, "--levels")
         fields = asdict(self) | {"levels": levels}
         return {key: value for key, value in fields.items() if value is not None}
-
-
-def parse_numbers(text: str, option: str, separator: str = ",") -> list[float]:
-    try:
-        return [float(part) for part in text.split(separator)]
-    except ValueError:
-        raise InputError(
-            f"{option} cannot be {text!r}. Give plain numbers, with {separator!r} between them."
-        ) from None
-
-
-def parse_pairs(
-    entries: Iterable[str] | None, option: str, separator: str = ","
-) -> dict[str, list[float]]:
-    pairs = {}
-    for entry in entries or ():
-        name, equals, text = entry.partition("=")
-        key = name.strip().lower()
-        if not equals:
-            raise InputError(f"{option} {entry} has no value. Write it as {option} KEY=VALUE.")
-        if key in pairs:
-            raise InputError(f"{option} {key} is given twice. Keep one.")
-        pairs[key] = parse_numbers(text, f"{option} {key}", separator)
-    return pairs
-
-
-def parse_gains(entries: Iterable[str] | None) -> dict[str, float]:
-    pairs = parse_pairs(entries, "--set")
-    for key, values in pairs.items():
-        if len(values) != 1:
-            raise InputError(f"--set {key} has {len(values)} values. Give one.")
-    return {key: values[0] for key, values in pairs.items()}
-
-
-def parse_bounds(entries: Iterable[str] | None) -> dict[str, tuple[float, float]]:
-    pairs = parse_pairs(entries, "--bound", ":")
-    for key, values in pairs.items():
-        if len(values) != 2:
-            raise InputError(f"--bound {key} needs two ends. Write it as --bound {key}=LOW:HIGH.")
-    return {key: (values[0], values[1]) for key, values in pairs.items()}

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.errors import InputError
+from calib.commands.assignments import parse_ranges, parse_values
 
 ModelName = Annotated[str, typer.Option(metavar="NAME", help="sirdq, sird or seir.")]
 Jobs = Annotated[
@@ -15,20 +15,6 @@ Jobs = Annotated[
 
 def _option(*names: str, metavar: str, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Fit")
-
-
-def _assignments(option: str, texts: list[str] | None, example: str) -> dict[str, list[float]]:
-    parsed = {}
-    for text in texts or ():
-        name, _, value = text.partition("=")
-        try:
-            numbers = [float(part) for part in value.replace(",", ":").split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) != example.count(":") + 1:
-            raise InputError(f"Cannot read --{option} {text}. Write it like --{option} {example}.")
-        parsed[name.strip()] = numbers
-    return parsed
 
 
 @dataclass(frozen=True)
@@ -68,8 +54,5 @@ class FitOptions:
 
     def keywords(self) -> dict[str, Any]:
         """The same choices as arguments of `calib.fit`."""
-        fix = _assignments("fix", self.fix, "lambda1=0.1")
-        return vars(self) | {
-            "fix": {name: value for name, (value,) in fix.items()},
-            "ranges": _assignments("range", self.ranges, "beta=0.1:0.5"),
-        }
+        fix, ranges = parse_values(self.fix, "--fix"), parse_ranges(self.ranges, "--range")
+        return vars(self) | {"fix": fix, "ranges": ranges}

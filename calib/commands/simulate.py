@@ -6,14 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from calib.commands.assignments import parse_numbers, parse_pairs
 from calib.commands.console import print_json, print_tables
-from calib.commands.control_options import (
-    AsJson,
-    Controllers,
-    LimitOptions,
-    parse_numbers,
-    parse_pairs,
-)
+from calib.commands.control_options import AsJson, Controllers, LimitOptions
 from calib.commands.groups import option_groups
 from calib.commands.replay import DailyRows, plot_option, show_replay
 from calib.errors import InputError

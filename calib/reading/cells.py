@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from calib.arrays import Bools
 from calib.reading.file_formats import Row, Table
 from calib.sources import size_limits
+from calib.sources.size_limits import refuse_above
 
 Codes = NDArray[np.int32]
 
@@ -89,11 +90,9 @@ def gather(
 
         longest = max(len(coder.codes) for coder in coders.values())
         distinct = sum(len(coder.seen) for coder in coders.values())
-        size_limits.refuse_above(size_limits.ROWS, longest, "rows", table.name)
-        size_limits.refuse_above(
-            size_limits.DISTINCT_CELLS, distinct, "different values", table.name
-        )
-        size_limits.refuse_above(size_limits.PLACES, len(places.seen), "places", table.name)
+        refuse_above(size_limits.ROWS, longest, "rows", table.name)
+        refuse_above(size_limits.DISTINCT_CELLS, distinct, "different values", table.name)
+        refuse_above(size_limits.PLACES, len(places.seen), "places", table.name)
     cells = {name: Cells(*coder.finish()) for name, coder in coders.items()}
     # A workbook leaves out the empty cells at the end of a row, so there they mean nothing.
     return Gathered(cells, *places.finish(), short if table.separator else [], long)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.sources import size_limits
+from calib.sources.size_limits import refuse_above
 from calib.sources.unpacking import check_text, is_workbook, open_text
 from calib.spelling import listed
 
@@ -49,7 +50,7 @@ def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
         table = _workbook_table(source, score)
     else:
         table = _text_table(source, score)
-    size_limits.refuse_above(size_limits.COLUMNS, len(table.header), "columns", table.name)
+    refuse_above(size_limits.COLUMNS, len(table.header), "columns", table.name)
     return table
 
 

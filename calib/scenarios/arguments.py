@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.control.all_controllers import feedback_controllers, get_controller
-from calib.control.constant import HISTORY, NONE
+from calib.control.all_controllers import get_controller
 from calib.errors import InputError
 from calib.models.model import Model
 from calib.scenarios.scenario import (
@@ -45,11 +44,6 @@ def given_only(**values: Any) -> dict[str, Any]:
 
 def under(controller: str) -> Scenario:
     return Scenario(control=Control(controller=controller))
-
-
-def default_scenarios(model: Model) -> list[Scenario]:
-    """History, no action, and each of the model's feedback controllers."""
-    return [under(each.name) for each in (HISTORY, NONE, *feedback_controllers(model))]
 
 
 def find_scenario(given: ScenarioLike, study: str) -> Scenario:

@@ -1,9 +1,7 @@
 """The papers' own examples, kept as TOML in datasets/presets."""
 
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +14,7 @@ from calib.models.model import SUSCEPTIBLE
 from calib.models.plant import Plant
 from calib.scenarios.arguments import as_list
 from calib.scenarios.epidemic import FASTEST_RATE, Epidemic
-from calib.schema import Strict
+from calib.schema import Strict, read_toml
 
 # One plant is cheap, so its feedback is stepped finely enough to stand for continuous time.
 _REFINEMENT = 32
@@ -34,7 +32,6 @@ class Preset(Strict):
     A rate without `bounds` is known exactly. `gains` and `delays` are by controller.
     """
 
-    format: Literal[1]
     title: str
     model: str
     population: float
@@ -55,8 +52,7 @@ def preset_names() -> list[str]:
 def read_preset(name: str) -> Preset:
     if name not in preset_names():
         raise InputError(f"There is no preset {name!r}. Choose from: {', '.join(preset_names())}.")
-    text = (bundled_datasets() / "presets" / f"{name}.toml").read_text(encoding="utf-8")
-    return Preset.model_validate(tomllib.loads(text))
+    return Preset(**read_toml(bundled_datasets() / "presets" / f"{name}.toml", "preset", 1))
 
 
 def split_settings(

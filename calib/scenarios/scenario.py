@@ -2,23 +2,19 @@
 
 import datetime as dt
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from calib.control.constant import HISTORY
-from calib.errors import InputError
 from calib.files import bundled_datasets, write_atomically
 from calib.loop.limits import LONGEST_RUN, Days, Limits, Share
-from calib.schema import Strict
+from calib.schema import Strict, read_toml, validated
 
 FORMAT = 1
-
-_LARGEST_FILE = 1_000_000
 
 
 def _refuse_timestamp(value: Any) -> Any:
@@ -91,26 +87,13 @@ def fields_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def parse_scenario(fields: Mapping[str, Any], origin: str = "The replay") -> Scenario:
-    try:
-        return Scenario.model_validate(fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
-        problem = first["msg"].removeprefix("Value error, ")
-        if first["type"] == "extra_forbidden":
-            problem = f"no such key. The keys there are {_keys_beside(first['loc'])}"
-        raise InputError(f"{origin} has a mistake at {key}: {problem}. Correct it.") from error
+    return validated(Scenario, fields, origin)
 
 
-def _keys_beside(location: tuple[int | str, ...]) -> str:
-    tables: dict[int | str, type[Strict]] = {
-        "measures": Measures,
-        "schedule": Entry,
-        "control": Control,
-        "limits": Limits,
-    }
-    table = next((tables[key] for key in reversed(location[:-1]) if key in tables), Scenario)
-    return ", ".join(field.alias or name for name, field in table.model_fields.items())
+def read_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file. One without a title takes its file's name."""
+    file = Path(path)
+    return parse_scenario({"title": file.stem, **read_toml(file, "scenario", FORMAT)}, file.name)
 
 
 def amend(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
@@ -123,30 +106,6 @@ def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in new.items():
         merged[key] = _merged(old.get(key, {}), value) if isinstance(value, Mapping) else value
     return merged
-
-
-def read_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario file. One without a title takes its file's name."""
-    file = Path(path)
-    try:
-        with file.open("rb") as stream:
-            content = stream.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise InputError(f"{file.name} is too large to be a scenario. Check the path.")
-        fields = tomllib.loads(content.decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from error
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{file.name} is not TOML in UTF-8: {error}. Correct it.") from error
-    version = fields.pop("format", None)
-    if type(version) is not int or version < 1:
-        raise InputError(f"{file.name} has no valid format. Start it with: format = {FORMAT}")
-    if version > FORMAT:
-        raise InputError(
-            f"{file.name} has scenario format {version}, and this calib reads up to {FORMAT}. "
-            "Upgrade calib."
-        )
-    return parse_scenario({"title": file.stem, **fields}, file.name)
 
 
 def shipped_scenarios(study: str) -> dict[str, Path]:

@@ -26,6 +26,7 @@ from calib.sources import size_limits
 from calib.sources.origins import Origin, file_or_url, frame_origin, joint_checksum
 from calib.sources.provenance import Source
 from calib.sources.publishers import OXCGRT_CREDIT, OXCGRT_LICENCE, OXCGRT_STRINGENCY
+from calib.sources.size_limits import refuse_above
 from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -114,7 +115,7 @@ def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
     if not len(days):
         where = f" for {chosen.label}" if chosen.parent else ""
         raise InputError(f"{name} has no values{where}. Give a table that has them.")
-    size_limits.refuse_above(size_limits.DAYS, days[-1] - days[0] + 1, "days", name)
+    refuse_above(size_limits.DAYS, days[-1] - days[0] + 1, "days", name)
     held = values[np.searchsorted(days, np.arange(days[0], days[-1] + 1), side="right") - 1]
     if len(held) > len(days):
         notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)

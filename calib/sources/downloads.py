@@ -18,6 +18,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 from calib.errors import InputError
 from calib.files import safe_file_name
 from calib.sources import size_limits
+from calib.sources.size_limits import refuse_above
 from calib.sources.unpacking import check_text, checksum, is_packed, is_workbook, open_text
 
 TIMEOUT_SECONDS = 20.0
@@ -156,14 +157,12 @@ def _receive(remote: Remote, path: Path) -> bool:
                 )
             length = response.headers.get("Content-Length", "")
             size = int(length) if length.isdecimal() else None
-            size_limits.refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", remote.file_name)
+            refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", remote.file_name)
             with path.open("wb") as stream, Progress(*columns, console=console) as progress:
                 task = progress.add_task(f"Downloading {remote.file_name}", total=size)
                 for block in response.iter_content(1 << 16):
                     stream.write(block)
-                    size_limits.refuse_above(
-                        size_limits.FILE_BYTES, stream.tell(), "bytes", remote.file_name
-                    )
+                    refuse_above(size_limits.FILE_BYTES, stream.tell(), "bytes", remote.file_name)
                     progress.update(task, completed=response.raw.tell() or stream.tell())
                 stream.flush()
                 os.fsync(stream.fileno())

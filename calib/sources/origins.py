@@ -16,6 +16,7 @@ from calib.sources import size_limits
 from calib.sources.downloads import Remote, fetch, find_local
 from calib.sources.provenance import Measure, Source
 from calib.sources.publishers import PUBLISHERS
+from calib.sources.size_limits import refuse_above
 from calib.sources.studies import descriptor_path, read_study, study_names
 from calib.sources.unpacking import checksum
 from calib.spelling import fold, listed, quoted
@@ -60,9 +61,7 @@ class Origin:
     def paths(self, *, refresh: bool = False) -> list[Path]:
         paths = [f if isinstance(f, Path) else fetch(f, refresh=refresh) for f in self.files]
         for path in paths:
-            size_limits.refuse_above(
-                size_limits.FILE_BYTES, path.stat().st_size, "bytes", path.name
-            )
+            refuse_above(size_limits.FILE_BYTES, path.stat().st_size, "bytes", path.name)
         return paths
 
 

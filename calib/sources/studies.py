@@ -1,16 +1,13 @@
 """Study descriptors: a source, a window, a population and dated measures, in TOML."""
 
 import datetime as dt
-import tomllib
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from calib.errors import InputError
 from calib.files import bundled_datasets
-from calib.schema import Strict
-from calib.sources import size_limits
+from calib.schema import Strict, read_toml, validated
 
 FORMAT = 1
 
@@ -24,7 +21,6 @@ class DatedMeasure(Strict):
 class Study(Strict):
     """`source` is an open-data name, a URL, or a file beside the descriptor."""
 
-    format: Literal[1]
     title: str
     source: str
     sha256: str = Field(default="", pattern=r"^([0-9a-f]{64})?$")
@@ -52,25 +48,4 @@ def descriptor_path(name: str) -> Path:
 
 
 def read_study(path: Path) -> Study:
-    try:
-        size_limits.refuse_above(
-            size_limits.DESCRIPTOR_BYTES, path.stat().st_size, "bytes", path.name
-        )
-        fields = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name} is not TOML in UTF-8: {error}. Correct it.") from error
-    if isinstance(version := fields.get("format"), int) and version > FORMAT:
-        raise InputError(
-            f"{path.name} has format {version}, and this calib reads format {FORMAT}. "
-            "Upgrade calib."
-        )
-    try:
-        return Study.model_validate(fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        raise InputError(
-            f"{path.name} is not a valid study: {where}: {first['msg']}. Correct that entry."
-        ) from error
+    return validated(Study, read_toml(path, "study", FORMAT), path.name)

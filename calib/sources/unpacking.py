@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from calib.errors import InputError
 from calib.sources import size_limits
+from calib.sources.size_limits import refuse_above
 
 _BLOCK_BYTES = 1 << 19
 _ALWAYS_UNPACKED_BYTES = 20_000_000
@@ -51,16 +52,12 @@ class _Limited(io.RawIOBase):
         self._total += len(block)
         last_break = max(block.rfind(b"\n"), block.rfind(b"\r"))
         self._line = self._line + len(block) if last_break < 0 else len(block) - last_break
-        size_limits.refuse_above(
-            size_limits.UNPACKED_BYTES, self._total, "bytes unpacked", self._name
-        )
-        size_limits.refuse_above(
-            size_limits.LINE_BYTES, self._line, "bytes in one line", self._name
-        )
+        refuse_above(size_limits.UNPACKED_BYTES, self._total, "bytes unpacked", self._name)
+        refuse_above(size_limits.LINE_BYTES, self._line, "bytes in one line", self._name)
         if self._total > _ALWAYS_UNPACKED_BYTES:
             ratio = self._total / self._packed.tell()
             unit = "bytes unpacked for each byte of its size"
-            size_limits.refuse_above(size_limits.PACKING_RATIO, ratio, unit, self._name)
+            refuse_above(size_limits.PACKING_RATIO, ratio, unit, self._name)
         buffer[: len(block)] = block
         return len(block)
 
@@ -78,9 +75,7 @@ def is_workbook(path: Path) -> bool:
             if "xl/workbook.xml" not in archive.namelist():
                 return False
             unpacked = sum(member.file_size for member in archive.infolist())
-    size_limits.refuse_above(
-        size_limits.WORKBOOK_UNPACKED_BYTES, unpacked, "bytes unpacked", path.name
-    )
+    refuse_above(size_limits.WORKBOOK_UNPACKED_BYTES, unpacked, "bytes unpacked", path.name)
     return True
 
 
@@ -92,7 +87,7 @@ def check_text(path: Path) -> None:
         lines = 0
         while block := stream.read(_BLOCK_BYTES):
             lines += block.count(b"\n")
-            size_limits.refuse_above(size_limits.ROWS, lines, "rows", path.name)
+            refuse_above(size_limits.ROWS, lines, "rows", path.name)
 
 
 def is_packed(path: Path) -> bool:
@@ -163,9 +158,7 @@ def _unpack(packed: IO[bytes], path: Path) -> IO[bytes] | gzip.GzipFile:
             f"{path.name} is an archive of {len(members)} files, or has a password. "
             "Unpack it, and give the CSV or xlsx file that holds the series."
         )
-    size_limits.refuse_above(
-        size_limits.UNPACKED_BYTES, members[0].file_size, "bytes unpacked", path.name
-    )
+    refuse_above(size_limits.UNPACKED_BYTES, members[0].file_size, "bytes unpacked", path.name)
     return archive.open(members[0])
 
 

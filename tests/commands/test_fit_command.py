@@ -53,7 +53,7 @@ def test_an_unusable_series_exits_with_2(cli, tmp_path, counts, options, words):
         (["--rates", "fixed"], "staged, constant"),
         (["--intervals", "guess"], "profile, bootstrap"),
         (["--level", "95"], "such as 0.95"),
-        (["--fix", "beta"], "--fix lambda1=0.1"),
+        (["--fix", "beta"], "--fix KEY=VALUE"),
         (["--fix", "gamma=0.1"], "no parameter 'gamma'"),
         (["--fix", "lambda1=14"], "give 1/T"),
         (["--fix", "alpha=0"], "cannot be 0"),
@@ -71,10 +71,8 @@ def test_a_bad_option_exits_with_2(cli, options, words):
 
 
 def test_a_fit_that_did_not_converge_says_so_and_is_kept(cli, tmp_path, monkeypatch):
-    finish = optimum.finish_with_lmfit
-    monkeypatch.setattr(
-        optimum, "finish_with_lmfit", lambda *a: replace(finish(*a), converged=False)
-    )
+    finish = optimum.minimise
+    monkeypatch.setattr(optimum, "minimise", lambda *a: replace(finish(*a), converged=False))
     done = cli("fit", "example", *QUICK, "-o", tmp_path / "fit.json")
     assert done.code == 1
     assert "did not converge" in done.err

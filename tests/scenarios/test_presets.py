@@ -128,7 +128,7 @@ def test_the_command_shows_equilibria(cli):
         ("rio-paper --set rref=1.5", "cannot be 1.5"),
         ("rio-paper --set tau=nan", "gains.tau"),
         ("rio-paper --set tau", "KEY=VALUE"),
-        ("rio-paper --set tau=fast", "plain numbers"),
+        ("rio-paper --set tau=fast", "--set KEY=VALUE"),
         ("rio-paper --set alpha=0", "above 0"),
         ("rio-paper --set alpha=0.2,0.3", "cannot be swept"),
         ("rio-paper --set days=inf", "whole number"),

@@ -8,7 +8,8 @@ import pytest
 from calib.errors import InputError
 from calib.series.loading import load, load_places
 from calib.sources import size_limits
-from calib.sources.studies import descriptor_path, is_available, read_study, study_names
+from calib.sources.origins import resolve
+from calib.sources.studies import descriptor_path, read_study, study_names
 
 
 def test_a_window_keeps_what_accumulated_before_it(daily):
@@ -77,7 +78,7 @@ def test_datasets_lists_what_is_here(cli, no_data):
 
 def test_the_bundled_studies(no_data):
     assert study_names() == ["example", "india", "kuwait", "rio", "rio-state"]
-    assert not is_available("kuwait")
+    assert not resolve("kuwait").is_available()
     grades = [measure.grade for measure in read_study(descriptor_path("india")).measures]
     assert grades[:5] == [1, 0.75, 0.5, 0.25, None]
     example = load("example")
@@ -93,7 +94,7 @@ def test_a_users_own_descriptor(write, daily):
     assert series.measures[0].name == "Curfew"
     for head, cause in [
         (["format = 2"], "Upgrade calib"),
-        (["format = 1", 'run = "rm"'], "run: Extra inputs"),
+        (["format = 1", 'run = "rm"'], "run: no such key"),
         (["format = = 1"], "not TOML"),
     ]:
         with pytest.raises(InputError, match=cause):
