@@ -47,11 +47,11 @@ def validated(kind: type[Kind], fields: Mapping[str, Any], origin: str) -> Kind:
         return kind.model_validate(fields)
     except ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(map(str, first["loc"]))
+        key = " at " * bool(first["loc"]) + ".".join(map(str, first["loc"]))
         problem = first["msg"].removeprefix("Value error, ")
         if first["type"] == "extra_forbidden":
             problem = f"no such key. The keys there are {_keys_beside(kind, first['loc'])}"
-        raise InputError(f"{origin} has a mistake at {key}: {problem}. Correct it.") from error
+        raise InputError(f"{origin} has a mistake{key}: {problem}. Correct it.") from error
 
 
 def _keys_beside(table: Any, location: tuple[int | str, ...]) -> str:

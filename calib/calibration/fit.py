@@ -4,7 +4,7 @@ import datetime as dt
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from calib.models.all_models import get_model
 from calib.models.plant import Dump, Plant
 from calib.series.series import Repair
 from calib.shown import Shown
-from calib.sources.provenance import Measure, Source
+from calib.sources.diseases import Disease
+from calib.sources.provenance import Measure, Source, Survey
 from calib.uncertainty.estimates import Band, Diagnostics, Estimate
 
 if TYPE_CHECKING:
@@ -41,6 +42,31 @@ class Totals:
         return np.maximum(self.confirmed - self.recovered - self.deaths, 0)
 
 
+@dataclass(frozen=True)
+class PolicyScale:
+    """A policy index, in points from 0 to 100, is typically `baseline` + `slope` × strictness."""
+
+    baseline: float
+    slope: float
+
+    def points(self, strictness: Any) -> Any:
+        return self.baseline + self.slope * strictness
+
+
+@dataclass(frozen=True)
+class SurveyCheck:
+    """A survey, the fatality that it implies, and the fit's own share infected by then.
+
+    One that `is_used` narrowed the fatality. `note` says why another did not.
+    """
+
+    survey: Survey
+    fatality: float | None
+    fitted: Estimate | None
+    is_used: bool
+    note: str = ""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Shown):
     """A model fitted to one series, with all that is needed to replay it.
@@ -54,6 +80,9 @@ class Fit(Shown):
     observed, fitted : running totals. `observed` is None in a fit saved without it.
     assumptions, warnings : sentences for the reader.
     history, draws : the estimate and the joint draws, as curves through time.
+    disease : what the infections reading assumed; None in the reported reading, as are the next.
+    infections, reporting_share : everyone infected so far, and the share of them reported.
+    policy_scale : from strictness to the points of the policy index, where the fit used one.
     """
 
     model: str
@@ -78,6 +107,12 @@ class Fit(Shown):
     rt: Band
     history: History
     draws: History
+    disease: Disease | None = None
+    surveys: tuple[SurveyCheck, ...] = ()
+    infections: Band | None = None
+    reporting_share: Band | None = None
+    policy_scale: PolicyScale | None = None
+    mobility_source: Source | None = None
 
     def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""

@@ -6,8 +6,10 @@ import json
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
-FORMAT = 1
+# The reported reading needs nothing of format 2, so earlier releases can still open its files.
+FORMAT = 2
 
 
 def plain(value: Any) -> Any:
@@ -16,6 +18,8 @@ def plain(value: Any) -> Any:
         return {
             field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)
         }
+    if isinstance(value, BaseModel):
+        return plain(value.model_dump(by_alias=True))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -36,7 +40,7 @@ def _layout(value: Any, depth: int) -> str:
 
 
 def fit_text(fit: Any, observed: bool) -> str:
-    content = {"format": FORMAT, **plain(fit)}
+    content = {"format": 1 if fit.disease is None else FORMAT, **plain(fit)}
     if not observed or content["observed"] is None:
         del content["observed"]
         # Residuals and the wording of repairs would give the counts away.

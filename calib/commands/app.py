@@ -7,31 +7,14 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.backtest import backtest
-from calib.commands.batch import batch
-from calib.commands.bounds import bounds
+from calib.commands.all_commands import COMMANDS
 from calib.commands.console import err, show_progress
-from calib.commands.data import data
-from calib.commands.datasets import datasets
-from calib.commands.fit import fit
-from calib.commands.replay import replay
-from calib.commands.run import run
-from calib.commands.simulate import simulate
-from calib.commands.tune import tune
 from calib.errors import CalibError, InputError
 from calib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(run)
-app.command()(data)
-app.command()(datasets)
-app.command()(fit)
-app.command()(backtest)
-app.command()(batch)
-app.command()(bounds)
-app.command()(replay)
-app.command()(simulate)
-app.command()(tune)
+for command in COMMANDS:
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -100,6 +100,15 @@ class Model:
         counts = ("confirmed", "recovered", "deaths")
         return np.array([[f.counted_as == name for name in counts] for f in self.flows], float)
 
+    @cached_property
+    def infecting(self) -> Floats:
+        """1 for each flow that infects: it leaves S with no action, and stops if all are in S."""
+        everywhere, untouched = np.ones(len(self.compartments)), np.eye(len(self.compartments))[0]
+        mixed, alone = np.zeros((2, len(self.flows)))
+        self.flow_rates(everywhere, 0.0, np.ones(len(self.rates)), mixed)
+        self.flow_rates(untouched, 0.0, np.ones(len(self.rates)), alone)
+        return 1.0 * ((self.routes[:, 0] == SUSCEPTIBLE) & (mixed > 0) & (alone == 0))
+
     def basic_reproduction(self, rates: Any) -> Any:
         """R0: Rt with everyone susceptible and no action. `rates` has one row per rate."""
         untouched = np.eye(len(self.compartments))[SUSCEPTIBLE]

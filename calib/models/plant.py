@@ -6,7 +6,8 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.models.integrator import integrate
-from calib.models.model import DEAD, INFECTED, RECOVERED, Model
+from calib.models.model import DEAD, INFECTED, LAMBDA1, LAMBDA2, RECOVERED, Model
+from calib.models.reporting import Reporting
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,10 @@ class Dump:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """Everything that fixes one epidemic. `initial` is in shares; `rates` has a row a day."""
+    """Everything that fixes one epidemic. `initial` is in shares; `rates` has a row a day.
+
+    Without `reporting`, every infection is a reported case at once.
+    """
 
     model: Model
     population: float
@@ -33,16 +37,21 @@ class Plant:
     rates: Floats
     action: Floats
     dumps: tuple[Dump, ...] = ()
+    reporting: Reporting | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A row a day: `people` by compartment, and `totals` of confirmed, recovered and deaths."""
+    """A row a day: `people` by compartment, and `totals` of confirmed, recovered and deaths.
+
+    The totals are what would be reported. `infections` is the running total of everyone infected.
+    """
 
     people: Floats
     totals: Floats
     action: Floats
     rt: Floats
+    infections: Floats
 
 
 def initial_totals(state: Floats) -> Floats:
@@ -51,18 +60,35 @@ def initial_totals(state: Floats) -> Floats:
     return np.array([state[INFECTED] + sum(removed), *removed])
 
 
+def new_infections(model: Model, states: Floats, moved: Floats) -> Floats:
+    """The share infected on each day. Those ill on day 0 count as infected on it."""
+    new = moved @ model.infecting
+    new[0] = states[0, INFECTED] + states[0, DEAD + 1 :].sum()
+    return new
+
+
+def fatality_of(rates: Floats) -> Floats:
+    """Each day's deaths per infection."""
+    return rates[..., LAMBDA2] / (rates[..., LAMBDA1] + rates[..., LAMBDA2])
+
+
 def observe(plant: Plant, states: Floats, moved: Floats, action: Floats) -> Trajectory:
     """Turn integrated shares into people and reported totals."""
-    new = moved @ plant.model.counting
-    new[0] = initial_totals(states[0])
-    modelled = plant.population * np.cumsum(new, axis=0)
+    infections = plant.population * new_infections(plant.model, states, moved)
+    if plant.reporting is None:
+        new = moved @ plant.model.counting
+        new[0] = initial_totals(states[0])
+        modelled = plant.population * np.cumsum(new, axis=0)
+    else:
+        modelled = plant.reporting.totals(infections, fatality_of(plant.rates))
     totals = modelled.copy()
     for dump in plant.dumps:
         if dump.day < len(totals):
             share = min(1.0, modelled[dump.day, dump.column] / dump.behind)
             totals[dump.day :, dump.column] += share * dump.count
     rt = plant.model.reproduction(states.T, action, plant.rates.T)
-    return Trajectory(plant.population * states, totals, action, rt)
+    ever = np.cumsum(infections) + plant.population * (states[0, RECOVERED] + states[0, DEAD])
+    return Trajectory(plant.population * states, totals, action, rt, ever)
 
 
 def solve(plant: Plant) -> Trajectory:

@@ -149,6 +149,7 @@ class _Reading:
             replace(origin.source, place=label),
             origin.measures,
             region=origin.region or place.region,
+            context=origin.context,
         )
         return _validated(windowed(outline, published, end, repair=self.repair))
 

@@ -3,8 +3,8 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
-from calib.arrays import Floats
-from calib.sources.provenance import Measure, Source
+from calib.arrays import Bools, Floats
+from calib.sources.provenance import Context, Measure, Source
 
 COUNTS = ("confirmed", "recovered", "deaths")
 # The kind of a Repair that changes nothing, and says how the source was read.
@@ -39,7 +39,9 @@ class Series:
     """Running totals at the end of each day from `start`; NaN where unknown.
 
     `region` names the place and those that hold it, smallest first. `published` is what the
-    repairs started from, and is None if they were turned off.
+    repairs started from, and is None if they were turned off. `active` is the people ill on each
+    day, for a source that counts them and no cases. `uncounted` has a row a day and a column for
+    each of COUNTS: True where that day's new count is missing, so that the totals leave it out.
     """
 
     name: str
@@ -54,6 +56,9 @@ class Series:
     repairs: tuple[Repair, ...] = ()
     region: tuple[str, ...] = ()
     published: Published | None = field(default=None, repr=False)
+    context: Context = field(default_factory=Context)
+    active: Floats | None = None
+    uncounted: Bools | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.confirmed)

@@ -14,7 +14,7 @@ import pandas as pd
 from calib.errors import InputError
 from calib.sources import size_limits
 from calib.sources.downloads import Remote, fetch, find_local
-from calib.sources.provenance import Measure, Source
+from calib.sources.provenance import Context, Measure, Source, Survey
 from calib.sources.publishers import PUBLISHERS
 from calib.sources.size_limits import refuse_above
 from calib.sources.studies import descriptor_path, read_study, study_names
@@ -54,6 +54,7 @@ class Origin:
     country: str | None = None
     region: tuple[str, ...] = ()
     measures: tuple[Measure, ...] = ()
+    context: Context = field(default_factory=Context)
 
     def is_available(self) -> bool:
         return all(f.is_file() if isinstance(f, Path) else find_local(f) for f in self.files)
@@ -161,8 +162,20 @@ def _open_data(prefix: str, named: str | None, place: str | None) -> Origin:
         url=files[0].url,
     )
     return Origin(
-        prefix, source, files, Options(place=named), is_open_data=True, country=publisher.country
+        prefix,
+        source,
+        files,
+        Options(place=named),
+        is_open_data=True,
+        country=publisher.country,
+        context=Context(publisher.disease),
     )
+
+
+def _beside(descriptor: Path, name: str | None) -> str | None:
+    """A name as it stands, or a file's path from the descriptor's folder."""
+    is_file = name is not None and not is_url(name) and Path(name).suffix != ""
+    return str(descriptor.parent / str(name)) if is_file else name
 
 
 def _study(path: Path, place: str | None) -> Origin:
@@ -189,6 +202,12 @@ def _study(path: Path, place: str | None) -> Origin:
         files=pinned + origin.files[1:],
         defaults=options.over(origin.defaults),
         measures=tuple(sorted(measures, key=lambda measure: measure.date)),
+        context=Context(
+            _beside(path, study.disease) or origin.context.disease,
+            tuple(Survey(**survey.model_dump()) for survey in study.surveys),
+            _beside(path, study.policy),
+            _beside(path, study.mobility),
+        ),
         source=replace(
             origin.source,
             name=path.stem if path == descriptor_path(path.stem) else path.name,

@@ -17,6 +17,13 @@ OXCGRT_STRINGENCY = Remote(
 )
 OXCGRT_CREDIT = "Oxford COVID-19 Government Response Tracker (Hale et al. 2021)"
 OXCGRT_LICENCE = "CC BY 4.0"
+GOOGLE_MOBILITY = Remote(
+    f"{_GITHUB}/griffin-reichmuth/CSE163_finalproject/736c702f84d9588f66bdaa52e448fd48cabe8c61"
+    "/Global_Mobility_Report.zip",
+    "361b7676a90023a17d5d87b7b88330b9512889ac134e82c5e0637165f8786ff1",
+)
+GOOGLE_CREDIT = "Google LLC, COVID-19 Community Mobility Reports"
+GOOGLE_LICENCE = "Google's terms of service"
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,7 @@ class Publisher:
     files: tuple[Remote, ...]
     country: str | None = None
     national: Remote | None = None
+    disease: str | None = "covid-19"
 
 
 def _covid19india(file_name: str, mirror_sha256: str) -> Remote:

@@ -18,8 +18,16 @@ class DatedMeasure(Strict):
     grade: float | None = Field(default=None, ge=0, le=1)
 
 
+class DatedSurvey(Strict):
+    date: dt.date
+    share: float
+    low: float
+    high: float
+    source: str = ""
+
+
 class Study(Strict):
-    """`source` is an open-data name, a URL, or a file beside the descriptor."""
+    """`source`, `disease`, `policy` and `mobility` are names, or files beside the descriptor."""
 
     title: str
     source: str
@@ -37,6 +45,10 @@ class Study(Strict):
     region: tuple[str, ...] = ()
     measures_from: str = ""
     measures: tuple[DatedMeasure, ...] = ()
+    disease: str | None = None
+    surveys: tuple[DatedSurvey, ...] = ()
+    policy: str | None = None
+    mobility: str | None = None
 
 
 def study_names() -> list[str]:

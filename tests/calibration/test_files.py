@@ -66,7 +66,7 @@ def test_the_same_seed_gives_the_same_bytes_and_another_only_other_draws(tmp_pat
 @pytest.mark.parametrize(
     ("keys", "value", "words"),
     [
-        (["format"], 2, "Upgrade calib"),
+        (["format"], 3, "Upgrade calib"),
         (["format"], None, "no format number"),
         (["model"], "sir", "no model 'sir'"),
         (["parameters", "alpha", "status"], "sure", "parameters.alpha.status"),
