@@ -7,13 +7,10 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 
-log = logging.getLogger(__name__)
-
-
-@cache
-def _say_once(level: int, message: str) -> None:
-    log.log(level, message)
+from calib.models.code_cache import cache_for, say_once
 
 
 class _CompileNotice(event.Listener):
@@ -21,7 +18,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if str(started.data.get("module")).startswith("calib."):
-            _say_once(logging.INFO, "Compiling the integrator. Later runs reuse it.")
+            say_once(logging.INFO, "Compiling the integrator. Later runs reuse it.")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -30,26 +27,11 @@ class _CompileNotice(event.Listener):
 event.register("numba:run_pass", _CompileNotice())
 
 
-def _cached_if_possible(build: Callable[[bool], Any]) -> Any:
-    # numba tries the package's folder, then the user's cache folder, then gives up.
-    try:
-        return build(True)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        _say_once(
-            logging.WARNING,
-            "No folder can hold compiled code, so every run compiles. "
-            "Set NUMBA_CACHE_DIR to a writable folder.",
-        )
-        return build(False)
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call. It releases the GIL, so threads run it in parallel."""
-    return _cached_if_possible(
-        lambda keep: numba.njit(cache=keep, nogil=True, error_model="numpy")(function)
-    )
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled._cache = cache_for(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -72,10 +54,11 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels take as an argument.
 
     Kernels see only its signature, so one cached kernel serves every model and controller.
+    A user's own function is compiled once in each process, and leaves no file.
     """
-    compiled = _cached_if_possible(
-        lambda keep: numba.cfunc(signature, cache=keep, error_model="numpy")(function)
-    )
+    compiled = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    compiled._cache = cache_for(function)
+    compiled.compile()
     # Without this, numba works out the argument's type in Python on every call.
     compiled._numba_type_ = numba.typeof(compiled)
     return compiled
