@@ -19,12 +19,17 @@ def data(
     """Print a source's running totals as CSV, and its repairs on stderr."""
     series = options.load(source)
     print_repairs(series)
-    header = ("date", "confirmed", "recovered", "deaths")
+    columns = {
+        "confirmed": series.confirmed,
+        "recovered": series.recovered,
+        "deaths": series.deaths,
+    }
+    if series.active is not None:
+        columns["active"] = series.active
+    header = ("date", *columns)
     rows = [
         (date.isoformat(), *map(_plain, totals))
-        for date, *totals in zip(
-            series.dates, series.confirmed, series.recovered, series.deaths, strict=True
-        )
+        for date, *totals in zip(series.dates, *columns.values(), strict=True)
     ]
     if as_json:
         print_json([dict(zip(header, row, strict=True)) for row in rows])

@@ -34,7 +34,7 @@ _CONFIRMED = "confirmed|confirmad[oa]s?"
 COUNT_WORDS = {
     "deaths": "deaths?|dead|died|deceased|fatal(?:ities)?|obitos?|mortes?|mortos|falecidos",
     "recovered": "recovered|recover(?:ies|y)|cured|discharged|recuperad[oa]s?|curad[oa]s?|cura",
-    "active": "active|ativos?|(?:currently|current)(?:infected|cases)",
+    "active": "active|inbed|ativos?|(?:currently|current)(?:infected|cases)",
     "infected": "infected|infectious|infectad[oa]s",
     "confirmed": f"{_CONFIRMED}|{_CASES}",
 }

@@ -23,6 +23,7 @@ from calib.reading.line_lists import is_line_list, no_count_column, read_line_li
 from calib.reading.numerals import read_counts, read_populations
 from calib.reading.records import Column, Records
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
+from calib.reading.spread import by_place
 from calib.sources.origins import Options
 from calib.spelling import fold, listed, quoted
 
@@ -34,7 +35,7 @@ def read_records(sources: Sequence[Path | pd.DataFrame], options: Options) -> Re
     parts = [_read_one(source, options) for source in sources]
     records = parts[0] if len(parts) == 1 else _joined(parts)
     roles, name = set(records.columns), records.lead.rows.name
-    if "confirmed" not in roles and not {"active", "recovered"} <= roles:
+    if not roles & {"confirmed", "active"} and roles != {"deaths"}:
         raise InputError(
             f"{name} has only {' and '.join(records.columns)}, and confirmed cases cannot be told "
             "from that. Add confirmed cases, or both active and recovered; if they are there, name "
@@ -45,6 +46,7 @@ def read_records(sources: Sequence[Path | pd.DataFrame], options: Options) -> Re
 
 def _read_one(source: Path | pd.DataFrame, options: Options) -> Records:
     header = read_header(open_table(source, header_score(options.columns)), options.columns)
+    header = by_place(header, options.place)
     if header.date_columns:
         return _read_wide(header, options)
     date_position(header)
@@ -52,13 +54,15 @@ def _read_one(source: Path | pd.DataFrame, options: Options) -> Records:
         return _read_long(header, options)
     if is_line_list(header):
         return read_line_list(header, options.date_format)
+    if "deaths" in header.candidates:
+        return _read_long(header, options)
     raise no_count_column(header)
 
 
 def _read_long(header: Header, options: Options) -> Records:
     table, roles = header.table, set(header.candidates)
     wanted = {role: role for role in COUNT_ROLES if role in roles}
-    if not roles & {"confirmed", "active"}:
+    if "infected" in roles and not roles & {"confirmed", "active"}:
         is_labelled = header.candidates["infected"][0][1].counts is not None
         stands_for = "active" if "recovered" in roles and not is_labelled else "confirmed"
         wanted = {stands_for: "infected", **wanted}

@@ -224,15 +224,20 @@ def _refuse_places_named_once(records: Records, root: Place) -> None:
 
 
 def _validated(series: Series) -> Series:
-    most = np.nanmax(series.confirmed, initial=0)
+    counted, noun = series.confirmed, "cases"
+    if series.active is not None:
+        counted, noun = series.active, "people ill"
+    elif np.isnan(counted).all() and not np.isnan(series.deaths).all():
+        counted, noun = series.deaths, "deaths"
+    most = np.nanmax(counted, initial=0)
     if most <= 0:
         raise NoCasesError(
-            f"{series.title} has no cases from {series.start} to {series.end}. "
+            f"{series.title} has no {noun} from {series.start} to {series.end}. "
             "Choose another place, or change --start and --end."
         )
     if series.population is not None and most > series.population:
         raise InputError(
-            f"{series.title} has {most:,.0f} cases, more than its population of "
+            f"{series.title} has {most:,.0f} {noun}, more than its population of "
             f"{series.population:,.0f}. Correct --population or, if running totals were read as "
             "new counts, add --counts total."
         )

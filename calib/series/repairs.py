@@ -26,7 +26,7 @@ def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[R
     totals = published.totals.copy()
     confirmed, recovered, deaths = totals
     found = {
-        "all": _gaps(totals),
+        "all": _gaps(published, first_day),
         "confirmed": mend_falls(confirmed),
         "deaths": mend_falls(deaths),
         "recovered": _abandoned(recovered) + mend_falls(recovered),
@@ -60,13 +60,19 @@ def _latest(totals: Floats) -> float:
     return float(np.nanmax(totals, initial=0))
 
 
-def _gaps(totals: Floats) -> list[Finding]:
-    reported = ~np.isnan(totals).all(axis=0)
-    gaps = runs(np.flatnonzero(~reported))
+def _gaps(published: Published, first_day: int) -> list[Finding]:
+    reported = published.reported
+    # Days whose count is left out have a note of their own, as no sum covers them.
+    left_out = np.zeros_like(reported) if published.uncounted is None else published.uncounted
+    gaps = runs(np.flatnonzero(~reported & ~left_out.reshape(len(reported), -1).any(axis=1)))
+    is_spaced = len(gaps) > 3 and len(gaps) > reported.sum() / 2
+    gaps = [days for days in gaps if days[-1] >= first_day]
     message = "no report; the fit uses the sum over the span"
-    if len(gaps) > 3 and len(gaps) > reported.sum() / 2:
+    if is_spaced and len(gaps) > 1:
         message = f"reports are not daily; the fit uses the sum over each of {len(gaps):,} spans"
         gaps = [np.concatenate(gaps)]
+    if published.active is not None:
+        message = "days with no report, which the fit leaves out"
     return [Finding(int(days[0]), int(days[-1]), "gap", message) for days in gaps]
 
 

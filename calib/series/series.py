@@ -3,6 +3,8 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from calib.arrays import Bools, Floats
 from calib.sources.provenance import Context, Measure, Source
 
@@ -26,12 +28,20 @@ class Published:
     """Running totals as the source gives them, before any repair or window.
 
     `totals` has a row for each of COUNTS and a column for each day from `start`.
-    `notes` lists what had to be assumed in reading them.
+    `notes` lists what had to be assumed in reading them. `active` and `uncounted` are as in Series.
     """
 
     start: dt.date
     totals: Floats
     notes: tuple[Repair, ...] = ()
+    active: Floats | None = None
+    uncounted: Bools | None = None
+
+    @property
+    def reported(self) -> Bools:
+        """Whether each day has any number."""
+        unknown = np.isnan(self.totals).all(axis=0)
+        return ~(unknown if self.active is None else unknown & np.isnan(self.active))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from calib.errors import InputError
 from calib.reading.cells import Codes
 from calib.reading.places import Place
 from calib.reading.records import Column, Records, as_date
+from calib.series.coverage import uncounted_days
 from calib.series.series import COUNTS, NOTE, Published, Repair
 from calib.sources import size_limits
 from calib.spelling import fold
@@ -37,14 +38,19 @@ def published_totals(records: Records, place: Place) -> Published:
         )
 
     grid = {role: np.full(last - first + 1, np.nan) for role in (*COUNTS, "active")}
+    uncounted = np.zeros((last - first + 1, len(COUNTS)), dtype=bool)
     for role, report in reports.items():
         grid[role][report.days - first] = report.totals
         if records.columns[role].counts == "cases":
             # In a list of cases, a day without a row had none.
             grid[role] = np.fmax.accumulate(np.nan_to_num(grid[role]))
-        elif records.columns[role].counts == "new" and (skipped := _skipped_days(report.days)):
-            notes.append((role, f"days with no new count, which later totals leave out: {skipped}"))
-    if "confirmed" not in reports:
+        elif records.columns[role].counts == "new":
+            missing = uncounted_days(report.days, np.diff(report.totals, prepend=0))
+            uncounted[missing - first, COUNTS.index(role)] = True
+    active = None
+    if "confirmed" not in reports and "recovered" not in reports:
+        active = grid["active"] if "active" in reports else None
+    elif "confirmed" not in reports:
         grid["confirmed"] = np.sum([grid[role] for role in reports], axis=0)
     elif "active" in reports and "recovered" not in reports:
         grid["recovered"] = grid["confirmed"] - grid["active"] - grid["deaths"]
@@ -63,6 +69,8 @@ def published_totals(records: Records, place: Place) -> Published:
         start,
         np.array([grid[count] for count in COUNTS]),
         tuple(Repair(start, role, NOTE, message) for role, message in notes),
+        active,
+        uncounted,
     )
 
 
@@ -115,9 +123,3 @@ def _added(parts: list[_Reports], counts: str) -> _Reports:
         is_known = (part.days[latest] == days) | (counts == "new")
         totals += np.where(latest < 0, 0, np.where(is_known, part.totals[latest], np.nan))
     return _Reports(days[~np.isnan(totals)], totals[~np.isnan(totals)])
-
-
-def _skipped_days(days: Codes) -> int:
-    """Days missing from a daily file. In a weekly one, each count covers the days before it."""
-    steps = np.diff(days)
-    return int((steps - 1).sum()) if len(steps) and np.median(steps) == 1 else 0

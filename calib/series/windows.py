@@ -2,20 +2,22 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from calib.arrays import Bools
 from calib.errors import InputError
 from calib.reading.dates import parse_day
 from calib.series.repairs import repair_totals
-from calib.series.series import COUNTS, Published, Series
+from calib.series.series import COUNTS, NOTE, Published, Repair, Series
 
 
 def reported_window(
     published: Published, start: dt.date | None, end: dt.date | None, title: str
 ) -> tuple[dt.date, dt.date]:
     """The first and last days from `start` to `end` that have a report."""
-    days = np.flatnonzero(~np.isnan(published.totals).all(axis=0)) + published.start.toordinal()
+    days = np.flatnonzero(published.reported) + published.start.toordinal()
     inside = days[
         (days >= (start or dt.date.min).toordinal()) & (days <= (end or dt.date.max).toordinal())
     ]
@@ -30,20 +32,25 @@ def reported_window(
 
 def windowed(series: Series, published: Published, end: dt.date, *, repair: bool) -> Series:
     """The series with its totals from its start to `end` taken from `published`."""
-    known = replace(published, totals=published.totals[:, : (end - published.start).days + 1])
+    days = (end - published.start).days + 1
+    known = replace(
+        published, totals=published.totals[:, :days], **_beside_totals(published, slice(days))
+    )
     first_day = (series.start - published.start).days
     totals, repairs = (
         repair_totals(known, first_day) if repair else (known.totals[:, first_day:], ())
     )
     notes = tuple(replace(note, date=series.start) for note in published.notes)
     confirmed, recovered, deaths = totals.copy()
+    beside = _beside_totals(known, slice(first_day, None))
     return replace(
         series,
         confirmed=confirmed,
         recovered=recovered,
         deaths=deaths,
-        repairs=notes + repairs,
+        repairs=notes + _left_out(beside["uncounted"], series.start) + repairs,
         published=known if repair else None,
+        **beside,
     )
 
 
@@ -59,4 +66,27 @@ def as_known_on(series: Series, date: str | dt.date) -> Series:
         series,
         repairs=tuple(repair for repair in series.repairs if repair.date <= end),
         **{count: getattr(series, count)[:days].copy() for count in COUNTS},
+        **_beside_totals(series, slice(days)),
     )
+
+
+def _beside_totals(source: Published | Series, days: slice) -> dict[str, Any]:
+    """`active` and `uncounted` on these days. `uncounted` is None unless it marks some."""
+    active, uncounted = source.active, source.uncounted
+    return {
+        "active": None if active is None else active[days].copy(),
+        "uncounted": uncounted[days] if uncounted is not None and uncounted[days].any() else None,
+    }
+
+
+def _left_out(uncounted: Bools | None, start: dt.date) -> tuple[Repair, ...]:
+    notes = []
+    for count, days in zip(COUNTS, () if uncounted is None else uncounted.T, strict=False):
+        if days.any():
+            first = start + dt.timedelta(int(days.argmax()))
+            message = (
+                f"days with no new count, which later totals leave out: {days.sum():,}, the first "
+                f"on {first}. They are unknown to the fit, not zero"
+            )
+            notes.append(Repair(first, count, NOTE, message))
+    return tuple(notes)

@@ -146,5 +146,5 @@ def test_no_column_is_picked_or_dropped_silently(write):
         load(write("date,cases,confirmed", "{0},5,4"))
     series = load(write("date,confirmed,deaths in hospital", "{0},5,1"))
     assert "--column deaths=NAME" in series.repairs[0].message
-    with pytest.raises(InputError, match="has only active"):
-        load(write("date,active", "{0},5"))
+    with pytest.raises(InputError, match="--column confirmed=NAME"):
+        load(write("date,recovered", "{0},5"))
