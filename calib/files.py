@@ -1,14 +1,21 @@
 """Safe output: atomic writes, and users' text kept as text in file names and CSV cells."""
 
+import errno
 import os
 import re
+import stat
+import sys
+import tempfile
 import unicodedata
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from calib.errors import InputError
 
 _LONGEST_NAME = 60
+_ACCENTS_AND_JOINERS = re.compile("[\u0300-\u036f\u200c\u200d\ufe00-\ufe0f]")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
@@ -20,32 +27,127 @@ def bundled_datasets() -> Path:
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path:
-    """Write the whole of `content`, or leave whatever was at `path` untouched."""
-    target = Path(path)
-    partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    """Write the whole of `content`, or leave whatever was at `path` untouched.
+
+    A link is followed, a file keeps its mode, and a pipe or a device is written to.
+    """
+    given, data = Path(path), as_bytes(content)
+    with writing(given):
+        if (descriptor := _own_descriptor(given)) is not None:
+            sys.stdout.flush()
+            with suppress(BrokenPipeError), open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif is_stream(given):
+            given.write_bytes(data)
+        else:
+            target = Path(os.path.realpath(given))
+            partial = target.parent / f".{uuid.uuid4().hex}.partial"
+            try:
+                write_in_place_of(target, partial, data)
+                partial.replace(target)
+            finally:
+                partial.unlink(missing_ok=True)
+    return given
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    """Text is UTF-8 everywhere. Bytes of a file's name that were not text are spelled out."""
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+@contextmanager
+def writing(what: object) -> Iterator[None]:
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as stream:
-                stream.write(content.encode() if isinstance(content, str) else content)
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror}. Choose another path, or free some space."
+            f"Cannot write {what}: {error.strerror}. Choose another path, or free some space."
         ) from error
-    return target
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except FileNotFoundError:
+        return None
+
+
+def is_stream(path: Path) -> bool:
+    status = _status(path)
+    return status is not None and stat.S_IFMT(status.st_mode) not in (stat.S_IFREG, stat.S_IFDIR)
+
+
+def _own_descriptor(path: Path) -> int | None:
+    """That of stdout or stderr, if `path` leads there. Replacing their file would lose the rest."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            status = path.stat()
+            if status.st_ino and os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def write_in_place_of(target: Path, partial: Path, data: bytes) -> None:
+    """Make the file `partial`, with the owner and mode of the `target` that it will replace."""
+    _require_replaceable(target)
+    old = _status(target)
+    partial.parent.mkdir(parents=True, exist_ok=True)
+    with partial.open("xb") as stream:
+        if old is not None:
+            if hasattr(os, "chown"):
+                # The group first, since only root may change the owner.
+                with suppress(OSError):
+                    os.chown(partial, -1, old.st_gid)
+                    os.chown(partial, old.st_uid, -1)
+            # Some file systems have no modes.
+            with suppress(PermissionError):
+                partial.chmod(stat.S_IMODE(old.st_mode))
+        stream.write(data)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _require_replaceable(path: Path) -> None:
+    if path.is_dir():
+        raise OSError(errno.EISDIR, "It is a folder")
+    if _status(path) is not None and not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, "It is read-only")
+
+
+def require_writable_file(path: Path) -> None:
+    """Find out before the work, and leave nothing behind."""
+    with writing(path):
+        if _own_descriptor(path) is None:
+            _require_replaceable(path)
+            if not is_stream(path):
+                _try_a_file_in(Path(os.path.realpath(path)).parent)
+
+
+def require_writable_folder(folder: Path) -> None:
+    """Find out before the work, and leave nothing behind."""
+    with writing(f"in {folder}"):
+        _try_a_file_in(Path(os.path.realpath(folder)))
+
+
+def _try_a_file_in(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.parents) if _status(path))
+    tempfile.TemporaryFile(dir=existing).close()
 
 
 def safe_file_name(text: str) -> str:
-    """One path component that cannot leave its folder. Different texts may share a name."""
-    unaccented = "".join(
-        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    """One path component that cannot leave its folder. Different texts may share a name.
+
+    Accents go. The marks with which scripts such as Devanagari write their vowels stay.
+    """
+    unaccented = _ACCENTS_AND_JOINERS.sub("", unicodedata.normalize("NFKD", text))
+    kept = "".join(
+        c if c in "-_" or unicodedata.category(c)[0] in "LMN" else " "
+        for c in unicodedata.normalize("NFC", unaccented)
     )
-    name = re.sub(r"[^\w-]+", "-", unaccented)[:_LONGEST_NAME].strip("-") or "series"
+    # A system whose file names are not Unicode gets the numbers of the letters that it lacks.
+    encoding = sys.getfilesystemencoding()
+    kept = kept.encode(encoding, "backslashreplace").decode(encoding).replace("\\", "")
+    name = "-".join(kept.split())[:_LONGEST_NAME].strip("-") or "series"
     return f"{name}_" if _WINDOWS_DEVICES.fullmatch(name) else name
 
 

@@ -1,6 +1,5 @@
 """The `calib` command. Each command imports what it needs when it runs, to keep --help quick."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -9,12 +8,14 @@ import typer
 
 from calib.commands.all_commands import COMMANDS
 from calib.commands.console import err, show_progress
+from calib.commands.outputs import checking_outputs
+from calib.commands.streams import steady_streams
 from calib.errors import CalibError, InputError
 from calib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in COMMANDS:
-    app.command()(command)
+    app.command()(checking_outputs(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,13 +36,18 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exits with 0 on success, 2 on bad input and 1 on a failed computation."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
     show_progress()
+    with steady_streams():
+        _run(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run(words: list[str]) -> None:
     try:
-        # --debug is taken out here so that it works after the command's name too.
-        app([word for word in words if word != "--debug"], prog_name="calib")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        try:
+            # --debug is taken out here so that it works after the command's name too.
+            app([word for word in words if word != "--debug"], prog_name="calib")
+        finally:
+            sys.stdout.flush()
     except Exception as error:
         if "--debug" in words:
             raise

@@ -10,6 +10,7 @@ from calib.commands.console import err, out, print_json, print_table
 from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
 from calib.commands.groups import option_groups
+from calib.commands.outputs import check_files
 from calib.commands.source_options import SOURCE_HELP, SourceOptions
 from calib.errors import ComputationError, InputError
 
@@ -41,6 +42,7 @@ def batch(
     if not all_places:
         raise InputError("batch fits many places: add --all-places. For one, use `calib fit`.")
     options = {**fit_options.keywords(), "model": model}
+    check_files([output / "summary.csv"], [source, *options.values()])
     places = list(source_options.load_places(source))
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=err, disable=not err.is_terminal) as bar:
