@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
@@ -13,7 +12,7 @@ from calib.analysis.analysis import Analysis
 from calib.analysis.plan import Plan
 from calib.display import wording
 from calib.errors import InputError
-from calib.files import safe_file_name
+from calib.files import require_writable_folder, safe_file_name
 from calib.jobs.run_folder import Exports, write_index, write_study
 from calib.report import reproduce
 from calib.scenarios.arguments import DateLike, ScenarioLike, as_list
@@ -80,9 +79,11 @@ def run_each(
     if not sources:
         raise InputError("There is nothing to run. Give at least one source.")
     scenarios = [scenarios_for(series, plan) for series in sources]
-    _require_writable(output)
+    names = _folder_names(sources)
+    for folder in (output, *(output / name for name in names)):
+        require_writable_folder(folder)
     analyses = []
-    for series, own, name in zip(sources, scenarios, _folder_names(sources), strict=True):
+    for series, own, name in zip(sources, scenarios, names, strict=True):
         analysis = analyse(series, plan, own, name)
         _warn(analysis)
         options = reproduce.source_options_of(series) if source_options is None else source_options
@@ -92,17 +93,6 @@ def run_each(
         yield analysis
     if len(analyses) > 1:
         log.info("Wrote %s", write_index(analyses, output, exports))
-
-
-def _require_writable(output: Path) -> None:
-    """Find out before the fits, and leave nothing behind if they fail."""
-    try:
-        existing = next(path for path in (output, *output.absolute().parents) if path.exists())
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {output}: {error.strerror}. Choose another folder."
-        ) from error
 
 
 def _folder_names(sources: Sequence[Series]) -> list[str]:

@@ -1,24 +1,33 @@
 """Writes a run's files."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from urllib.parse import quote
 
 from calib.analysis.analysis import Analysis
+from calib.calibration.fit_writer import fit_text
 from calib.display import wording
 from calib.display.cautions import doubts, not_converged
 from calib.display.charts.chart import SCALES, Chart
-from calib.display.charts.figures import FIGURE_FORMATS, plot
 from calib.display.tables.table import Table
 from calib.display.tables.table_formats import TABLE_FORMATS
 from calib.errors import InputError
-from calib.files import write_atomically
+from calib.folders import replace_files
+from calib.jobs.daily_rows import rows_csv
+from calib.jobs.unlisted_files import files_beside, page_text
 from calib.report.index_page import REPORT_FILE, index_sections
 from calib.report.page import render
 from calib.report.sections import Section, flattened, sections_of
-from calib.scenarios.runs import save_rows
+
+log = logging.getLogger(__name__)
 
 INDEX_FILE = "index.html"
+
+# Contents by their paths within a folder.
+Files = dict[str, str | bytes]
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,13 @@ class Exports:
     tables: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for option, known in (("figures", FIGURE_FORMATS), ("tables", tuple(TABLE_FORMATS))):
+        choices = {"tables": tuple(TABLE_FORMATS)}
+        if self.figures:
+            # Only files of figures need matplotlib, which is slow to import.
+            from calib.display.charts.figures import FIGURE_FORMATS
+
+            choices["figures"] = FIGURE_FORMATS
+        for option, known in choices.items():
             for name in getattr(self, option):
                 if name not in known:
                     raise InputError(
@@ -38,15 +53,24 @@ class Exports:
 
 
 def write_study(analysis: Analysis, folder: Path, command: str, exports: Exports) -> Path:
-    """The report is written last, so that the files it names are there. Returns its path."""
+    """Replace the run in `folder`, and return the report's path."""
+    files = study_files(analysis, command, exports)
+    is_same = files[REPORT_FILE] == page_text(folder / REPORT_FILE)
+    report = _write(folder, files, REPORT_FILE)
+    if not is_same:
+        _withdraw_index(folder)
+    return report
+
+
+def study_files(analysis: Analysis, command: str, exports: Exports) -> Files:
+    """The report is last, so that the files it names are there before it."""
     lead, *others = (own.fit for own in analysis.models.values())
     fits = {"fit.json": lead} | {f"fit-{fit.model}.json": fit for fit in others}
-    for name, fit in fits.items():
-        fit.save(folder / name)
+    files: Files = {name: fit_text(fit, observed=True) for name, fit in fits.items()}
     replays = (r for own in analysis.models.values() for r in (own.controllers, own.scenarios))
-    save_rows([replay for replay in replays if replay.runs], folder / "replay.csv")
+    files["replay.csv"] = rows_csv([replay for replay in replays if replay.runs])
     sections = sections_of(analysis)
-    _export(sections, folder, exports)
+    files.update(_exported(sections, exports))
     page = render(
         "report.html.jinja",
         sections,
@@ -57,12 +81,11 @@ def write_study(analysis: Analysis, folder: Path, command: str, exports: Exports
         fit_files={name: wording.model_title(fit.model) for name, fit in fits.items()},
         command=command,
     )
-    return write_atomically(folder / REPORT_FILE, page)
+    return files | {REPORT_FILE: page}
 
 
 def write_index(analyses: Sequence[Analysis], folder: Path, exports: Exports) -> Path:
     sections = index_sections(analyses)
-    _export(sections, folder, exports)
     page = render(
         "page.html.jinja",
         sections,
@@ -70,16 +93,31 @@ def write_index(analyses: Sequence[Analysis], folder: Path, exports: Exports) ->
         subtitle="Each fitted with the same model and settings",
         alerts=[],
     )
-    return write_atomically(folder / INDEX_FILE, page)
+    return _write(folder, dict(_exported(sections, exports)) | {INDEX_FILE: page}, INDEX_FILE)
 
 
-def _export(sections: Sequence[Section], folder: Path, exports: Exports) -> None:
+def _write(folder: Path, files: Files, page: str) -> Path:
+    replace_files(folder, files, partial(files_beside, page))
+    return folder / page
+
+
+def _withdraw_index(study: Path) -> None:
+    """An index must not quote a run that its link no longer leads to."""
+    index = study.parent / INDEX_FILE
+    if f'href="{quote(study.name)}/{REPORT_FILE}"' in page_text(index):
+        log.info("Removing %s, which compares an earlier run of %s.", index, study.name)
+        _write(study.parent, {}, INDEX_FILE)
+
+
+def _exported(sections: Sequence[Section], exports: Exports) -> Iterator[tuple[str, str | bytes]]:
     for block in (block for section in sections for block in flattened(section.blocks)):
         if isinstance(block, Table):
             for ending, as_format in (TABLE_FORMATS[name] for name in exports.tables):
-                write_atomically(folder / "tables" / (block.name + ending), as_format(block))
-        elif isinstance(block, Chart):
+                yield f"tables/{block.name}{ending}", as_format(block)
+        elif isinstance(block, Chart) and exports.figures:
+            from calib.display.charts.figures import encoded, plot
+
             for ending in exports.figures:
                 for scale in SCALES if block.has_choice_of_scale else (None,):
                     name = block.name + ("-log" if scale == "log" else "")
-                    plot(block, folder / "figures" / f"{name}.{ending}", scale)
+                    yield f"figures/{name}.{ending}", encoded(plot(block, scale=scale), ending)

@@ -12,6 +12,7 @@ import calib
 from calib.analysis import analyse
 from calib.errors import ComputationError
 from calib.files import bundled_datasets
+from calib.jobs.daily_rows import rows_csv
 from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
 
@@ -92,6 +93,11 @@ def test_a_file_in_the_folders_place_is_refused_before_any_fit(cli, tmp_path):
     done = cli("run", "example", "-o", tmp_path / "taken" / "out")
     assert done.code == 2
     assert done.err.startswith("error: Cannot write in")
+
+
+def test_replay_csv_is_what_a_replay_saves(example, tmp_path):
+    replay = example.analysis.lead.controllers
+    assert rows_csv([replay]).encode() == replay.save(tmp_path / "rows.csv").read_bytes()
 
 
 def test_each_model_gets_only_what_applies_to_it():

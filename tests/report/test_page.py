@@ -141,7 +141,8 @@ def test_a_controller_has_one_colour_and_shares_it_with_none(example):
 def test_names_that_clash_or_climb_get_their_own_folders(hostile):
     output = hostile[0].folder.parent
     assert [path.name for path in output.parent.iterdir()] == ["out"]
-    assert sorted(path.name for path in output.iterdir()) == ["X-2", "index.html", "tables", "x"]
+    names = sorted(path.name for path in output.glob("[!.]*"))
+    assert names == ["X-2", "index.html", "tables", "x"]
     titles = [calib.read_fit(each.folder / "fit.json").title for each in hostile]
     assert titles[0] != titles[1]
 

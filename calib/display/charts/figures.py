@@ -41,7 +41,7 @@ class _ChartFigure(Figure):
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
-        return _encoded(self, "png", dpi=100)
+        return encoded(self, "png", dpi=100)
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:
@@ -60,7 +60,7 @@ def plot(
     with house_style():
         figure = _laid_out(chart, scale or chart.scale)
     if path is not None:
-        write_atomically(path, _encoded(figure, figure_format(path)))
+        write_atomically(path, encoded(figure, figure_format(path)))
     return figure
 
 
@@ -105,7 +105,7 @@ def _laid_out(chart: Chart, scale: Any) -> Figure:
     return figure
 
 
-def _encoded(figure: Figure, ending: str, **options: Any) -> bytes:
+def encoded(figure: Figure, ending: str, **options: Any) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
