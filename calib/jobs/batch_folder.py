@@ -1,7 +1,8 @@
 """A batch's output folder, which is also its record of what is done.
 
 A place's fit is written first and its row second, each atomically. So a row always stands for a
-whole fit, and a run that is killed loses only the places in progress.
+whole fit, and a run that is killed loses only the places in progress. The row is kept with the
+fit's digest, so that a fit which is damaged later is made again.
 """
 
 import hashlib
@@ -11,10 +12,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from calib.files import safe_csv_text, safe_file_name, write_atomically
+from calib.files import as_bytes, safe_csv_text, safe_file_name, write_atomically
 from calib.jobs.batch_place import Job, Outcome, Row
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 def file_stems(places: Iterable[str]) -> list[str]:
@@ -23,7 +24,7 @@ def file_stems(places: Iterable[str]) -> list[str]:
     for place in places:
         stem = safe_file_name(place)
         if stem.casefold() in taken:
-            stem += "-" + hashlib.sha256(place.encode()).hexdigest()[:8]
+            stem += "-" + _digest(place)[:8]
         taken.add(stem.casefold())
         stems.append(stem)
     return stems
@@ -45,9 +46,16 @@ def finished_row(folder: Path, job: Job) -> Row | None:
         record = json.loads(_record_path(folder, job).read_bytes())
         row = record["row"]
         is_current = (record["format"], record["fingerprint"]) == (_FORMAT, job.fingerprint)
+        is_whole = "file" not in row or record["fit"] == _digest(
+            (folder / row["file"]).read_bytes()
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return row if is_current and ("file" not in row or (folder / row["file"]).is_file()) else None
+    return row if is_current and is_whole else None
+
+
+def _digest(content: str | bytes) -> str:
+    return hashlib.sha256(as_bytes(content)).hexdigest()
 
 
 def keep(folder: Path, job: Job, outcome: Outcome) -> None:
@@ -58,7 +66,7 @@ def keep(folder: Path, job: Job, outcome: Outcome) -> None:
         write_atomically(fit, outcome.text)
     if not outcome.passing:
         content = {"format": _FORMAT, "fingerprint": job.fingerprint, "row": outcome.row}
-        write_atomically(record, json.dumps(content))
+        write_atomically(record, json.dumps(content | {"fit": _digest(outcome.text or "")}))
 
 
 def write_summary(folder: Path, rows: Sequence[Row]) -> Path:

@@ -56,7 +56,7 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     Kernels see only its signature, so one cached kernel serves every model and controller.
     A user's own function is compiled once in each process, and leaves no file.
     """
-    compiled = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    compiled: Any = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
     compiled._cache = cache_for(function)
     compiled.compile()
     # Without this, numba works out the argument's type in Python on every call.

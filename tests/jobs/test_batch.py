@@ -1,11 +1,13 @@
 import json
+import shutil
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
+import psutil
 import pytest
 
 import calib
@@ -94,6 +96,35 @@ def test_a_killed_run_resumes_and_refits_only_what_is_left(cli, source, serial, 
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+def test_a_damaged_fit_is_made_again(cli, source, serial, tmp_path):
+    shutil.copytree(serial, tmp_path, dirs_exist_ok=True)
+    damaged = tmp_path / "fits" / "Town-3.json"
+    damaged.write_bytes(damaged.read_bytes()[:1000])
+    assert cli("batch", source, "-o", tmp_path, *OPTIONS, "--jobs", 1).code == 0
+    assert contents(tmp_path) == contents(serial)
+
+
+def is_working(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_workers_end_with_a_killed_batch(source, tmp_path):
+    with batch(source, tmp_path, "--jobs", 2) as process:
+        wait_for_fits(tmp_path, 1, process)
+        children = psutil.Process(process.pid).children(recursive=True)
+    assert len(children) >= 2
+    deadline = time.monotonic() + 20
+    while (left := list(filter(is_working, children))) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    for child in left:
+        with suppress(psutil.NoSuchProcess):
+            child.kill()
+    assert left == []
+
+
 def test_other_options_are_not_taken_for_done(cli, source, tmp_path):
     def alpha(*options):
         words = ("batch", source, "-o", tmp_path, *OPTIONS, "--place", "Town 1", "--jobs", 1)
@@ -102,16 +133,52 @@ def test_other_options_are_not_taken_for_done(cli, source, tmp_path):
     assert alpha() != alpha("--fix", "alpha=0.25") == 0.25
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(source, serial, tmp_path):
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def address():
+    """That of a scheduler with no worker."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, folder = f"tcp://127.0.0.1:{port}", tmp_path / "out"
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    worker = ("-m", "dask", "worker", address, "--no-nanny", "--nthreads", 1, *local)
+    with started("-m", "dask", "scheduler", "--port", port, *LOCAL):
+        yield f"tcp://127.0.0.1:{port}"
+
+
+def worker(address, folder, *options):
+    alone = ("--no-nanny", "--nthreads", 1, "--local-directory", folder)
+    return started("-m", "dask", "worker", address, *alone, *LOCAL, *options)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ("import calib; calib.__version__ = '0.0.1'", "has calib 0.0.1"),
+        ("import sys; sys.modules['calib'] = None", "cannot import calib"),
+    ],
+)
+def test_a_worker_without_this_version_is_refused(cli, source, address, tmp_path, change, said):
+    (tmp_path / "change.py").write_text(change)
+    with worker(address, tmp_path, "--preload", tmp_path / "change.py"):
+        done = cli("batch", source, "-o", tmp_path / "out", *OPTIONS, "--scheduler", address)
+    assert done.code == 2
+    assert said in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_cluster_with_no_worker_is_given_up(cli, source, address, tmp_path, monkeypatch):
+    monkeypatch.setattr(batch_workers, "WORKER_SECONDS", 0.1)
+    done = cli("batch", source, "-o", tmp_path, *OPTIONS, "--scheduler", address)
+    assert done.code == 2
+    assert "Waiting up to" in done.err
+    assert f"Start one with `dask worker {address}`" in done.err
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(source, serial, address, tmp_path):
+    folder = tmp_path / "out"
     with ExitStack() as stack:
-        stack.enter_context(started("-m", "dask", "scheduler", "--port", port, *local))
-        pair = [stack.enter_context(started(*worker, "--local-directory", tmp_path)) for _ in "ab"]
+        pair = [stack.enter_context(worker(address, tmp_path)) for _ in "ab"]
         process = stack.enter_context(batch(source, folder, "--scheduler", address))
         wait_for_fits(folder, 4, process)
         pair[0].kill()
