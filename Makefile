@@ -6,7 +6,7 @@ export CALIB_DATA ?= ../shared/data
 endif
 export CALIB_OFFLINE = 1
 
-.PHONY: run test lint fits
+.PHONY: run test test-lowest lint fits
 
 # The real studies whose files are at hand; otherwise the simulated example and a stored fit.
 run: .venv/installed
@@ -22,6 +22,10 @@ run: .venv/installed
 
 test: .venv-dev/installed
 	.venv-dev/bin/pytest $(PYTEST_ARGS)
+
+# On the oldest version of each dependency that pyproject.toml allows. Use the oldest Python too.
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest $(PYTEST_ARGS)
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
@@ -40,4 +44,11 @@ fits: .venv/installed
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
+		--editable ".[test]"
 	touch $@
