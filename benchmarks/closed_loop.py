@@ -19,6 +19,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import calib
+from calib.control.news import CAP
 from calib.loop.closed_loop import Loop, run_loop
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import epidemic_of
@@ -64,7 +65,7 @@ def sird(y: Sequence[float], u: float, rates: Sequence[float]) -> list[float]:
 
 def _action(loop: Loop, y: Sequence[float], rates: Sequence[float], memory: list[float]) -> float:
     rt = rates[0] * y[0] / (rates[1] + rates[2])
-    wanted = loop.law.step(rt, y, loop.law.constants, memory, loop.limits.every)
+    wanted = loop.law.step(rt, y, loop.law.constants, memory, loop.limits.every, {CAP: 1.0})
     return min(1.0, max(0.0, wanted))
 
 

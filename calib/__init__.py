@@ -12,12 +12,14 @@ from calib.version import __version__
 __all__ = [
     "CalibError",
     "ComputationError",
+    "Controller",
     "Fit",
     "InputError",
     "Series",
     "__version__",
     "bounds",
     "fit",
+    "frontier",
     "load",
     "read_fit",
     "replay",
@@ -28,10 +30,12 @@ __all__ = [
 
 # Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
 _HOMES: dict[str, str] = {
+    "Controller": "calib.control.user_law",
     "Fit": "calib.calibration.fit",
     "Series": "calib.series.series",
     "bounds": "calib.design.assess_bounds",
     "fit": "calib.calibration.calibrate",
+    "frontier": "calib.design.trade_off",
     "load": "calib.series.loading",
     "read_fit": "calib.calibration.fit_reader",
     "replay": "calib.scenarios.replay",

@@ -8,6 +8,7 @@ from calib.commands.bounds import bounds
 from calib.commands.data import data
 from calib.commands.datasets import datasets
 from calib.commands.fit import fit
+from calib.commands.frontier import frontier
 from calib.commands.replay import replay
 from calib.commands.run import run
 from calib.commands.simulate import simulate
@@ -24,4 +25,5 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     replay,
     simulate,
     tune,
+    frontier,
 )

@@ -7,16 +7,20 @@ import typer
 
 from calib.commands.assignments import parse_ranges, parse_values
 from calib.commands.console import print_json, print_tables
-from calib.commands.control_options import AsJson, Bounds, Gains, Start
+from calib.commands.control_options import AsJson, Bounds, Cap, Gains, SettingOptions, Start
+from calib.commands.groups import option_groups
 
 
+@option_groups
 def bounds(
     fit: Annotated[
-        str, typer.Argument(metavar="FIT", help="A file written by `calib fit`, or a preset.")
+        str,
+        typer.Argument(metavar="FIT", help="A file written by `calib fit`, a study or a preset."),
     ],
+    setting: SettingOptions,
     overrides: Bounds = None,
     gains: Gains = None,
-    cap: Annotated[float, typer.Option(metavar="U", help="The largest action.")] = 1.0,
+    cap: Cap = None,
     start: Start = None,
     output: Annotated[
         list[Path] | None,
@@ -37,7 +41,8 @@ def bounds(
         fit if is_preset else read_fit(fit),
         bounds=parse_ranges(overrides, "--bound"),
         gains=parse_values(gains, "--set"),
-        cap=cap,
+        limits={} if cap is None else {"cap": cap},
+        **vars(setting),
         start=start,
     )
     for path in output or ():

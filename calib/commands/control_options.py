@@ -1,7 +1,6 @@
 """The options that the commands on controllers share, and how their results are printed."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,15 +16,17 @@ def _limit(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Real-world limits")
 
 
-FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A file written by `calib fit`.")]
+FitFile = Annotated[
+    str, typer.Argument(metavar="FIT", help="A file written by `calib fit`, or a study's name.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Controllers = Annotated[
     list[str] | None,
     typer.Option(
         "--controller",
         metavar="NAME",
-        help="history, none, constant, smc, super-twisting, input-output, input-state or "
-        "reaching-law. Repeatable.",
+        help="history, none, constant, smc, super-twisting, predictive, input-output, "
+        "input-state, reaching-law, or your own as FILE.py:NAME. Repeatable.",
     ),
 ]
 Gains = Annotated[
@@ -35,7 +36,9 @@ Gains = Annotated[
 Bounds = Annotated[
     list[str] | None,
     typer.Option(
-        "--bound", metavar="RATE=LOW:HIGH", help="Use your own bound on a rate. Repeatable."
+        "--bound",
+        metavar="RATE=LOW:HIGH",
+        help="Use your own bound on a rate, or on r0. Repeatable.",
     ),
 ]
 Start = Annotated[
@@ -44,6 +47,32 @@ Start = Annotated[
         "--from", text="The first day under control. Default: the first measure.", metavar="DATE"
     ),
 ]
+
+
+Cap = Annotated[
+    str | None,
+    _limit("The largest action, or each draw's own strictest fortnight. Default: 1.", "U|history"),
+]
+
+
+@dataclass(frozen=True)
+class SettingOptions:
+    units: Annotated[
+        str | None,
+        _limit(
+            "The action as u, or as the share held in quarantine, u/β. Default: strictness with "
+            "a disease or under realistic conditions.",
+            "rate|strictness",
+        ),
+    ] = None
+    conditions: Annotated[
+        str | None,
+        _limit(
+            "Realistic is weekly, on late and noisy counts, with a strictness of at most 0.85 and "
+            "one import a day. Each limit below overrides it. Default: ideal.",
+            "ideal|realistic",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -76,9 +105,10 @@ class LimitOptions:
     noise: Annotated[
         float | None, _limit("Whole, random counts with this relative noise.", "SHARE")
     ] = None
-    cap: Annotated[float | None, _limit("The largest action. Default: 1.", "U")] = None
+    cap: Cap = None
     rate: Annotated[float | None, _limit("The largest change in the action a day.", "U")] = None
     levels: Annotated[str | None, _limit("The only actions allowed.", "U,U,...")] = None
+    imports: Annotated[float | None, _limit("People infected from outside a day.", "COUNT")] = None
     seed: Annotated[int | None, _limit("Seeds the noise and the search. Default: 0.", "N")] = None
 
     def given(self) -> dict[str, Any]:

@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calib.commands.console import print_json, print_tables
+from calib.commands.console import out, print_json, print_tables
 from calib.commands.control_options import (
     AsJson,
     Controllers,
     ControlOptions,
     FitFile,
     LimitOptions,
+    SettingOptions,
 )
 from calib.commands.groups import option_groups
+from calib.commands.own_controllers import load_controllers
 
 if TYPE_CHECKING:
     from calib.scenarios.runs import Replay
@@ -44,6 +46,7 @@ def _change(text: str, metavar: str) -> Any:
 def replay(
     fit: FitFile,
     control: ControlOptions,
+    setting: SettingOptions,
     limits: LimitOptions,
     controller: Controllers = None,
     scenario: Annotated[
@@ -61,16 +64,23 @@ def replay(
     output: DailyRows = None,
     plot: Annotated[Path | None, plot_option("Draw the runs over the observations:")] = None,
     as_json: AsJson = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print every table, and not only the answer.")
+    ] = False,
 ) -> None:
     """Replay a fitted epidemic under controllers or other measures, beside what happened."""
     from calib.calibration.fit_reader import read_fit
     from calib.scenarios.replay import replay as run_replay
+    from calib.scenarios.runs import check_rows_ending
 
+    if output is not None:
+        check_rows_ending(output)
     fitted = read_fit(fit)
     result = run_replay(
         fitted,
-        controller,
+        load_controllers(controller),
         **control.arguments(),
+        **vars(setting),
         limits=limits.given(),
         scenario=scenario,
         shift=shift,
@@ -80,15 +90,23 @@ def replay(
     )
     if plot is not None:
         result.plot(plot, fit=fitted)
-    show_replay(result, output, as_json)
+    show_replay(result, output, as_json, verbose)
 
 
-def show_replay(result: "Replay", output: Path | None, as_json: bool) -> None:
+def show_replay(result: "Replay", output: Path | None, as_json: bool, verbose: bool = True) -> None:
+    from calib.display.tables.replay_tables import replay_summary
     from calib.scenarios.runs import as_records
 
     if output is not None:
         result.save(output)
     if as_json:
         print_json(as_records(result))
-    else:
+    elif verbose:
         print_tables(result.tables())
+    else:
+        print_tables([replay_summary(result)])
+        out.print(
+            "For timing, rebounds and assumptions add --verbose. --plot FILE draws the runs, and "
+            "-o FILE writes their daily rows.",
+            style="dim",
+        )

@@ -10,6 +10,7 @@ from calib.commands.assignments import parse_numbers, parse_pairs
 from calib.commands.console import print_json, print_tables
 from calib.commands.control_options import AsJson, Controllers, LimitOptions
 from calib.commands.groups import option_groups
+from calib.commands.own_controllers import load_controllers
 from calib.commands.replay import DailyRows, plot_option, show_replay
 from calib.errors import InputError
 from calib.files import write_atomically
@@ -53,7 +54,12 @@ def simulate(
         return
     delays: Any = None if delay is None else parse_numbers(delay, "--delay")
     result = run_preset(
-        preset, controller, delay=delays, settings=values, limits=limits.given(), sweep=sweep
+        preset,
+        load_controllers(controller),
+        delay=delays,
+        settings=values,
+        limits=limits.given(),
+        sweep=sweep,
     )
     if plot is not None:
         result.plot(plot)

@@ -6,8 +6,15 @@ from typing import Annotated
 import typer
 
 from calib.commands.console import err, print_json, print_tables
-from calib.commands.control_options import AsJson, ControlOptions, FitFile, LimitOptions
+from calib.commands.control_options import (
+    AsJson,
+    ControlOptions,
+    FitFile,
+    LimitOptions,
+    SettingOptions,
+)
 from calib.commands.groups import option_groups
+from calib.commands.own_controllers import load_controllers
 from calib.commands.replay import plot_option
 from calib.files import safe_file_name
 
@@ -16,15 +23,26 @@ from calib.files import safe_file_name
 def tune(
     fit: FitFile,
     control: ControlOptions,
+    setting: SettingOptions,
     limits: LimitOptions,
     controller: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The controller to tune.")
+        str | None, typer.Option(metavar="NAME", help="The controller to tune, or FILE.py:NAME.")
     ] = None,
     max_deaths: Annotated[
         float | None, typer.Option(metavar="COUNT", help="The limit on deaths. Default: history's.")
     ] = None,
     max_peak: Annotated[
         float | None, typer.Option(metavar="COUNT", help="The limit on people infected at once.")
+    ] = None,
+    budget: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", help="Find the fewest deaths within this much quarantine."),
+    ] = None,
+    ending: Annotated[
+        str | None,
+        typer.Option(
+            metavar="history|COUNT", help="The most people still infected on the last day."
+        ),
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="FILE", help="A scenario to tune within.")
@@ -45,7 +63,8 @@ def tune(
 ) -> None:
     """Find the gains with the least quarantine that meet a limit in 95% of draws.
 
-    Decisions are daily unless --every is given. Exits with 1 if no setting meets the limit.
+    Decisions are daily unless --every or the conditions say otherwise.
+    Exits with 1 if no setting meets the limit.
     """
     from calib.calibration.fit_reader import read_fit
     from calib.design.gain_search import tune as search
@@ -53,10 +72,13 @@ def tune(
 
     result = search(
         read_fit(fit),
-        controller,
+        load_controllers([controller])[0] if controller else None,
         max_deaths=max_deaths,
         max_peak=max_peak,
+        budget=budget,
+        ending=ending,
         **control.arguments(),
+        **vars(setting),
         limits=limits.given(),
         scenario=scenario,
     )
@@ -67,8 +89,11 @@ def tune(
     if plot is not None:
         # Before saving, which fails if no setting met the limit.
         result.plot(plot)
-    path = result.save(output or f"{safe_file_name(result.name)}-{result.controller}-tuned.toml")
+    usual = "-".join(map(safe_file_name, (result.name, result.controller, "tuned")))
+    path = result.save(output or f"{usual}.toml")
     if plot is None:
         plot = path.with_name(f"{path.stem}-plot.png")
         result.plot(plot)
-    err.print(f"Wrote {plot} and {path}. Replay the scenario with --scenario.", style="dim")
+    is_own = not isinstance(result.scenario.control.controller, str)
+    flags = f"--scenario and --controller {controller}" if is_own else "--scenario"
+    err.print(f"Wrote {plot} and {path}. Replay the scenario with {flags}.", style="dim")

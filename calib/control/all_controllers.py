@@ -1,9 +1,11 @@
 """The controllers, by name. One written for a model goes before a general one of its name."""
 
+from calib.control import user_law
 from calib.control.constant import CONSTANT, CONSTANT_INCIDENCE, HISTORY, NONE
 from calib.control.controller import Controller
 from calib.control.input_output import INPUT_OUTPUT
 from calib.control.input_state import INPUT_STATE
+from calib.control.predictive import PREDICTIVE
 from calib.control.reaching_law import REACHING_LAW
 from calib.control.smc import SMC
 from calib.control.super_twisting import SUPER_TWISTING
@@ -20,7 +22,10 @@ CONTROLLERS = (
     INPUT_OUTPUT,
     INPUT_STATE,
     REACHING_LAW,
+    PREDICTIVE,
 )
+
+ControllerLike = str | user_law.Controller
 
 
 def controllers_for(model: Model) -> dict[str, Controller]:
@@ -32,10 +37,22 @@ def controllers_for(model: Model) -> dict[str, Controller]:
 
 
 def feedback_controllers(model: Model) -> list[Controller]:
+    """Those that come with guarantees."""
     return [c for c in controllers_for(model).values() if c.guarantees is not None]
 
 
-def get_controller(name: str, model: Model) -> Controller:
+def compared_controllers(model: Model) -> list[Controller]:
+    """Every built-in law that uses a measurement."""
+    return [c for c in controllers_for(model).values() if c.guarantees or c.reads_ledger]
+
+
+def suits(controller: ControllerLike, model: Model) -> bool:
+    return isinstance(controller, user_law.Controller) or controller in controllers_for(model)
+
+
+def get_controller(name: ControllerLike, model: Model) -> Controller:
+    if isinstance(name, user_law.Controller):
+        return user_law.declared(name)
     usable = controllers_for(model)
     if name in usable:
         return usable[name]
@@ -47,4 +64,7 @@ def get_controller(name: str, model: Model) -> Controller:
                 f"{name} controls the {right} model, and this is {model.name}. "
                 f"Use a fit made with --model {right}, or {choices}"
             )
-    raise InputError(f"There is no controller {name!r}. For {model.name}, {choices}")
+    raise InputError(
+        f"There is no controller {name!r}. For {model.name}, {choices} "
+        "For one of your own, give --controller FILE.py:NAME; a scenario file cannot load it."
+    )

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from calib.control.controller import Controller, Gain, Knowledge, Law, rt_target
-from calib.control.quarantine import DEFAULT_RREF
+from calib.control.controller import DEFAULT_RREF, Controller, Gain, Knowledge, Law, rt_target
 from calib.models.model import INFECTED
 from calib.models.seir import SEIR
 
@@ -12,11 +11,11 @@ from calib.models.seir import SEIR
 _TARGET = rt_target(DEFAULT_RREF)
 
 
-def hold(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def hold(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     return constants[0]
 
 
-def hold_incidence(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def hold_incidence(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     u, cut = constants[0], constants[1]
     return 1 - (1 - cut) / (1 + u * x[INFECTED] ** 2)
 
@@ -26,7 +25,7 @@ def _design_nothing(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
 
 
 def _design_constant(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    u = given.get("u", 0.1)
+    u = given.get("u", 0.5 if knowledge.in_strictness else 0.1)
     return Law(hold, (u,), {"u": u}, _TARGET, search={"u": (0.0, knowledge.cap)})
 
 

@@ -1,5 +1,6 @@
 """What a controller must declare."""
 
+import datetime as dt
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,40 @@ from calib.models.model import SUSCEPTIBLE, Model
 
 Basis = Literal["proved", "estimate", "simulated", "no guarantee"]
 
+DEFAULT_RREF = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The count that shows infections: a daily `share` of them, after the `delay`'s weights."""
+
+    share: Floats
+    delay: Floats
+
+    @property
+    def lag(self) -> float:
+        return float(self.delay @ np.arange(len(self.delay)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """What a designer knows of the measurement.
+
+    Attributes
+    ----------
+    signal : the nominal share and delay of the counts; None if they show every infection at once.
+    from_counts : whether the controller works from counts, and not from the true state.
+    undercount : how many times more may be infected than the nominal share implies.
+    noise : the counts' relative noise beyond chance; None if they are free of chance too.
+    first_state : the nominal shares on day 0.
+    """
+
+    signal: Signal | None = None
+    from_counts: bool = False
+    undercount: float = 1.0
+    noise: float | None = None
+    first_state: Floats | None = None
+
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
@@ -23,6 +58,10 @@ class Knowledge:
     bounds, nominal : the (A2) box and the best guess, for every rate of the model.
     state : the shares at hand-over.
     cap : the largest action allowed.
+    in_strictness : whether the action is v = u / β.
+    joint_r0 : a bound on R0 itself, where one is known that is tighter than the box's corners.
+    rref, capacity : the default goals, for Rt and for the people infected at once.
+    start : the date of day 0, if there is a calendar.
     """
 
     model: Model
@@ -31,6 +70,12 @@ class Knowledge:
     state: Floats
     population: float
     cap: float = 1.0
+    in_strictness: bool = False
+    joint_r0: tuple[float, float] | None = None
+    rref: float = DEFAULT_RREF
+    capacity: float = math.inf
+    sight: Sight = field(default_factory=Sight)
+    start: dt.date | None = None
 
     def lo(self, rate: str) -> float:
         return self.bounds[rate][0]
@@ -44,8 +89,13 @@ class Knowledge:
         return np.stack(np.meshgrid(*ends), axis=-1).reshape(-1, len(ends))
 
     @property
-    def worst_r0(self) -> float:
-        return float(self.model.basic_reproduction(self.corners().T).max())
+    def corner_r0(self) -> tuple[float, float]:
+        values = self.model.basic_reproduction(self.corners().T)
+        return float(values.min()), float(values.max())
+
+    @property
+    def r0(self) -> tuple[float, float]:
+        return self.joint_r0 or self.corner_r0
 
     @property
     def nominal_r0(self) -> float:
@@ -91,21 +141,25 @@ class Law:
 
     Attributes
     ----------
-    step : ``(rt, x, constants, memory, dt)`` gives the action wanted for the next `dt` days from
-        the measured Rt and shares, and updates ``memory[0]``. The loop applies the limits.
-    init : ``(action)`` gives the first memory from the action in force at hand-over.
+    step : ``(rt, x, constants, memory, dt, news)`` gives the action wanted for the next `dt` days
+        from the measured Rt and shares, and updates `memory`. The loop applies the limits.
+    init : ``(action)`` gives ``memory[0]`` from the action in force at hand-over.
+    memory : how many numbers the law keeps. All but the first start at 0.
+    is_python : whether `step` is left as Python, and so may keep any state of its own.
     gains : every setting by name, given or derived.
     search : the range over which tuning may move each free gain.
     disturbance : a compartment, and the share of it that leaks in each day unknown to the law.
     """
 
-    step: Callable[[float, Any, Any, Any, float], float]
+    step: Callable[[float, Any, Any, Any, float, Any], float]
     constants: tuple[float, ...]
     gains: dict[str, float]
     target: Target
     init: Callable[[float], float] = remember_nothing
     search: dict[str, tuple[float, float]] = field(default_factory=dict)
     disturbance: tuple[int, float] = (0, 0.0)
+    memory: int = 1
+    is_python: bool = False
 
 
 @dataclass(frozen=True)
@@ -139,11 +193,13 @@ class Controller:
     ----------
     model : the model that it is written for; None if it suits any.
     design : ``(knowledge, given gains)`` gives the law.
-    guarantees : what the law promises. The feedback controllers are those that have it.
+    guarantees : what the law promises. Those that have it are on the bounds sheet.
     takes_over : False for the one that leaves history in charge.
     lifts_measures : whether it also ends what history did to transmission.
     steps : how often a day the law is asked, to stand for continuous feedback. A switching law
-        needs many; 0 is for one that ignores the measurement.
+        needs many; 0 is for one that decides every `every` days unless the limits say otherwise.
+    reads_ledger : whether its law reads past days from the news.
+    takes_any_gain : whether it accepts gains that it does not list.
     """
 
     name: str
@@ -155,19 +211,25 @@ class Controller:
     takes_over: bool = True
     lifts_measures: bool = False
     steps: int = 32
+    every: int = 1
+    takes_any_gain: bool = False
+    reads_ledger: bool = False
 
     @property
     def gain_names(self) -> tuple[str, ...]:
         return tuple(gain.name for gain in self.gains)
 
+    def takes(self, gain: str) -> bool:
+        return self.takes_any_gain or gain in self.gain_names
+
     def law(self, knowledge: Knowledge, given: Mapping[str, float]) -> Law:
         """Check the given gains, and derive the rest."""
         known = {gain.name: gain for gain in self.gains}
         for name, value in given.items():
-            if name not in known:
+            if not self.takes(name):
                 remedy = f"Choose from: {', '.join(known)}." if known else "Leave it out."
                 raise InputError(f"{self.name} has no gain {name!r}. {remedy}")
-            gain = known[name]
+            gain = known.get(name, Gain(name, "a gain", -math.inf))
             if not (math.isfinite(value) and gain.lowest <= value <= gain.highest):
                 top = "up" if gain.highest == math.inf else f"to {gain.highest:g}"
                 raise InputError(

@@ -10,7 +10,7 @@ from calib.models.model import SUSCEPTIBLE
 from calib.models.sird import SIRD
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, removal, k0 = constants[0], constants[1], constants[2]
     return alpha * x[SUSCEPTIBLE] - removal + k0
 

@@ -16,7 +16,7 @@ _NEGLIGIBLE_DAILY_CASES = 1e-3
 _SMALLEST_SHARE = 1e-300
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, removal, k0, k1 = constants[0], constants[1], constants[2], constants[3]
     z1_ref, negligible = constants[4], constants[5]
     distance = math.log(max(x[SUSCEPTIBLE], _SMALLEST_SHARE)) - z1_ref

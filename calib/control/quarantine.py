@@ -3,6 +3,9 @@
 With Q <= 1 - S, the model gives S' <= S (hi(β) (1 - S) - u), so y = 1/S obeys the linear
 inequality y' >= (u - hi(β)) y + hi(β). Since Rt <= hi(R0) S, the target is met by the time y
 reaches hi(R0) / Rref. Neither (A1) nor constant rates are needed.
+
+In strictness u = β v, and y' >= β (1 - (1 - v) y). The bracket is positive on the way to the
+target, so the slowest plant is now the one with lo(β).
 """
 
 import math
@@ -12,17 +15,30 @@ from scipy.integrate import solve_ivp
 from calib.control.controller import Claim, Gain, Knowledge
 
 RREF = Gain("rref", "the target for Rt", 0.001, 0.999)
-DEFAULT_RREF = 0.5
 RREF_SEARCH = (0.2, 0.999)
+R0_RATES = ("alpha", "lambda1", "lambda2")
 ALL_RATES = ("alpha", "beta", "lambda1", "lambda2")
 
 # A limit that is only approached takes for ever, so the fallback promise stops short of it.
 _ABOVE_THE_FLOOR = 1.1
+STRICTNESS_MARGIN = 0.1
+
+
+def _pace(knowledge: Knowledge) -> tuple[float, float]:
+    """The β of the plant that is slowest to reach the target, and its u for an action of 1."""
+    slowest = knowledge.lo("beta")
+    return (slowest, slowest) if knowledge.in_strictness else (knowledge.hi("beta"), 1.0)
+
+
+def holding_strictness(r0: float, rt: float) -> float:
+    """The share in quarantine that gives `rt` while nobody is immune."""
+    return max(0.0, 1 - rt / r0)
 
 
 def needed_action(knowledge: Knowledge, rref: float) -> float:
     """The steady action that holds the worst plant in the box at `rref`."""
-    return knowledge.hi("beta") * max(0.0, 1 - rref / knowledge.worst_r0)
+    beta, unit = _pace(knowledge)
+    return beta / unit * holding_strictness(knowledge.r0[1], rref)
 
 
 def reaching_time(r0: float, beta: float, level: float, action: float, tau: float = 0) -> float:
@@ -56,27 +72,57 @@ def reaching_claims(
     knowledge: Knowledge, rref: float, action: float, tau: float = 0
 ) -> tuple[Claim, ...]:
     """The promise of a law whose action is at least `action` until Rt first meets `rref`."""
-    r0, beta = knowledge.worst_r0, knowledge.hi("beta")
-    days = reaching_time(r0, beta, rref, action, tau)
+    r0, (beta, unit) = knowledge.r0[1], _pace(knowledge)
+    days = reaching_time(r0, beta, rref, unit * action, tau)
     if math.isfinite(days):
         text = f"Rt reaches {rref:.3g} within {days:.3g} days, from any state."
         return (Claim("reach_time", "proved", days, text, ALL_RATES),)
-    level = min(r0, _ABOVE_THE_FLOOR * max(rref, r0 * (1 - action / beta)))
-    days = reaching_time(r0, beta, level, action, tau)
-    refusal = f"An action of {action:.3g} cannot bring every plant in the box to Rt {rref:.3g}."
+    text = f"An action of {action:.3g} cannot bring every plant in the bounds to Rt {rref:.3g}."
+    refusal = Claim("reach_time", "no guarantee", None, text, ALL_RATES)
+    level = _ABOVE_THE_FLOOR * max(rref, r0 * (1 - unit * action / beta))
+    if level >= knowledge.nominal_r0:
+        # The best guess is already there with no action at all, so the promise would be empty.
+        return (refusal,)
+    days = reaching_time(r0, beta, level, unit * action, tau)
+    growing = ", at which the epidemic still grows" if level > 1 else ""
+    text = f"It does bring Rt to {level:.3g}{growing}."
     return (
-        Claim("reach_time", "no guarantee", None, refusal, ALL_RATES),
-        Claim("fallback_rt", "proved", level, f"It does bring Rt to {level:.3g}.", ALL_RATES),
+        refusal,
+        Claim("fallback_rt", "proved", level, text, ALL_RATES),
         Claim("fallback_time", "proved", days, f"That takes at most {days:.3g} days.", ALL_RATES),
     )
 
 
+def staying_claim(knowledge: Knowledge, rref: float, action: float) -> Claim:
+    """The promise of a law whose action is at least `action` whenever Rt is above `rref`.
+
+    There S > rref / hi(R0), so ln S falls at least as fast as the action exceeds what is needed.
+    """
+    fall = _pace(knowledge)[1] * (action - needed_action(knowledge, rref))
+    if fall <= 0:
+        return staying_unproved("the action is too weak to hold the worst plant there")
+    text = (
+        f"Rt then stays at or below {rref:.3g}, while R0 rises by no more than "
+        f"{100 * fall:.2g}% a day."
+    )
+    return Claim("stay_drift", "proved", fall, text, ALL_RATES)
+
+
+def staying_unproved(reason: str) -> Claim:
+    text = f"That Rt stays at the target is not proved: {reason}."
+    return Claim("stay_drift", "no guarantee", None, text, ALL_RATES)
+
+
 def steady_claims(knowledge: Knowledge, rref: float) -> tuple[Claim, ...]:
-    share = max(0.0, 1 - rref / knowledge.nominal_r0)
-    action = knowledge.nominal["beta"] * share
+    share = holding_strictness(knowledge.nominal_r0, rref)
+    action = share if knowledge.in_strictness else knowledge.nominal["beta"] * share
     on_action = f"On target, the action settles near {action:.3g}."
     on_share = f"On target, about {share:.0%} of people are in quarantine."
     return (
-        Claim("steady_action", "estimate", action, on_action, ALL_RATES),
-        Claim("steady_share", "estimate", share, on_share, ("alpha", "lambda1", "lambda2")),
+        Claim("steady_action", "estimate", action, on_action, _in_level(knowledge)),
+        Claim("steady_share", "estimate", share, on_share, R0_RATES),
     )
+
+
+def _in_level(knowledge: Knowledge) -> tuple[str, ...]:
+    return R0_RATES if knowledge.in_strictness else ALL_RATES

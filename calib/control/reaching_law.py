@@ -18,7 +18,7 @@ _LAYER = 0.1
 _KAPPA_MARGIN = 2
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, outflow, e_ref = constants[0], constants[1], constants[2]
     pull, layer = constants[3], constants[4]
     saturated = min(1.0, max(-1.0, (x[EXPOSED] - e_ref) / layer))
@@ -113,7 +113,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
             Claim("exposed_ceiling", "proved", people, ceiling, uses),
             Claim("ceiling_time", "proved", days[0], timing, uses),
         ]
-    return Guarantees(max(0.0, 1 - 1 / knowledge.worst_r0), tuple(claims))
+    return Guarantees(max(0.0, 1 - 1 / knowledge.corner_r0[1]), tuple(claims))
 
 
 REACHING_LAW = Controller(

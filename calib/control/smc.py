@@ -1,11 +1,12 @@
 """First-order sliding mode on Rt, with an averaging filter (Santos et al. 2022)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from calib.control import quarantine
 from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
+from calib.models.model import DEAD, INFECTED, RECOVERED
 from calib.models.sirdq import SIRDQ
 
 
@@ -13,7 +14,7 @@ def init(action: float) -> float:
     return action
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     rref, above, below, tau = constants[0], constants[1], constants[2], constants[3]
     switched = above if rt > rref else below
     if tau == 0:
@@ -25,11 +26,25 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
     return switched + gap * closed * tau / dt
 
 
+def _levels(knowledge: Knowledge, rref: float, delta: float) -> tuple[float, float]:
+    """The action above the target and below it."""
+    if not knowledge.in_strictness:
+        margin = knowledge.hi("alpha") + delta
+        return knowledge.hi("beta") + margin, knowledge.lo("beta") - margin
+    # Each level carries the plant that is hardest for it past the target, by the share delta.
+    lowest, highest = knowledge.r0
+    immune = float(knowledge.state[[INFECTED, RECOVERED, DEAD]].sum())
+    return (
+        quarantine.holding_strictness(highest, rref * (1 - delta)),
+        quarantine.holding_strictness(lowest, rref * (1 + delta)) - immune,
+    )
+
+
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    gains = {"rref": quarantine.DEFAULT_RREF, "delta": 0.002, "tau": 0.0, **given}
-    margin = knowledge.hi("alpha") + gains["delta"]
-    above = min(knowledge.cap, knowledge.hi("beta") + margin)
-    below = min(knowledge.cap, max(0.0, knowledge.lo("beta") - margin))
+    delta = quarantine.STRICTNESS_MARGIN if knowledge.in_strictness else 0.002
+    gains = {"rref": knowledge.rref, "delta": delta, "tau": 0.0, **given}
+    levels = _levels(knowledge, gains["rref"], gains["delta"])
+    above, below = (min(knowledge.cap, max(0.0, level)) for level in levels)
     return Law(
         step,
         (gains["rref"], above, below, gains["tau"]),
@@ -41,21 +56,30 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
 
 
 def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
-    rref, above, tau = law.gains["rref"], law.gains["u_above"], law.gains["tau"]
-    claims = list(quarantine.reaching_claims(knowledge, rref, above, tau))
-    surplus = above - knowledge.hi("beta")
-    if tau == 0 and surplus > 0:
-        days = max(0.0, math.log(knowledge.worst_r0 / rref)) / surplus
+    rref, tau = law.gains["rref"], law.gains["tau"]
+    above = min(knowledge.cap, law.gains["u_above"])
+    # Under a cap below the law's own level, a filter only gets there sooner than is assumed.
+    claims = (
+        *quarantine.reaching_claims(knowledge, rref, above, tau),
+        quarantine.staying_claim(knowledge, rref, above)
+        if tau == 0
+        else quarantine.staying_unproved("the filter lets it swing about the target"),
+        *(() if knowledge.in_strictness else _paper_claims(knowledge, law, above)),
+        *quarantine.steady_claims(knowledge, rref),
+    )
+    return Guarantees(quarantine.needed_action(knowledge, rref), claims)
+
+
+def _paper_claims(knowledge: Knowledge, law: Law, above: float) -> Iterator[Claim]:
+    rref, surplus = law.gains["rref"], above - knowledge.hi("beta")
+    if law.gains["tau"] == 0 and surplus > 0:
+        days = max(0.0, math.log(knowledge.r0[1] / rref)) / surplus
         text = f"The simpler bound ln(Rt(0) / Rref) / (u - hi(β)) gives {days:.3g} days."
-        claims.append(Claim("simple_reach_time", "proved", days, text, quarantine.ALL_RATES))
+        yield Claim("simple_reach_time", "proved", days, text, quarantine.ALL_RATES)
     removal = knowledge.hi("lambda1") + knowledge.hi("lambda2")
     days = removal * abs(knowledge.nominal_rt - rref) / (knowledge.lo("alpha") * law.gains["delta"])
     text = f"The paper's bound is {days:,.0f} days. It needs S/N near 1, which the law undoes."
-    claims.append(Claim("paper_reach_time", "estimate", days, text, quarantine.ALL_RATES))
-    return Guarantees(
-        quarantine.needed_action(knowledge, rref),
-        (*claims, *quarantine.steady_claims(knowledge, rref)),
-    )
+    yield Claim("paper_reach_time", "estimate", days, text, quarantine.ALL_RATES)
 
 
 SMC = Controller(
@@ -64,7 +88,9 @@ SMC = Controller(
     model=SIRDQ,
     gains=(
         quarantine.RREF,
-        Gain("delta", "the margin over the bounds, per day", 1e-9),
+        Gain(
+            "delta", "the margin over the bounds: per day, or in strictness a share of rref", 1e-9
+        ),
         Gain("tau", "the filter's time constant in days", 0, 1000),
     ),
     design=design,

@@ -8,12 +8,13 @@ import numpy as np
 
 from calib.control import quarantine
 from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
+from calib.control.news import CAP
 from calib.models.sirdq import SIRDQ
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     rref, offset, kappa1, kappa2 = constants[0], constants[1], constants[2], constants[3]
-    cap = constants[4]
+    cap = news[CAP]
     sign = np.sign(rt - rref)
     wanted = offset + kappa1 * math.sqrt(abs(rt - rref)) * sign + memory[0]
     # Anti-windup: the integral rests while it would push further into the clip.
@@ -23,14 +24,21 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float) -> float:
 
 
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    gains = {"rref": quarantine.DEFAULT_RREF, "kappa1": 0.25, "kappa2": 0.025, **given}
-    offset = knowledge.hi("beta")
+    gains = {"rref": knowledge.rref, "kappa1": 0.25, "kappa2": 0.025, **given}
+    offset, ranges = knowledge.hi("beta"), {"kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)}
+    if knowledge.in_strictness:
+        # A step in strictness moves Rt by R0 times as much, so the gains are per unit of R0.
+        highest, aim = knowledge.r0[1], gains["rref"] * (1 - quarantine.STRICTNESS_MARGIN)
+        offset = quarantine.holding_strictness(highest, aim)
+        scaled = {"kappa1": 0.5 / knowledge.nominal_r0, "kappa2": 0.01 / knowledge.nominal_r0}
+        gains = {**gains, **scaled, **given}
+        ranges = {name: (value / 20, value * 20) for name, value in scaled.items()}
     return Law(
         step,
-        (gains["rref"], offset, gains["kappa1"], gains["kappa2"], knowledge.cap),
+        (gains["rref"], offset, gains["kappa1"], gains["kappa2"]),
         {**gains, "u_offset": offset},
         rt_target(gains["rref"]),
-        search={"rref": quarantine.RREF_SEARCH, "kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)},
+        search={"rref": quarantine.RREF_SEARCH, **ranges},
     )
 
 
@@ -55,11 +63,13 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     least_action = min(knowledge.cap, law.gains["u_offset"])
     days = _paper_time(knowledge, law.gains)
     text = f"The paper's time is {days:,.1f} days. It ignores the disturbance and the clip."
+    paper = Claim("paper_reach_time", "estimate", days, text, quarantine.R0_RATES)
     return Guarantees(
         quarantine.needed_action(knowledge, rref),
         (
             *quarantine.reaching_claims(knowledge, rref, least_action),
-            Claim("paper_reach_time", "estimate", days, text, ("alpha", "lambda1", "lambda2")),
+            quarantine.staying_unproved("the integral takes time to answer a rise"),
+            *(() if knowledge.in_strictness else (paper,)),
             *quarantine.steady_claims(knowledge, rref),
         ),
     )

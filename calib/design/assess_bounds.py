@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
+from calib.arrays import Floats
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
+from calib.control.constant import CONSTANT
+from calib.control.controller import Guarantees, Knowledge
 from calib.design.bounds_sheet import (
     CONDITIONS,
     FROM_DATA,
@@ -14,17 +19,21 @@ from calib.design.bounds_sheet import (
     Bound,
     BoundsSheet,
     ControllerSheet,
+    Design,
     Effort,
     Stress,
 )
-from calib.loop.closed_loop import Loop, run_loop
+from calib.loop.actions import release_rate
+from calib.loop.closed_loop import Loop, caps_of, run_loop
+from calib.loop.limits import Cap
 from calib.loop.outcomes import finite_or_none, measure
 from calib.models.plant import Plant
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, given_only
-from calib.scenarios.epidemic import Box, Epidemic, epidemic_of
+from calib.scenarios.epidemic import R0, Box, Epidemic, epidemic_of
+from calib.scenarios.playback import warn
 from calib.scenarios.presets import preset_epidemic, preset_names, read_preset
-from calib.scenarios.scenario import Scenario, amend
+from calib.scenarios.scenario import amend
 from calib.scenarios.staging import Staged, stage
 
 
@@ -33,8 +42,11 @@ def bounds(
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     gains: Mapping[str, float] | None = None,
-    cap: float = 1.0,
+    cap: Cap = 1.0,
     start: DateLike | None = None,
+    units: str | None = None,
+    conditions: str | None = None,
+    limits: Mapping[str, Any] | None = None,
 ) -> BoundsSheet:
     """The (A2) box, each feedback controller's gains, its guarantees and its worst case.
 
@@ -43,27 +55,46 @@ def bounds(
     fit : a fit, or the name of a preset.
     bounds : (lower, upper) per day, in place of the fit's own.
     gains : each goes to the controllers that have it. The rest are derived from the bounds.
-    cap : the largest action allowed.
-    start : the hand-over date, as in `calib.replay`.
+    cap : the largest action allowed, or "history". At 1 it leaves the cap to the conditions.
+    start, units, conditions, limits : as in `calib.replay`. Proofs allow for no limit but the cap;
+        the simulated figures allow for them all.
     """
     epidemic = preset_epidemic(fit) if isinstance(fit, str) else epidemic_of(fit)
-    model, given = epidemic.model, dict(bounds or {})
+    setting, limits = arguments.setting(units, conditions, None if cap == 1 else cap, limits)
+    control = given_only(**{"from": start}, gains=gains, bounds=dict(bounds or {}))
+    return sheet_of(epidemic, control, setting, limits)
+
+
+def sheet_of(
+    epidemic: Epidemic,
+    control: Mapping[str, Any],
+    setting: Mapping[str, Any],
+    limits: Mapping[str, Any],
+    run_draws: bool = True,
+) -> BoundsSheet:
+    """The three mappings are keys of a scenario: its control, its own, and its limits.
+
+    Without `run_draws` the draws still bound R0, but only the box's corners are simulated.
+    """
+    model, given = epidemic.model, control.get("bounds", {})
     names = [controller.name for controller in feedback_controllers(model)]
-    arguments.check_gains(model, names, gains or {})
-    control = given_only(**{"from": start}, gains=gains, bounds=given)
+    arguments.check_gains(model, names, control.get("gains", ()))
+    # The first stands for them all, and for a model that has no controller with guarantees.
     scenarios = [
-        arguments.with_control(arguments.under(name), model, control, {"cap": cap})
-        for name in names
+        arguments.with_control(amend(arguments.under(name), setting), model, control, limits)
+        for name in names or [CONSTANT.name]
     ]
     staged = [stage(epidemic, scenario) for scenario in scenarios]
     box = epidemic.box(given)
-    paper = {} if isinstance(fit, str) else _paper_bounds(epidemic)
+    paper = {} if epidemic.start is None else _paper_bounds(epidemic)
+    knowledge = staged[0].loop.knowledge
+    warn(own.warnings for own in staged)
     statuses = epidemic.assumed_bounds | dict.fromkeys(given, FROM_USER)
     return BoundsSheet(
         name=epidemic.name,
         title=epidemic.title,
         model=model.name,
-        cap=cap,
+        cap=_guaranteed(staged[0]).cap,
         bounds={
             rate.name: Bound(
                 rate.symbol,
@@ -77,14 +108,19 @@ def bounds(
         },
         paper_bounds=paper,
         controllers=tuple(
-            _controller_sheet(own, _paper_effort(epidemic, scenario, paper))
-            for own, scenario in zip(staged, scenarios, strict=True)
+            _controller_sheet(own, _designs(epidemic, own, paper), run_draws)
+            for own in staged[: len(names)]
         ),
         notes=(
             CONDITIONS,
             *dict.fromkeys(note for own in staged for note in own.notes),
             *_paper_notes(box, paper),
         ),
+        r0=knowledge.r0,
+        corner_r0=knowledge.corner_r0,
+        units=staged[0].scenario.units,
+        conditions=staged[0].scenario.conditions,
+        policy_scale=epidemic.policy_scale,
     )
 
 
@@ -103,40 +139,84 @@ def _paper_notes(box: Box, paper: Box) -> tuple[str, ...]:
     )
 
 
-def _paper_effort(epidemic: Epidemic, scenario: Scenario, paper: Box) -> Effort | None:
-    if not paper:
-        return None
-    return _effort(
-        stage(replace(epidemic, draws=()), amend(scenario, {"control": {"bounds": paper}}))
-    )
+def _guaranteed(staged: Staged) -> Knowledge:
+    """What the designer knows, with the lowest cap that the estimate ever has."""
+    return replace(staged.loop.knowledge, cap=float(staged.caps.min()))
 
 
-def _controller_sheet(staged: Staged, paper_effort: Effort | None) -> ControllerSheet:
-    loop, (best, *draws) = staged.loop, staged.plants
-    assert loop.controller.guarantees is not None
-    promised = loop.controller.guarantees(loop.knowledge, loop.law)
-    groups = {"corners": corner_plants(loop, best), "draws": draws}
+def _promised(staged: Staged) -> Guarantees:
+    assert staged.loop.controller.guarantees is not None
+    return staged.loop.controller.guarantees(_guaranteed(staged), staged.loop.law)
+
+
+def _designs(epidemic: Epidemic, staged: Staged, paper: Box) -> dict[str, Design]:
+    """The same law from the fit's bounds, from the search limits alone, and from the paper's."""
+    if epidemic.start is None:
+        return {}
+    limits = {r.name: r.limits for r in epidemic.model.rates if r.limits[0] > 0}
+    sources, scenario = {"fitted": staged}, staged.scenario
+    for source, box in (("no data", limits), ("paper", paper)):
+        if box:
+            own = {key: ends for key, ends in scenario.control.bounds.items() if key != R0}
+            control = scenario.control.model_copy(update={"bounds": own | box})
+            changed = scenario.model_copy(update={"control": control})
+            sources[source] = stage(replace(epidemic, draws=()), changed)
+    return {source: _design(own, staged.loop.knowledge) for source, own in sources.items()}
+
+
+def _design(staged: Staged, fitted: Knowledge) -> Design:
+    knowledge = staged.loop.knowledge
+    claims = [claim for claim in _promised(staged).claims if claim.basis != "estimate"]
+    pairs = [(knowledge.bounds[name], ends) for name, ends in fitted.bounds.items()]
+    covers = all(wide[0] <= own[0] and own[1] <= wide[1] for wide, own in pairs)
+    return Design(knowledge.r0, staged.loop.law.gains, claims[0], covers, _effort(staged))
+
+
+def _controller_sheet(
+    staged: Staged, designs: dict[str, Design], run_draws: bool
+) -> ControllerSheet:
+    loop, (best, *draws), promised = staged.loop, staged.plants, _promised(staged)
+    # The corners are held to the estimate's cap, which is the one that the claims are for.
+    caps = caps_of(loop, [best])[0]
+    stress = {"corners": _stress(replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))}
+    if draws and run_draws:
+        stress["draws"] = _stress(loop, draws)
     return ControllerSheet(
         controller=loop.controller.name,
         title=loop.controller.title,
         gains=loop.law.gains,
         target=loop.law.target.text,
         needed_cap=promised.needed_cap,
-        cap_is_enough=promised.needed_cap <= loop.knowledge.cap,
+        cap_is_enough=promised.needed_cap <= _guaranteed(staged).cap,
         claims=promised.claims,
-        stress={name: _stress(loop, plants) for name, plants in groups.items() if plants},
-        effort=_effort(staged),
-        paper_effort=paper_effort,
+        stress=stress,
+        effort=designs["fitted"].effort if designs else _effort(staged),
+        paper_effort=designs["paper"].effort if "paper" in designs else None,
+        designs=designs,
     )
 
 
 def corner_plants(loop: Loop, plant: Plant) -> list[Plant]:
     """The plant up to the hand-over, and then each corner of the box."""
     is_after = np.arange(len(plant.action))[:, None] >= loop.first_day
-    return [
-        replace(plant, rates=np.where(is_after, corner, plant.rates))
-        for corner in loop.knowledge.corners()
-    ]
+    corners = loop.knowledge.corners()
+    if release_rate(plant.model) is not None:
+        corners = np.array([_within_r0(loop.knowledge, corner) for corner in corners])
+    return [replace(plant, rates=np.where(is_after, corner, plant.rates)) for corner in corners]
+
+
+def _within_r0(knowledge: Knowledge, corner: Floats) -> Floats:
+    """A corner above the bound on R0, moved towards the mildest until it is on that bound."""
+    model, corners, highest = knowledge.model, knowledge.corners(), knowledge.r0[1]
+    mildest = corners[model.basic_reproduction(corners.T).argmin()]
+    way = np.where([rate.needs_action for rate in model.rates], 0.0, mildest - corner)
+
+    def excess(share: float) -> float:
+        return float(model.basic_reproduction(corner + share * way)) - highest
+
+    if excess(0) <= 0:
+        return corner
+    return corner + way * (brentq(excess, 0, 1) if excess(1) < 0 else 1.0)
 
 
 def _stress(loop: Loop, plants: list[Plant]) -> Stress:
@@ -155,7 +235,7 @@ def _effort(staged: Staged) -> Effort:
     runs = run_loop(staged.loop, staged.plants[:1])
     values = measure(runs)
     return Effort(
-        total_action=float(runs.trajectories[0].action[1:].sum()),
+        total_action=float(values["effort"][0]),
         quarantine_days=float(values["quarantine_days"][0]),
         deaths=float(values["deaths"][0]),
     )

@@ -1,14 +1,15 @@
 """The bounds sheet: the (A2) box, each controller's gains, and what they guarantee."""
 
-import io
 import json
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from calib.calibration.fit import PolicyScale
 from calib.control.controller import Claim
+from calib.design.mat_files import mat_bytes
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
 from calib.shown import Shown
@@ -20,9 +21,9 @@ FORMAT = 1
 FROM_DATA = "identified"
 FROM_USER = "given"
 CONDITIONS = (
-    "A proved claim holds for every plant whose rates stay within the box, even if they drift, "
-    "when the measurement is exact and continuous and the cap is the only limit. An estimate is a "
-    "formula at the best fit. A simulated figure is the worst of the runs made."
+    "A proved claim holds for every plant whose rates and R0 stay within their bounds, even if "
+    "they drift, when the measurement is exact and continuous and the cap is the only limit. An "
+    "estimate is a formula at the best fit. A simulated figure is the worst of the runs made."
 )
 
 
@@ -60,10 +61,26 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Design:
+    """A law as it comes out of one set of bounds: "fitted", "no data" or "paper".
+
+    `promise` is the proved claim that leads its guarantees, or the reason that there is none.
+    `covers_fit` is whether these bounds hold the fit's own, without which the promise is void.
+    """
+
+    r0: tuple[float, float]
+    gains: dict[str, float]
+    promise: Claim
+    covers_fit: bool
+    effort: Effort
+
+
+@dataclass(frozen=True)
 class ControllerSheet:
     """`stress` has "corners", and "draws" if the fit has any.
 
     `paper_effort` is for the same law with gains from the paper's bounds, where there are some.
+    `designs` shows what the data bought.
     """
 
     controller: str
@@ -76,11 +93,19 @@ class ControllerSheet:
     stress: dict[str, Stress]
     effort: Effort
     paper_effort: Effort | None
+    designs: dict[str, Design] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BoundsSheet(Shown):
-    """`paper_bounds` are the hand-picked ones for this model, if its paper has any."""
+    """`paper_bounds` are the hand-picked ones for this model, if its paper has any.
+
+    Attributes
+    ----------
+    cap : at the estimate, in `units`.
+    r0, corner_r0 : the bound on R0 from the hand-over on, and the one that the box alone gives.
+    policy_scale : from a strictness to the points of the fit's policy index, if it has one.
+    """
 
     name: str
     title: str
@@ -90,6 +115,11 @@ class BoundsSheet(Shown):
     paper_bounds: dict[str, tuple[float, float]]
     controllers: tuple[ControllerSheet, ...]
     notes: tuple[str, ...]
+    r0: tuple[float, float] = (0.0, 0.0)
+    corner_r0: tuple[float, float] = (0.0, 0.0)
+    units: str = "rate"
+    conditions: str = "ideal"
+    policy_scale: PolicyScale | None = None
 
     def assumptions_behind(self, claim: Claim) -> tuple[str, ...]:
         """The rates in a claim whose bounds the data did not settle."""
@@ -133,6 +163,7 @@ def _rows(sheet: BoundsSheet) -> list[tuple[Any, ...]]:
         for name, bound in sheet.bounds.items()
         for end in ("lower", "upper")
     ]
+    rows += [("r0", "r0", *end) for end in zip(("lower", "upper"), sheet.r0, strict=True)]
     for own in sheet.controllers:
         name = own.controller
         rows += [("gain", name, key, value) for key, value in own.gains.items()]
@@ -148,6 +179,10 @@ def _rows(sheet: BoundsSheet) -> list[tuple[Any, ...]]:
             if figures is not None
             for key, value in vars(figures).items()
         ]
+        for source, design in own.designs.items():
+            promise = design.promise
+            rows += [(f"{source} design", name, *gain) for gain in design.gains.items()]
+            rows.append((f"{source} design", name, promise.key, promise.value, promise.basis))
     return rows
 
 
@@ -161,21 +196,9 @@ def _csv(sheet: BoundsSheet) -> str:
 
 
 def _matlab(sheet: BoundsSheet) -> bytes:
-    from scipy.io import savemat
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key.replace("-", "_"): plain(item) for key, item in value.items()}
-        if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
-            return " ".join(value)
-        return float("nan") if value is None else value
-
     record = as_record(sheet)
     record["controllers"] = {
         own["controller"]: {**own, "claims": {claim["key"]: claim for claim in own["claims"]}}
         for own in record["controllers"]
     }
-    stream = io.BytesIO()
-    savemat(stream, plain(record), long_field_names=True)
-    # The header's free text holds the time of writing, which would make each file differ.
-    return b"MATLAB 5.0 MAT-file".ljust(116) + stream.getvalue()[116:]
+    return mat_bytes(record)

@@ -7,7 +7,8 @@ time. So it steers by a tolerance bound on three quarters of them, and the rest 
 import logging
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from scipy import optimize, special
 
 from calib.arrays import Bools, Floats
 from calib.calibration.fit import Fit
+from calib.control.all_controllers import ControllerLike, get_controller
 from calib.design.tuning_result import REQUIRED_SHARE, Trial, Tuning, limit_text
 from calib.errors import InputError
 from calib.loop.closed_loop import run_loop
-from calib.loop.outcomes import measure, median, quarantine_meaning
+from calib.loop.limits import Cap
+from calib.loop.outcomes import cost_meaning, cost_name, measure, median, quarantine_meaning
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, ScenarioLike, given_only
+from calib.scenarios.conditions import limits_of
 from calib.scenarios.epidemic import Epidemic, epidemic_of
+from calib.scenarios.playback import warn
 from calib.scenarios.scenario import Scenario, amend
 from calib.scenarios.staging import Staged, stage
 
@@ -31,12 +36,13 @@ Ranges = dict[str, tuple[float, float]]
 
 _HOLD_BACK_ONE_IN = 4
 _CONFIDENCE = 0.995
+_BEYOND_LOG_DEATHS = 30
 _POPULATION_PER_GAIN, _GENERATIONS, _POLISH_PER_GAIN = 6, 10, 25
 
 
 def tune(
     fit: Fit,
-    controller: str | None = None,
+    controller: ControllerLike | None = None,
     *,
     max_deaths: float | None = None,
     max_peak: float | None = None,
@@ -47,15 +53,23 @@ def tune(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     limits: Mapping[str, Any] | None = None,
     scenario: ScenarioLike | None = None,
+    budget: float | None = None,
+    ending: float | str | None = None,
+    units: str | None = None,
+    conditions: str | None = None,
+    cap: Cap | None = None,
 ) -> Tuning:
     """Search a controller's free gains and its target, over the fit's draws.
 
     Parameters
     ----------
     max_deaths, max_peak : must hold in 95% of draws. The default is the deaths of history.
+    budget : the most quarantine days, in 95% of draws. With it, the deaths are made least instead.
+    ending : the most people infected on the last day, or "history" for each draw's own. Without
+        it, a law can look cheap by leaving an epidemic behind.
     gains : held fixed. The controller's other free gains are searched.
-    limits : as in `calib.replay`, except that decisions are daily unless `every` is given.
-        Their `seed` also seeds the search.
+    limits : as in `calib.replay`, except that decisions are daily unless `every` or the
+        conditions say otherwise. Their `seed` also seeds the search.
     scenario : where to start from. The other arguments override it, as in `calib.replay`.
     """
     epidemic = epidemic_of(fit)
@@ -64,24 +78,38 @@ def tune(
     if controller is None and scenario is None:
         raise InputError("Tuning needs a controller. Name one with --controller.")
     base = Scenario() if scenario is None else arguments.find_scenario(scenario, fit.name)
-    base = amend(base, {"control": given_only(controller=controller)})
-    name = base.control.controller
-    arguments.check_gains(epidemic.model, [name], gains or {})
+    setting, limits = arguments.setting(units, conditions, cap, limits)
+    base = amend(base, {**setting, "control": given_only(controller=controller)})
+    arguments.check_gains(epidemic.model, [base.control.controller], gains or {})
+    chosen = get_controller(base.control.controller, epidemic.model)
+    name = chosen.name
     control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
-    pace = {"every": base.limits.every or 1, **(limits or {})}
-    base = arguments.with_control(base, epidemic.model, control, pace)
-    staged = stage(epidemic, base)
+    pace = {"every": limits_of(epidemic, base).every or chosen.every, **limits}
+    staged = stage(epidemic, arguments.with_control(base, epidemic.model, control, pace))
+    base = staged.scenario
+    warn([staged.warnings])
     ranges = {k: ends for k, ends in staged.loop.law.search.items() if k not in base.control.gains}
     if not ranges:
-        raise InputError(f"{name} has no gain left to tune. Fix fewer, or name another controller.")
+        raise InputError(
+            f"{name} has no gain left to tune. Fix fewer, give it default gains, "
+            "or name another controller."
+        )
 
     history = stage(epidemic, Scenario(until=base.until))
     history_values = measure(run_loop(history.loop, history.plants))
-    limit = _limit(max_deaths, max_peak, float(history_values["deaths"][0]))
+    limit = _limit(max_deaths, max_peak, budget, float(history_values["deaths"][0]))
+    most: dict[str, Any] = dict(limit)
+    if ending is not None:
+        most["final_infected"] = _ending(ending, history_values["final_infected"])
+        limit["final_infected"] = float(most["final_infected"][0])
+        most["final_infected"] = most["final_infected"][1:]
+    aim = _Aim("cost" if budget is None else "deaths", most, cost_name(epidemic.model))
     log.info("Tuning %s of %s on %d draws.", ", ".join(ranges), name, len(epidemic.draws))
-    trials = _search(staged, base, ranges, limit)
-    best = _choose(trials)
+    trials = _search(staged, base, ranges, aim)
+    best = _choose(trials, aim.least)
     title = f"{name} tuned for {limit_text(limit)}"
+    notes = _notes(epidemic, best, len(trials), ending)
+    notes += _at_the_edge(best, ranges)
     return Tuning(
         name=epidemic.name,
         title=epidemic.title,
@@ -91,18 +119,45 @@ def tune(
         met=best.meets_limit,
         best=best,
         default=trials[0],
-        history=_judge({}, history_values, limit),
+        history=_judge({}, history_values, aim),
         trials=tuple(trials),
         scenario=amend(base, {"title": title, "control": {"gains": best.gains}}),
-        notes=(*_notes(epidemic, best, len(trials)), *staged.notes, *epidemic.assumptions),
+        notes=(*notes, *staged.notes, *epidemic.assumptions),
+        least=aim.least,
+        cost_meaning=cost_meaning(epidemic.model),
     )
 
 
-def _limit(deaths: float | None, peak: float | None, history_deaths: float) -> dict[str, float]:
-    for option, value in (("--max-deaths", deaths), ("--max-peak", peak)):
+@dataclass(frozen=True)
+class _Aim:
+    """The figure to make `least`, and the `most` allowed of others: one number, or one a draw.
+
+    `cost` is the outcome that stands for "quarantine_days" in this model.
+    """
+
+    least: str
+    most: dict[str, Any]
+    cost: str
+
+
+def _limit(
+    deaths: float | None, peak: float | None, budget: float | None, history_deaths: float
+) -> dict[str, float]:
+    for option, value in (("--max-deaths", deaths), ("--max-peak", peak), ("--budget", budget)):
         if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{option} cannot be {value:g}. Give a number of people above 0.")
-    return given_only(deaths=deaths, peak_infected=peak) or {"deaths": max(history_deaths, 1.0)}
+            raise InputError(f"{option} cannot be {value:g}. Give a number above 0.")
+    given = given_only(deaths=deaths, peak_infected=peak, quarantine_days=budget)
+    return given or {"deaths": max(history_deaths, 1.0)}
+
+
+def _ending(given: float | str, history: Floats) -> Floats:
+    """The most infected on the last day, for the estimate and each draw."""
+    if given == "history":
+        return np.maximum(history, 1.0)
+    with suppress(TypeError, ValueError):
+        if 0 < float(given) < math.inf:
+            return np.full(len(history), float(given))
+    raise InputError(f"--ending cannot be {given}. Give history, or a number of people above 0.")
 
 
 def _held_back(draws: int) -> Bools:
@@ -115,8 +170,9 @@ def allowed_misses(draws: int) -> int:
     return max(0, int((chance <= 1 - _CONFIDENCE).sum()) - 1)
 
 
-def _judge(gains: dict[str, float], values: dict[str, Floats], limit: dict[str, float]) -> Trial:
-    excess = np.max([values[key][1:] / most for key, most in limit.items()], axis=0)
+def _judge(gains: dict[str, float], values: dict[str, Floats], aim: _Aim) -> Trial:
+    limited = values | {"quarantine_days": values[aim.cost]}
+    excess = np.max([limited[key][1:] / most for key, most in aim.most.items()], axis=0)
     held_back = _held_back(len(excess))
     steering = np.sort(excess[~held_back])
     return Trial(
@@ -127,20 +183,22 @@ def _judge(gains: dict[str, float], values: dict[str, Floats], limit: dict[str, 
         share_met=float(np.mean(excess <= 1)),
         held_back_share_met=float(np.mean(excess[held_back] <= 1)),
         excess=float(steering[-1 - allowed_misses(len(steering))]),
+        cost=median(values[aim.cost][1:]),
+        final_infected=median(values["final_infected"][1:]),
     )
 
 
 def _gains_at(point: Floats, ranges: Ranges) -> dict[str, float]:
-    """Map the unit cube to gains: on a log scale, or a square one for a range that starts at 0."""
+    """Map the unit cube to gains: on a log scale, or a square one for a range from 0 or below."""
     values = (
-        low * (high / low) ** place if low else high * place**2
+        low * (high / low) ** place if low > 0 else low + (high - low) * place**2
         for place, (low, high) in zip(point, ranges.values(), strict=True)
     )
     # Rounded first, so that the figures shown are those of the gains shown.
     return {name: float(f"{value:.4g}") for name, value in zip(ranges, values, strict=True)}
 
 
-def _search(staged: Staged, base: Scenario, ranges: Ranges, limit: dict[str, float]) -> list[Trial]:
+def _search(staged: Staged, base: Scenario, ranges: Ranges, aim: _Aim) -> list[Trial]:
     """Every setting tried, the default first."""
     loop, tried = staged.loop, dict[tuple[float, ...], Trial]()
 
@@ -149,14 +207,15 @@ def _search(staged: Staged, base: Scenario, ranges: Ranges, limit: dict[str, flo
         if key not in tried:
             law = loop.controller.law(loop.knowledge, {**base.control.gains, **gains})
             values = measure(run_loop(replace(loop, law=law), staged.plants))
-            tried[key] = _judge(gains, values, limit)
+            tried[key] = _judge(gains, values, aim)
         return tried[key]
 
     def cost(point: Floats) -> float:
         trial = attempt(_gains_at(point, ranges))
         # Nobody is quarantined for longer than the run, so any miss costs more than any pass.
-        longest = len(staged.plants[0].action)
-        return trial.quarantine_days if trial.excess <= 1 else longest + math.log(trial.excess)
+        if trial.excess > 1:
+            return staged.days + _BEYOND_LOG_DEATHS + math.log(trial.excess)
+        return math.log1p(trial.deaths) if aim.least == "deaths" else trial.cost
 
     attempt({name: loop.law.gains[name] for name in ranges})
     _minimise(cost, len(ranges), base.limits.seed)
@@ -178,24 +237,39 @@ def _minimise(cost: Callable[[Floats], float], size: int, seed: int) -> None:
     optimize.minimize(cost, found.x, method="Nelder-Mead", bounds=cube, options=budget)
 
 
-def _choose(trials: list[Trial]) -> Trial:
+def _choose(trials: list[Trial], least: str) -> Trial:
     default = trials[0]
     passing = [trial for trial in trials if trial.meets_limit]
     # The default was not picked for its luck on these draws, so it needs no margin.
     safe = [trial for trial in passing if trial.has_margin or trial is default]
     if safe:
-        return min(safe, key=lambda trial: trial.quarantine_days)
+        return min(safe, key=lambda trial: getattr(trial, least))
     return min(passing or trials, key=lambda trial: trial.excess)
 
 
-def _notes(epidemic: Epidemic, best: Trial, tried: int) -> list[str]:
+def _at_the_edge(best: Trial, ranges: Ranges) -> list[str]:
+    return [
+        f"{name} is at the end of its search, {end:.4g}. Fix it with --set to go beyond."
+        for name, ends in ranges.items()
+        for end in ends
+        if end and name != "rref" and math.isclose(best.gains[name], end, rel_tol=1e-3)
+    ]
+
+
+def _notes(epidemic: Epidemic, best: Trial, tried: int, ending: float | str | None) -> list[str]:
     held_back = int(_held_back(len(epidemic.draws)).sum())
     steering = len(epidemic.draws) - held_back
     notes = [
         f"This is the best of {tried} settings tried, not a proved optimum. It meets the limit in "
         f"{best.held_back_share_met:.0%} of the {held_back} draws that did not steer the search.",
-        "The limit covers the run only. Replay the scenario to see what follows when it ends.",
     ]
+    if ending is None:
+        notes.append(
+            "The limit covers the run only, so a setting can save quarantine by leaving many "
+            "infected. --ending history rules that out."
+        )
+    elif ending == "history":
+        notes.append("Each draw must end with no more infected than its own history.")
     if best.meets_limit and not best.has_margin:
         notes.append("It meets the limit with no safety margin, so fresh draws may miss it.")
     if (confidence := 1 - REQUIRED_SHARE**steering) < _CONFIDENCE:

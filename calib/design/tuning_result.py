@@ -23,7 +23,8 @@ class Trial:
 
     Attributes
     ----------
-    quarantine_days, deaths, peak_infected : medians over the draws.
+    quarantine_days, deaths, peak_infected, final_infected : medians over the draws.
+    cost : the median quarantine days, or effort where the action isolates the infected.
     share_met, held_back_share_met : the share of all draws, and of those that the search did not
         steer by, that stay within the limit.
     excess : the outcome over its limit, in the draw that sets the safety margin. At most 1 passes.
@@ -36,6 +37,8 @@ class Trial:
     share_met: float
     held_back_share_met: float
     excess: float
+    cost: float = 0.0
+    final_infected: float = 0.0
 
     @property
     def meets_limit(self) -> bool:
@@ -52,7 +55,8 @@ class Tuning(Shown):
 
     Attributes
     ----------
-    limit : the most allowed of "deaths", "peak_infected" or both.
+    limit : the most allowed of "deaths", "peak_infected", "quarantine_days" or "final_infected".
+    least : what was made least: the "cost", or "deaths" within a budget.
     default, history : the untuned gains, and what was done, for comparison.
     scenario : replays `best`.
     """
@@ -69,6 +73,8 @@ class Tuning(Shown):
     trials: tuple[Trial, ...]
     scenario: Scenario
     notes: tuple[str, ...]
+    least: str = "cost"
+    cost_meaning: str = ""
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each setting tried."""
@@ -92,7 +98,12 @@ class Tuning(Shown):
 
 
 def limit_text(limit: dict[str, float]) -> str:
-    words = {"deaths": "deaths", "peak_infected": "infected at once"}
+    words = {
+        "deaths": "deaths",
+        "peak_infected": "infected at once",
+        "quarantine_days": "days of quarantine",
+        "final_infected": "infected at the end",
+    }
     return "at most " + " and ".join(f"{number(most)} {words[key]}" for key, most in limit.items())
 
 
@@ -110,6 +121,9 @@ def as_record(tuning: Tuning) -> dict[str, Any]:
     return {
         "controller": tuning.controller,
         "limit": tuning.limit,
+        "cost_meaning": tuning.cost_meaning,
+        "least": tuning.least,
+        "units": tuning.scenario.units,
         "met": tuning.met,
         **compared,
         "settings_tried": len(tuning.trials),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
 from calib.design.bounds_sheet import BoundsSheet
+from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
 from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
 from calib.display.charts.chart import Chart
@@ -24,6 +25,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Analysis: summaries.run_summary,
     BoundsSheet: design_tables.sheet_tables,
     Fit: summaries.fit_summary,
+    Frontier: design_tables.frontier_tables,
     Replay: replay_tables.replay_tables,
     SteadyStates: design_tables.equilibria_tables,
     Tuning: design_tables.tuning_tables,
@@ -31,6 +33,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
 _CHARTS: dict[type, Callable[..., Chart]] = {
     Analysis: comparison_charts.comparison_chart,
     Fit: fit_charts.fit_chart,
+    Frontier: design_charts.frontier_chart,
     Replay: replay_charts.replay_chart,
     SteadyStates: design_charts.bifurcation_chart,
     Tuning: design_charts.tuning_chart,

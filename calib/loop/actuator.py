@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from calib.arrays import Floats
+from calib.arrays import Floats, Ints
 from calib.models.compiling import hot_helper
 from calib.models.model import SUSCEPTIBLE
 
@@ -11,16 +11,23 @@ _ROUNDING = 1e-12
 
 
 class Actuator(NamedTuple):
-    cap: float
+    """`unit` is the rate that turns the action into the model's u; negative if none does.
+
+    `imports` is a share of the population a day, which arrives by the flow `entry`.
+    """
+
+    unit: int
     rate: float
     levels: Floats
     disturbed: int
     disturbance: float
+    entry: int
+    imports: float
 
 
 @hot_helper
 def _nearest(levels: Floats, wanted: float, lowest: float, highest: float) -> float:
-    best, gap = wanted, math.inf
+    best, gap = min(highest, max(lowest, wanted)), math.inf
     for level in levels:
         if lowest - _ROUNDING <= level <= highest + _ROUNDING and abs(level - wanted) < gap:
             best, gap = level, abs(level - wanted)
@@ -28,18 +35,20 @@ def _nearest(levels: Floats, wanted: float, lowest: float, highest: float) -> fl
 
 
 @hot_helper
-def limit(actuator: Actuator, wanted: float, current: float, days: float) -> tuple[float, float]:
+def limit(
+    actuator: Actuator, cap: float, wanted: float, current: float, days: float
+) -> tuple[float, float]:
     """The allowed action nearest to `wanted` after `days` of movement, and the days carried over.
 
     A jump between levels may need the allowance of several decisions, so one that is held up
     keeps its days.
     """
     lowest = max(0.0, current - actuator.rate * days)
-    highest = min(actuator.cap, current + actuator.rate * days)
+    highest = min(cap, current + actuator.rate * days)
     if len(actuator.levels) == 0:
         return min(highest, max(lowest, wanted)), 0.0
     level = _nearest(actuator.levels, wanted, lowest, highest)
-    is_held_up = level == current and _nearest(actuator.levels, wanted, 0.0, actuator.cap) != level
+    is_held_up = level == current and _nearest(actuator.levels, wanted, 0.0, cap) != level
     return level, days if is_held_up else 0.0
 
 
@@ -51,6 +60,15 @@ def disturb(actuator: Actuator, x: Floats, dt: float) -> None:
 
 
 @hot_helper
-def take_over(actuator: Actuator, in_force: float) -> float:
+def bring_in(actuator: Actuator, routes: Ints, x: Floats, moved: Floats, dt: float) -> None:
+    """Imported infections are residents who were infected elsewhere, so nobody is added."""
+    arriving = min(x[SUSCEPTIBLE], actuator.imports * dt)
+    x[SUSCEPTIBLE] -= arriving
+    x[routes[actuator.entry, 1]] += arriving
+    moved[actuator.entry] += arriving
+
+
+@hot_helper
+def take_over(actuator: Actuator, cap: float, in_force: float) -> float:
     """The allowed action nearest to the one in force at hand-over."""
-    return _nearest(actuator.levels, min(in_force, actuator.cap), 0.0, actuator.cap)
+    return _nearest(actuator.levels, min(in_force, cap), 0.0, cap)

@@ -11,8 +11,9 @@ import numpy as np
 from numba import types
 
 from calib.arrays import Floats, Ints
-from calib.loop.actuator import Actuator, disturb, limit, take_over
-from calib.loop.sensor import Sensor, is_live, open_reports, publish, sense
+from calib.control import news
+from calib.loop.actuator import Actuator, bring_in, disturb, limit, take_over
+from calib.loop.sensor import Sensor, is_live, publish, sense
 from calib.models.compiling import hot_helper, inlined, kernel
 from calib.models.integrator import STEPS_PER_DAY, advance, workspace
 from calib.models.model import ALPHA, INFECTED
@@ -20,12 +21,14 @@ from calib.models.model import ALPHA, INFECTED
 _NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
 REPRODUCTION_SIGNATURE = _NUMBER(_VECTOR, _NUMBER, _VECTOR)
 INIT_SIGNATURE = _NUMBER(_NUMBER)
-STEP_SIGNATURE = _NUMBER(_NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER)
+STEP_SIGNATURE = _NUMBER(_NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)
 
 # The columns of a run's events. A time that never comes is infinite.
 EVENTS = HAND_OVER, REACH, RT_BELOW_ONE, PEAK, PEAK_TIME, CHANGES = range(6)
 
 SMALLEST_CHANGE = 0.01
+# A day's mean action is only known to within one step at the other level, and a little more.
+_RESOLUTION = 1.5
 
 
 class Timing(NamedTuple):
@@ -53,6 +56,7 @@ class Wiring(NamedTuple):
 
     routes: Ints
     constants: Floats
+    memory: int
     timing: Timing
     sensor: Sensor
     actuator: Actuator
@@ -60,22 +64,38 @@ class Wiring(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One plant's rows, a day each, and its events. For many plants, each gains a first axis."""
+    """One plant's rows, a day each, and its events. For many plants, each gains a first axis.
+
+    `action` is the model's u, and `chosen` and `caps` are in the controller's units. `share` and
+    `delay` are the plant's own `Signal`, and `earlier` what it had counted before day 0.
+    """
 
     rates: Floats
     action: Floats
+    chosen: Floats
+    caps: Floats
+    share: Floats
+    delay: Floats
+    earlier: Floats
     states: Floats
     moved: Floats
     events: Floats
 
 
 class Scratch(NamedTuple):
-    """`reported` has a row a day: new confirmed, recovered and dead, then their running totals."""
+    """`reported` has a row a day: new confirmed, recovered and dead, then their running totals.
+
+    `infections` are each day's true ones, and `shadow` the states that late counts imply.
+    """
 
     x: Floats
     seen: Floats
     memory: Floats
+    news: Floats
     reported: Floats
+    infections: Floats
+    shadow: Floats
+    unused: Floats
     work: Any
 
 
@@ -121,6 +141,8 @@ def _advance(
     advance(flows, wiring.routes, x, u, p, dt, record.moved[day], scratch.work)
     if in_charge and wiring.actuator.disturbance > 0:
         disturb(wiring.actuator, x, dt)
+    if wiring.actuator.imports > 0 and events[HAND_OVER] < math.inf:
+        bring_in(wiring.actuator, wiring.routes, x, record.moved[day], dt)
     if is_timing:
         rt_after = reproduction(x.ctypes, u, p.ctypes)
         after = rt_after if goal.compartment < 0 else x[goal.compartment]
@@ -135,7 +157,8 @@ def _advance(
 @hot_helper
 def _begin(record: Record, scratch: Scratch) -> None:
     _copy(record.states[0], scratch.x)
-    open_reports(scratch.x, scratch.reported)
+    for i in range(len(scratch.memory)):
+        scratch.memory[i] = 0.0
     events = record.events
     events[HAND_OVER] = events[REACH] = events[RT_BELOW_ONE] = math.inf
     events[PEAK], events[PEAK_TIME], events[CHANGES] = scratch.x[INFECTED], 0.0, 0.0
@@ -162,11 +185,13 @@ def _schedule(timing: Timing, record: Record, day: int) -> tuple[bool, int]:
 
 
 @hot_helper
-def _close_day(wiring: Wiring, record: Record, scratch: Scratch, day: int, action: float) -> None:
-    record.action[day] = action
-    _copy(scratch.x, record.states[day])
-    if wiring.sensor.from_counts or wiring.timing.cases > 0:
-        publish(wiring.sensor, record.moved, scratch.reported, day)
+def _unit(actuator: Actuator, record: Record, day: int) -> float:
+    return record.rates[day, actuator.unit] if actuator.unit >= 0 else 1.0
+
+
+@hot_helper
+def _tell(told: Floats, day: int, known: int, cap: float) -> None:
+    told[news.DAY], told[news.KNOWN], told[news.CAP] = day, known, cap
 
 
 @hot_helper
@@ -179,56 +204,101 @@ def _run_plant(
     record: Record,
     scratch: Scratch,
 ) -> None:
-    """Each day: sense, decide, limit, advance and record."""
+    """Each day: sense, decide, limit, advance and record. `v` is in the controller's units."""
     timing, sensor, actuator = wiring.timing, wiring.sensor, wiring.actuator
     measured, memory = scratch.x if is_live(sensor) else scratch.seen, scratch.memory
+    constants, told = wiring.constants, scratch.news
     _begin(record, scratch)
-    u = announced = record.action[0]
-    rt, waited = sensor.first_rt, 0.0
+    v = announced = record.chosen[0] = record.action[0] / _unit(actuator, record, 0)
+    rt, waited, chatter, jump = sensor.first_rt, 0.0, 0.0, 0.0
     for day in range(1, len(record.action)):
-        known = max(0, day - 1 - sensor.delay)
+        if sensor.is_read:
+            is_importing = record.events[HAND_OVER] < math.inf
+            publish(flows, wiring.routes, sensor, record, scratch, day - 1, is_importing)
+        known, cap = max(0, day - 1 - sensor.delay), record.caps[day]
         rt = sense(sensor, reproduction, record, scratch, known, rt)
         if record.events[HAND_OVER] > day and _is_due(timing, day, scratch.reported[known, 3]):
-            record.events[HAND_OVER], u = day - 1, take_over(actuator, u)
-            memory[0] = init(u)
+            record.events[HAND_OVER], v = day - 1, take_over(actuator, cap, v)
+            memory[0] = init(v)
         in_charge, decisions = _schedule(timing, record, day)
-        u, steps = (u, timing.steps) if in_charge else (record.action[day], STEPS_PER_DAY)
+        unit, u = _unit(actuator, record, day), record.action[day]
+        v, steps = (min(v, cap), timing.steps) if in_charge else (u / unit, STEPS_PER_DAY)
         dt, total, has_changed = 1 / steps, 0.0, False
         period = float(timing.every) if timing.every else dt
+        at_dawn = announced
+        _tell(told, day, known, cap)
         for substep in range(steps):
             if substep < decisions:
                 if is_live(sensor):
-                    rt = reproduction(measured.ctypes, u, record.rates[day].ctypes)
-                wanted = step(rt, measured.ctypes, wiring.constants.ctypes, memory.ctypes, period)
-                u, waited = limit(actuator, wanted, u, waited + period)
-            if abs(u - announced) >= SMALLEST_CHANGE:
-                announced, has_changed = u, True
-            t = day - 1 + substep * dt
+                    rt = reproduction(measured.ctypes, v * unit, record.rates[day].ctypes)
+                told[news.IN_FORCE] = before = v
+                wanted = step(
+                    rt, measured.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes
+                )
+                v, waited = limit(actuator, cap, wanted, v, waited + period)
+                # A jump that the very next step takes back is the law switching about its target.
+                if decisions > 1 and abs(jump) >= SMALLEST_CHANGE and abs(v - before + jump) < 1e-9:
+                    chatter = max(chatter, _RESOLUTION * abs(jump) * dt, SMALLEST_CHANGE)
+                jump = v - before
+            if abs(v - announced) >= SMALLEST_CHANGE:
+                announced, has_changed = v, True
+            u, t = v * unit if in_charge else u, day - 1 + substep * dt
             _advance(flows, reproduction, wiring, record, scratch, day, t, dt, u, in_charge)
-            total += u
+            total += v
+        record.chosen[day] = mean = total / steps if decisions > 1 else v
+        if chatter and in_charge:
+            # Switching within the day is no policy. Its mean is, to within one step's worth.
+            has_changed = abs(mean - at_dawn) >= chatter
+            announced = mean if has_changed else at_dawn
         record.events[CHANGES] += has_changed
-        _close_day(wiring, record, scratch, day, total / steps if decisions > 1 else u)
+        record.action[day] = mean * unit if in_charge else u
+        _copy(scratch.x, record.states[day])
 
 
 @kernel
 def run_together(
-    flows: Any, reproduction: Any, init: Any, step: Any, wiring: Wiring, seeds: Ints, rows: Record
+    flows: Any,
+    reproduction: Any,
+    init: Any,
+    step: Any,
+    wiring: Wiring,
+    first: int,
+    seeds: Ints,
+    rows: Record,
 ) -> None:
     """Run many plants from row 0 of their states. `seeds` and `rows` have an entry a plant.
 
     Each plant's rates and action come in as history, and go out as what was in force. An action
-    that varies within a day goes out as its mean.
+    that varies within a day goes out as its mean. `first` is the first plant's place in its run.
     """
     _, days, size = rows.states.shape
     x = np.empty(size)
     scratch = Scratch(
-        x, np.empty(size), np.zeros(1), np.zeros((days, 6)), workspace(wiring.routes, x)
+        x,
+        np.empty(size),
+        np.zeros(wiring.memory),
+        np.zeros(news.row(days)),
+        np.zeros((days, 6)),
+        np.zeros(days),
+        np.zeros((days, size)),
+        np.zeros(len(wiring.routes)),
+        workspace(wiring.routes, x),
     )
     for i in range(len(seeds)):
         if wiring.sensor.noise >= 0:
             # This is numba's own generator, of which each thread has one.
             np.random.seed(seeds[i])  # noqa: NPY002
+        scratch.news[news.PLANT] = first + i
         record = Record(
-            rows.rates[i], rows.action[i], rows.states[i], rows.moved[i], rows.events[i]
+            rows.rates[i],
+            rows.action[i],
+            rows.chosen[i],
+            rows.caps[i],
+            rows.share[i],
+            rows.delay[i],
+            rows.earlier[i],
+            rows.states[i],
+            rows.moved[i],
+            rows.events[i],
         )
         _run_plant(flows, reproduction, init, step, wiring, record, scratch)

@@ -1,8 +1,9 @@
 """The real-world limits on a controller, as a user states them."""
 
-from typing import Annotated, Literal, Self
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from calib.schema import Strict
 
@@ -10,6 +11,16 @@ LONGEST_RUN = 3660
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[int, Field(ge=0, le=LONGEST_RUN)]
+Cap = float | Literal["history"]
+
+
+def _cap(value: Any) -> Cap:
+    if isinstance(value, str) and value == "history":
+        return "history"
+    with suppress(TypeError, ValueError):
+        if 0 < float(value) <= 1:
+            return float(value)
+    raise ValueError('give a number above 0 and at most 1, or "history"')
 
 
 class Limits(Strict):
@@ -20,16 +31,19 @@ class Limits(Strict):
     every : days between decisions; 0 is continuous.
     measurement : the true Rt and state, or what the daily counts tell of them.
     noise : makes the counts whole and random, with this relative noise beyond chance.
+    cap : the largest action, or "history" for each draw's own strictest fortnight.
     rate : the largest change in the action per day.
+    imports : people infected from outside each day, from the hand-over on.
     """
 
     every: Days = 0
     reporting_delay: Days = 0
     measurement: Literal["exact", "counts"] | None = None
     noise: float | None = Field(default=None, ge=0, le=2)
-    cap: float = Field(default=1.0, gt=0, le=1)
+    cap: Annotated[Cap, PlainValidator(_cap)] = 1.0
     rate: float | None = Field(default=None, gt=0)
     levels: tuple[Share, ...] = ()
+    imports: float = Field(default=0.0, ge=0, le=1e6)
     seed: int = Field(default=0, ge=0)
 
     @property
@@ -42,6 +56,6 @@ class Limits(Strict):
             raise ValueError("noise is in the counts, so the measurement cannot be exact")
         if self.noise is not None and 0 < self.noise < 1e-6:
             raise ValueError("noise must be 0, or 1e-6 or more")
-        if any(level > self.cap for level in self.levels):
+        if self.cap != "history" and any(level > self.cap for level in self.levels):
             raise ValueError("no level may be above the cap")
         return self

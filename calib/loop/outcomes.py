@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.loop import kernel
+from calib.loop.actions import confined_compartment as confined_compartment
+from calib.loop.actions import isolates
 from calib.loop.closed_loop import Runs
 from calib.models.model import INFECTED, SUSCEPTIBLE, Model
 
@@ -35,17 +36,6 @@ class DailyPath:
     upper: Floats | None = None
 
 
-@cache
-def confined_compartment(model: Model) -> int | None:
-    """The compartment that only the action fills, if the model has one."""
-    state, rates = np.ones(len(model.compartments)), np.ones(len(model.rates))
-    idle, acting = np.empty((2, len(model.flows)))
-    model.flow_rates(state, 0.0, rates, idle)
-    model.flow_rates(state, 0.5, rates, acting)
-    switched_on = np.flatnonzero((idle == 0) & (acting > 0))
-    return int(model.routes[switched_on[0], 1]) if len(switched_on) else None
-
-
 def quarantine_meaning(model: Model) -> str:
     confined = confined_compartment(model)
     if confined is None:
@@ -53,10 +43,19 @@ def quarantine_meaning(model: Model) -> str:
     return f"days per person in {model.compartments[confined]}"
 
 
+def cost_name(model: Model) -> str:
+    """The outcome that prices an action. Days in isolation fall as isolation rises, so not they."""
+    return "effort" if isolates(model) else "quarantine_days"
+
+
+def cost_meaning(model: Model) -> str:
+    return "days of isolating at a rate of 1" if isolates(model) else quarantine_meaning(model)
+
+
 def daily_values(runs: Runs) -> dict[str, Floats]:
     """Each daily quantity, with a row per plant."""
-    people = np.stack([path.people for path in runs.trajectories])
-    totals = np.stack([path.totals for path in runs.trajectories])
+    people = np.array([path.people for path in runs.trajectories])
+    totals = np.array([path.totals for path in runs.trajectories])
     return {
         "confirmed": totals[..., 0],
         "recovered": totals[..., 1],
@@ -65,9 +64,16 @@ def daily_values(runs: Runs) -> dict[str, Floats]:
         "infected": people[..., INFECTED],
         "susceptible": people[..., SUSCEPTIBLE],
         "quarantined_share": _quarantined_share(runs),
-        "rt": np.stack([path.rt for path in runs.trajectories]),
-        "action": np.stack([path.action for path in runs.trajectories]),
-    }
+        "rt": np.array([path.rt for path in runs.trajectories]),
+        "action": runs.chosen,
+    } | _infections(runs, slice(None))
+
+
+def _infections(runs: Runs, days: slice | int) -> dict[str, Floats]:
+    """Only where they are not the same as the cases."""
+    if runs.plants[0].reporting is None:
+        return {}
+    return {"infections": np.array([path.infections[days] for path in runs.trajectories])}
 
 
 def _populations(runs: Runs) -> Floats:
@@ -78,8 +84,8 @@ def _quarantined_share(runs: Runs) -> Floats:
     """Where the action confines nobody, it stands for the share itself."""
     confined = confined_compartment(runs.plants[0].model)
     if confined is None:
-        return np.stack([path.action for path in runs.trajectories])
-    people = np.stack([path.people[:, confined] for path in runs.trajectories])
+        return np.array([path.action for path in runs.trajectories])
+    people = np.array([path.people[:, confined] for path in runs.trajectories])
     return people / _populations(runs)[:, None]
 
 
@@ -90,7 +96,7 @@ def measure(runs: Runs) -> dict[str, Floats]:
     if confined_compartment(runs.plants[0].model) is not None:
         # A compartment is known at the ends of each day, so this makes it the trapezoid rule.
         quarantine -= (share[:, -1] - share[:, 0]) / 2
-    totals = np.stack([path.totals[-1] for path in runs.trajectories])
+    totals = np.array([path.totals[-1] for path in runs.trajectories])
     hand_over = events[kernel.HAND_OVER]
     return {
         "deaths": totals[:, 2],
@@ -102,7 +108,10 @@ def measure(runs: Runs) -> dict[str, Floats]:
         "days_to_target": events[kernel.REACH] - np.where(hand_over < np.inf, hand_over, 0),
         "quarantine_days": quarantine,
         "policy_changes": events[kernel.CHANGES],
-        "final_action": np.array([path.action[-1] for path in runs.trajectories]),
+        "final_action": runs.chosen[:, -1],
+        "final_infected": np.array([path.people[-1, INFECTED] for path in runs.trajectories]),
+        "effort": runs.chosen[:, 1:].sum(axis=1),
+        **_infections(runs, -1),
     }
 
 

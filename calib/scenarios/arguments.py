@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from calib.control.all_controllers import get_controller
+from calib.control.all_controllers import ControllerLike, get_controller
 from calib.errors import InputError
+from calib.loop.limits import Cap
 from calib.models.model import Model
 from calib.scenarios.scenario import (
-    Control,
     Scenario,
     amend,
     fields_of,
@@ -42,8 +42,40 @@ def given_only(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None and value != {}}
 
 
-def under(controller: str) -> Scenario:
-    return Scenario(control=Control(controller=controller))
+def under(controller: ControllerLike) -> Scenario:
+    return parse_scenario({"control": {"controller": controller}})
+
+
+def setting(
+    units: str | None, conditions: str | None, cap: Cap | None, limits: Mapping[str, Any] | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords that all the functions share, as changes to a scenario and to its limits."""
+    if cap is not None and "cap" in (limits or {}):
+        raise InputError("The cap is given twice: by itself, and in the limits. Keep one.")
+    changes = given_only(units=units, conditions=conditions)
+    parse_scenario(changes)
+    return changes, {**(limits or {}), **given_only(cap=cap)}
+
+
+def gather(controllers: Any, scenarios: Any, study: str) -> list[Scenario]:
+    """A run for each controller and each scenario.
+
+    A file can only name a controller of one's own. One that is given beside it is lent to it.
+    """
+    given = [under(each) for each in as_list(controllers)]
+    found = [find_scenario(each, study) for each in as_list(scenarios)]
+    own = {str(c): c for each in given if not isinstance(c := each.control.controller, str)}
+    lent = {name for each in found if (name := each.control.controller) in own}
+    plain = {each.control.controller: each for each in given}
+    return [
+        *(each for controller, each in plain.items() if str(controller) not in lent),
+        *(
+            amend(each, {"control": {"controller": own[str(name)]}})
+            if (name := each.control.controller) in lent
+            else each
+            for each in found
+        ),
+    ]
 
 
 def find_scenario(given: ScenarioLike, study: str) -> Scenario:
@@ -61,11 +93,12 @@ def find_scenario(given: ScenarioLike, study: str) -> Scenario:
     raise InputError(f"There is no scenario file {given}. Check the path{names}.")
 
 
-def check_gains(model: Model, controllers: Iterable[str], gains: Iterable[str]) -> None:
+def check_gains(model: Model, controllers: Iterable[ControllerLike], gains: Iterable[str]) -> None:
     """Each gain must belong to at least one of the controllers."""
-    known = [name for each in controllers for name in get_controller(each, model).gain_names]
+    found = [get_controller(each, model) for each in controllers]
+    known = [name for each in found for name in each.gain_names]
     for name in gains:
-        if name not in known:
+        if not any(each.takes(name) for each in found):
             choices = ", ".join(dict.fromkeys(known))
             remedy = f"Choose from: {choices}." if known else "Name a controller that has it."
             raise InputError(f"No controller in this run has a gain {name!r}. {remedy}")
@@ -74,11 +107,11 @@ def check_gains(model: Model, controllers: Iterable[str], gains: Iterable[str]) 
 def with_control(
     scenario: Scenario, model: Model, control: Mapping[str, Any], limits: Mapping[str, Any]
 ) -> Scenario:
-    """Apply the settings that this scenario's controller can use."""
+    """Apply the settings that this scenario's controller can use. Set its conditions first."""
     controller = get_controller(scenario.control.controller, model)
     if not controller.takes_over:
         return scenario
-    gains = {k: v for k, v in control.get("gains", {}).items() if k in controller.gain_names}
+    gains = {k: v for k, v in control.get("gains", {}).items() if controller.takes(k)}
     fields = fields_of(scenario)
     if any(key in control for key in _TRIGGERS):
         fields["control"] = {k: v for k, v in fields["control"].items() if k not in _TRIGGERS}

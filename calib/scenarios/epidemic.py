@@ -4,10 +4,11 @@ import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
+from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_plants
 from calib.errors import InputError
 from calib.models.all_models import get_model
 from calib.models.model import Model
@@ -18,11 +19,17 @@ Box = dict[str, tuple[float, float]]
 
 CASES_AT_HAND_OVER = 100
 FASTEST_RATE = 3.0
+R0 = "r0"
+
+_LARGEST_R0 = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Epidemic:
-    """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over."""
+    """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over.
+
+    `has_cases` is False for a fit of deaths alone.
+    """
 
     name: str
     title: str
@@ -40,6 +47,8 @@ class Epidemic:
     assumed_bounds: dict[str, str] = field(default_factory=dict)
     default_gains: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     refinement: int = 1
+    has_cases: bool = True
+    policy_scale: PolicyScale | None = None
 
     @property
     def model(self) -> Model:
@@ -64,11 +73,18 @@ class Epidemic:
 
     def box(self, overrides: Mapping[str, tuple[float, float]]) -> Box:
         """The bounds of every rate, with the user's own in place of ours."""
+        overrides = dict(overrides)
+        lower, upper = overrides.pop(R0, (1, 1))
+        if not 0 < lower <= upper <= _LARGEST_R0:
+            raise InputError(
+                f"{lower:g}:{upper:g} cannot bound {R0}. Give two numbers above 0 and at most "
+                f"{_LARGEST_R0}, the smaller first."
+            )
         for name, (lower, upper) in overrides.items():
             if name not in self.bounds:
                 raise InputError(
                     f"{self.model.name} has no bound on {name!r}. "
-                    f"Choose from: {', '.join(self.bounds)}."
+                    f"Choose from: {', '.join(self.bounds)}, {R0}."
                 )
             if not 0 < lower <= upper <= FASTEST_RATE:
                 raise InputError(
@@ -85,9 +101,20 @@ def epidemic_of(fit: Fit) -> Epidemic:
             f"A replay needs a fit, not a {type(fit).__name__}. "
             "Make one with calib.fit, or open a file with calib.read_fit."
         )
+    if fit not in _EPIDEMICS:
+        _EPIDEMICS[fit] = _reduced(fit)
+    return _EPIDEMICS[fit]
+
+
+# Building the draws' plants costs as much as running them, and a page replays one fit many times.
+_EPIDEMICS: WeakKeyDictionary[Fit, Epidemic] = WeakKeyDictionary()
+
+
+def _reduced(fit: Fit) -> Epidemic:
     model, start = get_model(fit.model), fit.fitted.date[0]
+    has_cases = fit.reporting_share is None or bool(np.isfinite(fit.reporting_share.estimate).any())
     estimates = {name: found.estimate for name, found in fit.parameters.items()}
-    first_day, reason = _default_hand_over(fit)
+    first_day, reason = _default_hand_over(fit, has_cases)
     return Epidemic(
         name=fit.name,
         title=fit.title,
@@ -103,6 +130,8 @@ def epidemic_of(fit: Fit) -> Epidemic:
         observed=fit.observed,
         assumptions=(*fit.assumptions, *_replay_assumptions(model)),
         assumed_bounds=_assumed_bounds(fit, model),
+        has_cases=has_cases,
+        policy_scale=fit.policy_scale,
     )
 
 
@@ -121,7 +150,7 @@ def _assumed_bounds(fit: Fit, model: Model) -> dict[str, str]:
     return assumed
 
 
-def _default_hand_over(fit: Fit) -> tuple[int, str]:
+def _default_hand_over(fit: Fit, has_cases: bool) -> tuple[int, str]:
     dates = fit.fitted.date
     inside = [measure for measure in fit.measures if measure.date <= dates[-1]]
     if inside:
@@ -129,9 +158,13 @@ def _default_hand_over(fit: Fit) -> tuple[int, str]:
         if first.date <= dates[0]:
             return 1, "the start, since the first measure came before the data"
         return (first.date - dates[0]).days, f"the date of the first measure ({first.name})"
-    reached = np.flatnonzero(fit.fitted.confirmed[:-1] >= CASES_AT_HAND_OVER)
-    if len(reached):
-        return int(reached[0]) + 1, f"the day after {CASES_AT_HAND_OVER} cases are reached"
+    if has_cases:
+        is_due = fit.fitted.confirmed >= CASES_AT_HAND_OVER
+        reason = f"the day after {CASES_AT_HAND_OVER} cases are reached"
+    else:
+        is_due, reason = fit.fitted.deaths >= 1, "the day after the first death is reported"
+    if is_due[:-1].any():
+        return int(is_due.argmax()) + 1, reason
     return 1, "the start"
 
 
@@ -147,12 +180,16 @@ def _replay_assumptions(model: Model) -> tuple[str, ...]:
     )
 
 
-def observed_outcomes(observed: Totals | None) -> dict[str, float]:
-    """The outcomes that the counts give directly. The peak is that of active cases."""
+def observed_outcomes(epidemic: Epidemic) -> dict[str, float]:
+    """The outcomes that the counts give directly.
+
+    The peak is that of active cases, which are the infected only if every infection is a case.
+    """
+    observed = epidemic.observed
     if observed is None:
         return {}
     found = {"deaths": observed.deaths[-1], "cases": observed.confirmed[-1]}
-    if np.isfinite(observed.active).any():
+    if epidemic.best.reporting is None and np.isfinite(observed.active).any():
         day = int(np.nanargmax(observed.active))
         found |= {"peak_infected": observed.active[day], "peak_day": day}
     return {name: float(value) for name, value in found.items() if math.isfinite(value)}

@@ -11,6 +11,7 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
+from calib.loop.actions import findable, unit_of
 from calib.models.model import ALPHA
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import Epidemic
@@ -26,6 +27,7 @@ class Rewrite:
     source: Ints
     scale: float
     scheduled: Floats
+    in_strictness: bool
 
     def apply(self, plant: Plant) -> Plant:
         held = np.minimum(np.arange(len(self.source)), len(plant.action) - 1)
@@ -35,19 +37,24 @@ class Rewrite:
             alpha = plant.rates[self.source, ALPHA]
             rates[:, ALPHA] = alpha * (alpha / alpha[0]) ** (self.scale - 1)
         else:
-            action[1:] = np.minimum(self.scale * plant.action[self.source[1:]], _ceiling(plant))
-        action = np.where(np.isnan(self.scheduled), action, self.scheduled)
-        return replace(plant, rates=rates, action=action)
+            scaled = self.scale * plant.action[self.source[1:]]
+            action[1:] = np.minimum(scaled, self._ceiling(plant))
+        plant = replace(plant, rates=rates, action=action)
+        is_scheduled = ~np.isnan(self.scheduled)
+        if is_scheduled.any():
+            wanted = self.scheduled * unit_of(plant, self.in_strictness)
+            action[is_scheduled] = np.minimum(wanted, findable(plant))[is_scheduled]
+        return plant
 
     def is_clipped(self, plant: Plant) -> bool:
-        return self.scale * plant.action[self.source].max() > _ceiling(plant)
+        return self.scale * plant.action[self.source].max() > self._ceiling(plant)
+
+    def _ceiling(self, plant: Plant) -> float:
+        full = _FULL_ACTION * unit_of(plant, self.in_strictness).max()
+        return float(max(full, plant.action.max()))
 
 
-def _ceiling(plant: Plant) -> float:
-    return max(_FULL_ACTION, float(plant.action.max()))
-
-
-def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int) -> Rewrite:
+def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int, in_strictness: bool) -> Rewrite:
     source = np.arange(epidemic.days)
     for first, after in sorted(_span_of(epidemic, name) for name in measures.drop):
         source[first:after] = source[first - 1]
@@ -56,7 +63,7 @@ def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int) -> Rewrite:
     scheduled = np.full(days, np.nan)
     for entry in measures.schedule:
         scheduled[day_within(epidemic, entry.date, days, "measures.schedule") :] = entry.action
-    return Rewrite(source, measures.scale, scheduled)
+    return Rewrite(source, measures.scale, scheduled, in_strictness)
 
 
 def _span_of(epidemic: Epidemic, wanted: str) -> tuple[int, int]:

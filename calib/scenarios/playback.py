@@ -1,62 +1,125 @@
 """Runs scenarios on an epidemic and gathers the results."""
 
-import datetime as dt
+import logging
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from calib.arrays import Floats
-from calib.loop import kernel, outcomes
+from calib.control.all_controllers import get_controller
+from calib.control.constant import HISTORY, NONE
+from calib.loop import actions, kernel, outcomes
 from calib.loop.closed_loop import Runs, run_loop
 from calib.models.model import ALPHA, DEAD, INFECTED, SUSCEPTIBLE
-from calib.models.plant import Plant, Trajectory, solve
+from calib.models.plant import Plant, Trajectory, fatality_of, solve
+from calib.scenarios import conditions
 from calib.scenarios.epidemic import Epidemic, observed_outcomes
 from calib.scenarios.runs import Rebound, Replay, Run
-from calib.scenarios.scenario import Scenario
-from calib.scenarios.staging import stage
+from calib.scenarios.scenario import Control, Measures, Scenario, Units
+from calib.scenarios.staging import Staged, stage
+
+log = logging.getLogger(__name__)
 
 REBOUND_DAYS = 365
+_REFERENCES_KEPT = 16
 
 Values = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Played:
+    """A run before it is compared with history, and each of its outcomes plant by plant."""
+
+    run: Run
+    values: Values
+    warnings: tuple[str, ...]
+
+
+# History and no action stand beside every replay of an epidemic, so they are run only once.
+_REFERENCES: WeakKeyDictionary[Epidemic, dict[str, _Played]] = WeakKeyDictionary()
 
 
 def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
     """Each scenario is compared with history over its own dates. A preset has no history."""
     has_history = epidemic.start is not None
-    baselines: dict[dt.date | None, Values] = {}
-
-    def baseline(until: dt.date | None) -> Values | None:
-        if has_history and until not in baselines:
-            staged = stage(epidemic, Scenario(until=until))
-            baselines[until] = outcomes.measure(run_loop(staged.loop, staged.plants))
-        return baselines.get(until)
-
-    unchanged = Scenario(until=shared_end(scenarios))
-    wanted = [*scenarios, unchanged] if has_history and unchanged not in scenarios else scenarios
-    runs = _with_unique_labels([_run(epidemic, s, baseline(s.until)) for s in wanted])
+    plain = unchanged(epidemic, scenarios)
+    wanted = [conditions.settled(epidemic, scenario) for scenario in scenarios]
+    if has_history and plain not in wanted:
+        wanted.append(plain)
+    played = [_recalled(epidemic, scenario) for scenario in wanted]
+    warn(own.warnings for own in played)
+    runs = _with_unique_labels(
+        [_compared(epidemic, own) if has_history else own.run for own in played]
+    )
+    in_strictness = plain.units == "strictness"
     return Replay(
         name=epidemic.name,
         title=epidemic.title,
         model=epidemic.model.name,
         population=epidemic.best.population,
-        action_meaning=epidemic.model.action_meaning,
+        action_meaning=actions.action_meaning(epidemic.model, in_strictness),
         quarantine_meaning=outcomes.quarantine_meaning(epidemic.model),
         draws=len(epidemic.draws),
         level=epidemic.level,
         runs=tuple(runs[: len(scenarios)]),
-        history=runs[wanted.index(unchanged)] if has_history else None,
-        observed=observed_outcomes(epidemic.observed),
+        history=runs[wanted.index(plain)] if has_history else None,
+        observed=observed_outcomes(epidemic),
         assumptions=epidemic.assumptions,
     )
 
 
-def shared_end(scenarios: Sequence[Scenario]) -> dt.date | None:
-    """The last date of the scenarios if they agree on one, else None for the end of the data."""
+def warn(groups: Iterable[Iterable[str]]) -> None:
+    for warning in dict.fromkeys(warning for group in groups for warning in group):
+        log.warning(warning)
+
+
+def unchanged(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Scenario:
+    """History, to the last date of the scenarios if they agree, and in strictness if any is."""
     ends = {scenario.until for scenario in scenarios}
-    return ends.pop() if len(ends) == 1 else None
+    in_strictness = any(conditions.in_strictness(epidemic, s) for s in scenarios or [Scenario()])
+    units: Units = "strictness" if in_strictness else "rate"
+    return Scenario(units=units, until=ends.pop() if len(ends) == 1 else None)
+
+
+def _recalled(epidemic: Epidemic, scenario: Scenario) -> _Played:
+    references = (Control(controller=each.name) for each in (HISTORY, NONE))
+    if scenario.control not in references or scenario.measures != Measures():
+        return _play(epidemic, scenario)
+    kept, key = _REFERENCES.setdefault(epidemic, {}), scenario.to_toml()
+    played = kept.get(key) or _play(epidemic, scenario)
+    if len(kept) >= _REFERENCES_KEPT:
+        kept.clear()
+    kept[key] = played
+    return played
+
+
+def _compared(epidemic: Epidemic, played: _Played) -> Run:
+    """A controller that is lifted is compared with a history that is lifted on the same day."""
+    scenario = played.run.scenario
+    controller = get_controller(scenario.control.controller, epidemic.model)
+    lift = scenario.lift if controller.takes_over else None
+    baseline = _recalled(epidemic, Scenario(units=scenario.units, until=scenario.until, lift=lift))
+    differences = {
+        name: outcomes.summarise(
+            outcomes.paired_difference(played.values[name], row), epidemic.level
+        )
+        for name, row in baseline.values.items()
+    }
+    notes = (f"It is compared with history lifted on {lift} too.",) if lift else ()
+    # A copy, so that nothing done to one replay's arrays can reach the next.
+    run = deepcopy(replace(played.run, scenario=Scenario(), dates=None))
+    return replace(
+        run,
+        scenario=scenario,
+        dates=played.run.dates,
+        differences=differences,
+        notes=(*run.notes, *notes),
+    )
 
 
 def describe(scenario: Scenario) -> str:
@@ -75,7 +138,8 @@ def describe(scenario: Scenario) -> str:
         (scenario.lift, f"lifted on {scenario.lift}"),
     )
     shown = ", ".join(text for applies, text in details if applies)
-    return scenario.title or (f"{control.controller} ({shown})" if shown else control.controller)
+    name = str(control.controller)
+    return scenario.title or (f"{name} ({shown})" if shown else name)
 
 
 def _with_unique_labels(runs: list[Run]) -> list[Run]:
@@ -88,32 +152,56 @@ def _with_unique_labels(runs: list[Run]) -> list[Run]:
     return unique
 
 
-def _run(epidemic: Epidemic, scenario: Scenario, baseline: Values | None) -> Run:
+def _play(epidemic: Epidemic, scenario: Scenario) -> _Played:
     staged = stage(epidemic, scenario)
     runs = run_loop(staged.loop, staged.plants)
-    daily = outcomes.daily_values(runs)
-    values = outcomes.measure(runs)
-    best, level = runs.trajectories[0], epidemic.level
+    daily, values = outcomes.daily_values(runs), outcomes.measure(runs)
+    best, level, model = runs.trajectories[0], epidemic.level, epidemic.model
+    if not epidemic.has_cases:
+        for unknown in (
+            values["cases"],
+            daily["confirmed"],
+            daily["recovered"],
+            daily["new_cases"],
+        ):
+            unknown[:] = np.nan
+    _add_policy_index(epidemic, staged, runs, daily, values)
     hand_over = runs.events[0, kernel.HAND_OVER]
-    return Run(
-        label=describe(scenario),
+    run = Run(
+        label=describe(staged.scenario),
         controller=staged.loop.controller.name,
-        model=epidemic.model.name,
-        scenario=scenario,
+        model=model.name,
+        scenario=staged.scenario,
         dates=epidemic.dates(len(best.action)),
         hand_over_day=int(hand_over) + 1 if math.isfinite(hand_over) else None,
         gains=staged.loop.law.gains,
         target=staged.loop.law.target.text,
         paths={name: outcomes.summarise_path(rows, level) for name, rows in daily.items()},
-        people=dict(zip(epidemic.model.compartments, best.people.T.copy(), strict=True)),
+        people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
         outcomes={name: outcomes.summarise(row, level) for name, row in values.items()},
-        differences={
-            name: outcomes.summarise(outcomes.paired_difference(values[name], row), level)
-            for name, row in (baseline or {}).items()
-        },
+        differences={},
         rebound=_rebound(runs.plants[0], best),
         notes=(*staged.notes, *_caveats(scenario, runs, daily)),
+        action_meaning=actions.action_meaning(model, staged.loop.knowledge.in_strictness),
+        limits=staged.loop.limits,
+        strictness=None
+        if actions.release_rate(model) is None
+        else best.action / actions.unit_of(runs.plants[0], True),
     )
+    return _Played(run, values, staged.warnings)
+
+
+def _add_policy_index(
+    epidemic: Epidemic, staged: Staged, runs: Runs, daily: Values, values: Values
+) -> None:
+    """The action in the points of the fit's policy index, if it has one."""
+    if epidemic.policy_scale is None or actions.release_rate(epidemic.model) is None:
+        return
+    strictness = runs.chosen
+    if not staged.loop.knowledge.in_strictness:
+        strictness = strictness / np.array([actions.unit_of(plant, True) for plant in runs.plants])
+    daily["policy_index"] = epidemic.policy_scale.points(strictness)
+    values["final_policy_index"] = daily["policy_index"][:, -1]
 
 
 def _caveats(scenario: Scenario, runs: Runs, daily: Values) -> list[str]:
@@ -125,8 +213,8 @@ def _caveats(scenario: Scenario, runs: Runs, daily: Values) -> list[str]:
     infected = daily["infected"][0]
     if infected[-1] < 1 or (infected < 1)[np.maximum.accumulate(infected) >= 1].any():
         notes.append(
-            "The infected fall below one person. The model lets no outbreak die out and imports "
-            "no case, so the timing of a rebound is not to be trusted."
+            "The infected fall below one person. The model lets no outbreak die out, so the "
+            "timing of a rebound is not to be trusted. --imports keeps a trickle of infections."
         )
     return notes
 
@@ -136,16 +224,22 @@ def _rebound(plant: Plant, path: Trajectory) -> Rebound:
     rates = plant.rates[-1].copy()
     if model.action_for is None:
         rates[ALPHA] = plant.rates[0, ALPHA]
-    released, confined = state.copy(), outcomes.confined_compartment(model)
+    released, confined = state.copy(), actions.confined_compartment(model)
     if confined is not None and (confined, SUSCEPTIBLE) in map(tuple, model.routes.tolist()):
         released[SUSCEPTIBLE] += released[confined]
         released[confined] = 0
     rows = REBOUND_DAYS + 1
     after = solve(Plant(model, plant.population, state, np.tile(rates, (rows, 1)), np.zeros(rows)))
+    deaths = after.people[-1, DEAD] - after.people[0, DEAD]
+    if plant.reporting is not None:
+        # Those infected during the run go on being reported dead after it.
+        new = np.concatenate([np.diff(path.infections, prepend=0), np.diff(after.infections)])
+        fatality = np.pad(fatality_of(plant.rates), (0, REBOUND_DAYS), "edge")
+        deaths = plant.reporting.deaths(new, fatality)[-REBOUND_DAYS:].sum()
     return Rebound(
         susceptible_share=float(released[SUSCEPTIBLE]),
         rt=float(model.reproduction(released, 0.0, rates)),
         days=REBOUND_DAYS,
-        deaths=float(after.people[-1, DEAD] - after.people[0, DEAD]),
+        deaths=float(deaths),
         peak_infected=float(after.people[:, INFECTED].max()),
     )

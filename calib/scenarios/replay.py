@@ -4,20 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calib.calibration.fit import Fit
-from calib.control.all_controllers import feedback_controllers
+from calib.control.all_controllers import ControllerLike, feedback_controllers
 from calib.control.constant import HISTORY, NONE
 from calib.errors import InputError
+from calib.loop.limits import Cap
 from calib.scenarios import arguments
-from calib.scenarios.arguments import DateLike, ScenarioLike, as_list, given_only, under
+from calib.scenarios.arguments import DateLike, ScenarioLike, given_only, under
 from calib.scenarios.epidemic import epidemic_of
-from calib.scenarios.playback import run_scenarios, shared_end
+from calib.scenarios.playback import run_scenarios, unchanged
 from calib.scenarios.runs import Replay
 from calib.scenarios.scenario import Scenario, amend
 
 
 def replay(
     fit: Fit,
-    controller: str | Sequence[str] | None = None,
+    controller: ControllerLike | Sequence[ControllerLike] | None = None,
     *,
     start: DateLike | None = None,
     delay: int | None = None,
@@ -30,6 +31,9 @@ def replay(
     scale: float | None = None,
     lift: DateLike | None = None,
     until: DateLike | None = None,
+    units: str | None = None,
+    conditions: str | None = None,
+    cap: Cap | None = None,
 ) -> Replay:
     """Follow the fitted history, then hand over to a controller or to other measures.
 
@@ -39,8 +43,8 @@ def replay(
 
     Parameters
     ----------
-    controller : one name or several. With no controller, scenario or change to the measures, all
-        the model's feedback controllers run.
+    controller : a name or a `calib.Controller`, or several. With no controller, scenario or change
+        to the measures, all the model's controllers with guarantees run.
     start, delay, cases : hand over on a date, after some days, or once this many cases are
         reported. The default is the date of the first measure, or else 100 cases.
     gains : each goes to the controllers that have it. The rest are derived from the bounds.
@@ -50,27 +54,37 @@ def replay(
     shift, scale : move the real measures by days (negative is earlier), or multiply them.
     lift : the date on which all measures and controllers end.
     until : the last date, which may be after the end of the data.
+    units : "rate" for the action u, or "strictness" for u / β. The default is strictness for a fit
+        with a disease and under realistic conditions. Caps, levels, rates and schedules follow it.
+    conditions : "ideal" (the default) or "realistic", which sets the limits that are not given.
+    cap : the largest action, or "history" for each draw's own strictest fortnight.
     """
     epidemic = epidemic_of(fit)
     model = epidemic.model
-    asked = [under(name) for name in dict.fromkeys(as_list(controller))]
-    asked += [arguments.find_scenario(given, fit.name) for given in as_list(scenario)]
+    asked = arguments.gather(controller, scenario, fit.name)
+    setting, limits = arguments.setting(units, conditions, cap, limits)
     control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
     changes = given_only(measures=given_only(shift=shift, scale=scale), lift=lift, until=until)
     is_default = not asked and (bool(control or limits) or changes.keys() <= {"until"})
     if is_default:
         asked = [under(each.name) for each in feedback_controllers(model)]
-    asked = asked or [Scenario()]
+    asked = [amend(each, setting | changes) for each in asked or [Scenario()]]
     names = [each.control.controller for each in asked]
     arguments.check_gains(model, names, gains or {})
     if (control or limits) and set(names) == {HISTORY.name}:
         raise InputError(
             "history takes no hand-over, bounds or limits. Name a controller, or leave them out."
         )
-    asked = [amend(arguments.with_control(s, model, control, limits or {}), changes) for s in asked]
+    asked = [arguments.with_control(each, model, control, limits) for each in asked]
+    # A controller that is lifted is set beside a history that is lifted too.
+    lifts = {each.lift for each in asked}
+    shared = unchanged(epidemic, asked)
     beside = [
-        under(each.name).model_copy(update={"until": shared_end(asked)})
-        for each in (HISTORY, NONE)
-        if each.name not in names
+        shared.model_copy(update=own)
+        for name, own in (
+            (HISTORY.name, {"lift": lifts.pop() if len(lifts) == 1 else None}),
+            (NONE.name, {"control": under(NONE.name).control}),
+        )
+        if name not in names
     ]
     return run_scenarios(epidemic, [*beside, *asked] if is_default else [*asked, *beside])

@@ -2,15 +2,18 @@
 
 import datetime as dt
 import os
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calib.arrays import Floats
+from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
+from calib.loop.limits import Limits
 from calib.loop.outcomes import DailyPath, Outcome
 from calib.scenarios.scenario import Scenario
 from calib.shown import Shown
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from calib.calibration.fit import Fit
 
 _SPREAD = ("median", "lower", "upper")
+_OTHER_FORMATS = re.compile(r"\.(mat|m|json|toml|xlsx?|parquet|html|png|svg|pdf|npz|zip|gz)")
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ class Rebound:
     ----------
     susceptible_share : the share of people still open to infection.
     rt : Rt once they all mix freely. Above 1, the epidemic comes back.
-    deaths, peak_infected : further deaths and the peak within `days` days.
+    deaths, peak_infected : further deaths and the peak within `days` days. Reported deaths include
+        those of people infected before the run ended.
     """
 
     susceptible_share: float
@@ -52,12 +57,18 @@ class Run:
     dates : None for a preset, which has no calendar.
     hand_over_day : the first day under the controller, at the estimate; None if it never comes.
     paths : confirmed, recovered and deaths (running totals), new_cases, infected and susceptible
-        (people), quarantined_share, rt and action.
+        (people), quarantined_share, rt and action. A fit with a disease adds infections (a running
+        total), and its counts are what would have been reported. One with a policy index adds
+        policy_index, the action in its points.
     people : each compartment at the estimate.
     outcomes : deaths, cases, peak_infected, peak_day, rt_below_one_day, reach_day (days are
-        counted from day 0), days_to_target (from the hand-over), quarantine_days, policy_changes
-        and final_action.
+        counted from day 0), days_to_target (from the hand-over), quarantine_days, policy_changes,
+        final_action, final_infected and effort (the action summed over the days). Where the paths
+        have them, also infections and final_policy_index.
     differences : each outcome minus history's over the same dates, paired draw by draw.
+    action_meaning : the action in this run's `units`.
+    limits : all those in force, whether given or set by the conditions.
+    strictness : each day's u / β at the estimate, in a model that has one.
     """
 
     label: str
@@ -74,6 +85,13 @@ class Run:
     differences: dict[str, Outcome]
     rebound: Rebound
     notes: tuple[str, ...]
+    action_meaning: str = ""
+    limits: Limits = field(default_factory=Limits)
+    strictness: Floats | None = None
+
+    @property
+    def units(self) -> str:
+        return self.scenario.units
 
     def _finite(self, outcome: str) -> float:
         return self.outcomes[outcome].estimate or 0.0
@@ -142,6 +160,11 @@ class Replay(Shown):
     observed: dict[str, float]
     assumptions: tuple[str, ...]
 
+    @property
+    def has_infections(self) -> bool:
+        """Whether infections are apart from the counts, which are then as reported."""
+        return any("infections" in run.outcomes for run in (*self.runs, self.history) if run)
+
     def __len__(self) -> int:
         return len(self.runs)
 
@@ -181,10 +204,21 @@ class Replay(Shown):
         return self._plot(path, scale, fit=fit)
 
 
+def check_rows_ending(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that promises another format."""
+    if _OTHER_FORMATS.fullmatch(Path(path).suffix.lower()):
+        raise InputError(
+            f"A replay's rows are written as CSV, so {Path(path).name} would not be what it "
+            "seems. End the name in .csv. Use --json for JSON, --plot for a figure, and "
+            "`calib export` for MATLAB."
+        )
+
+
 def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:
     """Write the daily rows of several replays as one CSV file."""
     import pandas as pd
 
+    check_rows_ending(path)
     rows = pd.concat([replay.to_pandas() for replay in replays], ignore_index=True)
     rows["run"] = rows["run"].map(safe_csv_text)
     return write_atomically(path, rows.to_csv(index=False, float_format="%.10g"))
@@ -204,7 +238,10 @@ def as_records(replay: Replay) -> list[dict[str, Any]]:
             "end_date": _date_text(run, -1),
             "target": run.target,
             "gains": run.gains,
-            "action_meaning": replay.action_meaning,
+            "units": run.units,
+            "conditions": run.scenario.conditions,
+            "limits": run.limits.model_dump(),
+            "action_meaning": run.action_meaning,
             "quarantine_meaning": replay.quarantine_meaning,
             "draws": replay.draws,
             "level": replay.level,

@@ -4,17 +4,21 @@ import datetime as dt
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
+from calib.control import user_law
+from calib.control.all_controllers import ControllerLike
 from calib.control.constant import HISTORY
+from calib.errors import InputError
 from calib.files import bundled_datasets, write_atomically
 from calib.loop.limits import LONGEST_RUN, Days, Limits, Share
 from calib.schema import Strict, read_toml, validated
 
 FORMAT = 1
+_FILE_UNITS = "rate"
 
 
 def _refuse_timestamp(value: Any) -> Any:
@@ -23,7 +27,15 @@ def _refuse_timestamp(value: Any) -> Any:
     return value
 
 
+def _controller(value: Any) -> ControllerLike:
+    if not isinstance(value, str | user_law.Controller):
+        raise ValueError("give a controller's name, or a calib.Controller")
+    return value
+
+
 Date = Annotated[dt.date, BeforeValidator(_refuse_timestamp)]
+Units = Literal["auto", "rate", "strictness"]
+Conditions = Literal["ideal", "realistic"]
 
 
 class Entry(Strict):
@@ -50,9 +62,12 @@ class Measures(Strict):
 
 
 class Control(Strict):
-    """Who takes over, and when: on a date, after some days, or at a count of confirmed cases."""
+    """Who takes over, and when: on a date, after some days, or at a count of confirmed cases.
 
-    controller: str = HISTORY.name
+    `controller` is a name, or in Python a `calib.Controller`.
+    """
+
+    controller: Annotated[Any, PlainValidator(_controller), PlainSerializer(str)] = HISTORY.name
     start: Date | None = Field(default=None, alias="from")
     delay: Days | None = None
     cases: float | None = Field(default=None, gt=0)
@@ -67,33 +82,67 @@ class Control(Strict):
 
 
 class Scenario(Strict):
-    """One run. `lift` ends every measure and controller; `until` is the last date to run."""
+    """One run. `lift` ends every measure and controller; `until` is the last date to run.
+
+    `units` are those of the action: "auto" is strictness for a fit with a disease or under
+    realistic `conditions`, and otherwise the rate. A file that names none is in rates.
+    """
 
     title: str = ""
+    units: Units = "auto"
+    conditions: Conditions = "ideal"
     lift: Date | None = None
     until: Date | None = None
     measures: Measures = Measures()
     control: Control = Control()
     limits: Limits = Limits()
 
+    def to_toml(self) -> str:
+        """The text of a scenario file. A controller of one's own is in it by its name alone."""
+        fields = {"format": FORMAT, "units": self.units, **fields_of(self)}
+        if "controller" in fields.get("control", ()):
+            fields["control"]["controller"] = str(self.control.controller)
+        if self.units == _FILE_UNITS and self.conditions == "ideal":
+            del fields["units"]
+        return tomli_w.dumps(fields)
+
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a scenario file."""
-        return write_atomically(path, tomli_w.dumps({"format": FORMAT, **fields_of(self)}))
+        return write_atomically(path, self.to_toml())
 
 
 def fields_of(scenario: Scenario) -> dict[str, Any]:
-    """The keys of a scenario's file, without those at their defaults."""
-    return scenario.model_dump(by_alias=True, exclude_defaults=True)
+    """The keys of a scenario, without those at their defaults."""
+    fields = scenario.model_dump(by_alias=True, exclude_defaults=True)
+    if "controller" in fields.get("control", ()):
+        fields["control"]["controller"] = scenario.control.controller
+    # A limit that is given overrides the conditions, even at its ideal value.
+    given = scenario.limits.model_dump(exclude_unset=True, exclude_none=True)
+    if given and scenario.conditions != "ideal":
+        fields["limits"] = given
+    return fields
 
 
 def parse_scenario(fields: Mapping[str, Any], origin: str = "The replay") -> Scenario:
-    return validated(Scenario, fields, origin)
+    """With a `format`, the fields mean what they would in a file."""
+    if "format" not in fields:
+        return validated(Scenario, fields, origin)
+    if type(fields["format"]) is not int or fields["format"] != FORMAT:
+        raise InputError(
+            f"{origin} has format {fields['format']!r}, and this calib reads {FORMAT}. "
+            "Correct it, or upgrade calib."
+        )
+    # Conditions are newer than strictness, so a file with them was never meant in rates.
+    units = "auto" if fields.get("conditions") == "realistic" else _FILE_UNITS
+    own = {key: value for key, value in fields.items() if key != "format"}
+    return validated(Scenario, {"units": units, **own}, origin)
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file. One without a title takes its file's name."""
     file = Path(path)
-    return parse_scenario({"title": file.stem, **read_toml(file, "scenario", FORMAT)}, file.name)
+    fields = read_toml(file, "scenario", FORMAT)
+    return parse_scenario({"format": FORMAT, "title": file.stem, **fields}, file.name)
 
 
 def amend(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

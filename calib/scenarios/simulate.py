@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from calib.control.all_controllers import feedback_controllers, get_controller
+from calib.control.all_controllers import ControllerLike, feedback_controllers, get_controller
 from calib.control.constant import NONE
 from calib.errors import InputError
 from calib.scenarios import arguments
@@ -21,7 +21,7 @@ _MOST_RUNS = 200
 
 def simulate(
     preset: str,
-    controller: str | Sequence[str] | None = None,
+    controller: ControllerLike | Sequence[ControllerLike] | None = None,
     *,
     delay: int | Sequence[int] | None = None,
     settings: Mapping[str, float | Sequence[float]] | None = None,
@@ -63,16 +63,16 @@ def simulate(
 def _combinations(
     epidemic: Epidemic,
     preset: Preset,
-    name: str,
+    name: ControllerLike,
     delays: Sequence[int],
     gains: Mapping[str, Sequence[float]],
     limits: Mapping[str, Any],
 ) -> list[Scenario]:
     controller, plain = get_controller(name, epidemic.model), arguments.under(name)
-    if not controller.gains:
+    if not (controller.gains or controller.takes_any_gain):
         return [plain]
-    own = {key: values for key, values in gains.items() if key in controller.gain_names}
-    starts = delays or [preset.delays.get(name, 0)]
+    own = {key: values for key, values in gains.items() if controller.takes(key)}
+    starts = delays or [preset.delays.get(controller.name, 0)]
     return [
         arguments.with_control(
             plain,

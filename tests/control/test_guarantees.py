@@ -1,19 +1,15 @@
-"""No plant inside a box may break a claim that is called proved."""
+"""No plant inside a box may break a claim that is called proved. The sliding modes are apart."""
 
 import math
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
 
 from calib.control.all_controllers import CONTROLLERS, get_controller
 from calib.control.controller import Knowledge
-from calib.control.quarantine import reaching_time
 from calib.loop.closed_loop import Loop, run_loop
 from calib.loop.limits import Limits
-from calib.loop.outcomes import measure
 from calib.models.all_models import get_model
 from calib.models.plant import Plant
 
@@ -58,43 +54,6 @@ def trial(rng, model_name, name, gains, cap, refinement=2):
     return runs, {claim.key: claim.value for claim in claims if claim.basis == "proved"}
 
 
-def check_reaching(runs, proved):
-    assert proved.keys() <= {"reach_time", "simple_reach_time", "fallback_rt", "fallback_time"}
-    assert proved.keys() & {"reach_time", "fallback_time"}
-    slowest = measure(runs)["reach_day"].max()
-    for key in proved.keys() & {"reach_time", "simple_reach_time"}:
-        assert min(slowest, DAYS) <= proved[key] + 1e-3
-    if proved.get("fallback_time", math.inf) < DAYS:
-        for path in runs.trajectories:
-            by_then = path.rt[: math.ceil(proved["fallback_time"]) + 1]
-            assert by_then.min() <= proved["fallback_rt"] * (1 + 1e-9)
-
-
-@many
-@given(seeds)
-def test_smc_reaches_in_the_proved_time(seed):
-    rng = np.random.default_rng(seed)
-    gains = {
-        "rref": rng.uniform(0.2, 0.95),
-        "delta": log_uniform(rng, 1e-3, 0.3),
-        "tau": rng.choice([0, rng.uniform(0, 15)]),
-    }
-    check_reaching(*trial(rng, "sirdq", "smc", gains, cap=min(1, rng.uniform(0.05, 1.3))))
-
-
-@many
-@given(seeds)
-def test_super_twisting_reaches_in_the_proved_time(seed):
-    rng = np.random.default_rng(seed)
-    gains = {
-        "rref": rng.uniform(0.2, 0.95),
-        "kappa1": log_uniform(rng, 1e-3, 1),
-        "kappa2": log_uniform(rng, 1e-5, 0.2),
-    }
-    cap = min(1, rng.uniform(0.05, 1.3))
-    check_reaching(*trial(rng, "sirdq", "super-twisting", gains, cap))
-
-
 @many
 @given(seeds)
 def test_input_output_makes_the_infected_decay_at_the_proved_rate(seed):
@@ -136,27 +95,12 @@ def test_reaching_law_keeps_the_exposed_under_the_proved_ceiling():
         if proved:
             checked += 1
             after = math.ceil(proved["ceiling_time"])
+            assert after < DAYS
             most = max(path.people[after:, 4].max() for path in runs.trajectories)
             assert most <= proved["exposed_ceiling"] * (1 + 1e-3)
     assert 12 <= checked < 24
 
 
-def test_every_controller_with_guarantees_is_tested_here():
+def test_every_controller_with_guarantees_is_tested():
     tested = {"smc", "super-twisting", "input-output", "input-state", "reaching-law"}
     assert {controller.name for controller in CONTROLLERS if controller.guarantees} == tested
-
-
-@pytest.mark.parametrize(("action", "tau"), [(1, 0), (0.5, 0), (0.47, 0), (1, 5), (0.47, 10)])
-def test_the_reaching_time_is_that_of_the_worst_plant(action, tau):
-    def slope(t, s):
-        return s * (0.5 * (1 - s) - action * (1 - math.exp(-t / tau) if tau else 1))
-
-    def on_target(t, s):
-        return 4.5 * s[0] - 0.5
-
-    solved = solve_ivp(slope, (0, 300), [1.0], events=on_target, rtol=1e-10, atol=1e-12)
-    assert reaching_time(4.5, 0.5, 0.5, action, tau) == pytest.approx(solved.t_events[0][0], 1e-6)
-
-
-def test_no_time_is_promised_below_the_steady_action():
-    assert reaching_time(4.5, 0.5, 0.5, action=0.5 * (1 - 0.5 / 4.5) - 1e-6) == math.inf

@@ -4,6 +4,7 @@ from scipy.integrate import solve_ivp
 
 import calib
 from calib.control.all_controllers import controllers_for, get_controller
+from calib.control.news import CAP
 from calib.control.super_twisting import lyapunov_matrices
 from calib.errors import InputError
 from calib.loop.closed_loop import run_loop
@@ -53,7 +54,7 @@ def test_super_twisting_does_not_wind_up_at_the_clip():
     law = stage(preset_epidemic("rio-paper"), under("super-twisting")).loop.law
     for rt, first, last in ((20.0, 0.0, 0.0), (0.1, -0.4, -0.4), (0.6, 0.0, 0.025)):
         memory = [first]
-        law.step(rt, None, law.constants, memory, 1.0)
+        law.step(rt, None, law.constants, memory, 1.0, {CAP: 1.0})
         assert memory == [last]
 
 
@@ -69,7 +70,7 @@ def test_the_filter_starts_from_the_action_in_force():
         preset_epidemic("rio-paper"), amend(under("smc"), {"control": {"gains": {"tau": 5}}})
     ).loop.law
     memory = [law.init(0.3)]
-    law.step(2.0, None, law.constants, memory, 5.0)
+    law.step(2.0, None, law.constants, memory, 5.0, None)
     assert memory[0] == pytest.approx(1 - 0.7 / np.e)
 
 

@@ -1,9 +1,11 @@
-"""Charts for those who design controllers: a tuning search, and a bifurcation diagram."""
+"""Charts for those who design controllers: the frontier, a tuning search, a bifurcation."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
+from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import REQUIRED_SHARE, Trial, Tuning, limit_text
 from calib.display import wording
 from calib.display.charts import palette
@@ -11,7 +13,47 @@ from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
 from calib.models.seir_equilibria import Equilibrium
 from calib.scenarios.steady_states import SteadyStates
 
-_OUTCOMES = {"deaths": "Deaths", "peak_infected": "Most infected at once"}
+_OUTCOMES = {
+    "deaths": "Deaths",
+    "peak_infected": "Most infected at once",
+    "final_infected": "Infected at the end",
+}
+_MARKERS: tuple[Literal["s", "o", "D"], ...] = ("s", "o", "D")
+
+
+def frontier_chart(frontier: Frontier) -> Chart:
+    pairs = np.array([(point.quarantine_days, point.deaths) for point in frontier.points])
+    look = Look(palette.INK, width=2) if len(pairs) > 1 else Look(palette.INK, width=13, marker="*")
+    traces = [Trace(Key("the best possible", look), pairs[:, 0], pairs[:, 1])]
+    for index, run in enumerate(frontier.runs):
+        colour = palette.controller_look(run.controller).colour
+        key = Key(run.label, Look(colour, width=8, marker=_MARKERS[index % len(_MARKERS)]))
+        if run.ends_worse:
+            key = Key(f"{run.label} (ends worse)", Look(colour, width=9, marker="x"))
+        traces.append(Trace(key, np.array([run.quarantine_days]), np.array([run.deaths])))
+    panel = Panel(
+        "Deaths against quarantine",
+        "People",
+        tuple(traces),
+        x_label=f"Quarantine ({frontier.quarantine_meaning})",
+        y_scale=None,
+    )
+    caption = (
+        "The line is the least deaths for each amount of quarantine, with the epidemic known "
+        "exactly, weekly actions within the cap, and no more infected at the end than history "
+        "had. The nearer a run is to it, the less it wastes."
+    )
+    if any(run.ends_worse for run in frontier.runs):
+        caption += " A cross ends with more infected than history, and so may lie beyond the line."
+    deaths = [y for trace in traces for y in trace.y]
+    return Chart(
+        f"frontier-{frontier.model}",
+        frontier.title,
+        f"the best possible, and each run under {frontier.conditions} conditions",
+        (panel,),
+        f"{caption} {wording.NOT_ADVICE}",
+        scale="log" if max(deaths) > 5 * min(deaths) else "linear",
+    )
 
 
 def tuning_chart(tuning: Tuning) -> Chart:
@@ -31,18 +73,19 @@ def tuning_chart(tuning: Tuning) -> Chart:
     }
 
     def points(key: Key, trials: Sequence[Trial], outcome: str) -> Trace:
-        pairs = np.array([(trial.quarantine_days, getattr(trial, outcome)) for trial in trials])
+        pairs = np.array([(trial.cost, getattr(trial, outcome)) for trial in trials])
         return Trace(key, pairs[:, 0], pairs[:, 1])
 
-    limit = Key("limit", palette.LIMIT)
+    limit, budget = Key("limit", palette.LIMIT), tuning.limit.get("quarantine_days")
     panels = (
         Panel(
             f"{title} against quarantine",
             "People",
             tuple(points(key, trials, outcome) for key, trials in groups.items() if trials),
-            x_label=f"Quarantine ({tuning.quarantine_meaning})",
+            x_label=f"Quarantine ({tuning.cost_meaning})",
             y_scale=None,
             levels=(Rule(tuning.limit[outcome], limit),) if outcome in tuning.limit else (),
+            verticals=() if budget is None else (Rule(budget, limit),),
         )
         for outcome, title in _OUTCOMES.items()
         if outcome == "deaths" or outcome in tuning.limit

@@ -3,6 +3,7 @@
 The controllers take Okabe and Ito's palette, and other series take Paul Tol's muted one.
 """
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 
@@ -30,6 +31,7 @@ _CONTROLLER_LOOKS = (
     Look("#009E73"),
     Look("#CC79A7", _DASHES[1]),
     Look("#56B4E9"),
+    Look("#117733", width=2.0),
 )
 _SERIES_COLOURS = ("#332288", "#CC6677", "#117733", "#999933", "#AA4499", "#44AA99", "#882255")
 
@@ -40,17 +42,21 @@ def series_look(index: int) -> Look:
 
 
 def controller_look(name: str) -> Look:
-    """By its place in the registry, so that a controller looks the same in every figure."""
-    index = list(dict.fromkeys(controller.name for controller in CONTROLLERS)).index(name)
-    spare = index - len(_CONTROLLER_LOOKS)
-    return _CONTROLLER_LOOKS[index] if spare < 0 else series_look(spare)
+    """By its place in the registry, or else by its name, so that it looks the same everywhere."""
+    names = list(dict.fromkeys(controller.name for controller in CONTROLLERS))
+    if name not in names:
+        return series_look(1 + zlib.crc32(name.encode()) % (len(_SERIES_COLOURS) - 1))
+    spare = names.index(name) - len(_CONTROLLER_LOOKS)
+    return _CONTROLLER_LOOKS[names.index(name)] if spare < 0 else series_look(spare)
 
 
 def run_keys(runs: Sequence[Run]) -> list[Key]:
-    """A run takes its controller's look, unless it is a scenario or one of a sweep."""
+    """A run takes its controller's look, unless it is a scenario, a user's or one of a sweep."""
 
     def is_plain(run: Run) -> bool:
         scenario = run.scenario
+        if not isinstance(scenario.control.controller, str):
+            return False
         return not scenario.title and scenario.measures == Measures() and scenario.lift is None
 
     uses = Counter(run.controller for run in runs if is_plain(run))

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from calib.analysis.phases import Phases
+from calib.arrays import Floats
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import get_controller
 from calib.control.constant import NONE
@@ -73,27 +74,42 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
     # A paper's example may never have more than a few people infected.
     people = partial(panel, y_label="People", y_scale=None, floor=1 if dates else 0.01)
 
-    def count(title: str, name: str, observed: str) -> Panel:
-        seen = () if fit is None else observed_dots(fit, observed)
+    def count(title: str, name: str, observed: str | None) -> Panel:
+        seen = () if fit is None or observed is None else observed_dots(fit, observed)
         return people(title, traces=(*seen, *_counts(replay, runs, name)))
 
+    def action(run: Run) -> Floats:
+        is_foreign = run.action_meaning != replay.action_meaning
+        return (
+            run.paths["action"].estimate
+            if run.strictness is None or not is_foreign
+            else run.strictness
+        )
+
+    is_hidden = replay.has_infections
     panels = [
-        count("Infected at once", "infected", "active"),
+        # Active cases are not the infected where most infections go unreported.
+        count("Infected at once", "infected", None if is_hidden else "active"),
         rt_panel(panel, _traces(runs, "rt")),
         panel(
             "The action, at the best fit" if replay.draws else "The action",
             replay.action_meaning,
-            tuple(curve(key, run.paths["action"].estimate) for run, key in _keyed(runs)),
+            tuple(curve(key, action(run)) for run, key in _keyed(runs)),
         ),
     ]
     if any(run.deaths for run in runs):
-        panels.insert(0, count("Deaths so far", "deaths", "deaths"))
+        panels.insert(
+            0, count("Reported deaths so far" if is_hidden else "Deaths so far", "deaths", "deaths")
+        )
     if model.action_for is not None or not dates:
         last = model.compartments[-1]
         shares = (curve(k, 100 * r.people[last] / replay.population) for r, k in _keyed(runs))
         title = wording.group(last).capitalize() + f" ({last})"
         title += ", at the best fit" if replay.draws else ""
-        panels.append(count("Cases so far", "confirmed", "confirmed"))
+        if is_hidden:
+            panels.append(count("Infections so far", "infections", None))
+        else:
+            panels.append(count("Cases so far", "confirmed", "confirmed"))
         panels.append(panel(title, "Share of the population (%)", tuple(shares)))
     return chart(
         name=f"{kind}-{replay.model}",
@@ -113,7 +129,7 @@ def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
     varied = [name for name in settings[0] if len({own.get(name) for own in settings}) > 1]
     if len(varied) != 1 or any(own.keys() != settings[0].keys() for own in settings):
         return []
-    gains = get_controller(controller, get_model(runs[0].model)).gains
+    gains = get_controller(swept[0][0].scenario.control.controller, get_model(runs[0].model)).gains
     meanings = {gain.name: gain.meaning for gain in gains} | {"delay": "days before it starts"}
     values = np.array([own[varied[0]] for own in settings], dtype=float)
     order, key = np.argsort(values), Key(f"{controller}, at each setting", _SWEEP)
@@ -124,7 +140,7 @@ def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
             f"{title} against {varied[0]}",
             "People",
             (Trace(key, values[order], results[order]),),
-            x_label=f"{varied[0]}: {meanings[varied[0]]}",
+            x_label=f"{varied[0]}: {meanings.get(varied[0], 'a gain')}",
         )
 
     deaths = [against("Deaths", "deaths")] if any(run.deaths for run in runs) else []

@@ -1,11 +1,13 @@
 """Tables for those who design controllers: the bounds sheet, tuning and equilibria."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from calib.design.bounds_sheet import BoundsSheet, ControllerSheet
+from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning, limit_text
 from calib.digits import number
-from calib.display.tables.table import Table, text_table
+from calib.display import wording
+from calib.display.tables.table import Column, Row, Table, figure, text_table
 from calib.models.seir_equilibria import Equilibrium
 from calib.scenarios.steady_states import SteadyStates
 
@@ -29,7 +31,56 @@ def _box_table(sheet: BoundsSheet) -> Table:
         )[:width]
         for name, own in sheet.bounds.items()
     )
-    return text_table(f"{sheet.title}: (A2) bounds, per day", header[:width], rows, sheet.notes)
+    notes = [f"From the hand-over on, R0 is from {_ends(sheet.r0)}."]
+    if sheet.r0 != sheet.corner_r0:
+        notes[0] += f" The box's corners alone would give {_ends(sheet.corner_r0)}."
+    if sheet.units == "strictness":
+        notes.append("Actions are in strictness, u / β: the share that they hold in quarantine.")
+    title = f"{sheet.title}: (A2) bounds, per day"
+    return text_table(title, header[:width], rows, (*notes, *sheet.notes))
+
+
+def _ends(ends: tuple[float, float]) -> str:
+    return " to ".join(map(number, ends))
+
+
+def policy_points(points: float) -> str:
+    """An index ends at 100, and the line that gives its points does not."""
+    return "over 100" if points > 100.5 else f"{max(0, points):.0f}"
+
+
+def _in_points(sheet: BoundsSheet, own: ControllerSheet) -> tuple[str, ...]:
+    if sheet.policy_scale is None or sheet.units != "strictness":
+        return ()
+    levels = {key: value for key, value in own.gains.items() if key.startswith("u_")}
+    said = (
+        f"{key} {policy_points(sheet.policy_scale.points(value))}"
+        for key, value in (levels | {"the cap": sheet.cap}).items()
+    )
+    return (f"In points of the policy index: {', '.join(said)}.",)
+
+
+def designs_table(own: ControllerSheet) -> Table:
+    """What the data bought: the same law from the fit's bounds, from none and from the paper's."""
+    fitted = own.designs["fitted"].gains
+    moved = [k for k in fitted if any(d.gains[k] != fitted[k] for d in own.designs.values())]
+    rows = (
+        (
+            source,
+            _ends(design.r0),
+            "\n".join(f"{key} {design.gains[key]:.3g}" for key in moved) or "the same",
+            design.promise.text + ("" if design.covers_fit else " But the fit is outside them."),
+            number(design.effort.quarantine_days),
+            number(design.effort.deaths),
+        )
+        for source, design in own.designs.items()
+    )
+    return text_table(
+        f"{own.controller}: what the data bought",
+        ("bounds", "R0", "gains", "promise", "quarantine", "deaths"),
+        rows,
+        ("“No data” is the fit's search limits. Quarantine and deaths are at the estimate.",),
+    )
 
 
 def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
@@ -47,7 +98,8 @@ def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
         ),
         (
             "Gains: " + ", ".join(f"{key} {value:.6g}" for key, value in own.gains.items()) + ".",
-            f"The cap of {sheet.cap:g} is {verdict}: the worst plant needs {own.needed_cap:.3g}.",
+            *_in_points(sheet, own),
+            f"The cap of {sheet.cap:.3g} is {verdict}: the worst plant needs {own.needed_cap:.3g}.",
         ),
     )
     stress = text_table(
@@ -64,7 +116,7 @@ def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
         ),
         (f"Target: {own.target}.", *paper_comparison(own)),
     )
-    return [claims, stress]
+    return [claims, stress, *([designs_table(own)] if own.designs else [])]
 
 
 def paper_comparison(own: ControllerSheet) -> tuple[str, ...]:
@@ -93,7 +145,8 @@ def tuning_tables(tuning: Tuning) -> list[Table]:
     rows = (
         (
             label,
-            *map(number, (trial.quarantine_days, trial.deaths, trial.peak_infected)),
+            *map(number, (trial.cost, trial.deaths, trial.peak_infected)),
+            number(trial.final_infected),
             f"{trial.share_met:.1%}",
         )
         for label, trial in trials.items()
@@ -103,15 +156,78 @@ def tuning_tables(tuning: Tuning) -> list[Table]:
         for label, trial in trials.items()
         if trial.gains
     )
-    units = f"Figures are medians. Quarantine is in {tuning.quarantine_meaning}."
+    units = f"Figures are medians. Quarantine is in {tuning.cost_meaning}."
     return [
         text_table(
             f"{tuning.title}: {tuning.controller} for {limit_text(tuning.limit)}",
-            ("setting", "quarantine", "deaths", "peak infected", "draws in limit"),
+            ("setting", "quarantine", "deaths", "peak infected", "at the end", "draws in limit"),
             rows,
             (*gains, units, *tuning.notes),
         )
     ]
+
+
+def frontier_tables(frontier: Frontier) -> list[Table]:
+    return [frontier_table(frontier), *([standings_table(frontier)] if frontier.runs else [])]
+
+
+def frontier_table(frontier: Frontier) -> Table:
+    columns = {
+        "quarantine": "quarantine_days",
+        "deaths": "deaths",
+        "peak infected": "peak_infected",
+        "infected at the end": "final_infected",
+    }
+    return Table(
+        "frontier",
+        f"{frontier.title}: the least deaths for each amount of quarantine",
+        tuple(Column(label, (name,)) for label, name in columns.items()),
+        tuple(
+            (
+                figure(point.quarantine_days, ".1f"),
+                *map(figure, (point.deaths, point.peak_infected, point.final_infected)),
+            )
+            for point in frontier.points
+        ),
+        (
+            f"Quarantine is in {frontier.quarantine_meaning}. From {wording.day(frontier.start)}, "
+            f"the {frontier.units} is at most {frontier.cap:.3g}, and at most "
+            f"{number(frontier.ending)} may be infected at the end.",
+            *frontier.notes,
+        ),
+    )
+
+
+def standings_table(frontier: Frontier) -> Table:
+    columns = {
+        "deaths": "deaths",
+        "quarantine": "quarantine_days",
+        "least for those deaths": "least_quarantine_days",
+        "excess": "excess",
+        "infected at the end": "final_infected",
+    }
+    rows: Iterable[Row] = (
+        (
+            run.label + " *" * run.ends_worse,
+            figure(run.deaths),
+            *(figure(days, ".1f") for days in (run.quarantine_days, run.least_quarantine_days)),
+            figure(None if run.excess is None else round(run.excess, 4) + 0.0, ".1%"),
+            figure(run.final_infected),
+        )
+        for run in frontier.runs
+    )
+    notes = ["Figures are at the estimate."]
+    if any(run.ends_worse for run in frontier.runs):
+        notes.append("* Ends with more infected than history, and is measured against that ending.")
+    if any(run.least_quarantine_days is None for run in frontier.runs):
+        notes.append("A blank means that no weekly plan within the cap was found to do as well.")
+    return Table(
+        "against-the-frontier",
+        "Each run against the best possible",
+        (Column("run"), *(Column(label, (name,)) for label, name in columns.items())),
+        tuple(rows),
+        tuple(notes),
+    )
 
 
 def equilibria_tables(states: SteadyStates) -> list[Table]:

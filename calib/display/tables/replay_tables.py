@@ -4,8 +4,12 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from calib.control.constant import HISTORY, NONE
 from calib.digits import brief, number
+from calib.display import wording
+from calib.display.tables.design_tables import policy_points
 from calib.display.tables.table import Table, text_table
+from calib.loop.limits import Limits
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Replay, Run
 
@@ -14,14 +18,54 @@ Format = Callable[[float | None], str]
 _LONGEST_IN_FULL = 1e8
 
 
-def replay_tables(replay: Replay) -> list[Table]:
+def _shown(replay: Replay) -> list[Run]:
     runs = list(replay.runs)
     if replay.history is not None and replay.history not in runs:
         runs.append(replay.history)
+    return runs
+
+
+def replay_summary(replay: Replay) -> Table:
+    """The answer alone, for one screen."""
+    runs = _shown(replay)
+    deaths = _count_labels(replay)["deaths"]
+    rows = [
+        (
+            run.label,
+            _cell(run.outcomes["deaths"], _count),
+            _cell(run.differences["deaths"], *_SIGNED) if run is not replay.history else "",
+            _cell(run.outcomes["infections" if replay.has_infections else "peak_infected"], brief),
+            _cell(run.outcomes["quarantine_days"]),
+        )
+        for run in runs
+    ]
+    if "deaths" in replay.observed:
+        rows.append(("observed", number(replay.observed["deaths"]), "", "", ""))
+    size = "infections" if replay.has_infections else "peak infected"
+    return text_table(
+        f"{replay.title}: {replay.model} outcomes",
+        ("run", deaths, "against history", size, "quarantine"),
+        rows,
+        (" ".join((*_reading_notes(replay, runs), *_set_up(runs), wording.NOT_ADVICE)),),
+    )
+
+
+def _set_up(runs: list[Run]) -> list[str]:
+    """When the controllers take over, and under what conditions."""
+    controlled = [run for run in runs if run.controller not in (HISTORY.name, NONE.name)]
+    days = {_when(run)(run.hand_over_day) for run in controlled if run.hand_over_day}
+    said = [f"Control starts on {wording.listed(sorted(days))}."] if days else []
+    if controlled and all(run.limits == Limits() for run in controlled):
+        said.append("It is ideal: exact and continuous. Try --conditions realistic.")
+    return said
+
+
+def replay_tables(replay: Replay) -> list[Table]:
+    runs = _shown(replay)
     tables = [_outcomes(replay, runs), _timing(replay, runs)]
     compared = [run for run in runs if run is not replay.history and run.differences]
     if compared:
-        tables.append(_differences(compared))
+        tables.append(_differences(replay, compared))
     return [*tables, _rebounds(replay, runs)]
 
 
@@ -51,25 +95,46 @@ def _count(value: float | None, signed: bool = False) -> str:
     return (brief if abs(value or 0) >= _LONGEST_IN_FULL else number)(value, signed)
 
 
-def _outcomes(replay: Replay, runs: list[Run]) -> Table:
-    names = ("deaths", "cases", "peak_infected", "quarantine_days")
-    rows = [(run.label, *(_cell(run.outcomes[name], _count) for name in names)) for run in runs]
-    if replay.observed:
-        seen = replay.observed
-        rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in names)))
+_SIGNED = partial(_count, signed=True), partial(brief, signed=True)
+
+
+def _count_labels(replay: Replay) -> dict[str, str]:
+    if not replay.has_infections:
+        return {"deaths": "deaths", "cases": "cases"}
+    labels = {"deaths": "reported deaths", "cases": "reported cases", "infections": "infections"}
+    # A fit of deaths alone says nothing of cases.
+    return {k: v for k, v in labels.items() if _shown(replay)[0].outcomes[k].estimate is not None}
+
+
+def _reading_notes(replay: Replay, runs: list[Run]) -> list[str]:
     notes = [f"Quarantine is in {replay.quarantine_meaning}."]
+    if replay.has_infections:
+        notes.append("The infected include those who would never have been reported.")
     longer = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
     notes += [f"Run past the data, to {date}: {labels}." for date, labels in longer.items()]
     if replay.draws:
         notes.append(
             f"Each figure is the median ({replay.level:.0%} band) of {replay.draws} draws."
         )
-    return text_table(
-        f"{replay.title}: {replay.model} outcomes",
-        ("run", "deaths", "cases", "peak infected", "quarantine"),
-        rows,
-        tuple(notes),
-    )
+    return notes
+
+
+def _outcomes(replay: Replay, runs: list[Run]) -> Table:
+    labels = _count_labels(replay) | {"peak_infected": "peak infected"}
+    labels["quarantine_days"] = "quarantine"
+    rows = [(run.label, *(_cell(run.outcomes[name], _count) for name in labels)) for run in runs]
+    if replay.observed:
+        seen = replay.observed
+        rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in labels)))
+    title = f"{replay.title}: {replay.model} outcomes"
+    return text_table(title, ("run", *labels.values()), rows, _reading_notes(replay, runs))
+
+
+def _final_action(run: Run) -> str:
+    points = run.outcomes.get("final_policy_index")
+    if points is None or points.estimate is None or not run.final_action:
+        return number(run.final_action)
+    return f"{number(run.final_action)}\n(index {policy_points(points.estimate)})"
 
 
 def _timing(replay: Replay, runs: list[Run]) -> Table:
@@ -80,29 +145,32 @@ def _timing(replay: Replay, runs: list[Run]) -> Table:
             _cell(run.outcomes["rt_below_one_day"]),
             _cell(run.outcomes["days_to_target"]),
             _cell(run.outcomes["policy_changes"]),
-            number(run.final_action),
+            _final_action(run),
         )
         for run in runs
     ]
     if "peak_day" in replay.observed:
         rows.append(("observed", _when(runs[0])(replay.observed["peak_day"]), "", "", "", ""))
+    units = _grouped([(run.label, run.action_meaning) for run in runs])
     targets = _grouped([(run.label, run.target) for run in runs])
     return text_table(
         "Timing and effort",
         ("run", "peak on", "Rt < 1\non day", "days to\ntarget", "policy\nchanges", "final\naction"),
         rows,
         (
-            f"Final action, at the estimate: {replay.action_meaning}.",
+            *(
+                f"Final action{f' of {labels}' * (len(units) > 1)}, at the estimate: {meaning}."
+                for meaning, labels in units.items()
+            ),
             *(f"Target of {labels}: {target}." for target, labels in targets.items()),
         ),
     )
 
 
-def _differences(runs: list[Run]) -> Table:
-    signed = partial(_count, signed=True), partial(brief, signed=True)
+def _differences(replay: Replay, runs: list[Run]) -> Table:
     names = ("deaths", "peak_infected", "quarantine_days")
-    rows = ((run.label, *(_cell(run.differences[n], *signed) for n in names)) for run in runs)
-    header = ("run", "deaths", "peak infected", "quarantine")
+    rows = ((run.label, *(_cell(run.differences[n], *_SIGNED) for n in names)) for run in runs)
+    header = ("run", _count_labels(replay)["deaths"], "peak infected", "quarantine")
     return text_table("Against history, draw by draw", header, rows)
 
 
@@ -117,10 +185,11 @@ def _rebounds(replay: Replay, runs: list[Run]) -> Table:
         )
         for run in runs
     )
+    deaths = f"{_count_labels(replay)['deaths']} in {runs[0].rebound.days} days"
     notes = _grouped([(run.label, note) for run in runs for note in run.notes])
     return text_table(
         "If every measure ended with the run",
-        ("run", "ends on", "susceptible", "Rt then", f"deaths in {runs[0].rebound.days} days"),
+        ("run", "ends on", "susceptible", "Rt then", deaths),
         rows,
         (*(f"{labels}: {note}" for note, labels in notes.items()), *replay.assumptions),
     )

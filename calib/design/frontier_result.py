@@ -1,0 +1,111 @@
+"""The frontier: the least deaths for each amount of quarantine, and where runs stand against it."""
+
+import datetime as dt
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import InputError
+from calib.files import safe_csv_text, write_atomically
+from calib.shown import Shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Point:
+    """The best found for one budget, as replayed. `actions` has an entry a week."""
+
+    quarantine_days: float
+    deaths: float
+    peak_infected: float
+    final_infected: float
+    actions: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One run at the estimate.
+
+    Attributes
+    ----------
+    ends_worse : whether it ends with more infected than the frontier may.
+    least_quarantine_days : the least that gives no more deaths, and no worse an ending than
+        history's or its own, whichever is worse. None if no plan within the cap was found to.
+    """
+
+    controller: str
+    label: str
+    deaths: float
+    quarantine_days: float
+    final_infected: float
+    ends_worse: bool
+    least_quarantine_days: float | None
+
+    @property
+    def excess(self) -> float | None:
+        """Its quarantine beyond the least, as a share of the least."""
+        least = self.least_quarantine_days
+        return self.quarantine_days / least - 1 if least else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Shown):
+    """`points` run from the least quarantine to the most. All figures are at the estimate.
+
+    Attributes
+    ----------
+    start : the first day of the weekly actions, which are in `units` and at most `cap`.
+    ending : the most people that may be infected on the last day.
+    """
+
+    name: str
+    title: str
+    model: str
+    quarantine_meaning: str
+    units: str
+    conditions: str
+    cap: float
+    start: dt.date
+    ending: float
+    points: tuple[Point, ...]
+    runs: tuple[Standing, ...]
+    notes: tuple[str, ...]
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each point, labelled "frontier", and for each run."""
+        import pandas as pd
+
+        points = ({"label": "frontier", **vars(point)} for point in self.points)
+        return pd.DataFrame([*points, *map(vars, self.runs)]).drop(columns="actions")
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write .json, which holds the actions too, or .csv."""
+        ending = Path(path).suffix.lower()
+        if ending == ".json":
+            return write_atomically(path, json.dumps(as_record(self), indent=2) + "\n")
+        if ending != ".csv":
+            raise InputError(f"Cannot tell the format of {path}. End it in .json or .csv.")
+        rows = self.to_pandas().assign(format=FORMAT)
+        for column in {"label", "controller"} & set(rows):
+            rows[column] = rows[column].map(safe_csv_text, na_action="ignore")
+        return write_atomically(path, rows.to_csv(index=False))
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
+    ) -> "Figure":
+        """Draw the curve and the runs. `path` saves the figure as .png, .svg or .pdf."""
+        return self._plot(path, scale)
+
+
+def as_record(frontier: Frontier) -> dict[str, Any]:
+    record = {"format": FORMAT, **asdict(frontier), "start": frontier.start.isoformat()}
+    for fields, run in zip(record["runs"], frontier.runs, strict=True):
+        fields["excess"] = run.excess
+    return record

@@ -1,0 +1,48 @@
+"""MATLAB files that Octave reads the same way."""
+
+import io
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_SPELT = {"α": "alpha", "β": "beta", "δ": "delta", "κ": "kappa", "λ": "lambda", "μ": "mu"}
+_SPELT |= {"σ": "sigma", "τ": "tau", "Λ": "Lambda", "²": "^2", "“": '"', "”": '"', "–": "-"}
+_HEADER = 116
+
+
+def ascii_text(text: str) -> str:
+    """Octave counts a text's bytes where MATLAB counts its letters, and so cuts Greek short."""
+    spelt = unicodedata.normalize("NFKD", text.translate(str.maketrans(_SPELT)))
+    plain = "".join(letter for letter in spelt if not unicodedata.combining(letter))
+    return plain.encode("ascii", "backslashreplace").decode()
+
+
+def matlab_name(text: str) -> str:
+    name = re.sub(r"\W", "_", ascii_text(text))
+    return name if name[:1].isalpha() else f"x{name}"
+
+
+def _plain(value: Any) -> Any:
+    """Every number is a double, since arithmetic with an integer rounds."""
+    if isinstance(value, Mapping):
+        return {matlab_name(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, str):
+        return ascii_text(value)
+    if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        return ascii_text(" ".join(value))
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return np.array([ascii_text(item) for item in value], object)
+    return value if isinstance(value, bool) else np.array(value, float)
+
+
+def mat_bytes(variables: Mapping[str, Any]) -> bytes:
+    """A mapping becomes a struct, a list of texts a cell array, and None becomes NaN."""
+    from scipy.io import savemat
+
+    stream = io.BytesIO()
+    savemat(stream, _plain(variables), long_field_names=True, oned_as="row")
+    # The header's free text holds the time of writing, which would make each file differ.
+    return b"MATLAB 5.0 MAT-file".ljust(_HEADER) + stream.getvalue()[_HEADER:]

@@ -1,0 +1,296 @@
+"""The best weekly actions for one known plant, by sequential quadratic programming (SLSQP).
+
+The plant is stepped by the loop's own integrator, so a solution replays to the same figures.
+Deaths and the infected span many powers of ten, so the solver sees their logarithms.
+
+Quarantine days hardly depend on the path, so the optimum lies in a long flat valley. An
+interior-point solver spends hundreds of steps there; this one stops when the gain is negligible.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from calib.arrays import Floats, Ints
+from calib.loop import actions, outcomes
+from calib.loop.actuator import Actuator, bring_in
+from calib.loop.closed_loop import actuator_of
+from calib.models.compiling import hot_helper, kernel
+from calib.models.integrator import STEPS_PER_DAY, advance, compiled_flows, integrate, workspace
+from calib.models.model import INFECTED, Model
+from calib.models.plant import Plant, fatality_of, solve
+from calib.scenarios.staging import Staged
+
+WEEK = 7
+
+_NUDGE = 1e-7
+_TINY = 1e-300
+_DEATHS, _COST, _WEEKS = range(3)
+# How far a solution may miss a limit: on ln deaths, in days, and on ln infected.
+_SLACK = 2e-4, 1e-3, 2e-3
+# Each pass: the action that the solver takes for a unit step, as a strictness, and its iterations.
+_QUICK = ((0.3, 30), (1.0, 15))
+_THOROUGH = ((0.3, 60), (1.0, 60), (3.0, 60))
+
+
+class _Days(NamedTuple):
+    """A row a day from the hand-over. `fatal` is the share of each flow that ends in a death.
+
+    The cost is the share in the compartment `priced`, or the action itself if that is negative.
+    """
+
+    rates: Floats
+    unit: Floats
+    caps: Floats
+    fatal: Floats
+    priced: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One plant from its hand-over to its end.
+
+    Deaths are reported on the last day, and on the day of each batch of late reports. `counted`
+    has a column for each, of how much a day's fatal share adds to it, and `before` what does not
+    depend on the action. `batches` are their counts and backlogs.
+    """
+
+    model: Model
+    start: Floats
+    days: _Days
+    actuator: Actuator
+    counted: Floats
+    before: Floats
+    batches: Floats
+    spent: float
+    per_strictness: float
+
+    @property
+    def caps(self) -> Floats:
+        return weekly(self.days.caps).max(axis=1)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The most `deaths` and `cost`, and the infected share: on the last day, and at the least."""
+
+    ending: float
+    floor: float = 0.0
+    deaths: float = math.inf
+    cost: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Weekly actions, and what comes of them. `ending` is the infected share on the last day."""
+
+    actions: Floats
+    deaths: float
+    cost: float
+    ending: float
+
+
+def weekly(daily: Floats) -> Floats:
+    """A row a week. The last day fills the last."""
+    return np.pad(daily, (0, -len(daily) % WEEK), "edge").reshape(-1, WEEK)
+
+
+def problem_of(staged: Staged) -> Problem:
+    """For the estimate, with the cap and the imports of a staged run."""
+    loop, plant = staged.loop, staged.plants[0]
+    model, first = plant.model, loop.first_day
+    states, moved = integrate(model, plant.initial, plant.action, plant.rates)
+    dumps = [dump for dump in plant.dumps if dump.column == 2 and dump.day < staged.days]
+    ends = [staged.days - 1, *(dump.day for dump in dumps)]
+    fatal, counted = _reported_deaths(plant, ends)
+    totals = solve(replace(plant, dumps=())).totals[ends, 2]
+    is_by_action = outcomes.cost_name(model) == "effort"
+    priced = None if is_by_action else actions.confined_compartment(model)
+    spent = plant.action[1:first].sum()
+    if priced is not None:
+        spent = (states[: first - 1, priced] + states[1:first, priced]).sum() / 2
+    unit = actions.unit_of(plant, loop.knowledge.in_strictness)
+    rates, priced = plant.rates[first:].copy(), -1 if priced is None else priced
+    return Problem(
+        model=model,
+        start=states[first - 1],
+        days=_Days(rates, unit[first:].copy(), staged.caps, fatal[first:], priced),
+        actuator=actuator_of(loop),
+        counted=counted[first:],
+        before=totals - (fatal * moved).sum(axis=1)[first:] @ counted[first:],
+        batches=np.array([(dump.count, dump.behind) for dump in dumps]).reshape(-1, 2),
+        spent=float(spent),
+        per_strictness=float(actions.unit_of(plant, True)[-1] / unit[-1]),
+    )
+
+
+def _reported_deaths(plant: Plant, ends: list[int]) -> tuple[Floats, Floats]:
+    """Each day's fatal share of each flow, and the people that it comes to by each of `ends`."""
+    days, model = len(plant.action), plant.model
+    fatal, reported = np.tile(model.counting[:, 2], (days, 1)), np.ones(1)
+    if plant.reporting is not None:
+        fatal = np.outer(fatality_of(plant.rates), model.infecting)
+        reported = np.cumsum(plant.reporting.death_delay)
+    waited = np.array(ends) - np.arange(days)[:, None]
+    return fatal, plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
+
+
+@hot_helper
+def _day(
+    flows: Any,
+    routes: Ints,
+    actuator: Actuator,
+    days: _Days,
+    day: int,
+    action: float,
+    x: Floats,
+    moved: Floats,
+    work: Any,
+) -> tuple[float, float]:
+    """Move `x` through a day. Returns the share that is to die of it, and its cost."""
+    action, before, dt = min(action, days.caps[day] + _NUDGE), x[days.priced], 1 / STEPS_PER_DAY
+    for flow in range(len(moved)):
+        moved[flow] = 0.0
+    for _ in range(STEPS_PER_DAY):
+        advance(flows, routes, x, action * days.unit[day], days.rates[day], dt, moved, work)
+        bring_in(actuator, routes, x, moved, dt)
+    fatal = 0.0
+    for flow in range(len(moved)):
+        fatal += days.fatal[day, flow] * moved[flow]
+    return fatal, action if days.priced < 0 else (before + x[days.priced]) / 2
+
+
+@kernel
+def _shoot(
+    flows: Any,
+    routes: Ints,
+    actuator: Actuator,
+    days: _Days,
+    start: Floats,
+    plan: Floats,
+    runs: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Daily fatal shares and costs, and weekly infected. Run k > 0 nudges week k - 1's action."""
+    length, weeks = len(days.unit), len(plan)
+    fatal, cost = np.zeros((runs, length)), np.zeros((runs, length))
+    infected, dawn = np.zeros((runs, weeks)), np.zeros((weeks, len(start)))
+    x, moved = start.copy(), np.zeros(len(routes))
+    work = workspace(routes, x)
+    for run in range(runs):
+        first = max(0, run - 1)
+        # A nudge changes nothing before its own week.
+        for day in range(WEEK * first):
+            fatal[run, day], cost[run, day] = fatal[0, day], cost[0, day]
+            infected[run, day // WEEK] = infected[0, day // WEEK]
+        for week in range(first, weeks):
+            for i in range(len(x)):
+                if run == 0:
+                    dawn[week, i] = x[i]
+                elif week == first:
+                    x[i] = dawn[week, i]
+            action = plan[week] + _NUDGE * (week == run - 1)
+            for day in range(WEEK * week, min(length, WEEK * (week + 1))):
+                fatal[run, day], cost[run, day] = _day(
+                    flows, routes, actuator, days, day, action, x, moved, work
+                )
+            infected[run, week] = x[INFECTED]
+    return fatal, cost, infected
+
+
+def _figures(problem: Problem, plan: Floats, runs: int = 1) -> Floats:
+    """For each run: the deaths, the cost, and the infected at each week's end."""
+    model = problem.model
+    fatal, cost, infected = _shoot(
+        compiled_flows(model),
+        model.routes,
+        problem.actuator,
+        problem.days,
+        problem.start,
+        plan,
+        runs,
+    )
+    totals, (counts, behind) = problem.before + fatal @ problem.counted, problem.batches.T
+    deaths = totals[:, 0] + np.minimum(1, totals[:, 1:] / behind) @ counts
+    return np.column_stack([deaths, problem.spent + cost.sum(axis=1), infected])
+
+
+def follow(problem: Problem, plan: Floats) -> Plan:
+    figures = _figures(problem, plan)[0].tolist()
+    return Plan(plan, figures[_DEATHS], figures[_COST], figures[-1])
+
+
+class _Search:
+    """The solver's view of a problem. It keeps the best plan seen that is within the limits."""
+
+    def __init__(self, problem: Problem, least: int, wanted: Wanted) -> None:
+        self.problem, self.least, self.caps = problem, least, problem.caps
+        weeks = range(_WEEKS, _WEEKS + len(self.caps))
+        limits = [(_WEEKS + len(self.caps) - 1, 1, math.log(wanted.ending), _SLACK[2])]
+        if wanted.deaths < math.inf:
+            limits.append((_DEATHS, 1, math.log(max(wanted.deaths, _TINY)), _SLACK[0]))
+        if wanted.cost < math.inf:
+            limits.append((_COST, 1, wanted.cost, _SLACK[1]))
+        if wanted.floor:
+            limits += [(week, -1, math.log(wanted.floor), 0.1) for week in weeks]
+        self.rows, self.signs, self.limits, self.slack = map(np.array, zip(*limits, strict=True))
+        self.best: Floats | None = None
+        self.lowest = math.inf
+        self._last: dict[int, tuple[bytes, Floats]] = {}
+
+    def _view(self, plan: Floats, runs: int) -> Floats:
+        """For each run, the objective and then the room under each limit."""
+        if self._last.get(runs, (b"",))[0] != plan.tobytes():
+            figures = _figures(self.problem, plan, runs)
+            logs = np.log(np.maximum(figures, _TINY))
+            logs[:, _COST] = figures[:, _COST]
+            room = self.signs * (self.limits - logs[:, self.rows])
+            self._last[runs] = plan.tobytes(), np.column_stack([logs[:, self.least], room])
+            if (room[0] >= -self.slack).all() and logs[0, self.least] < self.lowest:
+                self.best, self.lowest = plan, logs[0, self.least]
+        return self._last[runs][1]
+
+    def descend(self, plan: Floats, step: float, iterations: int) -> Floats:
+        def values(z: Floats) -> Floats:
+            return self._view(np.clip(z * step, 0, self.caps), 1)[0]
+
+        def slopes(z: Floats) -> Floats:
+            rows = self._view(np.clip(z * step, 0, self.caps), 1 + len(z))
+            return np.ascontiguousarray((rows[1:] - rows[0]).T * step / _NUDGE)
+
+        found = minimize(
+            lambda z: values(z)[0],
+            plan / step,
+            jac=lambda z: slopes(z)[0],
+            method="SLSQP",
+            bounds=[(0, cap / step) for cap in self.caps],
+            constraints={
+                "type": "ineq",
+                "fun": lambda z: values(z)[1:],
+                "jac": lambda z: slopes(z)[1:],
+            },
+            options={"ftol": 1e-4, "maxiter": iterations},
+        )
+        return np.clip(np.nan_to_num(found.x) * step, 0, self.caps)
+
+
+def optimise(
+    problem: Problem,
+    least: Literal["deaths", "cost"],
+    wanted: Wanted,
+    guesses: Iterable[Floats],
+    quick: bool = False,
+) -> Plan | None:
+    """The best plan found from any of the guesses; None if none is within the limits."""
+    search = _Search(problem, _DEATHS if least == "deaths" else _COST, wanted)
+    for guess in guesses:
+        plan = np.clip(guess, 0, problem.caps)
+        for step, iterations in _QUICK if quick else _THOROUGH:
+            before = search.lowest
+            plan = search.descend(plan, step * problem.per_strictness, iterations)
+            if search.best is not None and search.lowest < before:
+                plan = search.best
+    return None if search.best is None else follow(problem, search.best)

@@ -1,0 +1,292 @@
+"""`calib.frontier`: the best that any controller could have done, and how near each comes."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.calibration.fit import Fit
+from calib.control import news
+from calib.control.all_controllers import ControllerLike, compared_controllers
+from calib.control.constant import CONSTANT, HISTORY, NONE
+from calib.design.frontier_result import Frontier, Point, Standing
+from calib.design.optimal_control import (
+    WEEK,
+    Plan,
+    Problem,
+    Wanted,
+    follow,
+    optimise,
+    problem_of,
+    weekly,
+)
+from calib.digits import number
+from calib.errors import ComputationError, InputError
+from calib.loop import outcomes
+from calib.loop.actions import unit_of
+from calib.loop.closed_loop import Runs, run_loop
+from calib.loop.limits import Cap, Limits
+from calib.models.model import INFECTED, LAMBDA2
+from calib.scenarios import arguments
+from calib.scenarios.arguments import DateLike, as_list, given_only, under
+from calib.scenarios.epidemic import Epidemic, epidemic_of
+from calib.scenarios.playback import describe, warn
+from calib.scenarios.scenario import Measures, Scenario, amend
+from calib.scenarios.staging import Staged, stage
+
+_MOST_POINTS = 50
+_ROOM = 1.002
+_BEYOND_THE_RUNS = 2
+# The share of the fewest possible deaths that keeping the infected at one person may cost.
+_FLOOR_COSTS = 0.003
+_TRICKLE_DAYS = 1000
+
+
+def frontier(
+    fit: Fit,
+    controller: ControllerLike | Sequence[ControllerLike] | None = None,
+    *,
+    budget: float | None = None,
+    points: int = 9,
+    start: DateLike | None = None,
+    delay: int | None = None,
+    cases: float | None = None,
+    gains: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    limits: Mapping[str, Any] | None = None,
+    units: str | None = None,
+    conditions: str | None = None,
+    cap: Cap | None = None,
+) -> Frontier:
+    """The least deaths for each number of quarantine days, with the plant known exactly.
+
+    The actions are weekly and within the cap, and leave no more infected on the last day than
+    history had. The other arguments are those of `calib.replay`.
+
+    Parameters
+    ----------
+    controller : those to set against it, beside history. The default is all that use feedback,
+        or none with a `budget`.
+    budget : quarantine days over the whole run. It gives that one point, and no curve.
+    points : how many the curve has.
+    """
+    epidemic = epidemic_of(fit)
+    model, (setting, limits) = epidemic.model, arguments.setting(units, conditions, cap, limits)
+    names = as_list(controller)
+    if not names and budget is None:
+        names = [each.name for each in compared_controllers(model)]
+    arguments.check_gains(model, names, gains or {})
+    control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
+
+    def asked(name: ControllerLike, control: Mapping[str, Any]) -> Scenario:
+        return arguments.with_control(amend(under(name), setting), model, control, limits)
+
+    runs = [asked(name, control) for name in dict.fromkeys([HISTORY.name, *names])]
+    frame = asked(CONSTANT.name, control | {"gains": {}})
+    return frontier_of(epidemic, runs, frame, points=points, budget=budget)
+
+
+def frontier_of(
+    epidemic: Epidemic,
+    runs: Sequence[Scenario],
+    frame: Scenario | None = None,
+    *,
+    points: int = 5,
+    budget: float | None = None,
+    quick: bool = False,
+) -> Frontier:
+    """The frontier under the hand-over and limits of `frame`, with `runs` set against it.
+
+    `frame` is by default the first run that has a controller. A `quick` search stops a little
+    short of the optimum, in a fifth of the time.
+    """
+    _check(points, budget)
+    baselines = (HISTORY.name, NONE.name)
+    controlled = (run for run in runs if run.control.controller not in baselines)
+    bench = _bench(epidemic, frame or next(controlled, under(CONSTANT.name)), quick)
+    staged = [stage(epidemic, run) for run in runs]
+    warn(own.warnings for own in staged if own.loop.controller.takes_over)
+    played = [run_loop(own.loop, own.plants[:1]) for own in staged]
+    if budget is None:
+        worst = max((own.trajectories[0].totals[-1, 2] for own in played), default=0.0)
+        plans = _curve(bench, points, worst)
+    else:
+        plans = [_within(bench, budget)]
+    first_day = bench.staged.loop.first_day
+    start = epidemic.date_of(first_day)
+    assert start is not None
+    return Frontier(
+        name=epidemic.name,
+        title=epidemic.title,
+        model=epidemic.model.name,
+        quarantine_meaning=outcomes.cost_meaning(epidemic.model),
+        units=bench.staged.scenario.units,
+        conditions=bench.staged.scenario.conditions,
+        cap=float(bench.staged.caps.max()),
+        start=start,
+        ending=bench.wanted.ending * epidemic.best.population,
+        points=tuple(_replayed(bench.staged, plan) for plan in plans),
+        runs=tuple(_standing(bench, *own, plans) for own in zip(staged, played, strict=True)),
+        notes=bench.notes,
+    )
+
+
+def _check(points: int, budget: float | None) -> None:
+    if not (isinstance(points, numbers.Integral) and 2 <= points <= _MOST_POINTS):
+        raise InputError(f"A frontier cannot have {points} points. Give 2 to {_MOST_POINTS}.")
+    if budget is not None and not 0 <= budget < math.inf:
+        raise InputError(f"--budget cannot be {budget:g}. Give a number of days, 0 or more.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Bench:
+    """`history` is its action by the week, and `strictest` the plan that stays at the cap."""
+
+    staged: Staged
+    problem: Problem
+    wanted: Wanted
+    history: Plan
+    strictest: Plan
+    quick: bool
+    notes: tuple[str, ...]
+
+    def best(self, least: Any, guesses: Sequence[Floats], **limits: float) -> Plan | None:
+        """Later guesses are tried in a quick search only if the first leads nowhere."""
+        wanted = replace(self.wanted, **limits)
+        first = optimise(self.problem, least, wanted, guesses[:1], True) if self.quick else None
+        return first or optimise(self.problem, least, wanted, guesses, self.quick)
+
+
+def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
+    if frame.lift is not None or frame.measures != Measures():
+        raise InputError("The frontier keeps history's measures until the hand-over. Change none.")
+    control = frame.control.model_copy(update={"controller": CONSTANT.name, "gains": {}})
+    staged = stage(epidemic, frame.model_copy(update={"control": control}))
+    if staged.hand_over >= staged.days:
+        raise InputError("The case threshold is never reached. Give a lower one, or a date.")
+    given, best = staged.loop.limits, staged.plants[0]
+    limits = Limits(every=WEEK, cap=given.cap, imports=given.imports)
+    loop = replace(staged.loop, limits=limits, first_day=staged.hand_over, cases=0.0)
+    staged = replace(staged, loop=loop)
+    problem = problem_of(staged)
+    real = run_loop(replace(loop, controller=HISTORY), [best])
+    history = follow(problem, np.minimum(_by_week(staged, real), problem.caps))
+    strictest = follow(problem, problem.caps)
+    ending = real.trajectories[0].people[-1, INFECTED] / best.population
+    notes = [
+        "The frontier knows the plant exactly, and acts weekly with no limit but the cap. It is "
+        "the best that a local search found, and each point was run again as a replay."
+    ]
+    if best.reporting is not None:
+        notes.append("Deaths are those that would have been reported by the last day.")
+    if ending < strictest.ending <= _TRICKLE_DAYS * given.imports / best.population:
+        ending = 1.1 * strictest.ending
+        notes.append(
+            "Imports alone keep more infected than history had, so the ending allows them."
+        )
+    affordable = _FLOOR_COSTS * strictest.deaths / best.rates[:, LAMBDA2].sum()
+    floor = min(min(1.0, affordable) / best.population, ending / 2, problem.start[INFECTED] / 2)
+    wanted = Wanted(max(ending, 1e-300), 0.0 if given.imports else floor)
+    return _Bench(staged, problem, wanted, history, strictest, quick, tuple(notes))
+
+
+def _by_week(staged: Staged, runs: Runs) -> Floats:
+    """A run's action, in the frontier's units and weeks."""
+    loop = staged.loop
+    action = runs.trajectories[0].action / unit_of(staged.plants[0], loop.knowledge.in_strictness)
+    return weekly(action[loop.first_day :]).mean(axis=1)
+
+
+def _no_plan(bench: _Bench) -> ComputationError:
+    people = number(bench.wanted.ending * bench.staged.plants[0].population)
+    return ComputationError(
+        f"No weekly plan within the cap was found that ends with at most {people} infected, as "
+        "history does. Raise the cap, or hand over earlier."
+    )
+
+
+def _guesses(bench: _Bench) -> list[Floats]:
+    """History's action; the cap for the first third and history's after; and a steady action."""
+    history, caps = bench.history.actions, bench.problem.caps
+    early = np.where(np.arange(len(caps)) < len(caps) / 3, caps, history)
+    return [history, early, np.minimum(caps, bench.problem.per_strictness / 2)]
+
+
+def _within(bench: _Bench, budget: float) -> Plan:
+    if plan := bench.best("deaths", _guesses(bench), cost=budget):
+        return plan
+    cheapest = bench.best("cost", [0 * bench.problem.caps, *_guesses(bench)])
+    if cheapest is None:
+        raise _no_plan(bench)
+    if cheapest.cost > budget:
+        raise InputError(
+            f"A budget of {budget:g} is too small to end as history does: the least found is "
+            f"{cheapest.cost:.1f}, of which {bench.problem.spent:.1f} come before the hand-over. "
+            "Give a larger one."
+        )
+    return bench.best("deaths", [cheapest.actions], cost=budget) or cheapest
+
+
+def _curve(bench: _Bench, points: int, worst: float) -> list[Plan]:
+    """Deaths fall by powers of ten within a few days' quarantine, so the points are set by them."""
+    safest, idle = bench.strictest, follow(bench.problem, 0 * bench.problem.caps)
+    if safest.ending > bench.wanted.ending or safest.deaths > idle.deaths / 10:
+        # Under a weak cap, it is better to let some immunity build than to stay at the cap.
+        found = bench.best("deaths", [safest.actions, *_guesses(bench), idle.actions])
+        if found is None:
+            raise _no_plan(bench)
+        safest = found
+    top = min(idle.deaths, _BEYOND_THE_RUNS * max(worst, bench.history.deaths))
+    least = max(safest.deaths, 1e-9) * 1.02
+    plans, guess = [safest], bench.history.actions
+    for deaths in np.geomspace(max(top, least), least, points - 1):
+        if plan := bench.best("cost", [guess, safest.actions], deaths=deaths):
+            plans.append(plan)
+            guess = plan.actions
+    kept: list[Plan] = []
+    for plan in sorted(plans, key=lambda plan: (plan.cost, plan.deaths)):
+        if not kept or plan.deaths < kept[-1].deaths:
+            kept.append(plan)
+    return kept
+
+
+def follow_plan(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
+    return constants[1 + int(told[news.DAY] - constants[0]) // WEEK]
+
+
+def _replayed(staged: Staged, plan: Plan) -> Point:
+    constants = (staged.loop.first_day, *plan.actions)
+    loop = replace(staged.loop, law=replace(staged.loop.law, step=follow_plan, constants=constants))
+    values = outcomes.measure(run_loop(loop, staged.plants[:1]))
+    names = (outcomes.cost_name(loop.knowledge.model), "deaths", "peak_infected", "final_infected")
+    cost, deaths, peak, final = (float(values[name][0]) for name in names)
+    return Point(cost, deaths, peak, final, tuple(plan.actions.tolist()))
+
+
+def _standing(bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]) -> Standing:
+    best, wanted = staged.plants[0], bench.wanted
+    if staged.days != bench.staged.days:
+        raise InputError("A run must end on the frontier's last day. Give them the same 'until'.")
+    values = {name: float(row[0]) for name, row in outcomes.measure(runs).items()}
+    infected = runs.trajectories[0].people[staged.hand_over - 1 :, INFECTED] / best.population
+    deaths, ending = values["deaths"] * _ROOM, max(wanted.ending, infected[-1])
+    nearest = min(plans, key=lambda plan: abs(math.log((plan.deaths + 1) / (deaths + 1))))
+    guesses = [nearest.actions, _by_week(bench.staged, runs), bench.strictest.actions]
+    floor = min(wanted.floor, infected.min())
+    found = bench.best(
+        "cost", guesses[: 2 + bench.quick], deaths=deaths, ending=ending, floor=floor
+    )
+    costs = [plan.cost for plan in (found, *plans) if plan and plan.deaths <= deaths * _ROOM]
+    return Standing(
+        controller=staged.loop.controller.name,
+        label=describe(staged.scenario),
+        deaths=values["deaths"],
+        quarantine_days=values[outcomes.cost_name(best.model)],
+        final_infected=values["final_infected"],
+        ends_worse=bool(infected[-1] > wanted.ending * _ROOM),
+        least_quarantine_days=min(costs, default=None),
+    )
