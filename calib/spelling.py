@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 
 _MOST_LISTED = 8
+# Letters that Arabic writes either way, and the stroke that only stretches a word.
+_ARABIC = str.maketrans("ةى", "هي", "ـ")
 
 
 def unaccented(text: str) -> str:
@@ -15,7 +17,7 @@ def unaccented(text: str) -> str:
 
 def fold(text: str) -> str:
     """Lower-case, unaccented words with one space between them."""
-    return " ".join(re.findall(r"[^\W_]+", unaccented(text).casefold()))
+    return " ".join(re.findall(r"[^\W_]+", unaccented(text).casefold().translate(_ARABIC)))
 
 
 def squash(text: str) -> str:

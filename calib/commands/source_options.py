@@ -1,6 +1,6 @@
 """The options that every command with a SOURCE takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from calib.series.series import Series
 
 SOURCE_HELP = (
-    "A study (see `calib datasets`), an open-data name such as jhu:Chile, a file or a URL."
+    "A study (see `calib datasets`), an open-data name such as jhu:Chile, a file, a URL, or - for "
+    "standard input."
 )
 
 
@@ -24,7 +25,7 @@ def _option(flag: str, text: str, metavar: str | None = None) -> Any:
 @dataclass(frozen=True)
 class SourceOptions:
     place: Annotated[
-        str | None, _option("--place", "The place, in a source that has several.", "NAME")
+        str | None, _option("--place", "One place of several, or all for their sum.", "NAME")
     ] = None
     population: Annotated[
         float | None, _option("--population", "People in the place, if the source lacks it.", "N")
@@ -41,7 +42,16 @@ class SourceOptions:
         str | None, _option("--date-format", "How dates are written, as in %d/%m/%Y.", "FORMAT")
     ] = None
     counts: Annotated[
-        str | None, _option("--counts", "Whether counts are new or running totals.", "new|total")
+        str | None,
+        _option(
+            "--counts",
+            "Whether counts are new or running totals. If they differ: confirmed=new,deaths=total.",
+            "new|total",
+        ),
+    ] = None
+    first_date: Annotated[
+        str | None,
+        _option("--first-date", "The first day's date, where days are numbered.", "DATE"),
     ] = None
     no_repair: Annotated[bool, _option("--no-repair", "Keep the counts as published.")] = False
     refresh: Annotated[bool, _option("--refresh", "Download again, even if cached.")] = False
@@ -49,12 +59,14 @@ class SourceOptions:
     def load(self, source: str) -> "Series":
         from calib.series.loading import load
 
-        return load(source, **self._keywords())
+        series = load(source, **self._keywords())
+        _print_account(series.account)
+        return series
 
     def load_places(self, source: str) -> "Iterator[tuple[str, Series | InputError]]":
         from calib.series.loading import load_places
 
-        return load_places(source, **self._keywords())
+        return _with_account(load_places(source, **self._keywords()))
 
     def _keywords(self) -> dict[str, Any]:
         return {
@@ -65,6 +77,7 @@ class SourceOptions:
             "columns": self._columns(),
             "date_format": self.date_format,
             "counts": self.counts,
+            "first_date": self.first_date,
             "repair": not self.no_repair,
             "refresh": self.refresh,
         }
@@ -80,6 +93,23 @@ class SourceOptions:
                 )
             columns[role] = name
         return columns
+
+
+def _print_account(lines: Sequence[str]) -> None:
+    for line in lines:
+        err.print(f"read: {line}", style="dim")
+
+
+def _with_account(
+    places: "Iterator[tuple[str, Series | InputError]]",
+) -> "Iterator[tuple[str, Series | InputError]]":
+    """Say how the first place was read, as all share their columns."""
+    is_said = False
+    for name, series in places:
+        if not is_said and not isinstance(series, InputError):
+            _print_account(series.account)
+            is_said = True
+        yield name, series
 
 
 def print_repairs(series: "Series") -> None:

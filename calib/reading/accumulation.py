@@ -6,38 +6,94 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
-from calib.reading.headers import says_confirmed
+from calib.reading.headers import GROUP
 from calib.reading.records import Column
+from calib.reading.vocabulary import mentions, senses_of
 from calib.spelling import listed, quoted
 
 # New counts often rise for a few days on end, but hardly for this many.
 _STEPS_THAT_PROVE_A_TOTAL = 10
+_KINDS, _FLOWS = ("new", "total"), ("confirmed", "recovered", "deaths")
+MEANINGS = {"new": "new counts", "total": "running totals"}
 
 
 def settle_counts(
-    columns: Mapping[str, Column], said: Mapping[str, str | None], flag: str | None
+    columns: Mapping[str, Column],
+    said: Mapping[str, str | None],
+    flag: str | None,
+    *,
+    beside_confirmed: bool,
 ) -> tuple[dict[str, Column], list[tuple[str, str]]]:
     """The columns with `counts` set, and a note where the numbers had to decide it.
 
-    `said` is what each header says, and `flag` the value of --counts.
+    `said` is what each header says, and `flag` the value of --counts. `beside_confirmed` says
+    that a blank column of confirmed cases stands beside these.
     """
     flows = {role: column for role, column in columns.items() if role != "active"}
     kinds = {role: said[role] for role in flows}
-    notes = []
-    if flag and not {"new", "total"} <= set(kinds.values()):
-        kinds = dict.fromkeys(flows, flag)
-    elif not flag and "confirmed" in flows:
+    asked, notes = asked_counts(flag), []
+    if not flag and "confirmed" in flows:
         _refuse_falling_total(flows["confirmed"], said["confirmed"])
+    if flag in _KINDS:
+        notes += _apply_to_all(flag, flows, kinds)
+    else:
+        kinds |= {role: kind for role, kind in asked.items() if role in flows}
+    for role, column in flows.items():
+        if role not in asked and kinds[role] == "new" and _only_rises(column, 2):
+            doubt = "was read as new counts, though it never falls; --counts total overrides this"
+            notes.append(("all", f"{quoted(column.title)} {doubt}"))
     if unsaid := {role: flows[role] for role, kind in kinds.items() if not kind}:
-        kind, is_plain = (flag, True) if flag else _infer(unsaid, kinds)
+        is_lead = next(iter(columns)) in unsaid and not beside_confirmed
+        kind, reason = _infer(unsaid, kinds, is_lead=is_lead)
         kinds |= dict.fromkeys(unsaid, kind)
-        if not is_plain:
-            meaning = "new counts, as they rise and fall"
-            meaning = meaning if kind == "new" else "running totals, as they keep rising"
+        if reason:
             titles = listed(column.title for column in unsaid.values())
-            notes.append(("all", f"{titles} were read as {meaning}; --counts overrides this"))
+            verb = "were" if len(unsaid) > 1 else "was"
+            message = f"{titles} {verb} read as {MEANINGS[kind]}, {reason}; --counts overrides this"
+            notes.append(("all", message))
     settled = {role: replace(flows[role], counts=str(kind)) for role, kind in kinds.items()}
     return {**columns, **settled}, notes
+
+
+def asked_counts(flag: str | None) -> dict[str, str]:
+    """What --counts says of each role: `new` or `total` of all, or `confirmed=new,deaths=total`."""
+    if flag is None or flag in _KINDS:
+        return dict.fromkeys(_FLOWS, flag) if flag else {}
+    pairs = [setting.replace(" ", "").partition("=") for setting in str(flag).split(",")]
+    if not all(role in _FLOWS and kind in _KINDS for role, _, kind in pairs):
+        raise InputError(
+            f"--counts cannot be {flag!r}. Use --counts new or --counts total or, where columns "
+            "differ, --counts confirmed=new,deaths=total."
+        )
+    return {role: kind for role, _, kind in pairs}
+
+
+def _apply_to_all(
+    flag: str, flows: Mapping[str, Column], kinds: dict[str, str | None]
+) -> list[tuple[str, str]]:
+    """Give `kinds` the flag, but for columns that plainly differ from the first."""
+    if set(_KINDS) <= set(kinds.values()):
+        kinds |= {role: flag for role, kind in kinds.items() if not kind}
+        return []
+    other, notes = "new" if flag == "total" else "total", []
+
+    def is_other(column: Column) -> bool:
+        return _only_rises(column) if other == "total" else shape(column) == "new"
+
+    for number, (role, column) in enumerate(flows.items()):
+        differs = number and kinds[role] != flag and is_other(column)
+        kinds[role] = other if differs and not is_other(next(iter(flows.values()))) else flag
+        if kinds[role] == other:
+            message = f"was read as {MEANINGS[other]}, as its numbers show; --counts {role}={flag}"
+            notes.append(("all", f"{quoted(column.title)} {message} overrides this"))
+    return notes
+
+
+def _only_rises(column: Column, times: int = 1) -> bool:
+    """Whether it rises often, and falls no more than corrections would make it."""
+    steps = column.steps()
+    rises = (steps > 0).sum()
+    return bool(rises >= times * _STEPS_THAT_PROVE_A_TOTAL and (steps < 0).sum() <= 0.02 * rises)
 
 
 def shape(column: Column) -> str | None:
@@ -63,22 +119,33 @@ def _refuse_falling_total(column: Column, said: str | None) -> None:
         )
 
 
-def _infer(unsaid: Mapping[str, Column], kinds: Mapping[str, str | None]) -> tuple[str, bool]:
-    """What the unlabelled columns hold, and whether that is the plain reading of their names."""
+def _infer(
+    unsaid: Mapping[str, Column], kinds: Mapping[str, str | None], *, is_lead: bool
+) -> tuple[str, str]:
+    """What the unlabelled columns hold and, unless it is the plain reading of their names, why.
+
+    `is_lead` says that the source's first count is among them, so that nothing else gives a hint.
+    """
     shapes = {role: shape(column) for role, column in unsaid.items()}
-    lead_role, lead = next(iter(unsaid.items()))
-    said = set(kinds.values())
+    first_role, first = next(iter(unsaid.items()))
+    is_shown = not is_lead or shapes[first_role] is not None
+    has_groups = any(role.startswith(GROUP) for role in first.rows.place_keys[0])
+    senses = senses_of(first.title)
+    says_confirmed = "confirmed" in senses or (not senses and mentions(first.title, "confirmed"))
+    if has_groups and senses - {"filler"} == {"tally"}:
+        return "new", "as a table of cases by group has them"
     if "new" in shapes.values():
-        if "total" not in shapes.values() and (lead_role != "confirmed" or shapes[lead_role]):
-            return "new", False
-    elif shapes[lead_role] != "falling":
+        if "total" not in shapes.values() and is_shown:
+            return "new", "as they rise and fall"
+    elif shapes[first_role] != "falling":
         # "confirmed", and the counts beside a total or beside active cases, are totals by custom.
-        if "new" not in said and (lead_role != "confirmed" or says_confirmed(lead.title)):
-            return "total", True
-        if "total" in shapes.values() and (lead_role != "confirmed" or shapes[lead_role]):
-            return "total", False
+        is_custom = not is_lead or (says_confirmed and (is_shown or not has_groups))
+        if "new" not in kinds.values() and is_custom:
+            return "total", ""
+        if "total" in shapes.values() and is_shown:
+            return "total", "as they keep rising"
     raise InputError(
         f"It is ambiguous whether {listed(column.title for column in unsaid.values())} in "
-        f"{lead.rows.name} hold new counts or running totals. Add --counts new or --counts total; "
-        "if they differ, put 'new' or 'total' in each header."
+        f"{first.rows.name} hold new counts or running totals. Add --counts new or --counts total "
+        "or, if they differ, --counts confirmed=new,deaths=total."
     )

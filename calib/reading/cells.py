@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.arrays import Bools
-from calib.reading.file_formats import Row, Table
+from calib.reading.tables import Row, Table
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
 

@@ -9,34 +9,23 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.reading.cells import Codes
+from calib.reading.vocabulary import month_numbers, words
 from calib.spelling import fold, quoted
 
 NO_DATE = 0
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december",
-    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
-)
-_MONTHS = {
-    name[:length]: number
-    for names in _MONTH_NAMES
-    for number, name in enumerate(names.split(), 1)
-    for length in (3, 4, len(name))
-}
-_FILLER = re.compile(
-    r"st|nd|rd|th|of|de|o|x|feira|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
-    r"|seg(unda)?|ter(ca)?|qua(rta)?|qui(nta)?|sex(ta)?|sab(ado)?|dom(ingo)?"
-)
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+(?:at\s+|às\s+)?|(?<=\d{4}):)\d{1,2}[:h]\d{2}.*", re.I)
 _YEARS = range(1800, 2200)
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 _SPREADSHEET_DAY = re.compile(r"([2-6]\d{4})([.,]\d+(e0)?)?")
+# How JSON from pandas and from map servers gives a time.
+_UNIX_EPOCH, _MILLISECONDS = dt.date(1970, 1, 1).toordinal(), re.compile(r"-?\d{7,8}00000|1\d{12}")
 _FIXED = "fixed"
 
 
 def looks_like_date(text: str) -> bool:
     """Whether the text is a date in some order. A spreadsheet's day number does not count."""
-    return bool(_readings(text))
+    return bool(_readings(text) or _MILLISECONDS.fullmatch(text))
 
 
 def parse_day(value: str | dt.date | None, flag: str) -> dt.date | None:
@@ -90,6 +79,8 @@ def _formatted(text: str, date_format: str) -> int:
 
 
 def _spreadsheet_day(text: str) -> dict[str, int]:
+    if _MILLISECONDS.fullmatch(text):
+        return {_FIXED: _UNIX_EPOCH + int(text) // 86_400_000}
     found = _SPREADSHEET_DAY.fullmatch(text.strip())
     return {_FIXED: _SPREADSHEET_EPOCH + int(found[1])} if found else {}
 
@@ -100,15 +91,16 @@ def _readings(text: str) -> Mapping[str, int]:
     if not 6 <= len(text) <= 80 or (text.isdecimal() and len(text) != 8):
         return {}
     parts = re.findall(r"\d+|[^\d\s]+", fold(_TIME.sub("", text.strip())))
-    parts = [part for part in parts if not _FILLER.fullmatch(part)]
+    parts = [part for part in parts if part not in words("date_filler")]
+    months = month_numbers()
     if len(parts) == 1 and len(digits := parts[0]) == 8 and digits.isdecimal():
         if day := _day([digits[:4], digits[4:6], digits[6:]], "ymd"):
             return {_FIXED: day}
         parts = [digits[:2], digits[2:4], digits[4:]]
     if len(parts) != 3:
         return {}
-    if parts[0] in _MONTHS or len(parts[0]) == 4 or parts[1] in _MONTHS:
-        order = "mdy" if parts[0] in _MONTHS else "ymd" if len(parts[0]) == 4 else "dmy"
+    if parts[0] in months or len(parts[0]) == 4 or parts[1] in months:
+        order = "mdy" if parts[0] in months else "ymd" if len(parts[0]) == 4 else "dmy"
         return {_FIXED: day} if (day := _day(parts, order)) else {}
     return {order: day for order in ("dmy", "mdy", "ymd") if (day := _day(parts, order))}
 
@@ -119,7 +111,7 @@ def _day(parts: Sequence[str], order: str) -> int:
         return NO_DATE
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-        date = dt.date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+        date = dt.date(century + int(year), month_numbers().get(month) or int(month), int(day))
     except (ValueError, OverflowError):
         return NO_DATE
     return date.toordinal() if date.year in _YEARS else NO_DATE

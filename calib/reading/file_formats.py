@@ -1,75 +1,50 @@
-"""A text file, a workbook or a DataFrame as a header and a stream of rows of text."""
+"""Opening text, a workbook, JSON, Parquet or a DataFrame as a table."""
 
 import csv
-import datetime as dt
 import io
-import numbers
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from calib.errors import InputError
+from calib.reading.tables import (
+    HEAD_ROWS,
+    HeaderScore,
+    Row,
+    Table,
+    as_row,
+    find_header,
+    header_names,
+)
+from calib.reading.workbooks import sheet_tables
 from calib.sources import size_limits
+from calib.sources.json_records import read_json_records
 from calib.sources.size_limits import refuse_above
-from calib.sources.unpacking import check_text, is_workbook, open_text
+from calib.sources.unpacking import check_text, file_kind, open_text
 from calib.spelling import listed
 
-Row = list[str]
-# How much a row looks like the header. Anything above zero will do; the highest wins.
-HeaderScore = Callable[[Row], int]
-
 _SEPARATORS = ",;\t|"
-_HEAD_ROWS = 100
 _HEAD_CHARACTERS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Table:
-    """`rows()` streams what follows the header, which is row number `header_row`.
-
-    `separator` is None where cells have types, as in a workbook.
-    """
-
-    name: str
-    header: Row
-    header_row: int
-    rows: Callable[[], Iterator[Row]]
-    separator: str | None = None
-    notes: tuple[str, ...] = ()
 
 
 def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
     if isinstance(source, pd.DataFrame):
         table = _frame_table(source)
-    elif is_workbook(source):
-        table = _workbook_table(source, score)
-    else:
+    elif (kind := file_kind(source)) == "text":
         table = _text_table(source, score)
+    elif kind == "json":
+        table = _json_table(source)
+    elif kind == "parquet":
+        table = _parquet_table(source)
+    else:
+        table = _workbook_table(source, kind, score)
     refuse_above(size_limits.COLUMNS, len(table.header), "columns", table.name)
     return table
-
-
-def _find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int], int]:
-    """The header's rank and position. With no known words, it is the first of the fullest rows."""
-    ranks = []
-    for row in head:
-        filled = sum(bool(cell.strip()) for cell in row)
-        points = score(row) if 2 <= filled <= size_limits.COLUMNS else 0
-        ranks.append((points, 0 if points else filled))
-    best = max(ranks, default=(0, 0))
-    return best, ranks.index(best) if ranks else 0
-
-
-def _trimmed(header: Row) -> Row:
-    names = [" ".join(cell.replace("\ufeff", "").split()) for cell in header]
-    while names and not names[-1]:
-        names.pop()
-    return names
 
 
 def _text_table(path: Path, score: HeaderScore) -> Table:
@@ -77,7 +52,7 @@ def _text_table(path: Path, score: HeaderScore) -> Table:
     with open_text(path) as stream:
         text = stream.read(_HEAD_CHARACTERS)
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
-    found = {separator: _find_header(head, score) for separator, head in heads.items()}
+    found = {separator: find_header(head, score) for separator, head in heads.items()}
     separator = max(found, key=lambda separator: found[separator][0])
     position = found[separator][1]
 
@@ -89,14 +64,14 @@ def _text_table(path: Path, score: HeaderScore) -> Table:
         if row and row[-1].endswith("\n"):
             raise InputError(f"{path.name} has a quotation mark that is never closed. Remove it.")
 
-    return Table(path.name, _trimmed(heads[separator][position]), position + 1, rows, separator)
+    return Table(path.name, header_names(heads[separator], position), position + 1, rows, separator)
 
 
 def _head(text: str, separator: str) -> list[Row]:
     """The first rows. A wrong separator can make a cell too long, and so end them early."""
     head: list[Row] = []
     with suppress(csv.Error):
-        head.extend(islice(_split(io.StringIO(text), separator), _HEAD_ROWS))
+        head.extend(islice(_split(io.StringIO(text), separator), HEAD_ROWS))
     return head or [[]]
 
 
@@ -115,39 +90,64 @@ def _csv_errors(name: str) -> Iterator[None]:
         ) from error
 
 
-def _workbook_table(path: Path, score: HeaderScore) -> Table:
-    with _sheets(path) as sheets:
-        heads = {title: list(islice(rows, _HEAD_ROWS)) for title, rows in sheets.items()}
-    found = {title: _find_header(head, score) for title, head in heads.items()}
-    if not any(any(rank) for rank, _ in found.values()):
+def _workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
+    found = sheet_tables(path, kind, score)
+    if not any(any(rank) for _, _, rank in found):
         raise InputError(f"{path.name} is empty. Give a workbook with a row for each date.")
-    title = max(found, key=lambda title: found[title][0])
-    position = found[title][1]
-    others = [other for other, (rank, _) in found.items() if rank[0] and other != title]
-    notes = [f"sheet {listed([title])} was read, not {listed(others)}"] if others else []
+    title, table, _ = max(found, key=lambda sheet: sheet[2])
+    sheets = [(other, its_table) for other, its_table, rank in found if rank[0]]
+    if not (others := [other for other, _ in sheets if other != title]):
+        return replace(table, sheets=sheets)
+    note = (
+        f"sheet {listed([title])} was read, not {listed(others)}; --place takes another by its "
+        "title, and --place all adds them up"
+    )
+    return replace(table, notes=(note,), sheets=sheets)
+
+
+def _json_table(path: Path) -> Table:
+    records = read_json_records(path)
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    return Table(
+        path.name,
+        header_names([keys]),
+        0,
+        lambda: (as_row(map(record.get, keys)) for record in records),
+    )
+
+
+def _parquet_table(path: Path) -> Table:
+    with _parquet(path) as file:
+        about, names = file.metadata, file.schema_arrow.names
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    refuse_above(size_limits.ROWS, about.num_rows, "rows", path.name)
+    refuse_above(size_limits.UNPACKED_BYTES, unpacked, "bytes unpacked", path.name)
 
     def rows() -> Iterator[Row]:
-        with _sheets(path) as sheets:
-            yield from islice(sheets[title], position + 1, None)
+        with _parquet(path) as file:
+            for batch in file.iter_batches(1024):
+                columns = (as_row(column.to_pylist()) for column in batch.columns)
+                yield from map(list, zip(*columns, strict=True))
 
-    return Table(path.name, _trimmed(heads[title][position]), position + 1, rows, None, (*notes,))
+    # That is pandas' name for an index that has none.
+    names = ["" if name == "__index_level_0__" else name for name in names]
+    return Table(path.name, names, 0, rows)
 
 
 @contextmanager
-def _sheets(path: Path) -> Iterator[dict[str, Iterator[Row]]]:
-    import openpyxl
-
+def _parquet(path: Path) -> Iterator[Any]:
     try:
-        # Opened as a stream, since openpyxl judges a path by its ending.
-        with path.open("rb") as stream, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            visible = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
-            for sheet in visible:
-                sheet.reset_dimensions()  # Some writers state a wrong size.
-            yield {sheet.title: map(_as_row, sheet.values) for sheet in visible}
-    except Exception as error:  # openpyxl lets its parsers' many kinds of error through.
-        raise InputError(f"{path.name} is a damaged workbook. Save it again.") from error
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError as error:
+        raise InputError(
+            f"{path.name} is Parquet, which needs pyarrow. Run: pip install 'epicalib[parquet]'"
+        ) from error
+    try:
+        with pyarrow.parquet.ParquetFile(path) as file:
+            yield file
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
+        raise InputError(f"{path.name} is damaged or cut off. Save it again.") from error
 
 
 def _frame_table(frame: pd.DataFrame) -> Table:
@@ -159,27 +159,7 @@ def _frame_table(frame: pd.DataFrame) -> Table:
         frame = pd.concat([levels[new], frame.reset_index(drop=True)], axis="columns")
     return Table(
         "the DataFrame",
-        _trimmed(_as_row(frame.columns)),
+        header_names([as_row(frame.columns)]),
         0,
-        lambda: map(_as_row, frame.itertuples(index=False, name=None)),
+        lambda: map(as_row, frame.itertuples(index=False, name=None)),
     )
-
-
-def _as_row(values: Iterable[object]) -> Row:
-    return [_as_text(value) for value in values]
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if value is None or pd.isna(value) is True:
-        return ""
-    if isinstance(value, dt.date):
-        return value.isoformat()[:10]
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-        if number.is_integer():
-            return str(int(number))
-        # An exponent keeps a typed 30.125 from ever being taken for thirty thousand.
-        return repr(number) if "e" in repr(number) else f"{number!r}e0"
-    return str(value)

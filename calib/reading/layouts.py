@@ -1,6 +1,5 @@
 """From tables to records: long, wide, or one row for each case."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,171 +8,250 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
-from calib.reading.accumulation import settle_counts
-from calib.reading.file_formats import open_table
-from calib.reading.headers import (
-    COUNT_ROLES,
-    COUNT_WORDS,
-    Header,
-    header_score,
-    meaning_of,
-    read_header,
+from calib.reading.accumulation import asked_counts, settle_counts
+from calib.reading.choosing import (
+    Note,
+    account,
+    named_by_file,
+    needed,
+    overlooked,
+    preferred,
+    what_infected_are,
 )
-from calib.reading.line_lists import is_line_list, no_count_column, read_line_list
+from calib.reading.dates import looks_like_date
+from calib.reading.file_formats import open_table
+from calib.reading.headers import Header, header_score, read_header
+from calib.reading.labelled import Parts, label_columns, labelled_parts
+from calib.reading.line_lists import is_line_list, read_line_list
+from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, Meaning
+from calib.reading.missing_roles import count_like, missing_roles, numbers_the_rows
 from calib.reading.numerals import read_counts, read_populations
 from calib.reading.records import Column, Records
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
-from calib.reading.spread import by_place
+from calib.reading.spread import by_column, by_sheet
+from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
-from calib.spelling import fold, listed, quoted
+from calib.spelling import listed, quoted
 
-_NOT_A_COUNT = re.compile(r"\b(per|por|rate|ratio|taxa|smoothed|avg|average|media|date|data|dt)\b")
+_CASES = {"confirmed", "active", "infected"}
 
 
-def read_records(sources: Sequence[Path | pd.DataFrame], options: Options) -> Records:
+def read_records(
+    sources: Sequence[Path | pd.DataFrame], options: Options, *, every_place: bool = False
+) -> Records:
     """Several sources are the files of one series, each with one count, as JHU's are."""
-    parts = [_read_one(source, options) for source in sources]
+    parts = [_read_one(_header(source, options, every_place), options) for source in sources]
     records = parts[0] if len(parts) == 1 else _joined(parts)
     roles, name = set(records.columns), records.lead.rows.name
-    if not roles & {"confirmed", "active"} and roles != {"deaths"}:
+    if not roles & _CASES and roles != {"deaths"}:
         raise InputError(
             f"{name} has only {' and '.join(records.columns)}, and confirmed cases cannot be told "
-            "from that. Add confirmed cases, or both active and recovered; if they are there, name "
-            "them with --column confirmed=NAME."
+            "from that. Add confirmed or active cases; if they are there, name them with "
+            "--column confirmed=NAME."
         )
     return records
 
 
-def _read_one(source: Path | pd.DataFrame, options: Options) -> Records:
-    header = read_header(open_table(source, header_score(options.columns)), options.columns)
-    header = by_place(header, options.place)
+def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) -> Header:
+    opened = open_table(source, header_score(options.columns))
+    table = by_sheet(opened, options.place, every_place=every_place)
+    header = read_header(table, options.columns)
+    if table.renumber:
+        # A sheet holds the places within it.
+        level = "country" if header.positions(LEVELS[1:]) else "place"
+        sheet = [(len(table.header) - 1, Meaning(level))]
+        header = replace(header, candidates={level: sheet, **header.candidates})
+    # In a list of cases, "case" or "n" numbers the rows.
+    is_of_people = header.candidates.keys() & {"group", "person", *CASE_ROLES}
+    suspects = ["value", "confirmed"] if is_of_people else []
+    for role, position in header.positions(suspects).items():
+        if role not in header.given and numbers_the_rows(table, position):
+            header = header.without(role)
+    return by_column(header, options.place, every_place=every_place)
+
+
+def _read_one(header: Header, options: Options) -> Records:
     if header.date_columns:
         return _read_wide(header, options)
+    roles = set(header.candidates)
+    is_dated, has_counts = roles & set(TIME_ROLES), roles & {*_CASES, "deaths", "value"}
+    is_bare = len(header.table.header) < 2 or any(map(looks_like_date, header.table.header))
+    if not (is_dated or has_counts or is_bare or roles & set(CASE_ROLES)):
+        raise missing_roles(header, ["date", "confirmed"])
     date_position(header)
-    if {"confirmed", "active", "infected"} & set(header.candidates):
+    counts = roles & {*COUNT_ROLES, "infected", "value"}
+    if counts in ({"value"}, {"confirmed"}) and (records := _read_labelled(header, options)):
+        return records
+    if roles & _CASES or counts == {"value"}:
         return _read_long(header, options)
     if is_line_list(header):
         return read_line_list(header, options.date_format)
-    if "deaths" in header.candidates:
-        return _read_long(header, options)
-    raise no_count_column(header)
+    if "deaths" not in roles:
+        has_more = len(count_like(header)) > 1
+        raise missing_roles(
+            header, ["confirmed"], ", or --place NAME if each is a place" * has_more
+        )
+    names = header.table.header
+    others = [i for i in count_like(header) if not mentions(names[i], "deaths")]
+    if "deaths" not in header.given and (others or roles & {"recovered", "person"}):
+        alone = f", or --column deaths={names[header.positions(['deaths'])['deaths']]}"
+        raise missing_roles(header, ["confirmed"], f"{alone} to read deaths alone")
+    return _read_long(header.without("recovered"), options)
+
+
+def _rows(
+    header: Header, values: Mapping[str, int], labels: Mapping[str, int], options: Options
+) -> Rows:
+    return read_rows(
+        header,
+        values,
+        labels={**labels, **header.positions(["population"])},
+        date_format=options.date_format,
+        first_date=options.first_date,
+        may_count_days=True,
+    )
+
+
+def _choose(header: Header, found: str, role: str, options: Options) -> tuple[int, str | None]:
+    table = header.table
+    named = {table.typed_name(i): (i, meaning) for i, meaning in header.candidates[found]}
+    choices = [(name, meaning) for name, (_, meaning) in named.items()]
+    name, kind = preferred(choices, role, asked_counts(options.counts).get(role), table.name)
+    return named[name][0], kind
 
 
 def _read_long(header: Header, options: Options) -> Records:
-    table, roles = header.table, set(header.candidates)
-    wanted = {role: role for role in COUNT_ROLES if role in roles}
-    if "infected" in roles and not roles & {"confirmed", "active"}:
-        is_labelled = header.candidates["infected"][0][1].counts is not None
-        stands_for = "active" if "recovered" in roles and not is_labelled else "confirmed"
-        wanted = {stands_for: "infected", **wanted}
-    if "confirmed" in wanted and ("recovered" in wanted or "deaths" not in wanted):
-        wanted.pop("active", None)
-    chosen = {role: _choose(header, found, options.counts) for role, found in wanted.items()}
-    positions = {role: position for role, (position, _) in chosen.items()}
-    rows = read_rows(
-        header, positions, labels=header.positions(["population"]), date_format=options.date_format
-    )
-    cells = {role: rows.cells[role] for role in chosen}
-    values, number_notes = read_counts(cells, table.separator, table.name)
-    columns = {
-        role: Column(rows, table.header[position], cells[role], values[role])
-        for role, position in positions.items()
+    table, roles = header.table, list(header.candidates)
+    notes: list[Note] = []
+    for role, name in header.labels.items():
+        raise InputError(
+            f"{table.name} has no columns called {quoted(name)}. Give --column {role}= one of "
+            f"{listed(table.header, 30)}."
+        )
+    if "outcome" in roles:  # With a count, a row is all the cases that had one outcome.
+        groups = [*header.candidates.get("group", ()), *header.candidates["outcome"]]
+        header = replace(header, candidates={**header.candidates, "group": groups})
+    wanted, file_kind = {role: role for role in needed(roles)}, None
+    if "infected" in roles and not wanted.keys() & _CASES:
+        wanted = {"confirmed": "infected", **wanted}
+    elif not wanted:
+        role, file_kind, notes = named_by_file(table.name)
+        wanted = {role: "value"}
+    chosen = {role: _choose(header, found, role, options) for role, found in wanted.items()}
+    rows = _rows(header, {role: position for role, (position, _) in chosen.items()}, {}, options)
+    parts = {
+        role: (table.header[position], kind or file_kind, rows)
+        for role, (position, kind) in chosen.items()
     }
-    said = {role: counts for role, (_, counts) in chosen.items()}
-    columns, notes = settle_counts(columns, said, options.counts)
-    if wanted.get("active") == "infected":
-        notes.append(_infected_are_active(columns["active"]))
-    notes += [("all", note) for note in rows.notes + number_notes] + _overlooked(header, positions)
-    return Records(columns, _population(rows), tuple(notes))
+    columns, number_notes = _columns(parts, None)
+    lead_role, lead = next(iter(columns.items()))
+    if np.isnan(lead.values[lead.cells.codes]).all():
+        return _read_without_blank(header, options, wanted[lead_role], chosen[lead_role][0])
+    said = {role: kind for role, (_, kind, _) in parts.items()}
+    beside_recovered = "recovered" in columns
+    if (
+        wanted[lead_role] == "infected"
+        and not said[lead_role]
+        and (beside_recovered or not options.counts)
+    ):
+        role, notes = what_infected_are(lead, beside_recovered=beside_recovered)
+        columns = {role: columns.pop(lead_role), **columns}
+    is_unsure = "confirmed" not in columns or "value" in wanted.values()
+    later = number_notes + overlooked(header, columns, is_unsure=is_unsure)
+    return _records(header, options, rows, columns, said, notes, later)
 
 
-def _choose(header: Header, role: str, flag: str | None) -> tuple[int, str | None]:
-    """The role's column and what it counts. Totals are preferred: they survive missing rows."""
-    found = header.candidates[role]
-    kinds = {meaning.counts for _, meaning in found}
-    preference = ("new", None, "total") if flag == "new" else ("total", None, "new")
-    kind = next(kind for kind in preference if kind in kinds)
-    best = [position for position, meaning in found if meaning.counts == kind]
-    if len(best) > 1:
-        raise InputError(
-            f"{header.table.name} has several columns that may be {role}: "
-            f"{listed(header.table.header[position] for position in best)}. "
-            f"Choose one with --column {role.replace('infected', 'confirmed')}=NAME."
-        )
-    # Beside "newDeaths", a plain "deaths" is the total.
-    return best[0], "total" if kind is None and "new" in kinds else kind
-
-
-def _infected_are_active(column: Column) -> tuple[str, str]:
-    if (column.steps() < 0).sum() < 2:
-        raise InputError(
-            f"It is ambiguous whether {quoted(column.title)} in {column.rows.name} holds active "
-            f"cases or all cases so far. Add --column active={column.title} or "
-            f"--column confirmed={column.title}."
-        )
-    return "confirmed", f"{quoted(column.title)} rises and falls, so it was read as active cases"
-
-
-def _overlooked(header: Header, positions: Mapping[str, int]) -> list[tuple[str, str]]:
-    """Columns that seem to hold a count which would otherwise be missing without a word."""
-    unused = [name for i, name in enumerate(header.table.header) if i not in positions.values()]
-    return [
-        (role, f"{quoted(name)} was not read; to use it, add --column {role}=NAME")
-        for role in ("recovered", "deaths")
-        if role not in positions
-        for name in unused
-        if re.search(COUNT_WORDS[role], fold(name)) and not _NOT_A_COUNT.search(fold(name))
+def _read_without_blank(header: Header, options: Options, role: str, blank: int) -> Records:
+    """Read on without a column that is blank throughout, if another plainly stands in for it."""
+    table = header.table
+    rest = [
+        (position, meaning) for position, meaning in header.candidates[role] if position != blank
     ]
+    others = (
+        replace(header, candidates={**header.candidates, role: rest})
+        if rest
+        else header.without(role)
+    )
+    for spare, position in others.positions(COUNT_ROLES).items():
+        if spare == "recovered" and not table.sample(position):
+            others = others.without(spare)
+    likely = [table.typed_name(i) for i in count_like(others)]
+    can_go_on = others.candidates.keys() & _CASES or ("deaths" in others.candidates and not likely)
+    if role in header.given or not can_go_on:
+        perhaps = f" (perhaps {listed(likely, 4)})" if likely else ""
+        raise InputError(
+            f"{quoted(table.header[blank])} in {table.name} is blank in every row, so there are no "
+            f"cases. Fill it in, or name another column with --column confirmed=NAME{perhaps}."
+        )
+    records = _read_long(others, options)
+    note = ("all", f"{quoted(table.header[blank])} is blank in every row, and was not read")
+    return replace(records, notes=(*records.notes, note))
 
 
-def _population(rows: Rows) -> Column | None:
-    cells = rows.cells.get("population")
-    return Column(rows, "population", cells, read_populations(cells)) if cells else None
+def _read_labelled(header: Header, options: Options) -> Records | None:
+    """A long table with one column of numbers, if its rows' labels name the counts."""
+    if not (labels := label_columns(header)):
+        return None
+    found = "value" if "value" in header.candidates else "confirmed"
+    position, kind = _choose(header, found, "confirmed", options)
+    rows = _rows(header, {WIDE_VALUE: position}, labels, options)
+    parts, notes = labelled_parts(rows, header, list(labels), options.counts)
+    if not parts or (found == "confirmed" and len(parts) == 1 and found not in parts):
+        return None
+    columns, number_notes = _columns(parts, WIDE_VALUE)
+    said = {role: own or kind for role, (_, own, _) in parts.items()}
+    return _records(header, options, rows, columns, said, notes, number_notes, [position])
 
 
 def _read_wide(header: Header, options: Options) -> Records:
     """The count is named by a column of labels, or else by the file's name."""
-    table = header.table
-    known = {position for found in header.candidates.values() for position, _ in found}
-    others = {f"label {i}": i for i in range(header.date_columns[0]) if i not in known}
-    labels = {**others, **header.positions(["population"])}
-    rows = read_rows(header, {}, labels=labels, date_format=options.date_format)
-    parts, notes = _labelled_parts(rows, list(others)), []
+    labels = label_columns(header)
+    rows = _rows(header, {}, labels, options)
+    parts, notes = labelled_parts(rows, header, list(labels), options.counts)
     if not parts:
-        words = fold(table.name)
-        role = next(
-            (r for r in COUNT_ROLES[::-1] if re.search(rf"\b({COUNT_WORDS[r]})\b", words)), None
-        )
-        if role is None:
-            notes.append(("confirmed", "nothing names the count, so it was read as cases"))
-        parts = {role or "confirmed": (role or "cases", rows)}
-    cells = {role: part.cells[WIDE_VALUE] for role, (_, part) in parts.items()}
-    values, number_notes = read_counts(cells, table.separator, table.name)
+        role, kind, notes = named_by_file(header.table.name)
+        parts = {role: ("cases" if notes else role, kind, rows)}
+    columns, number_notes = _columns(parts, WIDE_VALUE)
+    # The one wide layout that is known, JHU's, has totals.
+    said = {role: "total" if header.date_order else kind for role, (_, kind, _) in parts.items()}
+    also = list(labels.values())
+    return replace(
+        _records(header, options, rows, columns, said, notes, number_notes, also), is_wide=True
+    )
+
+
+def _columns(parts: Parts, field: str | None) -> tuple[dict[str, Column], list[Note]]:
+    """Each role's numbers, from the cells under `field` or else under the role's own name."""
+    cells = {role: rows.cells[field or role] for role, (_, _, rows) in parts.items()}
+    table = next(iter(parts.values()))[2].table
+    values, notes = read_counts(cells, table.separator, table.name)
     columns = {
-        role: Column(part, title, cells[role], values[role])
-        for role, (title, part) in parts.items()
+        role: Column(rows, title, cells[role], values[role])
+        for role, (title, _, rows) in parts.items()
     }
-    said = {role: m.counts if (m := meaning_of(c.title)) else None for role, c in columns.items()}
-    if header.date_order:  # The one wide layout that is known, JHU's, has totals.
-        said = dict.fromkeys(said, "total")
-    columns, count_notes = settle_counts(columns, said, options.counts)
-    notes += count_notes + [("all", note) for note in rows.notes + number_notes]
-    return Records(columns, _population(rows), tuple(notes), is_wide=True)
+    return columns, [("all", note) for note in notes]
 
 
-def _labelled_parts(rows: Rows, labels: Sequence[str]) -> dict[str, tuple[str, Rows]]:
-    for label in labels:
-        cells = rows.cells[label]
-        meanings = {text: meaning for text in cells.distinct() if (meaning := meaning_of(text))}
-        totals_last = sorted(meanings, key=lambda text: meanings[text].counts != "new")
-        titles = {meanings[text].role: text for text in totals_last}
-        if parts := {
-            role: (titles[role], rows[cells.where(titles[role].__eq__)])
-            for role in COUNT_ROLES
-            if role in titles
-        }:
-            return parts
-    return {}
+def _records(
+    header: Header,
+    options: Options,
+    rows: Rows,
+    columns: Mapping[str, Column],
+    said: Mapping[str, str | None],
+    notes: Sequence[Note],
+    later_notes: Sequence[Note],
+    also_used: Sequence[int] = (),
+) -> Records:
+    is_beside = "confirmed" not in columns and "confirmed" in header.table.header
+    settled, count_notes = settle_counts(columns, said, options.counts, beside_confirmed=is_beside)
+    cells = rows.cells.get("population")
+    return Records(
+        settled,
+        Column(rows, "population", cells, read_populations(cells)) if cells else None,
+        (*notes, *count_notes, *(("all", note) for note in rows.notes), *later_notes),
+        account=(account(header, settled, also_used),),
+        has_batches=header.layout.batches,
+    )
 
 
 def _joined(parts: Sequence[Records]) -> Records:
@@ -193,4 +271,5 @@ def _joined(parts: Sequence[Records]) -> Records:
         if part.population:
             population = renumbered(part.population, offset)
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return Records(columns, population, notes, is_wide=True)
+    accounts = tuple(line for part in parts for line in part.account)
+    return Records(columns, population, notes, is_wide=True, account=accounts)

@@ -1,6 +1,5 @@
 """Tables with one row for each case."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,48 +8,57 @@ from calib.arrays import Bools
 from calib.errors import InputError
 from calib.reading.cells import Codes
 from calib.reading.dates import NO_DATE, read_dates
-from calib.reading.headers import CASE_ROLES, COUNT_ROLES, COUNT_WORDS, PLACE_ROLES, Header
-from calib.reading.numerals import is_blank
+from calib.reading.headers import Header
+from calib.reading.meanings import CASE_ROLES, COUNT_ROLES
+from calib.reading.missing_roles import count_like, missing_roles
+from calib.reading.numerals import is_blank, is_number
 from calib.reading.records import Column, Records
 from calib.reading.rows import Rows, check_ragged, date_position, read_undated, unreadable_date
-from calib.spelling import fold, listed
+from calib.reading.vocabulary import words
+from calib.spelling import fold, listed, quoted
 
-_NOT_A_CASE = re.compile(r"descart|discard|suspe[ci]t|negativ|investiga|\b(not|nao) (a case|conf)")
 _EVENT_DATES = {"deaths": "death_date", "recovered": "recovery_date"}
 
 
 def is_line_list(header: Header) -> bool:
     """Whether a table without a column of cases describes people, or has only dates and places."""
     roles = set(header.candidates)
-    if roles & set(CASE_ROLES) or ("person" in roles and not roles & set(COUNT_ROLES)):
+    if "date" not in roles:
+        return False
+    if roles & set(CASE_ROLES) or (roles & {"person", "group"} and not roles & set(COUNT_ROLES)):
         return True
-    return len(header.positions(("date", *PLACE_ROLES))) == len(header.table.header)
+    return 1 + len(header.key_columns()) == len(header.table.header)
 
 
 def read_line_list(header: Header, date_format: str | None) -> Records:
     """Cases by date of notification, and deaths and recoveries by their own dates."""
     wanted = {"date": date_position(header), **header.positions(CASE_ROLES)}
-    rows, gathered = read_undated(header, wanted)
+    groups = {f"group {i}": i for i, _ in header.candidates.get("group", ())}
+    header = header.without("group")
+    rows, gathered = read_undated(header, {**wanted, **groups})
     days = _read_days(rows, header, date_format)
     is_case = np.any([dates != NO_DATE for dates in days.values()], axis=0)
     if not is_case.any():
         raise unreadable_date(rows, 0)
     notes = [("all", note) for note in rows.notes + check_ragged(header.table, gathered, is_case)]
-    visits = days["date"][is_case] + (rows.places[is_case].astype(np.int64) << 32)
-    if list(wanted) == ["date"] and len(np.unique(visits)) == len(visits):
-        # One row for each date and place is a series that has lost its counts.
-        raise no_count_column(header)
+    numeric = count_like(header)
+    if list(wanted) == ["date"] and _is_a_grid(rows[is_case], list(groups), bool(numeric)):
+        raise missing_roles(header, ["confirmed"])
 
     def note(role: str, concerned: Bools, message: str) -> None:
         if concerned.any():
             notes.append((role, f"{message}: {concerned.sum():,}"))
 
     notes.append(("confirmed", "each row was counted as one case"))
+    if numeric:
+        names = listed(header.table.header[position] for position in numeric)
+        advice = "if a row stands for several cases, add --column confirmed=NAME"
+        notes.append(("confirmed", f"the numbers under {names} were not read; {advice}"))
     inside = np.logical_or.accumulate(is_case[::-1])[::-1]
     filled = np.any([~cells.where(is_blank) for cells in rows.cells.values()], axis=0)
     note("confirmed", inside & filled & ~is_case, "rows left out for having no date at all")
     if "status" in rows.cells:
-        unconfirmed = is_case & rows.cells["status"].where(lambda t: _NOT_A_CASE.search(fold(t)))
+        unconfirmed = is_case & rows.cells["status"].where(_is_no_case)
         note("confirmed", unconfirmed, "rows left out as suspected or discarded")
         is_case &= ~unconfirmed
     case_days = days["date"]
@@ -71,13 +79,36 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         elif happened.any() or (role == "deaths" and "death_date" in days):
             note(role, undated, "undated outcomes counted on the date of the case")
             columns[role] = _people(rows, np.where(undated, case_days, when), happened)
-    return Records(columns, notes=tuple(notes))
+    used = {**wanted, **header.key_columns()}
+    uses = "; ".join(f"{role} from {quoted(header.table.header[i])}" for role, i in used.items())
+    return Records(columns, notes=tuple(notes), account=(f"{rows.name}: one row a case; {uses}",))
 
 
-def no_count_column(header: Header) -> InputError:
+def _is_no_case(status: str) -> bool:
+    return any(beginning in fold(status) for beginning in words("not_a_case"))
+
+
+def _is_a_grid(rows: Rows, groups: list[str], has_numbers: bool) -> bool:
+    """Whether there is one row for each date, place and group: a series without its counts."""
+    days = rows.cells["date"].codes
+    if len(np.unique(np.column_stack([days, rows.places]), axis=0)) == len(days):
+        return True
+    keys = np.column_stack([rows.places, *(rows.cells[group].codes for group in groups)])
+    recurs = 3 * len(np.unique(keys, axis=0)) <= len(days)
+    is_once = len(np.unique(np.column_stack([days, keys]), axis=0)) == len(days)
+    return has_numbers and recurs and is_once
+
+
+def _not_dates(rows: Rows, header: Header, role: str) -> InputError | None:
+    """The error for a column that is named as a date, and holds counts."""
+    filled = [text.strip() for text in rows.cells[role].distinct() if not is_blank(text)]
+    if role == "date" or not all(is_number(text) for text in filled):
+        return None
+    name = header.table.typed_name(header.positions([role])[role])
+    count = {"death_date": "deaths", "recovery_date": "recovered"}.get(role, "confirmed")
     return InputError(
-        f"{header.table.name} has no column of cases among {listed(header.table.header, 30)}. "
-        "Name it with --column confirmed=NAME."
+        f"{quoted(name)} in {rows.name} is named as the date of a case, but holds numbers such as "
+        f"{filled[0]}. If they are counts, add --column {count}={name}."
     )
 
 
@@ -91,7 +122,8 @@ def _read_days(rows: Rows, header: Header, date_format: str | None) -> dict[str,
         days[role], read = read[cells.codes], read[len(cells.texts) :]
         faulty = (days[role] == NO_DATE) & cells.where(lambda text: text.strip()[:1].isdigit())
         if faulty.any():
-            raise unreadable_date(rows, int(faulty.argmax()), role)
+            row = int(faulty.argmax())
+            raise _not_dates(rows, header, role) or unreadable_date(rows, row, role)
     return days
 
 
@@ -100,9 +132,7 @@ def _events(rows: Rows, days: dict[str, Codes], role: str) -> tuple[Bools, Codes
     when = days.get(_EVENT_DATES[role], rows.days)
     happened = when != NO_DATE
     if "outcome" in rows.cells:
-        said = rows.cells["outcome"].where(
-            lambda text: re.match(rf"({COUNT_WORDS[role]})\b", fold(text))
-        )
+        said = rows.cells["outcome"].where(lambda text: fold(text).partition(" ")[0] in words(role))
         happened = happened | said
         when = np.where(when == NO_DATE, days.get("outcome_date", rows.days), when)
     return happened, when

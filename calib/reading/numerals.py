@@ -14,12 +14,15 @@ from calib.spelling import quoted
 
 # Marks a cell that holds something other than a number. It fails only the place that has it.
 UNREADABLE = math.inf
+# Stands for such a cell of a workbook.
+UNSTORED = "a formula with no stored value"
 
 _BLANKS = {"", "-", "--", "–", "—", ".", "..", "...", "?", "na", "n/a", "#n/a", "#n/d", "n.a."}
 _BLANKS |= {"nan", "<na>", "null", "none", "nd", "n/d", "n.d.", "s/d", "s/i", "\\n", "missing"}
 _SPACED_GROUPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # A footnote mark must not become a digit when full-width digits are made plain.
 _RAISED_DIGITS = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
+_ARABIC = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹٫٬", "01234567890123456789.,", "\u200e\u200f\u061c")
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)e[+-]?\d+")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -89,7 +92,11 @@ def _values(cells: Cells, mark: str) -> Floats:
 def _bare(text: str) -> str:
     if text.isdecimal():
         return text
-    plain = unicodedata.normalize("NFKC", text.translate(_RAISED_DIGITS)).replace("−", "-").lower()
+    plain = (
+        unicodedata.normalize("NFKC", text.translate(_RAISED_DIGITS | _ARABIC))
+        .replace("−", "-")
+        .lower()
+    )
     bare = _SPACED_GROUPS.sub("", plain.strip().lstrip("'=").strip('"'))
     return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare
 

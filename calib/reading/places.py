@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from calib.errors import InputError
-from calib.reading.headers import LEVELS
+from calib.reading.meanings import LEVELS
 from calib.reading.synonyms import synonyms
-from calib.spelling import fold, listed, quoted, unaccented
+from calib.reading.vocabulary import names_a_sum
+from calib.spelling import fold, listed, quoted, squash, unaccented
 
-_WHOLE = {"", "-", "total", "totals", "totais", "all", "todos", "todas", "nan", "null", "n/a"}
+_BLANK = {"", "-", "nan", "null", "n/a"}
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
 _CITY_CODE = re.compile(r"\d{6,}")
 
@@ -21,7 +22,8 @@ _CITY_CODE = re.compile(r"\d{6,}")
 class Place:
     """`keys` index the table's place keys whose rows are this place's own, not its parts'.
 
-    `label` is unique in the table, and finds the place again.
+    `label` is unique in the table, and finds the place again. `stated` are those of the keys that
+    call themselves a total, where the others leave the smaller place blank.
     """
 
     name: str
@@ -29,6 +31,8 @@ class Place:
     parent: "Place | None" = None
     label: str = ""
     keys: list[int] = field(default_factory=list)
+    stated: set[int] = field(default_factory=set)
+    kinds: set[str] = field(default_factory=set)
     codes: set[str] = field(default_factory=set)
     parts: dict[tuple[str, str], "Place"] = field(default_factory=dict)
 
@@ -55,8 +59,9 @@ def build_places(
 ) -> Place:
     """The root, whose own rows name no place. `country` is one that holds every place."""
     root = Place("Total", "place", label="Total")
-    for key in map(int, used):
-        path = _path(keys[key])
+    paths = {key: _path(keys[key]) for key in map(int, used)}
+    _tell_namesakes_apart(keys, paths)
+    for key, path in paths.items():
         if country:
             path = [("country", country), *(step for step in path if step[1] != country)]
         place = root
@@ -64,6 +69,11 @@ def build_places(
             place = place.parts.setdefault((_identity(name), level), Place(name, level, place))
             place.codes |= _codes(keys[key], level)
         place.keys.append(key)
+        below = LEVELS[LEVELS.index(place.level) + 1 :] if place.parent else LEVELS
+        if any(names_a_sum(keys[key][level]) for level in below if level in keys[key]):
+            place.stated.add(key)
+        if kind := keys[key].get("kind"):
+            place.kinds.add(kind)
     _label(list(root.walk())[1:])
     return root
 
@@ -94,7 +104,7 @@ def only_place(root: Place, source: str) -> Place:
     if len(found) > 1:
         raise InputError(
             f"{source} holds {len(found):,} places, among them {_some(root)}. "
-            "Choose one with --place."
+            "Choose one with --place, or add them up with --place all."
         )
     return found[0]
 
@@ -112,7 +122,9 @@ def matching(root: Place, query: str, *, by_code: bool = True) -> list[Place]:
         whole = root
         while not whole.keys and len(whole.parts) == 1:
             (whole,) = whole.parts.values()
-        return [whole] if whole.keys else []
+        return [whole]
+    if not ranks:
+        return [place for place in places if squash(place.name) == squash(query) != ""]
     best = min(ranks.values(), default=None)
     return [place for place, rank in ranks.items() if rank == best]
 
@@ -149,13 +161,29 @@ def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
     return [
         (level, name)
         for level, name in names.items()
-        if name.lower() not in _WHOLE and (name != "NA" or level == "country")
+        if name.lower() not in _BLANK
+        and not names_a_sum(name)
+        and (name != "NA" or level == "country")
     ]
 
 
+def _tell_namesakes_apart(
+    keys: Sequence[Mapping[str, str]], paths: Mapping[int, list[tuple[str, str]]]
+) -> None:
+    """In a flat list of places, two of one name differ in their codes alone."""
+    coded = {key: code for key in paths if (code := keys[key].get("place_code", "").strip())}
+    codes: dict[tuple[tuple[str, str], ...], set[str]] = {}
+    for key, code in coded.items():
+        codes.setdefault(tuple(paths[key]), set()).add(code)
+    for key, code in coded.items():
+        path = paths[key]
+        if path and path[-1][0] == "place" and len(codes[tuple(path)]) > 1:
+            path[-1] = ("place", f"{path[-1][1]} {code}")
+
+
 def _codes(key: Mapping[str, str], level: str) -> set[str]:
-    role = "country" if level == "place" and "country" not in key else level
-    return {code} if (code := fold(key.get(f"{role}_code", ""))) else set()
+    roles = (level, "country") if level == "place" and "country" not in key else (level,)
+    return {fold(key[f"{role}_code"]) for role in roles if f"{role}_code" in key} - {""}
 
 
 def _label(places: Sequence[Place]) -> None:

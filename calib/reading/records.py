@@ -10,8 +10,12 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
-from calib.reading.rows import Rows
-from calib.spelling import quoted
+from calib.reading.dates import looks_like_date
+from calib.reading.numerals import UNSTORED, is_number
+from calib.reading.rows import Rows, unstored_formula
+from calib.spelling import listed, quoted
+
+_COMPARED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,59 @@ class Column:
         same_place = np.diff(self.rows.places[order]) == 0
         return np.diff(self.values[self.cells.codes[order]])[same_place]
 
+    @cached_property
+    def has_zero(self) -> bool:
+        return bool((self.values == 0)[self.cells.codes].any())
+
+    @cached_property
+    def twins(self) -> tuple[Codes, Codes]:
+        """The pairs of entries that share their key and their day."""
+        order = self._by_place[0]
+        same = (np.diff(self.rows.days[order]) == 0) & (np.diff(self.rows.places[order]) == 0)
+        return order[:-1][same], order[1:][same]
+
+    @cached_property
+    def told_apart_by(self) -> list[str]:
+        """The columns of labels in which twins differ. Row numbers and times are not labels."""
+        table = self.rows.table
+        ones, others = (self.rows.numbers[side[:_COMPARED_ROWS]].tolist() for side in self.twins)
+        if not ones or table.renumber:
+            return []
+        wanted, width = {*ones, *others}, len(table.header)
+        numbered = zip(range(table.header_row + 1, max(wanted) + 1), table.rows(), strict=False)
+        found = {number: row + [""] * width for number, row in numbered if number in wanted}
+        names = []
+        for i, name in enumerate(table.header):
+            pairs = [(found[a][i], found[b][i]) for a, b in zip(ones, others, strict=True)]
+            differing = [cell for pair in pairs if pair[0] != pair[1] for cell in pair]
+            recurs = 3 * len(set(differing)) <= len(differing) and name != self.title
+            is_text = any(c and not is_number(c) and not looks_like_date(c) for c in differing)
+            if differing and (is_text or recurs):
+                names.append(name)
+        return names
+
+    def duplicates(self, first: int, second: int, *, are_equal: bool = False) -> InputError:
+        """The error for two entries of one place and day."""
+        values = "the same value" if are_equal else "different values"
+        cause = (
+            f"Rows {self.rows.numbers[first]} and {self.rows.numbers[second]} of {self.rows.name} "
+            f"are duplicates of {as_date(self.rows.days[first])} with {values} of "
+            f"{quoted(self.title)}"
+        )
+        if self.told_apart_by:
+            cause += f", and such rows differ in {listed(self.told_apart_by)}"
+        return InputError(
+            f"{cause}. Keep one row a date or, if a column tells them apart, add --column "
+            "group=NAME to add them up, or --column place=NAME to choose among them."
+        )
+
     def numbers(self, entries: Codes, limit: float) -> Floats:
         """The entries' values, NaN where blank."""
         numbers = self.values[self.cells.codes[entries]]
         if (faulty := np.abs(numbers) > limit).any():
             entry = entries[faulty.argmax()]
+            if self.cells.text(entry) == UNSTORED:
+                raise unstored_formula(self.rows, entry, quoted(self.title))
             fault = "not a number" if np.isinf(numbers[faulty][0]) else f"above {limit:,.0f}"
             raise InputError(
                 f"Row {self.rows.numbers[entry]} of {self.rows.name} has "
@@ -73,12 +125,7 @@ class Column:
             return days, people.astype(float)
         repeated = np.diff(days, prepend=0) == 0
         if (clash := repeated & (np.diff(numbers, prepend=0) != 0)).any():
-            first, second = self.rows.numbers[entries[clash.argmax() - 1 :][:2]]
-            raise InputError(
-                f"Rows {first} and {second} of {self.rows.name} are duplicates of "
-                f"{as_date(days[clash][0])} with different values of {quoted(self.title)}. Keep "
-                "one row a date or, if a column tells places apart, add --column place=NAME."
-            )
+            raise self.duplicates(*entries[clash.argmax() - 1 :][:2])
         return days[~repeated], numbers[~repeated]
 
 
@@ -86,17 +133,26 @@ class Column:
 class Records:
     """A column for each role that the source has. All share one list of place keys.
 
-    `notes` lists what was assumed about the whole source, as (role, message).
+    `notes` lists what was assumed about the whole source, as (role, message). `account` says
+    which columns were used for what. With `has_batches`, rows that are equal all count.
     """
 
     columns: Mapping[str, Column]
     population: Column | None = None
     notes: tuple[tuple[str, str], ...] = ()
     is_wide: bool = False
+    account: tuple[str, ...] = ()
+    has_batches: bool = False
+
+    @cached_property
+    def has_split_rows(self) -> bool:
+        """Whether rows of one place, group and day ever differ, so that more must split them."""
+        pairs = ([c.cells.codes[side] for side in c.twins] for c in self.columns.values())
+        return any((one != other).any() for one, other in pairs) or bool(self.lead.told_apart_by)
 
     @property
     def lead(self) -> Column:
-        """The column of cases, which comes first."""
+        """The first column: that of cases, if there is one."""
         return next(iter(self.columns.values()))
 
 

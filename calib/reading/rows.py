@@ -1,5 +1,6 @@
 """A table's dated rows, long or wide, without its blank rows, sub-headings and footers."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +11,13 @@ from calib.arrays import Bools
 from calib.errors import InputError
 from calib.reading.cells import Cells, Codes, Gathered, gather
 from calib.reading.dates import NO_DATE, looks_like_date, read_dates
-from calib.reading.file_formats import Table
-from calib.reading.headers import PLACE_ROLES, Header
-from calib.reading.numerals import is_number
+from calib.reading.headers import Header
+from calib.reading.meanings import TIME_ROLES
+from calib.reading.missing_roles import missing_roles
+from calib.reading.numerals import UNSTORED, is_number
+from calib.reading.tables import Table
+from calib.reading.times import read_days, time_columns
+from calib.reading.vocabulary import names_a_sum
 from calib.spelling import fold, listed, quoted
 
 WIDE_VALUE = "value"
@@ -24,16 +29,20 @@ _SUMMARY = re.compile(r"(grand |sub ?)?(total|totals|totais|sum|soma)\b.*")
 class Rows:
     """One entry a row: its number in the file, its ordinal day, its place and its cells.
 
-    `place_keys[places[row]]` maps each of the table's place roles to that row's text.
+    `place_keys[places[row]]` maps each of the header's key columns to that row's text.
     """
 
-    name: str
+    table: Table
     numbers: Codes
     days: Codes
     places: Codes
     place_keys: Sequence[Mapping[str, str]]
     cells: Mapping[str, Cells]
     notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.table.name
 
     def __getitem__(self, kept: Bools | Codes) -> "Rows":
         return replace(
@@ -51,23 +60,24 @@ def read_rows(
     *,
     labels: Mapping[str, int] | None = None,
     date_format: str | None = None,
+    first_date: dt.date | None = None,
+    may_count_days: bool = False,
 ) -> Rows:
     """The rows that have a date. Any other row with a number among its `values` is an error.
 
-    A wide table gives a row for each of its cells, under WIDE_VALUE.
+    A wide table gives a row for each of its cells, under WIDE_VALUE. If it `may_count_days`, a
+    table may number its days or weeks, from `first_date` or from a made-up one.
     """
     wanted = {**values, **(labels or {})}
     if header.date_columns:
         return _wide_rows(header, wanted, date_format)
     table = header.table
-    rows, gathered = read_undated(header, {**wanted, "date": date_position(header)})
-    dates = rows.cells["date"]
-    days = read_dates(
-        dates.texts, table.name, date_format=date_format, usual_order=header.date_order
-    )[dates.codes]
+    timing = {**time_columns(header), "date": date_position(header)}
+    rows, gathered = read_undated(header, {**wanted, **timing})
+    days, time_notes = read_days(header, rows.cells, date_format, first_date, may_count_days)
     rows, dated = replace(rows, days=days), days != NO_DATE
     left_out = _check_undated(rows, dated, list(values))
-    notes = rows.notes + left_out + check_ragged(table, gathered, dated)
+    notes = rows.notes + time_notes + left_out + check_ragged(table, gathered, dated)
     return replace(rows if dated.all() else rows[dated], notes=notes)
 
 
@@ -78,7 +88,7 @@ def read_undated(header: Header, wanted: Mapping[str, int]) -> tuple[Rows, Gathe
 
 def date_position(header: Header) -> int:
     table = header.table
-    found = header.candidates.get("date", ())
+    found = next((header.candidates[r] for r in TIME_ROLES if r in header.candidates), ())
     if len(table.header) == 1 and (not found or _starts_with_a_count(table)):
         raise InputError(
             f"{table.name} has one column, {quoted(table.header[0])}. Separate dates and counts "
@@ -89,14 +99,8 @@ def date_position(header: Header) -> int:
             raise InputError(
                 f"{table.name} has no header row. Add one, such as date,confirmed,recovered,deaths."
             )
-        first = next((row for row in table.rows() if any(row)), [])
-        if table.header and not table.header[0] and first and looks_like_date(first[0]):
-            return 0  # pandas and R leave the index column unnamed.
-        raise InputError(
-            f"{table.name} has no date column among {listed(table.header, 30)}. "
-            "Name it with --column date=NAME."
-        )
-    best = [table.header[i] for i, meaning in found if meaning.rank == found[0][1].rank]
+        raise missing_roles(header, ["date"])
+    best = [table.typed_name(i) for i, meaning in found if meaning.rank == found[0][1].rank]
     if len(best) > 1:
         raise InputError(
             f"{table.name} has several date columns: {listed(best)}. "
@@ -112,27 +116,33 @@ def _starts_with_a_count(table: Table) -> bool:
 
 def check_ragged(table: Table, gathered: Gathered, kept: Bools) -> tuple[str, ...]:
     """Refuse rows whose cells may have slipped into the wrong columns."""
-    first_row = table.header_row + 1
     long = [row for row in gathered.long if kept[row]]
     if long and table.separator:
         raise InputError(
-            f"Row {first_row + long[0]} of {table.name} has more cells than the header. Put "
+            f"Row {_number(table, long[0])} of {table.name} has more cells than the header. Put "
             f"quotes round any number or name that holds {quoted(table.separator)}, or name the "
             "extra column."
         )
     short = [row for row in gathered.short if kept[row]]
     if len(short) == 1 and not kept[short[0] + 1 :].any():
         raise InputError(
-            f"Row {first_row + short[0]} of {table.name}, the last, has too few cells: the file "
-            "seems cut off. Complete or remove that row."
+            f"Row {_number(table, short[0])} of {table.name}, the last, has too few cells: the "
+            "file seems cut off. Complete or remove that row."
         )
     if short:
-        return (f"{_some_rows(first_row + np.array(short))} too few cells; the rest are blank",)
+        numbers = table.numbers(np.array(short, dtype=np.int32))
+        return (f"{_some_rows(numbers)} too few cells; the rest are blank",)
     return ()
+
+
+def _number(table: Table, row: int) -> int:
+    return int(table.numbers(np.array([row], dtype=np.int32))[0])
 
 
 def unreadable_date(rows: Rows, row: int, role: str = "date") -> InputError:
     text = rows.cells[role].text(row).strip()
+    if text == UNSTORED:
+        return unstored_formula(rows, row, "its date")
     fault = f"has {quoted(text)}, which is not a date" if text else "has no date"
     return InputError(
         f"Row {rows.numbers[row]} of {rows.name} {fault}. Correct it, or say how dates are "
@@ -140,15 +150,22 @@ def unreadable_date(rows: Rows, row: int, role: str = "date") -> InputError:
     )
 
 
+def unstored_formula(rows: Rows, row: int, where: str) -> InputError:
+    return InputError(
+        f"Row {rows.numbers[row]} of {rows.name} has {UNSTORED} for {where}. Open the workbook in "
+        "a spreadsheet program and save it again."
+    )
+
+
 def _read(header: Header, wanted: Mapping[str, Sequence[int]]) -> tuple[Rows, Gathered]:
-    table, places = header.table, header.positions(PLACE_ROLES)
+    table, places = header.table, header.key_columns()
     gathered = gather(table, wanted, list(places.values()))
     count = len(gathered.places)
     if not count:
         raise _no_rows(table.name)
     rows = Rows(
-        table.name,
-        np.arange(count, dtype=np.int32) + table.header_row + 1,
+        table,
+        table.numbers(np.arange(count, dtype=np.int32)),
         np.full(count, NO_DATE, dtype=np.int32),
         gathered.places,
         [dict(zip(places, key, strict=True)) for key in gathered.place_keys],
@@ -167,18 +184,23 @@ def _some_rows(numbers: Codes) -> str:
     return f"row {numbers[0]}{more}"
 
 
+def _is_filled(text: str) -> bool:
+    return is_number(text) or text == UNSTORED
+
+
 def _check_undated(rows: Rows, dated: Bools, values: Sequence[str]) -> tuple[str, ...]:
     """Let headings, sums and footers go, and refuse a row of data whose date is unreadable."""
     if dated.all():
         return ()
     dates = rows.cells["date"]
-    has_number = np.any([rows.cells[role].where(is_number) for role in values], axis=0)
+    has_number = np.any([rows.cells[role].where(_is_filled) for role in values], axis=0)
     undated = has_number & ~dated
     if not dated.any():
         raise unreadable_date(rows, int(undated.argmax())) if undated.any() else _no_rows(rows.name)
     inside = np.logical_or.accumulate(dated) & np.logical_or.accumulate(dated[::-1])[::-1]
-    is_sum = dates.where(lambda text: _SUMMARY.fullmatch(fold(text)))
-    faulty = undated & ~is_sum & (inside | dates.where(lambda text: text.strip()[:1].isdigit()))
+    is_sum = dates.where(lambda text: _SUMMARY.fullmatch(fold(text)) or names_a_sum(text))
+    was_meant = dates.where(lambda text: text.strip()[:1].isdigit() or text == UNSTORED)
+    faulty = undated & ~is_sum & (inside | was_meant)
     if faulty.any():
         raise unreadable_date(rows, int(faulty.argmax()))
     if undated.any():
@@ -201,7 +223,7 @@ def _wide_rows(header: Header, wanted: Mapping[str, int], date_format: str | Non
     groups = {role: [position] for role, position in wanted.items()}
     rows, gathered = _read(header, {**groups, WIDE_VALUE: columns})
     values = rows.cells[WIDE_VALUE]
-    kept = np.asarray(values.where(is_number).reshape(-1, len(columns)).any(axis=1))
+    kept = np.asarray(values.where(_is_filled).reshape(-1, len(columns)).any(axis=1))
     if not kept.any():
         raise _no_rows(table.name)
     labels = replace(rows, cells={role: rows.cells[role] for role in wanted})

@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError, NoCasesError
+from calib.reading.accumulation import asked_counts
 from calib.reading.dates import parse_day
 from calib.reading.layouts import read_records
 from calib.reading.places import Place, build_places, find_place, only_place
 from calib.reading.records import Records
 from calib.series.populations import PopulationTable
 from calib.series.series import NOTE, Repair, Series
-from calib.series.totals import published_totals, stated_population
+from calib.series.totals import published_totals
 from calib.series.windows import as_known_on, reported_window, windowed
 from calib.sources.origins import Options, Origin, frame_origin, joint_checksum, resolve
 
@@ -38,6 +39,7 @@ def load(
     columns: Mapping[str, str] | None = None,
     date_format: str | None = None,
     counts: str | None = None,
+    first_date: str | dt.date | None = None,
     repair: bool = True,
     refresh: bool = False,
 ) -> Series:
@@ -49,7 +51,8 @@ def load(
         A study's name or descriptor, an open-data name such as ``"jhu:Chile"``, a path, a URL
         or a DataFrame.
     place
-        The place, in a source that has several. Case and accents are ignored.
+        The place, in a source that has several, or ``"all"`` for their sum. Case and accents are
+        ignored.
     population
         People in the place. By default it comes from the source or JHU's table, or is None.
     start, end
@@ -60,7 +63,10 @@ def load(
     date_format
         How dates are written, as in ``"%d/%m/%Y"``, where they are ambiguous.
     counts
-        ``"new"`` or ``"total"``, where the header and the numbers leave it open.
+        ``"new"`` or ``"total"``, where the header and the numbers leave it open. Where columns
+        differ, as in ``"confirmed=new,deaths=total"``.
+    first_date
+        The date of the first day, in a source that numbers its days or weeks.
     repair
         Whether to repair the totals. Each repair is listed in the result's `repairs`.
     refresh
@@ -71,7 +77,7 @@ def load(
     InputError
         With the cause and the remedy, if the source cannot be read as given.
     """
-    options = _options(place, population, start, end, columns, date_format, counts)
+    options = _options(place, population, start, end, columns, date_format, counts, first_date)
     reading = _read(source, options, repair=repair, refresh=refresh)
     chosen = reading.chosen()
     is_named = reading.options.place is not None and reading.origin.title is None
@@ -90,7 +96,7 @@ def load_places(
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    reading = _read(source, _options(**options), repair=repair, refresh=refresh)
+    reading = _read(source, _options(**options), repair=repair, refresh=refresh, every_place=True)
     return _each(reading, reading.places())
 
 
@@ -128,9 +134,9 @@ class _Reading:
         origin, options = self.origin, self.options
         label = place.label if place.parent else None
         title = origin.title or label or origin.name
-        published = published_totals(self.records, place)
+        published, stated, combined = published_totals(self.records, place)
         start, end = reported_window(published, options.start, options.end, title)
-        population = options.population or stated_population(self.records, place)
+        population = options.population or stated
         if population is None and (found := self.populations.find(place)):
             entry, population = found
             if not origin.is_open_data:
@@ -150,6 +156,7 @@ class _Reading:
             origin.measures,
             region=origin.region or place.region,
             context=origin.context,
+            account=(*self.records.account, *combined),
         )
         return _validated(windowed(outline, published, end, repair=self.repair))
 
@@ -173,13 +180,13 @@ def _options(
     columns: Mapping[str, str] | None = None,
     date_format: str | None = None,
     counts: str | None = None,
+    first_date: str | dt.date | None = None,
 ) -> Options:
     if population is not None and not (
         isinstance(population, numbers.Real) and 0 < population < math.inf
     ):
         raise InputError(f"The population is {population!r}. Give --population a number above 0.")
-    if counts not in (None, "new", "total"):
-        raise InputError(f"--counts cannot be {counts!r}. Use --counts new or --counts total.")
+    asked_counts(counts)
     return Options(
         None if place is None else str(place),
         None if population is None else float(population),
@@ -188,11 +195,17 @@ def _options(
         {role.strip().lower(): str(name) for role, name in columns.items()} if columns else None,
         date_format,
         counts,
+        parse_day(first_date, "--first-date"),
     )
 
 
 def _read(
-    source: str | os.PathLike[str] | pd.DataFrame, given: Options, *, repair: bool, refresh: bool
+    source: str | os.PathLike[str] | pd.DataFrame,
+    given: Options,
+    *,
+    repair: bool,
+    refresh: bool,
+    every_place: bool = False,
 ) -> _Reading:
     is_frame = isinstance(source, pd.DataFrame)
     origin = frame_origin(source) if is_frame else resolve(source, given.place)
@@ -201,7 +214,7 @@ def _read(
     paths = origin.paths(refresh=refresh)
     if sum(path.stat().st_size for path in paths) > 20_000_000:
         log.info("Reading %s", ", ".join(path.name for path in paths))
-    records = read_records(paths or [source], options)
+    records = read_records(paths or [source], options, every_place=every_place)
     if paths:
         origin = replace(origin, source=replace(origin.source, checksum=joint_checksum(paths)))
     used = np.unique(np.concatenate([np.unique(c.rows.places) for c in records.columns.values()]))

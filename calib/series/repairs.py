@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Bools, Floats, Ints
+from calib.series.coverage import IMPLAUSIBLY_MANY
 from calib.series.falls import Finding, blank, figure, mend_falls, runs
 from calib.series.series import COUNTS, Published, Repair
 
-# Where this many were due, none at all has a chance of under one in 20,000 (Poisson).
-_IMPLAUSIBLY_MANY = 10
 _RATE_DAYS = 7
 _SHORTEST_FREEZE_DAYS = 2
 _LONG_FREEZE_DAYS = 14
@@ -48,6 +47,13 @@ def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[R
         if finding.last >= first_day
     ]
     return totals[:, first_day:], tuple(sorted(repairs, key=lambda repair: repair.date))
+
+
+def repair_active(active: Floats, start: dt.date) -> tuple[Repair, ...]:
+    """Change the people ill in place. They may rise and fall, so little can be told to be wrong."""
+    cause = "the number ill cannot be negative"
+    found = [blank(active, days, "negative", cause) for days in runs(np.flatnonzero(active < 0))]
+    return tuple(_dated(finding, "active", start, 0) for finding in found)
 
 
 def _dated(finding: Finding, column: str, start: dt.date, first_day: int) -> Repair:
@@ -111,7 +117,7 @@ def _stale(totals: Floats, published: Floats) -> list[Finding]:
         blank(totals, days, "stale", f"a stale repeat of {figure(totals[days[0]])}")
         for days, due, following in _repeats(totals)
         if following is not None
-        and due >= _IMPLAUSIBLY_MANY
+        and due >= IMPLAUSIBLY_MANY
         and published[days[0]] in published[: days[0]]
     ]
 
@@ -119,8 +125,8 @@ def _stale(totals: Floats, published: Floats) -> list[Finding]:
 def _frozen(recovered: Floats, survivors: float) -> list[Finding]:
     """Recoveries that stop for good while people are still ill."""
     for days, due, following in _repeats(recovered)[-1:]:
-        is_implausible = due >= _IMPLAUSIBLY_MANY or len(days) >= _LONG_FREEZE_DAYS
-        still_ill = survivors - recovered[days[0]] >= _IMPLAUSIBLY_MANY
+        is_implausible = due >= IMPLAUSIBLY_MANY or len(days) >= _LONG_FREEZE_DAYS
+        still_ill = survivors - recovered[days[0]] >= IMPLAUSIBLY_MANY
         is_lasting = following is None and len(days) >= _SHORTEST_FREEZE_DAYS
         if is_lasting and is_implausible and still_ill:
             cause = f"frozen at {figure(recovered[days[0]])} while cases are still active"
@@ -140,7 +146,7 @@ def _stopped(confirmed: Floats) -> list[Finding]:
         for days, due, following in _repeats(confirmed)[-1:]
         if following is None
         and len(days) >= _RATE_DAYS
-        and np.inf > due >= _IMPLAUSIBLY_MANY * len(days)
+        and np.inf > due >= IMPLAUSIBLY_MANY * len(days)
     ]
 
 

@@ -40,7 +40,7 @@ class Published:
     @property
     def reported(self) -> Bools:
         """Whether each day has any number."""
-        unknown = np.isnan(self.totals).all(axis=0)
+        unknown = np.asarray(np.isnan(self.totals).all(axis=0))
         return ~(unknown if self.active is None else unknown & np.isnan(self.active))
 
 
@@ -52,6 +52,7 @@ class Series:
     repairs started from, and is None if they were turned off. `active` is the people ill on each
     day, for a source that counts them and no cases. `uncounted` has a row a day and a column for
     each of COUNTS: True where that day's new count is missing, so that the totals leave it out.
+    `account` says which columns were used for what, and how rows were combined.
     """
 
     name: str
@@ -69,6 +70,7 @@ class Series:
     context: Context = field(default_factory=Context)
     active: Floats | None = None
     uncounted: Bools | None = field(default=None, repr=False)
+    account: tuple[str, ...] = field(default=(), repr=False)
 
     def __len__(self) -> int:
         return len(self.confirmed)

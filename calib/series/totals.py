@@ -1,125 +1,151 @@
 """One place's running totals on a daily grid, as published."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats, Ints
 from calib.errors import InputError
-from calib.reading.cells import Codes
+from calib.reading.headers import GROUP
 from calib.reading.places import Place
-from calib.reading.records import Column, Records, as_date
-from calib.series.coverage import uncounted_days
+from calib.reading.records import Records, as_date
+from calib.reading.vocabulary import names_a_sum
+from calib.series.combining import ROUTINE, Combining
+from calib.series.coverage import quiet_days, uncounted_days
 from calib.series.series import COUNTS, NOTE, Published, Repair
+from calib.series.tallies import Remark, Tally
 from calib.sources import size_limits
-from calib.spelling import fold
+
+_MOST_ROUTINE = 3
 
 
-@dataclass(frozen=True)
-class _Reports:
-    """The days on which a total is known, in order, and those totals."""
+def published_totals(records: Records, place: Place) -> tuple[Published, float | None, list[str]]:
+    """The place's totals, the population that the source gives it, and how rows were combined."""
+    combining = Combining(records)
+    tallies = {role: combining.tally(column, place) for role, column in records.columns.items()}
+    first, last = _span(tallies, records.lead.rows.name)
+    notes = [*records.notes, *(("all", note) for note in _doubts(combining.remarks))]
+    routine = list(dict.fromkeys(text for kind, text in combining.remarks[::-1] if kind == ROUTINE))
 
-    days: Codes
-    totals: Floats
+    grid = {role: np.full(last - first + 1, np.nan) for role in (*COUNTS, "active")}
+    uncounted = np.zeros((last - first + 1, len(COUNTS)), dtype=bool)
+    quiet = _quiet_days(records, tallies, is_summed=bool(routine))
+    if len(quiet):
+        cause = "the file never writes a zero, so quiet days with no row were taken to have none"
+        notes.append(("all", f"{cause}: {len(quiet):,}"))
+    for role, tally in tallies.items():
+        counts = records.columns[role].counts
+        if counts == "new" and len(tally):
+            tally = tally.filled_from(Tally(quiet.astype(np.int32), np.zeros(len(quiet))))
+            uncounted[uncounted_days(tally.days, tally.values) - first, COUNTS.index(role)] = True
+        known = tally[~np.isnan(tally.values)]
+        grid[role][known.days - first] = (
+            known.values if counts == "total" else known.values.cumsum()
+        )
+        if counts == "cases":
+            # In a list of cases, a day without a row had none.
+            grid[role] = np.fmax.accumulate(np.nan_to_num(grid[role]))
+    active = _derive(grid, [role for role in tallies if len(tallies[role])], uncounted, notes)
+
+    start = as_date(first)
+    published = Published(
+        start,
+        np.array([grid[count] for count in COUNTS]),
+        tuple(Repair(start, role, NOTE, message) for role, message in notes),
+        active,
+        uncounted if uncounted.any() else None,
+    )
+    population = _population(records, place, combining.standing)
+    return published, population, routine[:_MOST_ROUTINE] or _one_row_each(records, place)
 
 
-def published_totals(records: Records, place: Place) -> Published:
-    notes: list[tuple[str, str]] = list(records.notes)
-    reports = {role: _reports(column, place) for role, column in records.columns.items()}
-    days = np.concatenate([report.days for report in reports.values()])
-    lead, name = records.lead, records.lead.rows.name
+def _span(tallies: Mapping[str, Tally], name: str) -> tuple[int, int]:
+    days = np.concatenate([tally.days[~np.isnan(tally.values)] for tally in tallies.values()])
     if not len(days):
-        raise InputError(f"{name} has no cases: every count is blank. Check the place and file.")
+        raise InputError(
+            f"{name} has no cases: every count is blank, or no date has one for every part. "
+            "Check the place and file."
+        )
     first, last = int(days.min()), int(days.max())
     if last - first >= size_limits.DAYS:
         raise InputError(
             f"{name} runs from {as_date(first)} to {as_date(last)}, more than the limit of "
             f"{size_limits.DAYS:,} days. Look for a mistyped year, or cut it down."
         )
-
-    grid = {role: np.full(last - first + 1, np.nan) for role in (*COUNTS, "active")}
-    uncounted = np.zeros((last - first + 1, len(COUNTS)), dtype=bool)
-    for role, report in reports.items():
-        grid[role][report.days - first] = report.totals
-        if records.columns[role].counts == "cases":
-            # In a list of cases, a day without a row had none.
-            grid[role] = np.fmax.accumulate(np.nan_to_num(grid[role]))
-        elif records.columns[role].counts == "new":
-            missing = uncounted_days(report.days, np.diff(report.totals, prepend=0))
-            uncounted[missing - first, COUNTS.index(role)] = True
-    active = None
-    if "confirmed" not in reports and "recovered" not in reports:
-        active = grid["active"] if "active" in reports else None
-    elif "confirmed" not in reports:
-        grid["confirmed"] = np.sum([grid[role] for role in reports], axis=0)
-    elif "active" in reports and "recovered" not in reports:
-        grid["recovered"] = grid["confirmed"] - grid["active"] - grid["deaths"]
-        notes.append(("recovered", "taken as confirmed less active and deaths"))
-    if lead.counts != "cases":
-        own_days = lead.rows.days[lead.entries(place.keys)]
-        if len(place.parts) > 1 and not len(own_days):
-            notes.append(
-                ("all", f"{place.label} has no rows of its own, so its parts stand for it")
-            )
-        if repeats := int((np.diff(own_days) == 0).sum()):
-            notes.append(("all", f"rows that repeat a date and its counts, used once: {repeats:,}"))
-
-    start = as_date(first)
-    return Published(
-        start,
-        np.array([grid[count] for count in COUNTS]),
-        tuple(Repair(start, role, NOTE, message) for role, message in notes),
-        active,
-        uncounted,
-    )
+    return first, last
 
 
-def stated_population(records: Records, place: Place) -> float | None:
-    """The place's latest population in the source, or the sum of its parts' if all have one."""
-    if records.population is None:
+def _doubts(remarks: Sequence[Remark]) -> list[str]:
+    """One note for each kind of remark."""
+    by_kind: dict[str, list[str]] = {}
+    for kind, text in dict.fromkeys(remarks):
+        if kind != ROUTINE:
+            by_kind.setdefault(kind, []).append(text)
+    return [
+        texts[-1] + f" (and {len(texts) - 1:,} more like it)" * (len(texts) > 1)
+        for texts in by_kind.values()
+    ]
+
+
+def _one_row_each(records: Records, place: Place) -> list[str]:
+    if records.lead.counts == "cases":
+        return []
+    return [f"one row a date{f' for {place.label}' if place.parent else ''}; none were added up"]
+
+
+def _quiet_days(records: Records, tallies: Mapping[str, Tally], *, is_summed: bool) -> Ints:
+    lead = next(iter(tallies.values()))
+    if records.lead.counts != "new" or records.lead.has_zero:
+        return np.empty(0, dtype=int)
+    return quiet_days(lead.days, lead.values, is_list=is_summed or records.has_batches)
+
+
+def _derive(
+    grid: dict[str, Floats], roles: Sequence[str], uncounted: Bools, notes: list[tuple[str, str]]
+) -> Floats | None:
+    """Fill in the count that the others imply. Give the people ill, if they imply no cases."""
+    if "active" not in roles or {"confirmed", "recovered"} <= set(roles):
         return None
-    numbers = records.population.numbers(records.population.entries(place.keys), np.inf)
-    if len(known := numbers[~np.isnan(numbers)]):
-        return float(known[-1])
-    if place.keys or not place.parts:
-        return None
-    parts = [stated_population(records, part) for part in place.parts.values()]
-    return None if None in parts else sum(filter(None, parts))
-
-
-def _reports(column: Column, place: Place) -> _Reports:
-    """A place's own rows if it has any, so that a total is never added to its parts."""
-    if column.counts == "cases":
-        days, people = column.daily(
-            [key for p in place.walk() for key in p.keys], size_limits.COUNT
-        )
-        return _Reports(days, np.cumsum(people))
-    days, numbers = column.daily(place.keys, size_limits.COUNT)
-    if len(column.entries(place.keys)) or not place.parts:
-        return _Reports(days, np.cumsum(numbers) if column.counts == "new" else numbers)
-    parts = {part: _reports(column, part) for part in place.parts.values()}
-    return _namesake_total(place, parts) or _added(list(parts.values()), column.counts)
-
-
-def _namesake_total(place: Place, parts: dict[Place, _Reports]) -> _Reports | None:
-    """Some files list the country among its own states. Mexico also has a state called Mexico."""
-    latest = {part: report.totals[-1] for part, report in parts.items() if len(report.days)}
-    for part, total in latest.items():
-        is_namesake = place.level == "country" and fold(part.name) == fold(place.name)
-        if is_namesake and total >= 0.9 * (sum(latest.values()) - total):
-            return parts[part]
+    if "confirmed" not in roles and "recovered" not in roles:
+        return grid["active"]
+    if "confirmed" not in roles:
+        derived, how = "confirmed", f"taken as the sum of {', '.join(roles)}"
+        grid[derived] = np.sum([grid[role] for role in roles], axis=0)
+    else:
+        derived, how = "recovered", "taken as confirmed less active and deaths"
+        grid[derived] = grid["confirmed"] - grid["active"] - grid["deaths"]
+    uncounted[:, COUNTS.index(derived)] = uncounted.any(axis=1)
+    notes.append((derived, how))
     return None
 
 
-def _added(parts: list[_Reports], counts: str) -> _Reports:
-    """A part adds nothing before its first report. A day that it skips later is unknown."""
-    days = np.unique(np.concatenate([part.days for part in parts]))
-    totals = np.zeros(len(days))
-    for part in parts:
-        if not len(part.days):
-            continue
-        latest = np.searchsorted(part.days, days, side="right") - 1
-        # Lists of new counts often leave out the days that had none.
-        is_known = (part.days[latest] == days) | (counts == "new")
-        totals += np.where(latest < 0, 0, np.where(is_known, part.totals[latest], np.nan))
-    return _Reports(days[~np.isnan(totals)], totals[~np.isnan(totals)])
+def _population(
+    records: Records, place: Place, standing: Mapping[Place, list[Place]]
+) -> float | None:
+    """The place's latest population in the source, or the sum of its parts' if all have one."""
+    if records.population is None:
+        return None
+    if place.keys and place not in standing:
+        return _own_population(records, sorted(place.stated) or place.keys)
+    parts = [_population(records, it, standing) for it in standing.get(place, place.parts.values())]
+    return None if not parts or None in parts else sum(filter(None, parts))
+
+
+def _own_population(records: Records, keys: Sequence[int]) -> float | None:
+    """Groups may each give their own people, or all repeat the place's."""
+    column, by_group = records.population, dict[tuple[str, ...], list[int]]()
+    assert column is not None
+    for key in keys:
+        cells = column.rows.place_keys[key].items()
+        by_group.setdefault(tuple(t for role, t in cells if role.startswith(GROUP)), []).append(key)
+    people = {}
+    for group, own in by_group.items():
+        numbers = column.numbers(column.entries(own), np.inf)
+        if len(known := numbers[~np.isnan(numbers)]):
+            people[group] = float(known[-1])
+    sums = [g for g in people if any(not t or names_a_sum(t, of_groups=True) for t in g)]
+    if len(set(people.values())) == 1 or any(
+        all(t and names_a_sum(t, of_groups=True) for t in g) for g in sums
+    ):
+        return max(people.values())
+    return sum(people.values()) if people and not sums else None

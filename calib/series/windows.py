@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Bools
 from calib.errors import InputError
 from calib.reading.dates import parse_day
-from calib.series.repairs import repair_totals
+from calib.series.repairs import repair_active, repair_totals
 from calib.series.series import COUNTS, NOTE, Published, Repair, Series
 
 
@@ -43,6 +43,8 @@ def windowed(series: Series, published: Published, end: dt.date, *, repair: bool
     notes = tuple(replace(note, date=series.start) for note in published.notes)
     confirmed, recovered, deaths = totals.copy()
     beside = _beside_totals(known, slice(first_day, None))
+    if repair and beside["active"] is not None:
+        repairs += repair_active(beside["active"], series.start)
     return replace(
         series,
         confirmed=confirmed,

@@ -3,27 +3,34 @@
 import hashlib
 import logging
 import os
+import re
 import tempfile
 import time
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
 import platformdirs
-import requests
-from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
 from calib.errors import InputError
 from calib.files import safe_file_name
-from calib.sources import size_limits
-from calib.sources.size_limits import refuse_above
-from calib.sources.unpacking import check_text, checksum, is_packed, is_workbook, open_text
+from calib.sources.json_records import read_json_records
+from calib.sources.transfers import DownloadError, receive
+from calib.sources.unpacking import check_text, checksum, file_kind, is_packed, open_text
+from calib.spelling import quoted
 
 TIMEOUT_SECONDS = 20.0
 RETRY_PAUSES_SECONDS = (0.5, 2.0)
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+LONGEST_WAIT_SECONDS = 60
+
+# An answer longer than this is no mere message.
+_MESSAGE_BYTES = 4096
+_REFUSAL = re.compile(r"rate.?limit|too many requests|quota|try again|throttl", re.IGNORECASE)
+_NUMBER_OR_DATE = re.compile(
+    r'(^|[,;\t|])[ "]*[-+]?\d([\d ./:+-]|[TWZ]|[a-z]{3}(?![a-z]))*"? *($|[,;\t|])', re.I
+)
 
 log = logging.getLogger("calib")
 
@@ -36,6 +43,11 @@ class Remote:
     sha256: str = ""
     mirror: "Remote | None" = None
 
+    def __iter__(self) -> Iterator["Remote"]:
+        """This address, and then its mirrors."""
+        yield self
+        yield from self.mirror or ()
+
     @property
     def file_name(self) -> str:
         """The publisher's name for the file, made safe to join to a folder."""
@@ -47,12 +59,6 @@ class Remote:
         """The URL without a password or a query, either of which may be a secret."""
         parts = urlsplit(self.url)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-
-
-class _DownloadError(Exception):
-    def __init__(self, reason: str, *, may_pass: bool) -> None:
-        super().__init__(reason)
-        self.may_pass = may_pass
 
 
 def cache_folder() -> Path:
@@ -83,17 +89,17 @@ def fetch(remote: Remote, *, refresh: bool = False) -> Path:
     if os.environ.get("CALIB_OFFLINE", "") not in ("", "0"):
         if refresh:
             raise InputError("--refresh needs the network. Drop it, or unset CALIB_OFFLINE.")
-        state = "does not match its checksum" if target.is_file() else "is not on this machine"
+        state = "is damaged in the cache" if target.is_file() else "is not on this machine"
+        state = "does not match its checksum" if target.is_file() and remote.sha256 else state
         raise InputError(
             f"{remote.file_name} {state}, and CALIB_OFFLINE forbids the network. "
             f"Unset it, or {by_hand}"
         )
     try:
         _download_with_retries(remote, target)
-    except _DownloadError as error:
+    except DownloadError as error:
         raise InputError(
-            f"Cannot download {remote.file_name}: {error}. Check the address and your "
-            f"connection, or {by_hand}"
+            f"Cannot download {remote.file_name}: {error}. {error.remedy}, or {by_hand}"
         ) from error
     except OSError as error:
         raise InputError(
@@ -105,7 +111,8 @@ def fetch(remote: Remote, *, refresh: bool = False) -> Path:
 
 def _supplied(remote: Remote) -> Path | None:
     folder = os.environ.get("CALIB_DATA")
-    return path if folder and (path := Path(folder) / remote.file_name).is_file() else None
+    paths = (Path(folder) / place.file_name for place in remote) if folder else ()
+    return next((path for path in paths if path.is_file()), None)
 
 
 def _cache_path(remote: Remote) -> Path:
@@ -116,7 +123,9 @@ def _cache_path(remote: Remote) -> Path:
 def _cached(remote: Remote) -> Path | None:
     path = _cache_path(remote)
     intact = path.is_file() and (not remote.sha256 or checksum(path) == remote.sha256)
-    return path if intact else None
+    if intact and not _message_in(path):
+        return path
+    return _cached(remote.mirror) if remote.mirror and not remote.sha256 else None
 
 
 def _download_with_retries(remote: Remote, target: Path) -> None:
@@ -124,72 +133,76 @@ def _download_with_retries(remote: Remote, target: Path) -> None:
     while True:
         try:
             return _download(remote, target)
-        except _DownloadError as error:
-            if error.may_pass and pauses:
-                log.info("Download of %s failed (%s); trying again.", remote.file_name, error)
-                time.sleep(pauses.pop(0))
+        except DownloadError as error:
+            if error.may_pass and pauses and error.wait <= LONGEST_WAIT_SECONDS:
+                pause = max(pauses.pop(0), error.wait)
+                again = f"trying again in {pause:.2g} s"
+                log.info("Download of %s failed (%s); %s.", remote.file_name, error, again)
+                time.sleep(pause)
             elif remote.mirror:
                 log.info("Download of %s failed (%s); trying a mirror.", remote.file_name, error)
                 return _download_with_retries(remote.mirror, target)
+            elif error.wait:
+                reason = f"{error}, and asks for a wait of {error.wait:,.0f} s"
+                raise DownloadError(reason, may_pass=True, remedy="Try again then") from error
             else:
                 raise
 
 
 def _download(remote: Remote, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+    with tempfile.TemporaryDirectory(
+        prefix=".partial-", dir=target.parent, ignore_cleanup_errors=True
+    ) as folder:
         partial = Path(folder) / target.name
-        states_its_end = _receive(remote, partial)
+        states_its_end = receive(remote.url, partial, TIMEOUT_SECONDS)
         _verify(remote, partial, states_its_end=states_its_end)
         partial.replace(target)
 
 
-def _receive(remote: Remote, path: Path) -> bool:
-    """Save the answer, and say whether the server marked where it ends."""
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
-    try:
-        with requests.get(remote.url, stream=True, timeout=TIMEOUT_SECONDS) as response:
-            if response.status_code != requests.codes.ok:
-                raise _DownloadError(
-                    f"the server answered {response.status_code}",
-                    may_pass=response.status_code in _PASSING_STATUSES,
-                )
-            length = response.headers.get("Content-Length", "")
-            size = int(length) if length.isdecimal() else None
-            refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", remote.file_name)
-            with path.open("wb") as stream, Progress(*columns, console=console) as progress:
-                task = progress.add_task(f"Downloading {remote.file_name}", total=size)
-                for block in response.iter_content(1 << 16):
-                    stream.write(block)
-                    refuse_above(size_limits.FILE_BYTES, stream.tell(), "bytes", remote.file_name)
-                    progress.update(task, completed=response.raw.tell() or stream.tell())
-                stream.flush()
-                os.fsync(stream.fileno())
-            return size is not None or "Transfer-Encoding" in response.headers
-    except requests.Timeout as error:
-        raise _DownloadError("the server did not answer in time", may_pass=True) from error
-    except requests.exceptions.ChunkedEncodingError as error:
-        raise _DownloadError("the transfer was cut off", may_pass=True) from error
-    except requests.ConnectionError as error:
-        raise _DownloadError("the connection failed", may_pass=True) from error
-    except requests.RequestException as error:
-        raise _DownloadError(
-            f"the request failed ({type(error).__name__})", may_pass=False
-        ) from error
-
-
 def _verify(remote: Remote, path: Path, *, states_its_end: bool) -> None:
     try:
-        if not is_workbook(path):
+        kind = file_kind(path)
+        if kind == "text":
             check_text(path)
+        elif kind == "json":
+            read_json_records(path)
     except InputError as error:
         cause = str(error).partition(". ")[0].replace(path.name, "what arrived", 1)
-        raise _DownloadError(cause, may_pass="cut off" in cause) from error
-    if not states_its_end and not is_packed(path) and _ends_within_a_row(path):
-        raise _DownloadError("the transfer was cut off", may_pass=True)
+        raise DownloadError(cause, may_pass="cut off" in cause) from error
+    if message := _message_in(path):
+        reason = f"the server sent a message, not a table: {quoted(message)}"
+        if _REFUSAL.search(message):
+            raise DownloadError(reason, may_pass=True, remedy="Try again later")
+        raise DownloadError(reason, may_pass=False)
+    if kind == "parquet" and not _ends_as_parquet(path):
+        raise DownloadError("the transfer was cut off", may_pass=True)
+    if not states_its_end and kind == "text" and not is_packed(path) and _ends_within_a_row(path):
+        raise DownloadError("the transfer was cut off", may_pass=True)
     if remote.sha256 and checksum(path) != remote.sha256:
-        raise _DownloadError("its checksum is not that of the pinned file", may_pass=False)
+        raise DownloadError("its checksum is not that of the pinned file", may_pass=False)
+
+
+def _message_in(path: Path) -> str | None:
+    """The text of a short file that refuses the request, or has no row of numbers or dates."""
+    if path.stat().st_size > _MESSAGE_BYTES:
+        return None
+    try:
+        if (kind := file_kind(path)) not in ("text", "json"):
+            return None
+        with open_text(path) as stream:
+            text = stream.read(_MESSAGE_BYTES).strip()
+    except InputError:
+        return None
+    rows = sum(bool(_NUMBER_OR_DATE.search(line)) for line in text.splitlines()[1:])
+    is_message = (_REFUSAL.search(text) and rows < 3) or (kind == "text" and not rows)
+    return " ".join(text.split()) if is_message else None
+
+
+def _ends_as_parquet(path: Path) -> bool:
+    with path.open("rb") as stream:
+        stream.seek(-4, os.SEEK_END)
+        return stream.read() == b"PAR1"
 
 
 def _ends_within_a_row(path: Path) -> bool:

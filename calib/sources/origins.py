@@ -14,6 +14,7 @@ import pandas as pd
 from calib.errors import InputError
 from calib.sources import size_limits
 from calib.sources.downloads import Remote, fetch, find_local
+from calib.sources.pipes import saved_pipe, saved_standard_input
 from calib.sources.provenance import Context, Measure, Source, Survey
 from calib.sources.publishers import PUBLISHERS
 from calib.sources.size_limits import refuse_above
@@ -21,7 +22,8 @@ from calib.sources.studies import descriptor_path, read_study, study_names
 from calib.sources.unpacking import checksum
 from calib.spelling import fold, listed, quoted
 
-_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz", ".zip", ".toml")
+_FILE_ENDINGS = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".parquet", ".gz", ".zip", ".toml"}
+_FILE_ENDINGS |= {".xlsx", ".xlsb", ".xls", ".ods"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Options:
     columns: Mapping[str, str] | None = None
     date_format: str | None = None
     counts: str | None = None
+    first_date: dt.date | None = None
 
     def over(self, defaults: "Options") -> "Options":
         given = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -95,9 +98,13 @@ def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin
         return Origin(
             _stem(remote.file_name), Source(remote.address, url=remote.address), (remote,)
         )
+    if source == "-":
+        return Origin("stdin", Source("-"), (saved_standard_input(),))
     path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
     if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
         raise InputError(f"{path} is a folder. Give one file in it.")
+    if os.path.exists(path) and path.is_fifo():  # noqa: PTH110
+        return Origin(_stem(path.name), Source(path.name), (saved_pipe(path),))
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"There is no file {path}. Check the path.")
     return Origin(_stem(path.name), Source(path.name), (path,))

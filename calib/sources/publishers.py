@@ -61,7 +61,16 @@ PUBLISHERS = {
         "Kuwait",
         "Our World in Data",
         "CC BY 4.0",
-        (Remote("https://covid.ourworldindata.org/data/owid-covid-data.csv"),),
+        (
+            Remote(
+                "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
+                mirror=Remote(
+                    f"{_GITHUB}/owid/covid-19-data/master/public/data/owid-covid-data.csv",
+                    # A copy from the first address may still be in the cache.
+                    mirror=Remote("https://covid.ourworldindata.org/data/owid-covid-data.csv"),
+                ),
+            ),
+        ),
     ),
     "covid19india": Publisher(
         "India and its states",

@@ -7,6 +7,10 @@ UNPACKED_BYTES = 4_000_000_000
 PACKING_RATIO = 200
 # Workbooks are parsed cell by cell in Python, so far less of them fits in reasonable time.
 WORKBOOK_UNPACKED_BYTES = 200_000_000
+WORKBOOK_CELLS = 20_000_000
+WORKBOOK_MEMORY_BYTES = 3_000_000_000
+# JSON is parsed whole, into objects some ten times its size.
+JSON_BYTES = 200_000_000
 LINE_BYTES = 1_000_000
 ROWS = 20_000_000
 DISTINCT_CELLS = 4_000_000

@@ -42,6 +42,7 @@ class Study(Strict):
     columns: dict[str, str] | None = None
     date_format: str | None = None
     counts: Literal["new", "total"] | None = None
+    first_date: dt.date | None = None
     region: tuple[str, ...] = ()
     measures_from: str = ""
     measures: tuple[DatedMeasure, ...] = ()

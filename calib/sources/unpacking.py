@@ -18,7 +18,10 @@ from calib.sources.size_limits import refuse_above
 
 _BLOCK_BYTES = 1 << 19
 _ALWAYS_UNPACKED_BYTES = 20_000_000
-_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_SIGNATURES = {b"\xd0\xcf\x11\xe0": "xls", b"PAR1": "parquet"}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,8 +43,11 @@ codecs.register_error("calib.windows-1252", _as_windows_1252)
 class _Limited(io.RawIOBase):
     """Stops an endless line, or a small archive that unpacks without end."""
 
-    def __init__(self, stream: IO[bytes] | gzip.GzipFile, packed: IO[bytes], name: str) -> None:
+    def __init__(
+        self, stream: IO[bytes] | gzip.GzipFile, packed: IO[bytes], name: str, longest: int
+    ) -> None:
         self._stream, self._packed, self._name = stream, packed, name
+        self._longest = longest
         self._total = self._line = 0
 
     def readable(self) -> bool:
@@ -53,7 +59,7 @@ class _Limited(io.RawIOBase):
         last_break = max(block.rfind(b"\n"), block.rfind(b"\r"))
         self._line = self._line + len(block) if last_break < 0 else len(block) - last_break
         refuse_above(size_limits.UNPACKED_BYTES, self._total, "bytes unpacked", self._name)
-        refuse_above(size_limits.LINE_BYTES, self._line, "bytes in one line", self._name)
+        refuse_above(self._longest, self._line, "bytes in one line", self._name)
         if self._total > _ALWAYS_UNPACKED_BYTES:
             ratio = self._total / self._packed.tell()
             unit = "bytes unpacked for each byte of its size"
@@ -67,16 +73,30 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def is_workbook(path: Path) -> bool:
+def file_kind(path: Path) -> str:
+    """`text`, `json`, `parquet`, `xlsx`, `xlsb`, `xls` or `ods`, by content and not by name."""
     with _readable(path.name):
-        if _signature(path) != _ZIP:
-            return False
-        with zipfile.ZipFile(path) as archive:
-            if "xl/workbook.xml" not in archive.namelist():
-                return False
-            unpacked = sum(member.file_size for member in archive.infolist())
-    refuse_above(size_limits.WORKBOOK_UNPACKED_BYTES, unpacked, "bytes unpacked", path.name)
-    return True
+        signature, size = _signature(path), path.stat().st_size
+        kind = _SIGNATURES.get(signature)
+        if signature == _ZIP:
+            with zipfile.ZipFile(path) as archive:
+                names = set(archive.namelist())
+                size = sum(member.file_size for member in archive.infolist())
+            kind = next((kind for name, kind in _WORKBOOK_MEMBERS.items() if name in names), None)
+    if kind is None:
+        with open_text(path) as text:
+            return "json" if _JSON.match(text.read(1 << 12)) else "text"
+    if kind != "parquet":
+        refuse_above(size_limits.WORKBOOK_UNPACKED_BYTES, size, "bytes unpacked", path.name)
+    return kind
+
+
+def read_whole_text(path: Path, limit: int) -> str:
+    """A file of at most `limit` characters, however long its lines."""
+    with open_text(path, longest_line=size_limits.UNPACKED_BYTES) as stream:
+        text = stream.read(limit + 1)
+    refuse_above(limit, len(text), "bytes unpacked", path.name)
+    return text
 
 
 def check_text(path: Path) -> None:
@@ -95,18 +115,20 @@ def is_packed(path: Path) -> bool:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[IO[str]]:
+def open_text(path: Path, longest_line: int | None = None) -> Iterator[IO[str]]:
     """The file as text with plain line ends, whatever its packing and encoding."""
-    with _open_bytes(path) as stream:
+    with _open_bytes(path, longest_line) as stream:
         encoding = _encoding(stream.peek(256)[:256])
         errors = "calib.windows-1252" if encoding == "utf-8-sig" else "strict"
         yield io.TextIOWrapper(stream, encoding, errors)
 
 
 @contextmanager
-def _open_bytes(path: Path) -> Iterator[io.BufferedReader]:
+def _open_bytes(path: Path, longest_line: int | None = None) -> Iterator[io.BufferedReader]:
     with _readable(path.name), path.open("rb") as packed:
-        yield io.BufferedReader(_Limited(_unpack(packed, path), packed, path.name), _BLOCK_BYTES)
+        longest = longest_line or size_limits.LINE_BYTES
+        limited = _Limited(_unpack(packed, path), packed, path.name, longest)
+        yield io.BufferedReader(limited, _BLOCK_BYTES)
 
 
 def _refuse_other_formats(head: str, name: str) -> None:
@@ -114,8 +136,6 @@ def _refuse_other_formats(head: str, name: str) -> None:
         raise InputError(f"{name} is empty. Give a file with a header and a row for each date.")
     if re.match(r"\s*<[!?a-zA-Z]", head):
         raise InputError(f"{name} is a web page or XML, not a table. Get the raw CSV or xlsx file.")
-    if re.match(r'\s*(\{\s*"|\[\s*[{\[])', head):
-        raise InputError(f"{name} is JSON, not a table. Save it as CSV or xlsx.")
     if "\0" in head or head.startswith("%PDF"):
         raise InputError(
             f"{name} holds binary data, and is neither text nor a workbook. Save it as CSV or xlsx."
@@ -139,10 +159,6 @@ def _signature(path: Path) -> bytes:
 
 def _unpack(packed: IO[bytes], path: Path) -> IO[bytes] | gzip.GzipFile:
     signature = _signature(path)
-    if signature == _OLD_EXCEL:
-        raise InputError(
-            f"{path.name} is an old or password-protected Excel file. Save it as xlsx or CSV."
-        )
     if signature.startswith(_GZIP):
         return gzip.GzipFile(fileobj=packed, mode="rb")
     if signature != _ZIP:

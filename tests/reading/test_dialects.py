@@ -149,7 +149,8 @@ def test_number_spellings(write, separator, written, values):
         (["date,city,confirmed", "{0},A,1", "{1},,2", "{2},,3"], "Fill in the place"),
         ([""], "is empty"),
         (["<!DOCTYPE html><html>Not found</html>"], "web page"),
-        (['[{{"date": "{0}"}}]'], "JSON"),
+        (['[{{"date": "{0}"'], "JSON that is damaged"),
+        (['{{"error": "quota"}}'], "JSON, but holds no records"),
         (["\0\1\2 binary"], "binary"),
     ],
 )

@@ -131,12 +131,13 @@ def test_infected_may_be_active_or_confirmed(daily):
 
 
 def test_columns_can_be_named(cli, write):
-    path = write("Tag,Fälle,Tote", "{0},5,1")
-    assert "--column date=NAME" in cli("data", path).err
-    assert "--column confirmed=NAME" in cli("data", path, "--column", "date=tag").err
-    flags = ["--column=date=Tag", "--column=confirmed=falle", "--column=deaths=Tote"]
+    path = write("Päivä,Tapaukset,Kuolleet", "{0},5,1")
+    both = "--column date=NAME (perhaps 'Päivä') and --column confirmed=NAME (perhaps 'Tapaukset'"
+    assert both in cli("data", path).err
+    assert "--column confirmed=NAME" in cli("data", path, "--column", "date=paiva").err
+    flags = ["--column=date=paiva", "--column=confirmed=Tapaukset", "--column=deaths=#3"]
     assert cli("data", path, *flags, "--counts", "total").out.endswith("2020-03-01,5,,1\n")
-    for flag, cause in [("date", "ROLE=NAME"), ("when=Tag", "no role"), ("date=x", "called 'x'")]:
+    for flag, cause in [("date", "ROLE=NAME"), ("when=Päivä", "no role"), ("date=x", "called 'x'")]:
         finished = cli("data", path, "--column", flag)
         assert (finished.code, cause in finished.err) == (2, True)
 

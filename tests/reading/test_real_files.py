@@ -80,10 +80,29 @@ def test_an_indian_state(real_data):
         ("rio_reported.csv", None, "2020-03-27", [NAN, NAN, NAN]),
         ("rio_active_imputed.csv", None, "2020-08-01", [77_111, 59_881, 7_111]),
         ("datario_line_list.csv", None, "2020-06-15", [4_239, NAN, 509]),
+        ("kaggle.csv", "US", "2020-05-19", [1_528_568, 289_392, 91_921]),
+        ("kaggle.csv", "Australia", "2020-05-19", [7_072, 6_431, 100]),
+        ("kaggle.csv", "Mainland China", "2020-05-19", [82_963, 78_241, 4_634]),
+        ("rivm.csv", "Noord-Brabant", "2020-07-27", [10_119, NAN, 1_539]),
+        ("rki.csv", "Region Hannover", "2020-11-14", [3_025, NAN, 8]),
+        ("nhs_calls.csv", None, "2020-09-20", [44_799, NAN, NAN]),
+        ("italy_dpc.csv", None, "2020-06-30", [240_578, 190_248, 34_767]),
+        ("uk_cases.csv", "England", "2020-05-28", [151_982, NAN, NAN]),
+        ("uk_deaths.csv", "England", "2020-04-27", [NAN, NAN, 18_748]),
+        ("uk_deaths.csv", "all", "2020-04-27", [NAN, NAN, 21_092]),
+        ("cdc.csv", "CO", "2020-08-01", [47_267, NAN, 1_844]),
+        ("chile_wide.csv", None, "2020-06-20", [236_748, NAN, 4_295]),
+        ("infodengue.csv", None, "2025-01-04", [271_916, NAN, NAN]),
+        ("ebola_west_africa.csv", "Guinea", "2014-08-20", [607, NAN, 406]),
     ],
 )
 def test_other_layouts(layouts, file, place, date, totals):
     assert_array_equal(totals_on(load(layouts / file, place=place), date), totals)
+
+
+def test_the_school_flu_is_people_ill(layouts):
+    series = load(layouts / "school_flu_1978.csv", population=763)
+    assert (len(series), series.active.max(), np.isnan(series.confirmed).all()) == (14, 298, True)
 
 
 @pytest.mark.parametrize(

@@ -1,26 +1,34 @@
 import gzip
 import hashlib
+import shutil
+import ssl
+import subprocess
 import threading
+import time
+from contextlib import suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from calib.errors import InputError
 from calib.series.loading import load
-from calib.sources import downloads, size_limits
+from calib.sources import downloads, size_limits, transfers
 from calib.sources.downloads import Remote, cache_folder, fetch
 from calib.sources.publishers import PUBLISHERS, Publisher
 
 BODY = b"date,confirmed,deaths\n2020-03-01,5,0\n2020-03-02,9,1\n"
 
 
-def answer(body=BODY, status=200, length=-1):
+def answer(body=BODY, status=200, length=-1, wait=None):
     """`length` is the one that the server states: by default the true one, or None for none."""
 
     def send(handler):
         handler.send_response(status)
         if length is not None:
             handler.send_header("Content-Length", str(len(body) if length < 0 else length))
+        if wait is not None:
+            handler.send_header("Retry-After", wait)
         handler.end_headers()
         handler.wfile.write(body)
 
@@ -96,6 +104,12 @@ def test_passing_failures_are_retried_with_longer_pauses(server, monkeypatch):
         (answer(b"\n<html><body>Sign in</body></html>"), "web page", 1),
         (answer(b'{"error": "quota"}'), "JSON", 1),
         (answer(b""), "empty", 1),
+        (answer(b"Rate limit exceeded"), "a message, not a table: 'Rate limit exceeded'", 3),
+        (answer(b"error,code\nToo many requests,429\n"), "a message, not a table", 3),
+        (answer(b'{"errors": [{"message": "Rate limit"}]}'), "a message, not a table", 3),
+        (answer(b"Down for upkeep, sorry.\nBack in 2 hours, we hope.\n"), "a message", 1),
+        (answer(b'[{"date": "2020-03-01", "conf', length=None), "cut off", 3),
+        (answer(b"PAR1" + bytes(100), length=None), "cut off", 3),
         (answer(length=size_limits.FILE_BYTES + 1), "the limit", 1),
     ],
 )
@@ -113,9 +127,10 @@ def test_a_silent_server_times_out(server, monkeypatch):
         load(server.url)
 
 
-def test_a_failed_refresh_keeps_the_good_copy(server):
+@pytest.mark.parametrize("body", [b"<html></html>", b"Rate limit exceeded\n"])
+def test_a_failed_refresh_keeps_the_good_copy(server, body):
     load(server.url)
-    server.answers = [answer(b"<html></html>")]
+    server.answers = [answer(body)]
     with pytest.raises(InputError):
         load(server.url, refresh=True)
     assert [path.read_bytes() for path in cached_files()] == [BODY]
@@ -160,3 +175,90 @@ def test_calib_data_comes_before_the_network(server, monkeypatch, daily):
     monkeypatch.setenv("CALIB_DATA", str(daily(confirmed=[77]).parent))
     assert load(server.url).confirmed[0] == 77
     assert server.requests == 0
+
+
+def test_a_message_that_is_already_in_the_cache_is_replaced(server):
+    fetch(Remote(server.url)).write_bytes(b"Rate limit exceeded")
+    assert load(server.url).confirmed[-1] == 9
+
+
+def test_json_records_are_downloaded(server):
+    server.answers = [answer(b'{"data": [{"date": "2020-03-01", "confirmed": 5}]}', length=None)]
+    assert load(server.url).confirmed[-1] == 5
+
+
+def test_the_wait_that_a_server_asks_for_is_kept(server, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(downloads.time, "sleep", pauses.append)
+    by_date = formatdate(time.time() + 40, usegmt=True)
+    server.answers = [answer(status=429, wait="7"), answer(status=503, wait=by_date), answer()]
+    assert load(server.url).confirmed[-1] == 9
+    assert pauses[0] == 7
+    assert 10 < pauses[1] <= 40
+
+
+@pytest.mark.parametrize(
+    ("wait", "cause", "requests"), [("3600", "a wait of 3,600 s", 1), ("soon", "answered 429", 3)]
+)
+def test_a_long_or_unreadable_wait_is_not_sat_out(server, wait, cause, requests):
+    server.answers = [answer(status=429, wait=wait)]
+    with pytest.raises(InputError, match=cause):
+        load(server.url)
+    assert server.requests == requests
+
+
+@pytest.mark.parametrize("at_once", [b"", b"HTTP/1.0 200 OK\r\n\r\n"], ids=["headers", "body"])
+def test_a_dripping_server_meets_a_deadline(server, monkeypatch, at_once):
+    monkeypatch.setattr(transfers, "BLOCK_SECONDS", 0.2)
+    finished = threading.Event()
+
+    def drip(handler):
+        whole = b"HTTP/1.0 200 OK\r\n\r\n" + BODY
+        handler.wfile.write(at_once)
+        with suppress(OSError):
+            for byte in whole[len(at_once) :]:
+                finished.wait(0.1)
+                handler.wfile.write(bytes([byte]))
+
+    server.answers = [drip]
+    with pytest.raises(InputError, match="too slow"):
+        load(server.url)
+    finished.set()
+    assert cached_files() == []
+
+
+def test_a_server_without_tls_is_named_as_that(server):
+    with pytest.raises(InputError, match=r"secure \(TLS\) connection failed"):
+        load(server.url.replace("http:", "https:"))
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_an_untrusted_certificate_is_named_with_its_remedy(server, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    accept = server.get_request
+    server.get_request = lambda: (context.wrap_socket(accept()[0], server_side=True), ("", 0))
+    url = server.url.replace("http:", "https:")
+    with pytest.raises(InputError, match=r"certificate is not trusted.*REQUESTS_CA_BUNDLE"):
+        load(url)
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "missing.pem"))
+    with pytest.raises(InputError, match="Correct REQUESTS_CA_BUNDLE"):
+        load(url)
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+    assert load(url).confirmed[-1] == 9
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("compact.csv", ["country,date,total_cases,code,population", "Peru,{0},5,PER,900"]),
+        ("owid-covid-data.csv", ["iso_code,location,date,total_cases", "PER,Peru,{0},5"]),
+    ],
+)
+def test_owid_is_read_in_its_new_layout_and_its_old(write, monkeypatch, name, lines):
+    monkeypatch.setenv("CALIB_DATA", str(write(*lines, name=name).parent))
+    assert (load("owid:PER").title, load("owid:peru").confirmed[0]) == ("Peru", 5)

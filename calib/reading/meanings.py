@@ -1,0 +1,133 @@
+"""What a header says of its column, by its words or by its publisher's layout."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+
+from calib.files import bundled_datasets
+from calib.reading.vocabulary import FORMAT, senses_of, split_words
+from calib.schema import read_toml
+from calib.spelling import squash
+
+LEVELS = ("country", "region", "state", "county", "city", "place")
+CODE_ROLES = tuple(f"{level}_code" for level in LEVELS)
+COUNT_ROLES = ("confirmed", "active", "recovered", "deaths")
+CASE_ROLES = ("onset_date", "death_date", "recovery_date", "outcome_date", "outcome", "status")
+WEEK_ROLES = ("iso_week", "epi_week", "week")
+# In the order of preference.
+TIME_ROLES = ("date", "week_start", *WEEK_ROLES)
+
+# For each role, the sets of senses that make it. An earlier set is preferred to a later one.
+_MADE_OF = {
+    "date": (
+        *("date iso", "date", "date report", "date diagnosis", "date confirmed"),
+        *("week_end", "week_end date"),
+    ),
+    "day": ("day",),
+    "week_start": ("week_start", "week_start date"),
+    "week": ("week", "week date", "week report"),
+    "onset_date": ("onset date", "onset"),
+    "death_date": ("deaths date",),
+    "recovery_date": ("recovered date",),
+    "outcome_date": ("outcome date",),
+    "population": ("population", "population estimated", "population total"),
+    **{level: (f"{level} name", level) for level in LEVELS},
+    **{f"{level}_code": (f"{level} code", f"{level}_code") for level in LEVELS},
+    "state": ("state name", "state", "state_short"),
+    "country_code": ("country code", "country_code", "country_short"),
+    "code": ("code",),
+    **{role: (role,) for role in ("iso_week", "epi_week", "month", "year")},
+    **{role: (role,) for role in ("outcome", "status", "label", "person", "group", "kind")},
+}
+_BY_SENSES = {
+    frozenset(senses.split()): (role, rank)
+    for role, forms in _MADE_OF.items()
+    for rank, senses in enumerate(forms)
+}
+# The first of these senses that a header has gives its role.
+_COUNTED = {
+    **{role: role for role in ("deaths", "recovered", "active", "infected", "confirmed")},
+    **{"cases": "confirmed", "tally": "value", "value": "value", "total": "value"},
+}
+_BESIDE_A_COUNT = {"confirmed", "cases", "tally", "new", "total"}
+# As in date_ddmmyyyy and pop_2019.
+_DATE_PATTERN, _YEAR = re.compile(r"[dmyaj]{3,8}$"), re.compile(r"\d{4}$")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`counts` is `new` or `total` where the header says so. A lower `rank` is preferred."""
+
+    role: str
+    counts: str | None = None
+    rank: int = 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An entry of datasets/layouts.toml. `added` are columns of new cases that add up."""
+
+    marks: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str = ""
+    batches: bool = False
+    added: Sequence[str] = ()
+
+    def meaning_of(self, name: str) -> Meaning | None:
+        for header, said in self.columns.items():
+            if squash(header) == squash(name):
+                role, _, counts = said.partition(" ")
+                return Meaning(role, counts or None) if role else None
+        return meaning_of(name)
+
+
+def layout_of(names: Sequence[str]) -> Layout:
+    present = set(map(squash, names))
+    return next((it for it in _layouts() if present.issuperset(map(squash, it.marks))), Layout())
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(name: str) -> Meaning | None:
+    word = squash(name)
+    if len(name) > 60 or "%" in name or word.isdecimal():
+        return None
+    senses = senses_of(name) - {"filler"}
+    if senses == {"date"} and "filler" in senses_of(name):
+        senses |= {"report"}  # As in "date reported".
+    if senses in _BY_SENSES:
+        role, rank = _BY_SENSES[senses]
+        return Meaning(role, rank=rank)
+    if count := _count(senses, said_counts(name)):
+        return count
+    if senses_of(_YEAR.sub("", word)) - {"estimated", "total", "filler"} == {"population"}:
+        return Meaning("population")
+    endings = (word[:cut] for cut in range(2, len(word)) if _DATE_PATTERN.match(word, cut))
+    return Meaning("date", rank=1) if any(senses_of(it) == {"date"} for it in endings) else None
+
+
+def said_counts(name: str) -> str | None:
+    """`new` or `total`, if any word of a header says so."""
+    senses = senses_of(name)
+    if senses:
+        # "Total new cases" are new, but "cumulative new cases" are not.
+        is_new = "new" in senses and "cum" not in squash(name)
+        return "new" if is_new else "total" if "total" in senses else None
+    known = [word for word in split_words(name) if senses_of(word) & {"new", "total"}]
+    return said_counts(" ".join(known)) if known else None
+
+
+def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
+    sense = next((sense for sense in _COUNTED if sense in senses), None)
+    is_narrow = sense == "deaths" and "hospital" in senses
+    if sense is None or senses - {sense} - _BESIDE_A_COUNT - ({"hospital"} if is_narrow else set()):
+        return None
+    if sense == "active" and "new" in senses:
+        return None
+    return Meaning(_COUNTED[sense], counts, int(is_narrow))
+
+
+@cache
+def _layouts() -> list[Layout]:
+    entries = read_toml(bundled_datasets() / "layouts.toml", "layouts", FORMAT)["layouts"]
+    return [Layout(**entry) for entry in entries]

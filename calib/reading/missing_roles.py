@@ -1,0 +1,59 @@
+"""Columns that have no role: which of them look like counts, and the error for a missing role."""
+
+from collections.abc import Sequence
+
+from calib.errors import InputError
+from calib.reading.dates import looks_like_date
+from calib.reading.headers import Header
+from calib.reading.numerals import is_blank, is_number
+from calib.reading.tables import Table
+from calib.reading.vocabulary import mentions
+from calib.spelling import listed
+
+_NOUNS = {"date": "date column", "confirmed": "column of cases"}
+
+
+def holds_numbers(table: Table, position: int) -> bool:
+    """Whether most of a column's first cells are numbers."""
+    cells = [cell for cell in table.sample(position) if not is_blank(cell)]
+    numbers = sum(is_number(cell) and not looks_like_date(cell) for cell in cells)
+    return 2 * numbers > len(cells)
+
+
+def numbers_the_rows(table: Table, position: int) -> bool:
+    cells = table.sample(position)
+    runs = ([str(first + i) for i in range(len(cells))] for first in (0, 1))
+    return len(cells) > 4 and cells in runs
+
+
+def count_like(header: Header) -> list[int]:
+    """The columns of numbers that may be a count, though nothing says which."""
+    names = header.table.header
+    vague = [position for position, _ in header.candidates.get("value", ())]
+    return [
+        position
+        for position in sorted(header.unknown() + vague)
+        if holds_numbers(header.table, position)
+        and not (position == 0 and numbers_the_rows(header.table, position))
+        and "%" not in names[position]
+        and not mentions(names[position], "rate", "qualifier", "other_count", "code", "person")
+    ]
+
+
+def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> InputError:
+    """One error for all the roles that no column has, with the columns that may have them."""
+    table, unknown = header.table, header.unknown()
+    numeric = count_like(header) or [i for i in unknown if holds_numbers(table, i)]
+    likely = {
+        "date": [i for i in unknown if any(map(looks_like_date, table.sample(i)[:3]))],
+        "confirmed": sorted(numeric, key=lambda i: not mentions(table.header[i], "cases")),
+    }
+    flags = [
+        f"--column {role}=NAME"
+        + (f" (perhaps {listed(map(table.typed_name, likely[role]), 4)})" if likely[role] else "")
+        for role in roles
+    ]
+    return InputError(
+        f"{table.name} has no {' and no '.join(_NOUNS[role] for role in roles)} among "
+        f"{listed(table.header, 30)}. Add {' and '.join(flags)}{more}."
+    )

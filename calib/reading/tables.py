@@ -1,0 +1,110 @@
+"""A header and a stream of rows of text, whatever the format that they came in."""
+
+import datetime as dt
+import decimal
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from calib.sources import size_limits
+
+Row = list[str]
+# How much a row looks like the header. Anything above zero will do; the highest wins.
+HeaderScore = Callable[[Row], int]
+
+HEAD_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows()` streams what follows the header, which is row number `header_row`.
+
+    `separator` is None where cells have types, as in a workbook. `sheets` are a workbook's tables,
+    by title. `renumber` gives the file's own numbers for rows that were rearranged, counted from 0.
+    """
+
+    name: str
+    header: Row
+    header_row: int
+    rows: Callable[[], Iterator[Row]]
+    separator: str | None = None
+    notes: tuple[str, ...] = ()
+    sheets: Sequence[tuple[str, "Table"]] = ()
+    renumber: Callable[[NDArray[np.int32]], NDArray[np.int32]] | None = None
+
+    def numbers(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
+        return self.renumber(rows) if self.renumber else rows + np.int32(self.header_row + 1)
+
+    def sample(self, position: int) -> list[str]:
+        """A column's filled cells in the first rows."""
+        cells = (row[position].strip() for row in self._head if position < len(row))
+        return [cell for cell in cells if cell]
+
+    def typed_name(self, position: int) -> str:
+        """What --column can call a column: its name or, if that is shared, its number."""
+        name = self.header[position]
+        return name if name and self.header.count(name) == 1 else f"#{position + 1}"
+
+    @cached_property
+    def _head(self) -> list[Row]:
+        return list(islice(self.rows(), HEAD_ROWS))
+
+
+def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int], int]:
+    """The header's rank and position. With no known words, it is the first of the fullest rows."""
+    ranks = []
+    for row in head:
+        filled = sum(bool(cell.strip()) for cell in row)
+        points = score(row) if 2 <= filled <= size_limits.COLUMNS else 0
+        ranks.append((points, 0 if points else filled))
+    best = max(ranks, default=(0, 0))
+    return best, ranks.index(best) if ranks else 0
+
+
+def header_names(head: Sequence[Row], position: int = 0) -> Row:
+    """The names in a header row. One that stands twice takes on the heading above it."""
+    names = _trimmed(head[position])
+    above = _trimmed(head[position - 1]) if position else []
+    if sum(map(bool, above)) < 2 or len(set(names) - {""}) == sum(map(bool, names)):
+        return names
+    joined, heading = [], ""
+    for column, name in enumerate(names):
+        # A merged cell holds its text in its first column alone.
+        heading = (above[column] if column < len(above) else "") or heading
+        joined.append(f"{heading} {name}".strip() if name and names.count(name) > 1 else name)
+    return joined
+
+
+def _trimmed(header: Row) -> Row:
+    names = [" ".join(cell.replace("\ufeff", "").split()) for cell in header]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def as_row(values: Iterable[object]) -> Row:
+    return [as_text(value) for value in values]
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if type(value) is int:
+        return str(value)
+    if value is None or pd.isna(value) is True:
+        return ""
+    if isinstance(value, dt.date):
+        return value.isoformat()[:10]
+    if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer():
+            return str(int(number))
+        # An exponent keeps a typed 30.125 from ever being taken for thirty thousand.
+        return repr(number) if "e" in repr(number) else f"{number!r}e0"
+    return str(value)

@@ -1,0 +1,306 @@
+"""One place's numbers from its rows, its groups and its parts, with no one counted twice."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.reading.headers import GROUP
+from calib.reading.numerals import is_blank
+from calib.reading.places import Place
+from calib.reading.records import Column, Records, as_date
+from calib.reading.synonyms import synonyms
+from calib.reading.vocabulary import names_a_sum, words
+from calib.series.repeats import once_a_day
+from calib.series.tallies import EMPTY, Remark, Tally, add_new, add_totals
+from calib.series.wholes import CLOSE, plain_sum, ratio, sum_among
+from calib.sources import size_limits
+from calib.spelling import fold, listed, quoted
+
+# Rows with no smaller place that hold less than this share of the named parts are one more part.
+_UNASSIGNED = 0.5
+_NO_NAME = "(blank)"
+# The kind of remark that says how rows were combined, and raises no doubt.
+ROUTINE = "routine"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Something that is split: a place into smaller ones, or a place's rows into groups."""
+
+    key: Hashable
+    name: str
+    place: Place | None = None
+
+
+@dataclass
+class Combining:
+    """Takes one count after another. What the first decides about a part holds for the rest.
+
+    `standing` gives, for a place that was summed, the parts that make it up in the end.
+    """
+
+    records: Records
+    remarks: list[Remark] = field(default_factory=list)
+    standing: dict[Place, list[Place]] = field(default_factory=dict)
+    _verdicts: dict[Hashable, Any] = field(default_factory=dict)
+
+    def tally(self, column: Column, place: Place) -> Tally:
+        if column.counts == "cases":
+            keys = [key for part in place.walk() for key in part.keys]
+            return Tally(*column.daily(keys, size_limits.COUNT))
+        level = _Level(place, place.label, place)
+        blank_keys = [key for key in place.keys if key not in place.stated]
+        if not place.parts and not (blank_keys and place.stated):
+            return self._grouped(column, place.keys, level)
+        stated = self._grouped(column, sorted(place.stated), level)
+        blank = self._grouped(column, blank_keys, _Level((place, _NO_NAME), place.label))
+        own = stated if len(stated) else blank
+        if len(own) and self._verdicts.get((place, "is enough")):
+            return own
+        try:
+            before = len(self.remarks)
+            parts = {part.label: self.tally(column, part) for part in place.parts.values()}
+            return self._combined(column, level, stated, blank, parts, before)
+        except _UnclearError:
+            raise
+        except InputError as error:
+            if not len(own):
+                raise
+            cause = str(error).partition(". ")[0]
+            self._say("unchecked", f"{place.label} was not checked against its parts: {cause}")
+            return own
+
+    def _say(self, kind: str, message: str) -> None:
+        self.remarks.append((kind, message))
+
+    def _decided(self, key: Hashable, decide: Callable[[], T]) -> T:
+        if key not in self._verdicts:
+            self._verdicts[key] = decide()
+        return self._verdicts[key]
+
+    def _grouped(self, column: Column, keys: Sequence[int], level: _Level, depth: int = 0) -> Tally:
+        if not keys:
+            return EMPTY
+        table = column.rows.place_keys
+        splits = [role for role in table[keys[0]] if role.startswith(GROUP)]
+        if depth == len(splits):
+            tally, remarks = once_a_day(self.records, column, keys, has_groups=bool(splits))
+            self.remarks += remarks
+            return tally
+        by_label: dict[str, list[int]] = {}
+        for key in keys:
+            text = " ".join(table[key][splits[depth]].split())
+            label = "total" if names_a_sum(text, of_groups=True) else text
+            by_label.setdefault(_NO_NAME if is_blank(text) else label, []).append(key)
+        before = len(self.remarks)
+        parts = {
+            label: self._grouped(column, own, _Level((level.key, label), level.name), depth + 1)
+            for label, own in by_label.items()
+        }
+        stated, blank = parts.pop("total", EMPTY), parts.pop(_NO_NAME, EMPTY)
+        split = _Level((level.key, depth), quoted(splits[depth].removeprefix(GROUP)))
+        return self._combined(column, split, stated, blank, parts, before)
+
+    def _combined(
+        self,
+        column: Column,
+        level: _Level,
+        stated: Tally,
+        blank: Tally,
+        parts: Mapping[str, Tally],
+        before: int,
+    ) -> Tally:
+        """The whole, from rows called a total, rows with no name, and named parts.
+
+        The remarks from number `before` on are about the parts.
+        """
+        parts = {name: part for name, part in parts.items() if len(part)}
+        empty = sorted(self._decided((level.key, "parts"), lambda: set(parts)) - parts.keys())
+        if len(stated) and len(blank):
+            parts[_NO_NAME], blank = blank, EMPTY
+        if not parts:
+            return stated if len(stated) else blank
+        totals = self._decided((level.key, "totals"), lambda: self._totals(column, level, parts))
+        for name in totals:
+            stated = stated.filled_from(parts.pop(name, EMPTY))
+        if (
+            len(blank)
+            and parts
+            and self._decided(
+                (level.key, "blank"),
+                lambda: self._is_a_part(level, blank, plain_sum([*parts.values()])),
+            )
+        ):
+            parts[_NO_NAME], blank = blank, EMPTY
+        whole = blank.filled_from(stated)
+        if not parts:
+            return whole
+        about_parts = len(self.remarks)
+        summed = self._added(column, level, parts, has_whole=bool(len(whole)))
+        if not len(whole):
+            if empty:
+                self._say(
+                    "blank",
+                    f"{quoted(column.title)} is summed without {listed(empty)}, where it is blank",
+                )
+            return summed
+        if level.place and totals:
+            self.standing[level.place] = [
+                p for p in level.place.parts.values() if p.label == totals[0]
+            ]
+        elif level.place:
+            self.standing.pop(level.place, None)
+        filled = whole.filled_from(_usable(whole, summed, is_new=column.counts == "new"))
+        if len(filled) == len(whole):
+            kept = [remark for remark in self.remarks[before:about_parts] if remark[0] == "total"]
+            self.remarks[before:] = kept
+        self._decided((level.key, "is enough"), lambda: len(filled) == len(whole) and not totals)
+        self._decided((level.key, "checked"), lambda: self._check(level, whole, summed, filled))
+        return filled
+
+    def _added(
+        self, column: Column, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool
+    ) -> Tally:
+        if column.counts == "new":
+            is_sparse = level.place is None and not self.records.lead.has_zero
+            summed = add_new(parts, absent_is_zero=is_sparse)
+        else:
+            is_total = column is not self.records.columns.get("active")
+            summed = add_totals(
+                parts,
+                lambda name, day, seems: (
+                    is_total and self._decided((level.key, name, day), lambda: seems)
+                ),
+            )
+        if column is self.records.lead or not has_whole:
+            # Other counts follow the first where a part stops, so that is said once.
+            is_lead = column is self.records.lead
+            self.remarks += [r for r in summed.remarks if is_lead or r[0] in ("lost", "skipped")]
+        if level.place is None:
+            self._say(ROUTINE, f"the rows of each date were added up over {level.name}")
+        elif not has_whole:
+            _refuse_nested(level.place)
+            named = [
+                p for p in level.place.parts.values() if p.label in parts.keys() - summed.ended
+            ]
+            self.standing.setdefault(level.place, named)
+            if len(parts) > 1:
+                self._say(ROUTINE, f"{level.name} is the sum of {listed(parts, 4)}")
+        return summed.tally
+
+    def _totals(self, column: Column, level: _Level, parts: Mapping[str, Tally]) -> list[str]:
+        """The parts that are really the whole, by their names and numbers or by numbers alone."""
+        found = _named_totals(level.place, parts) if level.place else []
+        if not found and (match := sum_among(parts, is_new=column.counts == "new")):
+            name, is_proven = match
+            if is_proven or name == "0":
+                found = [name]
+            else:
+                doubt = f"{quoted(name)} is about the sum of the other parts, and was added to them"
+                self._say("total", f"{doubt}; if it is their total, choose it or remove its rows")
+        for name in found:
+            self._say(
+                "total", f"{quoted(name)} stands for the whole, so it was not added to the parts"
+            )
+        return found
+
+    def _is_a_part(self, level: _Level, blank: Tally, others: Tally) -> bool:
+        share = ratio(blank, others)
+        if share is None or abs(share - 1) <= CLOSE or (share > 1 and level.place):
+            return False
+        if share > _UNASSIGNED and level.place:
+            raise _UnclearError(
+                f"The rows of {level.name} that name no smaller place hold {share:.0%} of those "
+                "that do, so they may be its total or one more part. Write 'Total' or 'Unknown' "
+                "in their blank cells."
+            )
+        what = (
+            f"the rows of {level.name} with no smaller place"
+            if level.place
+            else f"the rows with no {level.name}"
+        )
+        self._say(
+            "unassigned", f"{what} are not the others' total, so they were added as one more part"
+        )
+        return True
+
+    def _check(self, level: _Level, whole: Tally, summed: Tally, filled: Tally) -> None:
+        share, added = ratio(whole, summed), np.setdiff1d(filled.days, whole.days)
+        name = level.name if level.place else f"the total over {level.name}"
+        if share is not None and share < 1 - CLOSE:
+            self._say("short", f"{name} has only {share:.0%} of the sum of its parts, yet was used")
+        elif share is not None:
+            own = f"{name} has a total of its own; its parts, which make {1 / share:.0%} of it"
+            self._say(ROUTINE, f"{own}, were not added")
+        if len(added):
+            cause = f"dates on which {name} has no row of its own, and its parts stand for it"
+            self._say("filled", f"{cause}: {len(added):,}, the first on {as_date(added[0])}")
+        if (unused := len(np.setdiff1d(summed.days, filled.days))) > len(filled) / 2:
+            cause = f"dates left out, as only parts of {name} have rows and those do not make it up"
+            self._say("unused", f"{cause}: {unused:,}")
+
+
+class _UnclearError(InputError):
+    """Own rows that cannot be told to be a total or a part."""
+
+
+def _usable(whole: Tally, summed: Tally, *, is_new: bool) -> Tally:
+    """The days on which the sum of the parts can stand for the whole."""
+    share = ratio(whole, summed)
+    if share is not None and abs(share - 1) <= CLOSE:
+        return summed
+    if is_new:
+        return summed if share is None else EMPTY
+    # A total must carry on from the whole's last, and lead up to its next.
+    following = np.searchsorted(whole.days, summed.days)
+    floor = np.concatenate(([0], whole.values))[following] * (1 - CLOSE)
+    ceiling = np.concatenate((whole.values, [np.inf]))[following] * (1 + CLOSE)
+    is_after = following == len(whole)
+    if is_after.any() and summed.values[is_after][0] < floor[-1]:
+        floor[is_after] = np.inf
+    return summed[
+        (floor <= summed.values) & (summed.values <= ceiling) & (is_after | (share is None))
+    ]
+
+
+def _named_totals(place: Place, parts: Mapping[str, Tally]) -> list[str]:
+    """Some files list the country among its own states. Mexico also has a state called Mexico."""
+    own = synonyms(place.name, "country") if place.level == "country" else frozenset()
+    homelands = own if place.parent else words("homeland")
+    named = {
+        part.label: fold(part.name) in words("nationwide")
+        for part in place.parts.values()
+        if part.label in parts
+        and (
+            fold(part.name) in words("nationwide")
+            or (fold(part.name) in homelands and (own or part.level not in ("country", "place")))
+        )
+    }
+    others = [part for name, part in parts.items() if name not in named]
+    if not named or not others:
+        return []
+    # Beside the world, there may be continents as well as countries.
+    largest, rest = max(others, key=lambda part: np.nansum(part.values)), plain_sum(others)
+    shares = {
+        name: ratio(parts[name], largest if is_all else rest) for name, is_all in named.items()
+    }
+    return [name for name, share in shares.items() if share is not None and share >= 1 - CLOSE]
+
+
+def _refuse_nested(place: Place) -> None:
+    """A flat list may hold nations, regions and towns, which their kinds or codes then show."""
+    parts = [part for part in place.parts.values() if part.level == "place"]
+    codes = {code for part in parts for code in part.codes if code.isdecimal()}
+    is_nested = any(code[:cut] in codes for code in codes for cut in range(2, len(code) - 1))
+    if is_nested or (
+        parts and any(p.kinds for p in parts) and not set.intersection(*(p.kinds for p in parts))
+    ):
+        raise InputError(
+            f"The places {listed(part.label for part in parts)} are of different kinds, so some "
+            "may lie within others and cannot be added up. Choose one with --place."
+        )
