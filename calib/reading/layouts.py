@@ -28,7 +28,7 @@ from calib.reading.missing_roles import count_like, missing_roles, numbers_the_r
 from calib.reading.numerals import read_counts, read_populations
 from calib.reading.records import Column, Records
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
-from calib.reading.spread import by_column, by_sheet
+from calib.reading.stacking import by_column, by_sheet
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
 from calib.spelling import listed, quoted
