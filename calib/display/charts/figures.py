@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from calib.display.charts.chart import SCALES, Chart
-from calib.display.charts.drawing import PANEL_INCHES, draw, house_style, line_style
+from calib.display.charts.drawing import draw, house_style, line_style
+from calib.display.charts.house import PANEL_INCHES, SOFT_INK
 from calib.display.wording import printable
 from calib.errors import InputError
 from calib.files import write_atomically
@@ -89,7 +90,7 @@ def _laid_out(chart: Chart, scale: Any) -> Figure:
     figure.set_layout_engine("constrained", rect=area, w_pad=0.1, h_pad=0.07)
     for index, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, index)
-        draw(axes, panel, scale, {})
+        draw(axes, panel, scale)
         axes.set_title(printable(panel.title), pad=15 if panel.events else 6)
     figure.text(0.01, 1 - 0.08 / total, heading, va="top", size=11.5, weight="bold")
     figure.legend(
@@ -101,7 +102,7 @@ def _laid_out(chart: Chart, scale: Any) -> Figure:
         ncols=across,
         handlelength=2.8,
     )
-    figure.text(0.01, 0.06 / total, footer, va="bottom", size=8.3, color="#565d66")
+    figure.text(0.01, 0.06 / total, footer, va="bottom", size=8.3, color=SOFT_INK)
     return figure
 
 

@@ -1,86 +1,171 @@
-"""A panel as SVG that can sit among others in one page."""
+"""A panel as SVG that can sit among others in one page. It needs no style sheet."""
 
-import io
-import re
-import warnings
-from collections.abc import Mapping
-from xml.etree import ElementTree
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from html import escape
 
-from matplotlib.figure import Figure
+import numpy as np
+from numpy.typing import ArrayLike
 
-from calib.display.charts.chart import SCALES, Key, Panel, Scale
-from calib.display.charts.drawing import PANEL_INCHES, draw, house_style, set_y_scale
+from calib.arrays import Floats
+from calib.display.charts import house, svg_paths
+from calib.display.charts.axis import Axis, event_marks, x_axis, y_axis
+from calib.display.charts.chart import SCALES, Key, Look, Panel, Scale, Trace
+from calib.display.charts.palette import INK
+from calib.display.charts.svg_paths import UNITS, Points
+from calib.display.wording import printable
 
-_LONG_DECIMAL = re.compile(r"(\.\d)\d+")
-_GEOMETRY = ("d", "x", "y")
-_ROW_INCHES = 0.24
+# Lengths here are in the units of path data. Fixed margins line the panels up.
+_INCH = 72 * UNITS
+_WIDTH, _HEIGHT = (round(inches * _INCH) for inches in house.PANEL_INCHES)
+_LEFT, _LEFT_OF_ROWS, _RIGHT, _ABOVE, _BELOW = 630, 1190, _WIDTH - 160, 130, 360
+_ROW, _TICK = 173, 35
+_TEXT = round(house.TEXT_SIZE * UNITS)
+_LINE = round(1.15 * _TEXT)
+# In lengths of an axis. Browsers are slow to dash a line that runs much further off the panel.
+_FURTHEST = 50
+
+
+@dataclass(frozen=True)
+class _Frame:
+    x: Axis
+    y: Axis
+    left: int
+    bottom: int
+
+    def across(self, x: ArrayLike) -> Floats:
+        return self.left + _shares(self.x, x) * (_RIGHT - self.left)
+
+    def down(self, y: ArrayLike) -> Floats:
+        return self.bottom + _shares(self.y, y) * (_ABOVE - self.bottom)
+
+    def points(self, x: ArrayLike, y: ArrayLike) -> Points:
+        return self.across(x) + 1j * self.down(y)
+
+    def levels(self, ys: Sequence[float]) -> str:
+        return "".join(f"M{self.left} {y:.0f}H{_RIGHT}" for y in self.down(ys) if np.isfinite(y))
+
+    def verticals(self, xs: Sequence[float]) -> str:
+        places = self.across(xs)
+        return "".join(f"M{x:.0f} {_ABOVE}V{self.bottom}" for x in places if np.isfinite(x))
+
+
+def _shares(axis: Axis, given: ArrayLike) -> Floats:
+    """How far along the axis each value is. Zero is far below a logarithmic one."""
+    values, limits = np.asarray(given, dtype=float), np.array(axis.limits)
+    values = np.where(np.isfinite(values), values, np.nan)
+    with np.errstate(divide="ignore", over="ignore"):
+        if axis.scale == "log":
+            values, limits = np.log(np.maximum(values, 0)), np.log(limits)
+        return ((values - limits[0]) / (limits[1] - limits[0])).clip(-_FURTHEST, _FURTHEST)
 
 
 def panel_svgs(panel: Panel, tags: Mapping[Key, str], name: str) -> dict[Scale | None, str]:
     """The panel on each scale that the reader may choose, or under None if there is no choice.
 
-    `name` must be unique in the page. Each tag becomes a class.
+    `name` must be unique in the page. Each tag becomes a class of what is drawn for its key.
     """
-    svgs: dict[Scale | None, str] = {}
-    with house_style(), warnings.catch_warnings():
-        # Text stays text here, so the browser's fonts draw the letters that matplotlib's lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _sized_for(panel)
-        draw(figure.axes[0], panel, SCALES[0], tags)
-        for scale in SCALES if panel.y_scale is None else (None,):
-            if scale is not None:
-                set_y_scale(figure.axes[0], panel, scale)
-            stream = io.StringIO()
-            figure.savefig(stream, format="svg", transparent=True)
-            prefix = f"{name}-{scale or 'only'}-"
-            svgs[scale] = _embeddable(stream.getvalue(), panel, set(tags.values()), prefix)
-    return svgs
+    x = x_axis(panel)
+    return {
+        scale: _svg(panel, x, y_axis(panel, scale or "linear"), tags, f"{name}-{scale or 'only'}")
+        for scale in (SCALES if panel.y_scale is None else (None,))
+    }
 
 
-def _sized_for(panel: Panel) -> Figure:
-    """Fixed margins and labels line the panels up, and spare matplotlib from measuring them."""
-    width, height = PANEL_INCHES
+def _svg(panel: Panel, x: Axis, y: Axis, tags: Mapping[Key, str], name: str) -> str:
+    left, height = _LEFT, _HEIGHT
     if panel.rows:
-        height = _ROW_INCHES * (len(panel.rows) + 4) + 0.1 * sum(len(r) > 22 for r in panel.rows)
-    left, bottom, top = (1.65 if panel.rows else 0.88), 0.5, 0.18
-    figure = Figure(figsize=(width, height))
-    axes = figure.add_axes(
-        (left / width, bottom / height, 0.95 - left / width, 1 - (bottom + top) / height)
+        row = _ROW + 60 * any("\n" in label for label in y.ticks.values())
+        left, height = _LEFT_OF_ROWS, row * len(panel.rows) + 4 * _ROW
+    frame = _Frame(x, y, left, height - _BELOW)
+    days, numbers = event_marks(panel, x)
+    clip = f"{escape(name)}-clip"
+    parts = (
+        f'<svg viewBox="0 0 {_WIDTH} {height}" role="img" ',
+        f'aria-label="{escape(printable(panel.title))}" fill="none" stroke-linejoin="round">',
+        f'<clipPath id="{clip}"><path d="M{left} {_ABOVE}H{_RIGHT}V{frame.bottom}H{left}z"/>',
+        "</clipPath>",
+        _stroke(frame.levels(list(y.ticks)), house.GRID),
+        _stroke(frame.verticals(days), house.EVENT),
+        _stroke(_outline(frame, has_y_ticks=not panel.rows), house.FRAME),
+        f'<g clip-path="url(#{clip})">',
+        *_data(panel, frame, tags),
+        f'</g><g fill="{INK}" font-size="{_TEXT}" text-anchor="middle">',
+        *_labels(frame),
+        f'<g fill="{house.SOFT_INK}" font-size="{house.EVENT_TEXT_SIZE * UNITS}">',
+        *(_text(text, float(frame.across(day)), _ABOVE - 55) for day, text in numbers.items()),
+        "</g></g></svg>",
     )
-    inner_width, inner_height = axes.bbox.width / figure.dpi, axes.bbox.height / figure.dpi
-    axes.xaxis.set_label_coords(0.5, -0.3 / inner_height)
-    axes.yaxis.set_label_coords(-0.54 / inner_width, 0.5)
-    return figure
+    return "".join(parts)
 
 
-def _embeddable(svg: str, panel: Panel, tags: set[str], prefix: str) -> str:
-    root = ElementTree.fromstring(svg)
-    for parent in list(root.iter()):
-        parent.tag = parent.tag.rpartition("}")[2]
-        # matplotlib's style sheet selects "*", which would reach the whole page.
-        parent[:] = [c for c in parent if not c.tag.endswith(("metadata", "style"))]
-    for element in root.iter():
-        element.attrib = _attributes(element.attrib, tags, prefix)
-        element.tail = None
-        if element.tag != "text":
-            element.text = None
-    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": panel.title}
-    return ElementTree.tostring(root, encoding="unicode")
+def _outline(frame: _Frame, has_y_ticks: bool) -> str:
+    ticks = [f"M{x:.0f} {frame.bottom}v{_TICK}" for x in frame.across(list(frame.x.ticks))]
+    if has_y_ticks:
+        ticks += [f"M{frame.left} {y:.0f}h-{_TICK}" for y in frame.down(list(frame.y.ticks))]
+    return f"M{frame.left} {_ABOVE}V{frame.bottom}H{_RIGHT}" + "".join(ticks)
 
 
-def _attributes(given: Mapping[str, str], tags: set[str], prefix: str) -> dict[str, str]:
-    kept = {}
-    for name, value in given.items():
-        if name == "id" and value in tags:
-            kept["class"] = value
-        elif name == "id":
-            kept[name] = prefix + value
-        elif name.endswith("href"):
-            kept["href"] = f"#{prefix}{value[1:]}"
-        elif name in _GEOMETRY:
-            kept[name] = " ".join(_LONG_DECIMAL.sub(r"\1", value).split()).replace(" L ", " ")
-        elif name == "style":
-            kept[name] = re.sub(r"font-family: [^;]*;? ?", "", value)
-        else:
-            kept[name] = value.replace("url(#", f"url(#{prefix}")
-    return kept
+def _labels(frame: _Frame) -> Iterator[str]:
+    x, y = frame.x, frame.y
+    for place, label in zip(frame.across(list(x.ticks)), x.ticks.values(), strict=True):
+        yield _text(label, place, frame.bottom + _LINE)
+    yield _text(x.title, (frame.left + _RIGHT) / 2, frame.bottom + 2.4 * _LINE)
+    yield '<g text-anchor="end">'
+    for place, label in zip(frame.down(list(y.ticks)), y.ticks.values(), strict=True):
+        yield _text(label, frame.left - 2 * _TICK, place)
+    yield '</g><g transform="rotate(-90)">'
+    yield _text(y.title, -(_ABOVE + frame.bottom) / 2, 1.3 * _LINE)
+    yield "</g>"
+
+
+def _text(text: str, x: float, middle: float) -> str:
+    lines = text.splitlines()
+    first = middle + 0.35 * _TEXT - _LINE * (len(lines) - 1) / 2
+    return "".join(
+        f'<text x="{x:.0f}" y="{first + _LINE * index:.0f}">{escape(line)}</text>'
+        for index, line in enumerate(lines)
+    )
+
+
+def _data(panel: Panel, frame: _Frame, tags: Mapping[Key, str]) -> Iterator[str]:
+    """From the back: bands, rules, lines, then points."""
+
+    def tagged(key: Key | None, drawn: str) -> str:
+        tag = tags.get(key) if key else None
+        return f'<g class="{escape(tag)}">{drawn}</g>' if drawn and tag else drawn
+
+    for trace in panel.traces:
+        yield tagged(trace.key, _band(trace, frame, bool(panel.rows)))
+    for rules, across in ((panel.levels, frame.levels), (panel.verticals, frame.verticals)):
+        for rule in rules:
+            yield tagged(rule.key, _stroke(across([rule.at]), house.rule_look(rule)))
+    for trace in sorted(panel.traces, key=house.is_on_top):
+        yield tagged(trace.key, _trace(frame.points(trace.x, trace.y), trace.key.look))
+
+
+def _band(trace: Trace, frame: _Frame, is_row: bool) -> str:
+    if trace.band is None:
+        return ""
+    colour = trace.key.look.colour
+    if is_row:
+        ends = (frame.points(end, trace.y) for end in trace.band)
+        return _stroke(svg_paths.segments(*ends), Look(colour, width=house.INTERVAL_WIDTH))
+    path = svg_paths.band(*(frame.points(trace.x, edge) for edge in trace.band))
+    return path and f'<path d="{path}" fill="{colour}" fill-opacity="{house.BAND_OPACITY}"/>'
+
+
+def _trace(points: Points, look: Look) -> str:
+    if not look.marker:
+        return _stroke(svg_paths.line(points), look)
+    # A marker has an edge one point wide, and a dot is all edge.
+    edge = replace(look, dashes=(), width=1 + look.width * (look.marker == "o"))
+    path = svg_paths.markers(points, look.marker, look.width)
+    return _stroke(path, edge, f' fill="{look.colour}" stroke-linecap="round"')
+
+
+def _stroke(path: str, look: Look, more: str = "") -> str:
+    width = look.width * UNITS
+    if look.dashes:
+        more += f' stroke-dasharray="{" ".join(f"{dash * width:.0f}" for dash in look.dashes)}"'
+    return path and f'<path d="{path}" stroke="{look.colour}" stroke-width="{width:.0f}"{more}/>'
