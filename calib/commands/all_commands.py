@@ -7,6 +7,7 @@ from calib.commands.batch import batch
 from calib.commands.bounds import bounds
 from calib.commands.data import data
 from calib.commands.datasets import datasets
+from calib.commands.export import export
 from calib.commands.fit import fit
 from calib.commands.frontier import frontier
 from calib.commands.replay import replay
@@ -26,4 +27,5 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     simulate,
     tune,
     frontier,
+    export,
 )

@@ -1,1 +1,1 @@
-"""Choosing a controller: the bounds sheet and tuning."""
+"""Choosing a controller: the bounds sheet, tuning, the frontier and export."""

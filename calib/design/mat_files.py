@@ -35,7 +35,9 @@ def _plain(value: Any) -> Any:
         return ascii_text(" ".join(value))
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return np.array([ascii_text(item) for item in value], object)
-    return value if isinstance(value, bool) else np.array(value, float)
+    if isinstance(value, bool | np.ndarray):
+        return value
+    return np.array(value, float, ndmin=2)
 
 
 def mat_bytes(variables: Mapping[str, Any]) -> bytes:
@@ -43,6 +45,6 @@ def mat_bytes(variables: Mapping[str, Any]) -> bytes:
     from scipy.io import savemat
 
     stream = io.BytesIO()
-    savemat(stream, _plain(variables), long_field_names=True, oned_as="row")
+    savemat(stream, _plain(variables), long_field_names=True, oned_as="column")
     # The header's free text holds the time of writing, which would make each file differ.
     return b"MATLAB 5.0 MAT-file".ljust(_HEADER) + stream.getvalue()[_HEADER:]

@@ -169,7 +169,7 @@ def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
     if staged.hand_over >= staged.days:
         raise InputError("The case threshold is never reached. Give a lower one, or a date.")
     given, best = staged.loop.limits, staged.plants[0]
-    limits = Limits(every=WEEK, cap=given.cap, imports=given.imports)
+    limits = Limits(every=1, cap=given.cap, imports=given.imports)
     loop = replace(staged.loop, limits=limits, first_day=staged.hand_over, cases=0.0)
     staged = replace(staged, loop=loop)
     problem = problem_of(staged)

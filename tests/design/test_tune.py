@@ -11,6 +11,7 @@ from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import measure
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.staging import stage
+from tests.hidden_outbreak import hidden_fit
 
 
 def test_tuned_gains_meet_the_limit_on_fresh_draws_and_cost_less(fit_of):
@@ -65,3 +66,18 @@ def test_bad_requests(fit, fit_of):
     ):
         with pytest.raises(InputError, match=message):
             calib.tune(subject, controller, **options)
+
+
+def test_a_fixed_ending_stops_a_law_from_leaving_an_epidemic_behind():
+    fit, options = hidden_fit(), {"max_deaths": 6000}
+    free, fixed = (calib.tune(fit, "constant", **options, ending=e) for e in (None, 1000))
+    assert fixed.best.final_infected < 1000 < free.best.final_infected
+    assert fixed.best.cost > free.best.cost
+    own = calib.tune(fit, "constant", max_deaths=5000, ending="history")
+    assert calib.replay(fit, scenario=own.scenario)[0].differences["final_infected"].upper <= 0
+
+
+def test_isolation_costs_more_as_it_rises(fit_of):
+    tuning = calib.tune(fit_of("sird"), "constant")
+    rows = tuning.to_pandas().sort_values("u")
+    assert rows["cost"].is_monotonic_increasing and 0 < tuning.best.gains["u"] < 0.5

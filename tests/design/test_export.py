@@ -1,0 +1,114 @@
+import json
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.io import loadmat
+
+import calib
+from calib.calibration.open_loop import open_loop
+from calib.design.formulas import matlab_formulas
+from calib.models.sird import SIRD
+from tests.compatibility.surface import FITS
+
+TIGHT = {"rtol": 1e-8, "atol": 1e-8, "max_step": 0.5}
+needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+
+
+def octave(folder, script):
+    command = ["octave", "--no-gui", "--norc", "--quiet", "--eval", script]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("model", FITS)
+def test_solve_ivp_reproduces_history(model):
+    fit = calib.read_fit(FITS[model])
+    plant = open_loop(fit)
+    days = np.arange(len(fit.fitted.date))
+    path = solve_ivp(
+        lambda t, x: plant.rhs(t, x, plant.action(t)), days[[0, -1]], plant.x0, t_eval=days, **TIGHT
+    )
+    assert path.y[plant.compartments.index("D")] == pytest.approx(fit.fitted.deaths, rel=1e-3)
+    assert len(plant.draws) == len(fit.draws)
+
+
+def test_python_control_reproduces_history():
+    control = pytest.importorskip("control")
+    fit = calib.read_fit(FITS["sirdq"])
+    plant = open_loop(fit)
+    times = np.linspace(0, plant.days, 50 * plant.days + 1)
+    # Half a step early, so that the lines drawn between inputs are centred on each midnight.
+    inputs = [(plant.action(t - 0.01) + plant.action(t + 0.01)) / 2 for t in times]
+    response = control.input_output_response(
+        plant.to_control(), times, inputs, plant.x0, solve_ivp_kwargs=TIGHT
+    )
+    assert response.outputs[3, ::50] == pytest.approx(fit.fitted.deaths, rel=1e-3)
+    assert plant.linearise(40).to_control().nstates == 5
+
+
+def test_the_linearisation_is_the_one_worked_by_hand():
+    plant = open_loop(calib.read_fit(FITS["sirdq"]))
+    linear = plant.linearise("2020-04-10")
+    s, i, _, _, q = linear.state / plant.population
+    alpha, lambda1, lambda2, beta = (rate[linear.day + 1] for rate in plant.rates.values())
+    assert linear.A[0] == pytest.approx(
+        [-alpha * i + beta * q - linear.action, -alpha * s, 0, 0, beta * s]
+    )
+    assert linear.B[:, 0] == pytest.approx(linear.state[0] * np.array([-1, 0, 0, 0, 1]))
+    assert linear.C[0, 0] * plant.population == pytest.approx(alpha / (lambda1 + lambda2))
+    for day in (-1, 10_000, "1999-01-01", "soon", 2.5):
+        with pytest.raises(calib.InputError, match="not a day of this fit"):
+            plant.linearise(day)
+
+
+@needs_octave
+@pytest.mark.parametrize("model", ["sirdq", "seir"])
+def test_octave_reproduces_history(cli, tmp_path, model):
+    assert cli("export", FITS[model], "-o", tmp_path / "2 it's.mat").code == 0
+    printed = octave(
+        tmp_path,
+        "p = load('2 it''s.mat'); o = odeset('RelTol', 1e-7, 'AbsTol', 1e-7, 'MaxStep', 0.5);"
+        "[t, x] = ode45(@(t, x) x2_it_s_rhs(t, x), p.t, p.x0, o); printf('%.12g ', x(:, 4));"
+        "[dx, rt] = x2_it_s_rhs(30.5, x(31, :)', 0.2, 3); printf('%.12g ', x(31, :), dx, rt);",
+    )
+    numbers, fit = np.array(printed.split(), float), calib.read_fit(FITS[model])
+    assert numbers[:-11] == pytest.approx(fit.fitted.deaths, rel=1e-3)
+    draw, x = open_loop(fit).draws[2], numbers[-11:-6]
+    assert numbers[-6:] == pytest.approx([*draw.rhs(30.5, x, 0.2), draw.rt(30.5, x, 0.2)])
+
+
+@needs_octave
+def test_octave_reads_the_sheets_text_whole_and_its_counts_as_doubles(tmp_path):
+    calib.bounds("rio-paper").save(tmp_path / "sheet.mat")
+    printed = octave(
+        tmp_path,
+        "s = load('sheet.mat'); c = s.controllers.smc; disp(c.claims.simple_reach_time.text);"
+        "disp(class(c.stress.corners.plants)); disp(s.rates.lambda1.symbol)",
+    )
+    text, kind, symbol = printed.splitlines()
+    assert "hi(beta)" in text and text.endswith("days.")
+    assert (kind, symbol) == ("double", "lambda1")
+
+
+def test_json_and_mat_hold_the_same_and_other_endings_are_refused(cli, fit_of, tmp_path):
+    fit = fit_of(draws=0)
+    (text,), (binary, _) = (calib.export(fit, tmp_path / f"p.{end}") for end in ("json", "mat"))
+    ours, theirs = json.loads(text.read_text()), loadmat(binary, simplify_cells=True)
+    assert np.array_equal(ours["linear"]["A"], theirs["linear"]["A"])
+    assert ours["compartments"] == list(theirs["compartments"]) == list("SIRDQ")
+    assert cli("export", FITS["sird"], "-o", tmp_path / "p.csv").code == 2
+
+
+def test_formulas_keep_their_brackets():
+    def flow_rates(x, u, p, out):
+        out[0] = -(x[0] - (u - 2)) / (p[0] * x[1]) ** -2 + np.exp(1 - u)
+
+    text = matlab_formulas(replace(SIRD, flow_rates=flow_rates))[0][0]
+    assert text == "(-(s(1) - (u - 2))) / (p(1) * s(2)) ^ (-2) + exp(1 - u)"
+    with pytest.raises(calib.InputError, match="cannot be written for MATLAB"):
+        matlab_formulas(replace(SIRD, flow_rates=lambda x, u, p, out: max(u, 0)))
