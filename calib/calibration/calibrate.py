@@ -16,7 +16,7 @@ from calib.calibration.remarks import assumptions_of, warnings_of
 from calib.errors import InputError
 from calib.fitting.covariance import FIRST_GUESS
 from calib.fitting.dumps import unexplained
-from calib.fitting.formulation import make_design
+from calib.fitting.formulation import formulate
 from calib.fitting.history import Curve, History
 from calib.fitting.noise_models import NewCounts
 from calib.fitting.opening import fitted_window, totals_of
@@ -112,7 +112,7 @@ def fit(
     index = daily_index(window, action, policy)
     with one_thread():
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
-        optimum = find_optimum(make_design(window, chosen, settings, index.values), settings)
+        optimum = find_optimum(formulate(window, chosen, settings, index.values), settings)
         return _finish(series, window, settings, index, optimum)
 
 
@@ -176,7 +176,7 @@ def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]
 def _finish(
     given: Series, series: Series, settings: Settings, index: DailyIndex, optimum: Optimum
 ) -> Fit:
-    design, predictor = optimum.design, optimum.problem.predictor
+    form, predictor = optimum.form, optimum.problem.predictor
     model, days, dates = predictor.model, len(series), tuple(series.dates)
     question = question_of(optimum, settings.level)
     ranges = held_ranges(question, settings)
@@ -185,11 +185,11 @@ def _finish(
     draws = _shortened(draws)
 
     history = predictor.history(optimum.theta[None], [optimum.problem.held])
-    dumps = unexplained(design.dumps, design.totals, solve(history.plant(0, model, days)).totals)
+    dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
     path = solve(history.plant(0, model, days, dumps))
     drawn_rt = [solve(draws.plant(row, model, days)).rt for row in range(len(draws))]
     rt = band_of(path.rt, drawn_rt, settings.level)
-    used = np.where(np.isnan(design.totals[1:]).all(axis=0), np.nan, totals_of(series))
+    used = np.where(np.isnan(form.totals[1:]).all(axis=0), np.nan, totals_of(series))
     diagnostics = _diagnose(question, intervals, total_errors(path.totals, used))
     warnings = warnings_of(given, series, settings, optimum, intervals, diagnostics)
     if failed > _MOST_FAILED_DRAWS * settings.draws:

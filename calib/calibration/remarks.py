@@ -19,7 +19,7 @@ _STRAYED_FACTOR = 4.0
 
 
 def _history_assumption(series: Series, settings: Settings, optimum: Optimum) -> str:
-    first, blocks = optimum.design.action_from, optimum.unknowns.blocks
+    first, blocks = optimum.form.action_from, optimum.unknowns.blocks
     if settings.action == "given":
         return "The action is taken as known exactly."
     if settings.action == "policy" and ACTION in blocks:
@@ -38,10 +38,10 @@ def _history_assumption(series: Series, settings: Settings, optimum: Optimum) ->
 
 
 def assumptions_of(series: Series, settings: Settings, optimum: Optimum) -> tuple[str, ...]:
-    design, model = optimum.design, optimum.problem.predictor.model
+    form, model = optimum.form, optimum.problem.predictor.model
     said = [_history_assumption(series, settings, optimum)]
     for rate in model.rates:
-        held = design.held.get(rate.name)
+        held = form.held.get(rate.name)
         if held is None or held.value == 0:
             continue
         label, (lower, upper) = f"{rate.symbol} ({rate.meaning})", held.span
@@ -88,7 +88,7 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             f"{len(series)} days show the growth rate and little else: the rates behind it, and "
             "anything after the last day, rest mostly on assumptions."
         )
-    for name, dumps in zip(COUNTS, optimum.design.dumps.T, strict=True):
+    for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=True):
         if dumps.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
             said.append(
@@ -103,7 +103,7 @@ def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
     if days is None or USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1]:
         return []
     implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
-    if optimum.design.implausible_illness is not None:
+    if optimum.form.implausible_illness is not None:
         return [
             f"{implied}, so they are not fitted and λ1 is assumed. "
             "To fit them anyway, give --range lambda1=0.0001:0.5."
@@ -132,7 +132,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
     if any(
         p.rise.min() < _BETTER_OPTIMUM
         for n, p in diagnostics.profiles.items()
-        if n not in optimum.design.held
+        if n not in optimum.form.held
     ):
         said.append(
             "A profile passed a better fit than the estimate: the misfit has several minima."
@@ -182,7 +182,7 @@ def warnings_of(
     open_ended = [
         f"{rates[name].symbol} is {estimate.status}. {estimate.note}"
         for name, estimate in intervals.parameters.items()
-        if estimate.open_ends and name not in optimum.design.held
+        if estimate.open_ends and name not in optimum.form.held
     ]
     return (
         *_fit_warnings(settings, optimum, diagnostics),

@@ -33,9 +33,7 @@ class DailyNoise:
 
 
 def daily_noise(problem: Problem, theta: Floats, totals: Floats) -> DailyNoise:
-    predictor = problem.predictor
-    moved = predictor.run(theta, problem.held).moved[1:]
-    expected = predictor.population * moved @ predictor.model.counting
+    expected = problem.predictor.run(theta, problem.held).new[1:]
     new = np.diff(totals, axis=0)
     is_clear = (expected > _CLEAR_COUNT) & (new > 0)
     expected = np.where(is_clear, expected, np.inf)

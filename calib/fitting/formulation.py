@@ -7,16 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Floats
 from calib.errors import InputError
 from calib.fitting.active_cases import NO_LEVELS, reported_levels
+from calib.fitting.crude import crude_rates
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.opening import USUAL_ILLNESS_DAYS, Opening, days_active, opening_state, totals_of
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
-from calib.fitting.starts import crude_rates
-from calib.fitting.unknowns import ACTION, Block, Unknowns
+from calib.fitting.starts import early_transmission
+from calib.fitting.unknowns import ACTION, Block, Unknowns, spaced
 from calib.models.model import INFECTED, LAMBDA1, Model, Rate
 from calib.series.series import COUNTS, Series
 
@@ -26,8 +27,6 @@ _RATE_STAGE = 14
 _GROWTH_DRIFT = 0.01
 _TRANSMISSION_DRIFT = 0.2
 _RATE_DRIFT = 0.3
-# Long series get longer stages, since the cost grows faster than the number of unknowns.
-_MOST_STAGES = 64
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
@@ -49,7 +48,7 @@ class Held:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Formulation:
     """`totals` are without the `dumps`; `action_from` is u's first free day.
 
     `implausible_illness` is the days of illness implied by recoveries that were set aside.
@@ -59,7 +58,6 @@ class Design:
     held: dict[str, Held]
     totals: Floats
     dumps: Floats
-    crude: dict[str, Floats]
     action_from: int | None
     implausible_illness: float | None
 
@@ -82,11 +80,6 @@ def _action_reach(release: float) -> float:
     Part of it holds people against their release, and part moves them in time.
     """
     return (release + 0.3) / 2
-
-
-def _knots(first: int, days: int, spacing: int) -> Ints:
-    stages = min(round((days - 1 - first) / spacing), _MOST_STAGES)
-    return np.unique(np.linspace(first, days - 1, max(stages, 0) + 1).round().astype(np.int64))
 
 
 def _hold(rate: Rate, settings: Settings, spans: Spans, has_action: bool) -> Held | None:
@@ -151,9 +144,9 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans) -> B
     knots, drift = np.zeros(1, np.int64), 0.0
     if settings.rates == "staged" and events >= _FEWEST_EVENTS_TO_STAGE and days > 2 * WEEK:
         if is_removal:
-            knots, drift = _knots(0, days, _RATE_STAGE), _RATE_DRIFT
+            knots, drift = spaced(0, days - 1, _RATE_STAGE), _RATE_DRIFT
         elif carries_history:
-            knots, drift = _knots(0, days, _HISTORY_STAGE), _TRANSMISSION_DRIFT
+            knots, drift = spaced(0, days - 1, _HISTORY_STAGE), _TRANSMISSION_DRIFT
     column = len(model.compartments) + model.rates.index(rate)
     limits = settings.ranges.get(rate.name, rate.limits)
     return Block(rate.name, column, limits, knots, drift)
@@ -171,7 +164,7 @@ def _implausible_illness(series: Series, settings: Settings) -> float | None:
     return days if too_short or too_long else None
 
 
-def make_design(series: Series, model: Model, settings: Settings, index: Floats) -> Design:
+def formulate(series: Series, model: Model, settings: Settings, index: Floats) -> Formulation:
     """`index` is the daily given action or policy index, and zero where there is neither."""
     assert series.population is not None
     totals, days = totals_of(series), len(series)
@@ -202,9 +195,9 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
     column = len(model.compartments) + len(model.rates)
     if action_from is not None:
         release = sum(values[rate.name] for rate in model.rates if rate.needs_action)
-        knots = _knots(action_from, days, _HISTORY_STAGE)
+        knots = spaced(action_from, days - 1, _HISTORY_STAGE)
         # A larger α needs less action for the same change in growth.
-        alpha = values.get("alpha", np.clip(np.max(crude["alpha"][:28]), 0.15, 0.6))
+        alpha = values.get("alpha", np.clip(early_transmission(crude), 0.15, 0.6))
         drift = _GROWTH_DRIFT * _action_reach(release) / alpha
         in_force = (np.arange(days) >= action_from).astype(float)
         # The action may jump at a dated measure. Without one it sets off from zero.
@@ -223,4 +216,4 @@ def make_design(series: Series, model: Model, settings: Settings, index: Floats)
     is_tied = recovery_drifts and not on_totals and (model.action_for is not None or not has_action)
     levels = reported_levels(kept, spans) if is_tied else NO_LEVELS
     predictor = Predictor(model, series.population, opening, spans, levels, unknowns, action)
-    return Design(predictor, held, kept, dumps, crude, action_from, implausible)
+    return Formulation(predictor, held, kept, dumps, action_from, implausible)

@@ -8,25 +8,29 @@ import numpy as np
 from calib.arrays import Floats
 from calib.errors import ComputationError
 from calib.fitting.covariance import FIRST_GUESS, weights_for
-from calib.fitting.formulation import Design
+from calib.fitting.formulation import Formulation
 from calib.fitting.lmfit_solver import minimise
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
 from calib.fitting.problem import Problem
 from calib.fitting.settings import Settings
+from calib.fitting.shooting import LOOSE, TIGHT, Shooting
 from calib.fitting.solver import Solution, refit
-from calib.fitting.starts import crude_rates, starting_points
+from calib.fitting.starts import starting_points
 from calib.fitting.unknowns import ACTION, Unknowns
 from calib.fitting.variances import Variances, estimate_variances
 
+_STARTS = 3
 _NOISE_ROUNDS = 4
 _NOISE_SETTLED = 0.2
+# lmfit's steps are straight, so over more days than this they only crawl along the valley.
+_LONGEST_FROM_AFAR = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     """`noise` is None for a fit on running totals. `starts` has the misfit from each start."""
 
-    design: Design
+    form: Formulation
     problem: Problem
     solution: Solution
     noise: Noise | None
@@ -60,20 +64,27 @@ class Optimum:
         return replace(self, problem=problem, solution=self._solved[key], _solved={})
 
     def _problem_at(self, held: Mapping[str, float]) -> Problem:
-        values = {**self.problem.held, **held}
+        values = self.problem.predictor.completed({**self.problem.held, **held})
         drift = dict(self.problem.drift)
-        drift[ACTION] = drift.get(ACTION, 1.0) * self.design.action_scale(values)
+        drift[ACTION] = drift.get(ACTION, 1.0) * self.form.action_scale(values)
         return replace(self.problem, held=values, drift=drift)
+
+
+def _rough(problem: Problem, count: int, tolerance: float) -> list[Solution]:
+    """Lifted solutions for log counts, from the first `count` starts that the data suggest."""
+    predictor = problem.predictor
+    crude = predictor.crude(problem.held)
+    rough = Shooting.of(replace(problem, observation=LogCounts(predictor.spans)), LOOSE)
+    return [
+        rough.refit(rough.lift(start, crude.infected), tolerance)
+        for start in starting_points(predictor, crude, problem.held)[:count]
+    ]
 
 
 def _solve_afresh(problem: Problem) -> Solution:
     """From the data, not from another optimum: its action would not suit other held rates."""
-    predictor = problem.predictor
-    crude = crude_rates(predictor.spans, predictor.opening, predictor.population, problem.held)
-    rough = replace(problem, observation=LogCounts(predictor.spans))
-    start = starting_points(predictor, crude, problem.held)[0]
-    theta = refit(rough, start, predictor.unknowns, tolerance=20.0).theta
-    return refit(problem, theta, predictor.unknowns, tolerance=0.2)
+    (rough,), shooting = _rough(problem, 1, tolerance=20.0), Shooting.of(problem)
+    return shooting.dropped(shooting.refit(rough.theta, tolerance=0.2))
 
 
 def _best(solutions: list[Solution]) -> Solution:
@@ -86,15 +97,16 @@ def _best(solutions: list[Solution]) -> Solution:
 
 
 def _fit_new_counts(
-    problem: Problem, theta: Floats, totals: Floats, smoothing: float
+    problem: Problem, lifted: Floats, totals: Floats, smoothing: float
 ) -> tuple[Problem, Floats, Noise]:
-    """The problem under its final weights, a warm start made without them, and the noise."""
-    spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
+    """The problem under its final weights, a start for lmfit, and the noise."""
+    spans = problem.predictor.spans
     variances, weights = Variances(FIRST_GUESS, {}), FIRST_GUESS
     problem = replace(problem, observation=NewCounts(spans, weights))
-    theta = warm = refit(problem, theta, unknowns, tolerance=0.5).theta
+    own = Shooting.of(problem).own
+    lifted = warm = Shooting.of(problem).refit(lifted, tolerance=0.5).theta
     for rounds_left in reversed(range(_NOISE_ROUNDS)):
-        variances = estimate_variances(problem, theta, totals, weights, variances)
+        variances = estimate_variances(problem, lifted[own], totals, weights, variances)
         before, weights = weights, weights_for(variances.noise)
         change = weights.variance(spans, spans.counts) / before.variance(spans, spans.counts)
         drift = {name: value / smoothing for name, value in variances.drift.items()}
@@ -105,8 +117,14 @@ def _fit_new_counts(
         )
         if max(changes) < _NOISE_SETTLED or rounds_left == 0:
             break
-        theta = refit(problem, theta, unknowns, tolerance=0.1).theta
-    return problem, warm, variances.noise
+        lifted = Shooting.of(problem).refit(lifted, tolerance=0.1).theta
+    is_long = problem.predictor.days > _LONGEST_FROM_AFAR
+    return problem, _refined(problem, lifted) if is_long else warm[own], variances.noise
+
+
+def _refined(problem: Problem, lifted: Floats) -> Floats:
+    shooting = Shooting.of(problem, TIGHT)
+    return shooting.refit(lifted, tolerance=1e-3, most_steps=200).theta[shooting.own]
 
 
 def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tuple[Problem, Floats]:
@@ -120,26 +138,21 @@ def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tupl
     return problem, theta
 
 
-def find_optimum(design: Design, settings: Settings) -> Optimum:
-    predictor, held = design.predictor, design.held_values
-    unknowns = predictor.unknowns
+def find_optimum(form: Formulation, settings: Settings) -> Optimum:
+    predictor, unknowns = form.predictor, form.predictor.unknowns
     drift = dict.fromkeys(unknowns.blocks, 1 / settings.smoothing)
+    held = predictor.completed(form.held_values)
     problem = Problem(predictor, LogCounts(predictor.spans), held, drift)
-    rough = [
-        refit(problem, start, unknowns, tolerance=1.0)
-        for start in starting_points(predictor, design.crude, held)
-    ]
-    noise = None
+    rough = _rough(problem, _STARTS, tolerance=1.0)
+    lifted, noise = _best(rough).theta, None
     if settings.fit_on == "totals":
-        problem, theta = _fit_running_totals(problem, _best(rough).theta, design.totals)
+        theta = _refined(problem, lifted)
+        problem, theta = _fit_running_totals(problem, theta, form.totals)
     else:
-        problem, theta, noise = _fit_new_counts(
-            problem, _best(rough).theta, design.totals, settings.smoothing
-        )
+        problem, theta, noise = _fit_new_counts(problem, lifted, form.totals, settings.smoothing)
     solution = minimise(problem, theta, unknowns)
     if not solution.converged:
-        # lmfit's steps are straight, and crawl along a curved valley that the fast solver follows.
-        theta = refit(problem, solution.theta, unknowns, tolerance=1e-3, most_steps=200).theta
+        theta = _refined(problem, Shooting.of(problem).lift(solution.theta))
         solution = minimise(problem, theta, unknowns)
     misfits = tuple(start.misfit for start in rough if np.isfinite(start.misfit))
-    return Optimum(design, problem, solution, noise, misfits)
+    return Optimum(form, problem, solution, noise, misfits)

@@ -8,11 +8,12 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.active_cases import Levels
+from calib.fitting.crude import Crude, crude_rates
 from calib.fitting.history import Curve, History
 from calib.fitting.opening import Opening
 from calib.fitting.sensitivity import chance_covariance, span_jacobian
 from calib.fitting.spans import Spans
-from calib.fitting.unknowns import ACTION, Block, Unknowns
+from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
 from calib.models.integrator import differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals
@@ -22,14 +23,27 @@ INITIAL_INFECTED = "initial_infected"
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One integration. `daily` holds each day's rates and then its action."""
+    """One integration. `daily` holds each day's rates and then its action.
 
+    `factors` are those of the restarts, and 0 on other days. `new` has a row a day of the expected
+    counts, and `expected` their sums over the spans.
+    """
+
+    theta: Floats
+    held: Mapping[str, float]
     daily: Floats
     rates: Floats
     action: Floats
     states: Floats
     moved: Floats
+    factors: Floats
+    new: Floats
     expected: Floats
+
+    def infected(self, days: Ints) -> Floats:
+        """The share in I at the end of these days, before any restart."""
+        factors = self.factors[days]
+        return self.states[days, INFECTED] / np.where(factors > 0, factors, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +54,15 @@ class _Wiring:
     weight: Floats
     live: Ints
     wanted: Ints
+    restart: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """A model wired to a series. `held` arguments give each quantity that is not in θ.
 
-    `action` is the known daily action, used where the action is not among the unknowns.
+    `action` is the known daily action, used where the action is not among the unknowns. Here
+    the counts are the model's own flows. Other readings override how they arise.
     """
 
     model: Model
@@ -64,11 +80,15 @@ class Predictor:
     @cached_property
     def seeds(self) -> list[Block]:
         size = len(self.model.compartments)
-        return [block for block in self.unknowns.blocks.values() if block.column < size]
+        return [block for block in self.unknowns.blocks.values() if 0 <= block.column < size]
 
     @cached_property
     def _wiring(self) -> _Wiring:
-        blocks = [block for block in self.unknowns.blocks.values() if block not in self.seeds]
+        size = len(self.model.compartments)
+        blocks = [block for block in self.unknowns.blocks.values() if block.column >= size]
+        restart = np.full(self.days, -1, np.int64)
+        if RESTARTS in self.unknowns.blocks:
+            restart[self.restart_days] = self.unknowns.blocks[RESTARTS].index
         unknown = np.zeros((self.days, len(blocks), 2), np.int64)
         weight = np.zeros((self.days, len(blocks), 2))
         for c, block in enumerate(blocks):
@@ -82,7 +102,24 @@ class Predictor:
             weight=weight,
             live=np.searchsorted(self.unknowns.first_day, np.arange(self.days), side="right"),
             wanted=np.r_[np.unique(self.model.routes[:, 0]), columns],
+            restart=restart,
         )
+
+    @cached_property
+    def restart_days(self) -> Ints:
+        restarts = self.unknowns.blocks.get(RESTARTS)
+        return np.empty(0, np.int64) if restarts is None else restarts.knots
+
+    def completed(self, held: Mapping[str, float]) -> dict[str, float]:
+        """The held values, with those that follow from them."""
+        return dict(held)
+
+    def priors(self, held: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+        """The blocks' priors by name, at these held values."""
+        return {n: b.prior for n, b in self.unknowns.blocks.items() if b.prior is not None}
+
+    def crude(self, held: Mapping[str, float]) -> Crude:
+        return crude_rates(self.spans, self.opening, self.population, held)
 
     def initial_people(self, theta: Floats, held: Mapping[str, float]) -> Floats:
         people = np.zeros(len(self.model.compartments))
@@ -105,9 +142,20 @@ class Predictor:
         daily[:, wiring.columns - size] = np.exp(free, out=free, where=wiring.is_log)
         rates, action = daily[:, :-1].copy(), daily[:, -1].copy()
         initial = self.initial_people(theta, held) / self.population
-        states, moved = integrate(self.model, initial, action, rates)
-        expected = self.population * self.spans.sum(moved @ self.model.counting)
-        return Path(daily, rates, action, states, moved, expected)
+        factors = np.zeros(self.days)
+        factors[self.restart_days] = (
+            np.exp(theta[wiring.restart[self.restart_days]]) / self.population
+        )
+        states, moved = integrate(self.model, initial, action, rates, restarts=factors)
+        new = self._counts(theta, held, states, moved)
+        return Path(
+            theta, held, daily, rates, action, states, moved, factors, new, self.spans.sum(new)
+        )
+
+    def _counts(
+        self, theta: Floats, held: Mapping[str, float], states: Floats, moved: Floats
+    ) -> Floats:
+        return self.population * moved @ self.model.counting
 
     def _slopes(self, path: Path) -> Floats:
         return differentiate(self.model, path.states, path.action, path.rates, self._wiring.wanted)
@@ -128,24 +176,37 @@ class Predictor:
             self.population * initial_totals(self._initial_slopes(path)),
         )
 
-    def jacobian(self, path: Path) -> Floats:
-        """The derivative by θ of `path.expected`, then of the infected on the levels' days."""
+    def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
+        """The derivative by θ of `path.expected`, and of the people in I on these rising days."""
+        return self._sensitivities(path, self.model.counting, self.spans.index, days)
+
+    def _sensitivities(
+        self, path: Path, counting: Floats, index: Ints, days: Ints
+    ) -> tuple[Floats, Floats]:
+        """The same for any sums: `counting` picks the flows, and `index` the sum for each day."""
+        count = int(index.max()) + 1
         wiring, model = self._wiring, self.model
         values = path.daily[:, wiring.columns - len(model.compartments)]
         weight = wiring.weight * np.where(wiring.is_log, values, 1.0)[:, :, None]
-        return self.population * span_jacobian(
+        both = span_jacobian(
             self._slopes(path),
             model.routes,
-            model.counting,
-            self.spans.index,
-            len(self.spans),
+            counting,
+            index,
+            count,
             self._initial_slopes(path),
             wiring.columns,
             wiring.unknown,
             np.ascontiguousarray(weight),
             wiring.live,
-            self.levels.days,
+            days,
+            wiring.restart,
+            path.states,
+            path.factors,
+            model.carriers,
         )
+        both *= self.population
+        return both[:count], both[count:]
 
     def chance(self, path: Path) -> Floats:
         """The covariance of the spans from chance events alone."""

@@ -9,13 +9,12 @@ import numpy as np
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.noise_models import Observation
 from calib.fitting.predictor import Predictor
-from calib.fitting.spans import WEEK
-from calib.fitting.unknowns import Block
-from calib.models.model import INFECTED
+from calib.fitting.unknowns import RESTARTS, Block
 
 # Beyond this many typical steps a change costs in proportion, not by its square: stages stay
 # smooth through noise and can still jump at a lockdown.
 _JUMP = 1.5
+_NOBODY = 1e-100
 
 Evaluation = tuple[Floats, Callable[[], Floats]]
 """The residuals at θ, and a function that gives their Jacobian if it turns out to be needed."""
@@ -33,26 +32,36 @@ class _Ties:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`held` gives the quantities that are not searched. `drift` scales each block's own."""
+    """`held` gives the quantities that are not searched. `drift` scales each block's own.
+
+    `slack` is the relative jump in I that costs as much as one deviation, at each restart.
+    """
 
     predictor: Predictor
     observation: Observation
     held: Mapping[str, float]
     drift: Mapping[str, float] = field(default_factory=dict)
+    slack: float = 1.0
 
     @cached_property
     def _ties(self) -> _Ties:
         rows: list[tuple[int, int, float, float]] = []
-        for block in self.predictor.unknowns.blocks.values():
-            if block.prior is not None:
-                rows.append(
-                    (block.index[0], -1, float(block.encode(block.prior[0])), block.prior[1])
-                )
-            drift = block.drift * self.drift.get(block.name, 1.0)
-            steps = drift * np.sqrt(np.diff(block.knots) / WEEK)
-            rows += zip(block.index[1:], block.index, np.zeros(len(steps)), steps, strict=False)
-        this, previous, centre, deviation = np.reshape(rows, (-1, 4)).T
-        return _Ties(this.astype(np.int64), previous.astype(np.int64), centre, deviation)
+        priors = self.predictor.priors(self.held)
+        for name, block in self.predictor.unknowns.blocks.items():
+            if name in priors:
+                centre, deviation = priors[name]
+                rows.append((block.index[0], -1, float(block.encode(centre)), deviation))
+            if block.drift:
+                steps = block.steps * self.drift.get(name, 1.0)
+                rows += zip(block.index[1:], block.index, 0 * steps, steps, strict=False)
+        this, previous, centres, deviations = np.reshape(rows, (-1, 4)).T
+        return _Ties(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
+
+    @cached_property
+    def _watched(self) -> tuple[Ints, Ints]:
+        """The distinct days of the levels and restarts, and where each of those is among them."""
+        days = np.concatenate([self.predictor.levels.days, self.predictor.restart_days])
+        return np.unique(days, return_inverse=True)
 
     @property
     def tie_count(self) -> int:
@@ -69,21 +78,27 @@ class Problem:
         is_step = ties.previous >= 0
         steps = (theta[ties.this] - is_step * theta[ties.previous] - ties.centre) / ties.deviation
         steps, step_slope = _softened(steps, is_step)
-        infected = np.maximum(predictor.population * path.states[levels.days, INFECTED], 1e-9)
-        gaps, gap_slope = _softened(np.log(infected / levels.active) / levels.deviation, True)
+        days, places = self._watched
+        infected = np.maximum(predictor.population * path.infected(days)[places], _NOBODY)
+        gaps = np.log(infected[: len(levels.days)] / levels.active) / levels.deviation
+        gaps, gap_slope = _softened(gaps, True)
+        jumps = -np.log(path.factors[predictor.restart_days]) / self.slack
 
         def jacobian() -> Floats:
-            counts, on_levels = np.split(predictor.jacobian(path), [len(predictor.spans)])
-            rows, slope = np.arange(len(steps)), step_slope / ties.deviation
-            tied = np.zeros((len(steps), len(theta)))
-            tied[rows, ties.this] = slope
-            tied[rows[is_step], ties.previous[is_step]] = -slope[is_step]
-            on_levels *= (gap_slope / (infected * levels.deviation))[:, None]
-            return np.vstack(
-                [self.observation.jacobian(predictor, path, data, counts), tied, on_levels]
-            )
+            counts, on_days = predictor.jacobian(path, days)
+            matrix = np.zeros((len(data) + len(steps) + len(places), len(theta)))
+            matrix[: len(data)] = self.observation.jacobian(predictor, path, data, counts)
+            rows, slope = len(data) + np.arange(len(steps)), step_slope / ties.deviation
+            matrix[rows, ties.this] = slope
+            matrix[rows[is_step], ties.previous[is_step]] = -slope[is_step]
+            slope = np.append(gap_slope / levels.deviation, np.full(len(jumps), 1 / self.slack))
+            matrix[len(data) + len(steps) :] = on_days[places] * (slope / infected)[:, None]
+            if len(jumps):
+                own = predictor.unknowns.blocks[RESTARTS].index
+                matrix[np.arange(-len(jumps), 0), own] -= 1 / self.slack
+            return matrix
 
-        return np.concatenate([data, steps, gaps]), jacobian
+        return np.concatenate([data, steps, gaps, jumps]), jacobian
 
 
 def _softened(size: Floats, where: Bools | bool) -> tuple[Floats, Floats]:

@@ -47,6 +47,18 @@ def _carry(
                     sums[span, j] += flows[k, j]
 
 
+@hot_helper
+def _restart(
+    state: Floats, after: Floats, factor: float, carriers: Ints, unknown: int, live: int
+) -> None:
+    # I is the first carrier, and goes last because the others read its sensitivity.
+    for c in range(len(carriers) - 1, -1, -1):
+        i = carriers[c]
+        for j in range(live):
+            state[i, j] = factor * (state[i, j] - after[i] / after[INFECTED] * state[INFECTED, j])
+        state[i, unknown] += after[i]
+
+
 @kernel
 def span_jacobian(
     slopes: Floats,
@@ -60,12 +72,17 @@ def span_jacobian(
     weight: Floats,
     live: Ints,
     level_days: Ints,
+    restart: Ints,
+    states: Floats,
+    factors: Floats,
+    carriers: Ints,
 ) -> Floats:
     """Forward sensitivities of each span's sum, then of the infected on `level_days`, to θ.
 
     `state` starts as the first state's sensitivity and is overwritten. On each day, input
     `columns[c]` changes by `weight[day, c]` for each unit of θ[`unknown[day, c]`]. Only the first
-    `live[day]` unknowns have begun to act.
+    `live[day]` unknowns have begun to act. Where `restart[day]` is not negative, the `carriers`
+    were then scaled by `factors[day]`, to make I the exponential of that unknown.
     """
     jacobian = np.zeros((count + len(level_days), state.shape[1]))
     level = 0
@@ -82,6 +99,8 @@ def span_jacobian(
             for j in range(live[day]):
                 jacobian[count + level, j] = state[INFECTED, j]
             level += 1
+        if restart[day] >= 0:
+            _restart(state, states[day], factors[day], carriers, restart[day], live[day])
     return jacobian
 
 

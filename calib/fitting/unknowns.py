@@ -7,13 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
+from calib.fitting.spans import WEEK
 
 ACTION = "action"
+RESTARTS = "restarts"
+# The column of a quantity that is no input of the model.
+OUTSIDE = -1
 
 
 def stage_names(name: str, knots: Ints) -> list[str]:
     """What lmfit calls a quantity's values: `alpha`, or `lambda1_0`, `lambda1_1`, ... by stage."""
     return [name] if len(knots) == 1 else [f"{name}_{stage}" for stage in range(len(knots))]
+
+
+def spaced(first: int, last: int, spacing: int) -> Ints:
+    """Knots from one day to another, about `spacing` days apart."""
+    stages = max(round((last - first) / spacing), 0)
+    return np.unique(np.linspace(first, last, stages + 1).round().astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,8 @@ class Block:
     column : its place among a day's inputs: the state, then the rates, then the action.
     limits : in natural units. The unknowns are logarithms unless the lower limit is 0.
     drift : how far an unknown typically moves in a week.
+    looseness : multiplies the drift of each step between knots.
+    learns_drift : whether the data may scale the drift. They always may for logarithms.
     shape : a daily profile that the quantity multiplies.
     prior : the expected value in natural units, and the standard deviation of the unknown.
     index : where its unknowns sit in θ.
@@ -37,6 +49,8 @@ class Block:
     drift: float = 0.0
     shape: Floats | None = None
     prior: tuple[float, float] | None = None
+    looseness: Floats | float = 1.0
+    learns_drift: bool = False
     index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
@@ -46,6 +60,15 @@ class Block:
     @property
     def is_staged(self) -> bool:
         return len(self.knots) > 1
+
+    @property
+    def steps(self) -> Floats:
+        """The typical change in the unknown from each knot to the next."""
+        return self.drift * self.looseness * np.sqrt(np.diff(self.knots) / WEEK)
+
+    def daily(self, theta: Floats, days: int) -> Floats:
+        between = np.interp(np.arange(days), self.knots, theta[self.index])
+        return np.exp(between) if self.is_log else between
 
     def encode(self, values: Floats | float) -> Floats:
         inside = np.clip(values, *self.limits)

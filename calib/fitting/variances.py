@@ -50,7 +50,7 @@ def _absorbed(problem: Problem, theta: Floats) -> tuple[Floats, Floats, dict[str
     response, covariance, drifting = residuals[:count].copy(), np.zeros((count, count)), {}
     for name, block in unknowns.blocks.items():
         at = block.index
-        is_rate = block.is_staged and block.is_log
+        is_rate = block.is_staged and (block.is_log or block.learns_drift)
         if not is_rate:
             at = at[(theta[at] > unknowns.lower[at]) & (theta[at] < unknowns.upper[at])]
         own = count + problem.tie_rows(block)

@@ -15,10 +15,12 @@ from numba import types
 
 from calib.arrays import Floats, Ints
 from calib.models.compiling import callback, helper, hot_helper, kernel
-from calib.models.model import Model
+from calib.models.model import INFECTED, Model
 
 STEPS_PER_DAY = 2
 _IMAGINARY_STEP = 1e-30
+_NOBODY = 1e-200
+_NO_RESTARTS = np.empty(0)
 
 
 def _flow_signature(number: Any) -> Any:
@@ -68,7 +70,14 @@ def advance(
 
 @kernel
 def _integrate(
-    flows: Any, routes: Ints, initial: Floats, action: Floats, rates: Floats, steps: int
+    flows: Any,
+    routes: Ints,
+    initial: Floats,
+    action: Floats,
+    rates: Floats,
+    steps: int,
+    restarts: Floats,
+    carriers: Ints,
 ) -> tuple[Floats, Floats]:
     states = np.empty((len(action), len(initial)))
     moved = np.zeros((len(action), len(routes)))
@@ -77,16 +86,30 @@ def _integrate(
     for day in range(len(action)):
         for _ in range(steps if day else 0):
             advance(flows, routes, x, action[day], rates[day], 1 / steps, moved[day], work)
+        if day < len(restarts) and restarts[day] > 0:
+            restarts[day] /= max(x[INFECTED], _NOBODY)
+            for i in carriers:
+                x[i] *= restarts[day]
         for i in range(len(x)):
             states[day, i] = x[i]
     return states, moved
 
 
 def integrate(
-    model: Model, initial: Floats, action: Floats, rates: Floats, steps: int = STEPS_PER_DAY
+    model: Model,
+    initial: Floats,
+    action: Floats,
+    rates: Floats,
+    steps: int = STEPS_PER_DAY,
+    restarts: Floats = _NO_RESTARTS,
 ) -> tuple[Floats, Floats]:
-    """Each day's final state, and the share that each flow carried during it."""
-    return _integrate(compiled_flows(model), model.routes, initial, action, rates, steps)
+    """Each day's final state, and the share that each flow carried during it.
+
+    Where `restarts` is above 0, the model's carriers are scaled at that day's end so that I takes
+    this value, and the entry is overwritten with the factor.
+    """
+    flows, carriers = compiled_flows(model), model.carriers
+    return _integrate(flows, model.routes, initial, action, rates, steps, restarts, carriers)
 
 
 @kernel

@@ -101,6 +101,11 @@ class Model:
         return np.array([[f.counted_as == name for name in counts] for f in self.flows], float)
 
     @cached_property
+    def carriers(self) -> Ints:
+        """The compartments that grow and shrink with the outbreak: I, and the hidden ones."""
+        return np.array([INFECTED, *map(self.compartments.index, self.hidden_seeds)], np.int64)
+
+    @cached_property
     def infecting(self) -> Floats:
         """1 for each flow that infects: it leaves S with no action, and stops if all are in S."""
         everywhere, untouched = np.ones(len(self.compartments)), np.eye(len(self.compartments))[0]

@@ -53,7 +53,7 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
     dispersion = max(optimum.data_misfit / spare, 1.0)
     grids, profiles = {}, {}
-    for name, held in optimum.design.held.items():
+    for name, held in optimum.form.held.items():
         if held.reason == "confounded":
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
@@ -61,7 +61,7 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
         elif held.span[0] < held.span[1]:
             grids[name] = np.geomspace(*held.span, _ANCHORS)
     acting = {
-        n: s[[0, -1]].tolist() for n, s in grids.items() if optimum.design.held[n].reason != "idle"
+        n: s[[0, -1]].tolist() for n, s in grids.items() if optimum.form.held[n].reason != "idle"
     }
     corners = [
         optimum.solve_at(dict(zip(acting, ends, strict=True)))

@@ -68,7 +68,7 @@ def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
 def findings_of(
     question: Question, parameters: dict[str, Estimate], correlations: Correlations
 ) -> tuple[str, ...]:
-    held = question.optimum.design.held
+    held = question.optimum.form.held
     rates = [r for r in question.optimum.problem.predictor.model.rates if r.name in parameters]
     verdicts = {
         rate: _verdict(

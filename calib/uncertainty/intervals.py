@@ -112,7 +112,7 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
             quantity.at(optimum.theta)[0], reaches[name], quantity.limits
         )
         bounds[name] = _inside(reaches[name].joint, quantity.limits)
-    for name, held in optimum.design.held.items():
+    for name, held in optimum.form.held.items():
         if held.value > 0:
             estimates[name], bounds[name] = _held_estimate(held), held.span
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]

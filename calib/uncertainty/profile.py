@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Floats
-from calib.fitting.problem import Evaluation
 from calib.fitting.settings import Settings
-from calib.fitting.solver import refit
+from calib.fitting.shooting import Shooting
 from calib.uncertainty.estimates import Profile
 from calib.uncertainty.quantities import Quantity, Reach
 from calib.uncertainty.question import Question
@@ -24,7 +23,7 @@ _STIFFNESS = 30.0
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A refit whose quantity lies `distance` from the estimate, in logarithms."""
+    """A refit whose quantity lies `distance` from the estimate, in logarithms. θ is lifted."""
 
     distance: float
     rise: float
@@ -44,38 +43,32 @@ class _Walk:
         self.inflation = question.spread.inflation(gradient)
         self.deviation = question.spread.deviation(gradient)
         along = question.spread.naive @ gradient
-        self.direction = sign * along / (gradient @ along)
         self.stiffness = _STIFFNESS / min(float(np.sqrt(gradient @ along)), 0.1)
         self.room = abs(quantity.limits[sign > 0] - self.centre)
-        self.points = [_Point(0.0, 0.0, self.optimum.theta)]
+        self.shooting = Shooting.of(self.optimum.problem)
+        self.points = [_Point(0.0, 0.0, self.shooting.lift(self.optimum.theta))]
 
     def _start(self, distance: float) -> Floats:
         near = sorted(self.points, key=lambda point: abs(point.distance - distance))
-        direction = self.direction
-        if len(near) > 1 and abs(apart := near[0].distance - near[1].distance) > 1e-9:
-            direction = (near[0].theta - near[1].theta) / apart
-        unknowns = self.optimum.unknowns
+        if len(near) == 1 or abs(apart := near[0].distance - near[1].distance) < 1e-9:
+            return near[0].theta
+        direction, unknowns = (near[0].theta - near[1].theta) / apart, self.shooting.unknowns
         ahead = near[0].theta + direction * (distance - near[0].distance)
         ahead = np.clip(ahead, unknowns.lower, unknowns.upper)
         # A straight line can leave a curved valley altogether.
-        misfit = np.sum(self.optimum.problem(ahead)[0] ** 2)
+        misfit = np.sum(self.shooting.problem(ahead)[0] ** 2)
         return ahead if misfit < self.optimum.solution.misfit + 1e3 else near[0].theta
 
     def visit(self, distance: float) -> _Point:
         target = self.centre + self.sign * distance
 
-        def pinned(theta: Floats) -> Evaluation:
-            residuals, jacobian = self.optimum.problem(theta)
+        def pin(theta: Floats) -> tuple[float, Floats]:
             value, gradient = self.quantity.at(theta)
-            return (
-                np.append(residuals, self.stiffness * (value - target)),
-                lambda: np.vstack([jacobian(), self.stiffness * gradient]),
-            )
+            return self.stiffness * (value - target), self.stiffness * gradient
 
-        tolerance = 0.03 * self.inflation
-        solution = refit(pinned, self._start(distance), self.optimum.unknowns, tolerance)
+        solution = self.shooting.refit(self._start(distance), 0.03 * self.inflation, pin=pin)
         rise = solution.misfit - solution.residuals[-1] ** 2 - self.optimum.solution.misfit
-        reached = self.sign * (self.quantity.at(solution.theta)[0] - self.centre)
+        reached = self.sign * (self.quantity.at(solution.theta[self.shooting.own])[0] - self.centre)
         point = _Point(reached, rise / self.inflation, solution.theta)
         self.points = sorted([*self.points, point], key=lambda point: point.distance)
         return point

@@ -15,6 +15,7 @@ from calib.fitting.noise_models import StabilisedCounts
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.problem import Evaluation
+from calib.fitting.shooting import TIGHT, Shooting
 from calib.fitting.solver import Stepper, refit
 from calib.uncertainty.spread import Spread, square_root
 
@@ -70,8 +71,11 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     for block in unknowns.blocks.values():
         if not block.is_staged and block.prior is None:
             faint[block.index] = 1 / (_FAINT_DEVIATION * unknowns.scale[block.index])
-    pulled = np.diag(faint)[faint > 0]
-    first_residuals, first_jacobian = problem(optimum.theta)
+    shooting = Shooting.of(problem, TIGHT)
+    problem, unknowns, first = shooting.problem, shooting.unknowns, shooting.lift(optimum.theta)
+    pulled, pulls = shooting.widened(np.diag(faint)[faint > 0]), shooting.widened(shocks.pulls)
+    first_residuals, first_jacobian = problem(first)
+    shifts = np.pad(shifts, [(0, 0), (0, len(first_residuals) - shifts.shape[1])])
     jacobian = np.vstack([first_jacobian(), pulled])
     curvature = jacobian.T @ jacobian + np.diag(1e-4 / unknowns.scale**2)
     stepper = Stepper(curvature, unknowns)
@@ -85,7 +89,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
             )
 
         # Most replicates settle without a new Jacobian.
-        theta = best = optimum.theta
+        theta = best = first
         residuals = np.concatenate([first_residuals + shock, pulled @ (theta - pull)])
         least, previous, hoped = residuals @ residuals, np.inf, np.inf
         for count in range(_MOST_CHORD_STEPS):
@@ -107,6 +111,6 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         solution = refit(shocked, best, unknowns, tolerance=_NEAR_ENOUGH)
         return solution.theta, solution.converged
 
-    solved = [solve(*row) for row in zip(shifts - first_residuals, shocks.pulls, strict=True)]
+    solved = [solve(*row) for row in zip(shifts - first_residuals, pulls, strict=True)]
     thetas = np.reshape([theta for theta, _ in solved], (len(solved), len(unknowns)))
-    return thetas, sum(not converged for _, converged in solved)
+    return thetas[:, shooting.own], sum(not converged for _, converged in solved)

@@ -56,6 +56,6 @@ def check_residuals(optimum: Optimum, effective_parameters: float) -> dict[str, 
             autocorrelation=float(
                 residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-9)
             ),
-            weekday_ratio=_weekday_ratio(optimum.design.totals[:, column]),
+            weekday_ratio=_weekday_ratio(optimum.form.totals[:, column]),
         )
     return checks

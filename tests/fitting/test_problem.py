@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from benchmarks import outbreaks
-from calib.fitting.formulation import make_design
+from calib.fitting.formulation import formulate
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
 from calib.fitting.optimum import find_optimum
 from calib.fitting.settings import Settings
@@ -24,8 +24,8 @@ NOISE = Noise(np.array([0.1, 0.2, 0.05]), np.array([1.0, 2.0, 1.0]))
 
 def optimum_of(outbreak, model="sirdq", **settings):
     chosen = Settings(**settings)
-    design = make_design(outbreak.load(), MODELS[model], chosen, outbreak.truth.action)
-    return find_optimum(design, chosen)
+    form = formulate(outbreak.load(), MODELS[model], chosen, outbreak.truth.action)
+    return find_optimum(form, chosen)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_the_jacobian_is_exact(model, action):
         NewCounts(spans, NOISE),
         LogCounts(spans),
         StabilisedCounts(spans, NOISE),
-        RunningTotals(spans, optimum.design.totals, 100.0),
+        RunningTotals(spans, optimum.form.totals, 100.0),
     ):
         problem = replace(optimum.problem, observation=observation)
         steps = 1e-6 * np.eye(len(theta))

@@ -1,0 +1,64 @@
+"""Rough daily values, read off the counts by inverting the model day by day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+
+from calib.arrays import Floats
+from calib.fitting.opening import Opening, filled
+from calib.fitting.spans import Spans
+
+_SMOOTHING_DAYS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Crude:
+    """`values` are by the name of a block. `infected` are people, and `susceptible` a share."""
+
+    values: dict[str, Floats]
+    infected: Floats
+    susceptible: Floats
+
+
+def daily_means(spans: Spans) -> Floats:
+    return np.r_[spans.counts / spans.length, np.nan][spans.index]
+
+
+def smooth_ratio(count: Floats, exposure: Floats, days: float) -> Floats:
+    """count / exposure, locally. Where little is seen it leans on the whole series."""
+    known = ~np.isnan(count)
+    count, exposure = np.where(known, count, 0), np.where(known, exposure, 0)
+    overall = (count.sum() + 0.5) / exposure.sum()
+    lean = 0.1
+    return (gaussian_filter1d(count, days) + lean) / (
+        gaussian_filter1d(exposure, days) + lean / overall
+    )
+
+
+def crude_rates(
+    spans: Spans, opening: Opening, population: float, held: Mapping[str, float]
+) -> Crude:
+    """Each day's transmission, recovery and death rate, as smoothed ratios of the counts."""
+    daily = daily_means(spans)
+    new = filled(daily[:, 0])
+    counted = {"lambda1": daily[:, 1], "lambda2": daily[:, 2]}
+    removal = sum(held.get(name, 0.0) for name in counted)
+    removed = sum(np.nan_to_num(counted[name]) for name in counted if name not in held)
+    active = still_infected(opening.active, new - removed, removal)
+    # Reported removals can stop, or overshoot; nobody is ill for under 3 days.
+    active = np.maximum(active, 3 * gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < 3 * new))
+    active = np.maximum(active, 0.5)
+    susceptible = np.maximum(1 - (opening.active + np.cumsum(new)) / population, 0.01)
+    rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, _SMOOTHING_DAYS)}
+    for name, count in counted.items():
+        if name not in held:
+            rates[name] = smooth_ratio(count, active, 2 * _SMOOTHING_DAYS)
+    return Crude(rates, active, susceptible)
+
+
+def still_infected(first: float, gained: Floats, removal: float) -> Floats:
+    """The people in I, from those on day 0 and each later day's gain."""
+    return lfilter([1], [1, -np.exp(-removal)], np.r_[first, gained[1:] * np.exp(-removal / 2)])

@@ -1,0 +1,96 @@
+"""Multiple shooting: the same problem, with I restarted from an unknown every few weeks.
+
+An error in growth compounds over a whole series, which bends the valley of good fits until no
+straight step follows it. With restarts it compounds only to the next one, and the problem is nearly
+linear. A stiff tie closes each jump, so the solution is still that of one unbroken run.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+from calib.fitting.predictor import Predictor
+from calib.fitting.problem import Evaluation, Problem
+from calib.fitting.solver import Solution, refit
+from calib.fitting.unknowns import ACTION, OUTSIDE, RESTARTS, Block, Unknowns, spaced
+
+LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
+_STRETCH_DAYS = 42
+_FEWEST_PEOPLE = 1e-30
+
+Row = Callable[[Floats], tuple[float, Floats]]
+"""One more residual, as a function of θ, with its gradient."""
+
+
+@lru_cache(maxsize=2)
+def _restarted(predictor: Predictor) -> tuple[Predictor, Ints]:
+    """The predictor with restarts, and where the unknowns that it shares sit in its θ."""
+    blocks = predictor.unknowns.blocks
+    days = spaced(0, predictor.days - 1, _STRETCH_DAYS)[1:-1]
+    # Without stages to steer by, the jumps could not be closed one at a time.
+    if len(days) and any(blocks[n].is_staged for n in (ACTION, "alpha") if n in blocks):
+        restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
+        predictor = replace(predictor, unknowns=Unknowns.of([*blocks.values(), restarts]))
+    own = np.empty(sum(len(block.index) for block in blocks.values()), np.int64)
+    for name, block in blocks.items():
+        own[block.index] = predictor.unknowns.blocks[name].index
+    return predictor, own
+
+
+@dataclass(frozen=True, eq=False)
+class Shooting:
+    """`problem` has the restarts, whose ties are its last rows. `own` picks θ from its unknowns."""
+
+    unbroken: Problem
+    problem: Problem
+    own: Ints
+
+    @classmethod
+    def of(cls, problem: Problem, slack: float = FIRM) -> "Shooting":
+        predictor, own = _restarted(problem.predictor)
+        return cls(problem, replace(problem, predictor=predictor, slack=slack), own)
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.problem.predictor.unknowns
+
+    def widened(self, values: Floats) -> Floats:
+        """Values along θ in the last axis, with zeros for the restarts."""
+        wide = np.zeros((*values.shape[:-1], len(self.unknowns)))
+        wide[..., self.own] = values
+        return wide
+
+    def lift(self, theta: Floats, infected: Floats | None = None) -> Floats:
+        """θ with its restarts: from these daily `infected`, or else from its own run."""
+        wide, predictor = self.widened(theta), self.unbroken.predictor
+        if restarts := self.unknowns.blocks.get(RESTARTS):
+            if infected is None:
+                path = predictor.run(theta, self.problem.held)
+                people = predictor.population * path.infected(restarts.knots)
+            else:
+                people = infected[restarts.knots]
+            wide[restarts.index] = restarts.encode(people)
+        return wide
+
+    def refit(
+        self, start: Floats, tolerance: float, most_steps: int = 60, pin: Row | None = None
+    ) -> Solution:
+        """Descend from a lifted start. The solution is lifted too."""
+
+        def pinned(wide: Floats) -> Evaluation:
+            assert pin is not None
+            (residuals, jacobian), (value, gradient) = self.problem(wide), pin(wide[self.own])
+            return np.append(residuals, value), lambda: np.vstack(
+                [jacobian(), self.widened(gradient)]
+            )
+
+        objective = self.problem if pin is None else pinned
+        return refit(objective, start, self.unknowns, tolerance, most_steps)
+
+    def dropped(self, solution: Solution) -> Solution:
+        """A lifted solution as one unbroken run."""
+        theta = solution.theta[self.own]
+        return Solution(theta, self.unbroken(theta)[0], solution.converged)
