@@ -1,36 +1,42 @@
 """Write fits/: each study's reference fit, and their table. Run: make fits"""
 
-from pathlib import Path
-
 import calib
+from calib.calibration.references import READINGS, reference_folder
 from calib.files import write_atomically
 from calib.models.all_models import get_model
 
-FOLDER = Path(__file__).parents[1] / "fits"
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 _DRAWS = 100
 
+
+FOLDER = reference_folder("reported")
+
 _INTRODUCTION = f"""# Reference fits
 
-The SIRDQ fit of each study, with default settings and {_DRAWS} draws, saved without the observed
-series. `calib replay fits/india.json` works with no data and no network. `make fits` writes these
-files and this page, and a real-data test fails when they go stale.
+The SIRDQ fit of each study in both readings, with default settings and {_DRAWS} draws, saved
+without the observed series. They come with calib, and a study's name stands for one:
+`calib replay india` replays infections/india.json, and `india:reported` india.json. `make fits`
+writes these files and this page, and a real-data test fails when they go stale.
 
-Rates are per day. A staged rate's estimate is its mean over the stages, and its (A2) bounds cover
-all of them. The error is the sum of abs(fitted - observed) over the sum of observed, on the running
-totals. Each file carries its own assumptions and warnings.
+Rates are per day, and delays in days. A staged rate's estimate is its mean over the stages, and its
+(A2) bounds cover all of them. The error is the sum of abs(fitted - observed) over the sum of
+observed, on the running totals. Each file carries its own assumptions and warnings. All use the
+Oxford COVID-19 Government Response Tracker (Hale et al. 2021, CC BY 4.0), whose index shapes the
+stored action, and Google LLC's COVID-19 Community Mobility Reports.
 """
 
 
-def reference_fit(study: str) -> calib.Fit:
-    return calib.fit(calib.load(study), draws=_DRAWS)
+def reference_fit(study: str, reading: str = "reported") -> calib.Fit:
+    series = calib.load(study)
+    disease = None if reading == "reported" else series.context.disease
+    return calib.fit(series, disease=disease, draws=_DRAWS)
 
 
 def _section(fit: calib.Fit) -> str:
     symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates} | {"r0": "R0"}
     errors = ", ".join(f"{name} {error:.1%}" for name, error in fit.diagnostics.errors.items())
     lines = [
-        f"## {fit.name}: {fit.title}",
+        f"## {fit.title}: {'reported' if fit.disease is None else 'infections'}",
         "",
         f"{fit.fitted.date[0]} to {fit.fitted.date[-1]}. Error: {errors}.",
         f"Data: {fit.source.credit} ({fit.source.licence}).",
@@ -40,10 +46,8 @@ def _section(fit: calib.Fit) -> str:
     ]
     for name, item in (fit.parameters | {"r0": fit.r0}).items():
         box = "{:.3g} to {:.3g}".format(*fit.bounds[name]) if name in fit.bounds else ""
-        interval = f"{item.lower:.3g} to {item.upper:.3g}"
-        lines.append(
-            f"| {symbols[name]} | {item.estimate:.3g} | {interval} | {box} | {item.status} |"
-        )
+        interval, label = f"{item.lower:.3g} to {item.upper:.3g}", symbols.get(name, name)
+        lines.append(f"| {label} | {item.estimate:.3g} | {interval} | {box} | {item.status} |")
     return "\n".join(lines) + "\n"
 
 
@@ -52,12 +56,13 @@ def page(fits: list[calib.Fit]) -> str:
 
 
 def main() -> None:
-    fits = [reference_fit(study) for study in STUDIES]
-    for fit in fits:
-        fit.save(FOLDER / f"{fit.name}.json", observed=False)
-    write_atomically(FOLDER / "README.md", page(fits))
-    india = fits[STUDIES.index("india")]
-    replay = calib.replay(india, "smc", start="2020-07-01")
+    fits = {
+        (study, reading): reference_fit(study, reading) for study in STUDIES for reading in READINGS
+    }
+    for (study, reading), fit in fits.items():
+        fit.save(reference_folder(reading) / f"{study}.json", observed=False)
+    write_atomically(FOLDER / "README.md", page(list(fits.values())))
+    replay = calib.replay(fits["india", "infections"], "smc", start="2020-07-01")
     replay.plot(FOLDER.parent / "docs" / "india.png", scale="log")
 
 

@@ -6,39 +6,24 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from calib.calibration.fit import Fit, Totals
-from calib.calibration.fit_writer import rounded
-from calib.calibration.given_indices import DailyIndex, daily_index, first_action, read_index
-from calib.calibration.remarks import assumptions_of, warnings_of
+from calib.calibration.finishing import finish
+from calib.calibration.fit import Fit
+from calib.calibration.given_indices import first_action, is_off
+from calib.calibration.outside_knowledge import drive, gather_indices, read_surveys, while_it_holds
 from calib.errors import InputError
-from calib.fitting.covariance import FIRST_GUESS
-from calib.fitting.dumps import unexplained
-from calib.fitting.formulation import formulate
-from calib.fitting.history import Curve, History
-from calib.fitting.noise_models import NewCounts
-from calib.fitting.opening import fitted_window, totals_of
-from calib.fitting.optimum import Optimum, find_optimum
+from calib.fitting.infections_reading import formulate_infections, with_lead_in
+from calib.fitting.opening import fitted_window
+from calib.fitting.optimum import find_optimum
+from calib.fitting.reported_reading import formulate_reported
 from calib.fitting.settings import Settings, check_names
 from calib.models.all_models import MAIN_MODEL, get_model
 from calib.models.model import Model
-from calib.models.plant import solve
 from calib.series.series import Series
-from calib.uncertainty.bands import band_of
-from calib.uncertainty.estimates import Band, Diagnostics
-from calib.uncertainty.held import held_ranges, joint_draws
-from calib.uncertainty.identifiability import correlations_of, findings_of
-from calib.uncertainty.intervals import Intervals, find_intervals
-from calib.uncertainty.question import Question, question_of
-from calib.uncertainty.residuals import check_residuals, total_errors
-from calib.version import __version__
+from calib.sources.diseases import DiseaseLike, read_disease
 
 log = logging.getLogger(__name__)
-
-_DRAW_DIGITS = 5
-_MOST_FAILED_DRAWS = 0.02
 
 
 @cache
@@ -67,6 +52,9 @@ def fit(
     smoothing: float = 1.0,
     reporting_share: float = 1.0,
     fit_on: str = "new",
+    disease: DiseaseLike | None = None,
+    surveys: Any = None,
+    mobility: Any = None,
 ) -> Fit:
     """Fit a model to a series, with intervals and the (A2) bounds.
 
@@ -77,6 +65,7 @@ def fit(
     rates : "staged" lets the rates drift smoothly; "constant" does not.
     action : the known action u per day: a CSV file, DataFrame or pandas Series of date and action.
     policy : a policy index whose scale to u is fitted, or "oxcgrt" for the place's stringency.
+        The default is the study's own, and "none" turns that off.
     intervals : "profile", "bootstrap", "mcmc" or "wald".
     level : the probability that an interval, and the whole box, is meant to hold.
     seed : for the draws, the bootstrap and MCMC. The estimate does not depend on it.
@@ -86,34 +75,39 @@ def fit(
     smoothing : above 1 makes the stages stiffer, and below 1 looser.
     reporting_share : the share of infections that are reported.
     fit_on : "new" counts, or running "totals" to reproduce published fits.
+    disease : "covid-19", "ebola" or a TOML file, for the infections reading. Its "fatality",
+        "case_delay" and "death_delay" then take `fix` and `ranges` too.
+    surveys : antibody surveys in place of the study's, each as (date, share, low, high).
+    mobility : observed mobility, or "google", to bound β. The default is as for `policy`.
     """
     if not isinstance(series, Series):
         raise InputError("calib.fit needs a series. Make one with calib.load(source).")
-    chosen = get_model(model)
-    settings = make_settings(
-        model,
-        action,
-        policy,
-        fix,
-        ranges,
-        rates=rates,
-        intervals=intervals,
-        level=level,
-        seed=seed,
-        draws=draws,
-        smoothing=smoothing,
-        reporting_share=reporting_share,
-        fit_on=fit_on,
-    )
+    chosen, known = get_model(model), read_disease(disease)
+    choices = {"rates": rates, "intervals": intervals, "level": level, "seed": seed, "draws": draws}
+    choices |= {"smoothing": smoothing, "reporting_share": reporting_share, "fit_on": fit_on}
+    settings = make_settings(model, action, policy, fix, ranges, known, surveys, **choices)
     if series.population is None:
         raise InputError(f"The population of {series.title} is not known. Give --population.")
-    action, policy = read_index("action", action, series), read_index("policy", policy, series)
-    window = fitted_window(series, series.population * reporting_share, first_action(action))
-    index = daily_index(window, action, policy)
+    is_flexible = (rates, fit_on) == ("staged", "new")
+    indices = gather_indices(series, chosen, is_flexible, action, policy, mobility)
+    settings = replace(settings, action=_action_mode(chosen, indices.action, indices.policy))
+    series, cautions = (series, ()) if known is None else while_it_holds(series, known)
+    population = series.population or 0
+    window = fitted_window(
+        series, population * (1 if known else reporting_share), first_action(indices.action)
+    )
     with one_thread():
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
-        optimum = find_optimum(formulate(window, chosen, settings, index.values), settings)
-        return _finish(series, window, settings, index, optimum)
+        if known is None:
+            driven = drive(window, chosen, settings, indices)
+            form = formulate_reported(window, chosen, settings, driven.drivers)
+        else:
+            window = with_lead_in(window, known)
+            driven = drive(window, chosen, settings, indices)
+            found = read_surveys(surveys, series)
+            form = formulate_infections(window, chosen, settings, driven.drivers, known, found)
+        result = finish(series, window, settings, driven, find_optimum(form, settings), known)
+    return replace(result, warnings=(*result.warnings, *cautions))
 
 
 def make_settings(
@@ -122,16 +116,22 @@ def make_settings(
     policy: Any = None,
     fix: Mapping[str, float] | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
+    disease: DiseaseLike | None = None,
+    surveys: Any = None,
+    mobility: Any = None,
     **choices: Any,
 ) -> Settings:
     """Check the arguments of `fit`, without a series."""
     settings = Settings(
-        action=_action_mode(get_model(model), action, policy),
+        action=_action_mode(get_model(model), action, None if is_off(policy) else policy),
         fix={name: float(value) for name, value in (fix or {}).items()},
         ranges={name: (float(ends[0]), float(ends[1])) for name, ends in (ranges or {}).items()},
         **choices,
     )
-    check_names(get_model(model), settings)
+    has_disease = read_disease(disease) is not None
+    check_names(get_model(model), settings, has_disease)
+    if surveys and not has_disease:
+        raise InputError("A survey counts infections, which needs a disease. Add --disease.")
     return settings
 
 
@@ -143,78 +143,3 @@ def _action_mode(model: Model, action: Any, policy: Any) -> str:
     if policy is not None:
         return "policy"
     return "none" if model.action_for is None else "staged"
-
-
-def _shortened(draws: History) -> History:
-    def short(curve: Curve) -> Curve:
-        return replace(curve, values=rounded(curve.values, _DRAW_DIGITS))
-
-    # The susceptible keep more digits, since the population is the sum of the first state.
-    rates = {name: short(curve) for name, curve in draws.rates.items()}
-    return History(np.round(draws.initial, 5), rates, short(draws.action))
-
-
-def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
-    optimum, effective = question.optimum, question.spread.effective_parameters
-    predictor = optimum.problem.predictor
-    expected = predictor.run(optimum.theta, optimum.problem.held).expected
-    correlations = correlations_of(question)
-    likelihood = NewCounts(predictor.spans, FIRST_GUESS).log_likelihood(expected)
-    return Diagnostics(
-        converged=optimum.solution.converged,
-        starts=optimum.starts,
-        errors=errors,
-        effective_parameters=effective,
-        aic=2 * effective - 2 * likelihood,
-        residuals=check_residuals(optimum, effective),
-        correlations=correlations,
-        profiles=intervals.profiles,
-        findings=findings_of(question, intervals.parameters, correlations),
-    )
-
-
-def _finish(
-    given: Series, series: Series, settings: Settings, index: DailyIndex, optimum: Optimum
-) -> Fit:
-    form, predictor = optimum.form, optimum.problem.predictor
-    model, days, dates = predictor.model, len(series), tuple(series.dates)
-    question = question_of(optimum, settings.level)
-    ranges = held_ranges(question, settings)
-    intervals = find_intervals(question, ranges, settings)
-    draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
-    draws = _shortened(draws)
-
-    history = predictor.history(optimum.theta[None], [optimum.problem.held])
-    dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
-    path = solve(history.plant(0, model, days, dumps))
-    drawn_rt = [solve(draws.plant(row, model, days)).rt for row in range(len(draws))]
-    rt = band_of(path.rt, drawn_rt, settings.level)
-    used = np.where(np.isnan(form.totals[1:]).all(axis=0), np.nan, totals_of(series))
-    diagnostics = _diagnose(question, intervals, total_errors(path.totals, used))
-    warnings = warnings_of(given, series, settings, optimum, intervals, diagnostics)
-    if failed > _MOST_FAILED_DRAWS * settings.draws:
-        warnings += (f"{failed} of {settings.draws} draws did not converge, so bands are rough.",)
-    return Fit(
-        model=model.name,
-        name=series.name,
-        title=series.title,
-        population=predictor.population,
-        parameters=intervals.parameters,
-        bounds=intervals.bounds,
-        r0=intervals.r0,
-        assumptions=assumptions_of(series, settings, optimum) + index.notes,
-        warnings=warnings,
-        version=__version__,
-        source=series.source,
-        action_source=index.source,
-        settings=settings,
-        measures=series.measures,
-        repairs=series.repairs,
-        dumps=dumps,
-        diagnostics=diagnostics,
-        observed=Totals(dates, series.confirmed, series.recovered, series.deaths),
-        fitted=Totals(dates, *np.ascontiguousarray(path.totals.T)),
-        rt=Band(*(rounded(curve, _DRAW_DIGITS) for curve in (rt.estimate, rt.lower, rt.upper))),
-        history=history,
-        draws=draws,
-    )

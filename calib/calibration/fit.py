@@ -30,15 +30,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """Running totals at the end of each date; NaN where unknown."""
+    """Running totals at the end of each date; NaN where unknown.
+
+    `ill` is the people ill on each date, where a source counts them and no cases.
+    """
 
     date: tuple[dt.date, ...]
     confirmed: Floats
     recovered: Floats
     deaths: Floats
+    ill: Floats | None = None
 
     @property
     def active(self) -> Floats:
+        if self.ill is not None:
+            return self.ill
         return np.maximum(self.confirmed - self.recovered - self.deaths, 0)
 
 

@@ -41,6 +41,9 @@ def _layout(value: Any, depth: int) -> str:
 
 def fit_text(fit: Any, observed: bool) -> str:
     content = {"format": 1 if fit.disease is None else FORMAT, **plain(fit)}
+    for totals in (content["fitted"], content["observed"] or {"ill": None}):
+        if totals["ill"] is None:
+            del totals["ill"]
     if not observed or content["observed"] is None:
         del content["observed"]
         # Residuals and the wording of repairs would give the counts away.

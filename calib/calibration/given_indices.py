@@ -1,4 +1,4 @@
-"""A given action or a policy index, laid over the days of a series."""
+"""A given action, a policy index or mobility, laid over the days of a series."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -8,21 +8,29 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.series.indices import Index, load_action, load_policy
+from calib.series.indices import Index, load_action, load_mobility, load_policy
 from calib.series.series import Series
 from calib.sources.provenance import Source
+
+OFF = "none"
+# An index under this share of its peak at the first report is not yet a measure against spread.
+_BACKGROUND_SHARE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class DailyIndex:
-    """A value for each day of the series. `notes` say what was filled in."""
+    """A value for each day of the series. `notes` say what was filled in.
+
+    `background` is the level before the measures, which the values leave out until they pass it.
+    """
 
     values: Floats
     source: Source | None = None
     notes: tuple[str, ...] = ()
+    background: float = 0.0
 
 
-def _over(index: Index, series: Series, what: str) -> DailyIndex:
+def over(index: Index, series: Series, what: str) -> DailyIndex:
     days = np.arange(len(series)) + (series.start - index.start).days
     if days[-1] < 0:
         raise InputError(
@@ -39,19 +47,27 @@ def _over(index: Index, series: Series, what: str) -> DailyIndex:
 
 
 def read_index(kind: str, given: Any, series: Series | None) -> Index | None:
-    """Read an "action" or a "policy", unless it is None or has been read already."""
+    """Read an "action", a "policy" or "mobility", unless it has been read or is turned off."""
     if given is None or isinstance(given, Index):
         return given
+    if is_off(given):
+        return None
     if kind == "action" or series is None:
         return load_action(given)
-    return load_policy(given, series=series)
+    return (load_policy if kind == "policy" else load_mobility)(given, series=series)
+
+
+def is_off(given: Any) -> bool:
+    return isinstance(given, str) and given.lower() == OFF
 
 
 def known_on(index: Index | None, date: dt.date) -> Index | None:
     """The index without its values after `date`."""
     if index is None:
         return None
-    return replace(index, values=index.values[: max((date - index.start).days + 1, 1)])
+    days = max((date - index.start).days + 1, 1)
+    is_filled = None if index.is_filled is None else index.is_filled[:days]
+    return replace(index, values=index.values[:days], is_filled=is_filled)
 
 
 def first_action(index: Index | None) -> dt.date | None:
@@ -60,8 +76,17 @@ def first_action(index: Index | None) -> dt.date | None:
     return index.start + dt.timedelta(days=int(np.flatnonzero(index.values)[0]))
 
 
-def daily_index(series: Series, action: Any, policy: Any) -> DailyIndex:
-    """Read whichever of the two is given. With neither, the index is zero."""
-    kind, given = ("action", action) if policy is None else ("policy", policy)
-    index = read_index(kind, given, series)
-    return DailyIndex(np.zeros(len(series))) if index is None else _over(index, series, kind)
+def from_first_measure(policy: DailyIndex, first_report: int, dated: int | None) -> DailyIndex:
+    """Zero until the first measure, so that the days before it can show α.
+
+    Where none is `dated`, it is when the index passes its level at the first report.
+    """
+    values = policy.values
+    low = [day for day in (first_report, 0) if values[day] < _BACKGROUND_SHARE * values.max()]
+    background = float(values[: low[0] + 1].max()) if low else 0.0
+    in_force = np.maximum.accumulate(values) > background
+    if dated is not None and dated < len(values):
+        in_force = np.arange(len(values)) >= dated
+    if not (values * in_force).any():
+        return policy
+    return replace(policy, values=values * in_force, background=background)

@@ -1,13 +1,18 @@
 """What a fit assumed, and what its reader should be warned of."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, totals_of
+from calib.fitting.fatality import Fatality
+from calib.fitting.late_counts import DELAYS, REMOVAL
+from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.settings import Settings
 from calib.fitting.unknowns import ACTION
 from calib.series.series import COUNTS, Series
+from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
 from calib.uncertainty.intervals import Intervals
 
@@ -22,57 +27,119 @@ def _history_assumption(series: Series, settings: Settings, optimum: Optimum) ->
     first, blocks = optimum.form.action_from, optimum.unknowns.blocks
     if settings.action == "given":
         return "The action is taken as known exactly."
+    if settings.action == "policy" and ACTION in blocks and blocks[ACTION].is_staged:
+        return (
+            f"The action is zero until {series.dates[first or 0]}, and then the policy index times "
+            "a scale that drifts slowly, to carry what the index misses."
+        )
     if settings.action == "policy" and ACTION in blocks:
         scale = blocks[ACTION].decode(optimum.theta)[0]
         return f"The action is taken to be the policy index times one fitted scale, {scale:.3g}."
-    if first is not None and series.measures:
+    if "alpha" in blocks and blocks["alpha"].is_staged:
+        return "History is carried by staged transmission, and a controller acts on top of it."
+    if first is not None and ACTION in blocks and series.measures:
         return f"The action is zero until {series.dates[first]}, and fitted by stage from then on."
-    if first is not None:
+    if first is not None and ACTION in blocks:
         return (
             f"With no dated measures, the action is taken as zero until {series.dates[first]} "
             "and fitted by stage from then on. If measures came earlier, α is understated."
         )
-    if "alpha" in blocks and blocks["alpha"].is_staged:
-        return "History is carried by staged transmission, and a controller acts on top of it."
     return "No action is taken to be in force, and transmission is constant."
 
 
-def assumptions_of(series: Series, settings: Settings, optimum: Optimum) -> tuple[str, ...]:
-    form, model = optimum.form, optimum.problem.predictor.model
-    said = [_history_assumption(series, settings, optimum)]
-    for rate in model.rates:
-        held = form.held.get(rate.name)
+def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
+    for rate in optimum.problem.predictor.model.rates:
+        held = optimum.form.held.get(rate.name)
         if held is None or held.value == 0:
             continue
         label, (lower, upper) = f"{rate.symbol} ({rate.meaning})", held.span
         if held.reason == "assumed":
-            said.append(
+            yield (
                 f"{label} is assumed to lie from {lower:.3g} to {upper:.3g} a day, a period of "
                 f"{1 / upper:.3g} to {1 / lower:.5g} days. The other bounds allow for that."
             )
         elif held.reason == "fixed":
             unused = rate.seen_in == "recovered" and not np.isnan(series.recovered).all()
             ending = ", and the reported recoveries are not fitted." if unused else "."
-            said.append(f"{label} is fixed at {held.value:g} a day{ending}")
-        else:
-            said.append(f"Curves at the estimate take {label} as {held.value:.3g} a day.")
+            yield f"{label} is fixed at {held.value:g} a day{ending}"
+        elif held.reason != "measured":
+            yield f"Curves at the estimate take {label} as {held.value:.3g} a day."
+
+
+def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
     if optimum.problem.predictor.opening.is_guessed:
-        said.append("The number infected on the first day is inferred from the next week's cases.")
+        yield "The number infected on the first day is inferred from the next week's cases."
     if settings.reporting_share < 1:
-        said.append(
+        yield (
             f"Reported cases are {settings.reporting_share:.0%} of infections. Counts, in replays "
             f"too, are reported ones in an effective population of {series.population:,.0f}."
         )
     else:
-        said.append("Every infection is taken to be a reported case, in replays too.")
-    return tuple(said)
+        yield "Every infection is taken to be a reported case, in replays too."
+
+
+def _fatality_assumption(fatality: Fatality, disease: Disease) -> str:
+    least, most = (f"{100 * end:.2g}%" for end in fatality.span)
+    said = f"The disease is {disease.title}, and {100 * fatality.value:.2g}% of infections lead to"
+    if least == most:
+        return f"{said} a reported death."
+    narrowed = f", as narrowed by {' and '.join(fatality.limits)}" if fatality.limits else ""
+    return f"{said} a reported death: from {least} to {most}{narrowed}."
+
+
+def _disease_assumptions(
+    series: Series, settings: Settings, optimum: Optimum, disease: Disease
+) -> Iterator[str]:
+    form, generation, predictor = optimum.form, disease.generation_time, optimum.problem.predictor
+    assert form.fatality is not None
+    yield _fatality_assumption(form.fatality, disease)
+    longest, shortest = (1 / rate for rate in form.held[REMOVAL].span)
+    reason = (
+        f"That stands for a generation time of {generation.low:g} to {generation.high:g} days, "
+        "and allows for the model's varying more than a real one."
+    )
+    if "lambda1" in {*settings.fix, *settings.ranges}:
+        reason = "That is as given."
+    stay = f"People stay in I for {shortest:.1f} to {longest:.1f} days."
+    yield f"{stay} {reason} Reported recoveries are not fitted."
+    at = optimum.theta[None], [optimum.problem.held]
+    cases, deaths = (predictor.curve(name, *at).values.item() for name in DELAYS)
+    unseen = cases if 0 in predictor.spans.column else deaths
+    yield (
+        f"On average a case is reported {cases:.0f} days after infection, and a death "
+        f"{deaths:.0f}. So the model starts on {series.start}, and Rt in the last {unseen:.0f} "
+        "days only carries on from before."
+    )
+    yield f"R0 is taken to be probably, not surely, from {disease.r0.low:g} to {disease.r0.high:g}."
+    if settings.reporting_share < 1:
+        yield f"Reported cases are {settings.reporting_share:.0%} of infections, as given."
+    elif 0 not in predictor.spans.column:
+        yield "No cases are counted, so the model's cases are all its infections, late."
+    if dead := predictor.opening.dead:
+        yield f"The {dead:,.0f} deaths from before that start stand for people already immune."
+
+
+def assumptions_of(
+    series: Series, settings: Settings, optimum: Optimum, disease: Disease | None
+) -> tuple[str, ...]:
+    own = (
+        _reported_assumptions(series, settings, optimum)
+        if disease is None
+        else _disease_assumptions(series, settings, optimum, disease)
+    )
+    return (
+        _history_assumption(series, settings, optimum),
+        *_held_assumptions(series, optimum),
+        *own,
+    )
 
 
 def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[str]:
     said = []
-    if np.any(given.confirmed[: (series.start - given.start).days] > 0):
+    counted = series.dates[first_report(totals_of(series))]
+    if np.any(given.confirmed[: max((counted - given.start).days, 0)] > 0):
         said.append(
-            f"The fit starts on {series.start}, because the cases before then are a trickle "
+            f"The fit starts on {counted}, because the cases before then are a trickle "
             "and not yet an outbreak."
         )
     predictor = optimum.problem.predictor
@@ -83,9 +150,9 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             f"Measures were already in force on {series.start}, and the fit starts with nobody in "
             "quarantine, so α and R0 are understated. Start earlier, or use --range."
         )
-    if len(series) < _SHORT_DAYS:
+    if (days := (series.end - counted).days + 1) < _SHORT_DAYS:
         said.append(
-            f"{len(series)} days show the growth rate and little else: the rates behind it, and "
+            f"{days} days show the growth rate and little else: the rates behind it, and "
             "anything after the last day, rest mostly on assumptions."
         )
     for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=True):
@@ -142,7 +209,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
             "This fit is on running totals, whose errors are not independent, so its intervals "
             "are too narrow. Use it to reproduce published fits, not to design controllers."
         )
-    rigid = settings.rates == "constant" or settings.action in ("given", "policy")
+    rigid = settings.rates == "constant" or settings.action == "given"
     remedy = "Staged rates and a fitted action" if rigid else "A shorter window or less --smoothing"
     if poor := poor_errors(diagnostics):
         misses = " and ".join(f"{name} by {error:.0%}" for name, error in poor.items())
@@ -159,7 +226,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
             f"residuals stay on one side for weeks. {remedy} may do better."
         )
     block = optimum.unknowns.blocks.get(INITIAL_INFECTED)
-    if block is not None and block.prior is not None:
+    if block is not None and block.prior is not None and optimum.form.fatality is None:
         fitted, seen = block.decode(optimum.theta)[0], block.prior[0]
         if not 1 / _STRAYED_FACTOR < fitted / seen < _STRAYED_FACTOR:
             said.append(
@@ -187,6 +254,10 @@ def warnings_of(
     return (
         *_fit_warnings(settings, optimum, diagnostics),
         *open_ended,
-        *_removal_warnings(series, optimum),
+        *(
+            optimum.form.fatality.warnings
+            if optimum.form.fatality
+            else _removal_warnings(series, optimum)
+        ),
         *_window_warnings(given, series, optimum),
     )

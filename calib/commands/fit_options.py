@@ -29,6 +29,24 @@ class FitOptions:
         str | None,
         _option(metavar="FILE|oxcgrt", help="A policy index whose scale to the action is fitted."),
     ] = None
+    mobility: Annotated[
+        str | None, _option(metavar="FILE|google", help="Observed mobility, which bounds β.")
+    ] = None
+    disease: Annotated[
+        str | None,
+        _option(
+            metavar="NAME|FILE|none",
+            help="covid-19 or ebola: allow for hidden infections and late counts.",
+        ),
+    ] = None
+    surveys: Annotated[
+        list[str] | None,
+        _option(
+            "--survey",
+            metavar="DATE=SHARE:LOW:HIGH",
+            help="An antibody survey, in place of the study's. Repeatable.",
+        ),
+    ] = None
     fix: Annotated[
         list[str] | None, _option(metavar="NAME=VALUE", help="Hold a parameter. Repeatable.")
     ] = None
@@ -55,4 +73,4 @@ class FitOptions:
     def keywords(self) -> dict[str, Any]:
         """The same choices as arguments of `calib.fit`."""
         fix, ranges = parse_values(self.fix, "--fix"), parse_ranges(self.ranges, "--range")
-        return vars(self) | {"fix": fix, "ranges": ranges}
+        return vars(self) | {"fix": fix, "ranges": ranges, "surveys": self.surveys or None}

@@ -14,6 +14,11 @@ COUNT_NAMES = {
     "deaths": "deaths",
     "active": "active cases",
 }
+DISEASE_MEANINGS = {
+    "fatality": "reported deaths per infection",
+    "case_delay": "days from infection to report",
+    "death_delay": "days from infection to reported death",
+}
 _GROUPS = {
     "S": "susceptible",
     "E": "exposed but not yet infectious",

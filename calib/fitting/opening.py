@@ -2,13 +2,14 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.fitting.spans import WEEK
-from calib.series.series import Series
+from calib.series.series import COUNTS, Series
 
 FEWEST_REPORTS = 7
 USUAL_ILLNESS_DAYS = (4.0, 60.0)
@@ -36,6 +37,10 @@ def totals_of(series: Series) -> Floats:
     return np.column_stack([series.confirmed, series.recovered, series.deaths])
 
 
+def first_report(totals: Floats) -> int:
+    return int(np.argmax(~np.isnan(totals).all(axis=1)))
+
+
 def _onset(confirmed: Floats, latest: int) -> int:
     """The first case, or the end of the last long trickle while there are still few."""
     known = np.flatnonzero(confirmed > 0)
@@ -57,40 +62,51 @@ def _onset(confirmed: Floats, latest: int) -> int:
     return int(onset)
 
 
+def from_day(series: Series, first: int) -> Series:
+    """The series from one of its days. Before its own start, every total is unknown."""
+
+    def cut(daily: Any, unknown: float | bool) -> Any:
+        if daily is None:
+            return None
+        before = np.full((max(-first, 0), *daily.shape[1:]), unknown)
+        return np.concatenate([before, daily[max(first, 0) :]])
+
+    totals = {name: cut(getattr(series, name), np.nan) for name in (*COUNTS, "active")}
+    start = series.start + dt.timedelta(days=first)
+    return replace(series, start=start, uncounted=cut(series.uncounted, False), **totals)
+
+
 def fitted_window(series: Series, population: float, action_start: dt.date | None) -> Series:
     """The series from the start of sustained transmission, checked for what a fit needs.
 
     Days under a known action are kept, since they set how many are already in quarantine.
     """
-    if not np.any(series.confirmed > 0):
-        raise InputError(f"{series.title} has no cases to fit. Check --place, --start and --end.")
-    cases = np.nanmax(series.confirmed)
-    if cases >= population:
+    noun, total = "case", series.confirmed
+    if series.active is not None:
+        noun, total = "ill person", series.active
+    elif np.isnan(total).all():
+        noun, total = "death", series.deaths
+    if not np.any(total > 0):
+        raise InputError(f"{series.title} has no {noun} to fit. Check --place, --start and --end.")
+    if (most := np.nanmax(total)) > population:
         raise InputError(
-            f"{series.title} has {cases:,.0f} cases in a population of {population:,.0f}. "
+            f"{series.title} counts {most:,.0f} people in a population of {population:,.0f}. "
             "Correct --population or --reporting-share."
         )
     latest = len(series) if action_start is None else (action_start - series.start).days - 1
-    first = _onset(series.confirmed, latest)
-    reported = series.confirmed[first:][~np.isnan(series.confirmed[first:])]
+    first = _onset(total, latest) if noun == "case" else int(np.argmax(total > 0))
+    reported = total[first:][~np.isnan(total[first:])]
     if len(reported) < FEWEST_REPORTS:
         raise InputError(
-            f"Too few days: {series.title} has {len(reported)} with a count from its first case, "
+            f"Too few days: {series.title} has {len(reported)} with a count from its first {noun}, "
             f"and a fit needs {FEWEST_REPORTS}. Add days, or widen --start and --end."
         )
-    if reported[-1] <= reported[0]:
+    if reported[-1] <= reported[0] and series.active is None:
         raise InputError(
-            f"{series.title} has no new cases after {series.dates[first]}, so there is no "
+            f"{series.title} has no new {noun}s after {series.dates[first]}, so there is no "
             "transmission to fit. Widen --start and --end."
         )
-    return replace(
-        series,
-        start=series.start + dt.timedelta(days=first),
-        confirmed=series.confirmed[first:],
-        recovered=series.recovered[first:],
-        deaths=series.deaths[first:],
-        population=population,
-    )
+    return replace(from_day(series, first), population=population)
 
 
 def filled(total: Floats) -> Floats:

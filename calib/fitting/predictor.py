@@ -180,6 +180,12 @@ class Predictor:
         """The derivative by θ of `path.expected`, and of the people in I on these rising days."""
         return self._sensitivities(path, self.model.counting, self.spans.index, days)
 
+    def _daily_sensitivities(self, path: Path, flows: Floats, days: Ints) -> tuple[Floats, Floats]:
+        """The same for one mix of the flows, day by day."""
+        counting, index = np.zeros((len(flows), 3)), np.full((self.days, 3), -1, np.int64)
+        counting[:, 0], index[:, 0] = flows, np.arange(self.days)
+        return self._sensitivities(path, counting, index, days)
+
     def _sensitivities(
         self, path: Path, counting: Floats, index: Ints, days: Ints
     ) -> tuple[Floats, Floats]:
@@ -221,20 +227,19 @@ class Predictor:
             self.population * np.maximum(path.moved, 0),
         )
 
+    def curve(self, name: str, thetas: Floats, held: list[Mapping[str, float]]) -> Curve:
+        blocks, once = self.unknowns.blocks, np.zeros(1, np.int64)
+        if name in blocks:
+            return Curve(blocks[name].knots, blocks[name].decode(thetas), blocks[name].shape)
+        if name == ACTION:
+            return Curve(once, np.ones((len(thetas), 1)), self.action)
+        return Curve(once, np.array([values[name] for values in held]).reshape(-1, 1))
+
     def history(self, thetas: Floats, held: list[Mapping[str, float]]) -> History:
         """Rows of θ, each with its held values, in natural units."""
-        blocks, once = self.unknowns.blocks, np.zeros(1, np.int64)
-
-        def curve(name: str) -> Curve:
-            if name in blocks:
-                return Curve(blocks[name].knots, blocks[name].decode(thetas), blocks[name].shape)
-            if name == ACTION:
-                return Curve(once, np.ones((len(thetas), 1)), self.action)
-            return Curve(once, np.array([values[name] for values in held]).reshape(-1, 1))
-
         initial = [self.initial_people(*row) for row in zip(thetas, held, strict=True)]
         return History(
             initial=np.reshape(initial, (len(thetas), len(self.model.compartments))),
-            rates={name: curve(name) for name in self.model.rate_names},
-            action=curve(ACTION),
+            rates={name: self.curve(name, thetas, held) for name in self.model.rate_names},
+            action=self.curve(ACTION, thetas, held),
         )

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from calib.errors import InputError
 from calib.fitting.predictor import INITIAL_INFECTED
-from calib.models.model import Model
+from calib.models.model import FASTEST_RATE, Model
 
 INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
-# The integrator keeps its accuracy up to here.
-_FASTEST_RATE = 3.0
+_LONGEST_DELAY = 90
+MOST_DRAWS = 10_000
+DISEASE_PARAMETERS = ("fatality", "case_delay", "death_delay")
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
@@ -34,6 +35,11 @@ class Settings:
     reporting_share: float = 1.0
     fit_on: str = "new"
 
+    @property
+    def fits_action_by_stage(self) -> bool:
+        """Whether the action is free enough to imitate any rate of leaving quarantine."""
+        return self.action == "staged" or (self.action == "policy" and self.rates == "staged")
+
     def __post_init__(self) -> None:
         _require_choice("rates", self.rates, ("staged", "constant"))
         _require_choice("action", self.action, ("staged", "given", "policy", "none"))
@@ -42,7 +48,12 @@ class Settings:
         for is_valid, option, value, wanted in (
             (0.5 <= self.level <= 0.999, "level", self.level, "from 0.5 to 0.999, such as 0.95"),
             (self.seed >= 0, "seed", self.seed, "that is whole and 0 or more"),
-            (self.draws == 0 or self.draws >= 20, "draws", self.draws, "of 20 or more, or 0"),
+            (
+                self.draws == 0 or 20 <= self.draws <= MOST_DRAWS,
+                "draws",
+                self.draws,
+                f"from 20 to {MOST_DRAWS:,}, or 0",
+            ),
             (0 < self.smoothing < math.inf, "smoothing", self.smoothing, "above 0"),
             (0 < self.reporting_share <= 1, "reporting-share", self.reporting_share, "in (0, 1]"),
         ):
@@ -61,10 +72,31 @@ class Settings:
                 )
 
 
-def check_names(model: Model, settings: Settings) -> None:
-    """Check what is fixed or limited against the model's own parameters."""
-    known = (*model.rate_names, INITIAL_INFECTED)
+def _check_disease_values(settings: Settings) -> None:
+    if settings.fit_on == "totals":
+        raise InputError(
+            "--fit-on totals reproduces published fits, which name no disease. Drop one."
+        )
     for name in (*settings.fix, *settings.ranges):
+        most = max(settings.fix.get(name, 0), settings.ranges.get(name, (0, 0))[1])
+        if name == "lambda2":
+            raise InputError("With a disease, λ2 follows from the fatality. Fix or limit fatality.")
+        if name == "fatality" and most >= 1:
+            raise InputError(f"fatality cannot be {most:g}. Give a share below 1: 0.007 is 0.7%.")
+        if name.endswith("_delay") and most > _LONGEST_DELAY:
+            raise InputError(f"{name} cannot be {most:g}. Give at most {_LONGEST_DELAY} days.")
+
+
+def check_names(model: Model, settings: Settings, has_disease: bool) -> None:
+    """Check what is fixed or limited against the model's own parameters."""
+    known = (*model.rate_names, INITIAL_INFECTED, *(DISEASE_PARAMETERS if has_disease else ()))
+    if has_disease:
+        _check_disease_values(settings)
+    for name in (*settings.fix, *settings.ranges):
+        if name in DISEASE_PARAMETERS and not has_disease:
+            raise InputError(
+                f"{name} belongs to the infections reading. Add --disease, or drop it."
+            )
         if name not in known:
             raise InputError(
                 f"{model.title} has no parameter {name!r} to fix or limit. "
@@ -72,10 +104,10 @@ def check_names(model: Model, settings: Settings) -> None:
             )
     for rate in model.rates:
         top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
-        if top > _FASTEST_RATE:
+        if top > FASTEST_RATE:
             raise InputError(
                 f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
-                f"{_FASTEST_RATE:g}. For a period of T days, give 1/T."
+                f"{FASTEST_RATE:g}. For a period of T days, give 1/T."
             )
     for name, value in settings.fix.items():
         if value == 0 and not any(r.name == name and r.typical == 0 for r in model.rates):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 
 WEEK = 7
 _FEWEST_SPANS = 8
@@ -46,12 +46,16 @@ def _edges(known: Ints, width: int) -> list[int]:
     return [int(known[0]), *reversed(edges)]
 
 
-def make_spans(totals: Floats, opening: Floats, backlog: Floats, width: int | None = None) -> Spans:
-    """Spans of `width` days: by default a week, or less for a series of under eight weeks."""
+def make_spans(
+    totals: Floats, backlog: Floats, uncounted: Bools | None = None, width: int | None = None
+) -> Spans:
+    """Spans of `width` days: by default a week, or less for a series of under eight weeks.
+
+    An `uncounted` day is in no span: the totals leave its count out, and so must the model.
+    """
     if width is None:
         width = int(np.clip((len(totals) - 1) // _FEWEST_SPANS, 1, WEEK))
-    totals = totals.copy()
-    totals[0] = np.where(np.isnan(totals[0]), opening, totals[0])
+    counted = np.ones(totals.shape, bool) if uncounted is None else ~uncounted
     index = np.full(totals.shape, -1, dtype=np.int64)
     rows: list[tuple[float, int, int, int]] = []
     for column, total in enumerate(totals.T):
@@ -60,9 +64,10 @@ def make_spans(totals: Floats, opening: Floats, backlog: Floats, width: int | No
         for before, last in itertools.pairwise(edges):
             count = total[last] - total[before]
             # Only an unrepaired total can fall, and no new count explains a fall.
-            if count >= 0:
-                index[before + 1 : last + 1, column] = len(rows)
-                rows.append((count, column, last, last - before))
+            days = before + 1 + np.flatnonzero(counted[before + 1 : last + 1, column])
+            if count >= 0 and len(days):
+                index[days, column] = len(rows)
+                rows.append((count, column, last, len(days)))
     table = np.array(rows).T
     column, last, length = table[1:].astype(np.int64)
     spans = Spans(table[0].copy(), column, last, length, index, np.zeros(len(rows)))

@@ -13,6 +13,7 @@ ACTION = "action"
 RESTARTS = "restarts"
 # The column of a quantity that is no input of the model.
 OUTSIDE = -1
+ONCE = np.zeros(1, np.int64)
 
 
 def stage_names(name: str, knots: Ints) -> list[str]:

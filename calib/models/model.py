@@ -12,6 +12,8 @@ from calib.arrays import Floats, Ints
 # Every model's compartments and rates begin with these, in this order.
 SUSCEPTIBLE, INFECTED, RECOVERED, DEAD = range(4)
 ALPHA, LAMBDA1, LAMBDA2 = range(3)
+# The integrator keeps its accuracy up to this rate a day.
+FASTEST_RATE = 3.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Rate:
     assumed : the range used when the data cannot tell.
     seen_in : the count that reveals the rate; None if no count does.
     needs_action : whether the rate has no effect until the action starts.
+    ends_latency : whether it makes the infected infectious. A disease's latent period sets it.
     """
 
     name: str
@@ -35,6 +38,7 @@ class Rate:
     assumed: tuple[float, float]
     seen_in: str | None
     needs_action: bool = False
+    ends_latency: bool = False
 
 
 SHARED_RATES = (

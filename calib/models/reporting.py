@@ -11,13 +11,14 @@ from scipy.special import gammainc
 
 from calib.arrays import Floats
 
-_DEVIATIONS_KEPT = 6
+_DEVIATIONS_KEPT = 7
 
 
 @lru_cache(maxsize=512)
 def delay_weights(mean: float, variation: float) -> Floats:
     """The share that comes 0, 1, 2, ... days later, in a gamma delay. `variation` is sd / mean."""
-    edges = np.arange(np.ceil(mean * (1 + _DEVIATIONS_KEPT * variation)) + 1) + 0.5
+    # The length moves in whole weeks, so that a small change in the mean seldom changes it.
+    edges = np.arange(7 * np.ceil(mean * (1 + _DEVIATIONS_KEPT * variation) / 7)) + 0.5
     weights = np.diff(gammainc(variation**-2, edges / (mean * variation**2)), prepend=0)
     weights /= weights.sum()
     weights.flags.writeable = False
@@ -52,7 +53,7 @@ class Reporting:
         """New reported cases, from each day's new infections."""
         return self.share_over(len(infections)) * delayed(infections, self.case_delay)
 
-    def deaths(self, infections: Floats, fatality: Floats) -> Floats:
+    def deaths(self, infections: Floats, fatality: Floats | float) -> Floats:
         """New reported deaths. The delay from infection includes the model's own stay in I."""
         return delayed(fatality * infections, self.death_delay)
 

@@ -38,7 +38,16 @@ SEIR = Model(
     compartments=("S", "I", "R", "D", "E"),
     rates=(
         *SHARED_RATES,
-        Rate("sigma", "σ", "end of incubation", (0.02, 2.0), 1 / 5, (1 / 7, 1 / 3), None),
+        Rate(
+            "sigma",
+            "σ",
+            "end of incubation",
+            (0.02, 2.0),
+            1 / 5,
+            (1 / 7, 1 / 3),
+            None,
+            ends_latency=True,
+        ),
         Rate("mu", "μ", "birth and natural death", (0.0, 0.0), 0.0, (0.0, 0.0), None),
     ),
     flows=(

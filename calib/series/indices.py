@@ -1,16 +1,20 @@
-"""Daily indices: a known action, or a policy index whose scale to the action is fitted."""
+"""Daily indices: a known action, a policy index, or mobility."""
 
+import csv
 import datetime as dt
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.cells import Codes
 from calib.reading.file_formats import open_table
@@ -25,8 +29,16 @@ from calib.series.series import Series
 from calib.sources import size_limits
 from calib.sources.origins import Origin, file_or_url, frame_origin, joint_checksum
 from calib.sources.provenance import Source
-from calib.sources.publishers import OXCGRT_CREDIT, OXCGRT_LICENCE, OXCGRT_STRINGENCY
+from calib.sources.publishers import (
+    GOOGLE_CREDIT,
+    GOOGLE_LICENCE,
+    GOOGLE_MOBILITY,
+    OXCGRT_CREDIT,
+    OXCGRT_LICENCE,
+    OXCGRT_STRINGENCY,
+)
 from calib.sources.size_limits import refuse_above
+from calib.sources.unpacking import open_text
 from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -40,15 +52,27 @@ _VALUE_COLUMNS = {
     "other": "value|valor|index|indice|policy",
 }
 
+_PUBLISHED = {
+    name: (remote, Source(name, credit=credit, licence=licence, url=remote.url))
+    for name, remote, credit, licence in (
+        ("oxcgrt", OXCGRT_STRINGENCY, OXCGRT_CREDIT, OXCGRT_LICENCE),
+        ("google", GOOGLE_MOBILITY, GOOGLE_CREDIT, GOOGLE_LICENCE),
+    )
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """A value for each day from `start`. `notes` lists what was filled or turned round."""
+    """A value for each day from `start`. `notes` lists what was filled or turned round.
+
+    `is_filled` marks the days that had no value, and keep the one before.
+    """
 
     start: dt.date
     values: Floats
     source: Source
     notes: tuple[str, ...] = ()
+    is_filled: Bools | None = None
 
 
 def load_action(source: IndexSource) -> Index:
@@ -79,9 +103,23 @@ def load_policy(source: IndexSource, *, series: Series, place: str | None = None
     return replace(index, values=values, notes=index.notes + notes)
 
 
+def load_mobility(source: IndexSource, *, series: Series) -> Index:
+    """The fall in the place's mobility, as a share: below 0 where people moved more than usual.
+
+    `source` is a table, or the word `google` for Google's Community Mobility Report.
+    """
+    index, kind = _load(source, series.region or (series.name,), None)
+    values, notes = oriented(index.values, index.start, kind, clips=False)
+    return replace(index, values=values, notes=index.notes + notes)
+
+
 def _load(source: IndexSource, region: Sequence[str], place: str | None) -> tuple[Index, str]:
     try:
-        return _read(source, region, place)
+        if isinstance(source, str) and source.lower() in _PUBLISHED:
+            remote, credit = _PUBLISHED[source.lower()]
+            (path,) = Origin(credit.name, credit, (remote,)).paths()
+            return _read_published(path, path.stat().st_mtime_ns, credit, tuple(region), place)
+        return _read(*_open(source), region, place)
     except InputError as error:
         # These two flags apply to the series, so for an index they would be no remedy.
         cause, replaced = re.subn(r"\. [^.]*--(column|date-format).*", ".", str(error))
@@ -90,8 +128,33 @@ def _load(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
         raise InputError(f"{cause} Give one row a date, under 'date', as YYYY-MM-DD.") from error
 
 
-def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tuple[Index, str]:
-    header, credit = _open(source)
+@lru_cache(maxsize=8)
+def _read_published(
+    path: Path, modified: int, credit: Source, region: tuple[str, ...], place: str | None
+) -> tuple[Index, str]:
+    """Parsing the world's rows takes seconds, so those that name the country are tried first."""
+    credit = replace(credit, checksum=joint_checksum([path]))
+    if region and place is None and (rows := _rows_naming(path, region[-1])) is not None:
+        with suppress(InputError):
+            return _read(read_header(open_table(rows, header_score())), credit, region, None)
+    return _read(read_header(open_table(path, header_score())), credit, region, place)
+
+
+def _rows_naming(path: Path, country: str) -> pd.DataFrame | None:
+    with open_text(path) as stream:
+        header, text = stream.readline(), stream.read()
+    first, last = text.find(f",{country},"), text.rfind(f",{country},")
+    if first < 0:
+        return None
+    block = text[text.rfind("\n", 0, first) + 1 : (text + "\n").find("\n", last)]
+    names, *rows = csv.reader([header, *(x for x in block.splitlines() if f",{country}," in x)])
+    is_square = all(len(row) == len(names) for row in rows)
+    return pd.DataFrame(np.array(rows, object), columns=names, dtype=object) if is_square else None
+
+
+def _read(
+    header: Header, credit: Source, region: Sequence[str], place: str | None
+) -> tuple[Index, str]:
     name = header.table.name
     states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
     states = {cell: i for cell, i in states.items() if cell in BRAZILIAN_STATES}
@@ -120,7 +183,8 @@ def _read(source: IndexSource, region: Sequence[str], place: str | None) -> tupl
     if len(held) > len(days):
         notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)
     credit = replace(credit, place=chosen.label if chosen.parent else None)
-    return Index(as_date(days[0]), held, credit, rows.notes + notes), kind
+    is_filled = ~np.isin(np.arange(days[0], days[-1] + 1), days)
+    return Index(as_date(days[0]), held, credit, rows.notes + notes, is_filled), kind
 
 
 def _open(source: IndexSource) -> tuple[Header, Source]:
@@ -130,13 +194,7 @@ def _open(source: IndexSource) -> tuple[Header, Source]:
         return read_header(open_table(source, header_score())), frame_origin(source).source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A {type(source).__name__} has no dates. Give a path or a DataFrame.")
-    if isinstance(source, str) and source.lower() == "oxcgrt":
-        credit = Source(
-            "oxcgrt", credit=OXCGRT_CREDIT, licence=OXCGRT_LICENCE, url=OXCGRT_STRINGENCY.url
-        )
-        origin = Origin("oxcgrt", credit, (OXCGRT_STRINGENCY,))
-    else:
-        origin = file_or_url(source)
+    origin = file_or_url(source)
     paths = origin.paths()
     header = read_header(open_table(paths[0], header_score()))
     return header, replace(origin.source, checksum=joint_checksum(paths))

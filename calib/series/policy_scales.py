@@ -9,8 +9,13 @@ from calib.arrays import Floats
 # Brazil's first measures came in mid-March 2020, so earlier isolation is people's usual habit.
 _BEFORE_MEASURES = dt.date(2020, 3, 10)
 
+# Movement that starts near 0, and not near its usual level, is already given as a fall.
+_FIRST_DAYS = 7
 
-def oriented(values: Floats, start: dt.date, kind: str) -> tuple[Floats, tuple[str, ...]]:
+
+def oriented(
+    values: Floats, start: dt.date, kind: str, clips: bool = True
+) -> tuple[Floats, tuple[str, ...]]:
     """The index on that scale, and a note on each step taken."""
     largest = float(np.abs(values).max())
     if kind in ("mobility", "stringency"):
@@ -27,7 +32,7 @@ def oriented(values: Floats, start: dt.date, kind: str) -> tuple[Floats, tuple[s
         notes.append("turned round, so that less movement counts as stricter")
         if kind == "mobility":
             notes.append("the mean of retail and recreation, transit stations and workplaces")
-    elif kind == "movement":
+    elif kind == "movement" and np.median(scaled[:_FIRST_DAYS]) > 0.5:
         scaled = 1 - scaled
         notes.append(f"turned round, taking {full:g} as usual movement")
     elif kind == "isolation":
@@ -37,6 +42,8 @@ def oriented(values: Floats, start: dt.date, kind: str) -> tuple[Floats, tuple[s
         scaled = (scaled - usual) / (1 - usual) if usual < 1 else scaled
         notes.append(f"measured from {usual:.1%} at home, {basis}")
 
+    if not clips:
+        return scaled, tuple(notes)
     if below := int((scaled < 0).sum()):
         notes.append(f"days looser than usual, which count as 0: {below:,}")
     return np.where(scaled > 0, scaled, 0.0), tuple(notes)

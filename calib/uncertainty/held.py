@@ -48,25 +48,30 @@ def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[F
     return np.sort(plausible), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
 
 
+def _spread_about(held: Held) -> Floats:
+    """From end to end, evenly in logarithms, with as many below the held value as above."""
+    logs = np.log([held.span[0], held.value, held.span[1]])
+    return np.exp(np.interp(np.linspace(0, 2, _ANCHORS), [0, 1, 2], logs))
+
+
 def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     optimum = question.optimum
     spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
     dispersion = max(optimum.data_misfit / spare, 1.0)
     grids, profiles = {}, {}
     for name, held in optimum.form.held.items():
-        if held.reason == "confounded":
+        if held.is_imitated:
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
                 grids[name], profiles[name] = _scan(optimum, name, held, dispersion)
         elif held.span[0] < held.span[1]:
-            grids[name] = np.geomspace(*held.span, _ANCHORS)
-    acting = {
-        n: s[[0, -1]].tolist() for n, s in grids.items() if optimum.form.held[n].reason != "idle"
-    }
-    corners = [
-        optimum.solve_at(dict(zip(acting, ends, strict=True)))
-        for ends in (itertools.product(*acting.values()) if acting else ())
-    ]
+            grids[name] = _spread_about(held)
+    ends = {n: [(n, end) for end in grid[[0, -1]].tolist()] for n, grid in grids.items()}
+    assumed = [ends[n] for n in ends if optimum.form.held[n].reason == "assumed"]
+    # An imitated rate barely moves the rest, so its ends are not crossed with those of the others.
+    alone = [(end,) for n in ends if optimum.form.held[n].is_imitated for end in ends[n]]
+    crossed = itertools.product(*assumed) if assumed else ()
+    corners = [optimum.solve_at(dict(corner)) for corner in (*crossed, *alone)]
     return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
 
 

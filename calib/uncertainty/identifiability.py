@@ -35,7 +35,7 @@ def _remedy(rate: Rate, reason: str | None) -> str:
     outside = f"--range {rate.name}=LOW:HIGH"
     if rate.needs_action:
         data = "A period with a known action" if reason == "idle" else "The known action"
-        return f"{data} (--action), a policy index (--policy) or {outside} would settle it."
+        return f"{data} (--action), mobility (--mobility) or {outside} would settle it."
     if rate.seen_in is None:
         return f"Only outside knowledge can settle it: {outside}."
     data = "A count of" if reason == "assumed" else "More days of"
@@ -46,6 +46,13 @@ def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
     span = f"{estimate.lower:.3g} to {estimate.upper:.3g}"
     if reason == "fixed":
         return None
+    if reason == "measured":
+        extent: dict[tuple[str, ...], str] = {
+            ("upper",): f"is at least {estimate.lower:.3g}",
+            ("lower",): f"is at most {estimate.upper:.3g}",
+        }
+        verdict = extent.get(estimate.open_ends, f"lies from {span}")
+        return f"{_label(rate)} {verdict} a day, by the mobility."
     if reason == "assumed":
         verdict = f"cannot be told from these counts. It is assumed to lie from {span} a day"
     elif reason == "confounded":
@@ -69,7 +76,12 @@ def findings_of(
     question: Question, parameters: dict[str, Estimate], correlations: Correlations
 ) -> tuple[str, ...]:
     held = question.optimum.form.held
-    rates = [r for r in question.optimum.problem.predictor.model.rates if r.name in parameters]
+    derived = question.optimum.problem.held.keys() - held.keys()
+    rates = [
+        r
+        for r in question.optimum.problem.predictor.model.rates
+        if r.name in parameters.keys() - derived
+    ]
     verdicts = {
         rate: _verdict(
             rate, parameters[rate.name], held[rate.name].reason if rate.name in held else None
@@ -79,10 +91,14 @@ def findings_of(
     pinned = [_label(r) for r in rates if verdicts[r] is None and r.name not in held]
     findings = [f"The data pin down {', '.join(pinned)}."] if pinned else []
     findings += [verdict for verdict in verdicts.values() if verdict]
+    if derived:
+        findings.append(
+            "λ1 and λ2 come from the disease's generation time and fatality, not from the counts."
+        )
     labels = _OTHER_LABELS | {rate.name: rate.symbol for rate in rates}
     for (i, first), (j, second) in itertools.combinations(enumerate(correlations.names), 2):
         value = correlations.matrix[i, j]
-        if abs(value) >= _STRONG_CORRELATION:
+        if abs(value) >= _STRONG_CORRELATION and not derived:
             findings.append(
                 f"{labels[first]} trades against {labels[second]} (correlation {value:+.2f}): "
                 "outside knowledge of one would narrow the other."

@@ -1,12 +1,15 @@
 """Each rate's interval and status, and the (A2) box, by the chosen method."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.fitting.formulation import Held
-from calib.fitting.settings import Settings
+from calib.fitting.history import History
+from calib.fitting.optimum import Optimum
+from calib.fitting.settings import DISEASE_PARAMETERS, Settings
 from calib.models.model import Model
 from calib.uncertainty.bootstrap import bootstrap_reaches
 from calib.uncertainty.estimates import Estimate, Profile, Status
@@ -33,7 +36,9 @@ _HELD_NOTES = {
     "assumed": "No count tells it, so its range is an assumption.",
     "confounded": "The fitted action can imitate any value, so the range is the search limits.",
     "idle": "It has no effect without an action, so the range is the search limits.",
+    "measured": "It comes from how fast mobility followed the measures.",
 }
+_FITTED_WITHIN = "Its range is an assumption, within which the counts choose."
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +68,17 @@ def _inside(ends: tuple[float, float], limits: tuple[float, float]) -> tuple[flo
     return float(lower), float(upper)
 
 
+def _open_notes(open_ends: tuple[str, ...]) -> list[str]:
+    return [f"The data leave its {end} end open: that is the search limit." for end in open_ends]
+
+
 def _fitted_estimate(centre: float, reach: Reach, limits: tuple[float, float]) -> Estimate:
     limits = min(limits[0], centre), max(limits[1], centre)
     is_open = reach.single[0] <= limits[0] + 1e-6, reach.single[1] >= limits[1] - 1e-6
     open_ends = tuple(
         end for end, opened in zip(("lower", "upper"), is_open, strict=True) if opened
     )
-    notes = [f"The data leave its {end} end open: that is the search limit." for end in open_ends]
+    notes = _open_notes(open_ends)
     status = _STATUS_BY_OPEN_ENDS[len(open_ends)]
     lower, upper = _inside(reach.single, limits)
     return Estimate(float(np.exp(centre)), lower, upper, status, open_ends, " ".join(notes))
@@ -78,8 +87,21 @@ def _fitted_estimate(centre: float, reach: Reach, limits: tuple[float, float]) -
 def _held_estimate(held: Held) -> Estimate:
     if held.reason in ("fixed", "assumed"):
         return Estimate(held.value, *held.span, "assumed", (), _HELD_NOTES[held.reason])
-    ends = ("lower", "upper")
-    return Estimate(held.value, *held.span, "unidentified", ends, _HELD_NOTES[held.reason])
+    ends = held.open_ends if held.reason == "measured" else ("lower", "upper")
+    notes = [_HELD_NOTES[held.reason], *(_open_notes(ends) if held.reason == "measured" else ())]
+    return Estimate(held.value, *held.span, _STATUS_BY_OPEN_ENDS[len(ends)], ends, " ".join(notes))
+
+
+def _derived(optimum: Optimum) -> dict[str, Held]:
+    """The rates that follow from held values, each over the whole of their ranges."""
+    held, complete = optimum.form.held, optimum.problem.predictor.completed
+    ends = itertools.product(*(own.span for own in held.values()))
+    corners = [complete(dict(zip(held, corner, strict=True))) for corner in ends]
+    return {
+        name: Held(value, (min(c[name] for c in corners), max(c[name] for c in corners)), "assumed")
+        for name, value in optimum.problem.held.items()
+        if name not in held
+    }
 
 
 def _with_assumptions(r0: Estimate, model: Model, rates: dict[str, Estimate]) -> Estimate:
@@ -97,13 +119,18 @@ def _with_assumptions(r0: Estimate, model: Model, rates: dict[str, Estimate]) ->
     return replace(r0, status="assumed", note=f"It rests on the assumed {' and '.join(given)}.")
 
 
-def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -> Intervals:
+def find_intervals(
+    question: Question, ranges: HeldRanges, settings: Settings, draws: History
+) -> Intervals:
     optimum = question.optimum
     found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
     reaches = _with_stages(question, found)
     for corner in ranges.corners:
         there = question_of(corner, settings.level)
         for name, reach in _with_stages(there, _shifted(found, question, there)).items():
+            if optimum.form.fatality is not None:
+                centres = (q.quantities[name].at(q.optimum.theta)[0] for q in (question, there))
+                reach = _in_quadrature(reach, *centres)
             reaches[name] = reaches[name].including(reach)
 
     estimates, bounds = {}, {}
@@ -112,17 +139,29 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
             quantity.at(optimum.theta)[0], reaches[name], quantity.limits
         )
         bounds[name] = _inside(reaches[name].joint, quantity.limits)
-    for name, held in optimum.form.held.items():
+    for name, held in (optimum.form.held | _derived(optimum)).items():
         if held.value > 0:
             estimates[name], bounds[name] = _held_estimate(held), held.span
+    for name, block in optimum.unknowns.blocks.items():
+        if name in DISEASE_PARAMETERS:
+            value = float(block.decode(optimum.theta)[0])
+            estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
     return Intervals(
-        parameters={name: estimates[name] for name in names},
+        parameters={n: estimates[n] for n in (*names, *DISEASE_PARAMETERS) if n in estimates},
         r0=_with_assumptions(estimates[R0], optimum.problem.predictor.model, estimates),
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
     )
+
+
+def _in_quadrature(reach: Reach, centre: float, corner: float) -> Reach:
+    """A disease's ranges are probable ones, so an interval need not add bad luck to an end."""
+    lower, upper = reach.single
+    below = np.hypot(max(centre - corner, 0), corner - lower) if corner <= centre else 0.0
+    above = np.hypot(max(corner - centre, 0), upper - corner) if corner >= centre else 0.0
+    return replace(reach, single=(centre - below, centre + above))
 
 
 def _shifted(reaches: dict[str, Reach], here: Question, there: Question) -> dict[str, Reach]:

@@ -46,7 +46,7 @@ def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.G
     # The noise level is itself uncertain, which makes the tails Student's.
     heavier = np.sqrt(spread.degrees / rng.chisquare(spread.degrees, (count, 1)))
     shocks = np.hstack([heavier * (chance + reporting), ties])
-    if INITIAL_INFECTED in unknowns.blocks:
+    if INITIAL_INFECTED in unknowns.blocks and optimum.form.fatality is None:
         # Early luck scales the whole outbreak, but the data show which luck this one had. Moving
         # that part into I(0) keeps each draw on the data and leaves the rates' spread unchanged.
         level = spread.jacobian[:, unknowns.blocks[INITIAL_INFECTED].index[0]]

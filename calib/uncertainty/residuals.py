@@ -5,18 +5,31 @@ import numpy as np
 from calib.arrays import Floats
 from calib.fitting.optimum import Optimum
 from calib.fitting.spans import WEEK
-from calib.series.series import COUNTS
+from calib.series.series import COUNTS, Series
 from calib.uncertainty.estimates import ResidualCheck
 
+_HANDFUL = 50
 _FEWEST_WEEKS = 4
 _FEWEST_A_WEEK = 70
 
 
-def total_errors(fitted: Floats, observed: Floats) -> dict[str, float]:
-    """Sum of abs(fitted - observed) over sum of observed, for each total that is known."""
+def total_errors(fitted: Floats, observed: Floats, series: Series) -> dict[str, float]:
+    """Sum of abs(fitted - observed) over sum of observed, for each total that is known.
+
+    Only the window's own counts are compared, and none of a day whose count is missing.
+    """
+    if series.uncounted is not None:
+        fitted = fitted - np.cumsum(np.diff(fitted, axis=0, prepend=0) * series.uncounted, axis=0)
+    first = np.argmax(~np.isnan(observed), axis=0), np.arange(len(COUNTS))
+    is_late = observed[first] > _HANDFUL
+    own = (
+        fitted - np.where(is_late, fitted[first], 0),
+        observed - np.where(is_late, observed[first], 0),
+    )
+    pairs = dict(zip(COUNTS, zip(own[0].T, own[1].T, strict=True), strict=True))
     to_active = np.array([1.0, -1.0, -1.0])
-    pairs = dict(zip(COUNTS, zip(fitted.T, observed.T, strict=True), strict=True))
-    pairs["active"] = np.maximum(fitted @ to_active, 0), np.maximum(observed @ to_active, 0)
+    active = np.maximum(observed @ to_active, 0) if series.active is None else series.active
+    pairs["active"] = np.maximum(fitted @ to_active, 0), active
     return {
         name: float(np.nansum(np.abs(model - seen)) / np.nansum(seen))
         for name, (model, seen) in pairs.items()

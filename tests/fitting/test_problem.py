@@ -10,9 +10,10 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from benchmarks import outbreaks
-from calib.fitting.formulation import formulate
+from calib.fitting.formulation import Drivers
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
 from calib.fitting.optimum import find_optimum
+from calib.fitting.reported_reading import formulate_reported
 from calib.fitting.settings import Settings
 from calib.fitting.solver import refit
 from calib.fitting.spans import make_spans
@@ -24,7 +25,9 @@ NOISE = Noise(np.array([0.1, 0.2, 0.05]), np.array([1.0, 2.0, 1.0]))
 
 def optimum_of(outbreak, model="sirdq", **settings):
     chosen = Settings(**settings)
-    form = formulate(outbreak.load(), MODELS[model], chosen, outbreak.truth.action)
+    form = formulate_reported(
+        outbreak.load(), MODELS[model], chosen, Drivers(outbreak.truth.action, {})
+    )
     return find_optimum(form, chosen)
 
 
@@ -109,7 +112,7 @@ def test_spans_run_between_reported_totals_and_lose_no_count(days):
     is_missing[[0, -1]] = False
     totals = np.full((len(total), 3), np.nan)
     totals[:, 0] = np.where(is_missing, np.nan, total)
-    spans = make_spans(totals, np.zeros(3), np.zeros_like(totals))
+    spans = make_spans(totals, np.zeros_like(totals))
     assert not is_missing[spans.last].any()
     assert spans.counts.sum() == total[-1] - total[0]
     np.testing.assert_array_equal(spans.sum(np.outer(new, [1.0, 0, 0])), spans.counts)

@@ -14,6 +14,10 @@ from calib.series.series import COUNTS
 def parameters_table(fit: Fit) -> Table:
     names = {rate.name: (rate.symbol, rate.meaning) for rate in get_model(fit.model).rates}
     names["r0"] = ("R0", "new cases per case, with no measures")
+    names |= {
+        name: (name.replace("_", " "), meaning)
+        for name, meaning in wording.DISEASE_MEANINGS.items()
+    }
     rows = (
         (
             *names[name],

@@ -21,7 +21,7 @@ def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
 
 def _parameters(fit: Fit, *notes: str) -> Table:
     labels = wording.rate_labels(fit.model)
-    legend = f"Rates are per day: {', '.join(labels[name] for name in fit.parameters)}."
+    legend = f"Rates are per day: {', '.join(labels[name] for name in fit.bounds)}."
     return replace(parameters_table(fit), notes=(*doubts(fit), legend, *notes))
 
 

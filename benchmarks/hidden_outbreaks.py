@@ -1,0 +1,133 @@
+"""Simulated outbreaks from a world that is not the fitted model. No code is shared with the fit.
+
+People pass through two latent and two infectious stages, by chance while they are few. Contacts
+follow a policy index with a lag, and drift by themselves. Few cases are found at first, and every
+count is late and noisy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks.outbreaks import Array
+
+FIRST_DATE = pd.Timestamp("2020-01-20")
+_STEPS_A_DAY = 8
+_FIRST_INFECTED = 12
+_WEEKDAYS = np.array([1.1, 1.15, 1.15, 1.1, 1.0, 0.8, 0.7])
+
+
+@dataclass(frozen=True)
+class World:
+    """`policy`, `own_drift` and `share` have a value a day. `cut` is the policy's full effect."""
+
+    population: int
+    r0: float
+    latent_days: float
+    infectious_days: float
+    fatality: float
+    case_delay: float
+    death_delay: float
+    lag: float
+    cut: float
+    policy: Array
+    own_drift: Array
+    share: Array
+    luck: int
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.date_range(FIRST_DATE, periods=len(self.policy))
+
+    @property
+    def changes(self) -> pd.DatetimeIndex:
+        return self.dates[1:][np.diff(self.policy) != 0]
+
+    def contacts(self, shift: int = 0) -> Array:
+        """As a share of the usual, with everything that people did moved by `shift` days."""
+        followed = np.zeros(len(self.policy))
+        for day in range(1, len(followed)):
+            followed[day] = followed[day - 1] + (self.policy[day] - followed[day - 1]) / self.lag
+        daily = (1 - self.cut * followed) * np.exp(self.own_drift)
+        return daily[np.clip(np.arange(len(daily)) - shift, 0, len(daily) - 1)]
+
+
+def draw_world(rng: np.random.Generator, days: int = 190) -> World:
+    population, r0 = int(np.exp(rng.uniform(np.log(3e6), np.log(6e7)))), rng.uniform(2, 4)
+    generation, latent = rng.uniform(5, 6.8), rng.uniform(0.4, 0.55)
+    infectious = generation * (1 - latent) / 0.75
+    growth = (r0**0.35 - 1) / (0.35 * generation)
+    # The first measure comes once some thousands are infected.
+    first = round(np.log(rng.uniform(1500, 15000) / _FIRST_INFECTED) / growth)
+    changes = first + np.cumsum([0, rng.integers(5, 13), *rng.integers(25, 50, days // 25)])
+    strictest = rng.uniform(0.7, 0.95)
+    cut = (1 - rng.uniform(0.6, 0.95) / r0) / strictest
+    levels = [strictest * rng.uniform(0.3, 0.6), strictest]
+    for turn in range(len(changes) - 2):
+        rt = rng.uniform(0.7, 0.95) if turn % 2 else rng.uniform(1.0, 1.35)
+        levels.append(min((1 - rt / r0) / cut, 1.0))
+    policy = np.zeros(days)
+    for day, level in zip(changes, levels, strict=True):
+        policy[day:] = level
+    testing = stats.logistic.cdf(np.arange(days), first + rng.uniform(5, 50), rng.uniform(6, 20))
+    least, most = rng.uniform(0.03, 0.1), rng.uniform(0.2, 0.5)
+    return World(
+        population=population,
+        r0=r0,
+        latent_days=generation * latent,
+        infectious_days=infectious,
+        fatality=rng.uniform(0.0045, 0.013),
+        case_delay=rng.uniform(8, 13),
+        death_delay=rng.uniform(19, 25),
+        lag=rng.uniform(2, 6),
+        cut=cut,
+        policy=policy,
+        own_drift=np.cumsum(rng.normal(0, 0.012, days) * (np.arange(days) > first)),
+        share=least + (most - least) * testing,
+        luck=int(rng.integers(2**31)),
+    )
+
+
+def spread(world: World, contacts: Array) -> tuple[Array, Array]:
+    """Each day's new infections, and its Rt. The same world has the same luck while alike."""
+    rng, step = np.random.default_rng(world.luck), 1 / _STEPS_A_DAY
+    leaving = np.repeat([2 / world.latent_days, 2 / world.infectious_days], 2) * step
+    stages, susceptible = np.full(4, _FIRST_INFECTED / 4), float(world.population)
+    new, rt = np.zeros(len(contacts)), np.zeros(len(contacts))
+    for day, contact in enumerate(contacts):
+        for _ in range(_STEPS_A_DAY):
+            rt[day] = world.r0 * contact * susceptible / world.population
+            mean = rt[day] * stages[2:].sum() / world.infectious_days * step
+            infected = rng.poisson(mean) if new.sum() < 300 else mean
+            moved = stages * leaving
+            stages += np.r_[infected, moved[:-1]] - moved
+            susceptible, new[day] = susceptible - infected, new[day] + infected
+    return new, rt
+
+
+def _late(daily: Array, mean: float, variation: float) -> Array:
+    spread = np.log1p(variation**2) ** 0.5
+    cumulative = stats.lognorm.cdf(
+        np.arange(120) + 0.5, spread, scale=mean * np.exp(-(spread**2) / 2)
+    )
+    return np.convolve(daily, np.diff(cumulative, prepend=0))[: len(daily)]
+
+
+def expected_deaths(world: World, infections: Array) -> Array:
+    return _late(world.fatality * infections, world.death_delay, 0.45)
+
+
+def reported(world: World, infections: Array, rng: np.random.Generator) -> pd.DataFrame:
+    """Running totals from the first case, with a weekday pattern and 20% of noise a day."""
+    cases = _late(world.share * infections, world.case_delay, 0.5)
+    mean = np.column_stack([cases, expected_deaths(world, infections)])
+    mean *= np.resize(np.roll(_WEEKDAYS, rng.integers(7)), len(mean))[:, None]
+    totals = np.cumsum(rng.poisson(mean * rng.gamma(25, 1 / 25, mean.shape)), axis=0)
+    table = pd.DataFrame({"date": world.dates, "confirmed": totals[:, 0], "deaths": totals[:, 1]})
+    return table[table["confirmed"] > 0]
+
+
+def policy_table(world: World) -> pd.DataFrame:
+    return pd.DataFrame({"date": world.dates, "stringency": 100 * world.policy})

@@ -1,0 +1,204 @@
+"""From an optimum to a finished fit: its intervals, draws, curves and checks."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from calib.arrays import Floats
+from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals
+from calib.calibration.fit_writer import rounded
+from calib.calibration.outside_knowledge import Driven
+from calib.calibration.plausibility import implausibility
+from calib.calibration.remarks import assumptions_of, warnings_of
+from calib.fitting.covariance import FIRST_GUESS
+from calib.fitting.dumps import unexplained
+from calib.fitting.fatality import SURVEY_LAG_DAYS, Implied
+from calib.fitting.history import Curve, History
+from calib.fitting.noise_models import NewCounts
+from calib.fitting.opening import totals_of
+from calib.fitting.optimum import Optimum
+from calib.fitting.settings import Settings
+from calib.models.plant import Plant, solve
+from calib.series.series import Series
+from calib.sources.diseases import Disease
+from calib.uncertainty.bands import band_of
+from calib.uncertainty.estimates import Band, Diagnostics, Estimate
+from calib.uncertainty.held import held_ranges, joint_draws
+from calib.uncertainty.identifiability import correlations_of, findings_of
+from calib.uncertainty.intervals import Intervals, find_intervals
+from calib.uncertainty.question import Question, question_of
+from calib.uncertainty.residuals import check_residuals, total_errors
+from calib.version import __version__
+
+_DRAW_DIGITS = 5
+# In log units: about how far Rt drifts in a week.
+_UNRESOLVED_RT = 0.06
+_MOST_FAILED_DRAWS = 0.02
+
+
+def _shortened(draws: History) -> History:
+    def short(curve: Curve) -> Curve:
+        return replace(curve, values=rounded(curve.values, _DRAW_DIGITS))
+
+    # The susceptible keep more digits, since the population is the sum of the first state.
+    initial = np.where(
+        draws.initial < 1, rounded(draws.initial, _DRAW_DIGITS), np.round(draws.initial, 5)
+    )
+    rates, layer = {name: short(curve) for name, curve in draws.rates.items()}, draws.reporting
+    if layer is not None:
+        cases, deaths = (
+            replace(d, mean=np.round(d.mean, 3)) for d in (layer.case_delay, layer.death_delay)
+        )
+        layer = replace(layer, share=short(layer.share), case_delay=cases, death_delay=deaths)
+    return History(initial, rates, short(draws.action), layer)
+
+
+def _with_earlier(history: History, earlier: Floats) -> History:
+    if history.reporting is None:
+        return history
+    return replace(
+        history, reporting=replace(history.reporting, earlier=np.tile(earlier, (len(history), 1)))
+    )
+
+
+def _unmodelled(kept: Floats, modelled: Floats) -> Floats:
+    """What each count's first total holds beyond the model's: imports, or an earlier outbreak."""
+    first = np.argmax(~np.isnan(kept), axis=0), np.arange(kept.shape[1])
+    return np.round(np.fmax(kept[first] - modelled[first], 0), 1)
+
+
+def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
+    optimum, effective = question.optimum, question.spread.effective_parameters
+    predictor = optimum.problem.predictor
+    expected = predictor.run(optimum.theta, optimum.problem.held).expected
+    correlations = correlations_of(question)
+    likelihood = NewCounts(predictor.spans, FIRST_GUESS).log_likelihood(expected)
+    return Diagnostics(
+        converged=optimum.solution.converged,
+        starts=optimum.starts,
+        errors=errors,
+        effective_parameters=effective,
+        aic=2 * effective - 2 * likelihood,
+        residuals=check_residuals(optimum, effective),
+        correlations=correlations,
+        profiles=intervals.profiles,
+        findings=findings_of(question, intervals.parameters, correlations),
+    )
+
+
+def _band(rows: list[Floats], level: float) -> Band:
+    """`rows` holds the estimate, then the draws."""
+    band = band_of(rows[0], rows[1:], level)
+    return Band(
+        *(rounded(curve, _DRAW_DIGITS) for curve in (band.estimate, band.lower, band.upper))
+    )
+
+
+def _with_unresolved(rt: Band, level: float) -> Band:
+    """The delays blur any change quicker than a stage, so the draws alone are too smooth."""
+    blur = stats.norm.isf((1 - level) / 2) * _UNRESOLVED_RT
+    lower, upper = (np.hypot(np.log(end / rt.estimate), blur) for end in (rt.lower, rt.upper))
+    ends = (rounded(rt.estimate * np.exp(gap), _DRAW_DIGITS) for gap in (-lower, upper))
+    return Band(rt.estimate, *ends)
+
+
+def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyCheck:
+    day, fitted = (implied.survey.date - series.start).days - SURVEY_LAG_DAYS, None
+    if 0 <= day < len(series) and series.population:
+        shares = (
+            float(curve[day] / series.population)
+            for curve in (infections.estimate, infections.lower, infections.upper)
+        )
+        fitted = Estimate(next(shares), next(shares), next(shares), "assumed")
+    return SurveyCheck(
+        implied.survey, implied.fatality, fitted, not implied.refusal, implied.refusal
+    )
+
+
+def _policy_scale(plant: Plant, settings: Settings, driven: Driven) -> PolicyScale | None:
+    """The typical points of the index for each unit of strictness, over the days of measures."""
+    releases = [i for i, rate in enumerate(plant.model.rates) if rate.needs_action]
+    if settings.action != "policy" or not releases:
+        return None
+    strictness, background = plant.action / plant.rates[:, releases[0]], driven.index.background
+    rise = np.maximum(driven.index.values - background, 0)
+    if not rise @ strictness > 1e-3 * (rise @ rise):
+        return None
+    return PolicyScale(100 * background, float(100 * (rise @ rise) / (rise @ strictness)))
+
+
+def finish(
+    given: Series,
+    series: Series,
+    settings: Settings,
+    driven: Driven,
+    optimum: Optimum,
+    disease: Disease | None,
+) -> Fit:
+    """`given` is the series as passed in, and `series` the days that were fitted."""
+    form, predictor, level = optimum.form, optimum.problem.predictor, settings.level
+    model, days, dates = predictor.model, len(series), tuple(series.dates)
+    question = question_of(optimum, level)
+    ranges = held_ranges(question, settings)
+    draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
+    history = predictor.history(optimum.theta[None], [optimum.problem.held])
+    earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).totals)
+    history, draws = _with_earlier(history, earlier), _with_earlier(_shortened(draws), earlier)
+    intervals = find_intervals(question, ranges, settings, draws)
+
+    dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
+    plants = [
+        history.plant(0, model, days, dumps),
+        *(draws.plant(i, model, days) for i in range(len(draws))),
+    ]
+    paths = [solve(plant) for plant in plants]
+    is_fitted = np.isin(range(3), predictor.spans.column)
+    used = np.where(is_fitted, totals_of(series), np.nan)
+    diagnostics = _diagnose(question, intervals, total_errors(paths[0].totals, used, series))
+    warnings = (
+        *warnings_of(given, series, settings, optimum, intervals, diagnostics),
+        *driven.warnings,
+    )
+    if failed > _MOST_FAILED_DRAWS * settings.draws:
+        warnings += (f"{failed} of {settings.draws} draws did not converge, so bands are rough.",)
+    fit = Fit(
+        model=model.name,
+        name=series.name,
+        title=series.title,
+        population=predictor.population,
+        parameters=intervals.parameters,
+        bounds=intervals.bounds,
+        r0=intervals.r0,
+        assumptions=assumptions_of(series, settings, optimum, disease) + driven.assumptions,
+        warnings=warnings,
+        version=__version__,
+        source=series.source,
+        action_source=driven.index.source,
+        settings=settings,
+        measures=series.measures,
+        repairs=series.repairs,
+        dumps=dumps,
+        diagnostics=diagnostics,
+        observed=Totals(dates, series.confirmed, series.recovered, series.deaths, series.active),
+        fitted=Totals(dates, *np.ascontiguousarray(paths[0].totals.T)),
+        rt=_band([path.rt for path in paths], level),
+        history=history,
+        draws=draws,
+        policy_scale=_policy_scale(plants[0], settings, driven),
+        mobility_source=driven.mobility_source,
+    )
+    if form.fatality is None:
+        return replace(fit, warnings=(*warnings, *implausibility(fit)))
+    infections = _band([path.infections for path in paths], level)
+    shares = [
+        p.reporting.share if p.reporting and is_fitted[0] else np.full(days, np.nan) for p in plants
+    ]
+    return replace(
+        fit,
+        disease=disease,
+        rt=_with_unresolved(fit.rt, level) if len(draws) else fit.rt,
+        surveys=tuple(_survey_check(each, series, infections) for each in form.fatality.implied),
+        infections=infections,
+        reporting_share=_band(shares, level),
+    )

@@ -1,0 +1,140 @@
+"""Whether a fit read from a file is whole. Compiled code trusts its shapes and signs."""
+
+import datetime as dt
+import itertools
+
+import numpy as np
+
+from calib.calibration.fit import Fit
+from calib.fitting.history import Curve, History, ReportingHistory
+from calib.fitting.settings import MOST_DRAWS
+from calib.models.all_models import get_model
+from calib.models.model import FASTEST_RATE, Model
+
+_MOST_PEOPLE = 1e11
+_MOST_DAYS = 11_000
+_LONGEST_DELAY = 365
+# A state is stored to five decimals, and its sum is the population.
+_ROUNDING = 1e-3
+
+
+def _require(holds: object, problem: str) -> None:
+    if not holds:
+        raise ValueError(problem)
+
+
+def _within(values: object, least: float, most: float) -> bool:
+    return bool(np.all((np.asarray(values) >= least) & (np.asarray(values) <= most)))
+
+
+def _check_days(fit: Fit) -> None:
+    dates = fit.fitted.date
+    daily = [
+        c for b in (fit.rt, fit.infections, fit.reporting_share) if b for c in vars(b).values()
+    ]
+    for totals in filter(None, (fit.fitted, fit.observed)):
+        daily += [np.array(totals.date), totals.confirmed, totals.recovered, totals.deaths]
+        daily += [] if totals.ill is None else [totals.ill]
+    _require(all(c.shape == (len(dates),) for c in daily), "its daily columns differ in length")
+    _require(2 <= len(dates) <= _MOST_DAYS, f"it must have from 2 to {_MOST_DAYS:,} days")
+    steps = {later - earlier for earlier, later in itertools.pairwise(dates)}
+    _require(steps == {dt.timedelta(days=1)}, "its dates do not run forwards a day at a time")
+    _require(
+        fit.observed is None or fit.observed.date == dates, "its observed dates are not the fitted"
+    )
+
+
+def _check_curve(curve: Curve, rows: int, days: int, least: float, most: float) -> None:
+    knots = curve.knots
+    _require(knots.ndim == 1 and len(knots), "a curve has no knots")
+    _require(
+        np.all(np.diff(knots) > 0) and _within(knots, 0, days),
+        "a curve's knots do not rise within its days",
+    )
+    _require(
+        not rows or curve.values.shape == (rows, len(knots)),
+        "a curve's values do not match its knots",
+    )
+    _require(
+        _within(curve.values, least, np.finfo(float).max),
+        "it has a missing or negative rate or state",
+    )
+    if curve.shape is not None:
+        _require(curve.shape.shape == (days,), "the action does not have one value a day")
+        _require(
+            _within(curve.shape, 0, np.finfo(float).max), "it has a missing or negative action"
+        )
+    peak = 1.0 if curve.shape is None else curve.shape.max()
+    _require(
+        _within(curve.values * peak, 0, most * 1.001),
+        f"it has a rate, action or share above {most:g}",
+    )
+
+
+def _check_reporting(layer: ReportingHistory, rows: int, days: int) -> None:
+    _check_curve(layer.share, rows, days, np.finfo(float).tiny, 1.0)
+    for delay in (layer.case_delay, layer.death_delay):
+        is_valid = _within(delay.mean, 1e-3, _LONGEST_DELAY) and 0.01 <= delay.variation <= 2
+        _require(delay.mean.shape == (rows,) and is_valid, "a delay is missing or out of range")
+    is_whole = not rows or layer.earlier.shape == (rows, 3)
+    _require(
+        is_whole and _within(layer.earlier, 0, _MOST_PEOPLE), "its earlier counts are out of range"
+    )
+
+
+def _check_history(history: History, fit: Fit, model: Model) -> None:
+    rows, days = len(history), len(fit.fitted.date)
+    _require(
+        set(history.rates) == set(model.rate_names), f"its rates are not those of {model.title}"
+    )
+    if rows:
+        is_whole = history.initial.shape[1:] == (len(model.compartments),)
+        _require(is_whole, f"its first state is not one of {model.title}")
+        _require(
+            _within(history.initial, 0, _MOST_PEOPLE), "it has a missing or negative rate or state"
+        )
+        people = history.initial.sum(axis=1) / fit.population
+        _require(
+            _within(people, 1 - _ROUNDING, 1 + _ROUNDING),
+            "its first state does not add up to its population",
+        )
+    for rate in model.rates:
+        curve = history.rates[rate.name]
+        is_positive = rate.typical > 0 or len(curve.knots) > 1
+        _check_curve(curve, rows, days, np.finfo(float).tiny * is_positive, FASTEST_RATE)
+    _check_curve(history.action, rows, days, 0.0, 1.0)
+    _require(
+        (history.reporting is None) == (fit.disease is None),
+        "it has only one of a disease and its reporting",
+    )
+    if history.reporting is not None:
+        _check_reporting(history.reporting, rows, days)
+
+
+def check_fit(fit: Fit) -> None:
+    """Raises ValueError, with the first fault."""
+    model = get_model(fit.model)
+    _require(
+        0 < fit.population <= _MOST_PEOPLE, f"its population is not from 1 to {_MOST_PEOPLE:,.0f}"
+    )
+    _check_days(fit)
+    _require(fit.history.initial.ndim and len(fit.history) == 1, "history must have one row")
+    _require(
+        fit.draws.initial.ndim and len(fit.draws) <= MOST_DRAWS, f"it has over {MOST_DRAWS:,} draws"
+    )
+    for history in (fit.history, fit.draws):
+        _check_history(history, fit, model)
+    has_layer = fit.infections and fit.reporting_share and "fatality" in fit.parameters
+    _require(fit.disease is None or has_layer, "it names a disease, and lacks its infections")
+    for dump in fit.dumps:
+        is_sized = 0 <= dump.count <= _MOST_PEOPLE and 0 < dump.behind <= _MOST_PEOPLE
+        _require(0 <= dump.column < 3 and dump.day >= 0 and is_sized, "a dump is out of range")
+    needed = {rate.name for rate in model.rates if rate.typical > 0}
+    is_whole = needed <= set(fit.bounds) <= set(model.rate_names) & set(fit.parameters)
+    _require(is_whole, f"it needs parameters and bounds for {', '.join(sorted(needed))}")
+    for name, (lower, upper) in fit.bounds.items():
+        _require(0 < lower <= upper < np.inf, f"the bounds on {name} are not positive and in order")
+        _require(
+            0 < fit.parameters[name].estimate <= FASTEST_RATE,
+            f"the estimate of {name} is out of range",
+        )

@@ -1,0 +1,189 @@
+"""What a fit is told beside the counts: as given, or else as its study names it."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.calibration.given_indices import DailyIndex, from_first_measure, is_off, over, read_index
+from calib.errors import InputError
+from calib.fitting import mobility as staying_home
+from calib.fitting.formulation import Drivers, Held
+from calib.fitting.opening import FEWEST_REPORTS, first_report, totals_of
+from calib.fitting.settings import Settings
+from calib.fitting.spans import WEEK
+from calib.models.model import Model
+from calib.reading.dates import parse_day
+from calib.series.indices import Index
+from calib.series.series import Series
+from calib.series.windows import as_known_on
+from calib.sources.diseases import Disease
+from calib.sources.provenance import Source, Survey
+
+_NOUNS = {"policy": "policy index", "mobility": "mobility"}
+# The measures begin where a policy index has made this share of its rise.
+_ONSET_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """`warnings` name what a study would have used, had it been at hand."""
+
+    action: Index | None
+    policy: Index | None
+    mobility: Index | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """The indices on a fit's own days, and what is to be said of them."""
+
+    drivers: Drivers
+    index: DailyIndex
+    mobility_source: Source | None
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def gather_indices(
+    series: Series, model: Model, is_flexible: bool, action: Any, policy: Any, mobility: Any
+) -> Indices:
+    """A study's own indices serve a model with quarantine whose action `is_flexible`."""
+    warnings = []
+
+    def read(kind: str, given: Any, default: str | None) -> Index | None:
+        if given is not None or action is not None or not is_flexible or model.action_for is None:
+            return read_index(kind, given, series)
+        try:
+            return read_index(kind, default, series)
+        except InputError as error:
+            warnings.append(f"The fit goes on without the study's {_NOUNS[kind]}. {error}")
+            return None
+
+    policy = read("policy", policy, series.context.policy)
+    mobility = read("mobility", mobility, series.context.mobility)
+    return Indices(read_index("action", action, series), policy, mobility, tuple(warnings))
+
+
+def drive(window: Series, model: Model, settings: Settings, indices: Indices) -> Driven:
+    index = DailyIndex(np.zeros(len(window)))
+    if indices.action is not None:
+        index = over(indices.action, window, "action")
+    elif indices.policy is not None:
+        index = over(indices.policy, window, "policy")
+        if settings.fits_action_by_stage:
+            dated = min(((m.date - window.start).days for m in window.measures), default=None)
+            index = from_first_measure(index, first_report(totals_of(window)), dated)
+    if indices.mobility is None:
+        return Driven(Drivers(index.values, {}), index, None, index.notes, indices.warnings)
+    found = _from_mobility(window, model, settings, indices)
+    if isinstance(found, str):
+        warnings = (*indices.warnings, f"The mobility is not used: {found}")
+        return Driven(Drivers(index.values, {}), index, None, index.notes, warnings)
+    measured, said = found
+    notes = (*index.notes, said, *(f"Mobility: {note}." for note in indices.mobility.notes))
+    return Driven(
+        Drivers(index.values, measured), index, indices.mobility.source, notes, indices.warnings
+    )
+
+
+def _measures(window: Series, policy: Index | None, dates: Sequence[dt.date]) -> Floats:
+    """A column for each thing that may set strictness on these dates, each starting from 0."""
+    if policy is None:
+        steps = {measure.date for measure in window.measures if dates[0] < measure.date < dates[-1]}
+        return np.array([[date >= step for step in sorted(steps)] for date in dates], float)
+    days = np.array([(date - policy.start).days for date in dates])
+    values = np.where(days < 0, 0.0, policy.values[np.clip(days, 0, len(policy.values) - 1)])
+    return (values - values[0])[:, None]
+
+
+def _from_mobility(
+    window: Series, model: Model, settings: Settings, indices: Indices
+) -> tuple[dict[str, Held], str] | str:
+    """The measured rate and a sentence on it, or else the reason that there is none."""
+    mobility, policy = indices.mobility, indices.policy
+    rate = next((rate for rate in model.rates if rate.needs_action), None)
+    assert mobility is not None
+    if rate is None:
+        return f"{model.title} has no quarantine for it to measure."
+    if rate.name in settings.fix or indices.action is not None:
+        return f"{rate.symbol} is fixed, or the known action already tells it."
+    if policy is None and not window.measures:
+        return "it needs the dates of the measures. Add --policy, or a study file that lists them."
+    last = min((window.end - mobility.start).days + 1, len(mobility.values))
+    dates = [mobility.start + dt.timedelta(days=day) for day in range(max(last, 2))]
+    moved = _measures(window, policy, dates).sum(axis=1)
+    onset = int(np.argmax(moved > (0 if policy is None else _ONSET_SHARE * moved.max())))
+    kept = slice(
+        max(onset - staying_home.DAYS_BEFORE, 0), min(onset + staying_home.DAYS_AFTER, last)
+    )
+    fall = (
+        mobility.values
+        if mobility.is_filled is None
+        else np.where(mobility.is_filled, np.nan, mobility.values)
+    )
+    if onset == 0 or np.count_nonzero(~np.isnan(fall[kept])) < staying_home.FEWEST_DAYS:
+        weeks = staying_home.FEWEST_DAYS // WEEK
+        return f"it needs {weeks} weeks of daily values, from before the measures begin."
+    limits, dates = settings.ranges.get(rate.name, rate.limits), dates[kept]
+    usual, measures = staying_home.without_holidays(fall[kept]), _measures(window, policy, dates)
+    held = staying_home.measured_release(model, rate, limits, usual, measures, settings.level)
+    if held is None:
+        return f"it does not follow the measures closely enough to bound {rate.symbol}."
+    holidays = np.count_nonzero(np.isnan(usual) != np.isnan(fall[kept]))
+    return {rate.name: held}, (
+        f"{rate.symbol} comes from how fast mobility, taken as the share in quarantine, followed "
+        f"the {'dated measures' if policy is None else 'policy index'} from {dates[0]} to "
+        f"{dates[-1]}"
+        + (f", leaving out {holidays} days that look like holidays." if holidays else ".")
+    )
+
+
+def read_surveys(given: Any, series: Series) -> tuple[Survey, ...]:
+    """Surveys as DATE=SHARE:LOW:HIGH, as such tuples, or by date. They replace the study's own."""
+    if given is None:
+        return series.context.surveys
+    if isinstance(given, Mapping):
+        given = [(date, *values) for date, values in given.items()]
+    entries = [given] if isinstance(given, str | Survey) else given
+    return tuple(sorted((_survey(e) for e in entries if not is_off(e)), key=lambda s: s.date))
+
+
+def _survey(entry: Any) -> Survey:
+    if isinstance(entry, Survey):
+        return entry
+    try:
+        date, *parts = entry.replace("=", ":").split(":") if isinstance(entry, str) else entry
+        share, low, high = map(float, parts)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Cannot read the survey {entry}. Write DATE=SHARE:LOW:HIGH, as in "
+            "2020-06-27=0.185:0.168:0.204."
+        ) from None
+    day = parse_day(date, "A survey's date")
+    if day is None:
+        raise InputError("A survey needs its middle date. Give it as YYYY-MM-DD.")
+    return Survey(day, share, low, high)
+
+
+def while_it_holds(series: Series, disease: Disease) -> tuple[Series, tuple[str, ...]]:
+    """The series up to the disease's last date, and a warning if that matters."""
+    first, last = disease.start or dt.date.min, disease.until or dt.date.max
+    if series.start >= first and series.end <= last:
+        return series, ()
+    if series.start >= first and (last - series.start).days >= FEWEST_REPORTS * WEEK:
+        return as_known_on(series, last), (
+            f"The fit ends on {last}, the last date for which the facts on {disease.title} are "
+            "taken to hold. For later dates, give --disease a file of your own.",
+        )
+    dates = " ".join(
+        f"{word} {day}" for word, day in (("from", disease.start), ("until", disease.until)) if day
+    )
+    return series, (
+        f"The facts on {disease.title} are stated to hold {dates}, and the series runs from "
+        f"{series.start} to {series.end}. They are used all the same.",
+    )
