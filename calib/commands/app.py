@@ -1,5 +1,7 @@
 """The `calib` command. Each command imports what it needs when it runs, to keep --help quick."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -36,9 +38,17 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exits with 0 on success, 2 on bad input and 1 on a failed computation."""
+    if arguments is None:
+        _collect_seldom()
     show_progress()
     with steady_streams():
         _run(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _collect_seldom() -> None:
+    """For a process of our own. Most objects are the libraries', and searching them frees none."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _run(words: list[str]) -> None:

@@ -13,7 +13,7 @@ def rows_csv(replays: Iterable[Replay]) -> str:
     """The daily rows of several replays, as `Replay.save` writes them."""
     rows = pd.concat([replay.to_pandas() for replay in replays], ignore_index=True)
     rows["run"] = rows["run"].map(safe_csv_text)
-    # Several times quicker than `float_format`, for which pandas makes calls for each cell.
+    # Quicker than `float_format`, for which pandas makes calls for each cell.
     for name in rows.select_dtypes("float"):
         values = rows[name].to_numpy()
         texts = ("%.10g\n" * len(values) % tuple(values.tolist())).replace("nan", "").split("\n")
