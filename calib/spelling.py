@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MOST_LISTED = 8
+_WORD = re.compile(r"[^\W_]+")
 # Letters that Arabic writes either way, and the stroke that only stretches a word.
 _ARABIC = str.maketrans("ةى", "هي", "ـ")
 
@@ -17,7 +18,8 @@ def unaccented(text: str) -> str:
 
 def fold(text: str) -> str:
     """Lower-case, unaccented words with one space between them."""
-    return " ".join(re.findall(r"[^\W_]+", unaccented(text).casefold().translate(_ARABIC)))
+    plain = text if text.isascii() else unaccented(text).translate(_ARABIC)
+    return " ".join(_WORD.findall(plain.casefold()))
 
 
 def squash(text: str) -> str:

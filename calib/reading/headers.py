@@ -12,6 +12,7 @@ from calib.reading.meanings import (
     COUNT_ROLES,
     LEVELS,
     TIME_ROLES,
+    WEEK_ROLES,
     Layout,
     Meaning,
     layout_of,
@@ -60,6 +61,16 @@ class Header:
         kept = {role: found for role, found in self.candidates.items() if role not in roles}
         return replace(self, candidates=kept)
 
+    def grouped_by(self, positions: Sequence[int]) -> "Header":
+        """The header with these columns as groups, whatever they were."""
+        candidates = {
+            role: kept
+            for role, found in self.candidates.items()
+            if (kept := [candidate for candidate in found if candidate[0] not in positions])
+        }
+        candidates.setdefault("group", []).extend((i, Meaning("group")) for i in positions)
+        return replace(self, candidates=candidates)
+
     def key_columns(self) -> dict[str, int]:
         """The columns that tell a day's rows apart: places, their codes, and groups."""
         keys = self.positions((*LEVELS, *CODE_ROLES))
@@ -84,11 +95,12 @@ def header_score(columns: Mapping[str, str] | None = None) -> HeaderScore:
         roles = [given.get(squash(w)) or (m.role if (m := meaning_of(w)) else "") for w in words]
         known = sum(map(bool, roles))
         dates = sum(map(looks_like_date, row[:_DATED_CELLS]))
-        has_numbers = any(is_number(c) and not looks_like_date(c) for c in row[:_DATED_CELLS])
-        if not dates and ("date" in roles or ({"day", *TIME_ROLES} & {*roles} and not has_numbers)):
+        if "date" in roles and not dates:
             return 2000 + known
-        if has_numbers:
+        if any(is_number(cell) and not looks_like_date(cell) for cell in row[:_DATED_CELLS]):
             return 0
+        if not dates and {"day", *TIME_ROLES}.intersection(roles):
+            return 2000 + known
         return 1000 if dates >= 2 else 0 if dates else known
 
     return score
@@ -111,6 +123,9 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
         candidates = {r: found for r, found in candidates.items() if r not in (*TIME_ROLES, "day")}
     for role, position in given.items():
         known = meanings[position]
+        if role == "date" and known and known.role in ("day", *WEEK_ROLES):
+            candidates[known.role] = [(position, known)]
+            continue
         counts = known.counts if known else said_counts(table.header[position])
         others = candidates.get(role, []) if role == "group" else []
         candidates[role] = [(position, Meaning(role, counts)), *others]
@@ -141,7 +156,7 @@ def _holds_dates(table: Table, position: int) -> bool:
 def _settle_time(candidates: Candidates) -> None:
     """A day or an onset is the date only where nothing better is."""
     if "date" not in candidates and "day" in candidates:
-        candidates["date"] = [(i, Meaning("day")) for i, _ in candidates.pop("day")]
+        candidates["date"] = candidates.pop("day")
     if not candidates.keys() & TIME_ROLES and "onset_date" in candidates:
         candidates["date"] = candidates.pop("onset_date")
 

@@ -108,7 +108,7 @@ def _rows(
         labels={**labels, **header.positions(["population"])},
         date_format=options.date_format,
         first_date=options.first_date,
-        may_count_days=True,
+        of_counts=True,
     )
 
 
@@ -129,8 +129,7 @@ def _read_long(header: Header, options: Options) -> Records:
             f"{listed(table.header, 30)}."
         )
     if "outcome" in roles:  # With a count, a row is all the cases that had one outcome.
-        groups = [*header.candidates.get("group", ()), *header.candidates["outcome"]]
-        header = replace(header, candidates={**header.candidates, "group": groups})
+        header = header.grouped_by(list(header.positions(["outcome"]).values()))
     wanted, file_kind = {role: role for role in needed(roles)}, None
     if "infected" in roles and not wanted.keys() & _CASES:
         wanted = {"confirmed": "infected", **wanted}
@@ -158,7 +157,21 @@ def _read_long(header: Header, options: Options) -> Records:
         columns = {role: columns.pop(lead_role), **columns}
     is_unsure = "confirmed" not in columns or "value" in wanted.values()
     later = number_notes + overlooked(header, columns, is_unsure=is_unsure)
-    return _records(header, options, rows, columns, said, notes, later)
+    records = _records(header, options, rows, columns, said, notes, later)
+    if further := _further_groups(header, records):
+        return _read_long(header.grouped_by(further), options)
+    return records
+
+
+def _further_groups(header: Header, records: Records) -> list[int]:
+    """In a table of new counts by group, the other columns that split a day's rows."""
+    if "group" not in header.candidates or records.lead.counts != "new" or records.has_batches:
+        return []
+    free = header.unknown() + [i for i, _ in header.candidates.get("label", ())]
+    names = header.table.header
+    return [
+        i for i in free if names[i] in records.lead.told_apart_by and i not in count_like(header)
+    ]
 
 
 def _read_without_blank(header: Header, options: Options, role: str, blank: int) -> Records:

@@ -1,6 +1,8 @@
 """Columns that have no role: which of them look like counts, and the error for a missing role."""
 
+import re
 from collections.abc import Sequence
+from itertools import filterfalse, islice
 
 from calib.errors import InputError
 from calib.reading.dates import looks_like_date
@@ -10,12 +12,15 @@ from calib.reading.tables import Table
 from calib.reading.vocabulary import mentions
 from calib.spelling import listed
 
+# Arabic, Cyrillic or Chinese in a code page of its own comes out as a run of accents.
+_GARBLED = re.compile("[\xa1-\xff]{4}")
+_TESTED_CELLS = 9
 _NOUNS = {"date": "date column", "confirmed": "column of cases"}
 
 
 def holds_numbers(table: Table, position: int) -> bool:
     """Whether most of a column's first cells are numbers."""
-    cells = [cell for cell in table.sample(position) if not is_blank(cell)]
+    cells = list(islice(filterfalse(is_blank, table.sample(position)), _TESTED_CELLS))
     numbers = sum(is_number(cell) and not looks_like_date(cell) for cell in cells)
     return 2 * numbers > len(cells)
 
@@ -53,6 +58,8 @@ def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> Input
         + (f" (perhaps {listed(map(table.typed_name, likely[role]), 4)})" if likely[role] else "")
         for role in roles
     ]
+    if any(map(_GARBLED.search, table.header)):
+        more += ". If the headers look garbled, save the file as UTF-8"
     return InputError(
         f"{table.name} has no {' and no '.join(_NOUNS[role] for role in roles)} among "
         f"{listed(table.header, 30)}. Add {' and '.join(flags)}{more}."

@@ -23,6 +23,8 @@ _SPACED_GROUPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # A footnote mark must not become a digit when full-width digits are made plain.
 _RAISED_DIGITS = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
 _ARABIC = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹٫٬", "01234567890123456789.,", "\u200e\u200f\u061c")
+_PLAIN = _RAISED_DIGITS | _ARABIC
+_DIGIT = re.compile(r"\d")
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)e[+-]?\d+")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -40,7 +42,11 @@ def is_blank(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return text.isdecimal() or any(math.isfinite(_value(text, mark)) for mark in _OTHER_MARK)
+    if text.replace(".", "", 1).isdecimal():
+        return True
+    return bool(_DIGIT.search(text)) and any(
+        math.isfinite(_value(text, mark)) for mark in _OTHER_MARK
+    )
 
 
 def read_counts(
@@ -93,7 +99,7 @@ def _bare(text: str) -> str:
     if text.isdecimal():
         return text
     plain = (
-        unicodedata.normalize("NFKC", text.translate(_RAISED_DIGITS | _ARABIC))
+        unicodedata.normalize("NFKC", text if text.isascii() else text.translate(_PLAIN))
         .replace("−", "-")
         .lower()
     )

@@ -60,7 +60,7 @@ def build_places(
     """The root, whose own rows name no place. `country` is one that holds every place."""
     root = Place("Total", "place", label="Total")
     paths = {key: _path(keys[key]) for key in map(int, used)}
-    _tell_namesakes_apart(keys, paths)
+    _follow_codes(keys, paths)
     for key, path in paths.items():
         if country:
             path = [("country", country), *(step for step in path if step[1] != country)]
@@ -72,6 +72,8 @@ def build_places(
         below = LEVELS[LEVELS.index(place.level) + 1 :] if place.parent else LEVELS
         if any(names_a_sum(keys[key][level]) for level in below if level in keys[key]):
             place.stated.add(key)
+        if "place_code" in keys[key] and place.level == "place":
+            place.codes.add(fold(keys[key]["place"]))  # It may be a former name.
         if kind := keys[key].get("kind"):
             place.kinds.add(kind)
     _label(list(root.walk())[1:])
@@ -147,8 +149,8 @@ def _names(place: Place) -> frozenset[str]:
 
 
 def _identity(name: str) -> str:
-    """Spellings that differ only in case, accents or underscores are one place."""
-    return unaccented(name).replace("_", " ").casefold()
+    """Spellings that differ only in case, accents, underscores or a last stop are one place."""
+    return unaccented(name).replace("_", " ").casefold().removesuffix(".")
 
 
 def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -167,18 +169,26 @@ def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
     ]
 
 
-def _tell_namesakes_apart(
+def _follow_codes(
     keys: Sequence[Mapping[str, str]], paths: Mapping[int, list[tuple[str, str]]]
 ) -> None:
-    """In a flat list of places, two of one name differ in their codes alone."""
-    coded = {key: code for key in paths if (code := keys[key].get("place_code", "").strip())}
-    codes: dict[tuple[tuple[str, str], ...], set[str]] = {}
-    for key, code in coded.items():
-        codes.setdefault(tuple(paths[key]), set()).add(code)
-    for key, code in coded.items():
-        path = paths[key]
-        if path and path[-1][0] == "place" and len(codes[tuple(path)]) > 1:
-            path[-1] = ("place", f"{path[-1][1]} {code}")
+    """In a flat list, one code is one place under any name, and two codes are two places."""
+    coded = {
+        key: (*path[:-1], code)
+        for key, path in paths.items()
+        if (code := keys[key].get("place_code", "").strip()) and path and path[-1][0] == "place"
+    }
+    names: dict[tuple[object, ...], list[str]] = {}
+    for key, whole_code in coded.items():
+        names.setdefault(whole_code, []).append(paths[key][-1][1])
+    # A code that most places share with others is that of something larger.
+    if 2 * sum(len(set(found)) == 1 for found in names.values()) < len(names):
+        return
+    sharing = Counter((*whole_code[:-1], found[-1]) for whole_code, found in names.items())
+    for key, whole_code in coded.items():
+        name = names[whole_code][-1]
+        is_shared = sharing[*whole_code[:-1], name] > 1
+        paths[key][-1] = ("place", f"{name} {whole_code[-1]}" if is_shared else name)
 
 
 def _codes(key: Mapping[str, str], level: str) -> set[str]:

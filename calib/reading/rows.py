@@ -61,12 +61,12 @@ def read_rows(
     labels: Mapping[str, int] | None = None,
     date_format: str | None = None,
     first_date: dt.date | None = None,
-    may_count_days: bool = False,
+    of_counts: bool = False,
 ) -> Rows:
     """The rows that have a date. Any other row with a number among its `values` is an error.
 
-    A wide table gives a row for each of its cells, under WIDE_VALUE. If it `may_count_days`, a
-    table may number its days or weeks, from `first_date` or from a made-up one.
+    A wide table gives a row for each of its cells, under WIDE_VALUE. A table `of_counts`
+    may go by weeks, or number its days from `first_date` or from a made-up one.
     """
     wanted = {**values, **(labels or {})}
     if header.date_columns:
@@ -74,7 +74,7 @@ def read_rows(
     table = header.table
     timing = {**time_columns(header), "date": date_position(header)}
     rows, gathered = read_undated(header, {**wanted, **timing})
-    days, time_notes = read_days(header, rows.cells, date_format, first_date, may_count_days)
+    days, time_notes = read_days(header, rows.cells, date_format, first_date, of_counts)
     rows, dated = replace(rows, days=days), days != NO_DATE
     left_out = _check_undated(rows, dated, list(values))
     notes = rows.notes + time_notes + left_out + check_ragged(table, gathered, dated)

@@ -48,14 +48,15 @@ def read_days(
     cells: Mapping[str, Cells],
     date_format: str | None,
     first_date: dt.date | None,
-    may_count: bool,
+    of_counts: bool,
 ) -> Read:
     """Each row's ordinal day, or NO_DATE, and what was assumed. A week is dated by its last day."""
     (role, meaning), name, times = _role(header), header.table.name, cells["date"]
     title = header.table.header[header.positions([role])[role]]
     forms = _WEEK_FORMS if role in WEEK_ROLES else _WEEK_FORMS[:2]
-    numbers = [_number(text) for text in times.texts]
     dates = read_dates(times.texts, name, date_format=date_format, usual_order=header.date_order)
+    if not of_counts:
+        return dates[times.codes], ()
     if dates.any():
         found = _dated(dates[times.codes], role, title)
     elif any(weeks := [_week(text, forms) for text in times.texts]):
@@ -66,7 +67,8 @@ def read_days(
         found = _weeks(pairs, weeks, role, title, name)
     elif "month" in cells and meaning == "day":
         found = _calendar_days(cells, title, name), ()
-    elif may_count and (known := [number for number in numbers if number is not None]):
+    elif known := [number for number in map(_number, times.texts) if number is not None]:
+        numbers = [_number(text) for text in times.texts]
         # Under "date", numbers that start high are more likely years, or a mistake.
         is_count = first_date or meaning != "date" or min(known) in (0, 1)
         return _counted(times, numbers, role, first_date, title) if is_count else _none(times)

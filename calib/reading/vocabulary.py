@@ -14,6 +14,7 @@ FORMAT = 1
 # Senses of cells and of parts of headers, which never make up a header's meaning.
 _NOT_IN_HEADERS = {"whole", "everyone", "nationwide", "homeland", "sexes", "not_a_case"}
 _NOT_IN_HEADERS |= {"unassigned", "rate", "qualifier", "other_count", "date_filler"}
+_LONGEST_PHRASE = 3
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _WORD = re.compile(r"[^\W_]+\+?")
 
@@ -21,7 +22,8 @@ _WORD = re.compile(r"[^\W_]+\+?")
 @cache
 def words(*senses: str) -> frozenset[str]:
     """Every language's folded words that have one of these senses."""
-    return frozenset(fold(word) for sense, word in _entries() if sense in senses)
+    tables = (language["words"] for language in _languages())
+    return frozenset(fold(w) for table in tables for sense in senses for w in table.get(sense, ()))
 
 
 @cache
@@ -59,13 +61,14 @@ def split_words(text: str) -> list[str]:
 
 def mentions(text: str, *senses: str) -> bool:
     """Whether the text holds a word or phrase with one of these senses, whatever else it holds."""
-    spaced = f" {fold(_CAMEL.sub(' ', text))} "
-    return bool(_any_of(senses).search(spaced))
+    return not words(*senses).isdisjoint(_phrases(text))
 
 
-@cache
-def _any_of(senses: tuple[str, ...]) -> re.Pattern[str]:
-    return re.compile(f" ({'|'.join(sorted(words(*senses)))}) ")
+@lru_cache(maxsize=4096)
+def _phrases(text: str) -> frozenset[str]:
+    parts = fold(_CAMEL.sub(" ", text)).split()
+    spans = ((i, i + length) for i in range(len(parts)) for length in range(1, _LONGEST_PHRASE + 1))
+    return frozenset(" ".join(parts[start:end]) for start, end in spans)
 
 
 @lru_cache(maxsize=4096)

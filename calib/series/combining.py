@@ -69,7 +69,7 @@ class Combining:
         except _UnclearError:
             raise
         except InputError as error:
-            if not len(own):
+            if not (len(stated) or _outweighs(blank, column, place)):
                 raise
             cause = str(error).partition(". ")[0]
             self._say("unchecked", f"{place.label} was not checked against its parts: {cause}")
@@ -247,6 +247,16 @@ class Combining:
 
 class _UnclearError(InputError):
     """Own rows that cannot be told to be a total or a part."""
+
+
+def _outweighs(own: Tally, column: Column, place: Place) -> bool:
+    """Whether rows are large enough to be the total, by those of the parts' cells that are read."""
+    largest = 0.0
+    for part in place.parts.values():
+        entries = column.entries([key for inner in part.walk() for key in inner.keys])
+        values = column.values[column.cells.codes[entries]]
+        largest += values[np.isfinite(values)].max(initial=0)
+    return bool(len(own) and np.nanmax(own.values) >= (1 - CLOSE) * largest)
 
 
 def _usable(whole: Tally, summed: Tally, *, is_new: bool) -> Tally:

@@ -69,6 +69,8 @@ def add_new(parts: Mapping[str, Tally], *, absent_is_zero: bool) -> Sum:
         if not is_known.all() or at[-1] - at[0] >= len(at):
             lacking, due = _lacking(part, days, absent_is_zero)
             missing[np.searchsorted(days, lacking)] += due
+        if not (is_known[0] and is_known[-1]):
+            remarks.append(("edge", f"{quoted(name)} starts or ends with blanks, counted as none"))
         if at[-1] + 1 < len(days) and int(days[at[-1] + 1]) in firsts:
             ended.add(name)
         elif at[-1] + 1 < len(days) and part.values[-1] >= IMPLAUSIBLY_MANY and not absent_is_zero:

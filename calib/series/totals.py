@@ -39,6 +39,9 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
             tally = tally.filled_from(Tally(quiet.astype(np.int32), np.zeros(len(quiet))))
             uncounted[uncounted_days(tally.days, tally.values) - first, COUNTS.index(role)] = True
         known = tally[~np.isnan(tally.values)]
+        if records.columns[role] is records.lead and len(known) and known.days[0] > tally.days[0]:
+            late = f"the rows before {as_date(known.days[0])} have no new count"
+            notes.append((role, f"{late}, so the totals start from that day"))
         grid[role][known.days - first] = (
             known.values if counts == "total" else known.values.cumsum()
         )

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Literal
 
 from pydantic import Field
 
@@ -41,7 +40,7 @@ class Study(Strict):
     end: dt.date | None = None
     columns: dict[str, str] | None = None
     date_format: str | None = None
-    counts: Literal["new", "total"] | None = None
+    counts: str | None = Field(default=None, pattern=r"^(new|total|(\w+=(new|total),? ?)+)$")
     first_date: dt.date | None = None
     region: tuple[str, ...] = ()
     measures_from: str = ""

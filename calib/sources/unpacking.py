@@ -85,7 +85,9 @@ def file_kind(path: Path) -> str:
             kind = next((kind for name, kind in _WORKBOOK_MEMBERS.items() if name in names), None)
     if kind is None:
         with open_text(path) as text:
-            return "json" if _JSON.match(text.read(1 << 12)) else "text"
+            head = text.read(1 << 12)
+        is_json = _JSON.match(head) or (path.suffix.lower() == ".json" and '":' in head)
+        return "json" if is_json else "text"
     if kind != "parquet":
         refuse_above(size_limits.WORKBOOK_UNPACKED_BYTES, size, "bytes unpacked", path.name)
     return kind
