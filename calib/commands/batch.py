@@ -1,5 +1,6 @@
 """`calib batch`: a fit for every place in a source."""
 
+import logging
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +43,8 @@ def batch(
     if not all_places:
         raise InputError("batch fits many places: add --all-places. For one, use `calib fit`.")
     options = {**fit_options.keywords(), "model": model}
+    # Dask logs a traceback for a lost cluster, which gets an error of its own.
+    logging.getLogger("distributed.client").disabled = True
     check_files([output / "summary.csv"], [source, *options.values()])
     places = list(source_options.load_places(source))
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

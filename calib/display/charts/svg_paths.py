@@ -15,7 +15,7 @@ _STRAY_A_PASS = 0.7
 
 _TURNS = -1j * np.exp(2j * np.pi * np.arange(10) / 10)
 # The strokes of each marker of size 1. A dot is a stroke of no length with round ends.
-_SHAPES = {
+_SHAPES: dict[str, list[list[complex]]] = {
     "o": [[0, 0]],
     "x": [[-0.5 - 0.5j, 0.5 + 0.5j], [-0.5 + 0.5j, 0.5 - 0.5j]],
     "s": [[-0.5 - 0.5j, 0.5 - 0.5j, 0.5 + 0.5j, -0.5 + 0.5j, -0.5 - 0.5j]],
