@@ -38,6 +38,8 @@ class Standing:
     ends_worse : whether it ends with more infected than the frontier may.
     least_quarantine_days : the least that gives no more deaths, and no worse an ending than
         history's or its own, whichever is worse. None if no plan within the cap was found to.
+    least_at_own_ending : the same, held to its own ending even where that is the better one. The
+        gap between the two is what the better ending cost. A quick search leaves it None.
     """
 
     controller: str
@@ -47,6 +49,7 @@ class Standing:
     final_infected: float
     ends_worse: bool
     least_quarantine_days: float | None
+    least_at_own_ending: float | None
 
     @property
     def excess(self) -> float | None:

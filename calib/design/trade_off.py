@@ -181,6 +181,8 @@ def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
         "The frontier knows the plant exactly, and acts weekly with no limit but the cap. It is "
         "the best that a local search found, and each point was run again as a replay."
     ]
+    if (_by_week(staged, real) > problem.caps * _ROOM).any():
+        notes.append("History goes beyond the cap, and so may do better than the frontier.")
     if best.reporting is not None:
         notes.append("Deaths are those that would have been reported by the last day.")
     if ending < strictest.ending <= _TRICKLE_DAYS * given.imports / best.population:
@@ -277,10 +279,16 @@ def _standing(bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]) -> S
     nearest = min(plans, key=lambda plan: abs(math.log((plan.deaths + 1) / (deaths + 1))))
     guesses = [nearest.actions, _by_week(bench.staged, runs), bench.strictest.actions]
     floor = min(wanted.floor, infected.min())
-    found = bench.best(
-        "cost", guesses[: 2 + bench.quick], deaths=deaths, ending=ending, floor=floor
-    )
-    costs = [plan.cost for plan in (found, *plans) if plan and plan.deaths <= deaths * _ROOM]
+
+    def least(ending: float, known: Sequence[Plan]) -> float | None:
+        limits = {"deaths": deaths, "ending": ending, "floor": min(floor, ending / 2)}
+        found = (bench.best("cost", guesses[: 2 + bench.quick], **limits), *known)
+        costs = (plan.cost for plan in found if plan and plan.deaths <= deaths * _ROOM)
+        return min(costs, default=None)
+
+    usual = own = least(ending, plans)
+    if infected[-1] * _ROOM < ending:
+        own = None if bench.quick else least(max(infected[-1], 1e-300), ())
     return Standing(
         controller=staged.loop.controller.name,
         label=describe(staged.scenario),
@@ -288,5 +296,6 @@ def _standing(bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]) -> S
         quarantine_days=values[outcomes.cost_name(best.model)],
         final_infected=values["final_infected"],
         ends_worse=bool(infected[-1] > wanted.ending * _ROOM),
-        least_quarantine_days=min(costs, default=None),
+        least_quarantine_days=usual,
+        least_at_own_ending=own,
     )

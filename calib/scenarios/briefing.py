@@ -13,7 +13,7 @@ from calib.models.model import INFECTED, Model
 from calib.models.plant import Plant, solve
 from calib.scenarios.epidemic import R0, Epidemic
 
-_CAPACITY_SHARE, _CAPACITY_OF_PEAK = 0.001, 0.25
+_CAPACITY_SHARE, _CAPACITY_OF_PEAK = 0.001, 0.5
 
 
 def joint_r0(
@@ -78,8 +78,12 @@ def sight_of(epidemic: Epidemic, limits: Limits, days: int, first_day: int) -> S
     return Sight(signal, limits.uses_counts, undercount, limits.noise, epidemic.best.initial)
 
 
-def usual_capacity(epidemic: Epidemic) -> float:
-    """One person in a thousand, or a quarter of history's peak if that is fewer."""
+def usual_capacity(epidemic: Epidemic, sight: Sight) -> float:
+    """One person in a thousand, or half of history's peak if that is fewer.
+
+    Where the counts may show too few, it is that many times larger, since no law could vouch for
+    the lower figure without holding the estimate far beneath it.
+    """
     peak = solve(epidemic.best).people[:, INFECTED].max()
     people = min(_CAPACITY_SHARE * epidemic.best.population, _CAPACITY_OF_PEAK * peak)
-    return max(1.0, float(f"{people:.2g}"))
+    return max(1.0, float(f"{people * sight.undercount:.2g}"))

@@ -168,7 +168,7 @@ def _briefed(
         knowledge,
         state=solve(best).people[hand_over - 1] / best.population,
         joint_r0=briefing.joint_r0(epidemic, knowledge, scenario.control.bounds, plants, hand_over),
-        capacity=briefing.usual_capacity(epidemic),
+        capacity=briefing.usual_capacity(epidemic, knowledge.sight),
     )
     strictest = caps_of(idle, [best])[0, -1]
     if not knowledge.in_strictness:

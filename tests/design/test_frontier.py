@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +77,7 @@ def test_a_run_that_ends_worse_is_marked_and_measured_against_its_own_ending():
     ],
 )
 def test_india_is_at_least_as_good_as_an_interior_point_solver_found(start, cap, deaths):
-    fit = replace(calib.read_fit(Path(__file__).parents[2] / "fits" / "india.json"), dumps=())
+    fit = calib.read_fit(Path(__file__).with_name("india_without_mobility.json"))
     budget = calib.replay(fit, "history")[0].outcomes["quarantine_days"].estimate + 1
     (point,) = calib.frontier(fit, budget=budget, start=start, cap=cap).points
     assert 0.75 * deaths < point.deaths < 1.02 * deaths and point.quarantine_days < budget + 0.01

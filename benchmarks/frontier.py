@@ -1,0 +1,68 @@
+"""Each controller against the frontier under realistic conditions, and the frontier's own time.
+
+    python benchmarks/frontier.py [FIT ...]
+
+Each run has its deaths, its quarantine, and the excess at history's ending and at its own.
+Half of a fit's draws are kept from the designer, and tell how often the capacity holds.
+"""
+
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import calib
+from calib.calibration.fit import Fit
+from calib.loop.closed_loop import run_loop
+from calib.models.model import INFECTED
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.scenario import parse_scenario
+from calib.scenarios.staging import stage
+
+FITS = Path(__file__).parents[1] / "fits"
+REALISTIC = {"conditions": "realistic"}
+
+
+def share_held(fit: Fit) -> float:
+    """Each draw is judged from the day on which the cap, held from hand-over, has it under the
+    capacity for good, and four weeks more."""
+    whole = epidemic_of(fit)
+    known, fresh = replace(whole, draws=whole.draws[::2]), list(whole.draws[1::2])
+
+    def infected(controller: str, **gains: float) -> tuple[np.ndarray, dict[str, float], int]:
+        control = {"controller": controller, "gains": gains}
+        staged = stage(known, parse_scenario({**REALISTIC, "control": control}))
+        paths = run_loop(staged.loop, fresh).trajectories
+        people = np.array([path.people[:, INFECTED] for path in paths])
+        return people, staged.loop.law.gains, staged.hand_over
+
+    (ours, gains, first), (least, _, _) = infected("predictive"), infected("constant", u=1)
+    days = np.arange(ours.shape[1])
+    passed = np.where(least > gains["capacity"], days, first).max(axis=1, keepdims=True) + 28
+    held = ((ours <= gains["capacity"]) | (days < passed)).all(axis=1)
+    return float(np.mean(held & (passed[:, 0] < days[-1])))
+
+
+def main() -> None:
+    for path in sys.argv[1:] or sorted(FITS.rglob("*.json")):
+        fit = calib.read_fit(path)
+        began = time.process_time()
+        frontier = calib.frontier(fit, **REALISTIC)
+        each = (time.process_time() - began) / (len(frontier.points) + len(frontier.runs))
+        print(f"{path}: {each:.2f} s a point; capacity held in {share_held(fit):.0%}")
+        most = calib.replay(fit, "predictive", **REALISTIC)[0].outcomes["deaths"].upper
+        tuned = calib.tune(fit, "smc", max_deaths=most, ending="history", **REALISTIC)
+        rival = calib.frontier(fit, "smc", gains=tuned.best.gains, points=2, **REALISTIC).runs[1]
+        for run in (
+            *frontier.runs,
+            replace(rival, label="tuned smc" + " (unmet)" * (not tuned.met)),
+        ):
+            leasts = run.least_quarantine_days, run.least_at_own_ending
+            excess = "".join(f"{run.quarantine_days / days - 1:+8.1%}" for days in leasts if days)
+            print(f"  {run.label:20}{run.deaths:10,.0f}{run.quarantine_days:8.1f}{excess}")
+
+
+if __name__ == "__main__":
+    main()
