@@ -24,7 +24,7 @@ def visit(browser):
     """Open a file. The test fails on any console message, dialog or request for something else."""
     page, faults = browser.new_page(), []
     page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda r: r.is_navigation_request() or faults.append(r.url))
 
