@@ -96,6 +96,11 @@ def _only_rises(column: Column, times: int = 1) -> bool:
     return bool(rises >= times * _STEPS_THAT_PROVE_A_TOTAL and (steps < 0).sum() <= 0.02 * rises)
 
 
+def _is_a_noisy_total(column: Column) -> bool:
+    """New counts that were as uneven as these rises would fall at times."""
+    return _only_rises(column) and bool(np.mean(np.diff(column.steps()) < 0) >= 0.3)
+
+
 def shape(column: Column) -> str | None:
     """`total` or `new` where the numbers prove it, `falling` where they only cast doubt."""
     steps = column.steps()
@@ -132,8 +137,9 @@ def _infer(
     has_groups = any(role.startswith(GROUP) for role in first.rows.place_keys[0])
     senses = senses_of(first.title)
     says_confirmed = "confirmed" in senses or (not senses and mentions(first.title, "confirmed"))
-    if has_groups and senses - {"filler"} == {"tally"}:
-        return "new", "as a table of cases by group has them"
+    if has_groups and senses - {"filler"} == {"tally"} and not _is_a_noisy_total(first):
+        doubt = ", though they keep rising" * (shapes[first_role] == "total")
+        return "new", f"as a table of cases by group has them{doubt}"
     if "new" in shapes.values():
         if "total" not in shapes.values() and is_shown:
             return "new", "as they rise and fall"

@@ -27,6 +27,9 @@ def preferred(
     preference = ("new", None, "total") if asked == "new" else ("total", None, "new")
     kind = next(kind for kind in preference if kind in kinds)
     best = [title for title, meaning in found if meaning.counts == kind]
+    if role == "deaths" and not any("covid" in title.lower() for title in best):
+        # Beside COVID deaths, total deaths may be those of all causes.
+        best += [title for title, it in found if "covid" in title.lower() and not it.counts]
     if len(best) > 1:
         raise InputError(
             f"{name} has several columns that may be {role}: {listed(best)}. "

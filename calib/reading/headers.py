@@ -154,11 +154,16 @@ def _holds_dates(table: Table, position: int) -> bool:
 
 
 def _settle_time(candidates: Candidates) -> None:
-    """A day or an onset is the date only where nothing better is."""
+    """A day, an onset or a death is the date only where nothing better is."""
     if "date" not in candidates and "day" in candidates:
         candidates["date"] = candidates.pop("day")
     if not candidates.keys() & TIME_ROLES and "onset_date" in candidates:
         candidates["date"] = candidates.pop("onset_date")
+    counts = candidates.keys() & {*COUNT_ROLES, "value"}
+    is_by_death = "death_date" in candidates and counts in ({"deaths"}, {"value"})
+    if is_by_death and not candidates.keys() & TIME_ROLES:
+        candidates["date"] = candidates.pop("death_date")
+        candidates["deaths"] = [(i, replace(m, role="deaths")) for i, m in candidates.pop(*counts)]
 
 
 def _settle_codes(candidates: Candidates) -> None:

@@ -1,6 +1,5 @@
 """Tables with a column or a sheet for each place or group, turned into a row for each."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
+from calib.reading.ages import age_range
 from calib.reading.cells import Codes
 from calib.reading.headers import Header
 from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, meaning_of
@@ -20,9 +20,6 @@ from calib.spelling import listed, squash
 Spread = dict[str, dict[Meaning, int]]
 
 _COUNTS = (*COUNT_ROLES, "infected")
-_AGES = re.compile(
-    r"(aged? ?)?(\d+ (to )?\d+|\d+(\+| ?plus)|(under|over) ?\d+)( ?(y|years))?", re.I
-)
 _WHOLE = "Total"
 
 
@@ -78,19 +75,20 @@ def by_column(header: Header, place: str | None, *, every_place: bool) -> Header
     if header.given.keys() & _COUNTS:
         return _following(header, spread)
     has_cases = bool(header.candidates.keys() & {"confirmed", "active", "infected"})
-    groups = [name for name in parts if mentions(name, "sexes") or _AGES.fullmatch(name)]
+    is_bare = not parts and not header.candidates.keys() & _COUNTS
+    if is_bare:
+        # Each column may be named after its place or group alone.
+        named = [i for i in count_like(header) if len(table.header[i]) > 1]
+        spread = {table.header[i]: {Meaning("value"): i} for i in named}
+        parts, every_place = [name for name in spread if not names_a_sum(name)], False
+    groups = [name for name in parts if mentions(name, "sexes") or age_range(name)]
     if len(groups) > 1 and not has_cases:
         return _stacked(
             header, {name: spread[name] for name in _one_split(spread, groups)}, "group"
         )
     if header.positions(LEVELS):
         return header
-    if not parts and not header.candidates.keys() & _COUNTS:
-        # Each column may be named after its place alone.
-        named = [i for i in count_like(header) if len(table.header[i]) > 1]
-        spread = {table.header[i]: {Meaning("value"): i} for i in named}
-        parts, every_place = [name for name in spread if not names_a_sum(name)], False
-    elif len(parts) > 1 and place is None and not every_place and not has_cases:
+    if not is_bare and len(parts) > 1 and place is None and not every_place and not has_cases:
         example = [table.header[min(spread[name].values())] for name in parts]
         raise InputError(
             f"{table.name} has the same counts for each of {listed(parts)}. Choose one with "
@@ -114,7 +112,8 @@ def _one_split(spread: Spread, groups: Sequence[str]) -> list[str]:
     """By sex and by age, the same people would be counted twice."""
     sexes = [name for name in groups if mentions(name, "sexes")]
     chosen = sexes if len(sexes) > 1 else [name for name in groups if name not in sexes]
-    return chosen + [name for name in spread if mentions(name, "unassigned") and name not in chosen]
+    rest = (name for name in spread if names_a_sum(name) or mentions(name, "unassigned"))
+    return list(dict.fromkeys([*chosen, *rest]))
 
 
 def _count(text: str) -> Meaning | None:

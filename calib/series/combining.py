@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calib.errors import InputError
+from calib.reading.ages import within_others
 from calib.reading.headers import GROUP
 from calib.reading.numerals import is_blank
 from calib.reading.places import Place
@@ -125,6 +126,8 @@ class Combining:
             parts[_NO_NAME], blank = blank, EMPTY
         if not parts:
             return stated if len(stated) else blank
+        if level.place is None:
+            parts = self._without_held_ages(parts)
         totals = self._decided((level.key, "totals"), lambda: self._totals(column, level, parts))
         for name in totals:
             stated = stated.filled_from(parts.pop(name, EMPTY))
@@ -162,6 +165,16 @@ class Combining:
         self._decided((level.key, "is enough"), lambda: len(filled) == len(whole) and not totals)
         self._decided((level.key, "checked"), lambda: self._check(level, whole, summed, filled))
         return filled
+
+    def _without_held_ages(self, parts: dict[str, Tally]) -> dict[str, Tally]:
+        """Each age group, on the days that are outside the time of any group that holds it."""
+        times = {name: (int(part.days[0]), int(part.days[-1])) for name, part in parts.items()}
+        kept = dict(parts)
+        for name, holder in within_others(times):
+            days, (first, last) = kept[name].days, times[holder]
+            kept[name] = kept[name][(days < first) | (days > last)]
+            self._say("held", f"the ages {quoted(name)} are within {quoted(holder)}, and not added")
+        return {name: part for name, part in kept.items() if len(part)}
 
     def _added(
         self, column: Column, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool
