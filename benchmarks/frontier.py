@@ -25,9 +25,12 @@ FITS = Path(__file__).parents[1] / "fits"
 REALISTIC = {"conditions": "realistic"}
 
 
-def share_held(fit: Fit) -> float:
-    """Each draw is judged from the day on which the cap, held from hand-over, has it under the
-    capacity for good, and four weeks more."""
+def share_held(fit: Fit) -> tuple[float, float]:
+    """The share of fresh draws in which the capacity holds, and in which the cap could hold it.
+
+    The infections under way have passed four weeks after the hand-over, or after the last day on
+    which even the cap, held throughout, leaves too many infected.
+    """
     whole = epidemic_of(fit)
     known, fresh = replace(whole, draws=whole.draws[::2]), list(whole.draws[1::2])
 
@@ -42,7 +45,8 @@ def share_held(fit: Fit) -> float:
     days = np.arange(ours.shape[1])
     passed = np.where(least > gains["capacity"], days, first).max(axis=1, keepdims=True) + 28
     held = ((ours <= gains["capacity"]) | (days < passed)).all(axis=1)
-    return float(np.mean(held & (passed[:, 0] < days[-1])))
+    could = passed[:, 0] < days[-1]
+    return float(np.mean(held & could)), float(np.mean(could))
 
 
 def main() -> None:
@@ -51,7 +55,8 @@ def main() -> None:
         began = time.process_time()
         frontier = calib.frontier(fit, **REALISTIC)
         each = (time.process_time() - began) / (len(frontier.points) + len(frontier.runs))
-        print(f"{path}: {each:.2f} s a point; capacity held in {share_held(fit):.0%}")
+        held, could = share_held(fit)
+        print(f"{path}: {each:.2f} s a point; capacity held in {held:.0%}, of {could:.0%} possible")
         most = calib.replay(fit, "predictive", **REALISTIC)[0].outcomes["deaths"].upper
         tuned = calib.tune(fit, "smc", max_deaths=most, ending="history", **REALISTIC)
         rival = calib.frontier(fit, "smc", gains=tuned.best.gains, points=2, **REALISTIC).runs[1]

@@ -30,7 +30,7 @@ def frontier(
         float | None,
         typer.Option(metavar="DAYS", help="Give only the point with this much quarantine."),
     ] = None,
-    points: Annotated[int, typer.Option(metavar="N", help="How many the curve has.")] = 9,
+    points: Annotated[int, typer.Option(metavar="N", help="How many the curve is solved at.")] = 9,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write .json or .csv.")
     ] = None,

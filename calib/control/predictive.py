@@ -3,6 +3,8 @@
 At each decision it learns from the counts so far, runs its model through the days that they do
 not show yet, and takes the least action that, if held, keeps the infected under the capacity by a
 margin. The margin is its own uncertainty about the infected before it can next correct them.
+The action must also leave a way back: if R0 is as high as it may be, the cap must still be enough
+from the next decision on.
 """
 
 import math
@@ -15,7 +17,7 @@ from numba import carray
 from calib.arrays import Floats
 from calib.control import news, state_filter
 from calib.control.controller import Controller, Gain, Knowledge, Law, Target
-from calib.control.state_filter import BETA, ILL, MEMORY, SETTINGS, SIZE, step_day
+from calib.control.state_filter import ALPHA, BETA, ILL, MEMORY, REMOVAL, SETTINGS, SIZE, step_day
 from calib.models.compiling import helper, hot_helper
 from calib.models.model import INFECTED
 from calib.models.sirdq import SIRDQ
@@ -24,6 +26,7 @@ _CEILING, _MARGIN, _HORIZON, _OWN = range(4)
 _HALVINGS = 9
 _WIDEST_MARGIN = math.log(20)
 _LONGEST_LAG = 30
+_LONGEST_WAY_BACK = 180
 
 
 @hot_helper
@@ -37,6 +40,23 @@ def _is_enough(
         step_day(x, action, imported, setup)
         if 2 * day >= days and x[ILL] > goal:
             return False
+    return True
+
+
+@hot_helper
+def _has_way_back(
+    worst: Floats, x: Floats, action: float, cap: float, goal: float, days: int, setup: Floats
+) -> bool:
+    """Whether the cap, taken after `days` of the action, turns the infected before `goal`."""
+    for i in range(len(x)):
+        x[i] = worst[i]
+    for day in range(_LONGEST_WAY_BACK):
+        before = x[ILL]
+        step_day(x, action if day < days else cap, 0.0, setup)
+        if x[ILL] > max(goal, before):
+            return False
+        if day >= days and x[ILL] < before:
+            break
     return True
 
 
@@ -58,15 +78,20 @@ def _decide(own: Floats, setup: Floats, memory: Floats, dt: float, told: Any) ->
         imported = told[news.row(day) + news.IMPORTED]
         step_day(now, told[news.row(day) + news.ACTION], imported, setup)
     days = int(max(own[_HORIZON], 2 * dt)) + 2 * lag
-    if _is_enough(now, scratch, 0.0, imported, goal, days, setup):
-        return 0.0
-    weak, strong = 0.0, told[news.CAP]
-    for _ in range(_HALVINGS if setup[state_filter.IN_STRICTNESS] else 2 * _HALVINGS):
-        middle = (weak + strong) / 2
-        if _is_enough(now, scratch, middle, imported, goal, days, setup):
-            strong = middle
+    worst, cap = now.copy(), told[news.CAP]
+    doubt = joint[ALPHA, ALPHA] + joint[REMOVAL, REMOVAL] - 2 * joint[ALPHA, REMOVAL]
+    worst[ALPHA] *= math.exp(own[_MARGIN] * math.sqrt(max(0.0, doubt)))
+    weak, strong = 0.0, cap
+    for halving in range(1 + _HALVINGS * (1 if setup[state_filter.IN_STRICTNESS] else 2)):
+        action = (weak + strong) / 2 if halving else 0.0
+        if _is_enough(now, scratch, action, imported, goal, days, setup) and _has_way_back(
+            worst, scratch, action, cap, own[_CEILING], int(dt), setup
+        ):
+            strong = action
         else:
-            weak = middle
+            weak = action
+        if strong == 0:
+            break
     return strong
 
 

@@ -13,6 +13,7 @@ import math
 from scipy.integrate import solve_ivp
 
 from calib.control.controller import Claim, Gain, Knowledge
+from calib.digits import number
 
 RREF = Gain("rref", "the target for Rt", 0.001, 0.999)
 RREF_SEARCH = (0.2, 0.999)
@@ -75,7 +76,7 @@ def reaching_claims(
     r0, (beta, unit) = knowledge.r0[1], _pace(knowledge)
     days = reaching_time(r0, beta, rref, unit * action, tau)
     if math.isfinite(days):
-        text = f"Rt reaches {rref:.3g} within {days:.3g} days, from any state."
+        text = f"Rt reaches {rref:.3g} within {number(days)} days, from any state."
         return (Claim("reach_time", "proved", days, text, ALL_RATES),)
     text = f"An action of {action:.3g} cannot bring every plant in the bounds to Rt {rref:.3g}."
     refusal = Claim("reach_time", "no guarantee", None, text, ALL_RATES)
@@ -89,7 +90,9 @@ def reaching_claims(
     return (
         refusal,
         Claim("fallback_rt", "proved", level, text, ALL_RATES),
-        Claim("fallback_time", "proved", days, f"That takes at most {days:.3g} days.", ALL_RATES),
+        Claim(
+            "fallback_time", "proved", days, f"That takes at most {number(days)} days.", ALL_RATES
+        ),
     )
 
 

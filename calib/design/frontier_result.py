@@ -66,6 +66,7 @@ class Frontier(Shown):
     ----------
     start : the first day of the weekly actions, which are in `units` and at most `cap`.
     ending : the most people that may be infected on the last day.
+    has_infections : whether the fit has a disease, so that deaths are those reported.
     """
 
     name: str
@@ -80,6 +81,7 @@ class Frontier(Shown):
     points: tuple[Point, ...]
     runs: tuple[Standing, ...]
     notes: tuple[str, ...]
+    has_infections: bool = False
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each point, labelled "frontier", and for each run."""

@@ -72,7 +72,7 @@ def frontier(
     controller : those to set against it, beside history. The default is all that use feedback,
         or none with a `budget`.
     budget : quarantine days over the whole run. It gives that one point, and no curve.
-    points : how many the curve has.
+    points : how many the curve is solved at. Each run adds the one that it is measured against.
     """
     epidemic = epidemic_of(fit)
     model, (setting, limits) = epidemic.model, arguments.setting(units, conditions, cap, limits)
@@ -101,8 +101,8 @@ def frontier_of(
 ) -> Frontier:
     """The frontier under the hand-over and limits of `frame`, with `runs` set against it.
 
-    `frame` is by default the first run that has a controller. A `quick` search stops a little
-    short of the optimum, in a fifth of the time.
+    `frame` is by default the first run that has a controller. A `quick` search tries fewer
+    starts and steps, and so may stop a little short of the optimum.
     """
     _check(points, budget)
     baselines = (HISTORY.name, NONE.name)
@@ -116,6 +116,10 @@ def frontier_of(
         plans = _curve(bench, points, worst)
     else:
         plans = [_within(bench, budget)]
+    placed = [_standing(bench, *own, plans) for own in zip(staged, played, strict=True)]
+    if budget is None:
+        # The curve then passes exactly through the point that each run is measured against.
+        plans = _undominated([*plans, *(plan for _, plan in placed if plan)])
     first_day = bench.staged.loop.first_day
     start = epidemic.date_of(first_day)
     assert start is not None
@@ -130,8 +134,9 @@ def frontier_of(
         start=start,
         ending=bench.wanted.ending * epidemic.best.population,
         points=tuple(_replayed(bench.staged, plan) for plan in plans),
-        runs=tuple(_standing(bench, *own, plans) for own in zip(staged, played, strict=True)),
+        runs=tuple(standing for standing, _ in placed),
         notes=bench.notes,
+        has_infections=epidemic.best.reporting is not None,
     )
 
 
@@ -249,6 +254,10 @@ def _curve(bench: _Bench, points: int, worst: float) -> list[Plan]:
         if plan := bench.best("cost", [guess, safest.actions], deaths=deaths):
             plans.append(plan)
             guess = plan.actions
+    return _undominated(plans)
+
+
+def _undominated(plans: list[Plan]) -> list[Plan]:
     kept: list[Plan] = []
     for plan in sorted(plans, key=lambda plan: (plan.cost, plan.deaths)):
         if not kept or plan.deaths < kept[-1].deaths:
@@ -269,7 +278,10 @@ def _replayed(staged: Staged, plan: Plan) -> Point:
     return Point(cost, deaths, peak, final, tuple(plan.actions.tolist()))
 
 
-def _standing(bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]) -> Standing:
+def _standing(
+    bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]
+) -> tuple[Standing, Plan | None]:
+    """Also the plan that the run is measured against, if that belongs on the curve."""
     best, wanted = staged.plants[0], bench.wanted
     if staged.days != bench.staged.days:
         raise InputError("A run must end on the frontier's last day. Give them the same 'until'.")
@@ -280,22 +292,23 @@ def _standing(bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]) -> S
     guesses = [nearest.actions, _by_week(bench.staged, runs), bench.strictest.actions]
     floor = min(wanted.floor, infected.min())
 
-    def least(ending: float, known: Sequence[Plan]) -> float | None:
+    def least(ending: float, known: Sequence[Plan]) -> Plan | None:
         limits = {"deaths": deaths, "ending": ending, "floor": min(floor, ending / 2)}
         found = (bench.best("cost", guesses[: 2 + bench.quick], **limits), *known)
-        costs = (plan.cost for plan in found if plan and plan.deaths <= deaths * _ROOM)
-        return min(costs, default=None)
+        allowed = (plan for plan in found if plan and plan.deaths <= deaths * _ROOM)
+        return min(allowed, key=lambda plan: plan.cost, default=None)
 
     usual = own = least(ending, plans)
     if infected[-1] * _ROOM < ending:
         own = None if bench.quick else least(max(infected[-1], 1e-300), ())
-    return Standing(
+    standing = Standing(
         controller=staged.loop.controller.name,
         label=describe(staged.scenario),
         deaths=values["deaths"],
         quarantine_days=values[outcomes.cost_name(best.model)],
         final_infected=values["final_infected"],
         ends_worse=bool(infected[-1] > wanted.ending * _ROOM),
-        least_quarantine_days=usual,
-        least_at_own_ending=own,
+        least_quarantine_days=usual.cost if usual else None,
+        least_at_own_ending=own.cost if own else None,
     )
+    return standing, None if standing.ends_worse else usual

@@ -101,7 +101,7 @@ def epidemic_of(fit: Fit) -> Epidemic:
             f"A replay needs a fit, not a {type(fit).__name__}. "
             "Make one with calib.fit, or open a file with calib.read_fit."
         )
-    if fit not in _EPIDEMICS:
+    if fit not in _EPIDEMICS or _EPIDEMICS[fit].bounds != fit.bounds:
         _EPIDEMICS[fit] = _reduced(fit)
     return _EPIDEMICS[fit]
 

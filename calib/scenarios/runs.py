@@ -129,7 +129,7 @@ class Run:
             for part in _SPREAD:
                 values = getattr(path, part)
                 columns[f"{name}_{part}"] = np.nan if values is None else values
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | {"units": self.units})
 
     def __repr__(self) -> str:
         return f"<Run {self.label!r}: {self.deaths:,.0f} deaths, peak {self.peak_infected:,.0f}>"

@@ -32,7 +32,7 @@ def test_a_points_actions_give_its_figures_in_another_integrator(frontier):
 
 def test_the_curve_falls_and_keeps_to_the_cap_and_the_ending(frontier):
     days, deaths = np.array([(p.quarantine_days, p.deaths) for p in frontier.points]).T
-    assert len(days) == 5 and (np.diff(days) > 0).all() and (np.diff(deaths) < 0).all()
+    assert len(days) >= 5 and (np.diff(days) > 0).all() and (np.diff(deaths) < 0).all()
     ending = calib.replay(hidden_fit(), "history")[0].people["I"][-1]
     for point in frontier.points:
         assert point.final_infected <= 1.005 * ending and max(point.actions) <= 0.85

@@ -32,7 +32,7 @@ def frontier_chart(frontier: Frontier) -> Chart:
             key = Key(f"{run.label} (ends worse)", Look(colour, width=9, marker="x"))
         traces.append(Trace(key, np.array([run.quarantine_days]), np.array([run.deaths])))
     panel = Panel(
-        "Deaths against quarantine",
+        f"{'Reported deaths' if frontier.has_infections else 'Deaths'} against quarantine",
         "People",
         tuple(traces),
         x_label=f"Quarantine ({frontier.quarantine_meaning})",
@@ -49,7 +49,7 @@ def frontier_chart(frontier: Frontier) -> Chart:
     return Chart(
         f"frontier-{frontier.model}",
         frontier.title,
-        f"the best possible, and each run under {frontier.conditions} conditions",
+        f"the frontier, in {frontier.conditions} conditions",
         (panel,),
         f"{caption} {wording.NOT_ADVICE}",
         scale="log" if max(deaths) > 5 * min(deaths) else "linear",

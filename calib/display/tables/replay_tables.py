@@ -55,9 +55,40 @@ def _set_up(runs: list[Run]) -> list[str]:
     controlled = [run for run in runs if run.controller not in (HISTORY.name, NONE.name)]
     days = {_when(run)(run.hand_over_day) for run in controlled if run.hand_over_day}
     said = [f"Control starts on {wording.listed(sorted(days))}."] if days else []
+    limits = _grouped([(run.label, limits_text(run)) for run in controlled])
+    for text, labels in limits.items():
+        said.append(f"{'It' if len(limits) == 1 else labels} {text}.")
     if controlled and all(run.limits == Limits() for run in controlled):
-        said.append("It is ideal: exact and continuous. Try --conditions realistic.")
+        said.append("Try --conditions realistic.")
     return said
+
+
+def limits_text(run: Run) -> str:
+    """What a run's controller works under, as a clause without its subject."""
+    limits = run.limits
+    seen = "the true state"
+    if limits.uses_counts:
+        seen = "the counts" if limits.noise is None else "noisy counts"
+    cap = "history's strictest fortnight" if limits.cap == "history" else f"{limits.cap:g}"
+    is_strictness = run.units == "strictness" or (
+        run.scenario.conditions == "realistic" and "cap" not in run.scenario.limits.model_fields_set
+    )
+    action = "a strictness" if is_strictness and run.strictness is not None else "an action"
+    parts = (
+        (
+            True,
+            f"sees {seen}" + f" {limits.reporting_delay} days late" * bool(limits.reporting_delay),
+        ),
+        (
+            limits.every,
+            "decides daily" if limits.every == 1 else f"decides every {limits.every} days",
+        ),
+        (limits.cap != 1, f"keeps to {action} of at most {cap}"),
+        (limits.rate, f"moves by at most {limits.rate or 0:g} a day"),
+        (limits.levels, f"has {len(limits.levels)} levels"),
+        (limits.imports, f"faces {limits.imports:g} imported a day"),
+    )
+    return wording.listed(text for applies, text in parts if applies)
 
 
 def replay_tables(replay: Replay) -> list[Table]:
@@ -127,7 +158,8 @@ def _outcomes(replay: Replay, runs: list[Run]) -> Table:
         seen = replay.observed
         rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in labels)))
     title = f"{replay.title}: {replay.model} outcomes"
-    return text_table(title, ("run", *labels.values()), rows, _reading_notes(replay, runs))
+    notes = (*_reading_notes(replay, runs), *_set_up(runs))
+    return text_table(title, ("run", *labels.values()), rows, notes)
 
 
 def _final_action(run: Run) -> str:
