@@ -39,10 +39,13 @@ def smooth_ratio(count: Floats, exposure: Floats, days: float) -> Floats:
 
 
 def crude_rates(
-    spans: Spans, opening: Opening, population: float, held: Mapping[str, float]
+    daily: Floats,
+    opening: Opening,
+    population: float,
+    held: Mapping[str, float],
+    smoothing: float = _SMOOTHING_DAYS,
 ) -> Crude:
     """Each day's transmission, recovery and death rate, as smoothed ratios of the counts."""
-    daily = daily_means(spans)
     new = filled(daily[:, 0])
     counted = {"lambda1": daily[:, 1], "lambda2": daily[:, 2]}
     removal = sum(held.get(name, 0.0) for name in counted)
@@ -52,10 +55,10 @@ def crude_rates(
     active = np.maximum(active, 3 * gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < 3 * new))
     active = np.maximum(active, 0.5)
     susceptible = np.maximum(1 - (opening.active + np.cumsum(new)) / population, 0.01)
-    rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, _SMOOTHING_DAYS)}
+    rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, smoothing)}
     for name, count in counted.items():
         if name not in held:
-            rates[name] = smooth_ratio(count, active, 2 * _SMOOTHING_DAYS)
+            rates[name] = smooth_ratio(count, active, 2 * smoothing)
     return Crude(rates, active, susceptible)
 
 

@@ -19,6 +19,7 @@ from calib.series.series import Series
 # A change in a policy index says when people acted better than how much: the strictness that it
 # brings is unsure by this many times its own size.
 _INDEX_DOUBT = 2.0
+_HEADROOM = 1.3
 
 Reason = Literal["fixed", "assumed", "confounded", "idle", "measured"]
 
@@ -178,3 +179,9 @@ def unknowns_of(blocks: list[Block]) -> Unknowns:
     if not blocks:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Drop one --fix.")
     return Unknowns.of(blocks)
+
+
+def is_slow(transmission: float, held: Mapping[str, Held], model: Model) -> bool:
+    """Whether every rate is likely to stay under one a day."""
+    known = [own.span[1] for name, own in held.items() if name in model.rate_names]
+    return max([_HEADROOM * transmission, *known]) < 1

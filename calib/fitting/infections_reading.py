@@ -22,6 +22,7 @@ from calib.fitting.formulation import (
     first_infected_limits,
     fixed,
     hold,
+    is_slow,
     ranged,
     rate_block,
     unknowns_of,
@@ -232,5 +233,6 @@ def formulate_infections(
         index if settings.action == "given" else np.zeros(days),
         disease,
         doomed,
+        is_slow=is_slow(disease.r0.centre * held[REMOVAL].span[1], held, model),
     )
     return Formulation(predictor, held, kept, dumps, action_from, fatality=fatality)

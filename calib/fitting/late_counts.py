@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from calib.arrays import Floats, Ints
 from calib.fitting.back_projection import weights_of
@@ -14,6 +13,7 @@ from calib.fitting.fatality import FATALITY
 from calib.fitting.generation import typical_growth
 from calib.fitting.history import Delay, History, ReportingHistory
 from calib.fitting.predictor import INITIAL_INFECTED, Path, Predictor
+from calib.fitting.sensitivity import add_delayed
 from calib.fitting.spans import WEEK
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
 from calib.models.plant import new_infections
@@ -52,14 +52,22 @@ class LateCounts(Predictor):
             priors["alpha"] = alpha, max(np.log(r0.high / r0.low) / (2 * RANGE_DEVIATIONS), 0.01)
         return priors
 
-    def crude(self, held: Mapping[str, float]) -> Crude:
-        removal, new = held[REMOVAL], self.doomed / held[FATALITY]
+    def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
+        doomed = self.doomed
+        if near is not None:
+            doomed = self.population * near.held[FATALITY] * (near.moved @ self.model.infecting)
+            doomed[0] = doomed[1] ** 2 / doomed[2]
+        removal, new = held[REMOVAL], doomed / held[FATALITY]
         first = new[0] / (removal + typical_growth(self.disease))
         infected = still_infected(first, new, removal)
         ever = self.opening.dead / held[FATALITY] + np.cumsum(new)
         susceptible = np.maximum(1 - ever / self.population, 0.02)
         values = {"alpha": new / (infected * susceptible), INITIAL_INFECTED: np.array([first])}
-        if SHARE in self.unknowns.blocks:
+        if near is not None:
+            share = self._reporting(near.theta, near.held).share_over(self.days)
+            values[SHARE] = share * held[FATALITY] / near.held[FATALITY]
+            values |= {n: np.array([self._value(n, near.theta, near.held)]) for n in DELAYS}
+        elif SHARE in self.unknowns.blocks:
             due = delayed(new, weights_of(self.disease.case_delay))
             values[SHARE] = smooth_ratio(daily_means(self.spans)[:, 0], due, WEEK)
         return Crude(values, infected, susceptible)
@@ -103,32 +111,20 @@ class LateCounts(Predictor):
         return self._reported(self._reporting(theta, held), infections, held[FATALITY])
 
     @cached_property
-    def _counted(self) -> list[Ints]:
-        """The days on which confirmed and deaths fall in a span."""
-        return [np.flatnonzero(self.spans.index[:, column] >= 0) for column in (0, 2)]
-
-    def _spreading(self, reporting: Reporting, fatality: float) -> sparse.coo_array:
-        """The matrix from each day's infections to the spans."""
-        (cases, deaths), rows, columns, values = self._counted, [], [], []
-        for column, days, scale, weights in (
-            (0, cases, reporting.share_over(self.days)[cases], reporting.case_delay),
-            (2, deaths, np.full(len(deaths), fatality), reporting.death_delay),
-        ):
-            infected_on = days[:, None] - np.arange(len(weights))
-            rows.append(np.repeat(self.spans.index[days, column], len(weights)))
-            columns.append(np.maximum(infected_on, 0).ravel())
-            values.append((np.outer(scale, weights) * (infected_on >= 0)).ravel())
-        places = np.concatenate(rows), np.concatenate(columns)
-        return sparse.coo_array((np.concatenate(values), places), (len(self.spans), self.days))
+    def _share_wiring(self) -> tuple[Ints, Floats]:
+        return self.unknowns.blocks[SHARE].interpolation(self.days)
 
     def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
         theta, held, blocks = path.theta, path.held, self.unknowns.blocks
         daily, infected = self._daily_sensitivities(path, self.model.infecting, days)
         daily[0] = self.population * self._initial_slopes(path)[INFECTED]
         reporting = self._reporting(theta, held)
-        counts = self._spreading(reporting, held[FATALITY]) @ daily
+        counts, index = np.zeros((len(self.spans), len(theta))), self.spans.index.T.copy()
+        add_delayed(counts, daily, index[0], reporting.share_over(self.days), reporting.case_delay)
+        dying = np.full(self.days, held[FATALITY])
+        add_delayed(counts, daily, index[2], dying, reporting.death_delay)
         if SHARE in blocks:
-            cases, (knots, shares) = self._counted[0], blocks[SHARE].interpolation(self.days)
+            cases, (knots, shares) = np.flatnonzero(index[0] >= 0), self._share_wiring
             places = self.spans.index[cases, :1], blocks[SHARE].index[knots[cases]]
             np.add.at(counts, places, path.new[cases, :1] * shares[cases])
         infections = self.population * new_infections(self.model, path.states, path.moved)

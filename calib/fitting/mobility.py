@@ -11,10 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 from scipy.interpolate import make_interp_spline
-from scipy.linalg import solve_triangular, toeplitz
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats
 from calib.fitting.formulation import Held
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import spaced
@@ -24,7 +23,7 @@ from calib.models.model import SUSCEPTIBLE, Model, Rate
 DAYS_BEFORE, DAYS_AFTER, FEWEST_DAYS = 14, 70, 28
 
 _GRID_FACTOR = 1.35
-_NUDGE = 1e-6
+_NUDGE, _TINY = 1e-6, 1e-8
 _STIFFNESS = 100.0
 _HOLIDAY_WINDOW, _HOLIDAY_DEVIATIONS, _USUAL_DAY = 13, 4.0, 0.02
 # A week's drift in strictness over a day's noise, and the noise's correlation from day to day.
@@ -42,7 +41,7 @@ def _response(model: Model, rate: Rate, value: float, days: int) -> Response:
     first = np.eye(len(model.compartments))[SUSCEPTIBLE]
 
     def confined(strictness: Floats) -> Floats:
-        action = value * np.clip(strictness, -0.2, 1 / value)
+        action = np.minimum(value * np.maximum(strictness, -0.2), 1.0)
         return 1 - integrate(model, first, action, rates)[0][:, SUSCEPTIBLE]
 
     return confined
@@ -53,29 +52,6 @@ def _drift_columns(days: int) -> Floats:
     knots = spaced(0, days - 1, WEEK)
     return np.column_stack(
         [np.interp(np.arange(days), pair, (0, 1)) for pair in itertools.pairwise(knots)]
-    )
-
-
-def _least_squares(system: Floats, seen: Floats, stages: Floats) -> Floats:
-    """The best weights whose strictness, `stages` times the first of them, is at most 1."""
-    for _ in range(len(stages) + 1):
-        weights = np.linalg.lstsq(system, seen, rcond=1e-8)[0]
-        strictness = stages @ weights[: stages.shape[1]]
-        if strictness.max() <= 1.01:
-            break
-        row = np.pad(stages[strictness.argmax()], (0, len(weights) - stages.shape[1]))
-        system, seen = np.vstack([system, _STIFFNESS * row]), np.append(seen, _STIFFNESS)
-    return np.asarray(weights, float)
-
-
-def _deviance(seen: Floats, fixed: Floats, covariance: Floats, stages: Floats) -> float:
-    """-2 log likelihood of a linear mixed model, at the best fixed effects and noise."""
-    factor = np.linalg.cholesky(covariance)
-    white = solve_triangular(factor, np.column_stack([seen, fixed]), lower=True, check_finite=False)
-    left = white[:, 0] - white[:, 1:] @ _least_squares(white[:, 1:], white[:, 0], stages)
-    variance = max(left @ left / len(seen), _LEAST_NOISE**2)
-    return float(
-        len(seen) * np.log(variance) + left @ left / variance + 2 * np.log(np.diag(factor)).sum()
     )
 
 
@@ -90,41 +66,61 @@ def without_holidays(fall: Floats) -> Floats:
     return np.where(above > _HOLIDAY_DEVIATIONS * usual, np.nan, fall)
 
 
+def _bounded(system: Floats, stages: Floats) -> tuple[Floats, Floats]:
+    """Least squares whose strictness, `stages` times the first weights, is at most 1.
+
+    `system` has its right-hand side as its last column. Gives the weights, and the rows added.
+    """
+    added = system[:0]
+    for _ in range(len(stages) + 1):
+        whole = np.vstack([system, added])
+        normal = whole.T @ whole + _TINY * np.eye(system.shape[1])
+        weights = np.linalg.solve(normal[:-1, :-1], normal[:-1, -1])
+        strictness = stages @ weights[: stages.shape[1]]
+        if strictness.max() <= 1.01:
+            break
+        row = np.pad(stages[strictness.argmax()], (0, len(weights) - stages.shape[1]))
+        added = np.vstack([added, _STIFFNESS * np.append(row, 1)])
+    return weights, added
+
+
+def _deviance(system: Floats, added: Floats, drifting: Bools, whitening: Floats) -> float:
+    """-2 log likelihood of the linear mixed model, at its best drift, memory and noise."""
+    days, white = len(system), whitening @ system
+    normal = np.swapaxes(white, 1, 2) @ white + added.T @ added
+    drifts = np.reshape(_DRIFTS, (-1, 1, 1, 1))
+    normal = normal + np.diag(drifting) / drifts**2 + _TINY * np.eye(len(drifting))
+    # The last pivot of a bordered normal matrix is the root of the least sum of squares.
+    squares = np.linalg.cholesky(normal)[..., -1, -1] ** 2
+    variance = np.maximum(squares / days, _LEAST_NOISE**2)
+    wandering = np.linalg.slogdet(drifts**2 * normal[..., drifting, :][..., drifting])[1]
+    remembering = -2 * np.log(np.diagonal(whitening, axis1=1, axis2=2)).sum(axis=1)
+    return float(np.min(days * np.log(variance) + squares / variance + wandering + remembering))
+
+
 def _profile(model: Model, rate: Rate, grid: Floats, fall: Floats, measures: Floats) -> Floats:
     """The deviance at each value of the rate. `measures` has a column for each free size."""
-    days, known, count = len(fall), np.flatnonzero(~np.isnan(fall)), measures.shape[1]
-    inputs = np.hstack([measures, _drift_columns(days)])
-    weekday = np.eye(WEEK)[known % WEEK]
+    days, known, stages = len(fall), np.flatnonzero(~np.isnan(fall)), np.unique(measures, axis=0)
+    inputs, weekday = np.hstack([measures, _drift_columns(days)]), np.eye(WEEK)[known % WEEK]
     # The weekly pattern is itself changed by a lockdown.
-    level = np.convolve(
-        np.interp(np.arange(days), known, fall[known]), np.ones(WEEK) / WEEK, "same"
-    )
-    usual = np.hstack([weekday, (weekday[:, 1:] - weekday[:, :1]) * level[known, None]])
-    correlations = [
-        toeplitz(memory ** np.arange(days))[np.ix_(known, known)] for memory in _MEMORIES
-    ]
-    ridge = np.eye(inputs.shape[1] + usual.shape[1])[count : inputs.shape[1]]
-    weights: Floats = np.zeros(inputs.shape[1])
+    level = uniform_filter1d(fall[known], WEEK)
+    usual = np.hstack([weekday, (weekday[:, 1:] - weekday[:, :1]) * level[:, None]])
+    apart = np.abs(known[:, None] - known)
+    whitening = np.linalg.inv(np.linalg.cholesky([memory**apart for memory in _MEMORIES]))
+    columns = np.arange(inputs.shape[1] + usual.shape[1] + 1)
+    drifting = (columns >= measures.shape[1]) & (columns < inputs.shape[1])
+    ridge, weights = np.eye(len(columns))[drifting], np.zeros(inputs.shape[1])
     deviances: list[float] = []
-    stages = np.unique(measures, axis=0)
     for value in grid[::-1]:
         confined = _response(model, rate, value, days)
         for _ in range(2 if deviances else 4):
             strictness = inputs @ weights
-            here = confined(strictness)
-            nudged = np.column_stack([confined(strictness + _NUDGE * own) for own in inputs.T])
-            slopes = (nudged - here[:, None])[known] / _NUDGE
-            seen = (fall - here)[known] + slopes @ weights
-            system = np.vstack([np.hstack([slopes, usual]), ridge])
-            weights = _least_squares(system, np.pad(seen, (0, len(ridge))), stages)[: len(weights)]
-        fixed, wander = (
-            np.hstack([slopes[:, :count], usual]),
-            slopes[:, count:] @ slopes[:, count:].T,
-        )
-        choices = itertools.product(_DRIFTS, correlations)
-        deviances.append(
-            min(_deviance(seen, fixed, own + drift**2 * wander, stages) for drift, own in choices)
-        )
+            here, *nudged = map(confined, (strictness, *(strictness + _NUDGE * inputs.T)))
+            slopes = (np.array(nudged) - here).T[known] / _NUDGE
+            system = np.column_stack([slopes, usual, (fall - here)[known] + slopes @ weights])
+            solved, added = _bounded(np.vstack([system, ridge]), stages)
+            weights[:] = solved[: len(weights)]
+        deviances.append(_deviance(system, added, drifting, whitening))
     return np.array(deviances[::-1])
 
 

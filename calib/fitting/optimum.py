@@ -11,6 +11,7 @@ from calib.fitting.covariance import FIRST_GUESS, weights_for
 from calib.fitting.formulation import Formulation
 from calib.fitting.lmfit_solver import minimise
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
+from calib.fitting.predictor import Path
 from calib.fitting.problem import Problem
 from calib.fitting.settings import Settings
 from calib.fitting.shooting import LOOSE, TIGHT, Shooting
@@ -19,7 +20,6 @@ from calib.fitting.starts import starting_points
 from calib.fitting.unknowns import ACTION, Unknowns
 from calib.fitting.variances import Variances, estimate_variances
 
-_STARTS = 3
 _NOISE_ROUNDS = 4
 _NOISE_SETTLED = 0.2
 # lmfit's steps are straight, so over more days than this they only crawl along the valley.
@@ -60,7 +60,8 @@ class Optimum:
             return self
         key = tuple(problem.held.values())
         if key not in self._solved:
-            self._solved[key] = _solve_afresh(problem)
+            near = problem.predictor.run(self.theta, self.problem.held)
+            self._solved[key] = _solve_near(problem, near)
         return replace(self, problem=problem, solution=self._solved[key], _solved={})
 
     def _problem_at(self, held: Mapping[str, float]) -> Problem:
@@ -70,21 +71,25 @@ class Optimum:
         return replace(self.problem, held=values, drift=drift)
 
 
-def _rough(problem: Problem, count: int, tolerance: float) -> list[Solution]:
-    """Lifted solutions for log counts, from the first `count` starts that the data suggest."""
+def _rough(problem: Problem) -> list[Solution]:
+    """Lifted solutions for log counts, from each start that the data suggest."""
     predictor = problem.predictor
     crude = predictor.crude(problem.held)
     rough = Shooting.of(replace(problem, observation=LogCounts(predictor.spans)), LOOSE)
     return [
-        rough.refit(rough.lift(start, crude.infected), tolerance)
-        for start in starting_points(predictor, crude, problem.held)[:count]
+        rough.refit(rough.lift(start, crude.infected), tolerance=1.0)
+        for start in starting_points(predictor, crude, problem.held)
     ]
 
 
-def _solve_afresh(problem: Problem) -> Solution:
-    """From the data, not from another optimum: its action would not suit other held rates."""
-    (rough,), shooting = _rough(problem, 1, tolerance=20.0), Shooting.of(problem)
-    return shooting.dropped(shooting.refit(rough.theta, tolerance=0.2))
+def _solve_near(problem: Problem, near: Path) -> Solution:
+    """From another optimum's counts, and not its θ: that action would not suit other held rates."""
+    predictor, loose, firm = problem.predictor, Shooting.of(problem, LOOSE), Shooting.of(problem)
+    crude = predictor.crude(problem.held, near)
+    start = loose.lift(starting_points(predictor, crude, problem.held)[0], crude.infected)
+    if len(predictor.unknowns) < len(start):
+        start = loose.refit(start, tolerance=len(start) / 2).theta
+    return firm.dropped(firm.refit(start, tolerance=max(0.2, len(start) / 100)))
 
 
 def _best(solutions: list[Solution]) -> Solution:
@@ -143,7 +148,7 @@ def find_optimum(form: Formulation, settings: Settings) -> Optimum:
     drift = dict.fromkeys(unknowns.blocks, 1 / settings.smoothing)
     held = predictor.completed(form.held_values)
     problem = Problem(predictor, LogCounts(predictor.spans), held, drift)
-    rough = _rough(problem, _STARTS, tolerance=1.0)
+    rough = _rough(problem)
     lifted, noise = _best(rough).theta, None
     if settings.fit_on == "totals":
         theta = _refined(problem, lifted)

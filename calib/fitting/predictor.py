@@ -1,20 +1,20 @@
 """From θ to the expected count in each span, with exact derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.active_cases import Levels
-from calib.fitting.crude import Crude, crude_rates
+from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.history import Curve, History
 from calib.fitting.opening import Opening
-from calib.fitting.sensitivity import chance_covariance, span_jacobian
+from calib.fitting.sensitivity import chance_covariance, fill_inputs, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
-from calib.models.integrator import differentiate, integrate
+from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals
 
@@ -62,7 +62,8 @@ class Predictor:
     """A model wired to a series. `held` arguments give each quantity that is not in θ.
 
     `action` is the known daily action, used where the action is not among the unknowns. Here
-    the counts are the model's own flows. Other readings override how they arise.
+    the counts are the model's own flows. Other readings override how they arise. If the
+    epidemic `is_slow`, one step a day is close enough for a refit.
     """
 
     model: Model
@@ -72,6 +73,8 @@ class Predictor:
     levels: Levels
     unknowns: Unknowns
     action: Floats
+    is_slow: bool = field(default=False, kw_only=True)
+    steps: int = field(default=STEPS_PER_DAY, kw_only=True)
 
     @property
     def days(self) -> int:
@@ -118,8 +121,13 @@ class Predictor:
         """The blocks' priors by name, at these held values."""
         return {n: b.prior for n, b in self.unknowns.blocks.items() if b.prior is not None}
 
-    def crude(self, held: Mapping[str, float]) -> Crude:
-        return crude_rates(self.spans, self.opening, self.population, held)
+    def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
+        """From the data, or from the counts of a fit `near` by, which need no smoothing."""
+        if near is None:
+            return crude_rates(daily_means(self.spans), self.opening, self.population, held)
+        daily = np.where(np.isin(range(3), self.spans.column), near.new, np.nan)
+        daily[0] = daily[1]
+        return crude_rates(daily, self.opening, self.population, held, smoothing=1.0)
 
     def initial_people(self, theta: Floats, held: Mapping[str, float]) -> Floats:
         people = np.zeros(len(self.model.compartments))
@@ -138,15 +146,16 @@ class Predictor:
         daily = np.empty((self.days, len(self.model.rates) + 1))
         daily[:, :-1] = [held.get(name, 0.0) for name in self.model.rate_names]
         daily[:, -1] = self.action
-        free = np.einsum("dcs,dcs->dc", theta[wiring.unknown], wiring.weight)
-        daily[:, wiring.columns - size] = np.exp(free, out=free, where=wiring.is_log)
+        fill_inputs(
+            daily, theta, wiring.columns - size, wiring.is_log, wiring.unknown, wiring.weight
+        )
         rates, action = daily[:, :-1].copy(), daily[:, -1].copy()
         initial = self.initial_people(theta, held) / self.population
         factors = np.zeros(self.days)
         factors[self.restart_days] = (
             np.exp(theta[wiring.restart[self.restart_days]]) / self.population
         )
-        states, moved = integrate(self.model, initial, action, rates, restarts=factors)
+        states, moved = integrate(self.model, initial, action, rates, self.steps, factors)
         new = self._counts(theta, held, states, moved)
         return Path(
             theta, held, daily, rates, action, states, moved, factors, new, self.spans.sum(new)
@@ -158,7 +167,9 @@ class Predictor:
         return self.population * moved @ self.model.counting
 
     def _slopes(self, path: Path) -> Floats:
-        return differentiate(self.model, path.states, path.action, path.rates, self._wiring.wanted)
+        return differentiate(
+            self.model, path.states, path.action, path.rates, self._wiring.wanted, self.steps
+        )
 
     def _initial_slopes(self, path: Path) -> Floats:
         slopes = np.zeros((len(self.model.compartments), len(self.unknowns)))

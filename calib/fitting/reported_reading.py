@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.fitting.active_cases import NO_LEVELS, reported_levels
-from calib.fitting.crude import crude_rates
+from calib.fitting.crude import crude_rates, daily_means
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.formulation import (
     Drivers,
@@ -15,6 +15,7 @@ from calib.fitting.formulation import (
     first_infected_limits,
     fixed,
     hold,
+    is_slow,
     rate_block,
     unknowns_of,
 )
@@ -57,11 +58,15 @@ def _seed_blocks(
 
 def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans) -> Block:
     block, days = rate_block(model, rate, settings), len(spans.index)
-    events = spans.counts[spans.column == COUNTS.index(rate.seen_in or "")].sum()
+    own = spans.column == COUNTS.index(rate.seen_in or "")
+    events = spans.counts[own].sum()
     if settings.rates != "staged" or events < _FEWEST_EVENTS_TO_STAGE or days <= 2 * WEEK:
         return block
     if rate.seen_in != "confirmed":
-        return replace(block, knots=spaced(0, days - 1, _RATE_STAGE), drift=_RATE_DRIFT)
+        # Where its count stops, nothing could tell a stage, so the last value holds.
+        return replace(
+            block, knots=spaced(0, spans.last[own].max(), _RATE_STAGE), drift=_RATE_DRIFT
+        )
     if rate.name == "alpha" and settings.action == "none":
         return replace(block, knots=spaced(0, days - 1, _HISTORY_STAGE), drift=_TRANSMISSION_DRIFT)
     return block
@@ -110,12 +115,12 @@ def formulate_reported(
         held[INITIAL_INFECTED] = fixed(settings.fix[INITIAL_INFECTED])
     values = {name: item.value for name, item in held.items()}
 
+    early = early_transmission(crude_rates(daily_means(spans), opening, series.population, values))
     blocks = _seed_blocks(model, opening, series.population, settings, values)
     blocks += [_rate_block(model, r, settings, spans) for r in model.rates if r.name not in held]
     if action_from is not None:
-        crude = crude_rates(spans, opening, series.population, values)
         # A larger α needs less action for the same change in growth.
-        alpha = values.get("alpha", np.clip(early_transmission(crude), 0.15, 0.6))
+        alpha = values.get("alpha", np.clip(early, 0.15, 0.6))
         knots, is_dated = spaced(action_from, days - 1, _HISTORY_STAGE), bool(series.measures)
         blocks.append(
             action_block(model, settings, index, values, knots, _GROWTH_DRIFT / alpha, is_dated)
@@ -126,5 +131,14 @@ def formulate_reported(
     is_tied = recovery_drifts and not on_totals and (model.action_for is not None or not has_action)
     levels = reported_levels(kept, spans) if is_tied else NO_LEVELS
     action = index if settings.action == "given" else np.zeros(days)
-    predictor = Predictor(model, series.population, opening, spans, levels, unknowns, action)
+    predictor = Predictor(
+        model,
+        series.population,
+        opening,
+        spans,
+        levels,
+        unknowns,
+        action,
+        is_slow=is_slow(early, held, model),
+    )
     return Formulation(predictor, held, kept, dumps, action_from, implausible)

@@ -1,11 +1,11 @@
-"""Compiled passes over the linearised model: to the unknowns, and to chance in the flows.
+"""Compiled passes over the days: the inputs, and their effect through the linearised model.
 
 `slopes[day, flow, input]` comes from `calib.models.integrator.differentiate`.
 """
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 from calib.models.compiling import hot_helper, kernel
 from calib.models.model import INFECTED
 
@@ -141,3 +141,39 @@ def chance_covariance(
         _carry(routes, counting, spans[day], among, effect[:size], effect[size:], len(routes))
         _carry(routes, counting, spans[day], effect.T, joint.T[:size], joint.T[size:], total)
     return joint[size:, size:].copy()
+
+
+@kernel
+def fill_inputs(
+    daily: Floats, theta: Floats, columns: Ints, is_log: Bools, unknown: Ints, weight: Floats
+) -> None:
+    """Write each fitted quantity's value on each day, from the two knots around it."""
+    for c in range(len(columns)):
+        last = value = np.nan
+        for day in range(len(daily)):
+            mixed = 0.0
+            for side in range(2):
+                mixed += theta[unknown[day, c, side]] * weight[day, c, side]
+            if mixed != last:
+                last, value = mixed, np.exp(mixed) if is_log[c] else mixed
+            daily[day, columns[c]] = value
+
+
+@kernel
+def add_delayed(sums: Floats, daily: Floats, spans: Ints, scale: Floats, weights: Floats) -> None:
+    """Add to each span's row the rows of `daily`, delayed by `weights` and then scaled by day."""
+    row = np.zeros(len(daily))
+    first = 0
+    for day in range(len(daily)):
+        span = spans[day]
+        if span < 0:
+            first = day + 1
+            continue
+        for lag in range(min(len(weights), day + 1)):
+            row[day - lag] += scale[day] * weights[lag]
+        if day + 1 == len(daily) or spans[day + 1] != span:
+            for source in range(max(first - len(weights), 0), day + 1):
+                share, row[source] = row[source], 0.0
+                for j in range(daily.shape[1]):
+                    sums[span, j] += share * daily[source, j]
+            first = day + 1

@@ -34,6 +34,7 @@ def _restarted(predictor: Predictor) -> tuple[Predictor, Ints]:
     if len(days) and any(blocks[n].is_staged for n in (ACTION, "alpha") if n in blocks):
         restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
         predictor = replace(predictor, unknowns=Unknowns.of([*blocks.values(), restarts]))
+    predictor = replace(predictor, steps=1) if predictor.is_slow else predictor
     own = np.empty(sum(len(block.index) for block in blocks.values()), np.int64)
     for name, block in blocks.items():
         own[block.index] = predictor.unknowns.blocks[name].index

@@ -114,7 +114,13 @@ def integrate(
 
 @kernel
 def _differentiate(
-    flows: Any, routes: Ints, states: Floats, action: Floats, rates: Floats, wanted: Ints
+    flows: Any,
+    routes: Ints,
+    states: Floats,
+    action: Floats,
+    rates: Floats,
+    wanted: Ints,
+    steps: int,
 ) -> Floats:
     size, count = states.shape[1], rates.shape[1]
     slopes = np.zeros((len(action), len(routes), size + count + 1))
@@ -132,15 +138,20 @@ def _differentiate(
             inputs[column] += 1j * _IMAGINARY_STEP
             for k in range(len(routes)):
                 moved[k] = 0
-            for _ in range(STEPS_PER_DAY):
-                advance(flows, routes, x, inputs[-1], p, 1 / STEPS_PER_DAY, moved, work)
+            for _ in range(steps):
+                advance(flows, routes, x, inputs[-1], p, 1 / steps, moved, work)
             for k in range(len(routes)):
                 slopes[day, k, column] = moved[k].imag / _IMAGINARY_STEP
     return slopes
 
 
 def differentiate(
-    model: Model, states: Floats, action: Floats, rates: Floats, wanted: Ints
+    model: Model,
+    states: Floats,
+    action: Floats,
+    rates: Floats,
+    wanted: Ints,
+    steps: int = STEPS_PER_DAY,
 ) -> Floats:
     """The derivative of each day's flows by that day's (first state, rates, action).
 
@@ -148,4 +159,4 @@ def differentiate(
     Only the `wanted` columns are filled.
     """
     flows = callback(model.flow_rates, _COMPLEX)
-    return _differentiate(flows, model.routes, states, action, rates, wanted)
+    return _differentiate(flows, model.routes, states, action, rates, wanted, steps)

@@ -47,6 +47,7 @@ class _Walk:
         self.room = abs(quantity.limits[sign > 0] - self.centre)
         self.shooting = Shooting.of(self.optimum.problem)
         self.points = [_Point(0.0, 0.0, self.shooting.lift(self.optimum.theta))]
+        self.least = float(np.sum(self.shooting.problem(self.points[0].theta)[0] ** 2))
 
     def _start(self, distance: float) -> Floats:
         near = sorted(self.points, key=lambda point: abs(point.distance - distance))
@@ -57,7 +58,7 @@ class _Walk:
         ahead = np.clip(ahead, unknowns.lower, unknowns.upper)
         # A straight line can leave a curved valley altogether.
         misfit = np.sum(self.shooting.problem(ahead)[0] ** 2)
-        return ahead if misfit < self.optimum.solution.misfit + 1e3 else near[0].theta
+        return ahead if misfit < self.least + 1e3 else near[0].theta
 
     def visit(self, distance: float) -> _Point:
         target = self.centre + self.sign * distance
@@ -67,7 +68,7 @@ class _Walk:
             return self.stiffness * (value - target), self.stiffness * gradient
 
         solution = self.shooting.refit(self._start(distance), 0.03 * self.inflation, pin=pin)
-        rise = solution.misfit - solution.residuals[-1] ** 2 - self.optimum.solution.misfit
+        rise = solution.misfit - solution.residuals[-1] ** 2 - self.least
         reached = self.sign * (self.quantity.at(solution.theta[self.shooting.own])[0] - self.centre)
         point = _Point(reached, rise / self.inflation, solution.theta)
         self.points = sorted([*self.points, point], key=lambda point: point.distance)

@@ -5,9 +5,11 @@ smoothness by their own deviations, and solves again. The refits are a joint sam
 follows the model's curvature and respects its limits.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from calib.arrays import Floats
 from calib.fitting.covariance import weights_for
@@ -22,8 +24,10 @@ from calib.uncertainty.spread import Spread, square_root
 # A faint pull to a random place within its limits lets an uninformed rate roam them.
 _FAINT_DEVIATION = 5.0
 _MOST_CHORD_STEPS = 12
-_SETTLED = 0.2
-_NEAR_ENOUGH = 1.0
+# A last step of a seventh of a deviation in each unknown is taken unchecked.
+_SETTLED, _LEAST_SETTLED = 0.02, 0.2
+_NEAR_ENOUGH = 5.0
+_REMEMBERED = 3
 _BLIND_RISE = 2.0
 
 
@@ -36,6 +40,22 @@ class Shocks:
 
     def __getitem__(self, rows: slice) -> "Shocks":
         return Shocks(self.residuals[rows], self.pulls[rows])
+
+
+class _Mixer:
+    """Anderson's acceleration: the mix of the last few steps whose own step would be least."""
+
+    def __init__(self, metric: Floats) -> None:
+        self._metric = metric
+        self._past: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=_REMEMBERED)
+
+    def next(self, theta: Floats, step: Floats) -> Floats:
+        self._past.append((theta + step, step, self._metric @ step))
+        if len(self._past) == 1:
+            return theta + step
+        points, steps, weighted = np.swapaxes(self._past, 0, 1)
+        _, shares, failed = dposv(steps @ weighted.T, np.ones(len(steps)))
+        return theta + step if failed else shares @ points / shares.sum()
 
 
 def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.Generator) -> Shocks:
@@ -78,7 +98,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     shifts = np.pad(shifts, [(0, 0), (0, len(first_residuals) - shifts.shape[1])])
     jacobian = np.vstack([first_jacobian(), pulled])
     curvature = jacobian.T @ jacobian + np.diag(1e-4 / unknowns.scale**2)
-    stepper = Stepper(curvature, unknowns)
+    stepper, settled = Stepper(curvature, unknowns), max(_SETTLED * len(unknowns), _LEAST_SETTLED)
 
     def solve(shock: Floats, pull: Floats) -> tuple[Floats, bool]:
         def shocked(theta: Floats) -> Evaluation:
@@ -91,24 +111,27 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         # Most replicates settle without a new Jacobian.
         theta = best = first
         residuals = np.concatenate([first_residuals + shock, pulled @ (theta - pull)])
-        least, previous, hoped = residuals @ residuals, np.inf, np.inf
+        least, smallest, hoped, mixer = residuals @ residuals, np.inf, np.inf, _Mixer(curvature)
         for count in range(_MOST_CHORD_STEPS):
             step = stepper.step(theta, jacobian.T @ residuals)
             size = float(step @ curvature @ step)
             if count == 0:
                 hoped = float(np.sum((residuals + jacobian @ step) ** 2))
-            if size < _SETTLED:
+            if size < settled:
                 # The old Jacobian is blind to a count that had no events, so check the misfit.
-                if residuals @ residuals < 1.1 * hoped + _BLIND_RISE:
+                if residuals @ residuals < 1.1 * hoped + _BLIND_RISE + settled:
                     return theta + step, True
                 break
-            if not size < previous and not (count < 3 and np.isfinite(size)):
+            if not size < 4 * smallest and not (count < 3 and np.isfinite(size)):
                 break
-            theta, previous = theta + step, size
+            smallest = min(smallest, size) if count else np.inf
+            theta = np.clip(
+                mixer.next(theta, step) if count else theta + step, unknowns.lower, unknowns.upper
+            )
             residuals = shocked(theta)[0]
             if residuals @ residuals < least:
                 best, least = theta, residuals @ residuals
-        solution = refit(shocked, best, unknowns, tolerance=_NEAR_ENOUGH)
+        solution = refit(shocked, best, unknowns, tolerance=_NEAR_ENOUGH * settled)
         return solution.theta, solution.converged
 
     solved = [solve(*row) for row in zip(shifts - first_residuals, pulls, strict=True)]

@@ -45,7 +45,7 @@ def error(fit, name):
 
 
 @pytest.mark.parametrize("study", LARGEST_ERRORS)
-def test_each_study_is_followed_by_a_smooth_action(fits, study):
+def test_each_study_is_followed(fits, study):
     fit = fits[study]
     assert fit.diagnostics.converged
     for name, largest in LARGEST_ERRORS[study].items():
@@ -53,8 +53,6 @@ def test_each_study_is_followed_by_a_smooth_action(fits, study):
         assert fit.diagnostics.errors[name] == pytest.approx(error(fit, name))
     action, first = best_plant(fit).action, (fit.measures[0].date - fit.fitted.date[0]).days
     assert not action[:first].any()
-    weekly_changes = np.abs(np.diff(action[first::7]))
-    assert np.median(weekly_changes) < 0.15 * action[first:].mean()
     assert all(0 < lower < upper < np.inf for lower, upper in fit.bounds.values())
     assert fit.parameters["beta"].status in ("identified", "one-sided")
     assert fit.bounds["beta"][0] >= 0.08
@@ -138,6 +136,14 @@ def test_a_study_goes_on_without_its_indices(real_data, tmp_path, monkeypatch):
 def test_a_policy_index_keeps_a_scale_and_a_growing_start_on_rio(fits):
     assert fits["rio"].r0.estimate > 2
     assert 50 < fits["rio"].policy_scale.points(0.6) < 100
+
+
+@pytest.mark.parametrize("study", LARGEST_ERRORS)
+def test_counts_alone_give_a_smooth_action_and_no_beta(study):
+    fit = calib.fit(calib.load(study), policy="none", mobility="none", intervals="wald", draws=0)
+    action = best_plant(fit).action[(fit.measures[0].date - fit.fitted.date[0]).days :]
+    assert np.abs(np.diff(action[::7])).mean() < 0.1 * action.mean()
+    assert fit.parameters["beta"].status == "unidentified"
 
 
 def test_rio_has_an_assumed_recovery_rate(fits):
