@@ -16,6 +16,7 @@ from calib.errors import InputError
 from calib.fitting.infections_reading import formulate_infections, with_lead_in
 from calib.fitting.opening import fitted_window
 from calib.fitting.optimum import find_optimum
+from calib.fitting.prevalence_reading import formulate_prevalence
 from calib.fitting.reported_reading import formulate_reported
 from calib.fitting.settings import Settings, check_names
 from calib.models.all_models import MAIN_MODEL, get_model
@@ -88,6 +89,11 @@ def fit(
     settings = make_settings(model, action, policy, fix, ranges, known, surveys, **choices)
     if series.population is None:
         raise InputError(f"The population of {series.title} is not known. Give --population.")
+    if series.active is not None and (known is not None or fit_on == "totals"):
+        raise InputError(
+            f"{series.title} counts the people ill on each day, and no cases. "
+            "Leave out --disease and --fit-on, which need cases or deaths."
+        )
     is_flexible = (rates, fit_on) == ("staged", "new")
     indices = gather_indices(series, chosen, is_flexible, action, policy, mobility)
     settings = replace(settings, action=_action_mode(chosen, indices.action, indices.policy))
@@ -100,7 +106,8 @@ def fit(
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
         if known is None:
             driven = drive(window, chosen, settings, indices)
-            form = formulate_reported(window, chosen, settings, driven.drivers)
+            formulate = formulate_reported if series.active is None else formulate_prevalence
+            form = formulate(window, chosen, settings, driven.drivers)
         else:
             window = with_lead_in(window, known)
             driven = drive(window, chosen, settings, indices)

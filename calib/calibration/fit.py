@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from calib.calibration.open_loop import OpenLoop
+
 
 @dataclass(frozen=True, eq=False)
 class Totals:
@@ -135,6 +137,12 @@ class Fit(Shown):
             for name, found in (self.parameters | {"r0": self.r0}).items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def plant(self) -> "OpenLoop":
+        """The fitted system for other tools: `compartments`, `x0`, `rhs(t, x, u)`, `action(t)`."""
+        from calib.calibration.open_loop import open_loop
+
+        return open_loop(self)
 
     def to_lmfit(self) -> "lmfit.Parameters":
         """The estimate as lmfit's parameters, with the (A2) bounds as `min` and `max`.

@@ -171,11 +171,16 @@ def _survey(entry: Any) -> Survey:
 
 
 def while_it_holds(series: Series, disease: Disease) -> tuple[Series, tuple[str, ...]]:
-    """The series up to the disease's last date, and a warning if that matters."""
+    """A study or open data up to the disease's last date, and a warning if that matters.
+
+    A user's own series is never cut: its dates may be made up, or its disease only alike.
+    """
     first, last = disease.start or dt.date.min, disease.until or dt.date.max
     if series.start >= first and series.end <= last:
         return series, ()
-    if series.start >= first and (last - series.start).days >= FEWEST_REPORTS * WEEK:
+    if series.context.disease and first <= series.start <= last - dt.timedelta(
+        weeks=FEWEST_REPORTS
+    ):
         return as_known_on(series, last), (
             f"The fit ends on {last}, the last date for which the facts on {disease.title} are "
             "taken to hold. For later dates, give --disease a file of your own.",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calib.calibration.last_days import incomplete_days
 from calib.fitting.fatality import Fatality
 from calib.fitting.late_counts import DELAYS, REMOVAL
 from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
@@ -15,6 +16,7 @@ from calib.series.series import COUNTS, Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
 from calib.uncertainty.intervals import Intervals
+from calib.uncertainty.statuses import LATE_RECOVERIES
 
 _POOR_ERROR = 0.08
 _STRONG_AUTOCORRELATION = 0.5
@@ -69,6 +71,8 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
 def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
     if optimum.problem.predictor.opening.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
+    if series.active is not None:
+        yield "The people ill on each day are taken to be all those who are infectious."
     if settings.reporting_share < 1:
         yield (
             f"Reported cases are {settings.reporting_share:.0%} of infections. Counts, in replays "
@@ -155,6 +159,11 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             f"{days} days show the growth rate and little else: the rates behind it, and "
             "anything after the last day, rest mostly on assumptions."
         )
+    if short := incomplete_days(series.confirmed):
+        said.append(
+            "The last days look incomplete: their cases fall far short of a week before, so the "
+            f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
+        )
     for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=True):
         if dumps.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
@@ -166,13 +175,14 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
 
 
 def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
-    days = days_active(totals_of(series))
+    days = optimum.form.implausible_illness or days_active(totals_of(series))
     if days is None or USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1]:
         return []
     implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
     if optimum.form.implausible_illness is not None:
+        fault = "faulty" if days < USUAL_ILLNESS_DAYS[0] else "late or missing"
         return [
-            f"{implied}, so they are not fitted and λ1 is assumed. "
+            f"{implied}. They look {fault}, so they are not fitted and λ1 is assumed. "
             "To fit them anyway, give --range lambda1=0.0001:0.5."
         ]
     if "lambda1" not in optimum.unknowns.blocks:
@@ -186,7 +196,8 @@ def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
 def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
     """The errors on confirmed and deaths that are too large to call a fit."""
     errors = diagnostics.errors
-    return {n: errors[n] for n in ("confirmed", "deaths") if errors.get(n, 0) > _POOR_ERROR}
+    names = ("confirmed", "deaths") if "confirmed" in errors else ("active", "deaths")
+    return {n: errors[n] for n in names if errors.get(n, 0) > _POOR_ERROR}
 
 
 def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
@@ -251,6 +262,11 @@ def warnings_of(
         for name, estimate in intervals.parameters.items()
         if estimate.open_ends and name not in optimum.form.held
     ]
+    if intervals.r0.note == LATE_RECOVERIES:
+        open_ended.append(
+            "The first recoveries were reported late, so R0 and the early Rt are overstated. "
+            "Give --disease, or --fix lambda1=RATE."
+        )
     return (
         *_fit_warnings(settings, optimum, diagnostics),
         *open_ended,

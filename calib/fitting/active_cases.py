@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 from calib.fitting.spans import WEEK, Spans
 
 _FEWEST_ACTIVE = 10
@@ -29,9 +29,11 @@ class Levels:
 NO_LEVELS = Levels(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
-def reported_levels(totals: Floats, spans: Spans) -> Levels:
-    """One level in each two weeks that have one."""
+def reported_levels(totals: Floats, spans: Spans, uncounted: Bools | None) -> Levels:
+    """One level in each two weeks that have one, until a missing count spoils the totals."""
     active = totals @ np.array([1.0, -1.0, -1.0])
+    if uncounted is not None:
+        active[np.maximum.accumulate(uncounted.any(axis=1))] = np.nan
     days = np.flatnonzero(active >= _FEWEST_ACTIVE)
     days = days[np.diff(days // (2 * WEEK), prepend=0) > 0]
     noise = _WEEKLY_NOISE * np.sqrt((spans.last <= days[:, None]) @ spans.counts**2)

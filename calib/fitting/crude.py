@@ -51,8 +51,8 @@ def crude_rates(
     removal = sum(held.get(name, 0.0) for name in counted)
     removed = sum(np.nan_to_num(counted[name]) for name in counted if name not in held)
     active = still_infected(opening.active, new - removed, removal)
-    # Reported removals can stop, or overshoot; nobody is ill for under 3 days.
-    active = np.maximum(active, 3 * gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < 3 * new))
+    # Reported removals can stop, or overshoot; nobody is ill for under a day.
+    active = np.maximum(active, gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < new))
     active = np.maximum(active, 0.5)
     susceptible = np.maximum(1 - (opening.active + np.cumsum(new)) / population, 0.01)
     rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, smoothing)}

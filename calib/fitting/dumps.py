@@ -4,13 +4,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats
 from calib.fitting.opening import filled
 from calib.models.plant import Dump
 
 _RECOVERED = 1
 _BACKLOG_DAYS = 21
 _NEIGHBOURS = 7
+_FEW_DAYS = 3
 _TIMES_USUAL = 2.5
 # With nothing after it, a jump may be the start of fast growth.
 _TIMES_USUAL_AT_END = 4.0
@@ -23,7 +24,10 @@ def _excess(counts: Floats, lengths: Floats) -> Floats:
     around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
     around = np.delete(around, _NEIGHBOURS, axis=1)
     # The second largest neighbour allows for a weekly peak, and for one other dump.
-    usual = np.maximum(np.sort(around, axis=1)[:, -2], 0) * lengths
+    usual = np.maximum(np.sort(around, axis=1)[:, -2], 0)
+    # Between reports a week apart, a whole wave can rise and fall.
+    adjacent = around[:, _NEIGHBOURS - 1 : _NEIGHBOURS + 1].max(axis=1)
+    usual = (np.maximum(usual, adjacent) if np.median(lengths) > _FEW_DAYS else usual) * lengths
     times = np.where(np.arange(len(rates)) < len(rates) - 3, _TIMES_USUAL, _TIMES_USUAL_AT_END)
     excess = np.zeros(len(rates))
     for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 2)):
@@ -32,13 +36,17 @@ def _excess(counts: Floats, lengths: Floats) -> Floats:
     return excess
 
 
-def find_dumps(totals: Floats) -> Floats:
+def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
     """For each day and count, the reports beyond the usual on a day far above its neighbours."""
     dumps = np.zeros_like(totals)
+    counted = np.cumsum(np.ones_like(totals) if uncounted is None else 1.0 - uncounted, axis=0)
     for column, total in enumerate(totals.T):
         known = np.flatnonzero(~np.isnan(total))
         if len(known) > _NEIGHBOURS:
-            dumps[known[1:], column] = _excess(np.diff(total[known]), np.diff(known).astype(float))
+            lengths = np.maximum(np.diff(counted[known, column]), 1)
+            # Beside a gap, the neighbours that would show a true peak are missing.
+            is_beside_gap = np.convolve(lengths < np.diff(known), [1, 1])[1:] > 0
+            dumps[known[1:], column] = _excess(np.diff(total[known]), lengths) * ~is_beside_gap
     return dumps
 
 

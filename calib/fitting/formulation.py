@@ -159,7 +159,14 @@ def action_block(
     in_force = (np.arange(len(index)) >= knots[0]).astype(float)
     # The action may jump at a dated measure. Without one it sets off from zero.
     return Block(
-        ACTION, column, (0.0, 1.0), knots, drift, in_force, None if is_dated else (0.0, 2 * drift)
+        ACTION,
+        column,
+        (0.0, 1.0),
+        knots,
+        drift,
+        in_force,
+        None if is_dated else (0.0, 2 * drift),
+        most_drift=2.0,
     )
 
 

@@ -169,7 +169,7 @@ def formulate_infections(
     assert series.population is not None
     totals, days, index = totals_of(series), len(series), drivers.index
     totals[:, 1] = np.nan
-    dumps = find_dumps(totals)
+    dumps = find_dumps(totals, series.uncounted)
     kept, first_report = without_dumps(totals, dumps), opening.first_report(totals)
     spans = make_spans(kept, possible_backlog(dumps), series.uncounted)
     if 2 not in spans.column and settings.reporting_share == 1:
@@ -221,7 +221,7 @@ def formulate_infections(
             values = {name: own.value for name, own in held.items()}
             block = action_block(model, settings, index, values, knots, _STRICTNESS_DRIFT, is_dated)
             looseness = np.maximum(looseness, block.looseness)
-            loosened = replace(block, looseness=looseness, learns_drift=True)
+            loosened = replace(block, looseness=looseness, most_drift=4.0)
             blocks.append(loosened if block.is_staged else block)
     predictor = LateCounts(
         model,

@@ -125,6 +125,24 @@ def days_active(totals: Floats) -> float | None:
     return float(person_days / max(removed[-1] - removed[0], 1))
 
 
+def days_active_at_onset(totals: Floats) -> float:
+    """The same, at the pace of removals in the weeks when people fell ill; 0 if too few tell.
+
+    It is far longer where recoveries are reported weeks late, even if all come in the end.
+    """
+    days = np.flatnonzero(~np.isnan(totals).any(axis=1))
+    days = days[np.diff(days // WEEK, prepend=-1) > 0]
+    cases, removed = totals[days, 0], totals[days, 1] + totals[days, 2]
+    if len(days) < 3 or cases[-1] - cases[0] < _HANDFUL:
+        return 0.0
+    active = np.maximum(cases - removed, 1)
+    stay = np.diff(days) * (active[1:] + active[:-1]) / 2 / (np.maximum(np.diff(removed), 0) + 1)
+    # The median case, so that a week with no report does not count for more than a week.
+    order = np.argsort(stay)
+    ranks = np.cumsum(np.maximum(np.diff(cases), 0)[order])
+    return float(stay[order][np.searchsorted(ranks, ranks[-1] / 2)])
+
+
 def opening_state(totals: Floats, typical_removal: float) -> Opening:
     confirmed = filled(totals[:, 0])
 
@@ -141,6 +159,8 @@ def opening_state(totals: Floats, typical_removal: float) -> Opening:
     recovered, dead = first_total(1), first_total(2)
     active = confirmed[0] - recovered - dead
     is_guessed = bool(np.isnan(totals[0, 1])) and active > _HANDFUL + new_cases / typical_removal
+    # A first weekly count is of people who fell ill over many days, some of whom are well again.
+    is_guessed |= bool(np.isnan(totals[0, 1]) and np.isnan(totals[1:4, 0]).all())
     if is_guessed or active <= 0:
         active, is_guessed = min(new_cases / typical_removal, confirmed[0]), True
         recovered = max(confirmed[0] - dead - active, 0.0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
 from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals
+from calib.series.series import COUNTS
 
 INITIAL_INFECTED = "initial_infected"
 
@@ -66,6 +68,7 @@ class Predictor:
     epidemic `is_slow`, one step a day is close enough for a refit.
     """
 
+    count_names: ClassVar[tuple[str, ...]] = COUNTS
     model: Model
     population: float
     opening: Opening

@@ -1,15 +1,19 @@
 """The papers' reading: every infection is a reported case at once, and counts give the rates."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from calib.errors import InputError
 from calib.fitting.active_cases import NO_LEVELS, reported_levels
-from calib.fitting.crude import crude_rates, daily_means
+from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.formulation import (
     Drivers,
     Formulation,
+    Held,
     action_block,
     first_action_day,
     first_infected_limits,
@@ -19,13 +23,20 @@ from calib.fitting.formulation import (
     rate_block,
     unknowns_of,
 )
-from calib.fitting.opening import USUAL_ILLNESS_DAYS, Opening, days_active, opening_state, totals_of
+from calib.fitting.opening import (
+    USUAL_ILLNESS_DAYS,
+    Opening,
+    days_active,
+    days_active_at_onset,
+    opening_state,
+    totals_of,
+)
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.starts import early_transmission
 from calib.fitting.unknowns import ONCE, Block, spaced
-from calib.models.model import INFECTED, LAMBDA1, Model, Rate
+from calib.models.model import FASTEST_RATE, INFECTED, LAMBDA1, Model, Rate
 from calib.series.series import COUNTS, Series
 
 # Days between knots, and the typical change in a week at the default smoothing.
@@ -37,17 +48,28 @@ _RATE_DRIFT = 0.3
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
+_MOST_UNCOUNTED = 0.02
+_WATCHED_CASES = 1000
 
 
 def _seed_blocks(
-    model: Model, opening: Opening, population: float, settings: Settings, rates: dict[str, float]
+    model: Model,
+    opening: Opening,
+    population: float,
+    cases: float,
+    settings: Settings,
+    rates: dict[str, float],
 ) -> list[Block]:
     least = max(opening.active / 5, 0.8 * min(opening.active, 1))
-    limits = first_infected_limits(
-        settings, population, (least, max(population / 3, 1.1 * opening.active))
+    # Those beyond the first count are added to every total, which a small outbreak cannot bear.
+    most = max(
+        min(2 * opening.active + _MOST_UNCOUNTED * cases, population / 3), 1.1 * opening.active
     )
-    # Left free, I(0) trades against α. A count of n is good to about sqrt(2/n).
-    deviation = 0.7 if opening.is_guessed else float(np.sqrt(2 / opening.active + 0.05**2))
+    limits = first_infected_limits(settings, population, (least, most))
+    # Left free, I(0) trades against α. A count of n is good to about sqrt(2/n), and to less where
+    # the outbreak is so small that it was watched case by case.
+    variance = 2 / opening.active * min(cases / _WATCHED_CASES, 1)
+    deviation = 0.7 if opening.is_guessed else float(np.sqrt(variance + 0.05**2))
     first = Block(INITIAL_INFECTED, INFECTED, limits, ONCE, prior=(opening.active, deviation))
     blocks = [] if INITIAL_INFECTED in settings.fix else [first]
     for name, guess in model.hidden_seeds.items():
@@ -56,56 +78,66 @@ def _seed_blocks(
     return blocks
 
 
-def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans) -> Block:
+def _steady_days(spans: Spans) -> int:
+    """The first days, in which transmission is constant: enough spans to show a growth rate."""
+    ends = spans.last[spans.column == 0]
+    return max(_DAYS_WITHOUT_ACTION, int(ends[:2].max()) - int(spans.length[0] // 2))
+
+
+def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crude: Crude) -> Block:
     block, days = rate_block(model, rate, settings), len(spans.index)
+    if rate.name in crude.values and rate.name not in settings.ranges:
+        rough = float(np.average(crude.values[rate.name], weights=crude.infected))
+        rough = max(rough, early_transmission(crude) / 2) if rate.name == "alpha" else rough
+        # A fast illness gets room that would only let the stages of a slow one run wild.
+        if rough > rate.limits[1] / 2:
+            block = replace(block, limits=(rate.limits[0], FASTEST_RATE))
     own = spans.column == COUNTS.index(rate.seen_in or "")
-    events = spans.counts[own].sum()
-    if settings.rates != "staged" or events < _FEWEST_EVENTS_TO_STAGE or days <= 2 * WEEK:
+    is_seen_enough = spans.counts[own].sum() >= _FEWEST_EVENTS_TO_STAGE and days > 2 * WEEK
+    if settings.rates != "staged" or not is_seen_enough:
         return block
-    if rate.seen_in != "confirmed":
+    if rate.name in ("lambda1", "lambda2"):
         # Where its count stops, nothing could tell a stage, so the last value holds.
         return replace(
             block, knots=spaced(0, spans.last[own].max(), _RATE_STAGE), drift=_RATE_DRIFT
         )
     if rate.name == "alpha" and settings.action == "none":
-        return replace(block, knots=spaced(0, days - 1, _HISTORY_STAGE), drift=_TRANSMISSION_DRIFT)
+        knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)
+        return replace(block, knots=knots, drift=_TRANSMISSION_DRIFT)
     return block
 
 
 def _implausible_illness(series: Series, settings: Settings) -> float | None:
     """The days of illness that the recoveries imply, if no one could believe them."""
-    days = days_active(totals_of(series))
+    totals = totals_of(series)
+    days, lately = days_active(totals), days_active_at_onset(totals)
     if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
         return None
     # Noise alone can lift recoveries above cases, so that repair is no evidence of a fault.
     is_faulty = any(r.column == "recovered" and r.kind != "excess" for r in series.repairs)
-    too_short = days < USUAL_ILLNESS_DAYS[0] and is_faulty
-    too_long = days > 2 * USUAL_ILLNESS_DAYS[1] and len(series) > USUAL_ILLNESS_DAYS[1]
-    return days if too_short or too_long else None
+    if days < USUAL_ILLNESS_DAYS[0] and is_faulty:
+        return days
+    is_judged = len(series) > USUAL_ILLNESS_DAYS[1]
+    return (
+        max(days, lately) if is_judged and max(days / 2, lately) > USUAL_ILLNESS_DAYS[1] else None
+    )
 
 
-def formulate_reported(
-    series: Series, model: Model, settings: Settings, drivers: Drivers
-) -> Formulation:
-    assert series.population is not None
-    totals, days, index = totals_of(series), len(series), drivers.index
-    on_totals = settings.fit_on == "totals"
-    implausible = _implausible_illness(series, settings)
-    if "lambda1" in settings.fix or implausible is not None:
-        # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
-        totals[1:, 1] = np.nan
-    dumps = np.zeros_like(totals) if on_totals else find_dumps(totals)
-    kept = without_dumps(totals, dumps)
-    opening = opening_state(kept, settings.fix.get("lambda1", model.rates[LAMBDA1].typical))
-    opened = kept.copy()
-    opened[0] = np.where(np.isnan(kept[0]), [0, opening.recovered, opening.dead], kept[0])
-    spans = make_spans(opened, possible_backlog(dumps), series.uncounted, 1 if on_totals else None)
-
-    action_from = None
+def blocks_and_held(
+    series: Series,
+    model: Model,
+    settings: Settings,
+    drivers: Drivers,
+    spans: Spans,
+    opening: Opening,
+    seen: set[str],
+    crude_at: Callable[[dict[str, float]], Crude],
+) -> tuple[list[Block], dict[str, Held], int | None]:
+    """What is searched, what is held, and the first day of a fitted action."""
+    index, action_from = drivers.index, None
     if settings.action != "none":
-        action_from = first_action_day(series, settings, index, _DAYS_WITHOUT_ACTION)
+        action_from = first_action_day(series, settings, index, _steady_days(spans))
     has_action = action_from is not None or bool(index[1:].any())
-    seen = {COUNTS[column] for column in spans.column}
     held = {
         rate.name: own
         for rate in model.rates
@@ -114,31 +146,60 @@ def formulate_reported(
     if INITIAL_INFECTED in settings.fix:
         held[INITIAL_INFECTED] = fixed(settings.fix[INITIAL_INFECTED])
     values = {name: item.value for name, item in held.items()}
-
-    early = early_transmission(crude_rates(daily_means(spans), opening, series.population, values))
-    blocks = _seed_blocks(model, opening, series.population, settings, values)
-    blocks += [_rate_block(model, r, settings, spans) for r in model.rates if r.name not in held]
+    crude = crude_at(values)
+    cases = (
+        spans.counts[spans.column == 0].sum() if series.active is None else np.nanmax(series.active)
+    )
+    blocks = _seed_blocks(model, opening, series.population or 0, cases, settings, values)
+    blocks += [
+        _rate_block(model, r, settings, spans, crude) for r in model.rates if r.name not in held
+    ]
     if action_from is not None:
         # A larger α needs less action for the same change in growth.
-        alpha = values.get("alpha", np.clip(early, 0.15, 0.6))
-        knots, is_dated = spaced(action_from, days - 1, _HISTORY_STAGE), bool(series.measures)
-        blocks.append(
-            action_block(model, settings, index, values, knots, _GROWTH_DRIFT / alpha, is_dated)
+        drift = _GROWTH_DRIFT / values.get("alpha", np.clip(early_transmission(crude), 0.15, 0.6))
+        knots, is_dated = (
+            spaced(action_from, len(series) - 1, _HISTORY_STAGE),
+            bool(series.measures),
         )
+        blocks.append(action_block(model, settings, index, values, knots, drift, is_dated))
+    return blocks, held, action_from
+
+
+def formulate_reported(
+    series: Series, model: Model, settings: Settings, drivers: Drivers
+) -> Formulation:
+    if np.isnan(series.confirmed).all():
+        raise InputError(
+            f"{series.title} counts deaths alone, which tell no rate by themselves. Give --disease."
+        )
+    totals, population, on_totals = (
+        totals_of(series),
+        series.population or 0,
+        settings.fit_on == "totals",
+    )
+    implausible = _implausible_illness(series, settings)
+    if "lambda1" in settings.fix or implausible is not None:
+        # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
+        totals[1:, 1] = np.nan
+    dumps = np.zeros_like(totals) if on_totals else find_dumps(totals, series.uncounted)
+    kept = without_dumps(totals, dumps)
+    opening = opening_state(kept, settings.fix.get("lambda1", model.rates[LAMBDA1].typical))
+    opened = kept.copy()
+    opened[0] = np.where(np.isnan(kept[0]), [0, opening.recovered, opening.dead], kept[0])
+    spans = make_spans(opened, possible_backlog(dumps), series.uncounted, 1 if on_totals else None)
+
+    crude_at = partial(crude_rates, daily_means(spans), opening, population)
+    seen = {COUNTS[column] for column in spans.column}
+    blocks, held, action_from = blocks_and_held(
+        series, model, settings, drivers, spans, opening, seen, crude_at
+    )
     unknowns = unknowns_of(blocks)
     recovery_drifts = "lambda1" in unknowns.blocks and unknowns.blocks["lambda1"].is_staged
     # An action that is not the model's own account of history may move active cases out of I.
-    is_tied = recovery_drifts and not on_totals and (model.action_for is not None or not has_action)
-    levels = reported_levels(kept, spans) if is_tied else NO_LEVELS
-    action = index if settings.action == "given" else np.zeros(days)
-    predictor = Predictor(
-        model,
-        series.population,
-        opening,
-        spans,
-        levels,
-        unknowns,
-        action,
-        is_slow=is_slow(early, held, model),
-    )
+    moves_cases = model.action_for is None and drivers.index[1:].any()
+    is_tied = recovery_drifts and not on_totals and not moves_cases
+    levels = reported_levels(kept, spans, series.uncounted) if is_tied else NO_LEVELS
+    action = drivers.index if settings.action == "given" else np.zeros(len(series))
+    slow = is_slow(early_transmission(crude_at({n: h.value for n, h in held.items()})), held, model)
+    predictor = Predictor(model, population, opening, spans, levels, unknowns, action, is_slow=slow)
     return Formulation(predictor, held, kept, dumps, action_from, implausible)

@@ -37,7 +37,7 @@ class Block:
     limits : in natural units. The unknowns are logarithms unless the lower limit is 0.
     drift : how far an unknown typically moves in a week.
     looseness : multiplies the drift of each step between knots.
-    learns_drift : whether the data may scale the drift. They always may for logarithms.
+    most_drift : for a linear block, how many times the drift the data may ask for.
     shape : a daily profile that the quantity multiplies.
     prior : the expected value in natural units, and the standard deviation of the unknown.
     index : where its unknowns sit in θ.
@@ -51,7 +51,7 @@ class Block:
     shape: Floats | None = None
     prior: tuple[float, float] | None = None
     looseness: Floats | float = 1.0
-    learns_drift: bool = False
+    most_drift: float = 1.0
     index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property

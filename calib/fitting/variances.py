@@ -16,6 +16,7 @@ from calib.fitting.covariance import ResidualCovariance
 from calib.fitting.daily_noise import DailyNoise, daily_noise
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
+from calib.fitting.unknowns import ACTION
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
 _LOG_RELATIVE = (np.log(0.01), np.log(2.0), np.log(0.1), 3.0)
@@ -50,7 +51,7 @@ def _absorbed(problem: Problem, theta: Floats) -> tuple[Floats, Floats, dict[str
     response, covariance, drifting = residuals[:count].copy(), np.zeros((count, count)), {}
     for name, block in unknowns.blocks.items():
         at = block.index
-        is_rate = block.is_staged and (block.is_log or block.learns_drift)
+        is_rate = block.is_staged and (block.is_log or block.most_drift > 1)
         if not is_rate:
             at = at[(theta[at] > unknowns.lower[at]) & (theta[at] < unknowns.upper[at])]
         own = count + problem.tie_rows(block)
@@ -90,10 +91,18 @@ def estimate_variances(
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
     rows = _noise_priors(daily_noise(problem, theta, totals))
-    lower, upper, centre, deviation = np.array(rows + [_LOG_DRIFT] * len(drifting)).T
+    # A quiet series must not stiffen the action, or it could not follow the next measure.
+    blocks = problem.predictor.unknowns.blocks
+    rows += [
+        (0.0, np.log(blocks[name].most_drift), *_LOG_DRIFT[2:]) if name == ACTION else _LOG_DRIFT
+        for name in drifting
+    ]
+    lower, upper, centre, deviation = np.array(rows).T
 
     groups = [(slice(3), _SPREAD_BETWEEN_COUNTS)]
-    groups += [(slice(_NOISE_SIZE, None), _SPREAD_BETWEEN_DRIFTS)] if drifting else []
+    # The action is the last block, and drifts for reasons of its own.
+    rates = len(drifting) - (ACTION in drifting)
+    groups += [(slice(_NOISE_SIZE, _NOISE_SIZE + rates), _SPREAD_BETWEEN_DRIFTS)] if rates else []
 
     def decode(vector: Floats) -> Variances:
         noise = Noise(np.exp(vector[:3]), np.exp(vector[3:6]), float(vector[6]), float(vector[7]))

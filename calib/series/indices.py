@@ -1,14 +1,16 @@
 """Daily indices: a known action, a policy index, or mobility."""
 
-import csv
 import datetime as dt
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import numpy as np
@@ -38,7 +40,6 @@ from calib.sources.publishers import (
     OXCGRT_STRINGENCY,
 )
 from calib.sources.size_limits import refuse_above
-from calib.sources.unpacking import open_text
 from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -52,6 +53,7 @@ _VALUE_COLUMNS = {
     "other": "value|valor|index|indice|policy",
 }
 
+_LARGEST_CUT, _LONGEST_ROW = 200_000_000, 100_000
 _PUBLISHED = {
     name: (remote, Source(name, credit=credit, licence=licence, url=remote.url))
     for name, remote, credit, licence in (
@@ -135,21 +137,27 @@ def _read_published(
     """Parsing the world's rows takes seconds, so those that name the country are tried first."""
     credit = replace(credit, checksum=joint_checksum([path]))
     if region and place is None and (rows := _rows_naming(path, region[-1])) is not None:
-        with suppress(InputError):
-            return _read(read_header(open_table(rows, header_score())), credit, region, None)
+        with suppress(InputError, OSError), TemporaryDirectory() as folder:
+            (cut := Path(folder, path.stem + ".csv")).write_bytes(rows)
+            return _read(read_header(open_table(cut, header_score())), credit, region, None)
     return _read(read_header(open_table(path, header_score())), credit, region, place)
 
 
-def _rows_naming(path: Path, country: str) -> pd.DataFrame | None:
-    with open_text(path) as stream:
-        header, text = stream.readline(), stream.read()
-    first, last = text.find(f",{country},"), text.rfind(f",{country},")
-    if first < 0:
+def _rows_naming(path: Path, country: str) -> bytes | None:
+    """The header, and the rows with this country in a cell."""
+    name = f",{country},".encode()
+    try:
+        content = path.read_bytes()
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                member = archive.infolist()[0]
+                content = archive.read(member) if member.file_size < _LARGEST_CUT else b""
+        first, last = content.rfind(b"\n", 0, content.index(name)), content.rindex(name)
+        block = content[first + 1 : last + _LONGEST_ROW].splitlines()
+        lines = [content[: content.index(b"\n")], *(line for line in block if name in line)]
+        return b"\n".join(line.rstrip(b"\r") for line in lines) + b"\n"
+    except (ValueError, IndexError, zipfile.BadZipFile, zlib.error):
         return None
-    block = text[text.rfind("\n", 0, first) + 1 : (text + "\n").find("\n", last)]
-    names, *rows = csv.reader([header, *(x for x in block.splitlines() if f",{country}," in x)])
-    is_square = all(len(row) == len(names) for row in rows)
-    return pd.DataFrame(np.array(rows, object), columns=names, dtype=object) if is_square else None
 
 
 def _read(

@@ -12,7 +12,7 @@ from calib.uncertainty.quantities import R0
 from calib.uncertainty.question import Question
 
 _STRONG_CORRELATION = 0.8
-_LOOSE_RATIO = 3.0
+_LOOSE_RATIO, _BARE_RATIO = 3.0, 10.0
 _OTHER_LABELS = {INITIAL_INFECTED: "the first day's infected", ACTION: "the size of the action"}
 
 
@@ -65,6 +65,10 @@ def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
         verdict = f"is at most {estimate.upper:.3g}, and the data give no lower bound"
     elif estimate.open_ends == ("upper",):
         verdict = f"is at least {estimate.lower:.3g}, and the data give no upper bound"
+    elif estimate.upper > _BARE_RATIO * estimate.lower:
+        verdict = f"is barely known: it may be anywhere from {span}"
+    elif estimate.status != "identified":
+        return f"{_label(rate)} lies from {span}. {estimate.note}"
     elif estimate.upper > _LOOSE_RATIO * estimate.lower:
         verdict = f"is known only loosely, from {span}"
     else:

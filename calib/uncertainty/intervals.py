@@ -10,7 +10,6 @@ from calib.fitting.formulation import Held
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
 from calib.fitting.settings import DISEASE_PARAMETERS, Settings
-from calib.models.model import Model
 from calib.uncertainty.bootstrap import bootstrap_reaches
 from calib.uncertainty.estimates import Estimate, Profile, Status
 from calib.uncertainty.held import HeldRanges
@@ -18,6 +17,7 @@ from calib.uncertainty.mcmc import mcmc_reaches
 from calib.uncertainty.profile import profile_reaches
 from calib.uncertainty.quantities import R0, Reach
 from calib.uncertainty.question import Question, question_of
+from calib.uncertainty.statuses import earned
 from calib.uncertainty.wald import wald_reaches
 
 METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
@@ -29,7 +29,6 @@ METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
 
 # A stage known to no better than this, in log units, says more about smoothing than about data.
 _INFORMED_DEVIATION = 0.5
-_MATERIAL_EFFECT = 0.2
 _STATUS_BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
 _HELD_NOTES = {
     "fixed": "Fixed by the user.",
@@ -104,21 +103,6 @@ def _derived(optimum: Optimum) -> dict[str, Held]:
     }
 
 
-def _with_assumptions(r0: Estimate, model: Model, rates: dict[str, Estimate]) -> Estimate:
-    """R0 is only as known as the rates that move it."""
-    values = np.array([rates[n].estimate if n in rates else 0.0 for n in model.rate_names])
-    doubled = model.basic_reproduction(values[:, None] * (1 + np.eye(len(values))))
-    effects = np.abs(np.log(doubled / model.basic_reproduction(values)))
-    given = [
-        rate.symbol
-        for rate, effect in zip(model.rates, effects, strict=True)
-        if effect > _MATERIAL_EFFECT and rates[rate.name].status == "assumed"
-    ]
-    if not given:
-        return r0
-    return replace(r0, status="assumed", note=f"It rests on the assumed {' and '.join(given)}.")
-
-
 def find_intervals(
     question: Question, ranges: HeldRanges, settings: Settings, draws: History
 ) -> Intervals:
@@ -146,11 +130,12 @@ def find_intervals(
         if name in DISEASE_PARAMETERS:
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
+    estimates = earned(estimates, optimum, ranges.corners)
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
     return Intervals(
         parameters={n: estimates[n] for n in (*names, *DISEASE_PARAMETERS) if n in estimates},
-        r0=_with_assumptions(estimates[R0], optimum.problem.predictor.model, estimates),
+        r0=estimates[R0],
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
     )

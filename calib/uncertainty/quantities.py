@@ -7,10 +7,12 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.fitting.optimum import Optimum
-from calib.models.model import ALPHA
+from calib.models.model import ALPHA, INFECTED
 from calib.uncertainty.estimates import Profile
 
 R0 = "r0"
+# Long enough for the first to fall ill to have recovered, and the same for any longer window.
+START_DAYS = 100
 _R0_LIMITS = (0.01, 100.0)
 
 
@@ -40,11 +42,16 @@ class Reach:
         return Reach(hull(self.single, other.single), hull(self.joint, other.joint), self.profile)
 
 
-def stage_weights(optimum: Optimum) -> dict[str, Floats]:
-    """For each fitted rate, the weights on θ that average its stages by their new cases."""
+def stage_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, Floats]:
+    """For each fitted rate, the weights on θ that average its stages by their new cases.
+
+    With `first_days`, it is by the people ill on each of those days.
+    """
     predictor = optimum.problem.predictor
     path = predictor.run(optimum.theta, optimum.problem.held)
     cases = np.maximum(path.moved @ predictor.model.counting[:, 0], 1e-300)
+    if first_days is not None:
+        cases = np.maximum(path.states[:, INFECTED], 1e-300) * (np.arange(len(cases)) < first_days)
     weights = {}
     for name, block in optimum.unknowns.blocks.items():
         if name in predictor.model.rate_names:
@@ -60,8 +67,9 @@ def _linear(weights: Floats, limits: tuple[float, float]) -> Quantity:
     return Quantity(lambda theta: (float(weights @ theta), weights), limits)
 
 
-def _basic_reproduction(optimum: Optimum, weights: dict[str, Floats]) -> Quantity:
-    """R0 sets transmission before any change against the average removal rates."""
+def _basic_reproduction(optimum: Optimum) -> Quantity:
+    """R0 sets transmission before any change against the removal rates of the outbreak's start."""
+    weights = stage_weights(optimum, START_DAYS)
     model, size = optimum.problem.predictor.model, len(optimum.theta)
     rows = np.array([weights.get(name, np.zeros(size)) for name in model.rate_names])
     if "alpha" in weights:
@@ -84,4 +92,4 @@ def quantities_of(optimum: Optimum) -> dict[str, Quantity]:
     for name, row in weights.items():
         lower, upper = np.log(optimum.unknowns.blocks[name].limits)
         quantities[name] = _linear(row, (lower, upper))
-    return {**quantities, R0: _basic_reproduction(optimum, weights)}
+    return {**quantities, R0: _basic_reproduction(optimum)}

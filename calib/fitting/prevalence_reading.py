@@ -1,0 +1,100 @@
+"""A series of the people ill on each day, and no cases. Its first count is I itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from calib.arrays import Floats, Ints
+from calib.fitting.active_cases import NO_LEVELS
+from calib.fitting.crude import Crude
+from calib.fitting.formulation import Drivers, Formulation, unknowns_of
+from calib.fitting.opening import Opening, filled, totals_of
+from calib.fitting.predictor import Path, Predictor
+from calib.fitting.reported_reading import blocks_and_held
+from calib.fitting.settings import Settings
+from calib.fitting.spans import make_spans
+from calib.models.model import INFECTED, Model
+from calib.series.series import Series
+
+_SLOWEST_REMOVAL = 0.05
+
+
+def _crude(ill: Floats, population: float, held: Mapping[str, float]) -> Crude:
+    """With no rate of recovery given, the last fall is taken to show most of it."""
+    level = np.maximum(filled(ill), 0.5)
+    growth = np.gradient(gaussian_filter1d(np.log(level), max(len(ill) / 30, 1), mode="nearest"))
+    removal = held.get("lambda1", max(-growth.min(), _SLOWEST_REMOVAL))
+    susceptible = np.maximum(1 - (level + removal * np.cumsum(level)) / population, 0.02)
+    alpha = np.maximum(growth + removal, 0.1 * removal) / susceptible
+    if "lambda1" not in held:
+        alpha = np.full(len(ill), growth.max() + removal)
+    values = {"alpha": alpha, "lambda1": np.full(len(ill), removal)}
+    return Crude(values, level, susceptible)
+
+
+@dataclass(frozen=True, eq=False)
+class IllCounts(Predictor):
+    """A span of the first count is a sum of people ill over its days."""
+
+    count_names: ClassVar[tuple[str, ...]] = ("active", "recovered", "deaths")
+    ill: Floats
+
+    def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
+        return _crude(self.ill, self.population, held)
+
+    def _counts(
+        self, theta: Floats, held: Mapping[str, float], states: Floats, moved: Floats
+    ) -> Floats:
+        new = super()._counts(theta, held, states, moved)
+        new[:, 0] = self.population * states[:, INFECTED]
+        return new
+
+    def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
+        counting, every_day = self.model.counting * [0, 1, 1], np.arange(1, self.days)
+        counts, infected = self._sensitivities(path, counting, self.spans.index, every_day)
+        spans = self.spans.index[1:, 0]
+        np.add.at(counts, spans[spans >= 0], infected[spans >= 0])
+        return counts, infected[days - 1]
+
+    def chance(self, path: Path) -> Floats:
+        """A person is counted on each day of their illness, so the days share their chance."""
+        spans, removal = self.spans, path.rates[:, 1:3].sum(axis=1).mean()
+        deviation = np.sqrt(np.maximum(path.expected, 0) * np.where(spans.column, 1, spans.length))
+        alike = np.exp(-removal * np.abs(spans.last[:, None] - spans.last))
+        is_ill = np.outer(spans.column == 0, spans.column == 0)
+        return np.outer(deviation, deviation) * np.where(is_ill, alike, np.eye(len(spans)))
+
+
+def formulate_prevalence(
+    series: Series, model: Model, settings: Settings, drivers: Drivers
+) -> Formulation:
+    """The rise and fall tell λ1 only if nothing else changes. So it is fitted, or history is."""
+    assert series.population is not None and series.active is not None
+    totals, ill = totals_of(series), series.active
+    totals[:, 0], totals[:, 1] = np.where(np.isnan(ill), np.nan, np.nancumsum(ill)), np.nan
+    uncounted = (
+        np.zeros(totals.shape, bool) if series.uncounted is None else series.uncounted.copy()
+    )
+    uncounted[:, 0] = np.isnan(ill)
+    spans = make_spans(totals, np.zeros_like(totals), uncounted)
+    is_steady = not (
+        series.measures or drivers.index.any() or "lambda1" in {*settings.fix, *settings.ranges}
+    )
+    if is_steady:
+        settings = replace(settings, rates="constant", action="none")
+    seen = {"confirmed", *["recovered"] * is_steady, *["deaths"] * (2 in spans.column)}
+    crude = _crude(ill, series.population, settings.fix)
+    first = float(ill[0]), float(np.nan_to_num(totals[0, 2]))
+    opening = Opening(first[0], 0.0, first[1], first[0] * crude.values["alpha"][0], False)
+    blocks, held, action_from = blocks_and_held(
+        series, model, settings, drivers, spans, opening, seen, lambda _: crude
+    )
+    action = drivers.index if settings.action == "given" else np.zeros(len(series))
+    unknowns = unknowns_of(blocks)
+    predictor = IllCounts(
+        model, series.population, opening, spans, NO_LEVELS, unknowns, action, ill
+    )
+    return Formulation(predictor, held, totals, np.zeros_like(totals), action_from)

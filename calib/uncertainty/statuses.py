@@ -1,0 +1,88 @@
+"""What rests on a limit, on an assumption or on late recoveries is not `identified`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from calib.fitting.optimum import Optimum
+from calib.models.model import Model
+from calib.uncertainty.estimates import Estimate
+from calib.uncertainty.quantities import R0, START_DAYS, quantities_of, stage_weights
+
+LATE_RECOVERIES = "It rests on recoveries that were reported late."
+
+# In log units: a rate matters to R0 if doubling it moves R0 this much, and an assumption matters
+# to a rate if its range does.
+_MATERIAL_EFFECT = 0.2
+_FIRST_DAYS = 21
+_LONGEST_ILLNESS = 30.0
+_LATE_FACTOR = 4.0
+
+
+def _material(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The rates that move R0, by symbol."""
+    values = np.array([estimates[n].estimate if n in estimates else 0.0 for n in model.rate_names])
+    doubled = model.basic_reproduction(values[:, None] * (1 + np.eye(len(values))))
+    effects = np.abs(np.log(doubled / model.basic_reproduction(values)))
+    pairs = zip(model.rates, effects, strict=True)
+    return {
+        rate.symbol: estimates[rate.name] for rate, effect in pairs if effect > _MATERIAL_EFFECT
+    }
+
+
+def _late(optimum: Optimum) -> Iterator[str]:
+    """The quantities that rest on recoveries far slower than an illness, or than later ones."""
+    if "lambda1" not in optimum.unknowns.blocks:
+        return
+
+    def removal(first_days: int | None) -> float:
+        weights, held = stage_weights(optimum, first_days), optimum.problem.held
+        names = ("lambda1", "lambda2")
+        return sum(held[n] if n in held else math.exp(weights[n] @ optimum.theta) for n in names)
+
+    first, start = removal(_FIRST_DAYS), removal(START_DAYS)
+    if start < 1 / _LONGEST_ILLNESS or first < min(start / _LATE_FACTOR, 1 / _LONGEST_ILLNESS):
+        yield R0
+    if removal(None) < 1 / (2 * _LONGEST_ILLNESS):
+        yield "lambda1"
+
+
+def _moved(optimum: Optimum, corners: list[Optimum]) -> Iterator[str]:
+    """The fitted rates that differ materially between the ends of the assumed ranges."""
+    assumed = [name for name, held in optimum.form.held.items() if held.reason == "assumed"]
+    others = [
+        c for c in corners if any(c.problem.held[n] != optimum.problem.held[n] for n in assumed)
+    ]
+    logs = [
+        {name: q.at(o.theta)[0] for name, q in quantities_of(o).items()} for o in (optimum, *others)
+    ]
+    return (n for n in logs[0] if np.ptp([own[n] for own in logs]) > _MATERIAL_EFFECT)
+
+
+def earned(
+    estimates: dict[str, Estimate], optimum: Optimum, corners: list[Optimum]
+) -> dict[str, Estimate]:
+    """`estimates` has each rate and R0, as the data alone would have them."""
+    material = _material(optimum.problem.predictor.model, estimates)
+    given = [symbol for symbol, found in material.items() if found.status == "assumed"]
+    stopped = [
+        s
+        for s, e in material.items()
+        if e.open_ends and min(e.estimate / e.lower, e.upper / e.estimate) < 1.01
+    ]
+    rests = f"It rests on the assumed {' and '.join(given) or 'rates'}."
+    changes = dict.fromkeys(_moved(optimum, corners), ("assumed", rests))
+    changes |= dict.fromkeys(_late(optimum), ("assumed", LATE_RECOVERIES))
+    if stopped:
+        at_limit = "one-sided", f"It rests on {' and '.join(stopped)}, at a search limit."
+        changes |= dict.fromkeys(("alpha", R0), at_limit)
+    revised = {
+        name: replace(estimates[name], status=status, note=note)  # type: ignore[arg-type]
+        for name, (status, note) in changes.items()
+        if name in estimates and estimates[name].status == "identified"
+    }
+    if given:
+        revised[R0] = replace(estimates[R0], status="assumed", note=rests)
+    return estimates | revised
