@@ -1,6 +1,6 @@
 """Each controller against the frontier under realistic conditions, and the frontier's own time.
 
-    python benchmarks/frontier.py [FIT ...]
+    python -m benchmarks.frontier [FIT ...]
 
 Each run has its deaths, its quarantine, and the excess at history's ending and at its own.
 Half of a fit's draws are kept from the designer, and tell how often the capacity holds.

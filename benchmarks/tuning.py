@@ -35,7 +35,7 @@ def share_met(tuning: Tuning, fresh: calib.Fit) -> float:
 
 
 def main(studies: list[str]) -> None:
-    print("| study | controller | default: quarantine, draws met | tuned | fresh draws met |")
+    print("| study | controller | default: cost, draws met | tuned | fresh draws met |")
     print("|---|---|---|---|---|")
     for study in studies:
         series = calib.load(study)
@@ -45,7 +45,7 @@ def main(studies: list[str]) -> None:
             for controller in feedback_controllers(model):
                 tuning = calib.tune(fit, controller.name, limits=LIMITS)
                 default, tuned = (
-                    f"{number(trial.quarantine_days)}, {trial.share_met:.1%}"
+                    f"{number(trial.cost)}, {trial.share_met:.1%}"
                     for trial in (tuning.default, tuning.best)
                 )
                 verdict = f"{share_met(tuning, fresh):.1%}" if tuning.met else "reported as not met"

@@ -23,7 +23,8 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
         (alpha, removal, gains["k0"]),
         {**gains, "alpha": alpha, "removal": removal},
         rt_target(1),
-        search={"k0": (0.001, 0.5)},
+        # Below 0 the worst plant may grow, which is how the robust law can spend less.
+        search={"k0": (min(0.0, removal - alpha), 0.5)},
     )
 
 
@@ -33,10 +34,11 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     if not law.gains["robust"]:
         return Guarantees(needed, isolation.no_guarantee("decay_rate", isolation.NOMINAL_ONLY))
     decay = min(law.gains["k0"], knowledge.cap - growth)
+    weak = "k0" if decay == law.gains["k0"] else "The cap"
     text = (
         f"I falls by at least {decay:.3g} a day, so it halves in {math.log(2) / decay:.3g} days."
         if decay > 0
-        else f"The cap is too low to make I fall. It grows by at most {-decay:.3g} a day."
+        else f"{weak} is too low to make I fall. It grows by at most {-decay:.3g} a day."
     )
     return Guarantees(needed, (Claim("decay_rate", "proved", decay, text, isolation.ALL_RATES),))
 
@@ -45,7 +47,7 @@ INPUT_OUTPUT = Controller(
     name="input-output",
     title="Input-output linearisation",
     model=SIRD,
-    gains=(Gain("k0", "the daily decay of the infected", 0, 10), isolation.ROBUST),
+    gains=(Gain("k0", "the daily decay of the infected", -3, 10), isolation.ROBUST),
     design=design,
     guarantees=guarantees,
     steps=8,

@@ -42,7 +42,11 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
         {"k0": k0, "k1": k1, "s_ref": s_ref, "robust": robust, "alpha": alpha, "removal": removal},
         # S only approaches its final value, so the run is timed to when I stops growing.
         rt_target(1),
-        search={"k0": (1e-4, 0.1), "k1": (0.02, 1.0)},
+        search={
+            "k0": (1e-4, 0.1),
+            "k1": (0.02, 1.0),
+            "s_ref": (s_ref / 2, max(s_ref, susceptible)),
+        },
     )
 
 

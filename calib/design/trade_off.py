@@ -188,6 +188,8 @@ def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
     ]
     if (_by_week(staged, real) > problem.caps * _ROOM).any():
         notes.append("History goes beyond the cap, and so may do better than the frontier.")
+    if given.imports:
+        notes.append("The frontier and the controllers face imports. History is as it was.")
     if best.reporting is not None:
         notes.append("Deaths are those that would have been reported by the last day.")
     if ending < strictest.ending <= _TRICKLE_DAYS * given.imports / best.population:

@@ -58,7 +58,7 @@ def trial(rng, model_name, name, gains, cap, refinement=2):
 @given(seeds)
 def test_input_output_makes_the_infected_decay_at_the_proved_rate(seed):
     rng = np.random.default_rng(seed)
-    gains, cap = {"k0": rng.uniform(0, 0.2)}, min(1, rng.uniform(0.05, 1.3))
+    gains, cap = {"k0": rng.uniform(-0.1, 0.2)}, min(1, rng.uniform(0.05, 1.3))
     runs, proved = trial(rng, "sird", "input-output", gains, cap)
     assert proved.keys() == {"decay_rate"}
     for path in runs.trajectories:

@@ -81,3 +81,6 @@ def test_isolation_costs_more_as_it_rises(fit_of):
     tuning = calib.tune(fit_of("sird"), "constant")
     rows = tuning.to_pandas().sort_values("u")
     assert rows["cost"].is_monotonic_increasing and 0 < tuning.best.gains["u"] < 0.5
+    law = calib.tune(fit_of("sird"), "input-output", max_deaths=1000)
+    assert law.met and not [note for note in law.notes if "end of its search" in note]
+    assert law.best.cost < law.default.cost / 2
