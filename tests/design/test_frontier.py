@@ -8,6 +8,10 @@ from scipy.integrate import solve_ivp
 
 import calib
 from calib.calibration.open_loop import open_loop
+from calib.design.trade_off import frontier_of
+from calib.scenarios.arguments import under
+from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.scenario import amend
 from tests.compatibility.surface import FITS
 from tests.hidden_outbreak import MEASURE_DAY, hidden_fit
 
@@ -99,3 +103,11 @@ def test_the_command(cli, tmp_path):
         ("--cases", 1e12),
     ):
         assert cli("frontier", FITS["sirdq"], *bad).code == 2
+
+
+def test_a_quick_search_places_runs_near_where_a_thorough_one_does(frontier):
+    limits = {"limits": {"cap": 0.85}}
+    runs = [under("history"), *(amend(under(run.controller), limits) for run in frontier.runs[1:])]
+    quick = frontier_of(epidemic_of(hidden_fit()), runs, points=3, quick=True)
+    for ours, thorough in zip(quick.runs, frontier.runs, strict=True):
+        assert ours.least_quarantine_days == pytest.approx(thorough.least_quarantine_days, rel=0.01)
