@@ -53,9 +53,9 @@ class Standing:
 
     @property
     def excess(self) -> float | None:
-        """Its quarantine beyond the least, as a share of the least."""
+        """Its quarantine beyond the least, as a share of the least. None if either is 0."""
         least = self.least_quarantine_days
-        return self.quarantine_days / least - 1 if least else None
+        return self.quarantine_days / least - 1 if least and self.quarantine_days else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -172,6 +172,7 @@ def frontier_tables(frontier: Frontier) -> list[Table]:
 
 
 def frontier_table(frontier: Frontier) -> Table:
+    action = "strictness" if frontier.units == "strictness" else "action"
     columns = {
         "quarantine": "quarantine_days",
         "deaths": "deaths",
@@ -191,7 +192,7 @@ def frontier_table(frontier: Frontier) -> Table:
         ),
         (
             f"Quarantine is in {frontier.quarantine_meaning}. From {wording.day(frontier.start)}, "
-            f"the {frontier.units} is at most {frontier.cap:.3g}, and at most "
+            f"the {action} is at most {frontier.cap:.3g}, and at most "
             f"{number(frontier.ending)} may be infected at the end.",
             *frontier.notes,
         ),
