@@ -8,16 +8,19 @@ export CALIB_OFFLINE = 1
 
 .PHONY: run test test-lowest lint fits
 
-# The real studies whose files are at hand; otherwise the simulated example and a stored fit.
+STUDIES = india kuwait rio rio-state
+
+# The real studies whose files are at hand; otherwise the example, and the studies' reference fits.
 run: .venv/installed
 	@studies="$$(.venv/bin/calib datasets --available)" || exit; \
 	if [ -n "$$studies" ]; then \
 		.venv/bin/calib run $$studies -o out; \
 	else \
-		echo "No real data in CALIB_DATA or the cache: running 'example', a simulated outbreak."; \
+		echo "No real data in CALIB_DATA or the cache. First 'example', a simulated outbreak:"; \
 		.venv/bin/calib run example -o out && \
-		echo "A stored fit to India's real series replays without the data:" && \
-		.venv/bin/calib replay fits/india.json; \
+		echo && echo "Now the four real studies, from their reference fits:" && \
+		.venv/bin/calib run --stored $(STUDIES) -o out && \
+		echo "To download the data and refit: .venv/bin/calib run $(STUDIES) -o out"; \
 	fi
 
 test: .venv-dev/installed

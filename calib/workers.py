@@ -1,17 +1,33 @@
 """Worker processes that end with the process that started them, however it ends."""
 
+import logging
 import os
+import pickle
+import signal
+import sys
 import threading
 import time
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from logging.handlers import BufferingHandler
+from typing import IO, Any, NoReturn, TypeVar
 
-from joblib import Parallel, parallel_config
+Result = TypeVar("Result")
+
+# A thread of this name holds FORK_LOCK while it does anything, so a fork never interrupts it.
+HARMLESS_THREAD = "calib-progress"
+FORK_LOCK = threading.RLock()
 
 _LOOK_SECONDS = 0.2
+# Each process takes memory, and the longest task is about a third of a run's work.
+_MOST_PROCESSES = 3
 
 
 def worker_processes(count: int, **options: Any) -> Any:
     """A `joblib.Parallel` with these options."""
+    from joblib import Parallel, parallel_config
+
     with parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
         return Parallel(count, **options)
 
@@ -25,3 +41,89 @@ def _end_with(parent: int) -> None:
     # Only there is an orphan given a new parent.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+
+
+def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Each task's result, in order, on as many cores as help. Put the longest first.
+
+    The workers are forks, which have nothing to import. This process takes the first task, and
+    does again any that a worker failed, so that an error is raised here as it would be alone.
+    """
+    helpers = min(len(tasks), _forkable_cores(), _MOST_PROCESSES) - 1
+    if helpers < 1:
+        return [task() for task in tasks]
+    with ExitStack() as stack:
+        queue, writer = os.pipe()
+        stack.callback(os.close, queue)
+        os.write(writer, bytes(range(1, min(len(tasks), 256))))
+        os.close(writer)
+        streams = []
+        with suppress(OSError):
+            for _ in range(helpers):
+                streams.append(_fork(stack, tasks, queue))
+        results = {0: tasks[0]()} | {index: tasks[index]() for index in _claimed(queue)}
+        for stream in streams:
+            for index, result, records in _received(stream):
+                results[index] = result
+                for name, level, message in records:
+                    logging.getLogger(name).log(level, message)
+    return [results[index] if index in results else task() for index, task in enumerate(tasks)]
+
+
+def _forkable_cores() -> int:
+    """A fork is safe only on Linux, and only if no other thread can be holding a lock."""
+    others = [t for t in threading.enumerate() if t is not threading.current_thread()]
+    if sys.platform != "linux" or any(thread.name != HARMLESS_THREAD for thread in others):
+        return 1
+    return len(os.sched_getaffinity(0))
+
+
+def _claimed(queue: int) -> Iterator[int]:
+    """A byte of a pipe goes to one reader only."""
+    while taken := os.read(queue, 1):
+        yield taken[0]
+
+
+def _fork(stack: ExitStack, tasks: Sequence[Callable[[], Any]], queue: int) -> IO[bytes]:
+    reader, writer = os.pipe()
+    stream, parent = stack.enter_context(os.fdopen(reader, "rb")), os.getpid()
+    with os.fdopen(writer, "wb") as output:
+        with FORK_LOCK, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            child = os.fork()
+        if child == 0:
+            _serve(tasks, queue, output, parent)
+    stack.callback(_stop, child)
+    return stream
+
+
+def _serve(
+    tasks: Sequence[Callable[[], Any]], queue: int, output: IO[bytes], parent: int
+) -> NoReturn:
+    try:
+        _end_with(parent)
+        logger, kept = logging.getLogger("calib"), BufferingHandler(sys.maxsize)
+        logger.handlers, logger.propagate = [kept], False
+        done = []
+        with suppress(Exception):
+            for index in _claimed(queue):
+                kept.flush()
+                result = tasks[index]()
+                records = [(r.name, r.levelno, r.getMessage()) for r in kept.buffer]
+                done.append(pickle.dumps((index, result, records)))
+        output.writelines(done)
+        output.flush()
+    finally:
+        os._exit(0)
+
+
+def _received(stream: IO[bytes]) -> Iterator[Any]:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(stream)
+
+
+def _stop(child: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)

@@ -1,60 +1,100 @@
-"""Fits each model to a series, then derives its bounds and replays it."""
+"""Fits each model in each reading, then derives its bounds and replays it."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
-from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.analysis.phases import graded_phases
 from calib.analysis.plan import Plan
-from calib.calibration.calibrate import fit as fit_series
+from calib.analysis.subjects import INFECTIONS, REPORTED, Subject
 from calib.calibration.curves import curves_of
 from calib.calibration.fit import Fit
-from calib.design.assess_bounds import bounds
-from calib.errors import ComputationError, InputError
+from calib.design.assess_bounds import sheet_of
+from calib.design.trade_off import frontier_of
+from calib.errors import CalibError, ComputationError, InputError
 from calib.models.model import Model
-from calib.scenarios.arguments import find_scenario
+from calib.scenarios.arguments import find_scenario, gather, given_only
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.playback import run_scenarios
 from calib.scenarios.scenario import Scenario, shipped_scenarios
 from calib.scenarios.staging import stage
 from calib.series.series import Series
+from calib.workers import side_by_side
 
 log = logging.getLogger(__name__)
 
 
-def scenarios_for(series: Series, plan: Plan) -> list[Scenario]:
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One model in one reading. `left_out` says what is missing from it, or why it is None."""
+
+    own: ModelAnalysis | None
+    left_out: tuple[str, ...]
+
+
+def scenarios_for(subject: Subject) -> list[Scenario]:
     """Those asked for, or else those shipped with the study. A file named like one has none."""
-    study = series.source.name
+    study, plan = subject.named.source.name, subject.plan
     if not plan.scenarios:
         return [find_scenario(path, study) for path in shipped_scenarios(study).values()]
-    scenarios = [find_scenario(given, study) for given in plan.scenarios]
+    scenarios = gather(plan.controllers, plan.scenarios, study)[-len(plan.scenarios) :]
     for scenario in scenarios:
         plan.model_for(scenario.control.controller)
     return scenarios
 
 
-def analyse(series: Series, plan: Plan, scenarios: list[Scenario], name: str) -> Analysis:
-    """A failure of the leading model is raised. One of another model is listed as left out."""
-    models: dict[str, ModelAnalysis] = {}
-    left_out: list[str] = []
-    for model in plan.models:
-        try:
-            fit = fit_series(series, model=model.name, **plan.fit_keywords(model))
-            log.info("Replaying %s under its controllers", model.title)
-            epidemic = epidemic_of(fit)
-            own, refused = _usable(epidemic, plan, scenarios)
-            models[model.name] = _replayed(fit, epidemic, plan, own)
-            left_out += refused
-        except ComputationError as error:
-            if not models:
-                raise
-            left_out.append(f"The {model.title} model is left out. {error}")
-    return Analysis(name, models, tuple(left_out))
+def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
+    """A failure of the leading model is raised. What else fails is listed as left out."""
+    plan = subject.plan
+    jobs = [(reading, model) for model in plan.models for reading in subject.readings]
+    tasks = [partial(_part, subject, reading, model, scenarios) for reading, model in jobs]
+    laws = (*plan.controllers, *(scenario.control.controller for scenario in scenarios))
+    # A user's law stays in the user's process, with its prints, breakpoints and side effects.
+    is_built_in = all(isinstance(law, str) for law in laws)
+    done = side_by_side(tasks) if is_built_in else [task() for task in tasks]
+    parts = {
+        reading: [part for (own, _), part in zip(jobs, done, strict=True) if own == reading]
+        for reading in (INFECTIONS, REPORTED)
+    }
+    account = subject.given.account if isinstance(subject.given, Series) else ()
+    infections, left_out = None, subject.left_out
+    if parts[INFECTIONS] and parts[INFECTIONS][0].own:
+        infections = _gathered(name, parts[INFECTIONS], (), account)
+    elif parts[INFECTIONS]:
+        left_out += parts[INFECTIONS][0].left_out
+        parts[REPORTED] = [_in_real_conditions(part, plan) for part in parts[REPORTED]]
+    return replace(_gathered(name, parts[REPORTED], left_out, account), infections=infections)
+
+
+def _gathered(
+    name: str, parts: list[_Part], left_out: tuple[str, ...], account: tuple[str, ...]
+) -> Analysis:
+    models = {part.own.fit.model: part.own for part in parts if part.own}
+    missing = (*left_out, *(sentence for part in parts for sentence in part.left_out))
+    return Analysis(name, models, missing, account=account)
+
+
+def _part(subject: Subject, reading: str, model: Model, scenarios: list[Scenario]) -> _Part:
+    plan, is_needed = subject.plan, subject.needs(reading)
+    is_lead = model is plan.models[0]
+    try:
+        fit = subject.fit(reading, model)
+        log.info("Replaying %s of %s under its controllers", model.title, fit.title)
+        usable, refused = _usable(epidemic_of(fit), plan, scenarios, is_needed)
+        part = _Part(_replayed(fit, plan, usable), refused)
+    except CalibError as error:
+        if is_needed and (is_lead or not isinstance(error, ComputationError)):
+            raise
+        what = "infections reading" if is_lead else f"{model.title} model"
+        return _Part(None, (f"The {what} is left out. {error}",))
+    leads = reading == next(iter(subject.readings))
+    return _in_real_conditions(part, plan) if leads else part
 
 
 def _usable(
-    epidemic: Epidemic, plan: Plan, scenarios: list[Scenario]
-) -> tuple[list[Scenario], list[str]]:
+    epidemic: Epidemic, plan: Plan, scenarios: list[Scenario], is_needed: bool
+) -> tuple[list[Scenario], tuple[str, ...]]:
     """This model's scenarios, and why any shipped one does not suit this window or these models."""
     usable, refused = [], []
     for scenario in scenarios:
@@ -65,25 +105,42 @@ def _usable(
                 stage(replace(epidemic, draws=()), scenario)
                 usable.append(scenario)
         except InputError as error:
-            if plan.scenarios:
+            if plan.scenarios and is_needed:
                 raise
             if owner is epidemic.model:
                 refused.append(f"The scenario “{scenario.title}” is left out. {error}")
-    return usable, refused
+    return usable, tuple(refused)
 
 
-def _replayed(fit: Fit, epidemic: Epidemic, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
+def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
+    epidemic = epidemic_of(fit)
     controlled = plan.controller_scenarios(epidemic.model)
     # One replay for both, so that no two runs share a label in replay.csv.
     replay = run_scenarios(epidemic, [*controlled, *scenarios])
     controllers = replace(replay, runs=replay.runs[: len(controlled)])
-    # The replay has just run every draw, so the sheet keeps to the box's corners.
-    without_draws = replace(fit, draws=replace(fit.draws, initial=fit.draws.initial[:0]))
     return ModelAnalysis(
         fit=fit,
-        bounds=bounds(without_draws, start=plan.start),
+        # The replay has just run every draw, so the sheet keeps to the box's corners.
+        bounds=sheet_of(epidemic, given_only(**{"from": plan.start}), {}, {}, run_draws=False),
         controllers=controllers,
         scenarios=replace(replay, runs=replay.runs[len(controlled) :]),
         curves=curves_of(fit),
         phases=graded_phases(fit, controllers),
     )
+
+
+def _in_real_conditions(part: _Part, plan: Plan) -> _Part:
+    if part.own is None or not part.own.controlled:
+        return part
+    epidemic = epidemic_of(part.own.fit)
+    history, none, *rules = plan.controller_scenarios(epidemic.model, realistic=True)
+    own = replace(part.own, realistic=run_scenarios(epidemic, [history, none, *rules]))
+    first = next(model for model in plan.models if plan.controller_scenarios(model)[2:])
+    if epidemic.model is not first or toll_of(own.fit) != "deaths":
+        return replace(part, own=own)
+    log.info("Finding the least deaths for each amount of quarantine in %s", own.fit.title)
+    try:
+        frontier = frontier_of(epidemic, [history, *rules], quick=True)
+    except CalibError as error:
+        return _Part(own, (*part.left_out, f"The frontier is left out. {error}"))
+    return replace(part, own=replace(own, frontier=frontier))

@@ -1,7 +1,7 @@
 """What `calib run` finds for one series."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.phases import Phases
@@ -9,6 +9,9 @@ from calib.calibration.curves import Curves
 from calib.calibration.fit import Fit
 from calib.calibration.fit_writer import plain
 from calib.design.bounds_sheet import BoundsSheet
+from calib.design.frontier_result import Frontier
+from calib.design.frontier_result import as_record as frontier_record
+from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Replay, Run, as_records
 from calib.shown import Shown
 
@@ -24,8 +27,11 @@ class ModelAnalysis:
     Attributes
     ----------
     bounds : stressed over the box's corners only.
-    controllers : history, no action, and then each controller.
+    controllers : history, no action, and then each controller, under ideal conditions.
     scenarios : those that suit this model; it may have no runs.
+    realistic : the same runs as `controllers`, under realistic conditions. Only the reading that
+        leads the report has them, and only for a model with a controller.
+    frontier : under those conditions, for the first such model, if deaths were counted.
     """
 
     fit: Fit
@@ -34,11 +40,31 @@ class ModelAnalysis:
     scenarios: Replay
     curves: Curves
     phases: Phases | None
+    realistic: Replay | None = None
+    frontier: Frontier | None = None
 
     @property
     def controlled(self) -> tuple[Run, ...]:
         """Every model's runs begin with history and no action."""
         return self.controllers.runs[2:]
+
+    @property
+    def best_rule(self) -> Run | None:
+        """The realistic run with the least toll at the bad end of its band."""
+        runs, toll = self.realistic.runs[2:] if self.realistic else (), toll_of(self.fit)
+        return min(runs, key=lambda run: bad_end(run.outcomes[toll]), default=None)
+
+
+def toll_of(fit: Fit) -> str:
+    """The outcome that runs are ranked by. Deaths that nobody counted rest on an assumed rate."""
+    counted = fit.diagnostics.errors
+    if "deaths" in counted:
+        return "deaths"
+    return "cases" if "confirmed" in counted else "peak_infected"
+
+
+def bad_end(outcome: Outcome) -> float:
+    return (outcome.estimate if outcome.upper is None else outcome.upper) or 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,25 +74,47 @@ class Analysis(Shown):
     Attributes
     ----------
     name : the folder that holds its files, within the output folder.
-    models : by name. The first leads the report, and is saved as fit.json.
-    left_out : a sentence for each model or shipped scenario that could not be run.
+    models : the reported reading, by name. The first is saved as fit.json. A series of deaths
+        alone has none.
+    left_out : a sentence for each reading, model or shipped scenario that could not be run.
+    infections : the same in the infections reading, which then leads the report.
+    account : how the source's file was read.
     """
 
     name: str
     models: dict[str, ModelAnalysis]
     left_out: tuple[str, ...]
+    infections: "Analysis | None" = None
+    account: tuple[str, ...] = ()
 
     @property
     def lead(self) -> ModelAnalysis:
-        return next(iter(self.models.values()))
+        """The first of `models`, or of the infections reading's where there are none."""
+        return next(iter((self.models or self.leading.models).values()))
+
+    @property
+    def leading(self) -> "Analysis":
+        """The reading that leads the report."""
+        return self.infections or self
+
+    @property
+    def readings(self) -> "list[Analysis]":
+        """Each reading by itself, the leading one first."""
+        reported = [replace(self, infections=None)] if self.models else []
+        return [self.infections, *reported] if self.infections else reported
+
+    @property
+    def steered(self) -> ModelAnalysis:
+        """The first model that has a controller."""
+        return next((own for own in self.models.values() if own.controlled), self.lead)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each controller of each model, and one for the observations."""
-        return self._frame()
+        return self.readings[-1]._frame()
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Deaths and the peak under every controller. `path` saves it as .png, .svg or .pdf."""
-        return self._plot(path)
+        return self.readings[-1]._plot(path)
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:
@@ -79,6 +127,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
 def as_record(analysis: Analysis) -> dict[str, Any]:
     """The findings, for JSON. A run has the same keys as in `calib replay`."""
     lead, models = analysis.lead, analysis.models.values()
+    frontier = next((own.frontier for own in models if own.frontier), None)
     return {
         "name": analysis.name,
         "title": lead.fit.title,
@@ -88,4 +137,7 @@ def as_record(analysis: Analysis) -> dict[str, Any]:
         "runs": [record for own in models for record in as_records(own.controllers)],
         "scenarios": [record for own in models for record in as_records(own.scenarios)],
         "left_out": analysis.left_out,
+        "realistic": [r for own in models if own.realistic for r in as_records(own.realistic)],
+        "frontier": frontier and frontier_record(frontier),
+        "infections": analysis.infections and as_record(analysis.infections),
     }

@@ -1,18 +1,35 @@
-"""What a run is asked to do, and which part of it applies to each model."""
+"""What a run is asked to do, and which part of it applies to each reading and each model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from calib.control.all_controllers import controllers_for, feedback_controllers, get_controller
+from calib.calibration.given_indices import is_off
+from calib.control.all_controllers import (
+    ControllerLike,
+    compared_controllers,
+    controllers_for,
+    get_controller,
+    suits,
+)
 from calib.control.constant import HISTORY, NONE
+from calib.fitting.settings import DISEASE_PARAMETERS
 from calib.models.all_models import MAIN_MODEL, MODELS, get_model
 from calib.models.model import Model
-from calib.scenarios.arguments import DateLike, ScenarioLike, given_only, under, with_control
-from calib.scenarios.scenario import Scenario
+from calib.scenarios.arguments import (
+    DateLike,
+    ScenarioLike,
+    as_list,
+    given_only,
+    under,
+    with_control,
+)
+from calib.scenarios.scenario import Scenario, amend
 
 _BY_RATE = ("fix", "ranges")
-_ABOUT_THE_ACTION = ("action", "policy")
+_ABOUT_THE_ACTION = ("action", "policy", "mobility")
+# In the infections reading these follow from the disease, or are of another day.
+_REPORTED_PARAMETERS = ("lambda1", "lambda2", "initial_infected")
 
 
 @dataclass(frozen=True)
@@ -20,7 +37,7 @@ class Plan:
     """The choices as given; an empty one means the default. `fitting` is for `calib.fit`."""
 
     model_names: tuple[str, ...]
-    controllers: tuple[str, ...]
+    controllers: tuple[ControllerLike, ...]
     start: DateLike | None
     scenarios: tuple[ScenarioLike, ...]
     fitting: Mapping[str, Any]
@@ -37,9 +54,16 @@ class Plan:
         names = dict.fromkeys(self.model_names or MODELS)
         return [get_model(name) for name in sorted(names, key=lambda name: name != MAIN_MODEL)]
 
-    def model_for(self, controller: str) -> Model:
+    @property
+    def asks_for_infections(self) -> bool:
+        """Whether some choice has no meaning without the infections reading."""
+        named = {name for key in _BY_RATE for name in self.fitting.get(key) or ()}
+        given = (self.fitting.get("disease"), *as_list(self.fitting.get("surveys")))
+        return any(g and not is_off(g) for g in given) or not named.isdisjoint(DISEASE_PARAMETERS)
+
+    def model_for(self, controller: ControllerLike) -> Model:
         """The first of the models that has this controller."""
-        model = next((m for m in self.models if controller in controllers_for(m)), self.models[0])
+        model = next((m for m in self.models if suits(controller, m)), self.models[0])
         get_controller(controller, model)
         return model
 
@@ -49,20 +73,47 @@ class Plan:
         if model is not self.models[0]:
             keywords = {k: v for k, v in keywords.items() if k not in _ABOUT_THE_ACTION}
         foreign = {name for other in self.models for name in other.rate_names}
-        foreign -= set(model.rate_names)
-        for key in _BY_RATE:
-            keywords[key] = {k: v for k, v in (keywords.get(key) or {}).items() if k not in foreign}
-        return keywords
+        return _without(keywords, (), tuple(foreign - set(model.rate_names)))
 
-    def controller_scenarios(self, model: Model) -> list[Scenario]:
-        """History, no action, and then the controllers asked for that suit this model."""
-        names: Sequence[str] = self.controllers or [c.name for c in feedback_controllers(model)]
+    def controller_scenarios(self, model: Model, realistic: bool = False) -> list[Scenario]:
+        """History, no action, and then the controllers asked for that suit this model.
+
+        A law of the user's own runs on the leading model only, since each action differs.
+        """
         baselines = (HISTORY.name, NONE.name)
         own = [
-            n for n in dict.fromkeys(names) if n in controllers_for(model) and n not in baselines
+            each
+            for each in dict.fromkeys(self.controllers)
+            or [controller.name for controller in compared_controllers(model)]
+            if each not in baselines
+            and (
+                each in controllers_for(model) if isinstance(each, str) else model is self.models[0]
+            )
         ]
         hand_over = given_only(**{"from": self.start})
+        units = {"units": "strictness"} if realistic else {}
+        conditions = {"conditions": "realistic"} if realistic else {}
         return [
-            *map(under, baselines),
-            *(with_control(under(n), model, hand_over, {}) for n in own),
+            *(amend(under(name), units) for name in baselines),
+            *(with_control(amend(under(each), conditions), model, hand_over, {}) for each in own),
         ]
+
+
+def for_reported(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `calib.fit` that are not the infections reading's alone."""
+    return _without(keywords, ("disease", "surveys"), DISEASE_PARAMETERS)
+
+
+def for_infections(keywords: Mapping[str, Any], has_deaths: bool) -> dict[str, Any]:
+    """Those that are not the reported reading's alone. Deaths tell the reporting share."""
+    theirs = ("fit_on", "reporting_share") if has_deaths else ("fit_on",)
+    return _without(keywords, theirs, _REPORTED_PARAMETERS)
+
+
+def _without(
+    keywords: Mapping[str, Any], keys: tuple[str, ...], parameters: tuple[str, ...]
+) -> dict[str, Any]:
+    kept = {key: value for key, value in keywords.items() if key not in keys}
+    for key in _BY_RATE:
+        kept[key] = {k: v for k, v in (keywords.get(key) or {}).items() if k not in parameters}
+    return kept

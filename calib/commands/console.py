@@ -2,12 +2,17 @@
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as Grid
+
+from calib.workers import FORK_LOCK, HARMLESS_THREAD
 
 if TYPE_CHECKING:
     from calib.display.tables.table import Table
@@ -15,6 +20,9 @@ if TYPE_CHECKING:
 # Markup is off so that a place called "[red]" stays text.
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+# In seconds: how long work may be silent, and how often a terminal and a log file are then told.
+_PATIENCE, _TICK, _LOG_TICK = 2.0, 0.25, 10.0
 
 
 class _ToStderr(logging.Handler):
@@ -29,6 +37,66 @@ def show_progress() -> None:
     logger = logging.getLogger("calib")
     logger.handlers = [_ToStderr()]
     logger.setLevel(logging.INFO)
+
+
+class Progress(_ToStderr):
+    """Says what is being done, and for how long, once the work has taken a while.
+
+    One that `is_brief` prints no steps, and only counts the warnings that are marked as detail.
+    """
+
+    def __init__(self, is_brief: bool) -> None:
+        super().__init__()
+        self.is_brief, self.held_back = is_brief, 0
+        self._doing, self._said, self._shown = "Starting", set[str](), 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message, is_step = record.getMessage(), record.levelno < logging.WARNING
+        with FORK_LOCK:
+            if is_step:
+                self._doing = message
+            if self.is_brief and getattr(record, "is_detail", False):
+                self.held_back += 1
+            elif not (self.is_brief and (is_step or message in self._said)):
+                self.clear()
+                self._said.add(message)
+                super().emit(record)
+
+    def clear(self) -> None:
+        if self._shown:
+            err.file.write(f"\r{' ' * self._shown}\r")
+            self._shown = 0
+
+    def tick(self, stop: threading.Event) -> None:
+        start, wait = time.monotonic(), _PATIENCE * (1 if err.is_terminal else 2)
+        while not stop.wait(wait):
+            with FORK_LOCK:
+                line = f"{time.monotonic() - start:.0f} s: {self._doing}"
+                if err.is_terminal:
+                    self.clear()
+                    line = "".join(filter(str.isprintable, line))[: err.width - 1]
+                    err.file.write(line)
+                    err.file.flush()
+                    self._shown, wait = len(line), _TICK
+                else:
+                    err.print(line)
+                    wait = _LOG_TICK
+
+
+@contextmanager
+def progress(is_brief: bool = False) -> Iterator[Progress]:
+    """Print nothing inside this but by logging."""
+    logger, shown, stop = logging.getLogger("calib"), Progress(is_brief), threading.Event()
+    before, logger.handlers = logger.handlers, [shown]
+    ticker = threading.Thread(target=shown.tick, args=(stop,), name=HARMLESS_THREAD, daemon=True)
+    ticker.start()
+    try:
+        yield shown
+    finally:
+        stop.set()
+        ticker.join()
+        shown.clear()
+        logger.handlers = before
 
 
 def print_json(value: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, print_json, print_tables
+from calib.commands.console import err, print_json, print_tables, progress
 from calib.commands.fit_options import FitOptions
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
@@ -35,7 +35,8 @@ def fit(
     from calib.display.tables.summaries import fit_summary
     from calib.display.tables.table_formats import narrowed
 
-    result = fit_series(series, model=model, **keywords)
+    with progress():
+        result = fit_series(series, model=model, **keywords)
     if output is not None:
         err.print(f"Saved {result.save(output, observed=not no_observed)}", style="dim")
     for warning in result.warnings:

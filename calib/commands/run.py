@@ -1,15 +1,25 @@
 """`calib run`: the whole job, from a source to a report."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calib.commands.console import err, print_json, print_tables
+from calib.commands.console import err, out, print_json, print_tables, progress
 from calib.commands.control_options import AsJson, Controllers, Start
 from calib.commands.fit_options import FitOptions
 from calib.commands.groups import option_groups
+from calib.commands.own_controllers import load_controllers
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
+from calib.errors import InputError
+
+if TYPE_CHECKING:
+    from calib.analysis.analysis import Analysis
+    from calib.analysis.subjects import Stored
+    from calib.series.series import Series
+
+_MOST_REPAIRS_LISTED = 2
 
 
 def _repeatable(text: str, metavar: str) -> Any:
@@ -37,32 +47,112 @@ def run(
         list[str] | None, _repeatable("Also save each figure.", "png|svg|pdf")
     ] = None,
     tables: Annotated[list[str] | None, _repeatable("Also save each table.", "csv|latex")] = None,
+    stored: Annotated[
+        bool,
+        typer.Option(
+            "--stored",
+            help="Fit nothing: each SOURCE is a fit file, or a study whose reference fits to use.",
+        ),
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Print every step, repair, warning and table.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit the models, derive bounds and gains, replay the epidemic, and write a report.
 
+    Where the source or --disease names a disease, the report leads with the infections reading.
     Exits with 1, after writing everything, if the fit in a fit.json did not converge.
     """
     from calib.analysis.analysis import as_record
     from calib.jobs.run import make_plan, run_each
     from calib.jobs.run_folder import Exports
 
-    plan = make_plan(model, controller, start_control, scenario, fit_options.keywords())
+    typed = list(dict.fromkeys(controller or ()))
+    laws = load_controllers(typed)
+    plan = make_plan(model, laws, start_control, scenario, fit_options.keywords())
     exports = Exports(tuple(figures or ()), tuple(tables or ()))
-    loaded = [source_options.load(source) for source in sources]
-    for series in loaded:
-        if series.repairs and len(loaded) > 1:
-            err.print(f"In {series.title}:", style="dim")
-        print_repairs(series)
-    analyses = []
-    for analysis in run_each(loaded, output, plan, exports, _as_typed(source_options)):
-        analyses.append(analysis)
-        if not as_json:
-            print_tables(analysis.tables())
+    opened = [_opened(source, source_options, stored) for source in sources]
+    _tell_repairs(opened, verbose)
+    words = _as_typed(source_options), dict(zip(laws, typed, strict=True))
+    with progress(is_brief=not verbose) as shown:
+        analyses = list(run_each(opened, output, plan, exports, *words))
     if as_json:
         print_json([as_record(analysis) for analysis in analyses])
-    if not all(analysis.lead.fit.diagnostics.converged for analysis in analyses):
+    elif verbose:
+        print_tables(table for analysis in analyses for table in analysis.tables())
+    else:
+        _print_answer(analyses)
+    if shown.held_back:
+        err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
+    _print_whereabouts(analyses, output, to_stdout=not as_json, verbose=verbose)
+    readings = (reading for analysis in analyses for reading in analysis.readings)
+    if not all(reading.lead.fit.diagnostics.converged for reading in readings):
         raise typer.Exit(1)
+
+
+def _opened(source: str, options: SourceOptions, stored: bool) -> "Series | Stored":
+    from calib.analysis.subjects import stored_fits
+
+    if stored and options != SourceOptions():
+        raise InputError("--stored reads no series, so it takes no source options. Drop them.")
+    return stored_fits(source) if stored else options.load(source)
+
+
+def _tell_repairs(sources: "Sequence[Series | Stored]", verbose: bool) -> None:
+    from calib.series.series import Series
+
+    repaired = [series for series in sources if isinstance(series, Series) and series.repairs]
+    if not verbose and sum(len(series.repairs) for series in repaired) > _MOST_REPAIRS_LISTED:
+        counts = ", ".join(f"{len(series.repairs)} in {series.title}" for series in repaired)
+        err.print(f"Repairs and notes, each listed in the report: {counts}.", style="yellow")
+        return
+    for series in repaired:
+        if len(sources) > 1:
+            err.print(f"In {series.title}:", style="dim")
+        print_repairs(series)
+
+
+def _print_answer(analyses: "Sequence[Analysis]") -> None:
+    from dataclasses import replace
+
+    from calib.analysis.analysis import toll_of
+    from calib.display import wording
+    from calib.display.cautions import alerts
+    from calib.display.tables.control_tables import realistic_table
+    from calib.display.tables.table import with_bands_inline, without_blank_columns
+    from calib.display.tables.table_formats import narrowed
+    from calib.report.findings import headlines
+    from calib.report.index_page import answers_table
+
+    if len(analyses) > 1:
+        tables = [with_bands_inline(answers_table(analyses), ["rule"])]
+    else:
+        reading = analyses[0].leading
+        fit, own = reading.lead.fit, reading.steered
+        out.print(f"{wording.place(fit)}, {wording.window(fit)}", style="bold")
+        out.print(wording.printable(" ".join(headlines(reading))) + "\n")
+        banded = (toll_of(own.fit), "quarantine_days")
+        tables = [with_bands_inline(realistic_table(own), banded)] if own.realistic else []
+    print_tables(narrowed(without_blank_columns(replace(t, notes=()))) for t in tables)
+    cautions: dict[str, list[str]] = {}
+    for analysis in analyses:
+        for alert in alerts(analysis):
+            cautions.setdefault(alert, []).append(analysis.name)
+    for alert, names in cautions.items():
+        out.print(alert if len(names) == len(analyses) else f"{', '.join(names)}: {alert}")
+    out.print(wording.NOT_ADVICE)
+
+
+def _print_whereabouts(
+    analyses: "Sequence[Analysis]", output: Path, to_stdout: bool, verbose: bool
+) -> None:
+    from calib.jobs.run_folder import INDEX_FILE
+    from calib.report.index_page import REPORT_FILE
+
+    page = INDEX_FILE if len(analyses) > 1 else f"{analyses[0].name}/{REPORT_FILE}"
+    more = "" if verbose or not to_stdout else " For more here, add --verbose."
+    (out if to_stdout else err).print(f"Open {output / page} for the rest.{more}", soft_wrap=True)
 
 
 def _as_typed(options: SourceOptions) -> list[str]:

@@ -1,7 +1,8 @@
 """What a reader must be told beside the figures, in a terminal or a page."""
 
-from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.calibration.fit import Fit
+from calib.calibration.plausibility import implausibility
 from calib.control.constant import NONE
 from calib.display import wording
 
@@ -20,6 +21,46 @@ def not_converged(fit: Fit) -> str:
     return f"The {wording.model_title(fit.model)} fit did not converge. Do not rely on its figures."
 
 
+def alerts(analysis: Analysis) -> list[str]:
+    """The doubts of the leading fit, and every other fit that did not converge."""
+    lead, *others = _labelled_fits(analysis)
+    said = doubts(lead[1])
+    said += [
+        not_converged(fit) if fit.disease == lead[1].disease else label + not_converged(fit)
+        for label, fit in others
+        if not fit.diagnostics.converged
+    ]
+    if lead[1].observed is None:
+        said.append(
+            "This is from a stored fit. The observations are left out, so only the model is shown."
+        )
+    return said
+
+
+def main_warnings(analysis: Analysis) -> list[str]:
+    """Those of the fit that leads the report, and what could not be run."""
+    left_out = (*analysis.leading.left_out, *analysis.left_out)
+    return list(dict.fromkeys((*analysis.leading.lead.fit.warnings, *left_out)))
+
+
+def further_warnings(analysis: Analysis) -> list[str]:
+    """Each once, with its fit's name. The advice to name a disease goes once one is named."""
+    said = dict.fromkeys(main_warnings(analysis), "")
+    for label, fit in _labelled_fits(analysis):
+        answered = implausibility(fit) if analysis.infections else ()
+        for warning in fit.warnings:
+            said.setdefault(warning, "" if warning in answered else label + warning)
+    return [text for text in said.values() if text]
+
+
+def _labelled_fits(analysis: Analysis) -> list[tuple[str, Fit]]:
+    return [
+        (wording.model_title(name) + (", reported reading: " if index else ": "), own.fit)
+        for index, reading in enumerate(analysis.readings)
+        for name, own in reading.models.items()
+    ]
+
+
 def hand_over(analysis: Analysis) -> list[str]:
     runs = (run for own in analysis.models.values() for run in own.controlled)
     dates = {run.dates[run.hand_over_day] for run in runs if run.dates and run.hand_over_day}
@@ -30,16 +71,18 @@ def hand_over(analysis: Analysis) -> list[str]:
 
 def weak_baseline(analysis: Analysis) -> list[str]:
     """A caution where taking the measures away can save a life or more."""
+    toll = toll_of(analysis.lead.fit)
 
     def least_change(own: ModelAnalysis) -> float:
-        change = own.controllers[NONE.name].differences["deaths"]
+        change = own.controllers[NONE.name].differences[toll]
         return wording.middle(change) if change.lower is None else change.lower
 
     weak = [wording.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
     if not weak:
         return []
+    fewer = "a lower peak" if toll == "peak_infected" else f"fewer {toll}"
     return [
-        f"In {wording.listed(weak)}, “none” can give fewer deaths than history. It rests on the "
+        f"In {wording.listed(weak)}, “none” can give {fewer} than history. It rests on the "
         "first days, when spread was slow or is poorly known, so it is a poor guide there to what "
         "no action would have brought."
     ]

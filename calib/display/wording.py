@@ -28,7 +28,18 @@ _GROUPS = {
     "D": "dead",
     "Q": "in quarantine",
 }
+_OUTCOME_NAMES = {"deaths": "deaths", "cases": "cases", "peak_infected": "peak infected"}
 NOT_ADVICE = "These are model results, not forecasts or advice."
+
+
+def outcome_name(fit: Fit, outcome: str) -> str:
+    """With hidden infections, a count is only what would have been reported."""
+    is_reported = fit.disease is not None and outcome != "peak_infected"
+    return "reported " * is_reported + _OUTCOME_NAMES[outcome]
+
+
+def reading(fit: Fit) -> str:
+    return "reported" if fit.disease is None else "infections"
 
 
 def printable(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,10 @@ from typing import Any
 from calib.analysis.analyse import analyse, scenarios_for
 from calib.analysis.analysis import Analysis
 from calib.analysis.plan import Plan
-from calib.display import wording
+from calib.analysis.subjects import Stored, stored_fits, subject_of
+from calib.calibration.fit import Fit
+from calib.control.all_controllers import ControllerLike
+from calib.display.cautions import further_warnings, main_warnings
 from calib.errors import InputError
 from calib.files import require_writable_folder, safe_file_name
 from calib.jobs.run_folder import Exports, write_index, write_study
@@ -21,7 +24,7 @@ from calib.series.series import Series
 
 log = logging.getLogger(__name__)
 
-SourceLike = Series | str | os.PathLike[str]
+SourceLike = Series | Fit | str | os.PathLike[str]
 
 # The index page's exports go in folders of these names.
 _RESERVED = ("figures", "tables")
@@ -32,30 +35,41 @@ def run(
     output: str | os.PathLike[str],
     *,
     model: str | Sequence[str] | None = None,
-    controller: str | Sequence[str] | None = None,
+    controller: ControllerLike | Sequence[ControllerLike] | None = None,
     start: DateLike | None = None,
     scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
     figures: str | Sequence[str] | None = None,
     tables: str | Sequence[str] | None = None,
+    stored: bool = False,
     **fitting: Any,
 ) -> list[Analysis]:
     """Fit, bound, replay and report. Each source gets a folder in `output`, and a result.
 
     Parameters
     ----------
-    source : one or several of a series from `calib.load`, or a source that needs no options.
+    source : one or several of a series from `calib.load`, a source that needs no options, or a
+        fit, which is reported as it is.
     model : the default is all three.
     controller : each runs on the models that have it. The default is every feedback controller.
+        A `calib.Controller` runs on the first model.
     start : the date on which the controllers take over, as in `calib.replay`.
     scenario : as in `calib.replay`. The default is those that come with a study.
     figures, tables : also save each figure as "png", "svg" or "pdf", and each table as "csv" or
         "latex".
-    fitting : the keywords of `calib.fit`. Each model takes those that apply to it.
+    stored : take each name for a fit file, or for a study's reference fits, which need no data.
+    fitting : the keywords of `calib.fit`. Each reading and each model takes those that apply to
+        it. `disease` is by default the source's own, and "none" leaves the infections reading out.
     """
     plan = make_plan(model, controller, start, scenario, fitting)
     exports = Exports(tuple(as_list(figures)), tuple(as_list(tables)))
-    series = [given if isinstance(given, Series) else load(given) for given in as_list(source)]
-    return list(run_each(series, Path(output), plan, exports))
+    sources = [_opened(given, stored) for given in as_list(source)]
+    return list(run_each(sources, Path(output), plan, exports))
+
+
+def _opened(given: SourceLike, stored: bool) -> Series | Stored:
+    if isinstance(given, Series):
+        return given
+    return stored_fits(given) if stored or isinstance(given, Fit) else load(given)
 
 
 def make_plan(
@@ -66,28 +80,30 @@ def make_plan(
 
 
 def run_each(
-    sources: Sequence[Series],
+    sources: Sequence[Series | Stored],
     output: Path,
     plan: Plan,
     exports: Exports,
     source_options: Sequence[str] | None = None,
+    typed_controllers: Mapping[Any, str] | None = None,
 ) -> Iterator[Analysis]:
     """Yield each result once its files are written. The index page follows the last.
 
-    `source_options` are the words that loaded the series, where a command line did.
+    The last two arguments are the words that a command line gave, where there was one.
     """
     if not sources:
         raise InputError("There is nothing to run. Give at least one source.")
-    scenarios = [scenarios_for(series, plan) for series in sources]
-    names = _folder_names(sources)
+    subjects = [subject_of(given, plan) for given in sources]
+    scenarios = [scenarios_for(subject) for subject in subjects]
+    names = _folder_names([subject.named.name for subject in subjects])
     for folder in (output, *(output / name for name in names)):
         require_writable_folder(folder)
     analyses = []
-    for series, own, name in zip(sources, scenarios, names, strict=True):
-        analysis = analyse(series, plan, own, name)
-        _warn(analysis)
-        options = reproduce.source_options_of(series) if source_options is None else source_options
-        command = reproduce.command(analysis.lead.fit, plan, options)
+    for subject, own, name in zip(subjects, scenarios, names, strict=True):
+        analysis = analyse(subject, own, name)
+        _warn(analysis, is_one_of_several=len(subjects) > 1)
+        fit = analysis.leading.lead.fit
+        command = reproduce.command(subject, fit, source_options, typed_controllers or {})
         log.info("Wrote %s", write_study(analysis, output / name, command, exports))
         analyses.append(analysis)
         yield analysis
@@ -95,25 +111,19 @@ def run_each(
         log.info("Wrote %s", write_index(analyses, output, exports))
 
 
-def _folder_names(sources: Sequence[Series]) -> list[str]:
+def _folder_names(wanted: Sequence[str]) -> list[str]:
     """Distinct even on a file system that ignores case."""
     names: list[str] = []
-    for series in sources:
-        taken, plain = (
-            {name.casefold() for name in (*names, *_RESERVED)},
-            safe_file_name(series.name),
-        )
+    for plain in map(safe_file_name, wanted):
+        taken = {name.casefold() for name in (*names, *_RESERVED)}
         candidates = (plain if number == 1 else f"{plain}-{number}" for number in count(1))
         names.append(next(name for name in candidates if name.casefold() not in taken))
     return names
 
 
-def _warn(analysis: Analysis) -> None:
-    """Each warning once. One that the leading model does not share names its own."""
-    said: dict[str, str] = {}
-    for own in analysis.models.values():
-        prefix = "" if own is analysis.lead else f"{wording.model_title(own.fit.model)}: "
-        for warning in own.fit.warnings:
-            said.setdefault(warning, prefix + warning)
-    for warning in (*said.values(), *analysis.left_out):
-        log.warning(warning)
+def _warn(analysis: Analysis, is_one_of_several: bool) -> None:
+    """A terminal that keeps to one screen counts those that are marked as detail."""
+    for warning in main_warnings(analysis):
+        log.warning(warning, extra={"is_detail": is_one_of_several})
+    for warning in further_warnings(analysis):
+        log.warning(warning, extra={"is_detail": True})

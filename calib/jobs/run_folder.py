@@ -8,9 +8,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from calib.analysis.analysis import Analysis
+from calib.calibration.fit import Fit
 from calib.calibration.fit_writer import fit_text
 from calib.display import wording
-from calib.display.cautions import doubts, not_converged
+from calib.display.cautions import alerts
 from calib.display.charts.chart import SCALES, Chart
 from calib.display.tables.table import Table
 from calib.display.tables.table_formats import TABLE_FORMATS
@@ -18,13 +19,15 @@ from calib.errors import InputError
 from calib.folders import replace_files
 from calib.jobs.daily_rows import rows_csv
 from calib.jobs.unlisted_files import files_beside, page_text
+from calib.report.blocks import BORROWED, Section, flattened
 from calib.report.index_page import REPORT_FILE, index_sections
 from calib.report.page import render
-from calib.report.sections import Section, flattened, sections_of
+from calib.report.sections import sections_of
 
 log = logging.getLogger(__name__)
 
 INDEX_FILE = "index.html"
+INFECTIONS_FOLDER = "infections/"
 
 # Contents by their paths within a folder.
 Files = dict[str, str | bytes]
@@ -64,36 +67,59 @@ def write_study(analysis: Analysis, folder: Path, command: str, exports: Exports
 
 def study_files(analysis: Analysis, command: str, exports: Exports) -> Files:
     """The report is last, so that the files it names are there before it."""
-    lead, *others = (own.fit for own in analysis.models.values())
-    fits = {"fit.json": lead} | {f"fit-{fit.model}.json": fit for fit in others}
-    files: Files = {name: fit_text(fit, observed=True) for name, fit in fits.items()}
-    replays = (r for own in analysis.models.values() for r in (own.controllers, own.scenarios))
-    files["replay.csv"] = rows_csv([replay for replay in replays if replay.runs])
-    sections = sections_of(analysis)
-    files.update(_exported(sections, exports))
+    sections, lead = sections_of(analysis), analysis.leading.lead.fit
+    files: Files = {}
+    fits: dict[str, Fit] = {}
+    for reading in analysis.readings:
+        folder = INFECTIONS_FOLDER if reading is analysis.infections else ""
+        first, *others = (own.fit for own in reading.models.values())
+        fits |= {f"{folder}fit.json": first} | {f"{folder}fit-{f.model}.json": f for f in others}
+        own = dict(_replay_files(reading))
+        if exports != Exports():
+            own.update(_exported(sections if first is lead else sections_of(reading), exports))
+        files |= {folder + name: content for name, content in own.items()}
     page = render(
         "report.html.jinja",
         sections,
         title=wording.place(lead),
         subtitle=f"An epidemic model fitted to {wording.window(lead)}, and replayed",
-        alerts=[*doubts(lead), *(not_converged(f) for f in others if not f.diagnostics.converged)],
+        alerts=alerts(analysis),
         fit=lead,
         fit_files={name: wording.model_title(fit.model) for name, fit in fits.items()},
+        has_infections=analysis.infections is not None,
+        has_realistic=analysis.leading.steered.realistic is not None,
         command=command,
     )
-    return files | {REPORT_FILE: page}
+    saved: Files = {name: fit_text(fit, observed=True) for name, fit in fits.items()}
+    return saved | files | {REPORT_FILE: page}
+
+
+def _replay_files(reading: Analysis) -> Iterator[tuple[str, str | bytes]]:
+    """Realistic runs have a file of their own, since they share the ideal ones' labels."""
+    models = reading.models.values()
+    ideal = [replay for own in models for replay in (own.controllers, own.scenarios) if replay]
+    yield "replay.csv", rows_csv(ideal)
+    if realistic := [own.realistic for own in models if own.realistic]:
+        yield "replay-realistic.csv", rows_csv(realistic)
 
 
 def write_index(analyses: Sequence[Analysis], folder: Path, exports: Exports) -> Path:
-    sections = index_sections(analyses)
     page = render(
         "page.html.jinja",
-        sections,
+        index_sections(analyses),
         title=f"{len(analyses)} epidemics compared",
-        subtitle="Each fitted with the same model and settings",
+        subtitle="Each fitted to its own counts, and replayed",
         alerts=[],
     )
-    return _write(folder, dict(_exported(sections, exports)) | {INDEX_FILE: page}, INDEX_FILE)
+    files: Files = {}
+    for prefix, readings in (
+        ("", [analysis.readings[-1] for analysis in analyses if analysis.models]),
+        ("infections-", [analysis.infections for analysis in analyses if analysis.infections]),
+    ):
+        if readings and exports != Exports():
+            exported = _exported(index_sections(readings), exports)
+            files |= {name.replace("/", f"/{prefix}"): content for name, content in exported}
+    return _write(folder, files | {INDEX_FILE: page}, INDEX_FILE)
 
 
 def _write(folder: Path, files: Files, page: str) -> Path:
@@ -105,12 +131,14 @@ def _withdraw_index(study: Path) -> None:
     """An index must not quote a run that its link no longer leads to."""
     index = study.parent / INDEX_FILE
     if f'href="{quote(study.name)}/{REPORT_FILE}"' in page_text(index):
-        log.info("Removing %s, which compares an earlier run of %s.", index, study.name)
+        log.warning("Removing %s, which compares an earlier run of %s.", index, study.name)
         _write(study.parent, {}, INDEX_FILE)
 
 
 def _exported(sections: Sequence[Section], exports: Exports) -> Iterator[tuple[str, str | bytes]]:
     for block in (block for section in sections for block in flattened(section.blocks)):
+        if isinstance(block, Table | Chart) and block.name.startswith(BORROWED):
+            continue
         if isinstance(block, Table):
             for ending, as_format in (TABLE_FORMATS[name] for name in exports.tables):
                 yield f"tables/{block.name}{ending}", as_format(block)

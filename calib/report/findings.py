@@ -1,40 +1,134 @@
-"""The findings in plain sentences, and what they assume."""
+"""The findings in plain sentences, and what they assume. Each function takes one reading."""
 
 import numpy as np
 
-from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.analysis.analysis import Analysis, ModelAnalysis, bad_end, toll_of
 from calib.calibration.fit import Fit
 from calib.control.constant import NONE
 from calib.display import wording
+from calib.display.tables.design_tables import policy_points
+from calib.display.tables.replay_tables import limits_text
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
-from calib.scenarios.runs import Run
+
+_NOTABLY_STRICTER = 1.05
 
 
-def findings(analysis: Analysis) -> list[str]:
-    lead = analysis.lead
-    ruled = next((own for own in analysis.models.values() if own.controlled), lead)
-    said = (_reported(lead.fit), _spread(lead.fit), _unchecked(lead), _steered(ruled), _left(ruled))
-    return [sentence for sentence in (*said, _untold(lead.fit)) if sentence]
+def headlines(reading: Analysis) -> list[str]:
+    """What happened, what no action would have brought, and what a rule could have done."""
+    lead = reading.lead
+    said = (
+        f"{_reported(lead.fit)} {_hidden(lead.fit)}",
+        _unchecked(lead),
+        _steered(reading.steered),
+    )
+    return [sentence.strip() for sentence in said if sentence]
 
 
-def _with_band(outcome: Outcome) -> str:
-    value = wording.middle(outcome)
-    text = f"about {wording.about(value)}" if value >= 1 else "under 1"
-    ends = [wording.about(end) for end in (outcome.lower, outcome.upper) if end is not None]
-    return f"{text} ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else text
+def further_findings(reading: Analysis) -> list[str]:
+    fit, ruled = reading.lead.fit, reading.steered
+    said = (
+        _spread(fit),
+        _demand(ruled),
+        _left(ruled),
+        _ideal(ruled),
+        _closeness(fit),
+        _untold(fit),
+    )
+    return [sentence for sentence in said if sentence]
+
+
+def _amount(value: float) -> str:
+    return f"about {wording.about(value)}" if value >= 1 else "under 1"
+
+
+def _with_ends(value: float, lower: float | None, upper: float | None) -> str:
+    ends = [wording.about(end) for end in (lower, upper) if end is not None]
+    return _amount(value) + (f" ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else "")
+
+
+def _with_bad_end(outcome: Outcome) -> str:
+    """Delay lowers a band's middle and stretches its tail, so the middle alone would flatter."""
+    middle, worst = wording.middle(outcome), bad_end(outcome)
+    if wording.about(worst) == wording.about(middle):
+        return _amount(middle)
+    return f"{_amount(middle)}, or {wording.about(worst)} at the bad end of the band"
+
+
+def _counts(fit: Fit) -> list[str]:
+    return [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
 
 
 def _reported(fit: Fit) -> str:
-    counts = [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
-    columns = {wording.COUNT_NAMES[name]: getattr(fit.observed, name) for name in counts}
-    totals = (f"{own[np.isfinite(own)][-1]:,.0f} {name}" for name, own in columns.items())
-    errors = (f"{fit.diagnostics.errors[name]:.1%}" for name in counts)
+    totals, date = fit.observed or fit.fitted, wording.day(fit.fitted.date[-1])
+    if not _counts(fit):
+        day = int(np.nanargmax(totals.active))
+        peak = f"{totals.active[day]:,.0f}"
+        return f"The most people ill at once were {peak}, on {wording.day(totals.date[day])}."
+    columns = {wording.COUNT_NAMES[name]: getattr(totals, name) for name in _counts(fit)}
+    last = {name: own[np.isfinite(own)][-1] for name, own in columns.items()}
+    if fit.observed is None:
+        figures = wording.listed(f"{wording.about(total)} {name}" for name, total in last.items())
+        return f"By {date}, about {figures} had been reported, as the model has it."
+    figures = wording.listed(f"{total:,.0f} {name}" for name, total in last.items())
+    return f"By {date}, {figures} had been reported."
+
+
+def _hidden(fit: Fit) -> str:
+    if fit.infections is None:
+        return ""
+    band = fit.infections
+    value, lower, upper = (curve[-1] for curve in (band.estimate, band.lower, band.upper))
+    share = value / fit.population
     return (
-        f"By {wording.day(fit.fitted.date[-1])}, {wording.listed(totals)} had been reported. "
-        f"The model misses the running {'totals' if len(counts) > 1 else 'total'} by "
-        f"{wording.listed(errors)} on average."
+        f"Behind them were {_with_ends(value, lower, upper)} infections, or "
+        f"{f'{share:.0%}' if share >= 0.02 else f'{100 * share:.2g}%'} of the people."
     )
+
+
+def _toll_name(fit: Fit) -> str:
+    toll = toll_of(fit)
+    return "the most ill at once" if toll == "peak_infected" else f"reported {toll}"
+
+
+def _unchecked(own: ModelAnalysis) -> str:
+    run, toll = own.controllers[NONE.name], toll_of(own.fit)
+    if abs(wording.middle(run.differences[toll])) < 1:
+        return "The fit finds no effect of measures, so history is the same as no action."
+    outcome = run.outcomes[toll]
+    return (
+        f"With no measures, and no change in behaviour, {_toll_name(own.fit)} would have been "
+        f"{_with_ends(wording.middle(outcome), outcome.lower, outcome.upper)}."
+    )
+
+
+def _steered(own: ModelAnalysis) -> str:
+    run = own.best_rule
+    if run is None:
+        return ""
+    start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
+    outcome, history = run.outcomes["quarantine_days"], own.controllers.runs[0]
+    cost, worst = wording.middle(outcome), bad_end(outcome)
+    price = f"{cost:.3g} {own.controllers.quarantine_meaning} beyond the real measures"
+    if get_model(run.model).action_for is not None:
+        before = wording.middle(history.outcomes["quarantine_days"])
+        most = f" (up to {worst:,.0f})" if round(worst) > round(cost) else ""
+        price = f"{cost:,.0f} days of quarantine a person{most}, against history's {before:,.0f}"
+    return (
+        f"Had the rule “{run.label}” set the measures weekly from {start}, on late and noisy "
+        f"counts, {_toll_name(own.fit)} would have been "
+        f"{_with_bad_end(run.outcomes[toll_of(own.fit)])}. That takes {price}."
+    ) + _catch(own)
+
+
+def _catch(own: ModelAnalysis) -> str:
+    """What must not be left below the first screen."""
+    strictest, run = _strictest(own), own.best_rule
+    said = ["needs stricter measures than were ever achieved there"] * bool(
+        strictest and strictest[0] > _NOTABLY_STRICTER * strictest[1]
+    )
+    said += ["only holds the epidemic back"] * bool(run and run.rebound.rt > 1)
+    return f" It {', and '.join(said)}." if said else ""
 
 
 def _spread(fit: Fit) -> str:
@@ -47,56 +141,59 @@ def _spread(fit: Fit) -> str:
     band = f" ({rt.lower[-1]:.2f} to {rt.upper[-1]:.2f})" if len(fit.draws) else ""
     unsure = "" if r0.status == "identified" else ", a figure that the data alone do not settle"
     return (
-        f"With no measures in force, each case would lead to about {r0.estimate:.1f} more "
-        f"({r0.lower:.1f} to {r0.upper:.1f}){unsure}. On the last day it led to "
-        f"{rt.estimate[-1]:.2f}{band}, {trend}."
+        f"With no measures in force, each {'infection' if fit.disease else 'case'} would lead to "
+        f"about {r0.estimate:.1f} more ({r0.lower:.1f} to {r0.upper:.1f}){unsure}. On the last day "
+        f"it led to {rt.estimate[-1]:.2f}{band}, {trend}."
     )
 
 
-def _toll(fit: Fit, run: Run) -> str:
-    """In cases where no death is known, since deaths would then rest on an assumed rate alone."""
-    name = "deaths" if "deaths" in fit.diagnostics.errors else "cases"
-    return f"the model's {name} would be {_with_band(run.outcomes[name])}"
+def _strictest(own: ModelAnalysis) -> tuple[float, float] | None:
+    """The hardest that the rule presses, and the hardest that was really done."""
+    run, history = own.best_rule, own.controllers.runs[0]
+    if run is None or run.strictness is None or history.strictness is None:
+        return None
+    return run.strictness[run.hand_over_day or 0 :].max(), history.strictness.max()
 
 
-def _unchecked(own: ModelAnalysis) -> str:
-    run = own.controllers[NONE.name]
-    if abs(wording.middle(run.differences["cases"])) < 1:
-        return "The fit finds no effect of measures, so history is the same as no action."
-    return (
-        "Had there been no measures over the same days, and had nobody changed their behaviour, "
-        f"{_toll(own.fit, run)}."
-    )
-
-
-def _steered(own: ModelAnalysis) -> str:
-    runs, history = own.controlled, own.controllers.runs[0]
-    if not runs:
+def _demand(own: ModelAnalysis) -> str:
+    strictest, scale = _strictest(own), own.fit.policy_scale
+    if strictest is None:
         return ""
-    run = runs[0]
-    start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
-    cost, before = (wording.middle(r.outcomes["quarantine_days"]) for r in (run, history))
-    price = f"{cost:.3g} {own.controllers.quarantine_meaning} beyond the real measures"
-    if get_model(run.model).action_for is not None:
-        price = f"about {cost:,.0f} days of quarantine per person, against history's {before:,.0f}"
-    rule = f"the {wording.model_title(run.model)} controller “{run.controller}”"
+    asked, done = (f"{each:.0%}" for each in strictest)
+    points = [f" (stringency {policy_points(scale.points(s))})" if scale else "" for s in strictest]
     return (
-        f"Had an automatic rule ({rule}) set the measures from {start}, "
-        f"{_toll(own.fit, run)}. That takes {price}."
+        f"At its strictest, the rule holds {asked} of people in quarantine{points[0]}. The real "
+        f"measures and people's own caution came to at most {done}{points[1]}."
     )
 
 
 def _left(own: ModelAnalysis) -> str:
-    runs = own.controlled
-    if not runs or runs[0].rebound.rt <= 1:
+    run = own.best_rule
+    if run is None or run.rebound.rt <= 1:
         return ""
-    rebound = runs[0].rebound
-    share = rebound.susceptible_share
+    share = run.rebound.susceptible_share
     people = "Over 99%" if share > 0.99 else f"{share:.0%}"
     return (
-        f"That would hold the epidemic back, not end it. {people} of people could still be "
-        f"infected, and if measures ended, each case would again lead to {rebound.rt:.1f} more."
+        f"{people} of people could still be infected at the end of its run. If the measures then "
+        f"ended, each infection would again lead to {run.rebound.rt:.1f} more."
     )
+
+
+def _ideal(own: ModelAnalysis) -> str:
+    if own.best_rule is None:
+        return ""
+    outcome = own.controllers[own.best_rule.label].outcomes[toll_of(own.fit)]
+    return (
+        "Under ideal conditions, with the epidemic seen exactly and at once and no limit on the "
+        f"measures, the same rule's figure is {_with_bad_end(outcome)}."
+    )
+
+
+def _closeness(fit: Fit) -> str:
+    errors = fit.diagnostics.errors
+    misses = (f"{wording.COUNT_NAMES[n]} by {errors[n]:.1%}" for n in _counts(fit) or errors)
+    totals = "running total of " * bool(_counts(fit))
+    return f"On average, the model misses the {totals}{wording.listed(misses)}."
 
 
 def _untold(fit: Fit) -> str:
@@ -114,11 +211,23 @@ def _untold(fit: Fit) -> str:
     )
 
 
-def assumptions(analysis: Analysis) -> list[str]:
-    return [
-        wording.NOT_ADVICE,
-        *analysis.lead.fit.assumptions,
-        "Everyone mixes alike. No cases are imported, nobody is vaccinated, and immunity lasts.",
-        "A controller sees the epidemic exactly and at once, and its orders take effect as the "
-        "model says. Real decisions are slower, and rest on late and noisy counts.",
-    ]
+def real_conditions(reading: Analysis) -> str:
+    run = reading.steered.best_rule
+    if run is None:
+        return ""
+    late = " The counts are as late and as partial as the real ones." * bool(
+        reading.lead.fit.disease
+    )
+    return f"Under realistic conditions, a controller {limits_text(run)}.{late}"
+
+
+def assumptions(reading: Analysis) -> list[str]:
+    said = (
+        *reading.lead.fit.assumptions,
+        "Everyone mixes alike. Nobody is vaccinated, immunity lasts, and only the realistic runs "
+        "import infections.",
+        real_conditions(reading),
+        "A controller's orders take effect as the model says. Under ideal conditions it also sees "
+        "the epidemic exactly and at once.",
+    )
+    return [sentence for sentence in said if sentence]

@@ -9,8 +9,9 @@ from markupsafe import Markup
 
 from calib.display.charts.chart import Chart
 from calib.display.charts.inline_svg import panel_svgs
+from calib.display.tables.table import without_blank_columns
 from calib.display.wording import printable
-from calib.report.sections import Section, flattened
+from calib.report.blocks import Section, flattened
 from calib.version import __version__
 
 
@@ -42,6 +43,7 @@ def _templates() -> Environment:
     environment.globals |= {
         "version": __version__,
         "kind_of": lambda block: type(block).__name__,
+        "filled": without_blank_columns,
         "figure_parts": _figure_parts,
     }
     return environment

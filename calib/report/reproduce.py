@@ -2,18 +2,25 @@
 
 import os
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from calib.analysis.plan import Plan
+from calib.analysis.subjects import Stored, Subject
 from calib.calibration.fit import Fit
+from calib.calibration.outside_knowledge import read_surveys
 from calib.fitting.settings import Settings
 from calib.series.series import Series
 from calib.sources.origins import is_url
 from calib.sources.studies import study_names
 
 _PLAIN_SETTINGS = ("rates", "intervals", "level", "seed", "draws", "smoothing", "reporting_share")
+_STAND_INS = {
+    "action": "action.csv",
+    "policy": "policy.csv",
+    "mobility": "mobility.csv",
+    "disease": "disease.toml",
+}
 
 
 def _text(value: Any) -> str:
@@ -40,30 +47,56 @@ def _file(given: Any, stand_in: str) -> str:
     return Path(given).name if isinstance(given, str | os.PathLike) else stand_in
 
 
-def _choices(fit: Fit, plan: Plan) -> Iterator[tuple[str, Any]]:
-    yield from (("model", name) for name in plan.model_names)
-    yield from (("controller", name) for name in plan.controllers)
+def _replay_choices(subject: Subject, typed: Mapping[Any, str]) -> Iterator[tuple[str, Any]]:
+    plan = subject.plan
+    for each in plan.controllers:
+        stand_in = each if isinstance(each, str) else f"controllers.py:{each}"
+        yield "controller", _file(typed.get(each), stand_in)
     if plan.start is not None:
         yield "from", plan.start
     for number, scenario in enumerate(plan.scenarios, 1):
         yield "scenario", _file(scenario, f"scenario-{number}.toml")
-    for name in ("action", "policy"):
-        given = plan.fitting.get(name)
-        if is_url(given) and fit.action_source is not None:
-            yield name, fit.action_source.name
-        elif given is not None:
-            yield name, _file(given, f"{name}.csv")
+
+
+def _fit_choices(subject: Subject, shown: Mapping[str, str]) -> Iterator[tuple[str, Any]]:
+    fitting = subject.plan.fitting
+    for name, stand_in in _STAND_INS.items():
+        if (given := fitting.get(name)) is not None:
+            yield name, shown.get(name, stand_in) if is_url(given) else _file(given, stand_in)
+    if isinstance(subject.given, Stored):
+        return
+    yield from (("model", name) for name in subject.plan.model_names)
+    if fitting.get("surveys") is not None:
+        surveys = read_surveys(fitting["surveys"], subject.given)
+        texts = [f"{s.date}={s.share}:{s.low}:{s.high}" for s in surveys]
+        yield from (("survey", text) for text in texts or ["none"])
     for name in (*_PLAIN_SETTINGS, "fit_on"):
-        if getattr(fit.settings, name) != getattr(Settings(), name):
-            yield name.replace("_", "-"), getattr(fit.settings, name)
-    for name, value in (plan.fitting.get("fix") or {}).items():
+        if name in fitting and fitting[name] != getattr(Settings(), name):
+            yield name.replace("_", "-"), fitting[name]
+    for name, value in (fitting.get("fix") or {}).items():
         yield "fix", f"{name}={_text(value)}"
-    for name, ends in (plan.fitting.get("ranges") or {}).items():
+    for name, ends in (fitting.get("ranges") or {}).items():
         yield "range", f"{name}={':'.join(map(_text, ends))}"
 
 
-def command(fit: Fit, plan: Plan, source_options: Sequence[str]) -> str:
-    name = fit.source.name
+def command(
+    subject: Subject,
+    fit: Fit,
+    source_options: Sequence[str] | None,
+    typed_controllers: Mapping[Any, str],
+) -> str:
+    """`source_options` and `typed_controllers` are a command line's words, where there was one."""
+    given = subject.given
+    if isinstance(given, Stored):
+        name, source_options = given.word, ["--stored"]
+    else:
+        name = given.source.name
+        source_options = source_options_of(given) if source_options is None else source_options
+    # An address is named as its source is, without any password in it.
+    sources = {"action": fit.action_source, "policy": fit.action_source}
+    sources["mobility"] = fit.mobility_source
+    shown = {flag: source.name for flag, source in sources.items() if source}
+    choices = (*_fit_choices(subject, shown), *_replay_choices(subject, typed_controllers))
+    words = (word for choice in choices for word in option(*choice))
     source = f"./{name}" if name.startswith("-") else name
-    choices = (word for choice in _choices(fit, plan) for word in option(*choice))
-    return shlex.join(["calib", "run", source, *source_options, *choices, "-o", "out"])
+    return shlex.join(["calib", "run", source, *source_options, *words, "-o", "out"])

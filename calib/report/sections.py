@@ -1,107 +1,70 @@
-"""What report.html says, in order."""
+"""What report.html says, in order: the story, and then the detail."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
-from calib.analysis.analysis import Analysis, ModelAnalysis
-from calib.design.bounds_sheet import CONDITIONS
+from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
+from calib.calibration.plausibility import implausibility
 from calib.display import wording
-from calib.display.cautions import hand_over, weak_baseline
+from calib.display.cautions import further_warnings, hand_over, main_warnings, weak_baseline
 from calib.display.charts import fit_charts
-from calib.display.charts.chart import Chart
 from calib.display.charts.comparison_charts import comparison_chart
-from calib.display.charts.replay_charts import phases_chart, replay_chart
+from calib.display.charts.design_charts import frontier_chart
+from calib.display.charts.replay_charts import phases_chart
+from calib.display.charts.story_charts import headline_chart, infections_chart, runs_chart
 from calib.display.tables import control_tables, fit_tables
-from calib.display.tables.design_tables import paper_comparison
-from calib.display.tables.table import Table
+from calib.display.tables.design_tables import standings_table
 from calib.models.all_models import get_model
-from calib.report.findings import assumptions, findings
+from calib.report.blocks import BORROWED, Block, Folded, Heading, Opening, Points, Section
+from calib.report.details import detail_sections
+from calib.report.findings import assumptions, further_findings, headlines, real_conditions
 from calib.scenarios.runs import Replay
+from calib.uncertainty.quantities import START_DAYS
 
-_MOST_REPAIRS_UNFOLDED = 10
 _NOTABLE_RATIO = 1.25
 
 
-@dataclass(frozen=True)
-class Heading:
-    text: str
-
-
-@dataclass(frozen=True)
-class Points:
-    """A list of sentences. `tone` is "", "findings", "warnings" or "notes"."""
-
-    items: tuple[str, ...]
-    tone: str = ""
-
-
-@dataclass(frozen=True)
-class Folded:
-    """Detail that is one click away on a screen."""
-
-    label: str
-    blocks: tuple["Block", ...]
-
-
-Block = str | Heading | Points | Folded | Table | Chart
-
-
-@dataclass(frozen=True)
-class Section:
-    name: str
-    title: str
-    blocks: tuple[Block, ...]
-
-
 def sections_of(analysis: Analysis) -> list[Section]:
-    contents = {
-        "findings": ("Findings", _findings),
-        "data": ("The data", _data),
-        "fit": ("The fit", _fit),
-        "rt": ("How fast it spread", _rt),
-        "rates": ("The rates", _rates),
-        "bounds": ("Bounds and gains", _bounds),
-        "controllers": ("Controllers", _controllers),
-        "scenarios": ("Scenarios", _scenarios),
-        "diagnostics": ("Diagnostics", _diagnostics),
+    reading = analysis.leading
+    story = {
+        "findings": ("Findings", _findings(analysis)),
+        "fit": ("What was reported", _fit(reading)),
+        "infections": ("How many were infected", _infections(reading)),
+        "rt": ("How fast it spread", _rt(reading)),
+        "controllers": ("Controllers", _controllers(reading)),
+        "scenarios": ("Scenarios", _scenarios(reading)),
+        "readings": ("Two readings", _readings(analysis)),
     }
-    sections = (Section(name, title, tuple(of(analysis))) for name, (title, of) in contents.items())
-    return [section for section in sections if section.blocks]
-
-
-def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
-    for block in blocks:
-        yield from flattened(block.blocks) if isinstance(block, Folded) else (block,)
+    sections = (Section(name, title, tuple(blocks)) for name, (title, blocks) in story.items())
+    details = detail_sections(reading, further_warnings(analysis))
+    return [section for section in (*sections, *details) if section.blocks]
 
 
 def _findings(analysis: Analysis) -> Iterator[Block]:
-    fit = analysis.lead.fit
-    yield Points(tuple(findings(analysis)), "findings")
-    yield (
-        f"The figures come from the {wording.model_title(fit.model)} model. Ranges in brackets are "
-        f"{wording.percent(fit.settings.level)} intervals: they cover noise in the counts, and not "
-        "the chance that the model itself is wrong."
+    reading = analysis.leading
+    fit = reading.lead.fit
+    yield Opening((headline_chart(reading.steered), Points(tuple(headlines(reading)), "findings")))
+    yield Points(tuple(further_findings(reading)), "findings")
+    models = dict.fromkeys(
+        wording.model_title(own.fit.model) for own in (reading.lead, reading.steered)
     )
-    yield Heading("What they assume")
-    yield Points(tuple(assumptions(analysis)))
-    cautions = (*fit.warnings, *analysis.left_out)
-    if cautions:
+    basis = "takes every infection for a reported case"
+    if fit.disease is not None:
+        basis = f"allows for the hidden infections and late counts of {fit.disease.title}"
+    elif fit.settings.reporting_share < 1:
+        basis = f"takes {wording.percent(fit.settings.reporting_share)} of infections as reported"
+    deaths = "Throughout, “deaths” are reported deaths, and the true toll may be higher."
+    if toll_of(fit) != "deaths":
+        deaths = "No deaths were counted, so nothing is ranked by them."
+    yield (
+        f"The figures come from {wording.listed(models)}, and the fit {basis}. {deaths} Ranges are "
+        f"{wording.percent(fit.settings.level)} bands: they cover noise in the counts and the "
+        "stated assumptions, and not the chance that the model itself is wrong."
+    )
+    yield Folded("What they assume", (Points(tuple(assumptions(reading))),))
+    if cautions := main_warnings(analysis):
         yield Heading("Take care")
-        yield Points(cautions, "warnings")
-
-
-def _data(analysis: Analysis) -> Iterator[Block]:
-    fit = analysis.lead.fit
-    kind = "an effective" if fit.settings.reporting_share < 1 else "a"
-    yield f"The fit runs from {wording.window(fit)}, in {kind} population of {fit.population:,.0f}."
-    yield fit_tables.data_table(fit)
-    if len(fit.repairs) > _MOST_REPAIRS_UNFOLDED:
-        label = f"{len(fit.repairs)} repairs and notes, each with its date"
-        yield Folded(label, (fit_tables.repairs_table(fit),))
-    else:
-        yield fit_tables.repairs_table(fit) if fit.repairs else "No count was repaired."
-    if fit.measures:
-        yield Folded("The government's dated measures", (fit_tables.measures_table(fit),))
+        yield Points(tuple(cautions), "warnings")
 
 
 def _fit(analysis: Analysis) -> Iterator[Block]:
@@ -109,9 +72,32 @@ def _fit(analysis: Analysis) -> Iterator[Block]:
     yield (
         f"The {wording.model_title(lead.fit.model)} model sorts people into "
         f"{wording.groups(lead.fit.model)}, and its rates are chosen to match the new counts. "
-        "Where its line follows the dots, it describes what was reported."
-    )
+    ) + "Where its line follows the dots, it describes what was reported." * bool(lead.fit.observed)
     yield fit_charts.counts_chart(lead.fit, lead.curves)
+
+
+def _infections(reading: Analysis) -> Iterator[Block]:
+    fit = reading.lead.fit
+    if fit.disease is None:
+        return
+    fatality = fit.parameters["fatality"]
+    ends = [f"{100 * value:.2g}%" for value in (fatality.estimate, fatality.lower, fatality.upper)]
+    span = f" ({ends[1]} to {ends[2]})" if ends[1] != ends[2] else ""
+    source = (
+        "The surveys narrow it"
+        if any(s.is_used for s in fit.surveys)
+        else "No survey narrows it here"
+    )
+    yield (
+        f"Nobody counted the infections. They are worked back from the deaths, with "
+        f"{ends[0]}{span} of infections ending in a reported death. The counts cannot tell that "
+        f"share. {source}."
+        if toll_of(fit) == "deaths"
+        else "Nobody counted the infections. They are worked back from the reporting share given."
+    )
+    yield infections_chart(fit, reading.lead.curves)
+    if fit.surveys:
+        yield fit_tables.surveys_table(fit)
 
 
 def _rt(analysis: Analysis) -> Iterator[Block]:
@@ -123,81 +109,64 @@ def _rt(analysis: Analysis) -> Iterator[Block]:
             "measures and people's own caution together."
         )
     first, r0 = lead.fit.rt.estimate[0], lead.fit.r0.estimate
-    if first > _NOTABLE_RATIO * r0:
+    if lead.fit.disease is None and first > _NOTABLE_RATIO * r0:
         said += (
             f" Rt starts at {first:.1f}, above the R0 of {r0:.1f}, because the first cases took "
-            "longer to be counted as recovered or dead. R0 is for an illness of average length."
+            "longer to be counted as recovered or dead. R0 is for an illness of the average "
+            f"length of the first {START_DAYS} days."
         )
     yield said
-    yield fit_charts.rt_chart(lead.fit, lead.curves)
+    yield fit_charts.rt_chart(lead.fit, lead.curves, lead.realistic or lead.controllers)
 
 
-def _rates(analysis: Analysis) -> Iterator[Block]:
-    lead, *others = analysis.models.values()
-    yield (
-        "Rates are per day: a recovery rate of 0.1 is an illness of about 10 days. A rate is "
-        "“identified” if the data pin it down, “one-sided” if they give only one end, "
-        "“unidentified” if they give neither, and “assumed” if it was set from outside. For a rate "
-        "that drifts, the estimate and interval are of its average over the cases."
+def _controllers(reading: Analysis) -> Iterator[Block]:
+    steered = reading.steered
+    said = (
+        "A controller is a rule that watches the epidemic and tightens or relaxes the measures.",
+        *hand_over(reading),
+        real_conditions(reading),
+        "“history” is the model under what was really done, and “none” is no action at all.",
     )
-    yield fit_tables.parameters_table(lead.fit)
-    yield Points(lead.fit.diagnostics.findings)
-    for own in others:
-        blocks: list[Block] = [fit_tables.parameters_table(own.fit)]
-        blocks.append(Points((*own.fit.diagnostics.findings, *own.fit.assumptions)))
-        yield Folded(f"The rates of {wording.model_title(own.fit.model)}", tuple(blocks))
-
-
-def _bounds(analysis: Analysis) -> Iterator[Block]:
-    lead = analysis.lead
-    yield (
-        "This section is for those who design controllers. A robust controller needs no exact "
-        "rates, only a range for each that holds it: the (A2) bounds. They are wider "
-        "than the intervals, because they hold all the rates together and as they drift."
+    if steered.frontier is not None:
+        yield frontier_chart(steered.frontier)
+    yield " ".join(filter(None, said))
+    yield from _realistic(steered)
+    if steered.frontier is not None:
+        standings = standings_table(steered.frontier)
+        notes = (*standings.notes, *steered.frontier.notes)
+        yield Folded("How near each comes to the best possible", (replace(standings, notes=notes),))
+    ideal = (
+        comparison_chart(reading),
+        control_tables.comparison_table(reading),
+        Points(tuple(weak_baseline(reading)), "warnings"),
+        control_tables.timing_table(reading),
     )
-    yield fit_charts.rates_chart(lead.fit, lead.curves)
-    gains = control_tables.gains_table(analysis)
-    if not gains.rows:
+    if steered.realistic is None:
+        yield from ideal
+    else:
+        yield Folded("Every model's controllers, under ideal conditions", ideal)
+    for own in reading.models.values():
+        title = wording.model_title(own.fit.model)
+        if own is steered:
+            yield Folded(f"{title}, day by day under ideal conditions", tuple(_ideal(own)))
+        else:
+            blocks = (*_realistic(own), Heading("Under ideal conditions"), *_ideal(own))
+            yield Folded(f"The controllers of {title}", blocks)
+
+
+def _realistic(own: ModelAnalysis) -> Iterator[Block]:
+    if own.realistic is None:
         return
-    yield gains
-    against_paper = tuple(
-        f"{sheet.controller}: {sentence}"
-        for own in analysis.models.values()
-        for sheet in control_tables.designs(own)
-        for sentence in paper_comparison(sheet)
-    )
-    yield Folded(
-        "What the gains guarantee, and the worst case",
-        (
-            f"{CONDITIONS} “The paper” is the one that proposed the controller.",
-            control_tables.guarantees_table(analysis),
-            control_tables.stress_table(analysis),
-            Points(against_paper),
-        ),
-    )
+    yield control_tables.realistic_table(own)
+    aims = (f"{run.label} aims for: {run.target}." for run in own.realistic.runs[2:] if run.target)
+    yield Points(tuple(aims))
+    yield runs_chart(own.realistic, own.fit, "realistic")
+    yield _run_notes(own.realistic)
 
 
-def _controllers(analysis: Analysis) -> Iterator[Block]:
-    yield " ".join(
-        [
-            "A controller is a rule that watches the epidemic and tightens or relaxes the measures "
-            "to reach a target. Each replay follows the fitted history until the rule takes over.",
-            *hand_over(analysis),
-            "“history” is the model under what was really done, and “none” is no action at all.",
-        ]
-    )
-    yield comparison_chart(analysis)
-    yield control_tables.comparison_table(analysis)
-    yield Points(tuple(weak_baseline(analysis)), "warnings")
-    yield Folded("Timing, and the rebound", (control_tables.timing_table(analysis),))
-    for own in analysis.models.values():
-        yield from _one_model(own)
-
-
-def _one_model(own: ModelAnalysis) -> Iterator[Block]:
+def _ideal(own: ModelAnalysis) -> Iterator[Block]:
     model = get_model(own.fit.model)
     action = model.action_meaning[0].lower() + model.action_meaning[1:]
-    yield Heading(f"In {model.title}")
     said = f"People are {wording.groups(model.name)}. The action is the {action}."
     if model.action_for is None:
         said += (
@@ -211,7 +180,7 @@ def _one_model(own: ModelAnalysis) -> Iterator[Block]:
         f"{s.controller} ({s.title}) aims for: {s.target}." for s in control_tables.designs(own)
     )
     yield Points(tuple(targets))
-    yield replay_chart(own.controllers, own.fit, "controllers")
+    yield runs_chart(own.controllers, own.fit, "controllers")
     yield _run_notes(own.controllers)
     if own.phases is not None:
         yield Heading(f"{model.title} beside the lockdown's phases")
@@ -236,26 +205,35 @@ def _scenarios(analysis: Analysis) -> Iterator[Block]:
         )
     for own in with_scenarios:
         yield control_tables.scenarios_table(own)
-        yield replay_chart(own.scenarios, own.fit, "scenarios")
+        yield runs_chart(own.scenarios, own.fit, "scenarios")
         yield _run_notes(own.scenarios)
 
 
-def _diagnostics(analysis: Analysis) -> Iterator[Block]:
-    models = list(analysis.models.values())
-    fit = models[0].fit
-    yield fit_tables.models_table([own.fit for own in models])
-    if len(models) > 1:
-        yield fit_charts.models_chart([(own.fit, own.curves) for own in models])
-    further = (
-        f"{wording.model_title(own.fit.model)}: {warning}"
-        for own in models[1:]
-        for warning in own.fit.warnings
-        if warning not in fit.warnings
+def _readings(analysis: Analysis) -> Iterator[Block]:
+    if analysis.infections is None or not analysis.models:
+        return
+    reported, lead = analysis.readings[-1], analysis.lead
+    yield (
+        "The reported reading, which is the papers', takes every infection for a reported case, "
+        "and the time until a case is counted as recovered or dead for the time that it spreads. "
+        "The infections reading takes that time from the disease and allows for those never "
+        "tested, so it has fewer deaths per infection and more immunity."
     )
-    yield Points(tuple(further), "warnings")
-    yield Heading(f"Checks of the {wording.model_title(fit.model)} fit")
-    yield from (c for c in (fit_charts.residuals_chart(fit),) if c.panels)
-    yield fit_tables.residuals_table(fit)
-    yield from (c for c in (fit_charts.profiles_chart(fit),) if c.panels)
-    if len(fit.diagnostics.correlations.names) > 1:
-        yield fit_tables.correlations_table(fit)
+    yield fit_tables.readings_table(analysis.infections.lead.fit, lead.fit)
+    shown = (
+        fit_tables.parameters_table(lead.fit),
+        fit_charts.rt_chart(lead.fit, lead.curves),
+        control_tables.gains_table(reported),
+        control_tables.comparison_table(reported),
+    )
+    said = (
+        "These are the figures to set beside the papers, and those of the files beside this page."
+    )
+    if implausibility(lead.fit):
+        said += " They overstate a large epidemic, which is why the report leads with the others."
+    blocks = (
+        replace(block, name=BORROWED + block.name)
+        for block in shown
+        if getattr(block, "rows", True)
+    )
+    yield Folded("The reported reading's rates, gains and outcomes", (said, *blocks))

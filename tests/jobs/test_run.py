@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 import calib
-from calib.analysis import analyse
+from calib.analysis import subjects
 from calib.errors import ComputationError
 from calib.files import bundled_datasets
 from calib.jobs.daily_rows import rows_csv
@@ -50,9 +50,10 @@ def test_failures_are_told_and_the_rest_is_written(cli, tmp_path, monkeypatch):
         fit = calib.fit(series, model=model, **keywords)
         return replace(fit, diagnostics=replace(fit.diagnostics, converged=False))
 
-    monkeypatch.setattr(analyse, "fit_series", troubled)
+    monkeypatch.setattr(subjects, "fit_series", troubled)
     monkeypatch.setenv("COLUMNS", "80")
-    done = cli("run", "example", "--model", "sird", "--model", "seir", *QUICK, "-o", tmp_path)
+    models = ("--model", "sird", "--model", "seir")
+    done = cli("run", "example", *models, *QUICK, "--verbose", "-o", tmp_path)
     page = (tmp_path / "example" / "report.html").read_text()
     assert done.code == 1
     assert calib.read_fit(tmp_path / "example" / "fit.json").model == "sird"

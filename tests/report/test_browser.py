@@ -39,7 +39,7 @@ def visit(browser):
 
 
 def test_a_switch_hides_its_own_controller_only(visit, example):
-    chart = visit(example.report).locator("#chart-controllers-sirdq")
+    chart = visit(example.report).locator("#chart-realistic-sirdq")
     smc, history = (chart.get_by_label(name, exact=True) for name in ("smc", "history"))
     drawn = [chart.locator(f".{box.get_attribute('value')}:visible") for box in (smc, history)]
     before = [each.count() for each in drawn]

@@ -20,11 +20,12 @@ from calib.display.charts.palette import controller_look
 from calib.display.tables.control_tables import guarantees_table
 from calib.display.tables.table import Column, Table
 from calib.display.tables.table_formats import as_latex
-from calib.report.findings import findings
-from calib.report.sections import flattened, sections_of
+from calib.report.blocks import flattened
+from calib.report.findings import further_findings, headlines
+from calib.report.sections import sections_of
 from calib.series.series import Repair
 
-FEEDBACK = {"smc", "super-twisting", "input-output", "input-state", "reaching-law"}
+FEEDBACK = {"smc", "super-twisting", "input-output", "input-state", "reaching-law", "predictive"}
 
 
 def blocks_of(analysis):
@@ -57,7 +58,7 @@ def test_a_saved_fit_replays_as_the_report_does(example):
 def test_the_page_is_one_small_file_with_the_findings_first(example):
     page = example.report.read_text()
     assert len(page.encode()) < 3_000_000
-    order = "findings data fit rt rates bounds controllers scenarios diagnostics source"
+    order = "findings fit rt controllers scenarios data rates bounds diagnostics source"
     assert re.findall(r'<section id="(\w+)"', page) == order.split()
     assert "These data are simulated" in page
     assert "not forecasts or advice" in page
@@ -71,7 +72,7 @@ def test_the_page_is_one_small_file_with_the_findings_first(example):
 def test_the_findings_quote_the_counts(example):
     series = calib.load("example")
     counts = f"{series.confirmed[-1]:,.0f} cases and {series.deaths[-1]:,.0f} deaths"
-    assert counts in findings(example.analysis)[0]
+    assert counts in headlines(example.analysis)[0]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,7 @@ def test_the_trend_is_called_only_where_the_band_allows(example, shift, verdict)
     fit = example.analysis.lead.fit
     level = fit.rt.estimate * 0 + 1 + shift / 20
     rt = replace(fit.rt, estimate=level, lower=level - 0.1, upper=level + 0.1)
-    assert verdict in findings(with_lead(example.analysis, fit=replace(fit, rt=rt)))[1]
+    assert verdict in further_findings(with_lead(example.analysis, fit=replace(fit, rt=rt)))[0]
 
 
 @pytest.mark.parametrize(("slope", "explained"), [(0.0, False), (-5.0, True)])

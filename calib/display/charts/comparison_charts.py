@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.analysis.analysis import Analysis
+from calib.analysis.analysis import Analysis, toll_of
 from calib.display import wording
 from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
@@ -49,12 +49,15 @@ def comparison_chart(analysis: Analysis) -> Chart:
             verticals=(Rule(observed, seen),) if observed else (),
         )
 
+    toll = toll_of(lead.fit)
+    titles = {toll: wording.outcome_name(lead.fit, toll).capitalize()}
+    titles["peak_infected"] = "Most infected at once"
     bars = f"Bars are {wording.percent(lead.controllers.level)} bands. "
     return Chart(
         "comparison",
         wording.place(lead.fit),
-        "every controller against what happened",
-        (panel("Deaths", "deaths"), panel("Most infected at once", "peak_infected")),
+        "every controller against what happened, under ideal conditions",
+        tuple(panel(title, name) for name, title in titles.items()),
         (bars if lead.controllers.draws else "") + wording.NOT_ADVICE,
     )
 

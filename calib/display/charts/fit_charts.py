@@ -13,6 +13,7 @@ from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Panel, Rule, Trace
 from calib.errors import InputError
 from calib.models.all_models import get_model
+from calib.scenarios.runs import Replay
 from calib.sources.provenance import Measure
 from calib.uncertainty.estimates import Band
 
@@ -72,7 +73,7 @@ def observed_dots(fit: Fit, name: str) -> tuple[Trace, ...]:
     return (Trace(OBSERVED, shown.astype(float), total[shown]),) if len(shown) else ()
 
 
-def _fitted(fit: Fit, band: Band) -> Trace:
+def fitted_trace(fit: Fit, band: Band) -> Trace:
     label = f"{wording.model_title(fit.model)} fit"
     if not len(fit.draws):
         return curve(Key(label, palette.FITTED), band.estimate)
@@ -103,34 +104,44 @@ def _new_panel(fit: Fit, name: str, traces: tuple[Trace, ...]) -> Panel:
     return dated_panel(fit)(title, "People a day", traces, y_scale=None, floor=_LEAST_DAILY_COUNT)
 
 
+def _fitted_counts(fit: Fit) -> list[str]:
+    """Of cases and deaths, those that the source counted."""
+    return [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
+
+
 def counts_chart(fit: Fit, curves: Curves) -> Chart:
     def new(name: str) -> Panel:
         seen = (*_daily_counts(curves, name), *_weekly_counts(curves, name))
-        return _new_panel(fit, name, (*seen, _fitted(fit, curves.new[name])))
+        return _new_panel(fit, name, (*seen, fitted_trace(fit, curves.new[name])))
 
     def total(name: str, title: str) -> Panel:
-        traces = (*observed_dots(fit, name), _fitted(fit, curves.totals[name]))
+        traces = (*observed_dots(fit, name), fitted_trace(fit, curves.totals[name]))
         return dated_panel(fit)(title, "People", traces, y_scale=None, floor=1)
 
+    counts = _fitted_counts(fit)
     panels = [
-        new("confirmed"),
-        new("deaths"),
-        total("confirmed", "Cases so far"),
-        total("deaths", "Deaths so far"),
+        *map(new, counts),
+        *(total(name, f"{wording.COUNT_NAMES[name].capitalize()} so far") for name in counts),
     ]
-    if "recovered" in curves.weekly:
-        panels += [new("recovered"), total("active", "Active cases")]
+    # With hidden infections, the model's recoveries are not the ones that were reported.
+    has_recoveries = "recovered" in curves.weekly and fit.disease is None
+    if has_recoveries:
+        panels.append(new("recovered"))
+    if has_recoveries or not counts or (fit.observed and fit.observed.ill is not None):
+        panels.append(total("active", "Active cases"))
     caption = (
         "Dots on the new counts are weekly means; a spike may run off the top. "
         "The band is the uncertainty in the fitted trend, not the scatter of single days."
     )
-    if "recovered" in curves.weekly and "recovered" not in fit.diagnostics.residuals:
+    if not counts:
+        caption = "The band is the uncertainty in the fitted trend."
+    if has_recoveries and "recovered" not in fit.diagnostics.residuals:
         caption += " The recoveries were not fitted, so active cases need not match."
     return dated_chart(fit)(
         name="fit",
         title="the fit over the observations",
         panels=tuple(panels),
-        caption=caption if curves.weekly else "This fit was saved without its observations.",
+        caption=caption if fit.observed else "This fit was saved without its observations.",
     )
 
 
@@ -146,11 +157,13 @@ def rt_panel(panel: partial[Panel], traces: list[Trace]) -> Panel:
     )
 
 
-def rt_chart(fit: Fit, curves: Curves) -> Chart:
+def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
+    """With a replay, the action is its history's, and in its units."""
     model, panel = get_model(fit.model), dated_panel(fit)
-    traces = [_fitted(fit, fit.rt)]
+    traces = [fitted_trace(fit, fit.rt)]
     caption = "Above the line at 1 the epidemic grows, and below it the epidemic shrinks."
-    if curves.daily_rt is not None and np.isfinite(curves.daily_rt).any():
+    # Reported recoveries say nothing of the hidden infected.
+    if fit.disease is None and curves.daily_rt is not None and np.isfinite(curves.daily_rt).any():
         look = replace(palette.DAILY, colour=palette.GUIDE, width=1.6, marker="o")
         traces.insert(0, curve(Key("daily estimate", look), curves.daily_rt, sets_range=False))
         caption += (
@@ -161,8 +174,12 @@ def rt_chart(fit: Fit, curves: Curves) -> Chart:
             caption += " Removals that this source does not report are taken from the model."
     panels = [rt_panel(panel, traces)]
     if curves.action.upper.any():
-        action = (_fitted(fit, curves.action),)
-        panels.append(panel("The action that explains it", model.action_meaning, action))
+        action, meaning = curves.action, model.action_meaning
+        if replay is not None and replay.history is not None:
+            path, meaning = replay.history.paths["action"], replay.action_meaning
+            ends = (path.estimate if end is None else end for end in (path.lower, path.upper))
+            action = Band(path.estimate, *ends)
+        panels.append(panel("The action that explains it", meaning, (fitted_trace(fit, action),)))
     return dated_chart(fit)(
         name="rt",
         title="how fast it spread",
@@ -178,7 +195,7 @@ def rates_chart(fit: Fit, curves: Curves) -> Chart:
         dated_panel(fit)(
             f"{labels[name]}: {fit.parameters[name].status}",
             "Rate (per day)",
-            (_fitted(fit, curves.rates[name]),),
+            (fitted_trace(fit, curves.rates[name]),),
             y_scale="log",
             levels=tuple(Rule(end, box) for end in ends),
         )
@@ -206,7 +223,7 @@ def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
     return dated_chart(lead)(
         name="models",
         title="every model over the same observations",
-        panels=(panel("confirmed"), panel("deaths")),
+        panels=tuple(map(panel, _fitted_counts(lead))),
         caption="Dots are weekly means of the reported counts; a spike may run off the top.",
     )
 
@@ -263,7 +280,7 @@ def residuals_chart(fit: Fit) -> Chart:
     usual = Key("the range of ordinary noise", palette.LIMIT)
     panels = (
         dated_panel(fit)(
-            f"New {wording.COUNT_NAMES[name]}",
+            "Active cases" if name == "active" else f"New {wording.COUNT_NAMES[name]}",
             "Residual (standard deviations)",
             (Trace(key, check.days.astype(float), check.residuals),),
             levels=(Rule(0), Rule(-2, usual), Rule(2, usual)),

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from calib.analysis.analysis import Analysis, ModelAnalysis
+from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.analysis.phases import Phases
+from calib.calibration.fit import Fit
 from calib.control.constant import NONE
 from calib.design.bounds_sheet import FROM_DATA, BoundsSheet, ControllerSheet
 from calib.display import wording
+from calib.display.tables.design_tables import designs_table, policy_points
 from calib.display.tables.table import (
     Cell,
     Column,
@@ -22,8 +25,6 @@ from calib.scenarios.runs import Run
 
 _QUARANTINE = outcome_column("quarantine days", "quarantine_days")
 _PEAK = outcome_column("peak infected", "peak_infected")
-_DEATHS = outcome_column("deaths", "deaths")
-_SAVED = outcome_column("deaths against history", "deaths_against_history", is_detail=True)
 
 
 def designs(own: ModelAnalysis) -> Iterator[ControllerSheet]:
@@ -42,6 +43,13 @@ def _gain(value: float) -> str:
     return f"{value:.{digits}g}"
 
 
+def _gains_text(gains: dict[str, float]) -> str:
+    return ", ".join(
+        f"{name}={value:.0f}" if value >= 1e4 else f"{name}={_gain(value)}"
+        for name, value in gains.items()
+    )
+
+
 def gains_table(analysis: Analysis) -> Table:
     rows = (
         (
@@ -49,7 +57,7 @@ def gains_table(analysis: Analysis) -> Table:
             wording.model_title(bounds.model),
             sheet.title,
             sheet.target,
-            ", ".join(f"{name}={_gain(value)}" for name, value in sheet.gains.items()),
+            _gains_text(sheet.gains),
         )
         for bounds, sheet in _all_designs(analysis)
     )
@@ -63,6 +71,35 @@ def gains_table(analysis: Analysis) -> Table:
     return Table("gains", "Gains, from each model's bounds", columns, tuple(rows))
 
 
+def realistic_gains_table(analysis: Analysis) -> Table:
+    runs = [r for own in analysis.models.values() if own.realistic for r in own.realistic.runs[2:]]
+    rows = (
+        (run.controller, wording.model_title(run.model), run.target, _gains_text(run.gains))
+        for run in runs
+    )
+    notes = []
+    if scale := analysis.lead.fit.policy_scale:
+        for run in (run for run in runs if run.strictness is not None):
+            levels = {k: v for k, v in run.gains.items() if k.startswith("u_")}
+            said = [f"{k} is {policy_points(scale.points(v))}" for k, v in levels.items()]
+            notes += (
+                [f"In stringency points, {run.label}'s {wording.listed(said)}."] if said else []
+            )
+    columns = tuple(map(Column, ("controller", "model", "target", "gains")))
+    title = "Gains under realistic conditions"
+    return Table("gains-realistic", title, columns, tuple(rows), tuple(notes))
+
+
+def bought_tables(own: ModelAnalysis) -> Iterator[Table]:
+    """What the data bought for each law. Deaths come last, and go if none were counted."""
+    kept = slice(None if toll_of(own.fit) == "deaths" else -1)
+    for sheet in (sheet for sheet in designs(own) if sheet.designs):
+        table = designs_table(sheet)
+        rows = tuple([text.replace("\n", ", ") for text in row[kept]] for row in table.texts)
+        name = f"bought-{sheet.controller}"
+        yield replace(table, name=name, columns=table.columns[kept], rows=rows)
+
+
 def guarantees_table(analysis: Analysis) -> Table:
     rows: list[Row] = []
     for bounds, sheet in _all_designs(analysis):
@@ -70,9 +107,8 @@ def guarantees_table(analysis: Analysis) -> Table:
             assumed = (bounds.bounds[name].symbol for name in bounds.assumptions_behind(claim))
             rows.append((sheet.controller, claim.basis, claim.text, ", ".join(assumed)))
         verdict = "enough" if sheet.cap_is_enough else "not enough"
-        cap = (
-            f"The cap of {bounds.cap:g} is {verdict}: the worst case needs {sheet.needed_cap:.3g}."
-        )
+        cap = f"The cap of {bounds.cap:.3g} is {verdict}: "
+        cap += f"the worst case needs {sheet.needed_cap:.3g}."
         # The worst case is a corner of the whole box, so it rests on every assumed bound.
         assumed = (own.symbol for own in bounds.bounds.values() if own.status != FROM_DATA)
         rows.append((sheet.controller, "cap", cap, ", ".join(assumed)))
@@ -81,13 +117,14 @@ def guarantees_table(analysis: Analysis) -> Table:
 
 
 def stress_table(analysis: Analysis) -> Table:
+    has_deaths = toll_of(analysis.lead.fit) == "deaths"
     rows = (
         (
             sheet.controller,
             f"{worst.plants} {plants}",
             figure(worst.reached),
             "not in this run" if worst.days_to_target is None else figure(worst.days_to_target),
-            figure(worst.deaths, ",.0f"),
+            figure(worst.deaths if has_deaths else None, ",.0f"),
             figure(worst.peak_infected, ",.0f"),
         )
         for _, sheet in _all_designs(analysis)
@@ -106,25 +143,42 @@ def stress_table(analysis: Analysis) -> Table:
     )
 
 
-def _outcome_cells(run: Run, is_history: bool) -> Row:
+def _outcome_columns(fit: Fit) -> tuple[Column, ...]:
+    deaths = wording.outcome_name(fit, "deaths")
+    cases = outcome_column(wording.outcome_name(fit, "cases"), "cases")
     return (
-        outcome_cell(run.outcomes["deaths"]),
-        Cell("") if is_history else outcome_cell(run.differences["deaths"], signed=True),
+        outcome_column(deaths, "deaths"),
+        outcome_column("deaths against history", "deaths_against_history", is_detail=True),
+        *([cases] if toll_of(fit) == "cases" else []),
+        _PEAK,
+        _QUARANTINE,
+    )
+
+
+def _outcome_cells(fit: Fit, run: Run, is_history: bool) -> Row:
+    """Deaths are blank where none were counted, since they would rest on an assumed rate."""
+    toll, blank = toll_of(fit), Cell("")
+    has_deaths = toll == "deaths"
+    saved = outcome_cell(run.differences["deaths"], signed=True)
+    return (
+        outcome_cell(run.outcomes["deaths"]) if has_deaths else blank,
+        saved if has_deaths and not is_history else blank,
+        *([outcome_cell(run.outcomes["cases"])] if toll == "cases" else []),
         outcome_cell(run.outcomes["peak_infected"]),
         outcome_cell(run.outcomes["quarantine_days"], digits=3),
     )
 
 
 def comparison_table(analysis: Analysis) -> Table:
-    seen = analysis.lead.controllers.observed
-    deaths, peak = (figure(seen.get(name), ",.0f") for name in ("deaths", "peak_infected"))
-    rows: list[Row] = [
-        ("", "observed", deaths if deaths.text else "unknown", Cell(""), peak, Cell(""))
-    ]
+    fit, seen = analysis.lead.fit, analysis.lead.controllers.observed
+    columns, peak = _outcome_columns(fit), figure(seen.get("peak_infected"), ",.0f")
+    known = {k: v for k, v in seen.items() if k != "deaths" or toll_of(fit) == "deaths"}
+    observed = (figure(known.get(column.fields[0]), ",.0f") for column in columns)
+    rows: list[Row] = [("", "observed", *observed)] if seen else []
     for own in analysis.models.values():
         history = own.controllers.history
         rows += [
-            (wording.model_title(run.model), run.label, *_outcome_cells(run, run is history))
+            (wording.model_title(run.model), run.label, *_outcome_cells(fit, run, run is history))
             for run in own.controllers
         ]
     meanings = "; ".join(
@@ -135,15 +189,62 @@ def comparison_table(analysis: Analysis) -> Table:
         f"Quarantine days compare only within a model: {meanings}. "
         "The peak leaves out anyone isolated."
     ]
-    if peak.text and "recovered" not in analysis.lead.fit.diagnostics.residuals:
+    if (
+        peak.text
+        and "confirmed" in fit.diagnostics.errors
+        and "recovered" not in fit.diagnostics.residuals
+    ):
         notes.append("The observed peak rests on recoveries that were not fitted.")
     return Table(
         "controllers",
-        "Every controller against what happened",
-        (Column("model"), Column("controller"), _DEATHS, _SAVED, _PEAK, _QUARANTINE),
+        "Every controller against what happened, under ideal conditions",
+        (Column("model"), Column("controller"), *columns),
         tuple(rows),
         tuple(notes),
     )
+
+
+def _strictest_points(run: Run) -> Cell:
+    if "policy_index" not in run.paths or run.controller == NONE.name:
+        return Cell("")
+    points = float(run.paths["policy_index"].estimate[run.hand_over_day or 0 :].max())
+    return Cell(policy_points(points), (points,))
+
+
+def realistic_table(own: ModelAnalysis) -> Table:
+    """Each rule under realistic conditions, with the ideal beside it."""
+    assert own.realistic is not None
+    fit, toll = own.fit, toll_of(own.fit)
+    name = wording.outcome_name(fit, toll)
+    rows = (
+        (
+            run.label,
+            outcome_cell(run.outcomes[toll]),
+            outcome_cell(run.outcomes["quarantine_days"], digits=3),
+            _strictest_points(run),
+            outcome_cell(ideal.outcomes[toll]) if index > 1 else Cell(""),
+            outcome_cell(ideal.outcomes["quarantine_days"], digits=3) if index > 1 else Cell(""),
+        )
+        for index, (run, ideal) in enumerate(zip(own.realistic, own.controllers, strict=True))
+    )
+    columns = (
+        Column("run"),
+        outcome_column(name, toll),
+        _QUARANTINE,
+        Column("strictest, in stringency points", ("strictest_policy_index",), is_detail=True),
+        outcome_column(f"{name.removeprefix('reported ')}, if ideal", f"ideal_{toll}"),
+        outcome_column("quarantine, if ideal", "ideal_quarantine_days", is_detail=True),
+    )
+    notes = [f"Quarantine is in {own.realistic.quarantine_meaning}."]
+    if own.realistic.draws:
+        notes.insert(0, f"Figures are medians, with {wording.percent(own.realistic.level)} bands.")
+    if fit.policy_scale is not None:
+        notes.append(
+            "Points are those of the policy index, which ends at 100. They are what each "
+            "strictness typically went with in this place, at the best fit."
+        )
+    title = f"{wording.model_title(fit.model)} under realistic conditions, beside the ideal"
+    return Table(f"realistic-{fit.model}", title, columns, tuple(rows), (" ".join(notes),))
 
 
 def timing_table(analysis: Analysis) -> Table:
@@ -180,23 +281,19 @@ def scenarios_table(own: ModelAnalysis) -> Table:
         (
             run.label,
             str(run.dates[-1]) if run.dates else "",
-            *_outcome_cells(run, run is history),
+            *_outcome_cells(own.fit, run, run is history),
         )
         for run in (history, *replay)
+    )
+    lifted = " A controller that is lifted is set against a history lifted on the same day." * any(
+        run.scenario.lift and run.controller != history.controller for run in replay
     )
     return Table(
         f"scenarios-{replay.model}",
         f"Scenarios in {wording.model_title(replay.model)}",
-        (
-            Column("scenario"),
-            Column("ends on", is_detail=True),
-            _DEATHS,
-            _SAVED,
-            _PEAK,
-            _QUARANTINE,
-        ),
+        (Column("scenario"), Column("ends on", is_detail=True), *_outcome_columns(own.fit)),
         tuple(rows),
-        (f"Quarantine is in {replay.quarantine_meaning}.",),
+        (f"Quarantine is in {replay.quarantine_meaning}.{lifted}",),
     )
 
 

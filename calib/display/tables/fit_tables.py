@@ -5,10 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.calibration.fit import Fit
+from calib.digits import number
 from calib.display import wording
-from calib.display.tables.table import Cell, Column, Row, Table, figure, span, span_column
+from calib.display.tables.table import (
+    Cell,
+    Column,
+    Row,
+    Table,
+    figure,
+    outcome_column,
+    span,
+    span_column,
+)
 from calib.models.all_models import get_model
 from calib.series.series import COUNTS
+from calib.uncertainty.estimates import Estimate
 
 
 def parameters_table(fit: Fit) -> Table:
@@ -40,9 +51,59 @@ def parameters_table(fit: Fit) -> Table:
     return Table(f"parameters-{fit.model}", title, columns, tuple(rows))
 
 
+def readings_table(infections: Fit, reported: Fit) -> Table:
+    def cells(found: Estimate) -> Row:
+        ends = found.lower, found.upper
+        band = " to ".join(map(number, ends))
+        return Cell(number(found.estimate), (found.estimate, *ends), band), found.status
+
+    labels = wording.rate_labels(reported.model) | {"r0": "R0"}
+    ours, theirs = (fit.parameters | {"r0": fit.r0} for fit in (infections, reported))
+    rows = ((labels[n], *cells(ours[n]), *cells(theirs[n])) for n in theirs if n in ours)
+    columns = (
+        Column("rate, per day"),
+        outcome_column("infections reading", "infections"),
+        Column("status"),
+        outcome_column("reported reading", "reported"),
+        Column("its status"),
+    )
+    level = wording.percent(reported.settings.level)
+    title = f"{wording.model_title(reported.model)} in both readings, with {level} intervals"
+    return Table("readings", title, columns, tuple(rows))
+
+
+def surveys_table(fit: Fit) -> Table:
+    def share(*values: float) -> Cell:
+        middle, low, high = (f"{number(100 * value)}%" for value in values)
+        return Cell(middle, values, f"{low} to {high}")
+
+    rows = (
+        (
+            own.survey.date.isoformat(),
+            share(own.survey.share, own.survey.low, own.survey.high),
+            share(found.estimate, found.lower, found.upper) if (found := own.fitted) else Cell(""),
+            Cell(f"{number(100 * own.fatality)}%", (own.fatality,)) if own.fatality else Cell(""),
+            "yes" if own.is_used else f"no: {own.note}",
+            own.survey.source,
+        )
+        for own in fit.surveys
+    )
+    columns = (
+        Column("date"),
+        outcome_column("ever infected, by the survey", "survey"),
+        outcome_column("by the fit", "fitted"),
+        Column("fatality that it implies", ("fatality",)),
+        Column("used"),
+        Column("source"),
+    )
+    note = "A survey that is used narrows the fatality, so agreeing with it is no test of the fit."
+    return Table("surveys", "Antibody surveys", columns, tuple(rows), (note,))
+
+
 def data_table(fit: Fit) -> Table:
     rows: list[Row] = []
-    for name in COUNTS:
+    has_ill = fit.observed is not None and fit.observed.ill is not None
+    for name in (*COUNTS, "active") if has_ill else COUNTS:
         total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
         known = np.flatnonzero(np.isfinite(total))
         if len(known) == 0:

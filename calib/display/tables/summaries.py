@@ -6,9 +6,9 @@ from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
 from calib.display import wording
 from calib.display.cautions import doubts, hand_over, weak_baseline
-from calib.display.tables.control_tables import comparison_table, gains_table
+from calib.display.tables.control_tables import comparison_table, gains_table, realistic_table
 from calib.display.tables.fit_tables import models_table, parameters_table
-from calib.display.tables.table import Table
+from calib.display.tables.table import Table, without_blank_columns
 
 
 def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
@@ -26,6 +26,16 @@ def _parameters(fit: Fit, *notes: str) -> Table:
 
 
 def run_summary(analysis: Analysis) -> list[Table]:
+    """The reported reading, then the infections reading."""
+    tables = []
+    for reading in reversed(analysis.readings):
+        prefix = "Infections reading. " if reading.lead.fit.disease else ""
+        own = map(without_blank_columns, _reading_summary(reading))
+        tables += [replace(table, title=prefix + table.title) for table in own]
+    return tables
+
+
+def _reading_summary(analysis: Analysis) -> list[Table]:
     comparison = comparison_table(analysis)
     medians = "Figures are medians. " if analysis.lead.controllers.draws else ""
     cautions = weak_baseline(analysis)
@@ -34,5 +44,10 @@ def run_summary(analysis: Analysis) -> list[Table]:
         models_table([own.fit for own in analysis.models.values()]),
         gains_table(analysis),
         replace(comparison, notes=notes),
+        *(
+            replace(realistic_table(own), notes=())
+            for own in analysis.models.values()
+            if own.realistic
+        ),
     )
     return [_parameters(analysis.lead.fit), *(table for table in tables if table.rows)]

@@ -1,7 +1,7 @@
 """A table that is built once, and then shown in a terminal or a page, or saved as CSV or LaTeX."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.digits import brief, number
 from calib.display.wording import middle
@@ -65,6 +65,27 @@ class Table:
             max(map(len, (*column.label.split(), *(row[index].text for row in cells))))
             for index, column in enumerate(self.columns)
         )
+
+
+def without_blank_columns(table: Table) -> Table:
+    """A file keeps every column, so that programs find it. A reader needs no empty one."""
+    cells = table.cells
+    kept = [i for i in range(len(table.columns)) if not cells or any(row[i].text for row in cells)]
+    rows = tuple([row[index] for index in kept] for row in cells)
+    return replace(table, columns=tuple(table.columns[index] for index in kept), rows=rows)
+
+
+def with_bands_inline(table: Table, fields: Iterable[str]) -> Table:
+    """For a terminal, which would otherwise leave out the bands of these columns."""
+    wanted = set(fields)
+    rows = tuple(
+        [
+            f"{cell.text} ({cell.band})" if cell.band and column.fields[0] in wanted else cell
+            for column, cell in zip(table.columns, row, strict=True)
+        ]
+        for row in table.cells
+    )
+    return replace(table, rows=rows)
 
 
 def text_table(

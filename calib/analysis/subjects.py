@@ -1,0 +1,140 @@
+"""What a run is about: a series to be fitted in each reading, or fits that were stored."""
+
+import datetime as dt
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from calib.analysis.plan import Plan, for_infections, for_reported
+from calib.calibration.calibrate import fit as fit_series
+from calib.calibration.calibrate import make_settings
+from calib.calibration.fit import Fit
+from calib.calibration.fit_reader import read_fit
+from calib.calibration.given_indices import is_off
+from calib.calibration.outside_knowledge import while_it_holds
+from calib.calibration.references import READINGS, reference_path
+from calib.errors import InputError
+from calib.fitting.settings import Settings
+from calib.models.model import Model
+from calib.series.series import Series
+from calib.sources.diseases import Disease, read_disease
+
+INFECTIONS, REPORTED = READINGS
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Fits of one series by reading, the leading one first. `word` names them in a command."""
+
+    word: str
+    fits: dict[str, Fit]
+
+    @property
+    def lead(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One source with the plan as it applies to it.
+
+    Attributes
+    ----------
+    readings : for each, the keywords of `calib.fit` by model. The leading reading is first.
+    left_out : why the infections reading is not among them, though the source names a disease.
+    """
+
+    given: Series | Stored
+    plan: Plan
+    readings: dict[str, dict[str, dict[str, Any]]]
+    left_out: tuple[str, ...] = ()
+
+    @property
+    def named(self) -> Series | Fit:
+        return self.given if isinstance(self.given, Series) else self.given.lead
+
+    def needs(self, reading: str) -> bool:
+        """An infections reading that nobody asked for may fail without ending the run."""
+        return reading == REPORTED or len(self.readings) == 1 or self.plan.asks_for_infections
+
+    def fit(self, reading: str, model: Model) -> Fit:
+        if isinstance(self.given, Stored):
+            return self.given.fits[reading]
+        return fit_series(self.given, model=model.name, **self.readings[reading][model.name])
+
+
+def stored_fits(given: Fit | str | os.PathLike[str]) -> Stored:
+    """A study's name stands for its reference fits in both readings."""
+    if isinstance(given, Fit):
+        word, fits = "fit.json", [given]
+    elif reference_path(given) is None or ":" in str(given):
+        word, fits = os.path.basename(given), [read_fit(given)]  # noqa: PTH119
+    else:
+        word, fits = str(given), [read_fit(f"{given}:{reading}") for reading in READINGS]
+    return Stored(word, {INFECTIONS if fit.disease else REPORTED: fit for fit in fits})
+
+
+def subject_of(given: Series | Stored, plan: Plan) -> Subject:
+    """Wrong choices are refused here, before any fit."""
+    if isinstance(given, Stored):
+        return _as_stored(given, plan)
+    disease, left_out = _disease_of(given, plan)
+    keywords = {model.name: plan.fit_keywords(model) for model in plan.models}
+    has_deaths = bool(np.nansum(given.deaths) > 0)
+    if disease is None:
+        readings = {REPORTED: keywords}
+    elif given.active is not None or not np.nansum(given.confirmed) > 0:
+        readings = {INFECTIONS: {m: own | {"disease": disease} for m, own in keywords.items()}}
+    else:
+        readings = {
+            INFECTIONS: {
+                model: for_infections(own, has_deaths) | {"disease": disease}
+                for model, own in keywords.items()
+            },
+            REPORTED: {model: for_reported(own) for model, own in keywords.items()},
+        }
+    for by_model in readings.values():
+        for model, own in by_model.items():
+            make_settings(model, **own)
+    return Subject(given, plan, readings, left_out)
+
+
+def _disease_of(series: Series, plan: Plan) -> tuple[Disease | None, tuple[str, ...]]:
+    """The disease for the infections reading, or else why the source's own is not used."""
+    given = plan.fitting.get("disease")
+    disease = read_disease(series.context.disease if given is None else given)
+    if disease is None or plan.asks_for_infections:
+        return disease, ()
+    kept, _ = while_it_holds(series, disease)
+    if kept.end > (disease.until or dt.date.max) or kept.end < (disease.start or dt.date.min):
+        reason = (
+            f"The series is outside the dates for which the facts on {disease.title} hold. "
+            "Give --disease to use them all the same, or a file of your own."
+        )
+    elif series.active is not None:
+        reason = "The series counts the people ill on each day, and no cases or deaths."
+    else:
+        return disease, ()
+    return None, (f"The infections reading is left out. {reason}",)
+
+
+def _as_stored(stored: Stored, plan: Plan) -> Subject:
+    fits, model = stored.fits, stored.lead.model
+    if is_off(plan.fitting.get("disease")) and REPORTED in fits:
+        fits = {REPORTED: fits[REPORTED]}
+    usual = {**vars(Settings()), "action": None, "disease": "none" if REPORTED in fits else None}
+    changed = [
+        name
+        for name, value in plan.fitting.items()
+        if value is not None
+        and not (isinstance(value, str | float | int | dict) and value == usual.get(name))
+    ]
+    if changed or set(plan.model_names) - {model}:
+        raise InputError(
+            f"A stored fit is not fitted again, so its {(*changed, 'model')[0].replace('_', ' ')} "
+            "cannot be chosen. Leave that out, or run the series itself."
+        )
+    readings: dict[str, Any] = {reading: {model: {}} for reading in fits}
+    return Subject(replace(stored, fits=fits), replace(plan, model_names=(model,)), readings)

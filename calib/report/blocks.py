@@ -1,0 +1,56 @@
+"""The parts that a page is made of."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from calib.display.charts.chart import Chart
+from calib.display.tables.table import Table
+
+# Begins the name of a table or chart of the reported reading, shown beside the other reading.
+BORROWED = "reported-"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list of sentences. `tone` is "", "findings", "warnings" or "notes"."""
+
+    items: tuple[str, ...]
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Detail that is one click away on a screen."""
+
+    label: str
+    blocks: tuple["Block", ...]
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The first screen: side by side where there is room. The links to the sections follow it."""
+
+    blocks: tuple["Block", ...]
+
+
+Block = str | Heading | Points | Folded | Opening | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    """One that has a `summary` is folded, and shows only that."""
+
+    name: str
+    title: str
+    blocks: tuple[Block, ...]
+    summary: str = ""
+
+
+def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
+    for block in blocks:
+        yield from flattened(block.blocks) if isinstance(block, Folded | Opening) else (block,)
