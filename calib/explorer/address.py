@@ -1,0 +1,127 @@
+"""The page's state, which is its address's query, and the scenario that it stands for.
+
+Anyone can write an address. Its values only choose among the fits on the shelf and the built-in
+controllers, or pass through a scenario's own checks.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import parse_qsl
+
+from calib.control.all_controllers import controllers_for
+from calib.control.constant import HISTORY
+from calib.control.controller import Controller
+from calib.errors import InputError
+from calib.explorer.shelf import Offer, Shelf
+from calib.models.all_models import get_model
+from calib.scenarios.arguments import given_only
+from calib.scenarios.scenario import Scenario, parse_scenario
+
+GAIN = "gain."
+CAPACITY = "capacity"
+USUAL_CONDITIONS = "realistic"
+MOST_PINS = 4
+
+_LONGEST = 20_000
+_REPEATED = ("drop", "date", "action", "pin")
+_OF_A_CONTROLLER = ("from", "conditions", "cap")
+_SINGLE = ("fit", "reading", "shift", "scale", "controller", *_OF_A_CONTROLLER, CAPACITY, "axis")
+
+
+@dataclass(frozen=True)
+class Address:
+    """The query's pairs, as text that nothing has checked yet."""
+
+    query: str
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return parse_qsl(self.query[:_LONGEST], keep_blank_values=True)
+
+    def every(self, key: str) -> list[str]:
+        return [value for own, value in self.pairs if own == key]
+
+    def one(self, key: str, default: str = "") -> str:
+        return next(filter(None, self.every(key)), default)
+
+
+def check_keys(address: Address) -> None:
+    if len(address.query) > _LONGEST:
+        raise InputError("The address is too long. Start again.")
+    keys = [key for key, _ in address.pairs]
+    for key in dict.fromkeys(keys):
+        if key not in (*_SINGLE, *_REPEATED) and not key.startswith(GAIN):
+            raise InputError(f"The address has no setting {key!r}. Remove it, or start again.")
+        if key not in _REPEATED and keys.count(key) > 1:
+            raise InputError(f"The address gives {key} twice. Keep one, or start again.")
+    if keys.count("pin") > MOST_PINS:
+        raise InputError(f"At most {MOST_PINS} runs can be pinned. Start again.")
+
+
+def chosen(address: Address, key: str, choices: dict[str, Any]) -> Any:
+    """The default is the first choice."""
+    value = address.one(key, next(iter(choices)))
+    if value not in choices:
+        raise InputError(f"There is no {key} {value!r} here. Choose from: {', '.join(choices)}.")
+    return choices[value]
+
+
+def offer_of(address: Address, shelf: Shelf) -> Offer:
+    return chosen(address, "reading", chosen(address, "fit", shelf))
+
+
+def capacity_of(address: Address) -> float | None:
+    text = address.one(CAPACITY)
+    if not text:
+        return None
+    try:
+        people = float(text)
+    except ValueError:
+        people = math.nan
+    if not 1 <= people <= 1e12:
+        raise InputError(f"The capacity cannot be {text!r}. Give a number of people, 1 or more.")
+    return people
+
+
+def is_steered(controller: Controller) -> bool:
+    """Whether it has a hand-over, conditions and gains to choose."""
+    return controller.takes_over and not controller.lifts_measures
+
+
+def scenario_of(address: Address, offer: Offer) -> Scenario:
+    """In strictness wherever the model has it, so that all runs share one axis."""
+    check_keys(address)
+    controllers = controllers_for(get_model(offer.fit.model))
+    controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
+
+    def given(*keys: str) -> dict[str, str]:
+        return {key: address.one(key) for key in keys if address.one(key)}
+
+    gains: dict[str, Any] = {
+        key.removeprefix(GAIN): value for key, value in address.pairs if key.startswith(GAIN)
+    }
+    fields: dict[str, Any] = {
+        "units": "strictness",
+        "measures": given("shift", "scale")
+        | {"drop": address.every("drop"), "schedule": _schedule(address)},
+        "control": {"controller": controller.name},
+    }
+    if is_steered(controller):
+        if controller.takes(CAPACITY):
+            gains |= given_only(capacity=capacity_of(address))
+        fields["control"] |= given("from") | {"gains": gains}
+        fields["conditions"] = address.one("conditions", USUAL_CONDITIONS)
+        fields["limits"] = given("cap")
+    elif gains or given(*_OF_A_CONTROLLER):
+        raise InputError(
+            f"{controller.title} takes no date, conditions or gains. Choose a controller for them."
+        )
+    return parse_scenario(fields, "This run")
+
+
+def _schedule(address: Address) -> list[dict[str, str]]:
+    dates, actions = address.every("date"), address.every("action")
+    if len(dates) != len(actions) or not all((*dates, *actions)):
+        raise InputError("An added action needs both its date and its level. Give them both.")
+    return [{"date": d, "action": a} for d, a in sorted(zip(dates, actions, strict=True))]

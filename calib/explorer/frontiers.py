@@ -1,0 +1,90 @@
+"""Frontiers, solved one at a time in another process so that the page never waits, and kept."""
+
+import datetime as dt
+import logging
+import os
+import signal
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from calib.control.constant import HISTORY
+from calib.design.frontier_result import Frontier
+from calib.errors import CalibError
+from calib.explorer.address import USUAL_CONDITIONS
+from calib.explorer.comparison import Comparison
+from calib.explorer.shelf import Offer
+from calib.loop.limits import Cap
+from calib.workers import _end_with
+
+_NICENESS = 10
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All that a frontier depends on. Gains and changes to the measures are no part of it."""
+
+    offer: Offer
+    start: dt.date | None = None
+    conditions: str = USUAL_CONDITIONS
+    cap: Cap | None = None
+
+
+def terms_of(comparison: Comparison) -> Terms:
+    if not comparison.is_steered:
+        return Terms(comparison.offer)
+    scenario = comparison.scenario
+    cap = scenario.limits.cap if "cap" in scenario.limits.model_fields_set else None
+    return Terms(comparison.offer, scenario.control.start, scenario.conditions, cap)
+
+
+class Frontiers:
+    def __init__(self) -> None:
+        self._asked: dict[Terms, Future[Frontier]] = {}
+        self._pool: ProcessPoolExecutor | None = None
+
+    def poll(self, terms: Terms) -> Frontier | str | None:
+        """The frontier, why there is none, or None while it is not ready.
+
+        Nothing is queued, so terms that a reader only passed through are never solved.
+        """
+        if terms not in self._asked and all(each.done() for each in self._asked.values()):
+            if self._asked and [*self._asked.values()][-1].exception():
+                # The last failure may have taken the worker with it.
+                self.close()
+            self._pool = self._pool or ProcessPoolExecutor(
+                1, initializer=_step_back, initargs=(os.getpid(),)
+            )
+            self._asked[terms] = self._pool.submit(_solve, terms)
+        asked = self._asked.get(terms)
+        if asked is None or not asked.done():
+            return None
+        error = asked.exception()
+        if error is None:
+            return asked.result()
+        if isinstance(error, CalibError):
+            return str(error)
+        return f"Its solver stopped with {type(error).__name__}. Try `calib frontier`."
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def _step_back(parent: int) -> None:
+    """Ctrl+C is for the page's process, which then ends this one."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _end_with(parent)
+    logging.disable()
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+
+
+def _solve(terms: Terms) -> Frontier:
+    # Only the worker pays for importing the solver.
+    from calib.design.trade_off import frontier
+
+    setting = {key: value for key, value in vars(terms).items() if key != "offer"}
+    return frontier(terms.offer.fit, HISTORY.name, units="strictness", **setting)

@@ -1,0 +1,153 @@
+"""From the named fits and an address to what the page shows, without a browser."""
+
+import tomllib
+from urllib.parse import urlencode
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import calib
+from calib.explorer import controls, pictures
+from calib.explorer.address import Address
+from calib.explorer.comparison import compare
+from calib.explorer.frontiers import terms_of
+from calib.explorer.markup import page_html, part_html
+from calib.explorer.shelf import read_shelf
+
+
+@pytest.fixture(scope="module")
+def shelf(fit_file):
+    return read_shelf([str(fit_file), "india"])
+
+
+def named(shelf):
+    return {study: [offer.given for offer in own.values()] for study, own in shelf.items()}
+
+
+def test_a_study_brings_both_readings_and_opens_on_the_one_named():
+    assert named(read_shelf(["rio:reported", "rio"])) == {"rio": ["rio:reported", "rio"]}
+    assert set(read_shelf([])) == {"india", "kuwait", "rio", "rio-state"}
+
+
+def test_files_pair_only_as_two_readings_of_one_series(tmp_path):
+    names = {"a": "india:reported", "b": "india", "c": "india"}
+    a, b, c = (str(calib.read_fit(v).save(tmp_path / f"{k}.json")) for k, v in names.items())
+    assert named(read_shelf([a, "india", b, c])) == {
+        "india": [a, b],
+        "india-2": ["india", "india:reported"],
+        "india-3": [c],
+    }
+
+
+def test_an_address_is_the_scenario_that_one_would_write(shelf):
+    shown = compare(
+        Address(
+            "fit=india&shift=-3&scale=0.9&drop=2020-04-15&date=2020-05-20&action=0.2"
+            "&date=2020-05-10&action=0.6&controller=predictive&from=2020-06-01&cap=history"
+            "&gain.margin=1&capacity=5e6"
+        ),
+        shelf,
+    )
+    written = tomllib.loads("""
+        units = "strictness"
+        conditions = "realistic"
+        limits = {cap = "history"}
+        [measures]
+        shift = -3
+        scale = 0.9
+        drop = ["Lockdown 2"]
+        schedule = [{date = 2020-05-10, action = 0.6}, {date = 2020-05-20, action = 0.2}]
+        [control]
+        controller = "predictive"
+        from = 2020-06-01
+        gains = {margin = 1, capacity = 5e6}
+    """)
+    assert shown.run.outcomes == calib.replay(calib.read_fit("india"), scenario=written)[0].outcomes
+    panels = pictures.paths_chart(shown).panels
+    assert [rule.at for rule in panels[1].levels] == [5e6]
+    assert all(trace.band is not None for panel in panels for trace in panel.traces)
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        ("fit=kuwait", "no fit 'kuwait' here"),
+        ("reading=infections", "Choose from: reported"),
+        ("scenario=a.toml", "no setting 'scenario'"),
+        ("shift=1&shift=2", "shift twice"),
+        ("scale=nan", "measures.scale"),
+        ("drop=Monday", "not a measure"),
+        ("date=2020-05-01", "both its date and its level"),
+        ("from=2020-05-01", "Choose a controller"),
+        ("controller=smc&gain.speed=1", "no gain 'speed'"),
+        ("controller=smc&gain.rref=2", "cannot be 2"),
+        ("controller=smc&conditions=fine", "conditions"),
+        ("capacity=0", "capacity cannot be"),
+        ("axis=polar", "linear, log"),
+        ("pin=&" * 5, "At most 4"),
+        ("drop=" + "x" * 30_000, "too long"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_bad_address_is_explained(shelf, query, said):
+    with pytest.raises(calib.InputError, match=said):
+        compare(Address(query), shelf)
+
+
+def test_an_address_opens_no_file_and_runs_no_code(shelf, fit_file, tmp_path):
+    law = tmp_path / "law.py"
+    law.write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    for settings in ({"fit": fit_file}, {"controller": f"{law}:mine"}):
+        with pytest.raises(calib.InputError, match="Choose from"):
+            compare(Address(urlencode(settings)), shelf)
+    pinned = compare(Address(urlencode({"pin": f"controller={law}:mine"})), shelf)
+    assert "no controller" in pinned.pins[0].problem
+    assert not (tmp_path / "ran").exists()
+
+
+KEYS = ["shift", "scale", "drop", "date", "action", "from", "cap", "capacity", "gain.u", "pin"]
+VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31", '"><u>']
+
+
+@given(
+    st.sampled_from(["history", "constant"]),
+    st.lists(st.tuples(st.sampled_from(KEYS), st.sampled_from(VALUES) | st.text()), max_size=3),
+)
+def test_any_address_gives_charts_or_a_message(shelf, controller, pairs):
+    address = Address(urlencode([("controller", controller), *pairs]))
+    offer = controls.first_offer(shelf)
+    html = page_html(offer=offer, address=address, **controls.form_values(offer, shelf))
+    try:
+        shown = compare(address, shelf)
+    except calib.InputError as error:
+        html += part_html("problem", str(error), address.query)
+    else:
+        assert part_html("charts", shown).count("<svg") == 4
+        html += part_html("headlines", shown, address.query) + part_html("legend", shown)
+    assert "<u>" not in html
+
+
+@pytest.mark.parametrize("model", ["sird", "seir"])
+def test_every_example_runs_in_the_other_models(fit_of, tmp_path, model):
+    shelf = read_shelf([str(fit_of(model).save(tmp_path / "fit.json"))])
+    examples = controls.form_values(controls.first_offer(shelf), shelf)["examples"]
+    shown = [compare(Address(example.query), shelf) for example in examples]
+    assert len({each.run.deaths for each in shown}) == len(examples) == 5
+    assert all(part_html("charts", each).count("<svg") == 4 for each in shown)
+
+
+def test_a_run_stands_where_calib_frontier_puts_it(shelf, fit):
+    shown = compare(Address("controller=smc&conditions=ideal"), shelf)
+    frontier = calib.frontier(fit, "smc", points=2, units="strictness")
+    _, *points = pictures.frontier_panel(shown, frontier).traces
+    for point, standing in zip(points, frontier.runs, strict=True):
+        assert (*point.x, *point.y) == pytest.approx((standing.quarantine_days, standing.deaths))
+        assert (point.key.look.marker == "x") == standing.ends_worse
+
+
+def test_a_frontier_is_solved_again_only_for_other_terms(shelf):
+    same = ("", "shift=3", "controller=none", "controller=smc&gain.rref=0.7")
+    other = ("conditions=ideal", "from=2020-05-01", "cap=0.7")
+    queries = (*same, *(f"controller=smc&{each}" for each in other))
+    assert len({terms_of(compare(Address(query), shelf)) for query in queries}) == 1 + len(other)
