@@ -1,6 +1,6 @@
 """Forecast skill on the four studies and ten JHU countries, for each amount of smoothing.
 
-Run: python -m benchmarks.backtests [--smoothing X ...], with CALIB_DATA set.
+Run: python -m benchmarks.backtests [--smoothing X ...] [--disease NAME], with CALIB_DATA set.
 """
 
 import argparse
@@ -45,9 +45,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--smoothing", type=float, action="append")
     parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--disease")
     given, series = parser.parse_args(), places()
     for smoothing in given.smoothing or [1.0]:
-        table = scores(series, smoothing=smoothing, draws=given.draws)
+        table = scores(series, smoothing=smoothing, draws=given.draws, disease=given.disease)
         print(f"\nSmoothing {smoothing:g}")
         for by in (["weeks_ahead"], ["target", "weeks_ahead"]):
             print(summarise(table, by).T.to_string())

@@ -15,6 +15,7 @@ __all__ = [
     "Controller",
     "Fit",
     "InputError",
+    "Model",
     "Series",
     "__version__",
     "bounds",
@@ -33,6 +34,7 @@ __all__ = [
 _HOMES: dict[str, str] = {
     "Controller": "calib.control.user_law",
     "Fit": "calib.calibration.fit",
+    "Model": "calib.models.own_models",
     "Series": "calib.series.series",
     "bounds": "calib.design.assess_bounds",
     "export": "calib.design.plant_files",
@@ -47,10 +49,14 @@ _HOMES: dict[str, str] = {
 }
 
 
+# Inside the package, `Model` is the compiled form that a user's own is built into.
+_OWN_NAMES = {"Model": "OwnModel"}
+
+
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'calib' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_HOMES[name]), _OWN_NAMES.get(name, name))
 
 
 def __dir__() -> list[str]:

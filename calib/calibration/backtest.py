@@ -8,22 +8,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from calib.arrays import Floats
 from calib.calibration.calibrate import fit
 from calib.calibration.forecast import TARGETS, sample_weeks, weekly_counts
-from calib.calibration.given_indices import known_on, read_index
+from calib.calibration.given_indices import is_off, known_on, read_index
+from calib.calibration.outside_knowledge import read_surveys, while_it_holds
 from calib.errors import CalibError, InputError
 from calib.fitting.spans import WEEK
 from calib.series.loading import as_known_on
 from calib.series.series import Series
+from calib.sources.diseases import read_disease
+from calib.workers import worker_processes
 
 log = logging.getLogger(__name__)
 
 WEEKS_AHEAD = 4
 _WEEKS_BEFORE = 5
 _CASES_BEFORE = 100
+_INDICES = ("action", "policy", "mobility")
 # The 23 quantiles of the COVID-19 Forecast Hub: a median and 11 central intervals.
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 _COVERAGES = (50, 90)
@@ -80,7 +84,12 @@ def baseline_quantiles(past: Floats, weeks_ahead: int, rng: np.random.Generator)
 
 def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[Score] | CalibError:
     origin = series.dates[day]
-    indices = {name: known_on(options.get(name), origin) for name in ("action", "policy")}
+    given = {name: options[name] for name in _INDICES if not is_off(options.get(name))}
+    indices: dict[str, Any] = {name: known_on(index, origin) for name, index in given.items()}
+    if options["disease"] is not None:
+        indices["surveys"] = [
+            s for s in read_surveys(options.get("surveys"), series) if s.date <= origin
+        ]
     try:
         known = as_known_on(series, origin)
         fitted = fit(known, **{**options, **indices, "intervals": "wald"})
@@ -120,9 +129,10 @@ def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[
 def _origins(series: Series, every: int) -> list[int]:
     if every < 1:
         raise InputError(f"--every cannot be {every}. Give a whole number of days, 1 or more.")
-    begun = np.flatnonzero(series.confirmed > 0)[0] + _WEEKS_BEFORE * WEEK
+    total = series.deaths if np.isnan(series.confirmed).all() else series.confirmed
+    begun = int(np.argmax(total > 0)) + _WEEKS_BEFORE * WEEK
     days = range(len(series) - 1 - WEEK, begun - 1, -every)
-    origins = [day for day in days if series.confirmed[day] >= _CASES_BEFORE]
+    origins = [day for day in days if total[day] >= _CASES_BEFORE]
     if not origins:
         raise InputError(
             f"{series.title} is too short to backtest: a forecast needs {_WEEKS_BEFORE} weeks and "
@@ -133,11 +143,15 @@ def _origins(series: Series, every: int) -> list[int]:
 
 def backtest(series: Series, every: int = 14, jobs: int = -1, **options: Any) -> Backtest:
     """Forecast from an origin each `every` days. `options` are those of `calib.fit`."""
+    options["disease"] = disease = read_disease(options.get("disease"))
+    series, cautions = (series, ()) if disease is None else while_it_holds(series, disease)
+    for caution in cautions:
+        log.warning(caution)
     origins = _origins(series, every)
-    for name in ("action", "policy"):
+    for name in (name for name in _INDICES if not is_off(options.get(name))):
         options[name] = read_index(name, options.get(name), series)
     log.info("Refitting %s at %d origins", series.title, len(origins))
-    results = Parallel(n_jobs=jobs, return_as="generator")(
+    results = worker_processes(jobs, return_as="generator")(
         delayed(_score_origin)(series, day, options) for day in origins
     )
     scores: list[Score] = []

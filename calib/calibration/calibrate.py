@@ -19,7 +19,7 @@ from calib.fitting.optimum import find_optimum
 from calib.fitting.prevalence_reading import formulate_prevalence
 from calib.fitting.reported_reading import formulate_reported
 from calib.fitting.settings import Settings, check_names
-from calib.models.all_models import MAIN_MODEL, get_model
+from calib.models.all_models import MAIN_MODEL, ModelLike, get_model
 from calib.models.model import Model
 from calib.series.series import Series
 from calib.sources.diseases import DiseaseLike, read_disease
@@ -40,7 +40,7 @@ def one_thread() -> Any:
 def fit(
     series: Series,
     *,
-    model: str = MAIN_MODEL,
+    model: ModelLike = MAIN_MODEL,
     rates: str = "staged",
     action: Any = None,
     policy: Any = None,
@@ -62,7 +62,7 @@ def fit(
     Parameters
     ----------
     series : from `calib.load`.
-    model : "sirdq", "sird" or "seir".
+    model : "sirdq", "sird", "seir", a `calib.Model` or its TOML file.
     rates : "staged" lets the rates drift smoothly; "constant" does not.
     action : the known action u per day: a CSV file, DataFrame or pandas Series of date and action.
     policy : a policy index whose scale to u is fitted, or "oxcgrt" for the place's stringency.
@@ -118,7 +118,7 @@ def fit(
 
 
 def make_settings(
-    model: str = MAIN_MODEL,
+    model: ModelLike = MAIN_MODEL,
     action: Any = None,
     policy: Any = None,
     fix: Mapping[str, float] | None = None,

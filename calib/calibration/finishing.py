@@ -1,5 +1,6 @@
 """From an optimum to a finished fit: its intervals, draws, curves and checks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from calib.fitting.noise_models import NewCounts
 from calib.fitting.opening import totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.settings import Settings
+from calib.models.own_models import OwnName
 from calib.models.plant import Plant, solve
 from calib.series.series import Series
 from calib.sources.diseases import Disease
@@ -37,7 +39,7 @@ _UNRESOLVED_RT = 0.06
 _MOST_FAILED_DRAWS = 0.02
 
 
-def _shortened(draws: History) -> History:
+def _shortened(draws: History, held: Mapping[str, float]) -> History:
     def short(curve: Curve) -> Curve:
         return replace(curve, values=rounded(curve.values, _DRAW_DIGITS))
 
@@ -45,7 +47,9 @@ def _shortened(draws: History) -> History:
     initial = np.where(
         draws.initial < 1, rounded(draws.initial, _DRAW_DIGITS), np.round(draws.initial, 5)
     )
-    rates, layer = {name: short(curve) for name, curve in draws.rates.items()}, draws.reporting
+    # A held rate is a few values again and again, and rounding would move them off their range.
+    rates = {name: curve if name in held else short(curve) for name, curve in draws.rates.items()}
+    layer = draws.reporting
     if layer is not None:
         cases, deaths = (
             replace(d, mean=np.round(d.mean, 3)) for d in (layer.case_delay, layer.death_delay)
@@ -144,8 +148,11 @@ def finish(
     draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
     history = predictor.history(optimum.theta[None], [optimum.problem.held])
     earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).totals)
-    history, draws = _with_earlier(history, earlier), _with_earlier(_shortened(draws), earlier)
-    intervals = find_intervals(question, ranges, settings, draws)
+    history, draws = (
+        _with_earlier(history, earlier),
+        _with_earlier(_shortened(draws, optimum.problem.held), earlier),
+    )
+    intervals = find_intervals(question, ranges, settings)
 
     dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
     plants = [
@@ -187,6 +194,7 @@ def finish(
         draws=draws,
         policy_scale=_policy_scale(plants[0], settings, driven),
         mobility_source=driven.mobility_source,
+        own_model=model.name.definition if isinstance(model.name, OwnName) else None,
     )
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))

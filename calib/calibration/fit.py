@@ -15,6 +15,7 @@ from calib.files import write_atomically
 from calib.fitting.history import History
 from calib.fitting.settings import Settings
 from calib.models.all_models import get_model
+from calib.models.own_models import OwnModel
 from calib.models.plant import Dump, Plant
 from calib.series.series import Repair
 from calib.shown import Shown
@@ -91,6 +92,7 @@ class Fit(Shown):
     disease : what the infections reading assumed; None in the reported reading, as are the next.
     infections, reporting_share : everyone infected so far, and the share of them reported.
     policy_scale : from strictness to the points of the policy index, where the fit used one.
+    own_model : the flows of a user's model.
     """
 
     model: str
@@ -121,6 +123,7 @@ class Fit(Shown):
     reporting_share: Band | None = None
     policy_scale: PolicyScale | None = None
     mobility_source: Source | None = None
+    own_model: OwnModel | None = None
 
     def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from calib.calibration.fit_checks import check_fit
 from calib.calibration.fit_writer import FORMAT
 from calib.calibration.references import reference_names, reference_path
 from calib.errors import InputError
+from calib.models.all_models import MODELS
+from calib.models.own_models import OwnName
 
 _REMEDY = "Make one with `calib fit SOURCE -o FIT`."
 
@@ -47,6 +50,10 @@ def read_fit(path: str | os.PathLike[str]) -> Fit:
         )
     try:
         fit = _adapter().validate_python({"observed": None, **content})
+        if fit.own_model is not None:
+            fit = replace(fit, model=OwnName.of(fit.own_model))
+        elif fit.model not in MODELS:
+            raise ValueError(f"there is no model {fit.model!r}")
         check_fit(fit)
     except ValidationError as error:
         first = error.errors()[0]

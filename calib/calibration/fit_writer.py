@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-# The reported reading needs nothing of format 2, so earlier releases can still open its files.
+# Only a disease or a model of one's own needs format 2, so earlier releases open all other fits.
 FORMAT = 2
 
 
@@ -40,7 +40,10 @@ def _layout(value: Any, depth: int) -> str:
 
 
 def fit_text(fit: Any, observed: bool) -> str:
-    content = {"format": 1 if fit.disease is None else FORMAT, **plain(fit)}
+    content = {
+        "format": 1 if fit.disease is None and fit.own_model is None else FORMAT,
+        **plain(fit),
+    }
     for totals in (content["fitted"], content["observed"] or {"ill": None}):
         if totals["ill"] is None:
             del totals["ill"]

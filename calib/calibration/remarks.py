@@ -55,12 +55,12 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
         if held is None or held.value == 0:
             continue
         label, (lower, upper) = f"{rate.symbol} ({rate.meaning})", held.span
-        if held.reason == "assumed":
+        if held.reason == "assumed" and lower < upper:
             yield (
                 f"{label} is assumed to lie from {lower:.3g} to {upper:.3g} a day, a period of "
                 f"{1 / upper:.3g} to {1 / lower:.5g} days. The other bounds allow for that."
             )
-        elif held.reason == "fixed":
+        elif held.reason in ("fixed", "assumed"):
             unused = rate.seen_in == "recovered" and not np.isnan(series.recovered).all()
             ending = ", and the reported recoveries are not fitted." if unused else "."
             yield f"{label} is fixed at {held.value:g} a day{ending}"

@@ -1,11 +1,12 @@
 """Rough daily values, read off the counts by inverting the model day by day."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from calib.arrays import Floats
 from calib.fitting.opening import Opening, filled
@@ -64,4 +65,5 @@ def crude_rates(
 
 def still_infected(first: float, gained: Floats, removal: float) -> Floats:
     """The people in I, from those on day 0 and each later day's gain."""
-    return lfilter([1], [1, -np.exp(-removal)], np.r_[first, gained[1:] * np.exp(-removal / 2)])
+    staying, arriving = math.exp(-removal), (gained[1:] * math.exp(-removal / 2)).tolist()
+    return np.array(list(accumulate(arriving, lambda ill, new: staying * ill + new, initial=first)))

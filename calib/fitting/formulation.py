@@ -1,7 +1,7 @@
 """What a fit searches for and what it holds: the parts that every reading shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from calib.series.series import Series
 # brings is unsure by this many times its own size.
 _INDEX_DOUBT = 2.0
 _HEADROOM = 1.3
+_FIRST_MEASURES_DAYS, _FIRST_LOOSENESS = 28, 4.0
 
 Reason = Literal["fixed", "assumed", "confounded", "idle", "measured"]
 
@@ -157,17 +158,12 @@ def action_block(
         looseness = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
         return Block(ACTION, column, limits, knots, drift / index.max(), index, looseness=looseness)
     in_force = (np.arange(len(index)) >= knots[0]).astype(float)
-    # The action may jump at a dated measure. Without one it sets off from zero.
-    return Block(
-        ACTION,
-        column,
-        (0.0, 1.0),
-        knots,
-        drift,
-        in_force,
-        None if is_dated else (0.0, 2 * drift),
-        most_drift=2.0,
-    )
+    block = Block(ACTION, column, (0.0, 1.0), knots, drift, in_force)
+    # The action may jump at a dated measure. Without one it sets off from zero, and the data say
+    # how abruptly.
+    looseness = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_LOOSENESS, 1.0)
+    undated = replace(block, prior=(0.0, 2 * drift), looseness=looseness, most_drift=4.0)
+    return block if is_dated else undated
 
 
 def first_infected_limits(

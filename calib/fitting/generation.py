@@ -19,8 +19,11 @@ def typical_growth(disease: Disease) -> float:
 
 
 def removal_days(disease: Disease, latent: float) -> tuple[float, float]:
-    """The least and most days in I, for a model that first keeps people `latent` days in E."""
-    generation, r0 = disease.generation_time, disease.r0.centre
+    """The least and most days in I, for a model that first keeps people `latent` days in E.
+
+    The most is what the longest generation time needs in a fast outbreak: halfway up R0's range.
+    """
+    generation, r0 = disease.generation_time, (disease.r0.centre * disease.r0.high) ** 0.5
     growth = growth_at(r0, generation.high, generation.variation)
     stretched = (r0 / (1 + growth * latent) - 1) / growth
     return generation.low - latent, max(stretched, generation.high - latent)

@@ -48,6 +48,7 @@ _SHARE_DRIFT = 0.08
 # The first measures, and the first weeks of testing, change far more than later weeks do.
 _DATED_WEEKS, _UNDATED_WEEKS, _TESTING_WEEKS = 4, 8, 8
 _EARLY_LOOSENESS, _POLICY_LOOSENESS, _TESTING_LOOSENESS = 6.0, 3.0, 3.0
+_TELLING_CASES, _TELLING_DEATHS = 300, 30
 _SHARE_LIMITS = (1e-5, 1.0)
 _FEWEST_FIRST_INFECTED = 1e-6
 _VAGUE_DEVIATION = 4.0
@@ -57,6 +58,22 @@ def with_lead_in(series: Series, disease: Disease) -> Series:
     """The series from the day that the model starts: early enough to infect its first dead."""
     delay = disease.death_delay
     return opening.from_day(series, -round(delay.centre * (1 + 0.7 * delay.variation)))
+
+
+def _from_zero(totals: Floats) -> Floats:
+    """The totals with a zero on the model's first day, for each count that can have begun since.
+
+    Otherwise nothing would stop the model from putting a wave before the first report.
+    """
+    opened = totals.copy()
+    for column in np.flatnonzero(~np.isnan(totals).all(axis=0)):
+        first, total = (
+            int(np.argmax(~np.isnan(totals[:, column]))),
+            opening.filled(totals[:, column]),
+        )
+        if total[first] <= total[min(2 * first, len(total) - 1)] - total[first]:
+            opened[0, column] = 0
+    return opened
 
 
 def _earlier_deaths(totals: Floats, doomed: Floats, disease: Disease) -> float:
@@ -86,7 +103,7 @@ def _fatality(
         unusable = (
             deaths_per_infection.Implied(s, refusal="there is no count of deaths") for s in surveys
         )
-        return deaths_per_infection.settle(given.span, given.value, (0.0, 1.0), list(unusable))
+        return deaths_per_infection.settle(given.span, given.value, given.span, list(unusable))
     possible = (
         deaths_per_infection.least_possible(doomed, series.population, earlier, disease),
         deaths_per_infection.most_possible(spans, doomed, disease),
@@ -123,6 +140,14 @@ def _clock(model: Model, disease: Disease, settings: Settings, fatality: float) 
             "in. Shorten it, or give --fix lambda1=RATE."
         )
     return held | {REMOVAL: removal or ranged((1 / longest, 1 / shortest))}
+
+
+def _undated_onset(totals: Floats, doomed: Floats, disease: Disease) -> int:
+    """With no dated measure, transmission is constant until the counts could show a change."""
+    first = opening.first_report(totals)
+    reached = np.flatnonzero(totals[:, 0] >= _TELLING_CASES) - round(disease.case_delay.centre)
+    dying = np.flatnonzero(np.cumsum(doomed) >= _TELLING_DEATHS)
+    return max(first, int(min([*reached[:1], *dying[:1], first + _DATED_WEEKS * WEEK])))
 
 
 def _history_knots(first: int, days: int, weeks: int, looseness: float) -> tuple[Ints, Floats]:
@@ -183,7 +208,12 @@ def formulate_infections(
     if 2 not in spans.column:
         doomed = doomed * fatality.value / settings.reporting_share
 
-    action_from = first_action_day(series, settings, index, first_report)
+    spans = (
+        make_spans(_from_zero(kept), possible_backlog(dumps), series.uncounted)
+        if not earlier
+        else spans
+    )
+    action_from = first_action_day(series, settings, index, _undated_onset(kept, doomed, disease))
     if settings.action == "none" and settings.rates == "constant":
         action_from = None
     has_action = settings.action != "none" and (action_from is not None or bool(index[1:].any()))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Floats, Ints
+from calib.errors import InputError
 from calib.fitting.back_projection import weights_of
 from calib.fitting.crude import Crude, daily_means, smooth_ratio, still_infected
 from calib.fitting.fatality import FATALITY
@@ -39,8 +40,25 @@ class LateCounts(Predictor):
     doomed: Floats
 
     def completed(self, held: Mapping[str, float]) -> dict[str, float]:
-        dying = held[REMOVAL] * held[FATALITY]
-        return {**held, "lambda1": held[REMOVAL] - dying, "lambda2": dying}
+        """λ1 and λ2 are in the fatality's ratio, and with I's other exits make up the removal."""
+
+        def at(both: float) -> dict[str, float]:
+            return {
+                **held,
+                "lambda1": both * (1 - held[FATALITY]),
+                "lambda2": both * held[FATALITY],
+            }
+
+        slow, fast = (
+            self.model.leaving([at(x).get(n, 1.0) for n in self.model.rate_names])
+            for x in (1.0, 2.0)
+        )
+        if not (fast > slow and held[REMOVAL] > 2 * slow - fast):
+            raise InputError(
+                f"In {self.model.title}, people leave I too fast for the generation "
+                "time, whatever λ1 and λ2 are. Slow its other ways out of I."
+            )
+        return at(1 + (held[REMOVAL] - slow) / (fast - slow))
 
     def priors(self, held: Mapping[str, float]) -> dict[str, tuple[float, float]]:
         priors, r0 = super().priors(held), self.disease.r0

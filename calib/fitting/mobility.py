@@ -28,7 +28,7 @@ _STIFFNESS = 100.0
 _HOLIDAY_WINDOW, _HOLIDAY_DEVIATIONS, _USUAL_DAY = 13, 4.0, 0.02
 # A week's drift in strictness over a day's noise, and the noise's correlation from day to day.
 _DRIFTS, _MEMORIES = (0.1, 0.4, 1.0, 2.5), (0.0, 0.3, 0.6, 0.8)
-_LEAST_NOISE = 0.005
+_LEAST_NOISE, _LEAST_FALL = 0.005, 0.08
 # A measure's hour, and whether a day's mobility is its mean or its end, are not known.
 _TIMING_MARGIN = 1.15
 
@@ -132,11 +132,14 @@ def measured_release(
     measures: Floats,
     level: float,
 ) -> Held | None:
-    """The rate and its interval; None if the mobility closes neither end.
+    """The rate and its interval; None if the mobility barely falls, or closes neither end.
 
     `fall` is the daily fall in mobility, NaN where unknown. Strictness is a free multiple of each
     column of `measures`, plus a slow drift.
     """
+    known = fall[~np.isnan(fall)]
+    if uniform_filter1d(known, WEEK).max() - known[:WEEK].mean() < _LEAST_FALL:
+        return None
     logs = np.linspace(
         np.log(limits[0]),
         np.log(limits[1]),

@@ -4,10 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from calib.calibration.calibrate import make_settings
-from calib.calibration.given_indices import read_index
+from calib.calibration.given_indices import is_off, read_index
 from calib.errors import InputError, NoCasesError
 from calib.jobs.batch_folder import (
     file_stems,
@@ -16,9 +14,12 @@ from calib.jobs.batch_folder import (
     remove_partial_files,
     write_summary,
 )
-from calib.jobs.batch_place import Job, Row, unfitted
+from calib.jobs.batch_place import Job, Row, most_counted, unfitted
 from calib.jobs.batch_workers import on_a_cluster, on_this_machine
+from calib.models.all_models import MAIN_MODEL, get_model
+from calib.models.own_models import OwnName
 from calib.series.series import Series
+from calib.sources.diseases import read_disease
 
 Place = tuple[str, Series | InputError]
 
@@ -30,14 +31,17 @@ def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float)
         return too_few
     if isinstance(series, InputError):
         return unfitted(name, "failed", str(series))
-    if np.nanmax(series.confirmed) < min_cases:
+    if most_counted(series) < min_cases:
         return too_few
     try:
         # Read here, since a cluster's workers may not see this machine's files.
-        policy = read_index("policy", options.get("policy"), series)
+        given = {name: options.get(name) for name in ("policy", "mobility")}
+        indices = {
+            n: own if is_off(own) else read_index(n, own, series) for n, own in given.items()
+        }
     except InputError as error:
         return unfitted(name, "failed", str(error))
-    return Job(name, stem, series, {**options, "policy": policy})
+    return Job(name, stem, series, {**options, **indices})
 
 
 def run_batch(
@@ -52,8 +56,13 @@ def run_batch(
 ) -> list[Row]:
     """Write a fit for each place and summary.csv. `options` are those of `calib.fit`."""
     make_settings(**options)  # A bad option is one error, not one for every place.
-    if options.get("action") is not None:
-        options = {**options, "action": read_index("action", options["action"], None)}
+    options = {
+        **options,
+        "action": read_index("action", options.get("action"), None),
+        "disease": read_disease(options.get("disease")),
+    }
+    if isinstance(name := get_model(options.get("model", MAIN_MODEL)).name, OwnName):
+        options = {**options, "model": name.definition}
     remove_partial_files(folder)
     rows: dict[str, Row] = {}
     jobs = []

@@ -35,6 +35,7 @@ class Job:
         series = self.series
         counts = series.confirmed, series.recovered, series.deaths
         facts = [__version__, self.place, series.start, series.population, series.measures]
+        facts += [series.context, series.active, series.uncounted]
         described = json.dumps(plain([*facts, series.source, dict(self.options)]), sort_keys=True)
         return hashlib.sha256(described.encode() + np.stack(counts).tobytes()).hexdigest()
 
@@ -46,6 +47,12 @@ class Outcome:
     row: Row
     text: str | None = None
     passing: bool = False
+
+
+def most_counted(series: Series) -> float:
+    """Its cases, or where it has none, its deaths or the most people ill."""
+    counts = (series.confirmed, series.deaths, () if series.active is None else series.active)
+    return float(np.nanmax(np.concatenate(counts)))
 
 
 def unfitted(place: str, status: str, reason: str) -> Row:
@@ -62,7 +69,7 @@ def _row(job: Job, result: Fit) -> Row:
         "start": result.fitted.date[0].isoformat(),
         "end": result.fitted.date[-1].isoformat(),
         "population": result.population,
-        "cases": float(np.nanmax(job.series.confirmed)),
+        "cases": most_counted(job.series),
     }
     if row["status"] != "ok":
         row["reason"] = " ".join(result.warnings)
@@ -71,6 +78,10 @@ def _row(job: Job, result: Fit) -> Row:
         row |= {name: estimate.estimate, f"{name}_status": estimate.status}
         row |= {f"{name}_bound_lower": lower, f"{name}_bound_upper": upper}
     row |= {"r0": result.r0.estimate, "r0_lower": result.r0.lower, "r0_upper": result.r0.upper}
+    row["r0_status"] = result.r0.status
+    if result.infections is not None:
+        fatality = result.parameters["fatality"].estimate
+        row |= {"fatality": fatality, "infections": float(result.infections.estimate[-1])}
     row |= {f"error_{name}": error for name, error in result.diagnostics.errors.items()}
     return row | {"repairs": len(result.repairs), "warnings": len(result.warnings)}
 

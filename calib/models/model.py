@@ -118,6 +118,12 @@ class Model:
         self.flow_rates(untouched, 0.0, np.ones(len(self.rates)), alone)
         return 1.0 * ((self.routes[:, 0] == SUSCEPTIBLE) & (mixed > 0) & (alone == 0))
 
+    def leaving(self, rates: Any) -> float:
+        """The rate at which people leave I, with no action."""
+        few, flows = np.eye(len(self.compartments))[INFECTED] * 1e-12, np.zeros(len(self.flows))
+        self.flow_rates(few, 0.0, rates, flows)
+        return float(flows @ (self.routes[:, 0] == INFECTED) / 1e-12)
+
     def basic_reproduction(self, rates: Any) -> Any:
         """R0: Rt with everyone susceptible and no action. `rates` has one row per rate."""
         untouched = np.eye(len(self.compartments))[SUSCEPTIBLE]

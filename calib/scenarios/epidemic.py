@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_plants
+from calib.calibration.plausibility import implausibility
 from calib.errors import InputError
 from calib.models.all_models import get_model
 from calib.models.model import Model
@@ -128,7 +129,7 @@ def _reduced(fit: Fit) -> Epidemic:
         first_day_reason=reason,
         measures=fit.measures,
         observed=fit.observed,
-        assumptions=(*fit.assumptions, *_replay_assumptions(model)),
+        assumptions=(*fit.assumptions, *implausibility(fit), *_replay_assumptions(model)),
         assumed_bounds=_assumed_bounds(fit, model),
         has_cases=has_cases,
         policy_scale=fit.policy_scale,

@@ -12,12 +12,14 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.loop.actions import findable, unit_of
-from calib.models.model import ALPHA
+from calib.models.integrator import integrate
+from calib.models.model import ALPHA, SUSCEPTIBLE
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.scenario import Measures
 
 _FULL_ACTION = 1.0
+_SETTLED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,31 @@ class Rewrite:
         else:
             scaled = self.scale * plant.action[self.source[1:]]
             action[1:] = np.minimum(scaled, self._ceiling(plant))
-        plant = replace(plant, rates=rates, action=action)
+        history, plant = plant, replace(plant, rates=rates, action=action)
+        is_changed = self.scale != 1 or (self.source != held).any()
+        if is_changed and plant.reporting is not None and plant.model.action_for is not None:
+            action[:] = np.minimum(self._among_uninfected(history, plant), self._ceiling(history))
         is_scheduled = ~np.isnan(self.scheduled)
         if is_scheduled.any():
             wanted = self.scheduled * unit_of(plant, self.in_strictness)
             action[is_scheduled] = np.minimum(wanted, findable(plant))[is_scheduled]
         return plant
+
+    def _among_uninfected(self, history: Plant, plant: Plant) -> Floats:
+        """The action that holds the same share of those not yet infected as history's did.
+
+        Quarantine takes only the susceptible. Where many are immune, the same action would
+        otherwise stand for a weaker measure in a run with fewer infections.
+        """
+        then, action = _uninfected(history)[self.source], plant.action
+        within = np.minimum(np.arange(len(action)), len(history.action) - 1)
+        # Each pass settles at least one more day, and in practice weeks.
+        for _ in action:
+            now = _uninfected(replace(plant, action=action))
+            before, action = action, np.minimum(plant.action * (now / then)[within], _FULL_ACTION)
+            if np.abs(action - before).max() <= _SETTLED * plant.action.max():
+                break
+        return action
 
     def is_clipped(self, plant: Plant) -> bool:
         return self.scale * plant.action[self.source].max() > self._ceiling(plant)
@@ -52,6 +73,11 @@ class Rewrite:
     def _ceiling(self, plant: Plant) -> float:
         full = _FULL_ACTION * unit_of(plant, self.in_strictness).max()
         return float(max(full, plant.action.max()))
+
+
+def _uninfected(plant: Plant) -> Floats:
+    states, moved = integrate(plant.model, plant.initial, plant.action, plant.rates)
+    return np.maximum(states[0, SUSCEPTIBLE] - np.cumsum(moved @ plant.model.infecting), 1e-3)
 
 
 def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int, in_strictness: bool) -> Rewrite:

@@ -1,7 +1,7 @@
 """Bootstrap intervals: quantiles over refits to replicates of the data."""
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from calib.arrays import Floats
@@ -11,6 +11,7 @@ from calib.fitting.settings import Settings
 from calib.uncertainty.quantities import Reach
 from calib.uncertainty.question import Question
 from calib.uncertainty.replicates import Shocks, refit_replicates, sample_shocks
+from calib.workers import worker_processes
 
 _REPLICATES = 2000
 _CHUNK = 250
@@ -26,7 +27,7 @@ def bootstrap_reaches(question: Question, settings: Settings) -> dict[str, Reach
     # All chance is drawn here, so the result does not depend on the number of workers.
     rng = np.random.default_rng([settings.seed, 1])
     shocks = sample_shocks(question.optimum, question.spread, _REPLICATES, rng)
-    chunks = Parallel(n_jobs=min(cpu_count(), _REPLICATES // _CHUNK), max_nbytes=None)(
+    chunks = worker_processes(min(cpu_count(), _REPLICATES // _CHUNK), max_nbytes=None)(
         delayed(_refit_chunk)(question.optimum, shocks[first : first + _CHUNK])
         for first in range(0, _REPLICATES, _CHUNK)
     )

@@ -50,8 +50,8 @@ def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[F
 
 def _spread_about(held: Held) -> Floats:
     """From end to end, evenly in logarithms, with as many below the held value as above."""
-    logs = np.log([held.span[0], held.value, held.span[1]])
-    return np.exp(np.interp(np.linspace(0, 2, _ANCHORS), [0, 1, 2], logs))
+    below, above = (np.geomspace(held.value, end, _ANCHORS)[1::2] for end in held.span)
+    return np.concatenate([below[::-1], above])
 
 
 def held_ranges(question: Question, settings: Settings) -> HeldRanges:

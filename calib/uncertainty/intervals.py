@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.arrays import Floats, Ints
 from calib.fitting.formulation import Held
-from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
 from calib.fitting.settings import DISEASE_PARAMETERS, Settings
+from calib.fitting.spans import Spans
+from calib.series.series import COUNTS
 from calib.uncertainty.bootstrap import bootstrap_reaches
 from calib.uncertainty.estimates import Estimate, Profile, Status
 from calib.uncertainty.held import HeldRanges
@@ -27,8 +29,9 @@ METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
     "wald": wald_reaches,
 }
 
-# A stage known to no better than this, in log units, says more about smoothing than about data.
-_INFORMED_DEVIATION = 0.5
+# A stage that is known to no better than this, in log units, and has fewer events than this, says
+# more about smoothing than about data.
+_INFORMED_DEVIATION, _INFORMING_EVENTS = 0.5, 3
 _STATUS_BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
 _HELD_NOTES = {
     "fixed": "Fixed by the user.",
@@ -48,17 +51,28 @@ class Intervals:
     profiles: dict[str, Profile]
 
 
+def _events(spans: Spans, column: int, knots: Ints) -> Floats:
+    """For each knot, the count in the stages on either side of it."""
+    running = np.cumsum(np.append(spans.counts / spans.length, 0)[spans.index[:, column]])
+    edges = running[np.r_[0, knots, len(running) - 1]]
+    return edges[2:] - edges[:-2]
+
+
 def _with_stages(question: Question, reaches: dict[str, Reach]) -> dict[str, Reach]:
     """Widen each staged rate's joint reach to every stage, with a margin on the informed ones."""
-    theta, widened = question.optimum.theta, dict(reaches)
-    deviations = np.sqrt(np.diag(question.spread.robust))
-    margins = np.where(deviations < _INFORMED_DEVIATION, deviations, 0)
-    margins *= question.cutoffs.deviations[1]
-    for name, block in question.optimum.unknowns.blocks.items():
-        if name in reaches and block.is_staged:
-            at = block.index
-            stages = (float(np.min((theta - margins)[at])), float(np.max((theta + margins)[at])))
-            widened[name] = reaches[name].including(Reach(reaches[name].single, stages))
+    optimum, widened = question.optimum, dict(reaches)
+    predictor, deviations = optimum.problem.predictor, np.sqrt(np.diag(question.spread.robust))
+    for rate in predictor.model.rates:
+        block = optimum.unknowns.blocks.get(rate.name)
+        if block is not None and block.is_staged and rate.seen_in is not None:
+            theta, own = optimum.theta[block.index], deviations[block.index]
+            events = _events(predictor.spans, COUNTS.index(rate.seen_in), block.knots)
+            is_informed = (own < _INFORMED_DEVIATION) | (events >= _INFORMING_EVENTS)
+            margins = question.cutoffs.for_stages * own * is_informed
+            stages = float(np.min(theta - margins)), float(np.max(theta + margins))
+            widened[rate.name] = reaches[rate.name].including(
+                Reach(reaches[rate.name].single, stages)
+            )
     return widened
 
 
@@ -103,9 +117,7 @@ def _derived(optimum: Optimum) -> dict[str, Held]:
     }
 
 
-def find_intervals(
-    question: Question, ranges: HeldRanges, settings: Settings, draws: History
-) -> Intervals:
+def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -> Intervals:
     optimum = question.optimum
     found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
     reaches = _with_stages(question, found)

@@ -20,6 +20,7 @@ _VAGUE_DEVIATION = 100.0
 _FEWEST_DEGREES = 3.0
 _SPANS_A_DEGREE = 2.0
 _JOINT_SAMPLES = 20_000
+_RIVAL_STAGES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Cutoffs:
     def deviations(self) -> Floats:
         """The same two cut-offs in standard deviations."""
         return stats.t.isf(self.tails, self.degrees)
+
+    @property
+    def for_stages(self) -> float:
+        """Further out still, since several stages may come near a rate's extreme."""
+        return float(stats.t.isf(self.joint_tail / _RIVAL_STAGES, self.degrees))
 
 
 def spread_of(optimum: Optimum) -> Spread:

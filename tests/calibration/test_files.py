@@ -77,6 +77,13 @@ def test_the_same_seed_gives_the_same_bytes_and_another_only_other_draws(tmp_pat
         (["history", "action", "knots"], [0], "knots"),
         (["draws", "rates", "alpha", "values"], "x", "list of numbers"),
         (["settings", "level"], 7, "level"),
+        (["population"], -5, "population"),
+        (["population"], 1e3, "does not add up"),
+        (["fitted", "date"], lambda dates: dates[::-1], "forwards"),
+        (["history", "rates", "alpha", "knots"], [], "no knots"),
+        (["history", "rates", "alpha", "values"], [[1e9]], "above 3"),
+        (["history", "rates", "alpha", "values"], [[None]], "missing"),
+        (["parameters", "alpha", "estimate"], -1, "estimate of alpha"),
     ],
 )
 def test_a_damaged_file_gets_one_clear_error(fit, tmp_path, keys, value, words):
@@ -84,7 +91,7 @@ def test_a_damaged_file_gets_one_clear_error(fit, tmp_path, keys, value, words):
     inner = content = strict(path)
     for key in keys[:-1]:
         inner = inner[key]
-    inner[keys[-1]] = value
+    inner[keys[-1]] = value(inner[keys[-1]]) if callable(value) else value
     path.write_text(json.dumps(content))
     with pytest.raises(calib.InputError, match=words):
         calib.read_fit(path)
