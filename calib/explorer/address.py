@@ -5,6 +5,7 @@ controllers, or pass through a scenario's own checks.
 """
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl
@@ -94,6 +95,9 @@ def scenario_of(address: Address, offer: Offer) -> Scenario:
     check_keys(address)
     controllers = controllers_for(get_model(offer.fit.model))
     controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
+
+    if not re.fullmatch(r"[-+]?\d+", shift := address.one("shift", "0")):
+        raise InputError(f"The measures cannot move by {shift!r}. Give a whole number of days.")
 
     def given(*keys: str) -> dict[str, str]:
         return {key: address.one(key) for key in keys if address.one(key)}

@@ -8,7 +8,7 @@ from calib.display.tables.replay_tables import limits_text
 from calib.display.tables.table import Cell, Column, Table, outcome_cell, outcome_column
 from calib.explorer.comparison import Comparison
 from calib.explorer.pictures import THIS_RUN, WHAT_HAPPENED, deaths_name
-from calib.loop.actions import confined_compartment
+from calib.loop.actions import confined_compartment, isolates
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
 from calib.scenarios.runs import Run
@@ -27,12 +27,13 @@ class Headline:
 
 
 def headlines(comparison: Comparison) -> list[Headline]:
-    unit = comparison.replay.quarantine_meaning
-    if confined_compartment(get_model(comparison.replay.model)) is not None:
-        unit = "days per person"
+    quarantine = f"Quarantine, {comparison.replay.quarantine_meaning}"
+    model = get_model(comparison.replay.model)
+    if confined_compartment(model) is not None:
+        quarantine = f"Days in {'isolation' if isolates(model) else 'quarantine'}, per person"
     return [
         _headline(comparison, "deaths", deaths_name(comparison), 0),
-        _headline(comparison, "quarantine_days", f"Quarantine, {unit}", 1),
+        _headline(comparison, "quarantine_days", quarantine, 1),
     ]
 
 
@@ -56,7 +57,7 @@ def _change(difference: Outcome, digits: int) -> str:
     if cell.band and (difference.lower or 0) < 0 < (difference.upper or 0):
         return f"No clear change from history: {cell.band}"
     if not gap:
-        return "The same as history"
+        return "Much the same as history" if wording.middle(difference) else "The same as history"
     size = wording.about(abs(gap)) if abs(gap) >= 10 else number(abs(gap))
     return f"About {size} {'more' if gap > 0 else 'fewer'} than history"
 

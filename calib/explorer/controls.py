@@ -76,6 +76,7 @@ def form_values(offer: Offer, shelf: Shelf) -> dict[str, Any]:
         "measures": _droppable(offer),
         "controllers": controllers_for(model).values(),
         "level": action_meaning(model, release_rate(model) is not None),
+        "has_fitted_action": model.action_for is not None,
         "first": dates[0],
         "middle": dates[len(dates) // 2],
         "last": dates[-1],

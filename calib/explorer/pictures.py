@@ -22,6 +22,8 @@ WHAT_HAPPENED = Key("History", palette.controller_look(HISTORY.name))
 
 # History itself must not be found to end worse than history, by rounding.
 _ROOM = 1.002
+# Beyond this, a linear axis hides on which side of 1 a line is.
+_RT_NEEDS_LOG = 5
 _PIN_COLOURS = ("#D55E00", "#009E73", "#CC79A7", "#E69F00")
 
 
@@ -62,6 +64,9 @@ def paths_chart(comparison: Comparison) -> Chart:
     # Active cases are not the infected where most infections go unreported.
     active = () if replay.has_infections else observed_dots(fit, "active")
     action, _, unit = replay.action_meaning.removesuffix(")").partition(" (")
+    rts = traces("rt")
+    highest_rt = max(np.nanmax(each.y if each.band is None else each.band[1]) for each in rts)
+    rt_scale = "log" if highest_rt > _RT_NEEDS_LOG else comparison.scale
     panels = (
         people(
             f"{deaths_name(comparison)} so far",
@@ -73,7 +78,7 @@ def paths_chart(comparison: Comparison) -> Chart:
             levels=(Rule(comparison.capacity, capacity),),
         ),
         panel(action, unit.capitalize(), tuple(traces("action"))),
-        replace(rt_panel(panel, traces("rt")), title="Rt: above 1, it grows", y_scale="linear"),
+        replace(rt_panel(panel, rts), title="Rt: above 1, the epidemic grows", y_scale=rt_scale),
     )
     bands = f"Lines are medians, and shading is the {wording.percent(replay.level)} band."
     caption = bands if replay.draws else "This fit has no draws, so there are no bands."
@@ -90,7 +95,8 @@ def frontier_panel(comparison: Comparison, frontier: Frontier) -> Panel:
         place = np.array([[run.outcomes[cost].estimate], [run.deaths]], dtype=float)
         return Trace(replace(key, look=look), place[0], place[1])
 
-    (panel,) = frontier_chart(replace(frontier, runs=())).panels
+    chart = frontier_chart(replace(frontier, runs=()))
+    (panel,) = chart.panels
     points = (point(*each) for each in _keyed(comparison))
     traces, label = (*panel.traces, *points), deaths_name(comparison)
-    return replace(panel, y_label=label, traces=traces, y_scale=comparison.scale, floor=1)
+    return replace(panel, y_label=label, traces=traces, y_scale=chart.scale, floor=1)

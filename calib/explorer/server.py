@@ -1,6 +1,7 @@
 """The Shiny app. Its one input is the address, and each output follows from it."""
 
 import logging
+import signal
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -162,7 +163,14 @@ def prepare(shelf: Shelf) -> None:
 def serve(shelf: Shelf, listener: socket.socket) -> None:
     """Until Ctrl+C."""
     config = uvicorn.Config(
-        build_app(shelf), log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2
+        build_app(shelf),
+        log_level="warning",
+        proxy_headers=False,
+        timeout_graceful_shutdown=2,
+        # Compiling a law can hold the loop for longer than a ping is waited for.
+        ws_ping_interval=None,
     )
+    # uvicorn raises the signal again once it has stopped, which would skip Python's tidying up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run(sockets=[listener])

@@ -131,7 +131,10 @@ def test_any_address_gives_charts_or_a_message(shelf, controller, pairs):
 @pytest.mark.parametrize("model", ["sird", "seir"])
 def test_every_example_runs_in_the_other_models(fit_of, tmp_path, model):
     shelf = read_shelf([str(fit_of(model).save(tmp_path / "fit.json"))])
-    examples = controls.form_values(controls.first_offer(shelf), shelf)["examples"]
+    offer = controls.first_offer(shelf)
+    values = controls.form_values(offer, shelf)
+    assert "no price on the real" in page_html(offer=offer, address=Address(""), **values)
+    examples = values["examples"]
     shown = [compare(Address(example.query), shelf) for example in examples]
     assert len({each.run.deaths for each in shown}) == len(examples) == 5
     assert all(part_html("charts", each).count("<svg") == 4 for each in shown)

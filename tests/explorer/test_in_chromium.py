@@ -134,7 +134,7 @@ def test_measures_and_pins_work_by_keyboard(page, site):
 
 def test_a_setting_that_cannot_be_run_says_why_and_can_be_mended(page, site):
     page.goto(f"{site}?shift=soon")
-    assert "measures.shift" in answered(page)
+    assert "cannot move by 'soon'" in answered(page)
     page.get_by_label("Who decides").select_option("smc")
     page.get_by_label("From", exact=True).fill("2019-01-01")
     assert "2019-01-01 is outside the run" in answered(page, "2019")
