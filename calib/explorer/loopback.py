@@ -14,9 +14,9 @@ from calib.errors import InputError
 HOST = "127.0.0.1"
 
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?")
-# Shiny's own head has an inline script.
+# Nothing from outside. Shiny needs an inline script, and its older versions need eval.
 _POLICY = (
-    "default-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "default-src 'self' 'unsafe-inline' 'unsafe-eval'; img-src 'self' data:; "
     "connect-src 'self' ws://{host}; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 

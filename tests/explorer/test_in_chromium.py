@@ -51,12 +51,8 @@ def page(browser, site):
 
 def answered(page, part=""):
     """Wait until the answer is that of the address, and the address holds `part`."""
-    # wait_for_function needs eval, which the page's policy forbids.
-    for _ in range(4000):
-        if page.evaluate(ANSWERED, part):
-            return page.locator("#answer").inner_text()
-        page.wait_for_timeout(30)
-    pytest.fail(f"No answer for {part!r} at {page.url}")
+    page.wait_for_function(ANSWERED, arg=part)
+    return page.locator("#answer").inner_text()
 
 
 def figures(page):
