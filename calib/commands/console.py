@@ -22,7 +22,7 @@ out = Console(markup=False, highlight=False, emoji=False)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 # In seconds: how long work may be silent, and how often a terminal and a log file are then told.
-_PATIENCE, _TICK, _LOG_TICK = 2.0, 0.25, 10.0
+_PATIENCE, _TICK, _LONGEST_SILENCE = 2.0, 0.25, 60.0
 
 
 class _ToStderr(logging.Handler):
@@ -80,7 +80,7 @@ class Progress(_ToStderr):
                     self._shown, wait = len(line), _TICK
                 else:
                     err.print(line)
-                    wait = _LOG_TICK
+                    wait = min(3 * wait, _LONGEST_SILENCE)
 
 
 @contextmanager

@@ -72,7 +72,7 @@ def run(
     laws = load_controllers(typed)
     plan = make_plan(model, laws, start_control, scenario, fit_options.keywords())
     exports = Exports(tuple(figures or ()), tuple(tables or ()))
-    opened = [_opened(source, source_options, stored) for source in sources]
+    opened = [_opened(source, source_options, stored, verbose) for source in sources]
     _tell_repairs(opened, verbose)
     words = _as_typed(source_options), dict(zip(laws, typed, strict=True))
     with progress(is_brief=not verbose) as shown:
@@ -91,12 +91,18 @@ def run(
         raise typer.Exit(1)
 
 
-def _opened(source: str, options: SourceOptions, stored: bool) -> "Series | Stored":
+def _opened(source: str, options: SourceOptions, stored: bool, verbose: bool) -> "Series | Stored":
     from calib.analysis.subjects import stored_fits
+    from calib.series.loading import load
+    from calib.sources.studies import study_names
 
     if stored and options != SourceOptions():
         raise InputError("--stored reads no series, so it takes no source options. Drop them.")
-    return stored_fits(source) if stored else options.load(source)
+    if stored:
+        return stored_fits(source)
+    # How a study's file is read is settled, so only the report says it.
+    is_quiet = source in study_names() and not verbose
+    return load(source, **options._keywords()) if is_quiet else options.load(source)
 
 
 def _tell_repairs(sources: "Sequence[Series | Stored]", verbose: bool) -> None:

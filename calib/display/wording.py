@@ -89,7 +89,7 @@ def about(value: float) -> str:
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if rounded >= size:
             return f"{rounded / size:g} {word}"
-    return f"{rounded:,.0f}"
+    return f"{value if rounded < 1000 else rounded:,.0f}"
 
 
 def listed(items: Iterable[str]) -> str:

@@ -23,6 +23,7 @@ from calib.report.blocks import BORROWED, Section, flattened
 from calib.report.index_page import REPORT_FILE, index_sections
 from calib.report.page import render
 from calib.report.sections import sections_of
+from calib.workers import side_by_side
 
 log = logging.getLogger(__name__)
 
@@ -67,22 +68,47 @@ def write_study(analysis: Analysis, folder: Path, command: str, exports: Exports
 
 def study_files(analysis: Analysis, command: str, exports: Exports) -> Files:
     """The report is last, so that the files it names are there before it."""
-    sections, lead = sections_of(analysis), analysis.leading.lead.fit
-    files: Files = {}
-    fits: dict[str, Fit] = {}
-    for reading in analysis.readings:
-        folder = INFECTIONS_FOLDER if reading is analysis.infections else ""
-        first, *others = (own.fit for own in reading.models.values())
-        fits |= {f"{folder}fit.json": first} | {f"{folder}fit-{f.model}.json": f for f in others}
-        own = dict(_replay_files(reading))
-        if exports != Exports():
-            own.update(_exported(sections if first is lead else sections_of(reading), exports))
-        files |= {folder + name: content for name, content in own.items()}
+    sections = sections_of(analysis)
+    tasks = [
+        partial(_reading_files, reading, sections if index == 0 else None, exports)
+        for index, reading in enumerate(analysis.readings)
+    ]
+    page, *parts = side_by_side([partial(_report_file, analysis, sections, command), *tasks])
+    return {name: content for part in (*parts, page) for name, content in part.items()}
+
+
+def _folder_of(reading: Analysis) -> str:
+    return INFECTIONS_FOLDER if reading.lead.fit.disease else ""
+
+
+def _fits_by_file(reading: Analysis) -> dict[str, Fit]:
+    first, *others = (own.fit for own in reading.models.values())
+    return {"fit.json": first} | {f"fit-{fit.model}.json": fit for fit in others}
+
+
+def _reading_files(
+    reading: Analysis, sections: Sequence[Section] | None, exports: Exports
+) -> Files:
+    """A reading that does not lead exports what a report of it alone would show."""
+    files: Files = {n: fit_text(fit, observed=True) for n, fit in _fits_by_file(reading).items()}
+    files.update(_replay_files(reading))
+    if exports != Exports():
+        files.update(_exported(sections or sections_of(reading), exports))
+    return {_folder_of(reading) + name: content for name, content in files.items()}
+
+
+def _report_file(analysis: Analysis, sections: Sequence[Section], command: str) -> Files:
+    lead = analysis.leading.lead.fit
+    fits = {
+        _folder_of(reading) + name: fit
+        for reading in analysis.readings
+        for name, fit in _fits_by_file(reading).items()
+    }
     page = render(
         "report.html.jinja",
         sections,
         title=wording.place(lead),
-        subtitle=f"An epidemic model fitted to {wording.window(lead)}, and replayed",
+        subtitle=f"A model of the epidemic from {wording.window(lead)}, fitted and replayed",
         alerts=alerts(analysis),
         fit=lead,
         fit_files={name: wording.model_title(fit.model) for name, fit in fits.items()},
@@ -90,8 +116,7 @@ def study_files(analysis: Analysis, command: str, exports: Exports) -> Files:
         has_realistic=analysis.leading.steered.realistic is not None,
         command=command,
     )
-    saved: Files = {name: fit_text(fit, observed=True) for name, fit in fits.items()}
-    return saved | files | {REPORT_FILE: page}
+    return {REPORT_FILE: page}
 
 
 def _replay_files(reading: Analysis) -> Iterator[tuple[str, str | bytes]]:

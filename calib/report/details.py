@@ -33,6 +33,8 @@ def _data(analysis: Analysis) -> Iterator[Block]:
     fit = analysis.lead.fit
     kind = "an effective" if fit.settings.reporting_share < 1 else "a"
     yield f"The fit runs from {wording.window(fit)}, in {kind} population of {fit.population:,.0f}."
+    if fit.disease is not None:
+        yield "It starts before the first count, since infections are reported late."
     if analysis.account:
         yield Heading("How the file was read")
         yield Points(analysis.account)
@@ -74,7 +76,7 @@ def _bounds(analysis: Analysis) -> Iterator[Block]:
     gains = control_tables.gains_table(analysis)
     if not gains.rows:
         return
-    units = " Actions are in strictness, u / β: the share that they hold in quarantine."
+    units = " Gains on quarantine are in strictness, u / β: the share that they hold in quarantine."
     yield "The rest is for ideal conditions, where proofs are possible." + units * (
         lead.bounds.units == "strictness"
     )

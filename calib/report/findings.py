@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, bad_end, toll_of
+from calib.arrays import Floats
 from calib.calibration.fit import Fit
 from calib.control.constant import NONE
 from calib.display import wording
@@ -12,6 +13,7 @@ from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
 
 _NOTABLY_STRICTER = 1.05
+_FORTNIGHT = 14
 
 
 def headlines(reading: Analysis) -> list[str]:
@@ -78,12 +80,10 @@ def _hidden(fit: Fit) -> str:
     if fit.infections is None:
         return ""
     band = fit.infections
-    value, lower, upper = (curve[-1] for curve in (band.estimate, band.lower, band.upper))
-    share = value / fit.population
-    return (
-        f"Behind them were {_with_ends(value, lower, upper)} infections, or "
-        f"{f'{share:.0%}' if share >= 0.02 else f'{100 * share:.2g}%'} of the people."
-    )
+    people = [curve[-1] for curve in (band.estimate, band.lower, band.upper)]
+    share, low, high = (f"{float(f'{100 * each / fit.population:.2g}'):g}%" for each in people)
+    ends = f" ({low} to {high})" if low != high else ""
+    return f"Behind them were {_amount(people[0])} infections: {share} of the people{ends}."
 
 
 def _toll_name(fit: Fit) -> str:
@@ -123,10 +123,11 @@ def _steered(own: ModelAnalysis) -> str:
 
 def _catch(own: ModelAnalysis) -> str:
     """What must not be left below the first screen."""
-    strictest, run = _strictest(own), own.best_rule
-    said = ["needs stricter measures than were ever achieved there"] * bool(
-        strictest and strictest[0] > _NOTABLY_STRICTER * strictest[1]
+    asked, done = (_strictest_fortnight(each) for each in _strictnesses(own))
+    said = ["needs stricter measures than were ever achieved there"] * (
+        asked > _NOTABLY_STRICTER * done
     )
+    run = own.best_rule
     said += ["only holds the epidemic back"] * bool(run and run.rebound.rt > 1)
     return f" It {', and '.join(said)}." if said else ""
 
@@ -147,23 +148,32 @@ def _spread(fit: Fit) -> str:
     )
 
 
-def _strictest(own: ModelAnalysis) -> tuple[float, float] | None:
-    """The hardest that the rule presses, and the hardest that was really done."""
+def _strictnesses(own: ModelAnalysis) -> tuple[Floats, Floats]:
+    """The rule's and history's, from the hand-over on. They are empty in a model without one."""
     run, history = own.best_rule, own.controllers.runs[0]
     if run is None or run.strictness is None or history.strictness is None:
-        return None
-    return run.strictness[run.hand_over_day or 0 :].max(), history.strictness.max()
+        return np.empty(0), np.empty(0)
+    return run.strictness[run.hand_over_day or 0 :], history.strictness[run.hand_over_day or 0 :]
+
+
+def _strictest_fortnight(strictness: Floats) -> float:
+    days = min(_FORTNIGHT, len(strictness))
+    return float(np.convolve(strictness, np.ones(days), "valid").max()) / days if days else 0.0
 
 
 def _demand(own: ModelAnalysis) -> str:
-    strictest, scale = _strictest(own), own.fit.policy_scale
-    if strictest is None:
+    def held(strictness: Floats) -> str:
+        mean, scale = strictness.mean(), own.fit.policy_scale
+        return f"{mean:.0%}" + (
+            f" (stringency {policy_points(scale.points(mean))})" if scale else ""
+        )
+
+    asked, done = _strictnesses(own)
+    if not len(asked):
         return ""
-    asked, done = (f"{each:.0%}" for each in strictest)
-    points = [f" (stringency {policy_points(scale.points(s))})" if scale else "" for s in strictest]
     return (
-        f"At its strictest, the rule holds {asked} of people in quarantine{points[0]}. The real "
-        f"measures and people's own caution came to at most {done}{points[1]}."
+        f"On average the rule keeps {held(asked)} of people in quarantine. The real measures and "
+        f"people's own caution came to {held(done)}."
     )
 
 
@@ -182,10 +192,11 @@ def _left(own: ModelAnalysis) -> str:
 def _ideal(own: ModelAnalysis) -> str:
     if own.best_rule is None:
         return ""
-    outcome = own.controllers[own.best_rule.label].outcomes[toll_of(own.fit)]
+    run = own.controllers[own.best_rule.label]
+    aim = f" It then aims for: {run.target}." * (run.target != own.best_rule.target)
     return (
-        "Under ideal conditions, with the epidemic seen exactly and at once and no limit on the "
-        f"measures, the same rule's figure is {_with_bad_end(outcome)}."
+        "Under ideal conditions, with the epidemic seen exactly and at once and no cap on the "
+        f"measures, the rule's figure is {_with_bad_end(run.outcomes[toll_of(own.fit)])}.{aim}"
     )
 
 

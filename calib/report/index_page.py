@@ -94,7 +94,7 @@ def answers_table(studies: Sequence[Analysis]) -> Table:
         Column("that rule"),
     )
     rows = map(row, (study.leading for study in studies), study_names(studies))
-    title = f"{'Reported deaths' if is_deaths else 'The toll'}, as it was and as it might have been"
+    title = f"{'Reported deaths' if is_deaths else 'The toll'}: what happened, and what might have"
     return Table("answers", title, columns, tuple(rows))
 
 

@@ -179,6 +179,8 @@ def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
             path, meaning = replay.history.paths["action"], replay.action_meaning
             ends = (path.estimate if end is None else end for end in (path.lower, path.upper))
             action = Band(path.estimate, *ends)
+            if action.upper.max() > 1:
+                caption += " A strictness above 1 is a brief push that fills quarantine faster."
         panels.append(panel("The action that explains it", meaning, (fitted_trace(fit, action),)))
     return dated_chart(fit)(
         name="rt",
@@ -266,6 +268,8 @@ def profiles_chart(fit: Fit) -> Chart:
             "changes how closely a smooth action can follow the counts, so its slope is no "
             "evidence for a value."
         )
+    if fit.mobility_source is not None and "beta" in fit.diagnostics.profiles:
+        caption += " β's interval is from the mobility, and its curve here only from the counts."
     return Chart(
         "profiles",
         wording.place(fit),

@@ -204,10 +204,10 @@ def comparison_table(analysis: Analysis) -> Table:
     )
 
 
-def _strictest_points(run: Run) -> Cell:
+def _mean_points(run: Run, first_day: int) -> Cell:
     if "policy_index" not in run.paths or run.controller == NONE.name:
         return Cell("")
-    points = float(run.paths["policy_index"].estimate[run.hand_over_day or 0 :].max())
+    points = float(run.paths["policy_index"].estimate[first_day:].mean())
     return Cell(policy_points(points), (points,))
 
 
@@ -221,7 +221,7 @@ def realistic_table(own: ModelAnalysis) -> Table:
             run.label,
             outcome_cell(run.outcomes[toll]),
             outcome_cell(run.outcomes["quarantine_days"], digits=3),
-            _strictest_points(run),
+            _mean_points(run, own.realistic[2].hand_over_day or 0),
             outcome_cell(ideal.outcomes[toll]) if index > 1 else Cell(""),
             outcome_cell(ideal.outcomes["quarantine_days"], digits=3) if index > 1 else Cell(""),
         )
@@ -231,7 +231,7 @@ def realistic_table(own: ModelAnalysis) -> Table:
         Column("run"),
         outcome_column(name, toll),
         _QUARANTINE,
-        Column("strictest, in stringency points", ("strictest_policy_index",), is_detail=True),
+        Column("mean stringency", ("mean_policy_index",), is_detail=True),
         outcome_column(f"{name.removeprefix('reported ')}, if ideal", f"ideal_{toll}"),
         outcome_column("quarantine, if ideal", "ideal_quarantine_days", is_detail=True),
     )
@@ -240,8 +240,8 @@ def realistic_table(own: ModelAnalysis) -> Table:
         notes.insert(0, f"Figures are medians, with {wording.percent(own.realistic.level)} bands.")
     if fit.policy_scale is not None:
         notes.append(
-            "Points are those of the policy index, which ends at 100. They are what each "
-            "strictness typically went with in this place, at the best fit."
+            "Stringency is from the hand-over on, at the best fit, in the points of the policy "
+            "index that each strictness typically went with here. The index ends at 100."
         )
     title = f"{wording.model_title(fit.model)} under realistic conditions, beside the ideal"
     return Table(f"realistic-{fit.model}", title, columns, tuple(rows), (" ".join(notes),))
