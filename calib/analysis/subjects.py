@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Stored:
 
     word: str
     fits: dict[str, Fit]
+    path: Path | None = None
 
     @property
     def lead(self) -> Fit:
@@ -67,13 +69,17 @@ class Subject:
 
 def stored_fits(given: Fit | str | os.PathLike[str]) -> Stored:
     """A study's name stands for its reference fits in both readings."""
+    path = None
     if isinstance(given, Fit):
         word, fits = "fit.json", [given]
-    elif reference_path(given) is None or ":" in str(given):
-        word, fits = os.path.basename(given), [read_fit(given)]  # noqa: PTH119
+    elif reference_path(given) is None:
+        path = Path(given)
+        word, fits = path.name, [read_fit(path)]
     else:
-        word, fits = str(given), [read_fit(f"{given}:{reading}") for reading in READINGS]
-    return Stored(word, {INFECTIONS if fit.disease else REPORTED: fit for fit in fits})
+        word = str(given)
+        names = [word] if ":" in word else [f"{word}:{reading}" for reading in READINGS]
+        fits = [read_fit(name) for name in names]
+    return Stored(word, {INFECTIONS if fit.disease else REPORTED: fit for fit in fits}, path)
 
 
 def subject_of(given: Series | Stored, plan: Plan) -> Subject:
@@ -122,14 +128,17 @@ def _disease_of(series: Series, plan: Plan) -> tuple[Disease | None, tuple[str, 
 
 def _as_stored(stored: Stored, plan: Plan) -> Subject:
     fits, model = stored.fits, stored.lead.model
+    usual = vars(Settings()) | {"action": None}
     if is_off(plan.fitting.get("disease")) and REPORTED in fits:
         fits = {REPORTED: fits[REPORTED]}
-    usual = {**vars(Settings()), "action": None, "disease": "none" if REPORTED in fits else None}
+        usual["disease"] = plan.fitting["disease"]
     changed = [
         name
         for name, value in plan.fitting.items()
-        if value is not None
-        and not (isinstance(value, str | float | int | dict) and value == usual.get(name))
+        if not (
+            value is None
+            or (isinstance(value, str | float | int | dict) and value == usual.get(name))
+        )
     ]
     if changed or set(plan.model_names) - {model}:
         raise InputError(

@@ -93,7 +93,9 @@ def run(
 
 def _opened(source: str, options: SourceOptions, stored: bool, verbose: bool) -> "Series | Stored":
     from calib.analysis.subjects import stored_fits
+    from calib.calibration.references import reference_names
     from calib.series.loading import load
+    from calib.sources.origins import resolve
     from calib.sources.studies import study_names
 
     if stored and options != SourceOptions():
@@ -102,7 +104,12 @@ def _opened(source: str, options: SourceOptions, stored: bool, verbose: bool) ->
         return stored_fits(source)
     # How a study's file is read is settled, so only the report says it.
     is_quiet = source in study_names() and not verbose
-    return load(source, **options._keywords()) if is_quiet else options.load(source)
+    try:
+        return load(source, **options._keywords()) if is_quiet else options.load(source)
+    except InputError as error:
+        if source in reference_names() and not resolve(source).is_available():
+            raise InputError(f"{error} Or add --stored, which needs no data.") from error
+        raise
 
 
 def _tell_repairs(sources: "Sequence[Series | Stored]", verbose: bool) -> None:

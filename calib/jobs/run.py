@@ -98,6 +98,8 @@ def run_each(
     names = _folder_names([subject.named.name for subject in subjects])
     for folder in (output, *(output / name for name in names)):
         require_writable_folder(folder)
+    for name in names:
+        _keep_inputs(sources, output / name)
     analyses = []
     for subject, own, name in zip(subjects, scenarios, names, strict=True):
         analysis = analyse(subject, own, name)
@@ -109,6 +111,14 @@ def run_each(
         yield analysis
     if len(analyses) > 1:
         log.info("Wrote %s", write_index(analyses, output, exports))
+
+
+def _keep_inputs(sources: Sequence[Series | Stored], folder: Path) -> None:
+    for path in (given.path for given in sources if isinstance(given, Stored) and given.path):
+        if path.resolve().is_relative_to(folder.resolve()):
+            raise InputError(
+                f"{path} is in {folder}, whose files this run would replace. Choose another output."
+            )
 
 
 def _folder_names(wanted: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The built package, away from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -44,6 +45,20 @@ with contextlib.suppress(SystemExit):
     main(["--help"])
 print(sorted({"numpy", "pandas", "lmfit", "numba", "matplotlib"} & set(sys.modules)))"""
     assert python(installed, code).stdout.splitlines()[-1] == "[]"
+
+
+def test_a_study_replays_and_reports_with_no_data(installed, tmp_path):
+    # A copy, since the next test needs an install that has compiled nothing.
+    site = shutil.copytree(installed, tmp_path / "site")
+    code = """
+import contextlib
+from calib.commands.app import main
+for words in ("replay india --controller none", "run --stored india --controller none"):
+    with contextlib.suppress(SystemExit):
+        main(words.split())"""
+    done = python(site, code, CALIB_DATA="", XDG_CACHE_HOME=str(tmp_path), HOME=str(tmp_path))
+    assert "India: sirdq outcomes" in done.stdout
+    assert "observations are left out" in (tmp_path / "out/india/report.html").read_text()
 
 
 def test_an_install_that_cannot_hold_compiled_code_compiles_once(installed, tmp_path):

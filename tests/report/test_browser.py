@@ -68,6 +68,16 @@ def test_a_phone_needs_no_sideways_scrolling(visit, example):
     assert page.locator("#chart-fit .panel svg:visible").first.bounding_box()["width"] > 300
 
 
+@pytest.mark.parametrize("width", [390, 1100])
+def test_the_first_screen_is_one_picture_and_the_answer(visit, kuwait, width):
+    page = visit(kuwait.report, width)
+    tops = [each.bounding_box()["y"] for each in page.locator(".panel svg:visible").all()]
+    assert sum(top < 800 for top in tops) == 1
+    assert page.locator(".opening li").first.bounding_box()["y"] < 750
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert not page.locator("#bounds table").first.is_visible()
+
+
 def test_print_shows_what_is_folded(visit, example):
     page = visit(example.report)
     folded = page.locator("#bounds details table").first

@@ -17,6 +17,7 @@ from calib.display.cautions import weak_baseline
 from calib.display.charts.chart import Chart
 from calib.display.charts.fit_charts import profiles_chart
 from calib.display.charts.palette import controller_look
+from calib.display.charts.story_charts import headline_chart
 from calib.display.tables.control_tables import guarantees_table
 from calib.display.tables.table import Column, Table
 from calib.display.tables.table_formats import as_latex
@@ -183,3 +184,31 @@ def test_every_latex_table_compiles_and_fits_the_page(example, hostile, tmp_path
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout
+
+
+def test_infections_lead_and_the_frontier_opens_the_controllers(kuwait):
+    sections = {section.name: section for section in sections_of(kuwait.analysis)}
+    assert " ".join(sections).startswith(
+        "findings fit infections rt controllers scenarios readings"
+    )
+    assert sections["controllers"].blocks[0].name == "frontier-sirdq"
+    ids = re.findall(r' id="([^"]+)"', kuwait.report.read_text())
+    assert len(ids) == len(set(ids))
+
+
+def test_the_opening_is_of_the_rule_whose_bad_end_is_least(kuwait):
+    reading = kuwait.analysis.infections
+    history, none, first, second, *_ = reading.lead.realistic
+
+    def with_deaths(run, median, upper):
+        deaths = replace(run.outcomes["deaths"], median=median, upper=upper)
+        return replace(run, outcomes=run.outcomes | {"deaths": deaths})
+
+    runs = (history, none, with_deaths(first, 10, 900), with_deaths(second, 40, 70))
+    changed = with_lead(reading, realistic=replace(reading.lead.realistic, runs=runs))
+    sentence = headlines(changed)[2]
+    assert f"“{second.label}”" in sentence
+    assert "reported deaths would have been about 40, or 70 at the bad end" in sentence
+    picture = headline_chart(changed.lead).panels[0]
+    for trace, run in zip(picture.traces, (history, none, second), strict=True):
+        assert trace.y[-1] == run.paths["deaths"].median[-1]
