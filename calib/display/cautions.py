@@ -44,10 +44,11 @@ def main_warnings(analysis: Analysis) -> list[str]:
 
 
 def further_warnings(analysis: Analysis) -> list[str]:
-    """Each once, with its fit's name. The advice to name a disease goes once one is named."""
+    """Each once, with its fit's name. The advice to name a disease is given once at most."""
+    is_answered = analysis.infections is not None or bool(implausibility(analysis.lead.fit))
     said = dict.fromkeys(main_warnings(analysis), "")
     for label, fit in _labelled_fits(analysis):
-        answered = implausibility(fit) if analysis.infections else ()
+        answered = implausibility(fit) if is_answered else ()
         for warning in fit.warnings:
             said.setdefault(warning, "" if warning in answered else label + warning)
     return [text for text in said.values() if text]

@@ -99,11 +99,7 @@ def _reading_files(
 
 def _report_file(analysis: Analysis, sections: Sequence[Section], command: str) -> Files:
     lead = analysis.leading.lead.fit
-    fits = {
-        _folder_of(reading) + name: fit
-        for reading in analysis.readings
-        for name, fit in _fits_by_file(reading).items()
-    }
+    fits = _fits_by_file(analysis.readings[-1])
     page = render(
         "report.html.jinja",
         sections,
@@ -112,7 +108,7 @@ def _report_file(analysis: Analysis, sections: Sequence[Section], command: str) 
         alerts=alerts(analysis),
         fit=lead,
         fit_files={name: wording.model_title(fit.model) for name, fit in fits.items()},
-        has_infections=analysis.infections is not None,
+        folders=[_folder_of(reading) for reading in analysis.readings],
         has_realistic=analysis.leading.steered.realistic is not None,
         command=command,
     )

@@ -5,6 +5,7 @@ import numpy as np
 from calib.analysis.analysis import Analysis, ModelAnalysis, bad_end, toll_of
 from calib.arrays import Floats
 from calib.calibration.fit import Fit
+from calib.calibration.plausibility import implausibility
 from calib.control.constant import NONE
 from calib.display import wording
 from calib.display.tables.design_tables import policy_points
@@ -12,7 +13,7 @@ from calib.display.tables.replay_tables import limits_text
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
 
-_NOTABLY_STRICTER = 1.05
+_NOTABLY_MORE = 1.05
 _FORTNIGHT = 14
 
 
@@ -99,6 +100,8 @@ def _unchecked(own: ModelAnalysis) -> str:
     return (
         f"With no measures, and no change in behaviour, {_toll_name(own.fit)} would have been "
         f"{_with_ends(wording.middle(outcome), outcome.lower, outcome.upper)}."
+    ) + " Such a fit is implausible for most diseases: see the warning." * bool(
+        implausibility(own.fit)
     )
 
 
@@ -114,10 +117,13 @@ def _steered(own: ModelAnalysis) -> str:
         before = wording.middle(history.outcomes["quarantine_days"])
         most = f" (up to {worst:,.0f})" if round(worst) > round(cost) else ""
         price = f"{cost:,.0f} days of quarantine a person{most}, against history's {before:,.0f}"
+    toll = toll_of(own.fit)
+    is_worse = bad_end(run.outcomes[toll]) > _NOTABLY_MORE * bad_end(history.outcomes[toll])
     return (
         f"Had the rule “{run.label}” set the measures weekly from {start}, on late and noisy "
         f"counts, {_toll_name(own.fit)} would have been "
-        f"{_with_bad_end(run.outcomes[toll_of(own.fit)])}. That takes {price}."
+        f"{_with_bad_end(run.outcomes[toll])}{', which is worse than history' * is_worse}. "
+        f"That takes {price}."
     ) + _catch(own)
 
 
@@ -125,7 +131,7 @@ def _catch(own: ModelAnalysis) -> str:
     """What must not be left below the first screen."""
     asked, done = (_strictest_fortnight(each) for each in _strictnesses(own))
     said = ["needs stricter measures than were ever achieved there"] * (
-        asked > _NOTABLY_STRICTER * done
+        asked > _NOTABLY_MORE * done
     )
     run = own.best_rule
     said += ["only holds the epidemic back"] * bool(run and run.rebound.rt > 1)
@@ -162,18 +168,17 @@ def _strictest_fortnight(strictness: Floats) -> float:
 
 
 def _demand(own: ModelAnalysis) -> str:
-    def held(strictness: Floats) -> str:
-        mean, scale = strictness.mean(), own.fit.policy_scale
-        return f"{mean:.0%}" + (
-            f" (stringency {policy_points(scale.points(mean))})" if scale else ""
-        )
+    def points(strictness: Floats) -> str:
+        scale = own.fit.policy_scale
+        return f" (stringency {policy_points(scale.points(strictness.mean()))})" if scale else ""
 
     asked, done = _strictnesses(own)
     if not len(asked):
         return ""
     return (
-        f"On average the rule keeps {held(asked)} of people in quarantine. The real measures and "
-        f"people's own caution came to {held(done)}."
+        f"On average the rule's measures would keep {asked.mean():.0%} of people in quarantine"
+        f"{points(asked)}. The real ones, with people's own caution, came to {done.mean():.0%}"
+        f"{points(done)}."
     )
 
 
@@ -193,7 +198,7 @@ def _ideal(own: ModelAnalysis) -> str:
     if own.best_rule is None:
         return ""
     run = own.controllers[own.best_rule.label]
-    aim = f" It then aims for: {run.target}." * (run.target != own.best_rule.target)
+    aim = f" Its target is then {run.target}." * (run.target != own.best_rule.target)
     return (
         "Under ideal conditions, with the epidemic seen exactly and at once and no cap on the "
         f"measures, the rule's figure is {_with_bad_end(run.outcomes[toll_of(own.fit)])}.{aim}"

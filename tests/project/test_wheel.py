@@ -50,6 +50,10 @@ print(sorted({"numpy", "pandas", "lmfit", "numba", "matplotlib"} & set(sys.modul
 def test_a_study_replays_and_reports_with_no_data(installed, tmp_path):
     # A copy, since the next test needs an install that has compiled nothing.
     site = shutil.copytree(installed, tmp_path / "site")
+    # Compiled code is checked against its source, so the checkout's may be lent to save time.
+    for compiled in ROOT.glob("calib/*/__pycache__/*.nbc"):
+        (site / compiled.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(compiled, site / compiled.relative_to(ROOT))
     code = """
 import contextlib
 from calib.commands.app import main

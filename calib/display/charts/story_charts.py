@@ -82,7 +82,7 @@ def _surveys(fit: Fit) -> list[Trace]:
         day = float((survey.date - fit.fitted.date[0]).days - SURVEY_LAG_DAYS)
         key = Key("antibody survey", _SURVEY)
         if not check.is_used:
-            key = Key("survey not used", replace(_SURVEY, marker="x"))
+            key = Key("survey not used", replace(_SURVEY, colour=palette.GUIDE))
         traces.append(Trace(key, np.array([day]), np.array([100 * survey.share])))
     return traces
 
