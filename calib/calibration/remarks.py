@@ -11,6 +11,7 @@ from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report,
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.settings import Settings
+from calib.fitting.spans import coarseness
 from calib.fitting.unknowns import ACTION
 from calib.series.series import COUNTS, Series
 from calib.sources.diseases import Disease
@@ -71,6 +72,8 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
 def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
     if optimum.problem.predictor.opening.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
+    if (weeks := coarseness(len(series))) > 1:
+        yield f"In so long a series, recoveries and deaths are fitted {weeks} weeks at a time."
     if series.active is not None:
         yield "The people ill on each day are taken to be all those who are infectious."
     if settings.reporting_share < 1:

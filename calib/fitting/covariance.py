@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.arrays import Floats
+from calib.arrays import Floats, Ints
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
@@ -23,14 +23,18 @@ class ResidualCovariance:
     """The parts of the covariance of residuals at θ, standardised by `weights`.
 
     `chance` comes from chance events, and the later counts that they change.
+    `rows` picks some of the spans.
     """
 
-    def __init__(self, problem: Problem, theta: Floats, weights: Noise) -> None:
-        spans = self._spans = problem.predictor.spans
+    def __init__(
+        self, problem: Problem, theta: Floats, weights: Noise, rows: Ints | None = None
+    ) -> None:
+        rows = np.arange(len(problem.predictor.spans)) if rows is None else rows
+        spans = self._spans = problem.predictor.spans[rows]
         path = problem.predictor.run(theta, problem.held)
-        deviation = np.sqrt(weights.variance(spans, path.expected))
-        self.chance = problem.predictor.chance(path) / np.outer(deviation, deviation)
-        self._share = np.maximum(path.expected, 0) / deviation
+        deviation = np.sqrt(weights.variance(spans, path.expected[rows]))
+        self.chance = problem.predictor.chance(path, rows) / np.outer(deviation, deviation)
+        self._share = np.maximum(path.expected[rows], 0) / deviation
         self._poisson = self._share / deviation
         place = np.floor((spans.last - spans.length / 2) / np.median(spans.length) + 0.5)
         lag = np.abs(place[:, None] - place).astype(np.int64)

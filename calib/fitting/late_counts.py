@@ -152,9 +152,9 @@ class LateCounts(Predictor):
             counts[:, blocks[name].index[0]] = self.spans.sum(change) / _NUDGE
         return counts, infected
 
-    def chance(self, path: Path) -> Floats:
+    def chance(self, path: Path, rows: Ints) -> Floats:
         """Each count is Poisson. Chance in the first infections only moves I(0), which is free."""
-        return np.diag(np.maximum(path.expected, 0))
+        return np.diag(np.maximum(path.expected[rows], 0))
 
     def history(self, thetas: Floats, held: list[Mapping[str, float]]) -> History:
         delays = (

@@ -228,15 +228,16 @@ class Predictor:
         both *= self.population
         return both[:count], both[count:]
 
-    def chance(self, path: Path) -> Floats:
-        """The covariance of the spans from chance events alone."""
-        model = self.model
+    def chance(self, path: Path, rows: Ints) -> Floats:
+        """The covariance of some of the spans from chance events alone."""
+        model, places = self.model, np.full(len(self.spans) + 1, -1, np.int64)
+        places[rows] = np.arange(len(rows))
         return chance_covariance(
-            self._slopes(path),
+            self._slopes(path)[: self.spans.last[rows].max() + 1],
             model.routes,
             model.counting,
-            self.spans.index,
-            len(self.spans),
+            places[self.spans.index],
+            len(rows),
             len(model.compartments),
             self.population * np.maximum(path.moved, 0),
         )

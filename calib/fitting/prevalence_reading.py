@@ -59,10 +59,12 @@ class IllCounts(Predictor):
         np.add.at(counts, spans[spans >= 0], infected[spans >= 0])
         return counts, infected[days - 1]
 
-    def chance(self, path: Path) -> Floats:
+    def chance(self, path: Path, rows: Ints) -> Floats:
         """A person is counted on each day of their illness, so the days share their chance."""
-        spans, removal = self.spans, path.rates[:, 1:3].sum(axis=1).mean()
-        deviation = np.sqrt(np.maximum(path.expected, 0) * np.where(spans.column, 1, spans.length))
+        spans, removal = self.spans[rows], path.rates[:, 1:3].sum(axis=1).mean()
+        deviation = np.sqrt(
+            np.maximum(path.expected[rows], 0) * np.where(spans.column, 1, spans.length)
+        )
         alike = np.exp(-removal * np.abs(spans.last[:, None] - spans.last))
         is_ill = np.outer(spans.column == 0, spans.column == 0)
         return np.outer(deviation, deviation) * np.where(is_ill, alike, np.eye(len(spans)))

@@ -33,7 +33,7 @@ from calib.fitting.opening import (
 )
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
 from calib.fitting.settings import Settings
-from calib.fitting.spans import WEEK, Spans, make_spans
+from calib.fitting.spans import WEEK, Spans, coarseness, make_spans
 from calib.fitting.starts import early_transmission
 from calib.fitting.unknowns import ONCE, Block, spaced
 from calib.models.model import FASTEST_RATE, INFECTED, LAMBDA1, Model, Rate
@@ -99,7 +99,9 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
     if rate.name in ("lambda1", "lambda2"):
         # Where its count stops, nothing could tell a stage, so the last value holds.
         return replace(
-            block, knots=spaced(0, spans.last[own].max(), _RATE_STAGE), drift=_RATE_DRIFT
+            block,
+            knots=spaced(0, spans.last[own].max(), _RATE_STAGE * coarseness(days)),
+            drift=_RATE_DRIFT,
         )
     if rate.name == "alpha" and settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)

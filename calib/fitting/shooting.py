@@ -15,7 +15,7 @@ from calib.arrays import Floats, Ints
 from calib.fitting.predictor import Predictor
 from calib.fitting.problem import Evaluation, Problem
 from calib.fitting.solver import Solution, refit
-from calib.fitting.unknowns import ACTION, OUTSIDE, RESTARTS, Block, Unknowns, spaced
+from calib.fitting.unknowns import OUTSIDE, RESTARTS, Block, Unknowns, spaced
 
 LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
 _STRETCH_DAYS = 42
@@ -31,7 +31,7 @@ def _restarted(predictor: Predictor) -> tuple[Predictor, Ints]:
     blocks = predictor.unknowns.blocks
     days = spaced(0, predictor.days - 1, _STRETCH_DAYS)[1:-1]
     # Without stages to steer by, the jumps could not be closed one at a time.
-    if len(days) and any(blocks[n].is_staged for n in (ACTION, "alpha") if n in blocks):
+    if len(days) and predictor.unknowns.is_steered:
         restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
         predictor = replace(predictor, unknowns=Unknowns.of([*blocks.values(), restarts]))
     predictor = replace(predictor, steps=1) if predictor.is_slow else predictor

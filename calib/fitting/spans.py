@@ -13,6 +13,7 @@ from calib.arrays import Bools, Floats, Ints
 
 WEEK = 7
 _FEWEST_SPANS = 8
+_DAYS_AT_FULL_DETAIL = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,19 @@ class Spans:
     def __len__(self) -> int:
         return len(self.counts)
 
+    def __getitem__(self, rows: Ints) -> "Spans":
+        """Some of the spans, for their noise. Their `index` is still that of all."""
+        names = ("counts", "column", "last", "length", "doubt")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
     def sum(self, daily: Floats) -> Floats:
         sums = np.bincount(self.index.ravel() + 1, daily.ravel(), len(self) + 1)
         return np.asarray(sums[1:], dtype=np.float64)
+
+
+def coarseness(days: int) -> int:
+    """The weeks in a span of recoveries or deaths. Matrices grow as the square of the spans."""
+    return 1 + (days - 1) // _DAYS_AT_FULL_DETAIL
 
 
 def _edges(known: Ints, width: int) -> list[int]:
@@ -60,7 +71,8 @@ def make_spans(
     rows: list[tuple[float, int, int, int]] = []
     for column, total in enumerate(totals.T):
         known = np.flatnonzero(~np.isnan(total))
-        edges = _edges(known, width) if len(known) > 1 else []
+        own_width = width * (coarseness(len(totals)) if column else 1)
+        edges = _edges(known, own_width) if len(known) > 1 else []
         for before, last in itertools.pairwise(edges):
             count = total[last] - total[before]
             # Only an unrepaired total can fall, and no new count explains a fall.

@@ -113,6 +113,11 @@ class Unknowns:
             theta[block.index] = block.encode(values[name])
         return theta
 
+    @property
+    def is_steered(self) -> bool:
+        """Whether stages of action or transmission can change the outbreak's course."""
+        return any(self.blocks[name].is_staged for name in (ACTION, "alpha") if name in self.blocks)
+
     def natural(self, theta: Floats) -> Floats:
         return np.exp(theta, out=theta.copy(), where=self.is_log)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
-from calib.arrays import Floats
+from calib.arrays import Floats, Ints
 from calib.fitting.covariance import ResidualCovariance
 from calib.fitting.daily_noise import DailyNoise, daily_noise
 from calib.fitting.noise_models import Noise
@@ -30,6 +30,8 @@ _SPREAD_BETWEEN_COUNTS = 0.5
 _SPREAD_BETWEEN_DRIFTS = 0.15
 _VAGUE_DEVIATION = 10.0
 _NOISE_SIZE = 8
+# A dozen variances are well told by the first years, and the cost grows as the cube of the spans.
+_MOST_DAYS = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +42,25 @@ class Variances:
     drift: dict[str, float]
 
 
-def _absorbed(problem: Problem, theta: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
-    """The residuals with all ties at rest, and the covariance that the unknowns add to them.
+def _absorbed(
+    problem: Problem, theta: Floats, rows: Ints
+) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The rows' residuals with all ties at rest, and the covariance that the unknowns add.
 
     The part from each staged rate's drift is kept apart, scaled to its typical drift.
     """
     unknowns, count = problem.predictor.unknowns, len(problem.predictor.spans)
     residuals, jacobian_at = problem(theta)
-    jacobian = jacobian_at() * unknowns.scale
-    response, covariance, drifting = residuals[:count].copy(), np.zeros((count, count)), {}
+    jacobian = jacobian_at()
+    jacobian *= unknowns.scale
+    response, covariance, drifting = residuals[rows], np.zeros((len(rows), len(rows))), {}
     for name, block in unknowns.blocks.items():
         at = block.index
         is_rate = block.is_staged and (block.is_log or block.most_drift > 1)
         if not is_rate:
             at = at[(theta[at] > unknowns.lower[at]) & (theta[at] < unknowns.upper[at])]
         own = count + problem.tie_rows(block)
-        data, ties = jacobian[:count, at], jacobian[np.ix_(own, at)]
+        data, ties = jacobian[np.ix_(rows, at)], jacobian[np.ix_(own, at)]
         prior = ties.T @ ties + np.eye(len(at)) / _VAGUE_DEVIATION**2
         gain = np.linalg.solve(prior, data.T).T
         response -= gain @ (ties.T @ residuals[own])
@@ -85,8 +90,10 @@ def estimate_variances(
     problem: Problem, theta: Floats, totals: Floats, weights: Noise, guess: Variances
 ) -> Variances:
     """What best explains the residuals of `problem`, which is weighted by `weights`."""
-    response, fixed, drifting = _absorbed(problem, theta)
-    parts = ResidualCovariance(problem, theta, weights)
+    chosen = np.flatnonzero(problem.predictor.spans.last <= _MOST_DAYS)
+    chosen = chosen if len(chosen) else np.arange(len(problem.predictor.spans))
+    response, fixed, drifting = _absorbed(problem, theta, chosen)
+    parts = ResidualCovariance(problem, theta, weights, chosen)
     fixed += parts.chance
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))

@@ -19,16 +19,18 @@ from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.problem import Evaluation
 from calib.fitting.shooting import TIGHT, Shooting
 from calib.fitting.solver import Stepper, refit
+from calib.fitting.unknowns import spaced
 from calib.uncertainty.spread import Spread, square_root
 
 # A faint pull to a random place within its limits lets an uninformed rate roam them.
 _FAINT_DEVIATION = 5.0
-_MOST_CHORD_STEPS = 12
+_MOST_CHORD_STEPS = 30
 # A last step of a seventh of a deviation in each unknown is taken unchecked.
 _SETTLED, _LEAST_SETTLED = 0.02, 0.2
 _NEAR_ENOUGH = 5.0
-_REMEMBERED = 3
+_REMEMBERED = 8
 _BLIND_RISE = 2.0
+_LUCK_DAYS = 42
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,28 @@ class _Mixer:
         return theta + step if failed else shares @ points / shares.sum()
 
 
+def _luck(optimum: Optimum, spread: Spread, chance: Floats) -> Floats:
+    """The part of each sample of chance that only rescales the outbreak, as rows of shocks.
+
+    The data show which luck this outbreak had. Moving that part into I(0) keeps each draw on the
+    data and leaves the rates' spread unchanged. Stages can follow later luck too, so there the
+    scale is free to change every few weeks.
+    """
+    predictor, rows = optimum.problem.predictor, optimum.data_rows
+    levels = spread.jacobian[:, optimum.unknowns.blocks[INITIAL_INFECTED].index]
+    if optimum.noise is not None and optimum.unknowns.is_steered:
+        spans, expected = (
+            predictor.spans,
+            predictor.run(optimum.theta, optimum.problem.held).expected,
+        )
+        scale = expected / np.sqrt(weights_for(optimum.noise).variance(spans, expected))
+        knots = spaced(0, predictor.days - 1, _LUCK_DAYS)
+        levels = np.pad(levels, [(0, 0), (0, len(knots) - 1)])
+        for column, unit in enumerate(np.eye(len(knots))):
+            levels[:rows, column] = scale * np.interp(spans.last, knots, unit)
+    return np.linalg.lstsq(levels[:rows], chance.T, rcond=1e-6)[0].T @ levels.T
+
+
 def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.Generator) -> Shocks:
     rows, unknowns = optimum.data_rows, optimum.unknowns
     chance = rng.standard_normal((count, rows)) @ square_root(spread.chance)
@@ -67,11 +91,7 @@ def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.G
     heavier = np.sqrt(spread.degrees / rng.chisquare(spread.degrees, (count, 1)))
     shocks = np.hstack([heavier * (chance + reporting), ties])
     if INITIAL_INFECTED in unknowns.blocks and optimum.form.fatality is None:
-        # Early luck scales the whole outbreak, but the data show which luck this one had. Moving
-        # that part into I(0) keeps each draw on the data and leaves the rates' spread unchanged.
-        level = spread.jacobian[:, unknowns.blocks[INITIAL_INFECTED].index[0]]
-        luck = heavier * chance @ level[:rows] / (level[:rows] @ level[:rows])
-        shocks -= np.outer(luck, level)
+        shocks -= _luck(optimum, spread, heavier * chance)
     return Shocks(shocks, rng.uniform(unknowns.lower, unknowns.upper, (count, len(unknowns))))
 
 
