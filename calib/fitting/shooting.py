@@ -15,11 +15,13 @@ from calib.arrays import Floats, Ints
 from calib.fitting.predictor import Predictor
 from calib.fitting.problem import Evaluation, Problem
 from calib.fitting.solver import Solution, refit
-from calib.fitting.unknowns import OUTSIDE, RESTARTS, Block, Unknowns, spaced
+from calib.fitting.unknowns import ACTION, OUTSIDE, RESTARTS, Block, Unknowns, spaced
+from calib.models.model import LAMBDA1, LAMBDA2, SUSCEPTIBLE
 
 LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
 _STRETCH_DAYS = 42
 _FEWEST_PEOPLE = 1e-30
+_REMOVALS = ((LAMBDA1, "lambda1"), (LAMBDA2, "lambda2"))
 
 Row = Callable[[Floats], tuple[float, Floats]]
 """One more residual, as a function of θ, with its gradient."""
@@ -75,6 +77,39 @@ class Shooting:
                 people = infected[restarts.knots]
             wide[restarts.index] = restarts.encode(people)
         return wide
+
+    def straightened(self, centre: Floats) -> Callable[[Floats], Floats]:
+        """A map from straight steps about a lifted `centre` to points that follow the valley.
+
+        Growth is α times the share left free, less the removal. Steps are in their logarithms, so
+        the action that keeps growth as planned is not linear in them. The map is the identity at
+        `centre`, to first order.
+        """
+        unknowns, predictor = self.unknowns, self.problem.predictor
+        alpha, action = (unknowns.blocks.get(name) for name in ("alpha", ACTION))
+        if alpha is None or action is None or action.shape is None or not action.is_staged:
+            return lambda wide: wide
+        held, path = self.problem.held, predictor.run(centre, self.problem.held)
+        release = sum(held[rate.name] for rate in predictor.model.rates if rate.needs_action)
+        shape, days = action.shape[action.knots], action.knots
+        per_share = release / np.where(shape > 0, shape, np.inf)
+        free, rates = path.states[days, SUSCEPTIBLE], path.rates[days] / path.rates[days, :1]
+        removals = [(unknowns.blocks[n], rates[:, i]) for i, n in _REMOVALS if n in unknowns.blocks]
+
+        def bent(straight: Floats) -> Floats:
+            wide, step = straight.copy(), straight - centre
+            rise = step[alpha.index[0]]
+            wanted = free * (1 + rise)
+            for block, share in removals:
+                change = np.interp(days, block.knots, step[block.index])
+                wanted += share * (np.expm1(change) - change)
+            left = (per_share * wanted - step[action.index]) * np.exp(-rise)
+            wide[action.index] = np.clip(
+                centre[action.index] + per_share * free - left, *action.limits
+            )
+            return wide
+
+        return bent
 
     def refit(
         self, start: Floats, tolerance: float, most_steps: int = 60, pin: Row | None = None

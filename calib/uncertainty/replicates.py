@@ -120,6 +120,8 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     curvature = jacobian.T @ jacobian + np.diag(1e-4 / unknowns.scale**2)
     stepper, settled = Stepper(curvature, unknowns), max(_SETTLED * len(unknowns), _LEAST_SETTLED)
 
+    bent = shooting.straightened(first)
+
     def solve(shock: Floats, pull: Floats) -> tuple[Floats, bool]:
         def shocked(theta: Floats) -> Evaluation:
             residuals, jacobian_at = problem(theta)
@@ -140,7 +142,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
             if size < settled:
                 # The old Jacobian is blind to a count that had no events, so check the misfit.
                 if residuals @ residuals < 1.1 * hoped + _BLIND_RISE + settled:
-                    return theta + step, True
+                    return bent(theta + step), True
                 break
             if not size < 4 * smallest and not (count < 3 and np.isfinite(size)):
                 break
@@ -148,9 +150,9 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
             theta = np.clip(
                 mixer.next(theta, step) if count else theta + step, unknowns.lower, unknowns.upper
             )
-            residuals = shocked(theta)[0]
+            residuals = shocked(bent(theta))[0]
             if residuals @ residuals < least:
-                best, least = theta, residuals @ residuals
+                best, least = bent(theta), residuals @ residuals
         solution = refit(shocked, best, unknowns, tolerance=_NEAR_ENOUGH * settled)
         return solution.theta, solution.converged
 
