@@ -7,16 +7,18 @@ from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
 FIRST_GUESS = Noise(relative=np.full(3, 0.1), clumping=np.ones(3))
-_WEIGHTING_RANGE = (0.04, 0.05)
+_LEAST_WEIGHTING = 0.04
 
 
-def weights_for(noise: Noise) -> Noise:
+def weights_for(noise: Noise, problem: Problem) -> Noise:
     """The noise by which residuals are weighted. Intervals always use the estimated noise.
 
     Below the floor the stages would chase single weeks. Above the cap the fit would give up on
     the large counts, and with them the totals.
     """
-    return Noise(np.clip(noise.relative, *_WEIGHTING_RANGE), noise.clumping)
+    return Noise(
+        np.clip(noise.relative, _LEAST_WEIGHTING, problem.predictor.most_weighting), noise.clumping
+    )
 
 
 class ResidualCovariance:

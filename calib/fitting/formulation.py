@@ -150,7 +150,7 @@ def action_block(
     column = len(model.compartments) + len(model.rates)
     if not settings.fits_action_by_stage:
         return Block(ACTION, column, (0.0, 1 / index.max()), ONCE, shape=index)
-    release = sum(held[rate.name] for rate in model.rates if rate.needs_action)
+    release = sum(held[rate.name] for rate in model.rates if rate.needs_action) or 1.0
     drift = change_in_share * _action_reach(release)
     if settings.action == "policy":
         limits, weeks = (0.0, 1 / index.max()), np.diff(knots) / WEEK

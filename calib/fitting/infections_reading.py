@@ -48,6 +48,9 @@ _SHARE_DRIFT = 0.08
 # The first measures, and the first weeks of testing, change far more than later weeks do.
 _DATED_WEEKS, _UNDATED_WEEKS, _TESTING_WEEKS = 4, 8, 8
 _EARLY_LOOSENESS, _POLICY_LOOSENESS, _TESTING_LOOSENESS = 6.0, 3.0, 3.0
+# The looseness fades over the rest of those weeks, or a short series would end on a free stage.
+_FULLY_LOOSE_SHARE = 0.3
+_MOST_DRIFT = 2.0
 _TELLING_CASES, _TELLING_DEATHS = 300, 30
 _SHARE_LIMITS = (1e-5, 1.0)
 _FEWEST_FIRST_INFECTED = 1e-6
@@ -151,10 +154,11 @@ def _undated_onset(totals: Floats, doomed: Floats, disease: Disease) -> int:
 
 
 def _history_knots(first: int, days: int, weeks: int, looseness: float) -> tuple[Ints, Floats]:
-    """Knots that are closer and looser in the first weeks of action."""
+    """Knots that are closer in the first weeks of action, and looser the earlier they are."""
     turn = min(first + weeks * WEEK, days - 1)
     knots = np.union1d(spaced(first, turn, _EARLY_STAGE), spaced(turn, days - 1, _LATER_STAGE))
-    return knots, np.where(knots[:-1] < turn, looseness, 1.0)
+    passed = (knots[:-1] - first) / (weeks * WEEK)
+    return knots, np.interp(passed, [_FULLY_LOOSE_SHARE, 1.0], [looseness, 1.0])
 
 
 def _layer(
@@ -251,7 +255,7 @@ def formulate_infections(
             values = {name: own.value for name, own in held.items()}
             block = action_block(model, settings, index, values, knots, _STRICTNESS_DRIFT, is_dated)
             looseness = np.maximum(looseness, block.looseness)
-            loosened = replace(block, looseness=looseness, most_drift=4.0)
+            loosened = replace(block, looseness=looseness, most_drift=_MOST_DRIFT)
             blocks.append(loosened if block.is_staged else block)
     predictor = LateCounts(
         model,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class LateCounts(Predictor):
     `opening.dead` are the deaths from before the first day, who stand for the immunity then.
     """
 
+    # Undoing a delay magnifies noise, so these stages must not follow the counts as closely.
+    most_weighting: ClassVar[float] = 0.15
     disease: Disease
     doomed: Floats
 

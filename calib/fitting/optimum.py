@@ -112,7 +112,7 @@ def _fit_new_counts(
     lifted = warm = Shooting.of(problem).refit(lifted, tolerance=0.5).theta
     for rounds_left in reversed(range(_NOISE_ROUNDS)):
         variances = estimate_variances(problem, lifted[own], totals, weights, variances)
-        before, weights = weights, weights_for(variances.noise)
+        before, weights = weights, weights_for(variances.noise, problem)
         change = weights.variance(spans, spans.counts) / before.variance(spans, spans.counts)
         drift = {name: value / smoothing for name, value in variances.drift.items()}
         changes = [np.abs(np.log(change)).mean() / 2]

@@ -69,6 +69,7 @@ class Predictor:
     """
 
     count_names: ClassVar[tuple[str, ...]] = COUNTS
+    most_weighting: ClassVar[float] = 0.05
     model: Model
     population: float
     opening: Opening

@@ -47,10 +47,11 @@ def starting_points(predictor: Predictor, crude: Crude, held: Mapping[str, float
             values["alpha"] = boost**0.25 * values.get("alpha", alpha)
         else:
             values["alpha"] = alpha
-        if ACTION in blocks and model.action_for is not None:
+        if ACTION in blocks:
             left = np.clip(crude.values["alpha"] / alpha, 0.01, 1)
-            values[ACTION] = _scale_of(
-                blocks[ACTION], crude.susceptible * model.action_for(left, rates)
-            )
+            action = (1 - left) / 2
+            if model.action_for is not None:
+                action = crude.susceptible * model.action_for(left, rates)
+            values[ACTION] = _scale_of(blocks[ACTION], action)
         starts.append(predictor.unknowns.pack(values))
     return starts

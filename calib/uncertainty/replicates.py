@@ -74,7 +74,9 @@ def _luck(optimum: Optimum, spread: Spread, chance: Floats) -> Floats:
             predictor.spans,
             predictor.run(optimum.theta, optimum.problem.held).expected,
         )
-        scale = expected / np.sqrt(weights_for(optimum.noise).variance(spans, expected))
+        scale = expected / np.sqrt(
+            weights_for(optimum.noise, optimum.problem).variance(spans, expected)
+        )
         knots = spaced(0, predictor.days - 1, _LUCK_DAYS)
         levels = np.pad(levels, [(0, 0), (0, len(knots) - 1)])
         for column, unit in enumerate(np.eye(len(knots))):
@@ -101,7 +103,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     shifts = shocks.residuals.copy()
     if optimum.noise is not None:
         # Weighted by the full noise: the fit's tighter weights would make replicates chase it.
-        spans, weights = problem.predictor.spans, weights_for(optimum.noise)
+        spans, weights = problem.predictor.spans, weights_for(optimum.noise, optimum.problem)
         noise = replace(weights, relative=np.maximum(weights.relative, optimum.noise.relative))
         problem = replace(problem, observation=StabilisedCounts(spans, noise))
         expected = problem.predictor.run(optimum.theta, problem.held).expected

@@ -84,7 +84,9 @@ def spread_of(optimum: Optimum) -> Spread:
     if optimum.noise is None:
         chance, reporting = np.zeros((rows, rows)), np.eye(rows)
     else:
-        parts = ResidualCovariance(optimum.problem, optimum.theta, weights_for(optimum.noise))
+        parts = ResidualCovariance(
+            optimum.problem, optimum.theta, weights_for(optimum.noise, optimum.problem)
+        )
         chance, reporting = parts.chance, parts.reporting(optimum.noise)
     gain, tie_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
     robust = gain @ (chance + reporting) @ gain.T + tie_gain @ tie_gain.T + naive * vague @ naive
