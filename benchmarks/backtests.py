@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import calib
 from calib.calibration.backtest import backtest
@@ -27,10 +28,9 @@ def places() -> list[calib.Series]:
 
 
 def scores(series: list[calib.Series], **options: Any) -> pd.DataFrame:
-    rows = []
-    for one in series:
-        rows += [{"place": one.name, **asdict(score)} for score in backtest(one, **options).scores]
-    return pd.DataFrame(rows)
+    done = Parallel(n_jobs=-1)(delayed(backtest)(one, **options) for one in series)
+    pairs = zip(series, done, strict=True)
+    return pd.DataFrame({"place": one.name, **asdict(s)} for one, own in pairs for s in own.scores)
 
 
 def summarise(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:

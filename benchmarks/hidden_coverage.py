@@ -4,6 +4,7 @@ Run: python -m benchmarks.hidden_coverage [--outbreaks 100] [--case NAME ...]
 """
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -65,6 +66,16 @@ def trial(case: str, number: int, seed: int = 0, **options: Any) -> dict[str, An
     return row
 
 
+def measure(cases: Sequence[str], outbreaks: int, jobs: int = -1, **options: Any) -> pd.DataFrame:
+    """A column for each case: means over the outbreaks, and medians of the ratios."""
+    rows = Parallel(n_jobs=jobs)(
+        delayed(trial)(case, number, **options) for case in cases for number in range(outbreaks)
+    )
+    table = pd.DataFrame(rows).set_index("case").astype(float)
+    how = {name: "median" if "width" in name or "over" in name else "mean" for name in table}
+    return table.groupby("case", sort=False).agg(how).T
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--outbreaks", type=int, default=100)
@@ -73,14 +84,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
-    rows = Parallel(n_jobs=given.jobs)(
-        delayed(trial)(case, number, given.seed, model=given.model)
-        for case in given.case or CASES
-        for number in range(given.outbreaks)
-    )
-    table = pd.DataFrame(rows).set_index("case").astype(float)
-    how = {name: "median" if "width" in name or "over" in name else "mean" for name in table}
-    print(table.groupby("case", sort=False).agg(how).T.round(3).to_string())
+    options = {"seed": given.seed, "model": given.model}
+    print(measure(given.case or CASES, given.outbreaks, given.jobs, **options).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ _PLAIN_STAGE_DAYS = 28
 def _ours(**options: object) -> Callable[[calib.Series], Array]:
     def run(series: calib.Series) -> Array:
         fitted = calib.fit(series, **options).fitted
-        return np.column_stack([fitted.confirmed, fitted.recovered, fitted.deaths])
+        return np.column_stack([fitted.confirmed, fitted.recovered, fitted.deaths])[-len(series) :]
 
     return run
 
@@ -36,6 +36,7 @@ def _plain(series: calib.Series) -> Array:
 WAYS = {
     "calib, point fit": _ours(**POINT_FIT),
     "calib, default bounds": _ours(),
+    "calib, infections with bounds": _ours(disease="covid-19"),
     "lmfit with solve_ivp": _plain,
 }
 

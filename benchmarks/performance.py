@@ -1,9 +1,11 @@
-"""Time, memory and fit error, beside CovsirPhy and plain lmfit, all in one run.
+"""Time, memory and fit error, beside other tools and the first release, all in one run.
 
 Run: python -m benchmarks.performance [PART ...], with CALIB_DATA set, on Linux.
 """
 
 import argparse
+import datetime as dt
+import inspect
 import json
 import os
 import subprocess
@@ -32,6 +34,9 @@ from calib.uncertainty.residuals import total_errors
 STUDIES = ("kuwait", "india")
 _ROOT = Path(__file__).parents[1]
 _COVSIRPHY_RUNS = 3
+_FIRST_RELEASE = "57c2bea"
+_JHU_ENDS = dt.date(2023, 3, 9)
+_LONG_COUNTRIES = ("Austria", "Japan", "South Africa")
 _CALIB = (sys.executable, str(_ROOT / "cli.py"))
 # Runs a command, then prints the peak memory in kB of the largest process that it started.
 # A child inherits its parent's peak, so the parent has to be this small one.
@@ -59,11 +64,11 @@ def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return float(np.median(timeit.repeat(work, number=1, repeat=repeats)))
 
 
-def _covsirphy_python() -> Path:
-    folder = _ROOT / ".venv-covsirphy"
+def _peers_python() -> Path:
+    folder = _ROOT / ".venv-peers"
     if not (folder / "installed").exists():
         _run(sys.executable, "-m", "venv", folder)
-        _run(folder / "bin" / "pip", "install", "covsirphy==3.1.2")
+        _run(folder / "bin" / "pip", "install", "covsirphy==3.1.2", "epyestim==0.1")
         (folder / "installed").touch()
     return folder / "bin" / "python"
 
@@ -73,7 +78,7 @@ def peers(scratch: Path) -> pd.DataFrame:
     for study in STUDIES:
         series, path = calib.load(study), scratch / f"{study}.csv"
         path.write_text(_run(*_CALIB, "data", study).stdout)
-        theirs = (_covsirphy_python(), "benchmarks/covsirphy_fit.py", path, int(series.population))
+        theirs = (_peers_python(), "benchmarks/covsirphy_fit.py", path, int(series.population))
         commands = [("CovsirPhy 3.1.2", theirs)] * _COVSIRPHY_RUNS
         commands += [
             (way, (sys.executable, "-m", "benchmarks.one_fit", way, study)) for way in WAYS
@@ -81,48 +86,78 @@ def peers(scratch: Path) -> pd.DataFrame:
         for way, command in commands:
             lines, megabytes = _watched(*command, MPLBACKEND="Agg")
             result = json.loads(lines[-1]) | {"megabytes": megabytes}
-            errors = total_errors(np.array(result.pop("totals")), totals_of(series))
+            errors = total_errors(np.array(result.pop("totals")), totals_of(series), series)
+            errors.pop("active" if "infections" in way else "", None)
             percent = {f"{name} %": 100 * error for name, error in errors.items()}
             rows.append({"study": study, "way": way, **result, **percent})
+        lines, megabytes = _watched(_peers_python(), "benchmarks/epyestim_rt.py", path)
+        alone = {"seconds": float(lines[-1]), "megabytes": megabytes}
+        rows.append({"study": study, "way": "epyestim 0.1, Rt alone", **alone})
     table = pd.DataFrame(rows).groupby(["study", "way"], sort=False).median()
     slowest = table["seconds"].groupby("study").transform("first")
     return table.assign(**{"times faster": slowest / table["seconds"]})
 
 
+def _step_seconds(series: calib.Series) -> tuple[float, float]:
+    """What one step of the integrator costs, in real and in complex numbers."""
+    plant = best_plant(calib.fit(series, **POINT_FIT))
+    steps = (len(series) - 1) * integrator.STEPS_PER_DAY
+    real = partial(integrator.integrate, plant.model, plant.initial, plant.action, plant.rates)
+    inputs = (plant.model, real()[0], plant.action, plant.rates, np.arange(5))
+    slopes = partial(integrator.differentiate, *inputs)
+    return _seconds(real, 200) / steps, _seconds(slopes, 50) / steps / 5
+
+
+def _steps_in(spy: mock.Mock, function: Callable[..., object]) -> int:
+    total = 0
+    for call in spy.call_args_list:
+        bound = inspect.signature(function).bind(*call.args, **call.kwargs)
+        bound.apply_defaults()
+        given = bound.arguments
+        total += (len(given["action"]) - 1) * given["steps"] * len(given.get("wanted", [0]))
+    return total
+
+
 def floor(_: Path) -> pd.DataFrame:
     """What a fit would cost if it were only its integrator steps, real and complex."""
-    rows = []
+    rows, real, slopes = [], integrator.integrate, integrator.differentiate
+    ways = {"point fit": POINT_FIT, "default bounds": {}, "infections": {"disease": "covid-19"}}
     for study in STUDIES:
         series = calib.load(study)
-        plant = best_plant(calib.fit(series, **POINT_FIT))
-        day_steps = (len(series) - 1) * integrator.STEPS_PER_DAY
-        real = partial(integrator.integrate, plant.model, plant.initial, plant.action, plant.rates)
-        inputs = (plant.model, real()[0], plant.action, plant.rates, np.arange(5))
-        real_step = _seconds(real, 200) / day_steps
-        complex_step = _seconds(partial(integrator.differentiate, *inputs), 50) / day_steps / 5
-        for way, options in (("point fit", POINT_FIT), ("default bounds", {})):
+        costs = _step_seconds(series)
+        for way, options in ways.items():
             with (
-                mock.patch.object(predictor, "integrate", wraps=integrator.integrate) as runs,
-                mock.patch.object(
-                    predictor, "differentiate", wraps=integrator.differentiate
-                ) as slopes,
+                mock.patch.object(predictor, "integrate", wraps=real) as runs,
+                mock.patch.object(predictor, "differentiate", wraps=slopes) as derivatives,
             ):
                 calib.fit(series, **options)
-            steps = runs.call_count * day_steps
-            complex_steps = sum(len(call.args[-1]) for call in slopes.call_args_list) * day_steps
+            steps = _steps_in(runs, real), _steps_in(derivatives, slopes)
             rows.append(
                 {
                     "study": study,
                     "way": way,
-                    "real steps": steps,
-                    "ns each": 1e9 * real_step,
-                    "complex steps": complex_steps,
-                    "ns each ": 1e9 * complex_step,
-                    "floor s": steps * real_step + complex_steps * complex_step,
+                    "real steps": steps[0],
+                    "complex steps": steps[1],
+                    "floor s": np.dot(steps, costs),
                     "measured s": _seconds(partial(calib.fit, series, **options)),
                 }
             )
     return pd.DataFrame(rows).set_index(["study", "way"])
+
+
+def whole_run(scratch: Path) -> pd.DataFrame:
+    """`calib run india` by turns with the first release's. Each one's first run compiles."""
+    _run("git", "clone", "--quiet", _ROOT, old := scratch / "old")
+    _run("git", "-C", old, "checkout", "--quiet", _FIRST_RELEASE)
+    rows = []
+    for turn in range(4):
+        for name, root in (("now", _ROOT), (_FIRST_RELEASE, old)):
+            began = time.perf_counter()
+            words = (sys.executable, root / "cli.py", "run", "india", "-o", scratch / name)
+            _, megabytes = _watched(*words, PYTHONPATH=str(root))
+            rows += [(name, time.perf_counter() - began, megabytes)] * (turn > 0)
+    table = pd.DataFrame(rows, columns=["release", "seconds", "largest process, MB"])
+    return table.groupby("release").median()
 
 
 def start_up(scratch: Path) -> pd.DataFrame:
@@ -153,29 +188,32 @@ def _long_outbreak(days: int, seed: int) -> pd.DataFrame:
     return table.assign(place=f"Place {seed}", population=truth.population)
 
 
-def scaling(scratch: Path) -> pd.DataFrame:
-    """Whole commands, and for the days also the fit alone."""
+def _weekly_error(fit: calib.Fit) -> float:
+    seen, fitted = (np.diff(own.confirmed[::7]) for own in (fit.observed, fit.fitted))
+    return float(np.nansum(np.abs(fitted - seen)) / np.nansum(seen))
+
+
+def scaling(_: Path) -> pd.DataFrame:
+    """The fit alone, with default bounds, on 110 days and on 1,095."""
+    pairs = {"simulated": [calib.load(_long_outbreak(days, 0)) for days in (110, 1095)]}
+    for name in _LONG_COUNTRIES:
+        first = calib.load(f"jhu:{name}").start
+        ends = (min(first + dt.timedelta(days - 1), _JHU_ENDS) for days in (110, 1095))
+        pairs[name] = [calib.load(f"jhu:{name}", end=end) for end in ends]
     rows = {}
+    for name, (short, long) in pairs.items():
+        error = _weekly_error(calib.fit(long))
+        brief, lasting = _seconds(partial(calib.fit, short)), _seconds(partial(calib.fit, long), 1)
+        rows[name] = (brief, lasting, lasting / brief, 100 * error)
+    return pd.DataFrame(rows, index=["110 days, s", "1,095 days, s", "ratio", "weekly error, %"]).T
 
-    def measure(label: str, *words: object) -> None:
-        began = time.perf_counter()
-        _, megabytes = _watched(*_CALIB, *words)
-        rows[label] = {"command s": time.perf_counter() - began, "megabytes": megabytes}
 
-    for days in (140, 1400):
-        _long_outbreak(days, 0).to_csv(path := scratch / "days.csv", index=False)
-        measure(label := f"{days} simulated days", "fit", path)
-        rows[label]["fit s"] = _seconds(partial(calib.fit, calib.load(path)))
-    for end in ("2020-06-21", "2023-03-09"):
-        series = calib.load("jhu:Chile", start="2020-03-04", end=end)
-        label = f"{len(series)} days of Chile"
-        measure(label, "fit", "jhu:Chile", "--start", "2020-03-04", "--end", end)
-        rows[label]["fit s"] = _seconds(partial(calib.fit, series))
-    for count in (10, 100):
-        table = pd.concat(_long_outbreak(140, seed) for seed in range(count))
-        table.to_csv(path := scratch / "places.csv", index=False)
-        measure(f"{count} places", "batch", path, "--all-places", "-o", scratch / str(count))
-    return pd.DataFrame(rows).T
+def longest(scratch: Path) -> pd.DataFrame:
+    """The whole command on the longest series that is read."""
+    _long_outbreak(10_000, 0).to_csv(path := scratch / "days.csv", index=False)
+    began = time.perf_counter()
+    _, megabytes = _watched(*_CALIB, "fit", path, "--draws", "20")
+    return pd.DataFrame({"seconds": [time.perf_counter() - began], "megabytes": [megabytes]})
 
 
 def closed_loops(_: Path) -> pd.DataFrame:
@@ -183,7 +221,10 @@ def closed_loops(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-PARTS = {part.__name__: part for part in (peers, floor, start_up, scaling, closed_loops)}
+PARTS = {
+    part.__name__: part
+    for part in (peers, floor, whole_run, start_up, scaling, longest, closed_loops)
+}
 
 
 def main() -> None:

@@ -1,16 +1,16 @@
-"""Regenerates docs/validation.md: each paper's figures beside calib's.
+"""Regenerates docs/validation.md: known truths and published figures beside calib's.
 
-    python -m benchmarks.validation
-
-The table of fitted rates needs the JHU series, from CALIB_DATA, the cache or the network.
+Run: python -m benchmarks.validation, with CALIB_DATA set. It takes about ten minutes on two cores.
 """
 
 import datetime as dt
 import logging
-from collections.abc import Iterable, Sequence
+import os
 from pathlib import Path
 
 import calib
+from benchmarks import believable
+from benchmarks.markdown import table
 from calib.digits import number
 from calib.files import write_atomically
 from calib.models.seir_equilibria import equilibria
@@ -40,11 +40,6 @@ KUWAIT_RATES = {
     100: (0.13399, 0.03576, 0.00154),
     116: (0.15188, 0.05501, 0.00099),
 }
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["| " + " | ".join(row) + " |" for row in (header, *rows)]
-    return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
 
 
 def rio() -> str:
@@ -200,12 +195,15 @@ Rohith and Devika, Nonlinear Dynamics 101:2013-2026 (2020). Preset `india-paper`
 
 
 def page() -> str:
-    opening = """# Validation against the papers
+    opening = """# Validation
 
-Written by `python -m benchmarks.validation`. Where a paper disagrees with its own equations, calib
-follows the equations. `calib simulate` runs each preset; see [controllers](controllers.md).
+Written by `python -m benchmarks.validation`. The first sections check the
+[infections reading](infections.md). The last three check the control papers: where one disagrees
+with its own equations, calib follows the equations. `calib simulate` runs each preset; see
+[controllers](controllers.md).
 """
-    return "\n".join((opening, rio(), kuwait(), kuwait_rates(), india()))
+    papers = rio(), kuwait(), kuwait_rates(), india()
+    return "\n".join((opening, *believable.sections(Path(os.environ["CALIB_DATA"])), *papers))
 
 
 if __name__ == "__main__":

@@ -28,11 +28,11 @@ def worker_processes(count: int, **options: Any) -> Any:
     """A `joblib.Parallel` with these options."""
     from joblib import Parallel, parallel_config
 
-    with parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
+    with parallel_config("loky", initializer=end_with, initargs=(os.getpid(),)):
         return Parallel(count, **options)
 
 
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(_LOOK_SECONDS)
@@ -101,7 +101,7 @@ def _serve(
     tasks: Sequence[Callable[[], Any]], queue: int, output: IO[bytes], parent: int
 ) -> NoReturn:
     try:
-        _end_with(parent)
+        end_with(parent)
         logger, kept = logging.getLogger("calib"), BufferingHandler(sys.maxsize)
         logger.handlers, logger.propagate = [kept], False
         done = []

@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from calib.commands.app import main
 
-pytest_plugins = [f"tests.fixtures.{name}" for name in ("files", "fits", "reports")]
+pytest_plugins = [f"tests.fixtures.{name}" for name in ("browser", "files", "fits", "reports")]
 
 os.environ["CALIB_OFFLINE"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

@@ -30,6 +30,11 @@ class DailyIndex:
     background: float = 0.0
 
 
+def as_sentence(index: Index, what: str) -> list[str]:
+    """How the index was read, if there is anything to say."""
+    return [f"{what.capitalize()}: {'; '.join(index.notes)}."] if index.notes else []
+
+
 def over(index: Index, series: Series, what: str) -> DailyIndex:
     days = np.arange(len(series)) + (series.start - index.start).days
     if days[-1] < 0:
@@ -37,7 +42,7 @@ def over(index: Index, series: Series, what: str) -> DailyIndex:
             f"The {what} starts on {index.start}, after the series ends on {series.end}. "
             "Check its dates."
         )
-    notes = list(index.notes)
+    notes = as_sentence(index, what)
     if days[1] < 0:
         notes.append(f"The {what} is taken as zero before its first date, {index.start}.")
     if days[-1] >= len(index.values):

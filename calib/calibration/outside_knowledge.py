@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Floats
-from calib.calibration.given_indices import DailyIndex, from_first_measure, is_off, over, read_index
+from calib.calibration.given_indices import (
+    DailyIndex,
+    as_sentence,
+    from_first_measure,
+    is_off,
+    over,
+    read_index,
+)
 from calib.errors import InputError
 from calib.fitting import mobility as staying_home
 from calib.fitting.formulation import Drivers, Held
@@ -85,7 +92,7 @@ def drive(window: Series, model: Model, settings: Settings, indices: Indices) ->
         warnings = (*indices.warnings, f"The mobility is not used: {found}")
         return Driven(Drivers(index.values, {}), index, None, index.notes, warnings)
     measured, said = found
-    notes = (*index.notes, said, *(f"Mobility: {note}." for note in indices.mobility.notes))
+    notes = (*index.notes, said, *as_sentence(indices.mobility, "mobility"))
     return Driven(
         Drivers(index.values, measured), index, indices.mobility.source, notes, indices.warnings
     )

@@ -7,6 +7,7 @@ from calib.commands.batch import batch
 from calib.commands.bounds import bounds
 from calib.commands.data import data
 from calib.commands.datasets import datasets
+from calib.commands.explore import explore
 from calib.commands.export import export
 from calib.commands.fit import fit
 from calib.commands.frontier import frontier
@@ -28,4 +29,5 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     tune,
     frontier,
     export,
+    explore,
 )

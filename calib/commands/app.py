@@ -10,7 +10,6 @@ import typer
 
 from calib.commands.all_commands import COMMANDS
 from calib.commands.console import err, show_progress
-from calib.commands.explore import explore
 from calib.commands.outputs import checking_outputs
 from calib.commands.streams import steady_streams
 from calib.errors import CalibError, InputError
@@ -19,7 +18,6 @@ from calib.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in COMMANDS:
     app.command()(checking_outputs(command))
-app.command()(explore)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from calib.commands.console import err, print_json, print_tables, progress
-from calib.commands.fit_options import FitOptions
+from calib.commands.fit_options import FitOptions, ModelName
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
 
@@ -19,7 +19,7 @@ def fit(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FIT", help="Save the fit here.")
     ] = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help="sirdq, sird or seir.")] = "sirdq",
+    model: ModelName = "sirdq",
     no_observed: Annotated[
         bool, typer.Option("--no-observed", help="Leave the series out of the saved fit.")
     ] = False,

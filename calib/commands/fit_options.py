@@ -7,7 +7,7 @@ import typer
 
 from calib.commands.assignments import parse_ranges, parse_values
 
-ModelName = Annotated[str, typer.Option(metavar="NAME", help="sirdq, sird or seir.")]
+ModelName = Annotated[str, typer.Option(metavar="NAME", help="sirdq, sird, seir, or a .toml file.")]
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Processes to use. The default is all cores.")
 ]

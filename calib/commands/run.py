@@ -105,7 +105,7 @@ def _opened(source: str, options: SourceOptions, stored: bool, verbose: bool) ->
     # How a study's file is read is settled, so only the report says it.
     is_quiet = source in study_names() and not verbose
     try:
-        return load(source, **options._keywords()) if is_quiet else options.load(source)
+        return load(source, **options.keywords()) if is_quiet else options.load(source)
     except InputError as error:
         if source in reference_names() and not resolve(source).is_available():
             raise InputError(f"{error} Or add --stored, which needs no data.") from error

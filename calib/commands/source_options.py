@@ -59,16 +59,16 @@ class SourceOptions:
     def load(self, source: str) -> "Series":
         from calib.series.loading import load
 
-        series = load(source, **self._keywords())
+        series = load(source, **self.keywords())
         _print_account(series.account)
         return series
 
     def load_places(self, source: str) -> "Iterator[tuple[str, Series | InputError]]":
         from calib.series.loading import load_places
 
-        return _with_account(load_places(source, **self._keywords()))
+        return _with_account(load_places(source, **self.keywords()))
 
-    def _keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         return {
             "place": self.place,
             "population": self.population,

@@ -16,7 +16,7 @@ from calib.explorer.address import USUAL_CONDITIONS
 from calib.explorer.comparison import Comparison
 from calib.explorer.shelf import Offer
 from calib.loop.limits import Cap
-from calib.workers import _end_with
+from calib.workers import end_with
 
 _NICENESS = 10
 
@@ -76,7 +76,7 @@ class Frontiers:
 def _step_back(parent: int) -> None:
     """Ctrl+C is for the page's process, which then ends this one."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _end_with(parent)
+    end_with(parent)
     logging.disable()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)

@@ -36,8 +36,10 @@ class Solution:
 class Stepper:
     """Newton steps on one factorised curvature, within the search limits."""
 
-    def __init__(self, curvature: Floats, unknowns: Unknowns) -> None:
-        self._factor, self._failed = dpotrf(curvature)
+    def __init__(self, curvature: Floats, unknowns: Unknowns, damping: float = 0.0) -> None:
+        damped = curvature.copy().T
+        damped.flat[:: len(damped) + 1] += damping * unknowns.scale**-2.0
+        self._factor, self._failed = dpotrf(damped, overwrite_a=True)
         self._unknowns = unknowns
         self._inverse = np.empty_like(curvature)
         self._known = np.zeros(len(curvature), bool)
@@ -100,14 +102,14 @@ def refit(
     """Descend from `start` until a step promises less than `tolerance` in misfit."""
     theta = np.clip(start, unknowns.lower, unknowns.upper)
     residuals, jacobian_at = objective(theta)
-    damping, metric = _LEAST_DAMPING, np.diag(unknowns.scale**-2.0)
+    damping = _LEAST_DAMPING
     for _ in range(most_steps):
         if not np.isfinite(misfit := residuals @ residuals):
             break
         jacobian = jacobian_at()
         curvature, gradient = jacobian.T @ jacobian, jacobian.T @ residuals
         while damping < _MOST_DAMPING:
-            stepper = Stepper(curvature + damping * metric, unknowns)
+            stepper = Stepper(curvature, unknowns, damping)
             step = stepper.step(theta, gradient)
             hoped = residuals + jacobian @ step
             promised = misfit - hoped @ hoped
@@ -125,6 +127,8 @@ def refit(
             damping = max(10 * damping, 1.0)
         else:
             break
+        # On decades of data these are 200 MB, which the next Jacobian must not be built beside.
+        del jacobian, curvature, stepper
         theta, (residuals, jacobian_at) = point, trial
         if max(promised, gained) < tolerance:
             return Solution(theta, residuals, True)

@@ -17,12 +17,12 @@ from calib.display.tables.table import Table
 from calib.display.tables.table_formats import TABLE_FORMATS
 from calib.errors import InputError
 from calib.folders import replace_files
-from calib.jobs.daily_rows import rows_csv
 from calib.jobs.unlisted_files import files_beside, page_text
 from calib.report.blocks import BORROWED, Section, flattened
 from calib.report.index_page import REPORT_FILE, index_sections
 from calib.report.page import render
 from calib.report.sections import sections_of
+from calib.scenarios.runs import rows_csv
 from calib.workers import side_by_side
 
 log = logging.getLogger(__name__)

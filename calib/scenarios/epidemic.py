@@ -12,14 +12,13 @@ from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_pl
 from calib.calibration.plausibility import implausibility
 from calib.errors import InputError
 from calib.models.all_models import get_model
-from calib.models.model import Model
+from calib.models.model import FASTEST_RATE, Model
 from calib.models.plant import Plant
 from calib.sources.provenance import Measure
 
 Box = dict[str, tuple[float, float]]
 
 CASES_AT_HAND_OVER = 100
-FASTEST_RATE = 3.0
 R0 = "r0"
 
 _LARGEST_R0 = 1000
@@ -163,7 +162,9 @@ def _default_hand_over(fit: Fit, has_cases: bool) -> tuple[int, str]:
         is_due = fit.fitted.confirmed >= CASES_AT_HAND_OVER
         reason = f"the day after {CASES_AT_HAND_OVER} cases are reached"
     else:
-        is_due, reason = fit.fitted.deaths >= 1, "the day after the first death is reported"
+        # The model's own count passes one death before the data begin.
+        counted = fit.fitted if fit.observed is None else fit.observed
+        is_due, reason = counted.deaths >= 1, "the day after the first death is reported"
     if is_due[:-1].any():
         return int(is_due.argmax()) + 1, reason
     return 1, "the start"

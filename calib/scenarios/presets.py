@@ -10,10 +10,10 @@ from calib.errors import InputError
 from calib.files import bundled_datasets
 from calib.loop.limits import LONGEST_RUN
 from calib.models.all_models import get_model
-from calib.models.model import SUSCEPTIBLE
+from calib.models.model import FASTEST_RATE, SUSCEPTIBLE
 from calib.models.plant import Plant
 from calib.scenarios.arguments import as_list
-from calib.scenarios.epidemic import FASTEST_RATE, Epidemic
+from calib.scenarios.epidemic import Epidemic
 from calib.schema import Strict, read_toml
 
 # One plant is cheap, so its feedback is stepped finely enough to stand for continuous time.

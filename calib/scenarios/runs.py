@@ -214,14 +214,23 @@ def check_rows_ending(path: str | os.PathLike[str]) -> None:
         )
 
 
-def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:
-    """Write the daily rows of several replays as one CSV file."""
+def rows_csv(replays: Iterable[Replay]) -> str:
+    """The daily rows of several replays, as CSV."""
     import pandas as pd
 
-    check_rows_ending(path)
     rows = pd.concat([replay.to_pandas() for replay in replays], ignore_index=True)
     rows["run"] = rows["run"].map(safe_csv_text)
-    return write_atomically(path, rows.to_csv(index=False, float_format="%.10g"))
+    # Quicker than `float_format`, for which pandas makes calls for each cell.
+    for name in rows.select_dtypes("float"):
+        values = rows[name].to_numpy()
+        texts = ("%.10g\n" * len(values) % tuple(values.tolist())).replace("nan", "").split("\n")
+        rows[name] = pd.Series(np.array(texts[:-1], dtype=object), dtype=object)
+    return rows.to_csv(index=False)
+
+
+def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:
+    check_rows_ending(path)
+    return write_atomically(path, rows_csv(replays))
 
 
 def as_records(replay: Replay) -> list[dict[str, Any]]:

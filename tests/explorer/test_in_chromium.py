@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import shutil
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -12,20 +11,6 @@ ANSWERED = """wanted => {
     return `?${shown}` === location.search && shown.includes(wanted)
         && !document.body.classList.contains("stale");
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not (program := program or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on PATH")
-    api = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with (
-        api.sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=program, args=quiet) as launched,
-    ):
-        yield launched
 
 
 @pytest.fixture

@@ -70,6 +70,15 @@ def test_every_model_takes_the_reading(town, model):
     assert max(fit.diagnostics.errors.values()) < 0.05
 
 
+@pytest.mark.parametrize("model", ["sird", "seir"])
+def test_a_model_without_quarantine_takes_a_policy_index(town, model):
+    world, _, series = town
+    policy = hidden_outbreaks.policy_table(world)
+    fit = calib.fit(series, model=model, disease="covid-19", policy=policy, **POINT)
+    assert fit.diagnostics.converged
+    assert fit.diagnostics.errors["deaths"] < 0.1
+
+
 def test_each_range_is_assumed_and_reaches_the_box_and_the_draws(hidden):
     for name in ("lambda1", "lambda2", "fatality", "case_delay", "death_delay"):
         assert hidden.parameters[name].status == "assumed"
@@ -143,6 +152,12 @@ def test_a_disease_of_ones_own_is_used_and_its_dates_are_checked(town, tmp_path)
     own.write_text(text.replace("high = 0.015", "high = 1.5"))
     with pytest.raises(calib.InputError, match="must be below 1"):
         calib.fit(town[2], disease=own)
+
+
+@pytest.mark.parametrize("country", ["Denmark", "Norway", "Spain"])
+def test_a_short_series_does_not_end_on_a_rebound(real_data, country):
+    series = calib.load(f"jhu:{country}", end="2020-05-05")
+    assert 0.3 < calib.fit(series, disease="covid-19", **POINT).rt.estimate[-1] < 1
 
 
 def test_open_data_are_cut_at_the_diseases_last_date(real_data):

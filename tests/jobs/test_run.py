@@ -12,9 +12,9 @@ import calib
 from calib.analysis import subjects
 from calib.errors import ComputationError
 from calib.files import bundled_datasets
-from calib.jobs.daily_rows import rows_csv
 from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
+from calib.scenarios.runs import rows_csv
 
 QUICK = ("--intervals", "wald", "--draws", "0")
 

@@ -1,22 +1,6 @@
 """The report in headless Chromium."""
 
-import shutil
-
 import pytest
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    program = next(found, None)
-    if program is None:
-        pytest.skip("needs Chromium on PATH")
-    api = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with api.sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program, args=quiet)
-        yield launched
-        launched.close()
 
 
 @pytest.fixture
