@@ -87,7 +87,8 @@ def test_the_covariance_from_chance_matches_simulated_outbreaks():
     sums = np.array(
         [predictor.spans.sum(t.iloc[:, 1:].diff().fillna(0).to_numpy()) for t in tables]
     )
-    covariance = predictor.chance(predictor.run(optimum.theta, optimum.problem.held))
+    path = predictor.run(optimum.theta, optimum.problem.held)
+    covariance = predictor.chance(path, np.arange(len(predictor.spans)))
     deviations = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose(deviations, sums.std(axis=0), rtol=0.2)
     correlations = covariance / np.outer(deviations, deviations)
