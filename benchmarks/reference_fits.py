@@ -62,7 +62,9 @@ def main() -> None:
     for (study, reading), fit in fits.items():
         fit.save(reference_folder(reading) / f"{study}.json", observed=False)
     write_atomically(FOLDER / "README.md", page(list(fits.values())))
-    replay = calib.replay(fits["india", "infections"], "smc", start="2020-07-01")
+    replay = calib.replay(
+        fits["india", "infections"], "smc", start="2020-07-01", conditions="realistic"
+    )
     replay.plot(FOLDER.parent / "docs" / "india.png", scale="log")
 
 
