@@ -162,9 +162,8 @@ def _default_hand_over(fit: Fit, has_cases: bool) -> tuple[int, str]:
         is_due = fit.fitted.confirmed >= CASES_AT_HAND_OVER
         reason = f"the day after {CASES_AT_HAND_OVER} cases are reached"
     else:
-        # The model's own count passes one death before the data begin.
-        counted = fit.fitted if fit.observed is None else fit.observed
-        is_due, reason = counted.deaths >= 1, "the day after the first death is reported"
+        is_due = fit.fitted.deaths - fit.fitted.deaths[0] >= 1
+        reason = "the day after the first death is reported"
     if is_due[:-1].any():
         return int(is_due.argmax()) + 1, reason
     return 1, "the start"

@@ -107,6 +107,8 @@ def test_deaths_alone_need_a_disease(fitted):
     fit = fitted("deaths_only", 1e6, disease="covid-19")
     assert fit.diagnostics.errors["deaths"] < 0.05
     assert np.isnan(fit.reporting_share.estimate).all()
+    hand_over = fit.fitted.date[calib.replay(fit, "smc")["smc"].hand_over_day]
+    assert "2021-03-05" <= str(hand_over) <= "2021-03-12"  # the first death is on the 8th
 
 
 @pytest.mark.parametrize("model", ["sirdq", "sird"])
