@@ -160,7 +160,9 @@ class Predictor:
             np.exp(theta[wiring.restart[self.restart_days]]) / self.population
         )
         states, moved = integrate(self.model, initial, action, rates, self.steps, factors)
-        new = self._counts(theta, held, states, moved)
+        # A trial step may overflow, and the solvers then reject it.
+        with np.errstate(invalid="ignore", over="ignore"):
+            new = self._counts(theta, held, states, moved)
         return Path(
             theta, held, daily, rates, action, states, moved, factors, new, self.spans.sum(new)
         )
