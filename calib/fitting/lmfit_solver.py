@@ -1,5 +1,6 @@
 """lmfit's descent to the estimate, on named parameters in natural units."""
 
+import gc
 import warnings
 
 import lmfit
@@ -10,6 +11,7 @@ from calib.fitting.problem import Evaluation
 from calib.fitting.solver import Objective, Solution
 from calib.fitting.unknowns import Unknowns
 
+_MANY_UNKNOWNS = 500
 _MOST_CALLS = 60
 
 
@@ -53,4 +55,9 @@ def minimise(objective: Objective, start: Floats, unknowns: Unknowns) -> Solutio
             max_nfev=_MOST_CALLS,
             nan_policy="propagate",
         )
-    return Solution(best.theta, best.residuals, bool(result.success) and not result.aborted)
+    converged = bool(result.success) and not result.aborted
+    if len(unknowns) > _MANY_UNKNOWNS:
+        # lmfit's result holds objects for every pair of parameters, in cycles.
+        del result
+        gc.collect()
+    return Solution(best.theta, best.residuals, converged)
