@@ -8,6 +8,7 @@ interior-point solver spends hundreds of steps there; this one stops when the ga
 """
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -261,19 +262,22 @@ class _Search:
             rows = self._view(np.clip(z * step, 0, self.caps), 1 + len(z))
             return np.ascontiguousarray((rows[1:] - rows[0]).T * step / _NUDGE)
 
-        found = minimize(
-            lambda z: values(z)[0],
-            plan / step,
-            jac=lambda z: slopes(z)[0],
-            method="SLSQP",
-            bounds=[(0, cap / step) for cap in self.caps],
-            constraints={
-                "type": "ineq",
-                "fun": lambda z: values(z)[1:],
-                "jac": lambda z: slopes(z)[1:],
-            },
-            options={"ftol": 1e-4, "maxiter": iterations},
-        )
+        with warnings.catch_warnings():
+            # Older scipy warns when its own step passes a bound by a rounding error.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            found = minimize(
+                lambda z: values(z)[0],
+                plan / step,
+                jac=lambda z: slopes(z)[0],
+                method="SLSQP",
+                bounds=[(0, cap / step) for cap in self.caps],
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda z: values(z)[1:],
+                    "jac": lambda z: slopes(z)[1:],
+                },
+                options={"ftol": 1e-4, "maxiter": iterations},
+            )
         return np.clip(np.nan_to_num(found.x) * step, 0, self.caps)
 
 

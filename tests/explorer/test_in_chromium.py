@@ -105,7 +105,7 @@ def test_measures_and_pins_work_by_keyboard(page, site):
     assert "level 0.5 from" in said
 
     page.get_by_label("Count").select_option("reported")
-    page.wait_for_url("**reading=reported**")
+    page.wait_for_url(lambda address: "reading=reported" in address)
     assert "Without Lockdown 1" in answered(page)
     assert "Pin 1: Every measure 1 day later" in page.locator("#details table").inner_text()
     page.get_by_role("button", name="Remove Pin 1").press("Enter")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import trapezoid
 
 import calib
 from calib.calibration.fit import drawn_plants
@@ -79,7 +80,7 @@ def test_outcomes_agree_with_the_daily_paths(fit):
     assert found["days_to_target"] == pytest.approx(found["reach_day"] - 34)
     assert found["peak_day"] == pytest.approx(infected.argmax(), abs=1)
     assert found["peak_infected"] == pytest.approx(infected.max(), rel=0.02)
-    days = np.trapezoid(run.people["Q"]) / fit.population
+    days = trapezoid(run.people["Q"]) / fit.population
     assert found["quarantine_days"] == pytest.approx(days)
 
 
