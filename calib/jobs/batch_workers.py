@@ -1,6 +1,7 @@
 """Run the jobs with joblib or on a Dask cluster, and yield each as it ends."""
 
 import logging
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -56,24 +57,35 @@ def on_a_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outco
         ) from error
     with client:
         try:
-            yield from _gathered(client, jobs, _Roll(client, address))
+            yield from _gathered(client, jobs, address)
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError | OSError):
                 raise
             raise ComputationError(f"The cluster at {address} was lost. {_RESUME}") from error
 
 
-def _gathered(client: Any, jobs: Sequence[Job], roll: "_Roll") -> Iterator[tuple[Job, Outcome]]:
-    from distributed import KilledWorker
+def _gathered(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
+    from distributed import KilledWorker, get_worker
+    from distributed.protocol.pickle import dumps
+
+    # A worker dies of a task that it cannot unpickle. So the job goes as bytes, and this function
+    # is nested, which sends it whole: it runs where calib is missing.
+    def fit_or_refuse(version: str, pickled: bytes) -> Any:
+        try:
+            import calib.jobs.batch_place
+        except Exception as error:
+            return f"The worker at {get_worker().address} cannot import calib ({error})."
+        if calib.__version__ != version:
+            return f"The worker at {get_worker().address} has calib {calib.__version__}."
+        return calib.jobs.batch_place.fit_place(pickle.loads(pickled))
 
     waiting = iter(jobs)
     running: dict[Any, Job] = {}
     ended: SimpleQueue[Any] = SimpleQueue()
-    roll.check_versions()
     while True:
         # Even with no worker, since a cluster may start them only when it has work.
         for job in islice(waiting, _QUEUED_AT_ONCE - len(running)):
-            future = client.submit(fit_place, job, pure=False)
+            future = client.submit(fit_or_refuse, __version__, dumps(job), pure=False)
             running[future] = job
             future.add_done_callback(ended.put)
         if not running:
@@ -81,58 +93,28 @@ def _gathered(client: Any, jobs: Sequence[Job], roll: "_Roll") -> Iterator[tuple
         try:
             future = ended.get(timeout=_LOOK_SECONDS)
         except Empty:
-            if not roll.check_versions():
-                roll.wait_for_a_worker()
+            _wait_for_a_worker(client, address)
             continue
-        # Before any result is taken, since a worker may join at any time.
-        roll.check_versions()
         job = running.pop(future)
         try:
             outcome = future.result()
         except KilledWorker:
             reason = "Every worker that tried this place died."
             outcome = Outcome(unfitted(job.place, "failed", reason), passing=True)
+        if isinstance(outcome, str):
+            raise InputError(
+                f"{outcome} Install calib {__version__} there, or stop that worker. {_RESUME}"
+            )
         yield job, outcome
 
 
-class _Roll:
-    """Which workers a cluster has, and since when it has had none."""
-
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
-        self._checked: set[str] = set()
-        self._empty_since: float | None = None
-
-    def check_versions(self) -> int:
-        """Refuse a worker that would fit differently, or not at all. Count the others."""
-
-        # Nested, so that it is sent whole and runs where calib is missing.
-        def installed() -> str:
-            try:
-                import calib.jobs.batch_place
-            except Exception as error:
-                return f"cannot import calib ({error})"
-            return f"has calib {calib.__version__}"
-
-        present = set(self._client.nthreads())
-        if new := sorted(present - self._checked):
-            for worker, answer in self._client.run(
-                installed, workers=new, on_error="ignore"
-            ).items():
-                if answer != f"has calib {__version__}":
-                    raise InputError(
-                        f"The worker at {worker} {answer}. Install calib {__version__} there, "
-                        f"or stop that worker. {_RESUME}"
-                    )
-                self._checked.add(worker)
-        if usable := len(present & self._checked):
-            self._empty_since = None
-        return usable
-
-    def wait_for_a_worker(self) -> None:
-        said = f"The cluster at {self._address} has no worker."
-        if self._empty_since is None:
-            self._empty_since = time.monotonic()
-            log.warning("%s Waiting up to %g seconds for one.", said, WORKER_SECONDS)
-        elif time.monotonic() - self._empty_since > WORKER_SECONDS:
-            raise InputError(f"{said} Start one with `dask worker {self._address}`. {_RESUME}")
+def _wait_for_a_worker(client: Any, address: str) -> None:
+    if client.nthreads():
+        return
+    said = f"The cluster at {address} has no worker."
+    log.warning("%s Waiting up to %g seconds for one.", said, WORKER_SECONDS)
+    deadline = time.monotonic() + WORKER_SECONDS
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise InputError(f"{said} Start one with `dask worker {address}`. {_RESUME}")
+        time.sleep(_LOOK_SECONDS)

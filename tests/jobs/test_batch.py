@@ -29,14 +29,13 @@ def source(tmp_path_factory):
 
 
 @contextmanager
-def started(*words):
+def started(*words, stderr=subprocess.DEVNULL):
     command = [sys.executable, *map(str, words)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=stderr) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def batch(source, folder, *options):
@@ -158,12 +157,16 @@ def worker(address, folder, *options):
         ("import sys; sys.modules['calib'] = None", "cannot import calib"),
     ],
 )
-def test_a_worker_without_this_version_is_refused(cli, source, address, tmp_path, change, said):
+def test_a_worker_without_this_version_is_refused(source, address, tmp_path, change, said):
+    """It joins when jobs are already waiting, so it is handed one before anyone can ask it."""
     (tmp_path / "change.py").write_text(change)
-    with worker(address, tmp_path, "--preload", tmp_path / "change.py"):
-        done = cli("batch", source, "-o", tmp_path / "out", *OPTIONS, "--scheduler", address)
-    assert done.code == 2
-    assert said in done.err
+    words = ("cli.py", "batch", source, "-o", tmp_path / "out", *OPTIONS, "--scheduler", address)
+    with started(*words, stderr=subprocess.PIPE) as process:
+        assert any(b"has no worker" in line for line in process.stderr)
+        with worker(address, tmp_path, "--preload", tmp_path / "change.py") as refused:
+            assert said in process.communicate(timeout=PATIENCE)[1].decode()
+            assert refused.poll() is None
+    assert process.returncode == 2
     assert not (tmp_path / "out").exists()
 
 
