@@ -33,6 +33,7 @@ class Case:
     drift: bool = False
     small: bool = False
     no_action: bool = False
+    years: int = 0
     plain: bool = False
     smc: bool = False
 
@@ -46,6 +47,7 @@ CASES = {
     "small": Case(small=True),
     "no-action": Case(no_action=True),
     "all-unknown": Case(known_action=False, recoveries=False),
+    "three-years": Case(known_action=False, years=3),
 }
 
 
@@ -54,6 +56,8 @@ def _outbreak(
 ) -> tuple[Truth, Array, pd.DataFrame]:
     while True:
         truth = outbreaks.draw_truth(rng, small=case.small)
+        if case.years:
+            truth = outbreaks.in_waves(outbreaks.draw_truth(rng, 365 * case.years))
         truth = outbreaks.drifting(truth, rng) if case.drift else truth
         truth = replace(truth, action=0 * truth.action) if case.no_action else truth
         path = outbreaks.true_path(truth, noise, rng)

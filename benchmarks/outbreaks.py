@@ -63,6 +63,17 @@ def drifting(truth: Truth, rng: np.random.Generator) -> Truth:
     return replace(truth, lambda1=truth.lambda1 * ramp**up1, lambda2=truth.lambda2 * ramp**up2)
 
 
+def in_waves(truth: Truth) -> Truth:
+    """Rt is a fifth above 1, then a fifth below, every ten weeks, however long it goes on."""
+    days = np.arange(len(truth.action))
+    r0 = truth.alpha / (truth.lambda1[0] + truth.lambda2[0])
+    waves = 1 + 0.2 * np.sign(np.sin(2 * np.pi * days / 70))
+    # Immunity would end the waves, so the action eases as it builds.
+    eased = 1e-5 * (days // 35 * 35)
+    action = np.where(days < 25, 0, truth.beta * (1 - waves / r0 - eased))
+    return replace(truth, action=action, population=100_000_000)
+
+
 def slope(_: float, state: Array, truth: Truth, day: int, action: float) -> list[float]:
     s, i, _, _, q = state
     infections = truth.alpha * s * i / truth.population

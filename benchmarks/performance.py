@@ -14,7 +14,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -177,13 +177,8 @@ def start_up(scratch: Path) -> pd.DataFrame:
 
 
 def _long_outbreak(days: int, seed: int) -> pd.DataFrame:
-    """Waves that neither die out nor use up the population, however long they go on."""
     rng = np.random.default_rng(seed)
-    truth = outbreaks.draw_truth(rng, days)
-    r0 = truth.alpha / (truth.lambda1[0] + truth.lambda2[0])
-    waves = 1 + 0.2 * np.sign(np.sin(2 * np.pi * np.arange(days) / 70))
-    action = np.where(np.arange(days) < 25, 0, truth.beta * (1 - waves / r0))
-    truth = replace(truth, action=action, population=100_000_000)
+    truth = outbreaks.in_waves(outbreaks.draw_truth(rng, days))
     table = outbreaks.reported(outbreaks.smooth_path(truth), "reporting", rng)
     return table.assign(place=f"Place {seed}", population=truth.population)
 
@@ -212,7 +207,7 @@ def longest(scratch: Path) -> pd.DataFrame:
     """The whole command on the longest series that is read."""
     _long_outbreak(10_000, 0).to_csv(path := scratch / "days.csv", index=False)
     began = time.perf_counter()
-    _, megabytes = _watched(*_CALIB, "fit", path, "--draws", "20")
+    _, megabytes = _watched(*_CALIB, "fit", path)
     return pd.DataFrame({"seconds": [time.perf_counter() - began], "megabytes": [megabytes]})
 
 

@@ -73,7 +73,7 @@ def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) 
     if optimum.problem.predictor.opening.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
     if (weeks := coarseness(len(series))) > 1:
-        yield f"In so long a series, recoveries and deaths are fitted {weeks} weeks at a time."
+        yield f"After the first year, recoveries and deaths are fitted {weeks} weeks at a time."
     if series.active is not None:
         yield "The people ill on each day are taken to be all those who are infectious."
     if settings.reporting_share < 1:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
-from calib.fitting.spans import WEEK, Spans, coarseness
+from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness
 
 _FEWEST_ACTIVE = 10
 _LOOSENESS = 0.4
@@ -35,6 +35,7 @@ def reported_levels(totals: Floats, spans: Spans, uncounted: Bools | None) -> Le
     if uncounted is not None:
         active[np.maximum.accumulate(uncounted.any(axis=1))] = np.nan
     days = np.flatnonzero(active >= _FEWEST_ACTIVE)
-    days = days[np.diff(days // (2 * WEEK * coarseness(len(totals))), prepend=0) > 0]
+    apart = 2 * WEEK * np.where(days < FIRST_YEAR, 1, coarseness(len(totals)))
+    days = days[np.diff(days // apart * apart, prepend=0) > 0]
     noise = _WEEKLY_NOISE * np.sqrt((spans.last <= days[:, None]) @ spans.counts**2)
     return Levels(days, active[days], np.hypot(_LOOSENESS, noise / active[days]))

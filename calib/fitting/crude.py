@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats
 from calib.fitting.opening import Opening, filled
-from calib.fitting.spans import Spans
+from calib.fitting.spans import FIRST_YEAR, Spans
 
 _SMOOTHING_DAYS = 4.0
 
@@ -55,6 +55,12 @@ def crude_rates(
     # Reported removals can stop, or overshoot; nobody is ill for under a day.
     active = np.maximum(active, gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < new))
     active = np.maximum(active, 0.5)
+    if len(new) > 2 * FIRST_YEAR:
+        # The noise of years of counts swamps their difference, so the first year's illness holds.
+        usual = new[:FIRST_YEAR].sum() / active[:FIRST_YEAR].sum()
+        active[FIRST_YEAR:] = np.maximum(
+            still_infected(active[FIRST_YEAR], new[FIRST_YEAR:], usual), 0.5
+        )
     susceptible = np.maximum(1 - (opening.active + np.cumsum(new)) / population, 0.01)
     rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, smoothing)}
     for name, count in counted.items():

@@ -141,16 +141,18 @@ def action_block(
     held: Mapping[str, float],
     knots: Ints,
     change_in_share: float,
+    usual_alpha: float,
     is_dated: bool,
 ) -> Block:
     """The fitted action, or the scale of a policy index, from the first knot on.
 
-    `change_in_share` is how far the share of people that it holds typically moves in a week.
+    `change_in_share` is how far the share of people that it holds typically moves in a week,
+    if α is `usual_alpha`.
     """
     column = len(model.compartments) + len(model.rates)
     if not settings.fits_action_by_stage:
         return Block(ACTION, column, (0.0, 1 / index.max()), ONCE, shape=index)
-    release = sum(held[rate.name] for rate in model.rates if rate.needs_action) or 1.0
+    release = model.release(held) or 1.0
     drift = change_in_share * _action_reach(release)
     if settings.action == "policy":
         limits, weeks = (0.0, 1 / index.max()), np.diff(knots) / WEEK
@@ -158,7 +160,7 @@ def action_block(
         looseness = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
         return Block(ACTION, column, limits, knots, drift / index.max(), index, looseness=looseness)
     in_force = (np.arange(len(index)) >= knots[0]).astype(float)
-    block = Block(ACTION, column, (0.0, 1.0), knots, drift, in_force)
+    block = Block(ACTION, column, (0.0, 1.0), knots, drift, in_force, usual_alpha=usual_alpha)
     # The action may jump at a dated measure. Without one it sets off from zero, and the data say
     # how abruptly.
     looseness = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_LOOSENESS, 1.0)

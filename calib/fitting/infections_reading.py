@@ -35,7 +35,7 @@ from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.unknowns import ONCE, OUTSIDE, Block, spaced
 from calib.models.model import INFECTED, Model
-from calib.models.reporting import delayed
+from calib.models.reporting import delay_weights, delayed
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.sources.provenance import Survey
@@ -161,6 +161,17 @@ def _history_knots(first: int, days: int, weeks: int, looseness: float) -> tuple
     return knots, np.interp(passed, [_FULLY_LOOSE_SHARE, 1.0], [looseness, 1.0])
 
 
+def _delay(name: str, disease: Disease, settings: Settings) -> Held:
+    own = getattr(disease, name)
+    return _given(name, settings) or Held(own.centre, own.ends, "assumed")
+
+
+def _longest_delay(disease: Disease, settings: Settings) -> int:
+    means = {name: _delay(name, disease, settings).span[1] for name in DELAYS}
+    # Rounding at the end of a range may add the next week of weights.
+    return WEEK + max(len(delay_weights(means[n], getattr(disease, n).variation)) for n in DELAYS)
+
+
 def _layer(
     spans: Spans, disease: Disease, settings: Settings, first_report: int
 ) -> tuple[list[Block], dict[str, Held]]:
@@ -176,8 +187,7 @@ def _layer(
             Block(SHARE, OUTSIDE, _SHARE_LIMITS, knots, _SHARE_DRIFT, looseness=looseness)
         )
     for name in DELAYS:
-        own = getattr(disease, name)
-        delay = _given(name, settings) or Held(own.centre, own.ends, "assumed")
+        delay = _delay(name, disease, settings)
         if delay.span[0] == delay.span[1]:
             held[name] = delay
         else:
@@ -253,7 +263,10 @@ def formulate_infections(
             blocks = [replace(b, **staged) if b.name == "alpha" else b for b in blocks]  # type: ignore[arg-type]
         else:
             values = {name: own.value for name, own in held.items()}
-            block = action_block(model, settings, index, values, knots, _STRICTNESS_DRIFT, is_dated)
+            alpha = disease.r0.centre * values[REMOVAL]
+            block = action_block(
+                model, settings, index, values, knots, _STRICTNESS_DRIFT, alpha, is_dated
+            )
             looseness = np.maximum(looseness, block.looseness)
             loosened = replace(block, looseness=looseness, most_drift=_MOST_DRIFT)
             blocks.append(loosened if block.is_staged else block)
@@ -267,6 +280,7 @@ def formulate_infections(
         index if settings.action == "given" else np.zeros(days),
         disease,
         doomed,
+        longest_delay=_longest_delay(disease, settings),
         is_slow=is_slow(disease.r0.centre * held[REMOVAL].span[1], held, model),
     )
     return Formulation(predictor, held, kept, dumps, action_from, fatality=fatality)

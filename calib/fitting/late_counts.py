@@ -14,7 +14,7 @@ from calib.fitting.crude import Crude, daily_means, smooth_ratio, still_infected
 from calib.fitting.fatality import FATALITY
 from calib.fitting.generation import typical_growth
 from calib.fitting.history import Delay, History, ReportingHistory
-from calib.fitting.predictor import INITIAL_INFECTED, Path, Predictor
+from calib.fitting.predictor import INITIAL_INFECTED, Path, Predictor, Slopes
 from calib.fitting.sensitivity import add_delayed
 from calib.fitting.spans import WEEK
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
@@ -135,25 +135,26 @@ class LateCounts(Predictor):
     def _share_wiring(self) -> tuple[Ints, Floats]:
         return self.unknowns.blocks[SHARE].interpolation(self.days)
 
-    def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
+    def jacobian(self, path: Path, days: Ints) -> Slopes:
         theta, held, blocks = path.theta, path.held, self.unknowns.blocks
-        daily, infected = self._daily_sensitivities(path, self.model.infecting, days)
+        slot = self.packing.slot
+        daily, *others = self._daily_sensitivities(path, self.model.infecting, days)
         daily[0] = self.population * self._initial_slopes(path)[INFECTED]
         reporting = self._reporting(theta, held)
-        counts, index = np.zeros((len(self.spans), len(theta))), self.spans.index.T.copy()
+        counts, index = np.zeros((len(self.spans), daily.shape[1])), self.spans.index.T.copy()
         add_delayed(counts, daily, index[0], reporting.share_over(self.days), reporting.case_delay)
         dying = np.full(self.days, held[FATALITY])
         add_delayed(counts, daily, index[2], dying, reporting.death_delay)
         if SHARE in blocks:
             cases, (knots, shares) = np.flatnonzero(index[0] >= 0), self._share_wiring
-            places = self.spans.index[cases, :1], blocks[SHARE].index[knots[cases]]
+            places = self.spans.index[cases, :1], slot[blocks[SHARE].index[knots[cases]]]
             np.add.at(counts, places, path.new[cases, :1] * shares[cases])
         infections = self.population * new_infections(self.model, path.states, path.moved)
         for name in (name for name in DELAYS if name in blocks):
             later = replace(reporting, **{name: self._weights(name, theta, held, np.exp(_NUDGE))})
             change = self._reported(later, infections, held[FATALITY]) - path.new
-            counts[:, blocks[name].index[0]] = self.spans.sum(change) / _NUDGE
-        return counts, infected
+            counts[:, slot[blocks[name].index[0]]] = self.spans.sum(change) / _NUDGE
+        return Slopes(counts, *others)
 
     def chance(self, path: Path, rows: Ints) -> Floats:
         """Each count is Poisson. Chance in the first infections only moves I(0), which is free."""

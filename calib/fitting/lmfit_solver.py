@@ -40,7 +40,7 @@ def minimise(objective: Objective, start: Floats, unknowns: Unknowns) -> Solutio
 
     def jacobian(trial: lmfit.Parameters) -> Floats:
         values, (_, by_theta) = visit(trial)
-        return by_theta() / np.where(unknowns.is_log, values, 1.0)
+        return by_theta().dense() / np.where(unknowns.is_log, values, 1.0)
 
     with warnings.catch_warnings():
         # lmfit's own standard errors, which are not used, warn when a direction is flat.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from calib.arrays import Bools, Floats, Ints
 from calib.fitting.active_cases import Levels
 from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.history import Curve, History
+from calib.fitting.later_years import LaterYears
 from calib.fitting.opening import Opening
+from calib.fitting.packing import Packing
 from calib.fitting.sensitivity import chance_covariance, fill_inputs, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
@@ -48,13 +50,21 @@ class Path:
         return self.states[days, INFECTED] / np.where(factors > 0, factors, 1.0)
 
 
+class Slopes(NamedTuple):
+    """Derivatives in the columns of a `Packing`: of counts, people in I and in S, and links."""
+
+    counts: Floats
+    infected: Floats
+    susceptible: Floats
+    links: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class _Wiring:
     columns: Ints
     is_log: Bools
     unknown: Ints
     weight: Floats
-    live: Ints
     wanted: Ints
     restart: Ints
 
@@ -65,7 +75,8 @@ class Predictor:
 
     `action` is the known daily action, used where the action is not among the unknowns. Here
     the counts are the model's own flows. Other readings override how they arise. If the
-    epidemic `is_slow`, one step a day is close enough for a refit.
+    epidemic `is_slow`, one step a day is close enough for a refit. If it `is_chained`, its
+    Jacobian is cut at the restarts. No count follows its flow by more than `longest_delay` days.
     """
 
     count_names: ClassVar[tuple[str, ...]] = COUNTS
@@ -78,6 +89,8 @@ class Predictor:
     unknowns: Unknowns
     action: Floats
     is_slow: bool = field(default=False, kw_only=True)
+    longest_delay: int = field(default=0, kw_only=True)
+    is_chained: bool = field(default=False, kw_only=True)
     steps: int = field(default=STEPS_PER_DAY, kw_only=True)
 
     @property
@@ -107,7 +120,6 @@ class Predictor:
             is_log=np.array([block.is_log for block in blocks], bool),
             unknown=unknown,
             weight=weight,
-            live=np.searchsorted(self.unknowns.first_day, np.arange(self.days), side="right"),
             wanted=np.r_[np.unique(self.model.routes[:, 0]), columns],
             restart=restart,
         )
@@ -116,6 +128,22 @@ class Predictor:
     def restart_days(self) -> Ints:
         restarts = self.unknowns.blocks.get(RESTARTS)
         return np.empty(0, np.int64) if restarts is None else restarts.knots
+
+    @cached_property
+    def later_years(self) -> LaterYears | None:
+        return LaterYears.of(self.unknowns)
+
+    @cached_property
+    def packing(self) -> Packing:
+        if not self.is_chained:
+            return Packing.whole(self.unknowns, self.days)
+        day, column = np.nonzero(self.spans.index >= 0)
+        longest_span = int(np.max(self.spans.last[self.spans.index[day, column]] - day))
+        # A restart already gives I an unknown, and no flow reads a compartment that none leaves.
+        linked = np.setdiff1d(self.model.routes[:, 0], INFECTED)
+        longest_stage = int(np.diff(self.later_years.knots).max()) if self.later_years else 0
+        memory = max(longest_span + self.longest_delay, longest_stage)
+        return Packing.cut(self.unknowns, self.days, self.restart_days, linked, memory)
 
     def completed(self, held: Mapping[str, float]) -> dict[str, float]:
         """The held values, with those that follow from them."""
@@ -178,12 +206,13 @@ class Predictor:
         )
 
     def _initial_slopes(self, path: Path) -> Floats:
-        slopes = np.zeros((len(self.model.compartments), len(self.unknowns)))
+        slopes = np.zeros((len(self.model.compartments), self.packing.width))
         first = path.states[0]
         for block in self.seeds:
             splits = block.column == INFECTED and self.opening.is_guessed and first[RECOVERED] > 0
-            slopes[block.column, block.index] = first[block.column]
-            slopes[RECOVERED if splits else SUSCEPTIBLE, block.index] = -first[block.column]
+            slot = self.packing.slot[block.index]
+            slopes[block.column, slot] = first[block.column]
+            slopes[RECOVERED if splits else SUSCEPTIBLE, slot] = -first[block.column]
         return slopes
 
     def first_totals(self, path: Path) -> tuple[Floats, Floats]:
@@ -193,25 +222,23 @@ class Predictor:
             self.population * initial_totals(self._initial_slopes(path)),
         )
 
-    def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
-        """The derivative by θ of `path.expected`, and of the people in I on these rising days."""
+    def jacobian(self, path: Path, days: Ints) -> Slopes:
+        """The derivative by θ of `path.expected`, and of the state on these rising days."""
         return self._sensitivities(path, self.model.counting, self.spans.index, days)
 
-    def _daily_sensitivities(self, path: Path, flows: Floats, days: Ints) -> tuple[Floats, Floats]:
+    def _daily_sensitivities(self, path: Path, flows: Floats, days: Ints) -> Slopes:
         """The same for one mix of the flows, day by day."""
         counting, index = np.zeros((len(flows), 3)), np.full((self.days, 3), -1, np.int64)
         counting[:, 0], index[:, 0] = flows, np.arange(self.days)
         return self._sensitivities(path, counting, index, days)
 
-    def _sensitivities(
-        self, path: Path, counting: Floats, index: Ints, days: Ints
-    ) -> tuple[Floats, Floats]:
+    def _sensitivities(self, path: Path, counting: Floats, index: Ints, days: Ints) -> Slopes:
         """The same for any sums: `counting` picks the flows, and `index` the sum for each day."""
         count = int(index.max()) + 1
-        wiring, model = self._wiring, self.model
+        wiring, model, packing = self._wiring, self.model, self.packing
         values = path.daily[:, wiring.columns - len(model.compartments)]
         weight = wiring.weight * np.where(wiring.is_log, values, 1.0)[:, :, None]
-        both = span_jacobian(
+        rows = span_jacobian(
             self._slopes(path),
             model.routes,
             counting,
@@ -219,17 +246,21 @@ class Predictor:
             count,
             self._initial_slopes(path),
             wiring.columns,
-            wiring.unknown,
+            packing.slot[wiring.unknown],
             np.ascontiguousarray(weight),
-            wiring.live,
+            packing.live,
             days,
-            wiring.restart,
+            np.where(wiring.restart < 0, -1, packing.slot[wiring.restart]),
             path.states,
             path.factors,
             model.carriers,
+            packing.linked,
+            packing.fresh,
+            len(packing.cuts) * len(packing.linked),
         )
-        both *= self.population
-        return both[:count], both[count:]
+        ends = count + len(days) * np.arange(3)
+        rows[: ends[-1]] *= self.population
+        return Slopes(*np.split(rows, ends))
 
     def chance(self, path: Path, rows: Ints) -> Floats:
         """The covariance of some of the spans from chance events alone."""

@@ -12,7 +12,7 @@ from calib.fitting.active_cases import NO_LEVELS
 from calib.fitting.crude import Crude
 from calib.fitting.formulation import Drivers, Formulation, unknowns_of
 from calib.fitting.opening import Opening, filled, totals_of
-from calib.fitting.predictor import Path, Predictor
+from calib.fitting.predictor import Path, Predictor, Slopes
 from calib.fitting.reported_reading import blocks_and_held
 from calib.fitting.settings import Settings
 from calib.fitting.spans import make_spans
@@ -52,12 +52,14 @@ class IllCounts(Predictor):
         new[:, 0] = self.population * states[:, INFECTED]
         return new
 
-    def jacobian(self, path: Path, days: Ints) -> tuple[Floats, Floats]:
+    def jacobian(self, path: Path, days: Ints) -> Slopes:
         counting, every_day = self.model.counting * [0, 1, 1], np.arange(1, self.days)
-        counts, infected = self._sensitivities(path, counting, self.spans.index, every_day)
+        counts, infected, free, links = self._sensitivities(
+            path, counting, self.spans.index, every_day
+        )
         spans = self.spans.index[1:, 0]
         np.add.at(counts, spans[spans >= 0], infected[spans >= 0])
-        return counts, infected[days - 1]
+        return Slopes(counts, infected[days - 1], free[days - 1], links)
 
     def chance(self, path: Path, rows: Ints) -> Floats:
         """A person is counted on each day of their illness, so the days share their chance."""

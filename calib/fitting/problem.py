@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
+from calib.fitting.jacobians import Jacobian
 from calib.fitting.noise_models import Observation
 from calib.fitting.predictor import Predictor
-from calib.fitting.unknowns import RESTARTS, Block
+from calib.fitting.spans import FIRST_YEAR
+from calib.fitting.unknowns import ACTION, RESTARTS, Block
 
 # Beyond this many typical steps a change costs in proportion, not by its square: stages stay
 # smooth through noise and can still jump at a lockdown.
 _JUMP = 1.5
 _NOBODY = 1e-100
 
-Evaluation = tuple[Floats, Callable[[], Floats]]
+Evaluation = tuple[Floats, Callable[[], Jacobian]]
 """The residuals at θ, and a function that gives their Jacobian if it turns out to be needed."""
 
 
@@ -58,10 +60,24 @@ class Problem:
         return _Ties(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
 
     @cached_property
-    def _watched(self) -> tuple[Ints, Ints]:
-        """The distinct days of the levels and restarts, and where each of those is among them."""
-        days = np.concatenate([self.predictor.levels.days, self.predictor.restart_days])
-        return np.unique(days, return_inverse=True)
+    def _watched(self) -> tuple[Ints, Ints, Ints]:
+        """The distinct days whose state is read; among them, those for I, and those for S."""
+        predictor, later = self.predictor, self.predictor.later_years
+        infected = np.concatenate([predictor.levels.days, predictor.restart_days])
+        days, places = np.unique(
+            np.r_[infected, later.knots if later else infected[:0]], return_inverse=True
+        )
+        return days, places[: len(infected)], places[len(infected) :]
+
+    @cached_property
+    def _later_rows(self) -> Ints:
+        """Which of the ties are the action's steps in later years."""
+        action = self.predictor.unknowns.blocks[ACTION]
+        return self.tie_rows(action)[1 - np.sum(action.knots >= FIRST_YEAR) :]
+
+    @cached_property
+    def _release(self) -> float:
+        return self.predictor.model.release(self.held)
 
     @property
     def tie_count(self) -> int:
@@ -71,32 +87,49 @@ class Problem:
         """Which of the ties are this block's."""
         return np.flatnonzero(np.isin(self._ties.this, block.index))
 
+    @cached_property
+    def _row_days(self) -> Ints:
+        """For each residual, a day on which all that it depends on is still in the packing."""
+        predictor = self.predictor
+        ties = predictor.unknowns.knots[self._ties.this]
+        return np.concatenate(
+            [predictor.spans.last, ties, predictor.levels.days, predictor.restart_days]
+        )
+
     def __call__(self, theta: Floats) -> Evaluation:
         ties, predictor, levels = self._ties, self.predictor, self.predictor.levels
         path = predictor.run(theta, self.held)
         data = self.observation.residuals(predictor, path)
         is_step = ties.previous >= 0
-        steps = (theta[ties.this] - is_step * theta[ties.previous] - ties.centre) / ties.deviation
-        steps, step_slope = _softened(steps, is_step)
-        days, places = self._watched
+        steps = theta[ties.this] - is_step * theta[ties.previous] - ties.centre
+        if later := predictor.later_years:
+            steps[self._later_rows] += later.owed(theta, path.states, self._release)
+        steps, step_slope = _softened(steps / ties.deviation, is_step)
+        days, places, knots = self._watched
         infected = np.maximum(predictor.population * path.infected(days)[places], _NOBODY)
         gaps = np.log(infected[: len(levels.days)] / levels.active) / levels.deviation
         gaps, gap_slope = _softened(gaps, True)
         jumps = -np.log(path.factors[predictor.restart_days]) / self.slack
 
-        def jacobian() -> Floats:
-            counts, on_days = predictor.jacobian(path, days)
-            matrix = np.zeros((len(data) + len(steps) + len(places), len(theta)))
-            matrix[: len(data)] = self.observation.jacobian(predictor, path, data, counts)
-            rows, slope = len(data) + np.arange(len(steps)), step_slope / ties.deviation
-            matrix[rows, ties.this] = slope
-            matrix[rows[is_step], ties.previous[is_step]] = -slope[is_step]
+        def jacobian() -> Jacobian:
+            found, packing = predictor.jacobian(path, days), predictor.packing
+            slot = packing.slot
+            matrix = np.zeros((len(data) + len(steps) + len(places), packing.width))
+            counted, tied, watched = np.split(matrix, [len(data), len(data) + len(steps)])
+            counted[:] = self.observation.jacobian(predictor, path, data, found.counts)
+            rows, slope = np.arange(len(steps)), step_slope / ties.deviation
+            tied[rows, slot[ties.this]] = slope
+            tied[rows[is_step], slot[ties.previous[is_step]]] = -slope[is_step]
+            if later:
+                free = found.susceptible[knots] / predictor.population
+                owed = later.slopes(theta, path.states, self._release, free, slot)
+                tied[self._later_rows] += slope[self._later_rows, None] * owed
             slope = np.append(gap_slope / levels.deviation, np.full(len(jumps), 1 / self.slack))
-            matrix[len(data) + len(steps) :] = on_days[places] * (slope / infected)[:, None]
+            watched[:] = found.infected[places] * (slope / infected)[:, None]
             if len(jumps):
-                own = predictor.unknowns.blocks[RESTARTS].index
-                matrix[np.arange(-len(jumps), 0), own] -= 1 / self.slack
-            return matrix
+                own = slot[predictor.unknowns.blocks[RESTARTS].index]
+                watched[np.arange(-len(jumps), 0), own] -= 1 / self.slack
+            return packing.unpacked(matrix, self._row_days, found.links)
 
         return np.concatenate([data, steps, gaps, jumps]), jacobian
 

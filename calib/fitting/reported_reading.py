@@ -33,7 +33,7 @@ from calib.fitting.opening import (
 )
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
 from calib.fitting.settings import Settings
-from calib.fitting.spans import WEEK, Spans, coarseness, make_spans
+from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness, make_spans
 from calib.fitting.starts import early_transmission
 from calib.fitting.unknowns import ONCE, Block, spaced
 from calib.models.model import FASTEST_RATE, INFECTED, LAMBDA1, Model, Rate
@@ -98,11 +98,10 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
         return block
     if rate.name in ("lambda1", "lambda2"):
         # Where its count stops, nothing could tell a stage, so the last value holds.
-        return replace(
-            block,
-            knots=spaced(0, spans.last[own].max(), _RATE_STAGE * coarseness(days)),
-            drift=_RATE_DRIFT,
-        )
+        last, weeks = spans.last[own].max(), coarseness(days)
+        turn = min(last, FIRST_YEAR) if weeks > 1 else last
+        knots = np.union1d(spaced(0, turn, _RATE_STAGE), spaced(turn, last, _RATE_STAGE * weeks))
+        return replace(block, knots=knots, drift=_RATE_DRIFT)
     if rate.name == "alpha" and settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)
         return replace(block, knots=knots, drift=_TRANSMISSION_DRIFT)
@@ -158,12 +157,13 @@ def blocks_and_held(
     ]
     if action_from is not None:
         # A larger α needs less action for the same change in growth.
-        drift = _GROWTH_DRIFT / values.get("alpha", np.clip(early_transmission(crude), 0.15, 0.6))
+        alpha = values.get("alpha", float(np.clip(early_transmission(crude), 0.15, 0.6)))
+        drift = _GROWTH_DRIFT / alpha
         knots, is_dated = (
             spaced(action_from, len(series) - 1, _HISTORY_STAGE),
             bool(series.measures),
         )
-        blocks.append(action_block(model, settings, index, values, knots, drift, is_dated))
+        blocks.append(action_block(model, settings, index, values, knots, drift, alpha, is_dated))
     return blocks, held, action_from
 
 

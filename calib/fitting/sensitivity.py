@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.models.compiling import hot_helper, kernel
-from calib.models.model import INFECTED
+from calib.models.model import INFECTED, SUSCEPTIBLE
 
 
 @hot_helper
@@ -59,6 +59,15 @@ def _restart(
         state[i, unknown] += after[i]
 
 
+@hot_helper
+def _cut(state: Floats, linked: Ints, fresh: Ints, links: Floats) -> None:
+    """Move the sensitivities of the `linked` compartments to `links`, and begin them afresh."""
+    for c in range(len(linked)):
+        for j in range(state.shape[1]):
+            links[c, j], state[linked[c], j] = state[linked[c], j], 0.0
+        state[linked[c], fresh[c]] = 1.0
+
+
 @kernel
 def span_jacobian(
     slopes: Floats,
@@ -76,16 +85,20 @@ def span_jacobian(
     states: Floats,
     factors: Floats,
     carriers: Ints,
+    linked: Ints,
+    fresh: Ints,
+    link_count: int,
 ) -> Floats:
-    """Forward sensitivities of each span's sum, then of the infected on `level_days`, to θ.
+    """Forward sensitivities to θ: of each span's sum, I then S on `level_days`, and the links.
 
     `state` starts as the first state's sensitivity and is overwritten. On each day, input
     `columns[c]` changes by `weight[day, c]` for each unit of θ[`unknown[day, c]`]. Only the first
     `live[day]` unknowns have begun to act. Where `restart[day]` is not negative, the `carriers`
-    were then scaled by `factors[day]`, to make I the exponential of that unknown.
+    were then scaled by `factors[day]`, to make I the exponential of that unknown. Columns,
+    `linked` and `fresh` are those of a `Packing`.
     """
-    jacobian = np.zeros((count + len(level_days), state.shape[1]))
-    level = 0
+    level, link = 0, count + 2 * len(level_days)
+    jacobian = np.zeros((link + link_count, state.shape[1]))
     flows = np.zeros((len(routes), state.shape[1]))
     for day in range(1, len(slopes)):
         _respond(slopes[day], state, flows, live[day])
@@ -98,9 +111,12 @@ def span_jacobian(
         if level < len(level_days) and level_days[level] == day:
             for j in range(live[day]):
                 jacobian[count + level, j] = state[INFECTED, j]
+                jacobian[count + len(level_days) + level, j] = state[SUSCEPTIBLE, j]
             level += 1
         if restart[day] >= 0:
             _restart(state, states[day], factors[day], carriers, restart[day], live[day])
+            _cut(state, linked, fresh[day], jacobian[link:])
+            link += len(linked)
     return jacobian
 
 

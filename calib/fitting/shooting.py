@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from calib.arrays import Floats, Ints
+from calib.fitting.noise_models import RunningTotals
 from calib.fitting.predictor import Predictor
 from calib.fitting.problem import Evaluation, Problem
 from calib.fitting.solver import Solution, refit
@@ -19,6 +20,8 @@ from calib.fitting.unknowns import ACTION, OUTSIDE, RESTARTS, Block, Unknowns, s
 from calib.models.model import LAMBDA1, LAMBDA2, SUSCEPTIBLE
 
 LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
+# Up to this many unknowns, dense algebra is the quicker.
+MOST_DENSE = 300
 _STRETCH_DAYS = 42
 _FEWEST_PEOPLE = 1e-30
 _REMOVALS = ((LAMBDA1, "lambda1"), (LAMBDA2, "lambda2"))
@@ -28,14 +31,16 @@ Row = Callable[[Floats], tuple[float, Floats]]
 
 
 @lru_cache(maxsize=2)
-def _restarted(predictor: Predictor) -> tuple[Predictor, Ints]:
+def _restarted(predictor: Predictor, is_local: bool) -> tuple[Predictor, Ints]:
     """The predictor with restarts, and where the unknowns that it shares sit in its θ."""
     blocks = predictor.unknowns.blocks
     days = spaced(0, predictor.days - 1, _STRETCH_DAYS)[1:-1]
     # Without stages to steer by, the jumps could not be closed one at a time.
     if len(days) and predictor.unknowns.is_steered:
         restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
-        predictor = replace(predictor, unknowns=Unknowns.of([*blocks.values(), restarts]))
+        unknowns = Unknowns.of([*blocks.values(), restarts])
+        is_chained = is_local and len(unknowns) > MOST_DENSE
+        predictor = replace(predictor, unknowns=unknowns, is_chained=is_chained)
     predictor = replace(predictor, steps=1) if predictor.is_slow else predictor
     own = np.empty(sum(len(block.index) for block in blocks.values()), np.int64)
     for name, block in blocks.items():
@@ -53,7 +58,9 @@ class Shooting:
 
     @classmethod
     def of(cls, problem: Problem, slack: float = FIRM) -> "Shooting":
-        predictor, own = _restarted(problem.predictor)
+        # A running total looks back over all the days, so nothing makes its rows banded.
+        is_local = not isinstance(problem.observation, RunningTotals)
+        predictor, own = _restarted(problem.predictor, is_local)
         return cls(problem, replace(problem, predictor=predictor, slack=slack), own)
 
     @property
@@ -90,7 +97,7 @@ class Shooting:
         if alpha is None or action is None or action.shape is None or not action.is_staged:
             return lambda wide: wide
         held, path = self.problem.held, predictor.run(centre, self.problem.held)
-        release = sum(held[rate.name] for rate in predictor.model.rates if rate.needs_action)
+        release = predictor.model.release(held)
         shape, days = action.shape[action.knots], action.knots
         per_share = release / np.where(shape > 0, shape, np.inf)
         free, rates = path.states[days, SUSCEPTIBLE], path.rates[days] / path.rates[days, :1]
@@ -119,9 +126,7 @@ class Shooting:
         def pinned(wide: Floats) -> Evaluation:
             assert pin is not None
             (residuals, jacobian), (value, gradient) = self.problem(wide), pin(wide[self.own])
-            return np.append(residuals, value), lambda: np.vstack(
-                [jacobian(), self.widened(gradient)]
-            )
+            return np.append(residuals, value), lambda: jacobian().with_rows(self.widened(gradient))
 
         objective = self.problem if pin is None else pinned
         return refit(objective, start, self.unknowns, tolerance, most_steps)

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dpotrs
+from scipy.linalg.lapack import dposv
 
 from calib.arrays import Bools, Floats
+from calib.fitting.jacobians import Jacobian
 from calib.fitting.problem import Evaluation
 from calib.fitting.unknowns import Unknowns
 
@@ -36,27 +37,28 @@ class Solution:
 class Stepper:
     """Newton steps on one factorised curvature, within the search limits."""
 
-    def __init__(self, curvature: Floats, unknowns: Unknowns, damping: float = 0.0) -> None:
-        damped = curvature.copy().T
-        damped.flat[:: len(damped) + 1] += damping * unknowns.scale**-2.0
-        self._factor, self._failed = dpotrf(damped, overwrite_a=True)
+    def __init__(
+        self, jacobian: Jacobian, unknowns: Unknowns, damping: float = _LEAST_DAMPING
+    ) -> None:
+        self._solve = jacobian.inverse(damping * unknowns.scale**-2.0)
         self._unknowns = unknowns
-        self._inverse = np.empty_like(curvature)
-        self._known = np.zeros(len(curvature), bool)
+        self._inverse = np.empty((len(unknowns), len(unknowns)))
+        self._known = np.zeros(len(unknowns), bool)
 
     def _inverse_rows(self, rows: Bools) -> Floats:
+        assert self._solve is not None
         if (new := np.flatnonzero(rows & ~self._known)).size:
             units = np.zeros((len(rows), len(new)))
             units[new, np.arange(len(new))] = 1
-            self._inverse[new], self._known[new] = dpotrs(self._factor, units)[0].T, True
+            self._inverse[new], self._known[new] = self._solve(units).T, True
         return self._inverse[rows]
 
     def step(self, theta: Floats, gradient: Floats) -> Floats:
         """Unknowns that would pass a limit stop at it, and the rest adjust."""
-        if self._failed:
+        if self._solve is None:
             return np.full(len(theta), np.nan)
         below, above = self._unknowns.lower - theta, self._unknowns.upper - theta
-        free_step = step = -dpotrs(self._factor, gradient)[0]
+        free_step = step = -self._solve(gradient)
         stopped = ((below >= 0) & (gradient > 0)) | ((above <= 0) & (gradient < 0))
         stops = np.zeros(len(theta))
         while True:
@@ -74,7 +76,7 @@ def _corrected(
     objective: Objective,
     theta: Floats,
     hoped: Floats,
-    jacobian: Floats,
+    jacobian: Jacobian,
     stepper: Stepper,
     enough: float,
 ) -> tuple[Floats, Evaluation]:
@@ -88,7 +90,7 @@ def _corrected(
         point, (residuals, _) = best
         if not residuals @ residuals > enough:
             break
-        point = point + stepper.step(point, jacobian.T @ (residuals - hoped))
+        point = point + stepper.step(point, jacobian.gradient(residuals - hoped))
         trial = objective(point)
         if not trial[0] @ trial[0] < residuals @ residuals:
             break
@@ -107,11 +109,11 @@ def refit(
         if not np.isfinite(misfit := residuals @ residuals):
             break
         jacobian = jacobian_at()
-        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ residuals
+        gradient = jacobian.gradient(residuals)
         while damping < _MOST_DAMPING:
-            stepper = Stepper(curvature, unknowns, damping)
+            stepper = Stepper(jacobian, unknowns, damping)
             step = stepper.step(theta, gradient)
-            hoped = residuals + jacobian @ step
+            hoped = residuals + jacobian.times(step)
             promised = misfit - hoped @ hoped
             # Long steps in directions that the data barely see end in overflow, not insight.
             if (
@@ -127,8 +129,6 @@ def refit(
             damping = max(10 * damping, 1.0)
         else:
             break
-        # On decades of data these are 200 MB, which the next Jacobian must not be built beside.
-        del jacobian, curvature, stepper
         theta, (residuals, jacobian_at) = point, trial
         if max(promised, gained) < tolerance:
             return Solution(theta, residuals, True)

@@ -12,6 +12,7 @@ import numpy as np
 from calib.arrays import Bools, Floats, Ints
 
 WEEK = 7
+FIRST_YEAR = 365
 _FEWEST_SPANS = 8
 _DAYS_AT_FULL_DETAIL = 2000
 
@@ -44,14 +45,18 @@ class Spans:
 
 
 def coarseness(days: int) -> int:
-    """The weeks in a span of recoveries or deaths. Matrices grow as the square of the spans."""
+    """The weeks in a span of recoveries or deaths after the first year, which shows α and R0.
+
+    Their covariance grows as the square of the spans.
+    """
     return 1 + (days - 1) // _DAYS_AT_FULL_DETAIL
 
 
-def _edges(known: Ints, width: int) -> list[int]:
+def _edges(known: Ints, first_width: int, later_width: int) -> list[int]:
     """Counted back from the end, so that the newest span is whole."""
     edges = [int(known[-1])]
     for day in known[-2:0:-1]:
+        width = first_width if day < FIRST_YEAR else later_width
         if edges[-1] - day >= width and day - known[0] >= width / 2:
             edges.append(int(day))
     return [int(known[0]), *reversed(edges)]
@@ -71,8 +76,8 @@ def make_spans(
     rows: list[tuple[float, int, int, int]] = []
     for column, total in enumerate(totals.T):
         known = np.flatnonzero(~np.isnan(total))
-        own_width = width * (coarseness(len(totals)) if column else 1)
-        edges = _edges(known, own_width) if len(known) > 1 else []
+        later_width = width * (coarseness(len(totals)) if column else 1)
+        edges = _edges(known, width, later_width) if len(known) > 1 else []
         for before, last in itertools.pairwise(edges):
             count = total[last] - total[before]
             # Only an unrepaired total can fall, and no new count explains a fall.

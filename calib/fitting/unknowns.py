@@ -38,6 +38,7 @@ class Block:
     drift : how far an unknown typically moves in a week.
     looseness : multiplies the drift of each step between knots.
     most_drift : for a linear block, how many times the drift the data may ask for.
+    usual_alpha : for an action that follows no index, the α at which its drift is meant.
     shape : a daily profile that the quantity multiplies.
     prior : the expected value in natural units, and the standard deviation of the unknown.
     index : where its unknowns sit in θ.
@@ -52,6 +53,7 @@ class Block:
     prior: tuple[float, float] | None = None
     looseness: Floats | float = 1.0
     most_drift: float = 1.0
+    usual_alpha: float | None = None
     index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
@@ -129,6 +131,14 @@ class Unknowns:
             for at, name in zip(block.index, stage_names(block.name, block.knots), strict=True)
         }
         return [named[at] for at in range(len(self))]
+
+    @cached_property
+    def knots(self) -> Ints:
+        """The day of each unknown."""
+        days = np.empty(len(self), np.int64)
+        for block in self.blocks.values():
+            days[block.index] = block.knots
+        return days
 
     @cached_property
     def is_log(self) -> Bools:

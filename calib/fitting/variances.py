@@ -51,7 +51,7 @@ def _absorbed(
     """
     unknowns, count = problem.predictor.unknowns, len(problem.predictor.spans)
     residuals, jacobian_at = problem(theta)
-    jacobian = jacobian_at()
+    jacobian = jacobian_at().dense()
     jacobian *= unknowns.scale
     response, covariance, drifting = residuals[rows], np.zeros((len(rows), len(rows))), {}
     for name, block in unknowns.blocks.items():

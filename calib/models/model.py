@@ -124,6 +124,10 @@ class Model:
         self.flow_rates(few, 0.0, rates, flows)
         return float(flows @ (self.routes[:, 0] == INFECTED) / 1e-12)
 
+    def release(self, values: Mapping[str, float]) -> float:
+        """The rate at which the action is undone, from rates by name. 0 if nothing undoes it."""
+        return sum(values[rate.name] for rate in self.rates if rate.needs_action)
+
     def basic_reproduction(self, rates: Any) -> Any:
         """R0: Rt with everyone susceptible and no action. `rates` has one row per rate."""
         untouched = np.eye(len(self.compartments))[SUSCEPTIBLE]

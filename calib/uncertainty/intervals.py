@@ -1,7 +1,7 @@
 """Each rate's interval and status, and the (A2) box, by the chosen method."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -122,11 +122,7 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
     found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
     reaches = _with_stages(question, found)
     for corner in ranges.corners:
-        there = question_of(corner, settings.level)
-        for name, reach in _with_stages(there, _shifted(found, question, there)).items():
-            if optimum.form.fatality is not None:
-                centres = (q.quantities[name].at(q.optimum.theta)[0] for q in (question, there))
-                reach = _in_quadrature(reach, *centres)
+        for name, reach in _at_corner(found, question, corner, settings.level):
             reaches[name] = reaches[name].including(reach)
 
     estimates, bounds = {}, {}
@@ -151,6 +147,17 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
     )
+
+
+def _at_corner(
+    found: dict[str, Reach], question: Question, corner: Optimum, level: float
+) -> Iterator[tuple[str, Reach]]:
+    there = question_of(corner, level)
+    for name, reach in _with_stages(there, _shifted(found, question, there)).items():
+        if corner.form.fatality is not None:
+            centres = (q.quantities[name].at(q.optimum.theta)[0] for q in (question, there))
+            reach = _in_quadrature(reach, *centres)
+        yield name, reach
 
 
 def _in_quadrature(reach: Reach, centre: float, corner: float) -> Reach:

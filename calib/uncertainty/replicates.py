@@ -47,16 +47,16 @@ class Shocks:
 class _Mixer:
     """Anderson's acceleration: the mix of the last few steps whose own step would be least."""
 
-    def __init__(self, metric: Floats) -> None:
-        self._metric = metric
-        self._past: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=_REMEMBERED)
+    def __init__(self) -> None:
+        self._past: deque[tuple[Floats, Floats]] = deque(maxlen=_REMEMBERED)
 
-    def next(self, theta: Floats, step: Floats) -> Floats:
-        self._past.append((theta + step, step, self._metric @ step))
+    def next(self, theta: Floats, step: Floats, effect: Floats) -> Floats:
+        """`effect` is what the step does to the residuals, by which its size is measured."""
+        self._past.append((theta + step, effect))
         if len(self._past) == 1:
             return theta + step
-        points, steps, weighted = np.swapaxes(self._past, 0, 1)
-        _, shares, failed = dposv(steps @ weighted.T, np.ones(len(steps)))
+        points, effects = map(np.array, zip(*self._past, strict=True))
+        _, shares, failed = dposv(effects @ effects.T, np.ones(len(points)))
         return theta + step if failed else shares @ points / shares.sum()
 
 
@@ -118,9 +118,8 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
     pulled, pulls = shooting.widened(np.diag(faint)[faint > 0]), shooting.widened(shocks.pulls)
     first_residuals, first_jacobian = problem(first)
     shifts = np.pad(shifts, [(0, 0), (0, len(first_residuals) - shifts.shape[1])])
-    jacobian = np.vstack([first_jacobian(), pulled])
-    curvature = jacobian.T @ jacobian + np.diag(1e-4 / unknowns.scale**2)
-    stepper, settled = Stepper(curvature, unknowns), max(_SETTLED * len(unknowns), _LEAST_SETTLED)
+    jacobian = first_jacobian().with_rows(pulled)
+    stepper, settled = Stepper(jacobian, unknowns), max(_SETTLED * len(unknowns), _LEAST_SETTLED)
 
     bent = shooting.straightened(first)
 
@@ -129,18 +128,19 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
             residuals, jacobian_at = problem(theta)
             return (
                 np.concatenate([residuals + shock, pulled @ (theta - pull)]),
-                lambda: np.vstack([jacobian_at(), pulled]),
+                lambda: jacobian_at().with_rows(pulled),
             )
 
         # Most replicates settle without a new Jacobian.
         theta = best = first
         residuals = np.concatenate([first_residuals + shock, pulled @ (theta - pull)])
-        least, smallest, hoped, mixer = residuals @ residuals, np.inf, np.inf, _Mixer(curvature)
+        least, smallest, hoped, mixer = residuals @ residuals, np.inf, np.inf, _Mixer()
         for count in range(_MOST_CHORD_STEPS):
-            step = stepper.step(theta, jacobian.T @ residuals)
-            size = float(step @ curvature @ step)
+            step = stepper.step(theta, jacobian.gradient(residuals))
+            effect = jacobian.times(step)
+            size = float(effect @ effect)
             if count == 0:
-                hoped = float(np.sum((residuals + jacobian @ step) ** 2))
+                hoped = float(np.sum((residuals + effect) ** 2))
             if size < settled:
                 # The old Jacobian is blind to a count that had no events, so check the misfit.
                 if residuals @ residuals < 1.1 * hoped + _BLIND_RISE + settled:
@@ -150,7 +150,9 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
                 break
             smallest = min(smallest, size) if count else np.inf
             theta = np.clip(
-                mixer.next(theta, step) if count else theta + step, unknowns.lower, unknowns.upper
+                mixer.next(theta, step, effect) if count else theta + step,
+                unknowns.lower,
+                unknowns.upper,
             )
             residuals = shocked(bent(theta))[0]
             if residuals @ residuals < least:

@@ -77,7 +77,7 @@ class Cutoffs:
 
 def spread_of(optimum: Optimum) -> Spread:
     rows, scale = optimum.data_rows, optimum.unknowns.scale
-    jacobian = optimum.problem(optimum.theta)[1]()
+    jacobian = optimum.problem(optimum.theta)[1]().dense()
     curvature = jacobian.T @ jacobian
     vague = (_VAGUE_DEVIATION * scale) ** -2.0 + 1e-13 * np.diag(curvature)
     naive = cho_solve(cho_factor(curvature + np.diag(vague)), np.eye(len(scale)))

@@ -54,7 +54,7 @@ def test_the_jacobian_is_exact(model, action):
         steps = 1e-6 * np.eye(len(theta))
         expected = [(problem(theta + h)[0] - problem(theta - h)[0]) / 2e-6 for h in steps]
         np.testing.assert_allclose(
-            problem(theta)[1](), np.transpose(expected), rtol=1e-3, atol=1e-3
+            problem(theta)[1]().dense(), np.transpose(expected), rtol=1e-3, atol=1e-3
         )
 
 
