@@ -8,8 +8,9 @@ import sys
 import tempfile
 import unicodedata
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from calib.errors import InputError
@@ -17,6 +18,7 @@ from calib.errors import InputError
 _LONGEST_NAME = 60
 _ACCENTS_AND_JOINERS = re.compile("[\u0300-\u036f\u200c\u200d\ufe00-\ufe0f]")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
 
 
 def bundled_datasets() -> Path:
@@ -112,6 +114,25 @@ def _require_replaceable(path: Path) -> None:
         raise OSError(errno.EISDIR, "It is a folder")
     if _status(path) is not None and not os.access(path, os.W_OK):
         raise OSError(errno.EACCES, "It is read-only")
+
+
+@contextmanager
+def about_to_write(outputs: Iterable[Path]) -> Iterator[None]:
+    """Within this, `require_spared` refuses these files as inputs."""
+    token = _OUTPUTS.set((*_OUTPUTS.get(), *outputs))
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
+
+
+def require_spared(source: Path) -> None:
+    """Called for each input, since one file may name another that no argument does."""
+    # Unlike Path's method, this takes any text, such as a URL too long to be a file's name.
+    if os.path.isfile(source):  # noqa: PTH113
+        for output in _OUTPUTS.get():
+            if output.exists() and output.samefile(source):
+                raise InputError(f"{output} is an input, and would be lost. Choose another output.")
 
 
 def require_writable_file(path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from calib.errors import InputError
+from calib.files import require_spared
 
 _LARGEST_FILE = 1_000_000
 
@@ -21,6 +22,7 @@ Kind = TypeVar("Kind", bound=Strict)
 
 def read_toml(path: Path, noun: str, newest: int) -> dict[str, Any]:
     """A file's keys, without its format number, which may be at most `newest`."""
+    require_spared(path)
     try:
         with path.open("rb") as stream:
             content = stream.read(_LARGEST_FILE + 1)

@@ -2,12 +2,18 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from calib.errors import InputError
-from calib.files import require_writable_file, require_writable_folder
+from calib.files import (
+    about_to_write,
+    require_spared,
+    require_writable_file,
+    require_writable_folder,
+)
 
 _OUTPUTS = ("output", "plot")
 
@@ -28,23 +34,24 @@ def checking_outputs(command: Callable[..., None]) -> Callable[..., None]:
                     require_writable_folder(path)
                 else:
                     files.append(path)
-        check_files(files, (value for name, value in values.items() if name not in _OUTPUTS))
-        command(**values)
+        with checked_files(files, (v for name, v in values.items() if name not in _OUTPUTS)):
+            command(**values)
 
     return checked
 
 
-def check_files(outputs: Iterable[Path], arguments: Iterable[Any]) -> None:
-    # Unlike Path's method, this takes any text, such as a URL too long to be a file's name.
-    inputs = [p for value in arguments for p in _paths(value) if os.path.isfile(p)]  # noqa: PTH113
+@contextmanager
+def checked_files(outputs: Sequence[Path], arguments: Iterable[Any]) -> Iterator[None]:
     seen = set()
     for output in outputs:
         require_writable_file(output)
-        if output.exists() and any(output.samefile(path) for path in inputs):
-            raise InputError(f"{output} is an input, and would be lost. Choose another output.")
         if output.resolve() in seen:
             raise InputError(f"{output} is given for two outputs. Give each its own file.")
         seen.add(output.resolve())
+    with about_to_write(outputs):
+        for path in (path for value in arguments for path in _paths(value)):
+            require_spared(path)
+        yield
 
 
 def _paths(value: Any) -> list[Path]:

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from calib.errors import InputError
+from calib.files import require_spared
 
 if TYPE_CHECKING:
     from calib.control.all_controllers import ControllerLike
@@ -33,6 +34,7 @@ def load_controllers(given: Iterable[str] | None) -> "list[ControllerLike]":
 def _module(file: Path) -> ModuleType:
     if not file.is_file():
         raise InputError(f"There is no file {file}. Check the path in --controller FILE.py:NAME.")
+    require_spared(file)
     spec = importlib.util.spec_from_file_location(f"calib_controller_{file.stem}", file)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

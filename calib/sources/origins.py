@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 
 from calib.errors import InputError
+from calib.files import require_spared
 from calib.sources import size_limits
 from calib.sources.downloads import Remote, fetch, find_local
 from calib.sources.pipes import saved_pipe, saved_standard_input
@@ -65,6 +66,7 @@ class Origin:
     def paths(self, *, refresh: bool = False) -> list[Path]:
         paths = [f if isinstance(f, Path) else fetch(f, refresh=refresh) for f in self.files]
         for path in paths:
+            require_spared(path)
             refuse_above(size_limits.FILE_BYTES, path.stat().st_size, "bytes", path.name)
         return paths
 

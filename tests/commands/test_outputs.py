@@ -58,6 +58,9 @@ def test_a_missing_argument_is_named(cli, command):
         "fit summary.csv --population 5e6 -o summary.csv",
         "fit summary.csv --population 5e6 -o link.csv",
         "fit example --action summary.csv -o ./summary.csv",
+        "fit study.toml -o summary.csv",
+        "batch study.toml --all-places -o .",
+        "replay fit.json --controller law.py:mine -o law.py",
         "bounds fit.json -o sheet.csv -o fit.json",
         "replay fit.json -o fit.json",
         "batch summary.csv --population 5e6 --all-places -o .",
@@ -68,6 +71,8 @@ def test_an_input_is_never_overwritten(cli, fit_file, tmp_path, monkeypatch, wor
     Path("summary.csv").write_bytes((bundled_datasets() / "example.csv").read_bytes())
     Path("fit.json").write_bytes(fit_file.read_bytes())
     Path("link.csv").symlink_to("summary.csv")
+    Path("study.toml").write_text('format = 1\ntitle = "Town"\nsource = "summary.csv"')
+    Path("law.py").write_text("")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = cli(*words.split())
     assert (done.code, "is an input" in done.err) == (2, True)
