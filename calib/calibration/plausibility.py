@@ -7,9 +7,9 @@ import numpy as np
 from calib.calibration.fit import Fit, best_plant
 from calib.models.model import ALPHA
 from calib.models.plant import solve
+from calib.uncertainty.statuses import HIGHEST_R0
 
 _MOST_DEAD = 0.02
-_HIGHEST_R0 = 8.0
 
 
 def implausibility(fit: Fit) -> tuple[str, ...]:
@@ -22,7 +22,7 @@ def implausibility(fit: Fit) -> tuple[str, ...]:
     unchecked = solve(replace(plant, rates=rates, action=np.zeros_like(plant.action)))
     dead = unchecked.totals[-1, 2] * fit.settings.reporting_share / fit.population
     signs = [f"with no action {dead:.0%} of the population would die"] * bool(dead > _MOST_DEAD)
-    signs += [f"R0 is {fit.r0.estimate:.1f}"] * (fit.r0.estimate > _HIGHEST_R0)
+    signs += [f"R0 is {fit.r0.estimate:.1f}"] * (fit.r0.estimate > HIGHEST_R0)
     if not signs:
         return ()
     return (

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from calib.fitting.optimum import Optimum
-from calib.models.model import Model
+from calib.models.model import LAMBDA1, Model
 from calib.uncertainty.estimates import Estimate
 from calib.uncertainty.quantities import R0, START_DAYS, quantities_of, stage_weights
 
 LATE_RECOVERIES = "It rests on recoveries that were reported late."
+HIGHEST_R0 = 8.0
 
 # In log units: a rate matters to R0 if doubling it moves R0 this much, and an assumption matters
 # to a rate if its range does.
@@ -32,8 +33,11 @@ def _material(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimat
     }
 
 
-def _late(optimum: Optimum) -> Iterator[str]:
-    """The quantities that rest on recoveries far slower than an illness, or than later ones."""
+def _late(optimum: Optimum, r0: float) -> Iterator[str]:
+    """The quantities that rest on recoveries far slower than an illness, or than later ones.
+
+    An R0 that few diseases have gets no benefit of the doubt: its illness must be of usual length.
+    """
     if "lambda1" not in optimum.unknowns.blocks:
         return
 
@@ -43,7 +47,12 @@ def _late(optimum: Optimum) -> Iterator[str]:
         return sum(held[n] if n in held else math.exp(weights[n] @ optimum.theta) for n in names)
 
     first, start = removal(_FIRST_DAYS), removal(START_DAYS)
-    if start < 1 / _LONGEST_ILLNESS or first < min(start / _LATE_FACTOR, 1 / _LONGEST_ILLNESS):
+    longest = (
+        _LONGEST_ILLNESS
+        if r0 <= HIGHEST_R0
+        else 1 / optimum.problem.predictor.model.rates[LAMBDA1].assumed[0]
+    )
+    if start < 1 / longest or first < min(start / _LATE_FACTOR, 1 / _LONGEST_ILLNESS):
         yield R0
     if removal(None) < 1 / (2 * _LONGEST_ILLNESS):
         yield "lambda1"
@@ -74,7 +83,7 @@ def earned(
     ]
     rests = f"It rests on the assumed {' and '.join(given) or 'rates'}."
     changes = dict.fromkeys(_moved(optimum, corners), ("assumed", rests))
-    changes |= dict.fromkeys(_late(optimum), ("assumed", LATE_RECOVERIES))
+    changes |= dict.fromkeys(_late(optimum, estimates[R0].estimate), ("assumed", LATE_RECOVERIES))
     if stopped:
         at_limit = "one-sided", f"It rests on {' and '.join(stopped)}, at a search limit."
         changes |= dict.fromkeys(("alpha", R0), at_limit)

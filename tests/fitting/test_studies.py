@@ -184,3 +184,10 @@ def test_seir_follows_indias_lockdown():
 def test_a_window_after_the_first_measure_is_warned_of():
     fit = calib.fit(calib.load("india", start="2020-07-01"), intervals="wald", draws=0)
     assert any("already in force" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("country", ["Spain", "Turkey"])
+def test_a_huge_r0_that_needs_a_long_illness_is_not_identified(real_data, country):
+    fit = calib.fit(calib.load(f"jhu:{country}", end="2020-10-31"), intervals="wald", draws=0)
+    assert fit.r0.estimate > 8
+    assert (fit.r0.status, "reported late" in fit.r0.note) == ("assumed", True)
