@@ -19,7 +19,7 @@ from calib.models.all_models import get_model
 from calib.scenarios.arguments import given_only
 from calib.scenarios.scenario import Scenario, parse_scenario
 
-GAIN = "gain."
+GAIN, MOVE, STRENGTH = _PREFIXES = "gain.", "move.", "strength."
 CAPACITY = "capacity"
 USUAL_CONDITIONS = "realistic"
 MOST_PINS = 4
@@ -43,6 +43,9 @@ class Address:
     def every(self, key: str) -> list[str]:
         return [value for own, value in self.pairs if own == key]
 
+    def under(self, prefix: str) -> dict[str, Any]:
+        return {key.removeprefix(prefix): v for key, v in self.pairs if key.startswith(prefix)}
+
     def one(self, key: str, default: str = "") -> str:
         return next(filter(None, self.every(key)), default)
 
@@ -52,7 +55,7 @@ def check_keys(address: Address) -> None:
         raise InputError("The address is too long. Start again.")
     keys = [key for key, _ in address.pairs]
     for key in dict.fromkeys(keys):
-        if key not in (*_SINGLE, *_REPEATED) and not key.startswith(GAIN):
+        if key not in (*_SINGLE, *_REPEATED) and not key.startswith(_PREFIXES):
             raise InputError(f"The address has no setting {key!r}. Remove it, or start again.")
         if key not in _REPEATED and keys.count(key) > 1:
             raise InputError(f"The address gives {key} twice. Keep one, or start again.")
@@ -96,18 +99,18 @@ def scenario_of(address: Address, offer: Offer) -> Scenario:
     controllers = controllers_for(get_model(offer.fit.model))
     controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
 
-    if not re.fullmatch(r"[-+]?\d+", shift := address.one("shift", "0")):
-        raise InputError(f"The measures cannot move by {shift!r}. Give a whole number of days.")
+    for shift in (address.one("shift", "0"), *address.under(MOVE).values()):
+        if not re.fullmatch(r"[-+]?\d+", shift):
+            raise InputError(f"The measures cannot move by {shift!r}. Give a whole number of days.")
 
     def given(*keys: str) -> dict[str, str]:
         return {key: address.one(key) for key in keys if address.one(key)}
 
-    gains: dict[str, Any] = {
-        key.removeprefix(GAIN): value for key, value in address.pairs if key.startswith(GAIN)
-    }
+    gains = address.under(GAIN)
     fields: dict[str, Any] = {
         "units": "strictness",
         "measures": given("shift", "scale")
+        | {"move": address.under(MOVE), "strength": address.under(STRENGTH)}
         | {"drop": address.every("drop"), "schedule": _schedule(address)},
         "control": {"controller": controller.name},
     }

@@ -25,6 +25,7 @@ from calib.explorer.shelf import Offer, Shelf
 from calib.models.all_models import get_model
 from calib.scenarios.briefing import usual_capacity
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.playback import moved_by
 from calib.scenarios.replay import replay
 from calib.scenarios.runs import Replay, Run
 from calib.scenarios.scenario import Scenario
@@ -117,9 +118,15 @@ def _in_words(scenario: Scenario, fit: Fit) -> str:
     said = []
     if measures.drop:
         said.append(f"without {wording.listed(names.get(each, each) for each in measures.drop)}")
-    if days := abs(measures.shift):
-        direction = "later" if measures.shift > 0 else "earlier"
-        said.append(f"every measure {days} day{'s' * (days > 1)} {direction}")
+    said += [
+        f"{names.get(each, each)} moved {moved_by(n)}" for each, n in measures.move.items() if n
+    ]
+    said += [
+        f"{names.get(each, each)} at {100 * scale:g}% of its strength"
+        for each, scale in measures.strength.items()
+    ]
+    if measures.shift:
+        said.append(f"every measure {moved_by(measures.shift)}")
     if measures.scale != 1:
         said.append(f"measures at {100 * measures.scale:g}% of their strength")
     said += [f"level {each.action:g} from {wording.day(each.date)}" for each in measures.schedule]

@@ -40,7 +40,7 @@ def opening(offer: Offer) -> Address:
     return Address(_query(offer, **_FIRST_VIEW))
 
 
-def _droppable(offer: Offer) -> dict[str, tuple[str, str]]:
+def _dated(offer: Offer) -> dict[str, tuple[str, str]]:
     """Names and day by date. Measures of one date cannot be told apart, so they go together."""
     dates = offer.fit.fitted.date
     inside = [measure for measure in offer.fit.measures if dates[0] < measure.date <= dates[-1]]
@@ -73,7 +73,7 @@ def form_values(offer: Offer, shelf: Shelf) -> dict[str, Any]:
             reading: _READINGS[reading] for reading in _READINGS if reading in shelf[offer.study]
         },
         "examples": _examples(offer),
-        "measures": _droppable(offer),
+        "measures": _dated(offer),
         "controllers": controllers_for(model).values(),
         "level": action_meaning(model, release_rate(model) is not None),
         "has_fitted_action": model.action_for is not None,

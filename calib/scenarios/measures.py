@@ -5,7 +5,10 @@ scaling apply to whichever carries it. Day 0 is never changed.
 """
 
 import datetime as dt
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,17 +20,20 @@ from calib.models.model import ALPHA, SUSCEPTIBLE
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.scenario import Measures
+from calib.sources.provenance import Measure
 
 _FULL_ACTION = 1.0
 _SETTLED = 1e-3
 
+Change = TypeVar("Change", int, float)
+
 
 @dataclass(frozen=True, eq=False)
 class Rewrite:
-    """For each day, the day of history whose measures apply, and any scheduled action (or NaN)."""
+    """For each day, the day of history that applies, its scale, and a scheduled action or NaN."""
 
     source: Ints
-    scale: float
+    scale: Floats
     scheduled: Floats
     in_strictness: bool
 
@@ -39,10 +45,10 @@ class Rewrite:
             alpha = plant.rates[self.source, ALPHA]
             rates[:, ALPHA] = alpha * (alpha / alpha[0]) ** (self.scale - 1)
         else:
-            scaled = self.scale * plant.action[self.source[1:]]
+            scaled = (self.scale * plant.action[self.source])[1:]
             action[1:] = np.minimum(scaled, self._ceiling(plant))
         history, plant = plant, replace(plant, rates=rates, action=action)
-        is_changed = self.scale != 1 or (self.source != held).any()
+        is_changed = (self.scale != 1).any() or (self.source != held).any()
         if is_changed and plant.reporting is not None and plant.model.action_for is not None:
             action[:] = np.minimum(self._among_uninfected(history, plant), self._ceiling(history))
         is_scheduled = ~np.isnan(self.scheduled)
@@ -68,7 +74,7 @@ class Rewrite:
         return action
 
     def is_clipped(self, plant: Plant) -> bool:
-        return self.scale * plant.action[self.source].max() > self._ceiling(plant)
+        return bool(np.max(self.scale * plant.action[self.source]) > self._ceiling(plant))
 
     def _ceiling(self, plant: Plant) -> float:
         full = _FULL_ACTION * unit_of(plant, self.in_strictness).max()
@@ -81,27 +87,59 @@ def _uninfected(plant: Plant) -> Floats:
 
 
 def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int, in_strictness: bool) -> Rewrite:
-    source = np.arange(epidemic.days)
-    for first, after in sorted(_span_of(epidemic, name) for name in measures.drop):
-        source[first:after] = source[first - 1]
-    source = source[np.clip(np.arange(days) - measures.shift, 0, epidemic.days - 1)]
+    source, strength = _each_changed(epidemic, measures)
+    shifted = np.clip(np.arange(days) - measures.shift, 0, len(source) - 1)
+    source, scale = source[shifted], measures.scale * strength[shifted]
     source[0] = 0
     scheduled = np.full(days, np.nan)
     for entry in measures.schedule:
         scheduled[day_within(epidemic, entry.date, days, "measures.schedule") :] = entry.action
-    return Rewrite(source, measures.scale, scheduled, in_strictness)
+    return Rewrite(source, scale, scheduled, in_strictness)
 
 
-def _span_of(epidemic: Epidemic, wanted: str) -> tuple[int, int]:
-    """The first day of a measure, and that of the next one."""
+def _each_changed(epidemic: Epidemic, measures: Measures) -> tuple[Ints, Floats]:
+    """For each day, the day of history in force and its strength.
+
+    A measure runs its course from its own first day, then holds until the next one starts.
+    """
     starts = {measure: epidemic.day_of(measure.date) for measure in epidemic.measures}
     usable = {measure: day for measure, day in starts.items() if 0 < day < epidemic.days}
+    dropped = {_first_day(usable, name, "drop") for name in measures.drop}
+    moves = _by_day(usable, measures.move, "move", dropped)
+    strengths = _by_day(usable, measures.strength, "strength", dropped)
+    days = np.arange(epidemic.days + max([0, *moves.values()]))
+    source, strength = np.zeros_like(days), np.ones(len(days))
+    for first, after in itertools.pairwise(sorted({0, *usable.values(), epidemic.days})):
+        if first not in dropped:
+            moved = first + moves.get(first, 0)
+            source[max(moved, 0) :] = np.minimum(days - moved + first, after - 1)[max(moved, 0) :]
+            strength[max(moved, 0) :] = strengths.get(first, 1.0)
+    return source, strength
+
+
+def _by_day(
+    usable: Mapping[Measure, int], given: Mapping[str, Change], key: str, dropped: set[int]
+) -> dict[int, Change]:
+    changes: dict[int, Change] = {}
+    for name, change in given.items():
+        day = _first_day(usable, name, key)
+        if day in dropped:
+            raise InputError(f"measures.{key}: {name!r} is also dropped. Keep one of the two.")
+        if changes.setdefault(day, change) != change:
+            raise InputError(
+                f"measures.{key}: {name!r} shares its date with another that is changed. "
+                "They go together, so give one."
+            )
+    return changes
+
+
+def _first_day(usable: Mapping[Measure, int], wanted: str, key: str) -> int:
     for measure, day in usable.items():
         if wanted.casefold() in (measure.name.casefold(), measure.date.isoformat()):
-            return day, min((d for d in usable.values() if d > day), default=epidemic.days)
+            return day
     names = "; ".join(measure.name for measure in usable)
     remedy = f"Choose from: {names}." if names else "It has none; use a schedule instead."
-    raise InputError(f"measures.drop: {wanted!r} is not a measure within this fit. {remedy}")
+    raise InputError(f"measures.{key}: {wanted!r} is not a measure within this fit. {remedy}")
 
 
 def day_within(epidemic: Epidemic, date: dt.date, days: int, key: str) -> int:

@@ -122,17 +122,22 @@ def _compared(epidemic: Epidemic, played: _Played) -> Run:
     )
 
 
+def moved_by(days: int) -> str:
+    return f"{abs(days)} day{'s' * (abs(days) != 1)} {'later' if days > 0 else 'earlier'}"
+
+
 def describe(scenario: Scenario) -> str:
     """A short label: the title, or else what differs from the defaults."""
     control, measures = scenario.control, scenario.measures
-    direction = "later" if measures.shift > 0 else "earlier"
     details = (
         (control.start, f"from {control.start}"),
         (control.delay, f"after {control.delay} days"),
         (control.cases, f"at {control.cases or 0:,.0f} cases"),
         *((True, f"{name}={value:.4g}") for name, value in control.gains.items()),
         (measures.drop, f"without {' and '.join(measures.drop)}"),
-        (measures.shift, f"measures {abs(measures.shift)} days {direction}"),
+        *((days, f"{name} moved {moved_by(days)}") for name, days in measures.move.items()),
+        *((True, f"{name} × {scale:g}") for name, scale in measures.strength.items()),
+        (measures.shift, f"measures {moved_by(measures.shift)}"),
         (measures.scale != 1, f"measures × {measures.scale:g}"),
         (measures.schedule, "on a schedule"),
         (scenario.lift, f"lifted on {scenario.lift}"),

@@ -34,6 +34,8 @@ def _controller(value: Any) -> ControllerLike:
 
 
 Date = Annotated[dt.date, BeforeValidator(_refuse_timestamp)]
+Shift = Annotated[int, Field(ge=-LONGEST_RUN, le=LONGEST_RUN)]
+Scale = Annotated[float, Field(ge=0, le=10)]
 Units = Literal["auto", "rate", "strictness"]
 Conditions = Literal["ideal", "realistic"]
 
@@ -46,11 +48,13 @@ class Entry(Strict):
 
 
 class Measures(Strict):
-    """Changes to what was done, applied in this order: drop, shift, scale, schedule."""
+    """Changes to what was done: to single measures by name or date, to all, then the schedule."""
 
     drop: tuple[str, ...] = ()
-    shift: int = Field(default=0, ge=-LONGEST_RUN, le=LONGEST_RUN)
-    scale: float = Field(default=1.0, ge=0, le=10)
+    move: dict[str, Shift] = Field(default_factory=dict)
+    strength: dict[str, Scale] = Field(default_factory=dict)
+    shift: Shift = 0
+    scale: Scale = 1.0
     schedule: tuple[Entry, ...] = ()
 
     @model_validator(mode="after")

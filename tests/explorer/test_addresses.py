@@ -45,7 +45,7 @@ def test_an_address_is_the_scenario_that_one_would_write(shelf):
         Address(
             "fit=india&shift=-3&scale=0.9&drop=2020-04-15&date=2020-05-20&action=0.2"
             "&date=2020-05-10&action=0.6&controller=predictive&from=2020-06-01&cap=history"
-            "&gain.margin=1&capacity=5e6"
+            "&gain.margin=1&capacity=5e6&move.2020-03-25=-2&strength.2020-05-04=1.1"
         ),
         shelf,
     )
@@ -57,6 +57,8 @@ def test_an_address_is_the_scenario_that_one_would_write(shelf):
         shift = -3
         scale = 0.9
         drop = ["Lockdown 2"]
+        move = {"Lockdown 1" = -2}
+        strength = {"Lockdown 3" = 1.1}
         schedule = [{date = 2020-05-10, action = 0.6}, {date = 2020-05-20, action = 0.2}]
         [control]
         controller = "predictive"
@@ -78,6 +80,8 @@ def test_an_address_is_the_scenario_that_one_would_write(shelf):
         ("shift=1&shift=2", "shift twice"),
         ("scale=nan", "measures.scale"),
         ("drop=Monday", "not a measure"),
+        ("move.Monday=1", "not a measure"),
+        ("move.2020-04-14=soon", "cannot move by 'soon'"),
         ("date=2020-05-01", "both its date and its level"),
         ("from=2020-05-01", "Choose a controller"),
         ("controller=smc&gain.speed=1", "no gain 'speed'"),
@@ -107,6 +111,7 @@ def test_an_address_opens_no_file_and_runs_no_code(shelf, fit_file, tmp_path):
 
 
 KEYS = ["shift", "scale", "drop", "date", "action", "from", "cap", "capacity", "gain.u", "pin"]
+KEYS += ["move.2020-04-14", "strength.2020-04-14"]
 VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31", '"><u>']
 
 

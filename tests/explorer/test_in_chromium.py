@@ -63,12 +63,16 @@ def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
     page.get_by_label("Move them all by").fill("-5")
     assert "5 days earlier" in answered(page, "shift=-5")
     seen.append(figures(page))
+    page.get_by_text("Change one measure").click()
+    page.get_by_role("group", name="Lockdown 1").get_by_label("Move, days").fill("-3")
+    assert "Lockdown 1 moved 3 days earlier" in answered(page, "move.2020-03-25=-3")
+    seen.append(figures(page))
     page.get_by_label("Who decides").select_option("smc")
     page.get_by_label("From", exact=True).fill("2020-05-01")
     page.locator("[name='gain.rref']:visible").fill("0.9")
     before = answered(page, "from=2020-05-01&gain.rref=0.9")
     seen.append(figures(page))
-    assert len({deaths for deaths, _ in seen}) == 3
+    assert len({deaths for deaths, _ in seen}) == 4
 
     page.reload()
     assert answered(page) == before
@@ -96,9 +100,9 @@ def test_measures_and_pins_work_by_keyboard(page, site):
     answered(page, "shift=1")
     page.get_by_role("button", name="Pin this run").press("Enter")
     answered(page, "pin=")
-    page.get_by_text("Drop a measure").press("Enter")
-    page.keyboard.press("Tab")
-    page.keyboard.press("Space")
+    page.get_by_text("Change one measure").press("Enter")
+    for key in ("Tab", "ArrowUp", "Tab", "Tab", "Space"):
+        page.keyboard.press(key)
     page.get_by_role("button", name="Add a dated action").press("Enter")
     said = answered(page, "action=0.5")
     assert "Without Lockdown 1" in said
@@ -135,8 +139,8 @@ def test_names_stay_text_and_a_phone_needs_no_sideways_scrolling(page, site, hos
     assert "'<img src=x>'" in page.locator("#legend").inner_text()
     assert "Observed" in page.locator("#legend").inner_text()
     page.get_by_label("Who decides").select_option("history")
-    page.get_by_text("Drop a measure").click()
-    page.get_by_label(hostile_names[0]).last.check()
+    page.get_by_text("Change one measure").click()
+    page.get_by_role("group", name=hostile_names[0]).last.get_by_label("Drop").check()
     assert f"Without {hostile_names[0]}" in answered(page, "drop=")
     page.locator("#frontier svg").wait_for()
     assert page.locator("body script, body img").count() == 0

@@ -66,6 +66,37 @@ def test_measures_are_shifted_scaled_dropped_and_scheduled(fit):
     assert np.array_equal(action(fit, measures={"schedule": schedule}), expected)
 
 
+def test_one_measure_moves_or_scales_and_the_others_keep_their_dates(fit):
+    past, first, after = best_plant(fit).action, day_of(4, 14), day_of(5, 24)
+    earlier, later, halved = past.copy(), past.copy(), past.copy()
+    earlier[first - 5 : after] = np.r_[past[first:after], [past[after - 1]] * 5]
+    later[first:after] = np.r_[[past[first - 1]] * 5, past[first : after - 5]]
+    halved[first:after] /= 2
+    assert np.array_equal(action(fit, measures={"move": {"Lockdown": -5}}), earlier)
+    assert np.array_equal(action(fit, measures={"move": {"2020-04-14": 5}}), later)
+    assert np.array_equal(action(fit, measures={"strength": {"Lockdown": 0.5}}), halved)
+    never = action(fit, measures={"move": {"Lockdown": 1000}})
+    assert np.array_equal(never, action(fit, measures={"drop": ["Lockdown"]}))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_earlier_or_stronger_lockdown_alone_saves_lives(fit_of, model):
+    changes = [{"move": {"Lockdown": -7}}, {"strength": {"Lockdown": 1.1}}]
+    for measures in changes:
+        run = calib.replay(fit_of(model), scenario={"measures": measures})[0]
+        assert run.differences["deaths"].estimate < 0
+
+
+@pytest.mark.parametrize("days", [-30, -4, 6])
+def test_with_no_action_before_the_first_measure_moving_each_is_shifting_all(fit, days):
+    each = {"move": {measure.name: days for measure in fit.measures}}
+    moved, shifted = (
+        calib.replay(fit, scenario={"measures": measures})[0]
+        for measures in (each, {"shift": days})
+    )
+    assert moved.deaths == pytest.approx(shifted.deaths, rel=1e-6)
+
+
 def test_a_scale_that_is_cut_off_says_so(fit):
     run = calib.replay(fit, scale=10)[0]
     assert run.paths["action"].upper.max() == 1
@@ -109,6 +140,10 @@ def test_the_epidemic_rebounds_when_measures_end(fit_of, model, controller):
             r"schedule\.0\.action",
         ),
         ("format = 1\n[measures]\ndrop = ['Curfew']", r"measures\.drop.*Lockdown"),
+        ("format = 1\n[measures]\nmove = {Curfew = 1}", r"measures\.move.*Lockdown"),
+        ("format = 1\n[measures]\nmove = {Lockdown = 1, 2020-04-14 = 2}", "shares its date"),
+        ("format = 1\n[measures]\ndrop = ['Lockdown']\nmove = {lockdown = 1}", "also dropped"),
+        ("format = 1\n[measures]\nstrength = {Lockdown = -1}", r"measures\.strength"),
         ("format = 1\n[control]\ncontroller = 'smc'\ngains = {taw = 1}", "no gain 'taw'"),
         ("format = 1\n[limits]\nevery = 7", "Name a controller"),
     ],

@@ -32,6 +32,9 @@ document.addEventListener("DOMContentLoaded", () => {
       const applies = group.dataset.controllers.split(" ").includes(field("controller").value);
       group.hidden = group.disabled = !applies;
     }
+    for (const number of form.querySelectorAll('.measure [type="number"]')) {
+      number.disabled = number.closest(".measure").querySelector('[name="drop"]').checked;
+    }
     const isPinned = pins().some((pin) => pin.value === thisRun());
     const isFull = pins().length >= Number(pinButton.dataset.most);
     pinButton.textContent = isPinned ? "Pinned" : isFull ? "No pins left" : "Pin this run";
@@ -97,6 +100,9 @@ document.addEventListener("DOMContentLoaded", () => {
     for (const slider of form.querySelectorAll("[data-for]")) {
       const number = field(slider.dataset.for);
       slider.value = number.value = number.dataset.usual;
+    }
+    for (const number of form.querySelectorAll('.measure [type="number"]')) {
+      number.value = number.dataset.usual;
     }
     for (const box of form.querySelectorAll('[name="drop"]')) box.checked = false;
     document.getElementById("entries").replaceChildren();
