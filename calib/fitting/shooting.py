@@ -21,7 +21,7 @@ from calib.models.model import LAMBDA1, LAMBDA2, SUSCEPTIBLE
 
 LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
 # Up to this many unknowns, dense algebra is the quicker.
-MOST_DENSE = 300
+_MOST_DENSE = 300
 _STRETCH_DAYS = 42
 _FEWEST_PEOPLE = 1e-30
 _REMOVALS = ((LAMBDA1, "lambda1"), (LAMBDA2, "lambda2"))
@@ -39,7 +39,7 @@ def _restarted(predictor: Predictor, is_local: bool) -> tuple[Predictor, Ints]:
     if len(days) and predictor.unknowns.is_steered:
         restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
         unknowns = Unknowns.of([*blocks.values(), restarts])
-        is_chained = is_local and len(unknowns) > MOST_DENSE
+        is_chained = is_local and len(unknowns) > _MOST_DENSE
         predictor = replace(predictor, unknowns=unknowns, is_chained=is_chained)
     predictor = replace(predictor, steps=1) if predictor.is_slow else predictor
     own = np.empty(sum(len(block.index) for block in blocks.values()), np.int64)

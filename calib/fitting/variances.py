@@ -5,6 +5,7 @@ reporting, and from what the unknowns could have absorbed. Counting the last sto
 from making the noise look small.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,13 +116,13 @@ def estimate_variances(
         noise = Noise(np.exp(vector[:3]), np.exp(vector[3:6]), float(vector[6]), float(vector[7]))
         return Variances(noise, dict(zip(drifting, np.exp(vector[_NOISE_SIZE:]), strict=True)))
 
-    def deviance(scaled: Floats) -> tuple[float, Floats]:
+    def deviance(scaled: Floats) -> tuple[float, Floats] | None:
         vector = scaled * units
         noise, squares = decode(vector).noise, np.exp(2 * vector[_NOISE_SIZE:])
         covariance = fixed + parts.reporting(noise) + (squares @ wanders).reshape(fixed.shape)
         factor, failed = dpotrf(covariance, lower=True)
         if failed:
-            return 1e12, np.zeros(len(vector))
+            return None
         half = dpotri(factor, lower=True)[0]
         inverse = half + half.T - np.diag(np.diag(half))
         solved = inverse @ response
@@ -143,7 +144,25 @@ def estimate_variances(
     logs = np.log(np.concatenate([noise.relative, noise.clumping]))
     start = np.concatenate([logs, [noise.persistence, noise.shared], np.log(drifts)])
     limits = list(zip(lower / units, upper / units, strict=True))
-    best = minimize(
-        deviance, start / units, jac=True, method="L-BFGS-B", bounds=limits, options={"gtol": 0.1}
-    )
-    return decode(best.x * units)
+    return decode(_least(deviance, start / units, limits) * units)
+
+
+def _least(
+    deviance: Callable[[Floats], tuple[float, Floats] | None],
+    start: Floats,
+    limits: list[tuple[float, float]],
+) -> Floats:
+    """The minimum of a function that is None where the correlations are impossible together."""
+    best = 1e12, np.zeros(len(start))
+
+    def walled(point: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        if (found := deviance(point)) is None:
+            # This makes the line search halve its step. After a huge value it would shrink the
+            # step to nothing, and call that convergence.
+            return best[0] + 1, -best[1]
+        best = min(best, found, key=lambda pair: pair[0])
+        return found
+
+    options = {"gtol": 0.1}
+    return minimize(walled, start, jac=True, method="L-BFGS-B", bounds=limits, options=options).x

@@ -55,3 +55,13 @@ def test_a_chain_of_stretches_gives_what_the_dense_matrix_does(monkeypatch, edit
     np.testing.assert_allclose(chain.gradient(residuals), residuals @ matrix, rtol=1e-6, atol=1e-7)
     step = np.linalg.solve(matrix.T @ matrix + np.diag(damping), residuals @ matrix)
     np.testing.assert_allclose(chain.inverse(damping)(residuals @ matrix), step, atol=1e-5)
+
+
+@pytest.mark.parametrize("country", ["India", "Ethiopia"])
+def test_rounding_does_not_decide_a_fit_of_three_real_years(monkeypatch, real_data, country):
+    """The two solvers differ by rounding alone, which a stalled search for the noise magnifies."""
+    series, fits = calib.load(f"jhu:{country}"), []
+    for most in (0, 10_000):
+        monkeypatch.setattr("calib.fitting.shooting._MOST_DENSE", most)
+        fits.append(calib.fit(series, intervals="wald", draws=0))
+    assert fits[0].bounds["alpha"] == pytest.approx(fits[1].bounds["alpha"], rel=1e-3)
