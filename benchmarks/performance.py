@@ -149,6 +149,8 @@ def whole_run(scratch: Path) -> pd.DataFrame:
     """`calib run india` by turns with the first release's. Each one's first run compiles."""
     _run("git", "clone", "--quiet", _ROOT, old := scratch / "old")
     _run("git", "-C", old, "checkout", "--quiet", _FIRST_RELEASE)
+    # That release needs it, and this one does not.
+    _run(sys.executable, "-m", "pip", "install", "--quiet", "--target", old, "pooch")
     rows = []
     for turn in range(4):
         for name, root in (("now", _ROOT), (_FIRST_RELEASE, old)):
