@@ -10,6 +10,17 @@ from calib.calibration import calibrate
 from calib.fitting.shooting import Shooting
 from tests.simulated import Outbreak
 
+WANING = calib.Model(
+    "waning",
+    flows={
+        "S -> I": "alpha * (1 - u) * S * I",
+        "I -> R": "lambda1 * I",
+        "I -> D": "lambda2 * I",
+        "R -> S": "loss * R",
+    },
+    rates={"loss": (1 / 700, 1 / 200)},
+)
+
 
 def problem_of(monkeypatch, series, **options):
     found, search = [], calibrate.find_optimum
@@ -35,6 +46,7 @@ def with_a_gap(table):
         (with_a_gap, {}),
         (None, {"model": "sird"}),
         (None, {"model": "seir"}),
+        (None, {"model": WANING}),
         (None, {"disease": "covid-19"}),
         (with_a_gap, {"model": "seir", "disease": "covid-19"}),
     ],
