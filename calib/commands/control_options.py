@@ -69,8 +69,9 @@ class SettingOptions:
         str | None,
         _limit(
             "Realistic is weekly, on late and noisy counts, with a strictness of at most 0.85 and "
-            "one import a day. Each limit below overrides it. Default: ideal.",
-            "ideal|realistic",
+            "one import a day. Achieved is the same with --cap history. Each limit below "
+            "overrides them. Default: ideal.",
+            "ideal|realistic|achieved",
         ),
     ] = None
 

@@ -19,7 +19,7 @@ def is_realistic(epidemic: Epidemic, scenario: Scenario) -> bool:
     """Conditions bind a controller. History and no action are what they were."""
     controller = get_controller(scenario.control.controller, epidemic.model)
     is_bound = controller.takes_over and not controller.lifts_measures
-    return is_bound and scenario.conditions == "realistic"
+    return is_bound and scenario.is_realistic
 
 
 def in_strictness(epidemic: Epidemic, scenario: Scenario) -> bool:
@@ -27,7 +27,7 @@ def in_strictness(epidemic: Epidemic, scenario: Scenario) -> bool:
     if release_rate(epidemic.model) is None:
         return False
     if scenario.units == "auto":
-        return epidemic.best.reporting is not None or scenario.conditions == "realistic"
+        return epidemic.best.reporting is not None or scenario.is_realistic
     return scenario.units == "strictness"
 
 
@@ -46,7 +46,7 @@ def limits_of(epidemic: Epidemic, scenario: Scenario) -> Limits:
         "every": 7,
         "reporting_delay": _REPORTING_DELAY if epidemic.best.reporting is None else 0,
         "noise": None if given.measurement == "exact" else 0.2,
-        "cap": max([STRICTEST, *given.levels]),
+        "cap": "history" if scenario.conditions == "achieved" else max([STRICTEST, *given.levels]),
         "imports": 1.0,
     }
     return validated(Limits, usual | given.model_dump(exclude_unset=True), "The replay")

@@ -56,7 +56,8 @@ def replay(
     until : the last date, which may be after the end of the data.
     units : "rate" for the action u, or "strictness" for u / β. The default is strictness for a fit
         with a disease and under realistic conditions. Caps, levels, rates and schedules follow it.
-    conditions : "ideal" (the default) or "realistic", which sets the limits that are not given.
+    conditions : "ideal" (the default); "realistic", which sets the limits that are not given; or
+        "achieved", which is realistic with the cap "history".
     cap : the largest action, or "history" for each draw's own strictest fortnight.
     """
     epidemic = epidemic_of(fit)

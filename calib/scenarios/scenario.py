@@ -37,7 +37,7 @@ Date = Annotated[dt.date, BeforeValidator(_refuse_timestamp)]
 Shift = Annotated[int, Field(ge=-LONGEST_RUN, le=LONGEST_RUN)]
 Scale = Annotated[float, Field(ge=0, le=10)]
 Units = Literal["auto", "rate", "strictness"]
-Conditions = Literal["ideal", "realistic"]
+Conditions = Literal["ideal", "realistic", "achieved"]
 
 
 class Entry(Strict):
@@ -101,6 +101,11 @@ class Scenario(Strict):
     control: Control = Control()
     limits: Limits = Limits()
 
+    @property
+    def is_realistic(self) -> bool:
+        """Achieved conditions are realistic too, and no stricter than the place ever was."""
+        return self.conditions != "ideal"
+
     def to_toml(self) -> str:
         """The text of a scenario file. A controller of one's own is in it by its name alone."""
         fields = {"format": FORMAT, "units": self.units, **fields_of(self)}
@@ -137,7 +142,7 @@ def parse_scenario(fields: Mapping[str, Any], origin: str = "The replay") -> Sce
             "Correct it, or upgrade calib."
         )
     # Conditions are newer than strictness, so a file with them was never meant in rates.
-    units = "auto" if fields.get("conditions") == "realistic" else _FILE_UNITS
+    units = "auto" if fields.get("conditions", "ideal") != "ideal" else _FILE_UNITS
     own = {key: value for key, value in fields.items() if key != "format"}
     return validated(Scenario, {"units": units, **own}, origin)
 

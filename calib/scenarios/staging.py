@@ -136,8 +136,8 @@ def _caps(
     if limits.cap == "history":
         if not epidemic.best.action.any():
             raise InputError(
-                f"--cap history needs a fitted action, and {epidemic.name} in "
-                f"{epidemic.model.title} has none. Give the cap as a number."
+                "--cap history and --conditions achieved need a fitted action, and "
+                f"{epidemic.name} in {epidemic.model.title} has none. Give --cap a number."
             )
         # A rewritten plant shares its first state with its own history, and is known by it.
         plants = (epidemic.best, *epidemic.draws)

@@ -47,7 +47,7 @@ def test_a_file_without_units_is_in_rates_on_any_fit(tmp_path):
 
 
 @pytest.mark.parametrize("units", ["auto", "rate", "strictness"])
-@pytest.mark.parametrize("conditions", ["ideal", "realistic"])
+@pytest.mark.parametrize("conditions", ["ideal", "realistic", "achieved"])
 def test_a_saved_scenario_replays_the_same(tmp_path, units, conditions):
     fields = {"control": {"controller": "smc"}, "limits": {"cap": "history", "imports": 0}}
     scenario = parse_scenario({"units": units, "conditions": conditions, **fields})
@@ -106,6 +106,17 @@ def test_realistic_conditions(units):
     changed = np.flatnonzero(np.diff(run.paths["action"].estimate))
     assert not ((changed + 1 - MEASURE_DAY) % 7).any() and run.strictness.max() <= 0.85 + 1e-12
     assert run.paths["infected"].lower[MEASURE_DAY:].min() > 1
+
+
+@pytest.mark.parametrize("units", [None, "rate"])
+def test_achieved_conditions_are_realistic_within_historys_strictest_fortnight(units):
+    def run(**setting):
+        return calib.replay(hidden_fit(), "smc", units=units, **setting)[0]
+
+    achieved = run(conditions="achieved")
+    assert achieved.outcomes == run(conditions="realistic", cap="history").outcomes
+    assert achieved.outcomes != run(conditions="realistic").outcomes
+    assert run(conditions="achieved", cap=0.2).limits.cap == 0.2
 
 
 def test_the_realistic_target_is_one_that_the_cap_reaches():
@@ -168,7 +179,7 @@ def test_bad_requests(cli, words, said):
 
 
 def test_history_without_an_action_gives_no_cap():
-    with pytest.raises(calib.InputError, match="needs a fitted action"):
+    with pytest.raises(calib.InputError, match="need a fitted action"):
         calib.replay(hidden_fit("seir"), cap="history")
 
 
