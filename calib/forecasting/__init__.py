@@ -1,0 +1,1 @@
+"""What happens past the data: drift, forecasts and their scores."""

@@ -1,0 +1,171 @@
+"""Carry a fitted epidemic past its last day, drifting as its own history did.
+
+Values frozen on the last day promise too narrow a future. So transmission, ascertainment, the
+fatality ratio and the effect of an action each follow a random walk, whose step size is measured
+on the fit's own curves.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from calib.arrays import Floats, Ints
+from calib.calibration.fit import Fit, best_plant, drawn_plants
+from calib.fitting.spans import WEEK
+from calib.forecasting.walks import Walk
+from calib.models.model import ALPHA, FASTEST_RATE, LAMBDA1, LAMBDA2
+from calib.models.plant import Plant, fatality_of
+
+# Weekly steps of the logarithms where a fit has no history, and how many knots they count for.
+_USUAL_TRANSMISSION, _USUAL_ASCERTAINMENT, _USUAL_FATALITY = 0.07, 0.08, 0.04
+_USUAL_KNOTS = 4
+# A step beyond this many usual ones is an event, such as a new measure, and counts for no more.
+_LARGEST_STEP = 3.0
+# The first measures and the start of testing do not come again.
+_FIRST_DAYS = 4 * WEEK
+_MEMORY, _EFFECT_MEMORY = 26.0 * WEEK, 8.0 * WEEK
+_RECENT_DAYS = 3 * WEEK
+_EFFECT_LIMITS = (0.25, 4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """How one fit's epidemic wanders after `last_day`.
+
+    `effects` has a row for the estimate and then for each draw: the logarithm of what the policy
+    index did in the last weeks and in all of them, over what the fit's `policy_scale` says.
+    """
+
+    last_day: int
+    transmission: Walk
+    ascertainment: Walk
+    fatality: Walk
+    effect: Walk
+    effects: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DriftingPlant(Plant):
+    """On each day, a chosen action does `effect` times what it is meant to."""
+
+    effect: Floats | None = None
+
+
+def _step_size(knots: Ints, steps: Floats, usual: float) -> float:
+    """The typical weekly step. `steps` has a row for the estimate, and one for each draw.
+
+    The estimate is smooth where the data say little, and the draws there show only their prior.
+    So a step counts for less, and is taken as nearer the usual one, the more the draws disagree.
+    """
+    steps = (steps / np.sqrt(np.diff(knots) / WEEK))[:, knots[:-1] >= knots[0] + _FIRST_DAYS]
+    doubt = steps.var(axis=0)
+    weights = usual**2 / (usual**2 + doubt)
+    squares = np.minimum(steps[0] ** 2 + weights * doubt, (_LARGEST_STEP * usual) ** 2)
+    return float(
+        np.sqrt((_USUAL_KNOTS * usual**2 + weights @ squares) / (_USUAL_KNOTS + weights.sum()))
+    )
+
+
+def _log_step_size(knots: Ints, daily: list[Floats], usual: float) -> float:
+    return _step_size(knots, np.diff(np.log(np.array(daily)[:, knots])), usual)
+
+
+def _full_action(plant: Plant) -> float:
+    """The action that would stop all transmission."""
+    return plant.model.release(dict(zip(plant.model.rate_names, plant.rates[-1], strict=True))) or 1
+
+
+def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
+    """The steps in Rt, where it is near 1, that no change of a policy index explains."""
+    action = fit.history.action
+    if len(action.knots) == 1:
+        alpha = [plant.rates[:, ALPHA] for plant in plants]
+        return _log_step_size(fit.history.rates["alpha"].knots, alpha, _USUAL_TRANSMISSION)
+    steps = np.diff(np.vstack([action.values, fit.draws.action.values])[: len(plants)])
+    if action.shape is not None:
+        steps *= action.shape[action.knots[1:]]
+    reach = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]
+    return _step_size(action.knots, steps * np.c_[reach], _USUAL_TRANSMISSION)
+
+
+def _effects(fit: Fit, plants: list[Plant]) -> Floats:
+    index, scale = fit.history.action.shape, fit.policy_scale
+    if index is None or scale is None:
+        return np.zeros((len(plants), 2))
+    meant = np.maximum(100 * index - scale.baseline, 0) / scale.slope
+    done = np.array([plant.action / _full_action(plant) for plant in plants])
+    overall = done @ meant / (meant @ meant)
+    # One typical day is added, for an index that was near zero in the last weeks.
+    day, last = meant @ meant / np.count_nonzero(meant), slice(-_RECENT_DAYS, None)
+    recent = (done[:, last] @ meant[last] + day * overall) / (meant[last] @ meant[last] + day)
+    return np.log(np.clip(np.column_stack([recent, overall]), *_EFFECT_LIMITS))
+
+
+def drift_of(fit: Fit) -> Drift:
+    """The drift that a fit's own history shows."""
+    plants, history = [best_plant(fit), *drawn_plants(fit)], fit.history
+    ascertainment = _USUAL_ASCERTAINMENT
+    if history.reporting is not None:
+        shares = [plant.reporting.share for plant in plants if plant.reporting is not None]
+        ascertainment = _log_step_size(history.reporting.share.knots, shares, ascertainment)
+    ratios = [fatality_of(plant.rates) for plant in plants]
+    fatality = _log_step_size(history.rates["lambda2"].knots, ratios, _USUAL_FATALITY)
+    # Counts cannot tell a change in contacts from one in adherence, so each takes half of the
+    # variance. At Rt = 1, a change in the action's effect moves Rt by R0 - 1 times as much.
+    step = _transmission_step(fit, plants) / 2**0.5
+    return Drift(
+        last_day=len(fit.fitted.date) - 1,
+        transmission=Walk(step, _MEMORY),
+        ascertainment=Walk(ascertainment, _MEMORY),
+        fatality=Walk(fatality, _MEMORY),
+        effect=Walk(step / max(fit.r0.estimate - 1, 1), _EFFECT_MEMORY),
+        effects=_effects(fit, plants),
+    )
+
+
+def _with_odds_times(share: Floats, factor: Floats) -> Floats:
+    """A small share is multiplied by the factor, and none passes 1."""
+    return share * factor / (1 + share * (factor - 1))
+
+
+def carry_on(
+    plant: Plant,
+    days: int,
+    drift: Drift,
+    draw: int | None = None,
+    seed: int = 0,
+    hand_over: int | None = None,
+) -> Plant:
+    """The plant over `days` days, drifting after the fit's last. A shorter one is lengthened.
+
+    `draw` is the plant's number among the fit's draws. The estimate has none, and takes the
+    central path. A longer run with the same seed begins in the same way. Where a controller takes
+    over within the data, on day `hand_over`, its action goes on doing what it did there.
+    """
+    last, ahead = drift.last_day, days - 1 - drift.last_day
+    if ahead <= 0:
+        return plant
+
+    def factors(walk: Walk, number: int, start: float = 0.0) -> Floats:
+        rng = None if draw is None else np.random.default_rng([seed, draw, number])
+        return np.exp(np.r_[np.zeros(last), start, walk.sample(ahead, rng, start)])
+
+    held = np.minimum(np.arange(days), len(plant.action) - 1)
+    rates, action, reporting = plant.rates[held], plant.action[held], plant.reporting
+    future = rates[last + 1 :]
+    rates[:, ALPHA] = np.minimum(rates[:, ALPHA] * factors(drift.transmission, 0), FASTEST_RATE)
+    removal = future[:, LAMBDA1] + future[:, LAMBDA2]
+    dying = _with_odds_times(fatality_of(future), factors(drift.fatality, 1)[last + 1 :])
+    future[:, LAMBDA1], future[:, LAMBDA2] = removal * (1 - dying), removal * dying
+    if reporting is not None:
+        share = _with_odds_times(reporting.share_over(days), factors(drift.ascertainment, 2))
+        reporting = replace(reporting, share=share)
+    is_own = hand_over is None or hand_over > last
+    recent, overall = drift.effects[0 if draw is None else 1 + draw] * is_own
+    effect = factors(drift.effect, 3, recent - overall)
+    effect[last:] *= np.exp(overall)
+    drifted = action[last:] * effect[last:] / effect[last]
+    action[last:] = np.minimum(drifted, np.maximum(action[last:], _full_action(plant)))
+    kept = {field.name: getattr(plant, field.name) for field in fields(Plant)}
+    changed = {"rates": rates, "action": action, "reporting": reporting, "effect": effect}
+    return DriftingPlant(**kept | changed)
