@@ -19,17 +19,11 @@ def data(
     """Print a source's running totals as CSV, and its repairs on stderr."""
     series = options.load(source)
     print_repairs(series)
-    columns = {
-        "confirmed": series.confirmed,
-        "recovered": series.recovered,
-        "deaths": series.deaths,
-    }
-    if series.active is not None:
-        columns["active"] = series.active
-    header = ("date", *columns)
+    table = series.to_pandas()
+    header = ("date", *table.columns)
     rows = [
         (date.isoformat(), *map(_plain, totals))
-        for date, *totals in zip(series.dates, *columns.values(), strict=True)
+        for date, totals in zip(series.dates, table.to_numpy(dtype=float), strict=True)
     ]
     if as_json:
         print_json([dict(zip(header, row, strict=True)) for row in rows])

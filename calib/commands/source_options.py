@@ -53,6 +53,14 @@ class SourceOptions:
         str | None,
         _option("--first-date", "The first day's date, where days are numbered.", "DATE"),
     ] = None
+    measure: Annotated[
+        list[str] | None,
+        _option(
+            "--measure",
+            "A government measure, as in 2020-03-24=Lockdown. Repeatable.",
+            "DATE[=NAME]",
+        ),
+    ] = None
     no_repair: Annotated[bool, _option("--no-repair", "Keep the counts as published.")] = False
     refresh: Annotated[bool, _option("--refresh", "Download again, even if cached.")] = False
 
@@ -78,6 +86,7 @@ class SourceOptions:
             "date_format": self.date_format,
             "counts": self.counts,
             "first_date": self.first_date,
+            "measures": self.measure,
             "repair": not self.no_repair,
             "refresh": self.refresh,
         }

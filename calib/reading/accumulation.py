@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.arrays import Floats
 from calib.errors import InputError
 from calib.reading.headers import GROUP
 from calib.reading.records import Column
@@ -13,7 +14,7 @@ from calib.spelling import listed, quoted
 
 # New counts often rise for a few days on end, but hardly for this many.
 _STEPS_THAT_PROVE_A_TOTAL = 10
-_KINDS, _FLOWS = ("new", "total"), ("confirmed", "recovered", "deaths")
+_KINDS, _FLOWS = ("new", "total"), ("confirmed", "recovered", "deaths", "admissions")
 MEANINGS = {"new": "new counts", "total": "running totals"}
 
 
@@ -42,17 +43,33 @@ def settle_counts(
         if role not in asked and kinds[role] == "new" and _only_rises(column, 2):
             doubt = "was read as new counts, though it never falls; --counts total overrides this"
             notes.append(("all", f"{quoted(column.title)} {doubt}"))
-    if unsaid := {role: flows[role] for role, kind in kinds.items() if not kind}:
+    others = {role: kind for role, kind in kinds.items() if role != "admissions"}
+    if unsaid := {role: flows[role] for role, kind in others.items() if not kind}:
         is_lead = next(iter(columns)) in unsaid and not beside_confirmed
-        kind, reason = _infer(unsaid, kinds, is_lead=is_lead)
+        kind, reason = _infer(unsaid, others, is_lead=is_lead)
         kinds |= dict.fromkeys(unsaid, kind)
         if reason:
             titles = listed(column.title for column in unsaid.values())
             verb = "were" if len(unsaid) > 1 else "was"
             message = f"{titles} {verb} read as {MEANINGS[kind]}, {reason}; --counts overrides this"
             notes.append(("all", message))
+    if "admissions" in kinds and not kinds["admissions"]:
+        column = flows["admissions"]
+        is_beside_totals = beside_confirmed or "total" in kinds.values()
+        kinds["admissions"] = kind = _admissions_kind(column, is_beside_totals=is_beside_totals)
+        if shape(column) != "new":
+            (other,) = set(_KINDS) - {kind}
+            message = f"was read as {MEANINGS[kind]}; --counts admissions={other} overrides this"
+            notes.append(("admissions", f"{quoted(column.title)} {message}"))
     settled = {role: replace(flows[role], counts=str(kind)) for role, kind in kinds.items()}
     return {**columns, **settled}, notes
+
+
+def _admissions_kind(column: Column, *, is_beside_totals: bool) -> str:
+    """Admissions are new counts by custom."""
+    if is_beside_totals:
+        return "new" if shape(column) in ("new", "falling") else "total"
+    return "total" if _only_rises(column, 2) else "new"
 
 
 def asked_counts(flag: str | None) -> dict[str, str]:
@@ -102,8 +119,11 @@ def _is_a_noisy_total(column: Column) -> bool:
 
 
 def shape(column: Column) -> str | None:
-    """`total` or `new` where the numbers prove it, `falling` where they only cast doubt."""
-    steps = column.steps()
+    return shape_of(column.steps())
+
+
+def shape_of(steps: Floats) -> str | None:
+    """`total` or `new` where the steps prove it, `falling` where they only cast doubt."""
     moves = steps[steps != 0]
     falls = int((moves < 0).sum())
     if falls >= 4 and falls >= 0.25 * len(moves):

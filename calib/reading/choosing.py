@@ -49,6 +49,8 @@ def named_by_file(name: str) -> tuple[str, str | None, list[Note]]:
     """The role and kind of a count that has no name of its own, as in `Incident Deaths.csv`."""
     stem = re.sub(r"\.\w+$", "", name)
     has_cases = mentions(stem, "cases", "confirmed")
+    if mentions(stem, "admissions") and not has_cases and not mentions(stem, "deaths"):
+        return "admissions", None, []
     roles = [role for role in ("deaths", "recovered", "active") if mentions(stem, role)]
     kind = said_counts(stem) if re.search("cum|inc", stem, re.IGNORECASE) else None
     if roles and not (has_cases and roles[0] != "active" and not mentions(stem, "hospital")):
@@ -90,7 +92,7 @@ def overlooked(header: Header, columns: Mapping[str, Column], *, is_unsure: bool
     unused = [name for name in names if name not in used and not mentions(name, "date", "label")]
     notes = [
         (role, f"{quoted(name)} was not read; to use it, add --column {role}=NAME")
-        for role in ("recovered", "deaths")
+        for role in ("recovered", "deaths", "admissions")
         if role not in columns
         for name in unused
         if mentions(name, role) and "%" not in name and not mentions(name, "rate")

@@ -24,7 +24,7 @@ from calib.reading.headers import Header, header_score, read_header
 from calib.reading.labelled import Parts, label_columns, labelled_parts
 from calib.reading.line_lists import is_line_list, read_line_list
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, Meaning
-from calib.reading.missing_roles import count_like, missing_roles, numbers_the_rows
+from calib.reading.missing_roles import count_like, holds_numbers, missing_roles, numbers_the_rows
 from calib.reading.numerals import read_counts, read_populations
 from calib.reading.records import Column, Records
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
@@ -34,6 +34,7 @@ from calib.sources.origins import Options
 from calib.spelling import listed, quoted
 
 _CASES = {"confirmed", "active", "infected"}
+_WITHOUT_CASES = {"deaths", "admissions"}
 
 
 def read_records(
@@ -43,7 +44,7 @@ def read_records(
     parts = [_read_one(_header(source, options, every_place), options) for source in sources]
     records = parts[0] if len(parts) == 1 else _joined(parts)
     roles, name = set(records.columns), records.lead.rows.name
-    if not roles & _CASES and roles != {"deaths"}:
+    if not roles & _CASES and not roles <= _WITHOUT_CASES:
         raise InputError(
             f"{name} has only {' and '.join(records.columns)}, and confirmed cases cannot be told "
             "from that. Add confirmed or active cases; if they are there, name them with "
@@ -67,14 +68,26 @@ def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) ->
     for role, position in header.positions(suspects).items():
         if role not in header.given and numbers_the_rows(table, position):
             header = header.without(role)
+    if "admissions" not in header.given and not _counts_admissions(header):
+        header = header.without("admissions")
     return by_column(header, options.place, every_place=every_place)
+
+
+def _counts_admissions(header: Header) -> bool:
+    """In a list of cases, `admitted` says yes or no. Two such columns are left to the user."""
+    found = header.candidates.get("admissions", ())
+    return (
+        len({meaning for _, meaning in found}) == len(found)
+        and not header.candidates.keys() & {"person", *CASE_ROLES}
+        and all(holds_numbers(header.table, position) for position, _ in found)
+    )
 
 
 def _read_one(header: Header, options: Options) -> Records:
     if header.date_columns:
         return _read_wide(header, options)
     roles = set(header.candidates)
-    is_dated, has_counts = roles & set(TIME_ROLES), roles & {*_CASES, "deaths", "value"}
+    is_dated, has_counts = roles & set(TIME_ROLES), roles & {*_CASES, *_WITHOUT_CASES, "value"}
     is_bare = len(header.table.header) < 2 or any(map(looks_like_date, header.table.header))
     if not (is_dated or has_counts or is_bare or roles & set(CASE_ROLES)):
         raise missing_roles(header, ["date", "confirmed"])
@@ -84,6 +97,8 @@ def _read_one(header: Header, options: Options) -> Records:
         return records
     if roles & _CASES or counts == {"value"}:
         return _read_long(header, options)
+    if "admissions" in roles:
+        return _read_long(header.without("recovered"), options)
     if is_line_list(header):
         return read_line_list(header, options.date_format)
     if "deaths" not in roles:
@@ -189,7 +204,9 @@ def _read_without_blank(header: Header, options: Options, role: str, blank: int)
         if spare == "recovered" and not table.sample(position):
             others = others.without(spare)
     likely = [table.typed_name(i) for i in count_like(others)]
-    can_go_on = others.candidates.keys() & _CASES or ("deaths" in others.candidates and not likely)
+    can_go_on = others.candidates.keys() & {*_CASES, "admissions"} or (
+        "deaths" in others.candidates and not likely
+    )
     if role in header.given or not can_go_on:
         perhaps = f" (perhaps {listed(likely, 4)})" if likely else ""
         raise InputError(

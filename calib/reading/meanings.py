@@ -12,7 +12,7 @@ from calib.spelling import squash
 
 LEVELS = ("country", "region", "state", "county", "city", "place")
 CODE_ROLES = tuple(f"{level}_code" for level in LEVELS)
-COUNT_ROLES = ("confirmed", "active", "recovered", "deaths")
+COUNT_ROLES = ("confirmed", "active", "recovered", "deaths", "admissions")
 CASE_ROLES = ("onset_date", "death_date", "recovery_date", "outcome_date", "outcome", "status")
 WEEK_ROLES = ("iso_week", "epi_week", "week")
 # In the order of preference.
@@ -47,7 +47,8 @@ _BY_SENSES = {
 }
 # The first of these senses that a header has gives its role.
 _COUNTED = {
-    **{role: role for role in ("deaths", "recovered", "active", "infected", "confirmed")},
+    **{role: role for role in ("deaths", "recovered", "active", "admissions")},
+    **{role: role for role in ("infected", "confirmed")},
     **{"cases": "confirmed", "tally": "value", "value": "value", "total": "value"},
 }
 _BESIDE_A_COUNT = {"confirmed", "cases", "tally", "new", "total"}
@@ -118,6 +119,10 @@ def said_counts(name: str) -> str | None:
 
 
 def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
+    if "admissions" in senses:
+        senses -= {"hospital"}
+    elif {"hospital", "new"} <= senses and "deaths" not in senses:
+        senses = senses - {"hospital"} | {"admissions"}
     sense = next((sense for sense in _COUNTED if sense in senses), None)
     is_narrow = sense == "deaths" and "hospital" in senses
     if sense is None or senses - {sense} - _BESIDE_A_COUNT - ({"hospital"} if is_narrow else set()):

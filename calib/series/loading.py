@@ -18,6 +18,7 @@ from calib.reading.dates import parse_day
 from calib.reading.layouts import read_records
 from calib.reading.places import Place, build_places, find_place, only_place
 from calib.reading.records import Records
+from calib.series.measures import Measures, merged_measures
 from calib.series.populations import PopulationTable
 from calib.series.series import NOTE, Repair, Series
 from calib.series.totals import published_totals
@@ -40,6 +41,7 @@ def load(
     date_format: str | None = None,
     counts: str | None = None,
     first_date: str | dt.date | None = None,
+    measures: Measures | None = None,
     repair: bool = True,
     refresh: bool = False,
 ) -> Series:
@@ -67,6 +69,9 @@ def load(
         differ, as in ``"confirmed=new,deaths=total"``.
     first_date
         The date of the first day, in a source that numbers its days or weeks.
+    measures
+        Dated government measures, added to a study's own: dates, texts such as
+        ``"2020-03-24=Lockdown"``, pairs of a date and a name, or a mapping from dates to names.
     repair
         Whether to repair the totals. Each repair is listed in the result's `repairs`.
     refresh
@@ -78,7 +83,7 @@ def load(
         With the cause and the remedy, if the source cannot be read as given.
     """
     options = _options(place, population, start, end, columns, date_format, counts, first_date)
-    reading = _read(source, options, repair=repair, refresh=refresh)
+    reading = _read(source, options, measures, repair=repair, refresh=refresh)
     chosen = reading.chosen()
     is_named = reading.options.place is not None and reading.origin.title is None
     return reading.series(chosen, chosen.label if is_named else reading.origin.name)
@@ -87,6 +92,7 @@ def load(
 def load_places(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
+    measures: Measures | None = None,
     repair: bool = True,
     refresh: bool = False,
     **options: Any,
@@ -96,7 +102,8 @@ def load_places(
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    reading = _read(source, _options(**options), repair=repair, refresh=refresh, every_place=True)
+    given = _options(**options)
+    reading = _read(source, given, measures, repair=repair, refresh=refresh, every_place=True)
     return _each(reading, reading.places())
 
 
@@ -202,6 +209,7 @@ def _options(
 def _read(
     source: str | os.PathLike[str] | pd.DataFrame,
     given: Options,
+    measures: Measures | None,
     *,
     repair: bool,
     refresh: bool,
@@ -209,6 +217,7 @@ def _read(
 ) -> _Reading:
     is_frame = isinstance(source, pd.DataFrame)
     origin = frame_origin(source) if is_frame else resolve(source, given.place)
+    origin = replace(origin, measures=merged_measures(origin.measures, measures))
     # A study has one place, and `resolve` has made sure that --place names no other.
     options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
     paths = origin.paths(refresh=refresh)
@@ -240,6 +249,8 @@ def _validated(series: Series) -> Series:
     counted, noun = series.confirmed, "cases"
     if series.active is not None:
         counted, noun = series.active, "people ill"
+    elif np.isnan(counted).all() and series.admissions is not None:
+        counted, noun = series.admissions, "admissions"
     elif np.isnan(counted).all() and not np.isnan(series.deaths).all():
         counted, noun = series.deaths, "deaths"
     most = np.nanmax(counted, initial=0)

@@ -11,7 +11,7 @@ import pandas as pd
 from calib.arrays import Bools, Floats, Ints
 from calib.series.coverage import IMPLAUSIBLY_MANY
 from calib.series.falls import Finding, blank, figure, mend_falls, runs
-from calib.series.series import COUNTS, Published, Repair
+from calib.series.series import ALL_COUNTS, Published, Repair
 
 _RATE_DAYS = 7
 _SHORTEST_FREEZE_DAYS = 2
@@ -23,12 +23,13 @@ _ROUNDING = 2e-3
 def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[Repair, ...]]:
     """The repaired totals from `first_day` on, and the repairs that touch those days."""
     totals = published.totals.copy()
-    confirmed, recovered, deaths = totals
+    confirmed, recovered, deaths, admissions = totals
     found = {
         "all": _gaps(published, first_day),
         "confirmed": mend_falls(confirmed),
         "deaths": mend_falls(deaths),
         "recovered": _abandoned(recovered) + mend_falls(recovered),
+        "admissions": mend_falls(admissions),
     }
     found["recovered"] += _frozen(recovered, _latest(confirmed) - _latest(deaths))
     # A total that is unknown is at most the next known one, and at least the last.
@@ -36,7 +37,7 @@ def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[R
     found["deaths"] += _excess(deaths, deaths > ceiling, "deaths")
     removed = recovered + pd.Series(deaths).ffill().fillna(0).to_numpy()
     found["recovered"] += _excess(recovered, removed > ceiling, "recovered plus deaths")
-    for count, column, original in zip(COUNTS, totals, published.totals, strict=True):
+    for count, column, original in zip(ALL_COUNTS, totals, published.totals, strict=True):
         found[count] += _stale(column, original)
     found["confirmed"] += _stopped(confirmed)
 

@@ -4,11 +4,13 @@ import datetime as dt
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from calib.arrays import Bools, Floats
 from calib.sources.provenance import Context, Measure, Source
 
 COUNTS = ("confirmed", "recovered", "deaths")
+ALL_COUNTS = (*COUNTS, "admissions")
 # The kind of a Repair that changes nothing, and says how the source was read.
 NOTE = "note"
 
@@ -27,8 +29,9 @@ class Repair:
 class Published:
     """Running totals as the source gives them, before any repair or window.
 
-    `totals` has a row for each of COUNTS and a column for each day from `start`.
-    `notes` lists what had to be assumed in reading them. `active` and `uncounted` are as in Series.
+    `totals` has a row for each of ALL_COUNTS and a column for each day from `start`, and
+    `uncounted` a row a day and a column for each of ALL_COUNTS. `notes` lists what had to be
+    assumed in reading them. `active` is as in Series.
     """
 
     start: dt.date
@@ -53,6 +56,8 @@ class Series:
     day, for a source that counts them and no cases. `uncounted` has a row a day and a column for
     each of COUNTS: True where that day's new count is missing, so that the totals leave it out.
     `account` says which columns were used for what, and how rows were combined.
+    `admissions` is the running total of hospital admissions, or None if the source has none, and
+    `uncounted_admissions` marks its days as `uncounted` does.
     """
 
     name: str
@@ -71,6 +76,8 @@ class Series:
     active: Floats | None = None
     uncounted: Bools | None = field(default=None, repr=False)
     account: tuple[str, ...] = field(default=(), repr=False)
+    admissions: Floats | None = None
+    uncounted_admissions: Bools | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.confirmed)
@@ -82,3 +89,19 @@ class Series:
     @property
     def end(self) -> dt.date:
         return self.start + dt.timedelta(days=len(self) - 1)
+
+    def uncounted_in(self, count: str) -> Bools:
+        """The days whose new count is missing from the totals of one of ALL_COUNTS."""
+        if count == "admissions":
+            days = self.uncounted_admissions
+        else:
+            days = None if self.uncounted is None else self.uncounted[:, COUNTS.index(count)]
+        return np.zeros(len(self), dtype=bool) if days is None else days
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The running totals by date, with `active` and `admissions` if the source has them."""
+        columns = {name: getattr(self, name) for name in (*COUNTS, "active", "admissions")}
+        return pd.DataFrame(
+            {name: values for name, values in columns.items() if values is not None},
+            index=pd.DatetimeIndex(self.dates, name="date"),
+        )

@@ -12,7 +12,7 @@ from calib.reading.records import Records, as_date
 from calib.reading.vocabulary import names_a_sum
 from calib.series.combining import ROUTINE, Combining
 from calib.series.coverage import quiet_days, uncounted_days
-from calib.series.series import COUNTS, NOTE, Published, Repair
+from calib.series.series import ALL_COUNTS, COUNTS, NOTE, Published, Repair
 from calib.series.tallies import Remark, Tally
 from calib.sources import size_limits
 
@@ -27,8 +27,8 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     notes = [*records.notes, *(("all", note) for note in _doubts(combining.remarks))]
     routine = list(dict.fromkeys(text for kind, text in combining.remarks[::-1] if kind == ROUTINE))
 
-    grid = {role: np.full(last - first + 1, np.nan) for role in (*COUNTS, "active")}
-    uncounted = np.zeros((last - first + 1, len(COUNTS)), dtype=bool)
+    grid = {role: np.full(last - first + 1, np.nan) for role in (*ALL_COUNTS, "active")}
+    uncounted = np.zeros((last - first + 1, len(ALL_COUNTS)), dtype=bool)
     quiet = _quiet_days(records, tallies, is_summed=bool(routine))
     if len(quiet):
         cause = "the file never writes a zero, so quiet days with no row were taken to have none"
@@ -37,7 +37,9 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
         counts = records.columns[role].counts
         if counts == "new" and len(tally):
             tally = tally.filled_from(Tally(quiet.astype(np.int32), np.zeros(len(quiet))))
-            uncounted[uncounted_days(tally.days, tally.values) - first, COUNTS.index(role)] = True
+            uncounted[uncounted_days(tally.days, tally.values) - first, ALL_COUNTS.index(role)] = (
+                True
+            )
         known = tally[~np.isnan(tally.values)]
         if records.columns[role] is records.lead and len(known) and known.days[0] > tally.days[0]:
             late = f"the rows before {as_date(known.days[0])} have no new count"
@@ -53,7 +55,7 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     start = as_date(first)
     published = Published(
         start,
-        np.array([grid[count] for count in COUNTS]),
+        np.array([grid[count] for count in ALL_COUNTS]),
         tuple(Repair(start, role, NOTE, message) for role, message in notes),
         active,
         uncounted if uncounted.any() else None,
@@ -107,6 +109,7 @@ def _derive(
     grid: dict[str, Floats], roles: Sequence[str], uncounted: Bools, notes: list[tuple[str, str]]
 ) -> Floats | None:
     """Fill in the count that the others imply. Give the people ill, if they imply no cases."""
+    roles = [role for role in roles if role != "admissions"]
     if "active" not in roles or {"confirmed", "recovered"} <= set(roles):
         return None
     if "confirmed" not in roles and "recovered" not in roles:
@@ -117,7 +120,7 @@ def _derive(
     else:
         derived, how = "recovered", "taken as confirmed less active and deaths"
         grid[derived] = grid["confirmed"] - grid["active"] - grid["deaths"]
-    uncounted[:, COUNTS.index(derived)] = uncounted.any(axis=1)
+    uncounted[:, ALL_COUNTS.index(derived)] = uncounted[:, : len(COUNTS)].any(axis=1)
     notes.append((derived, how))
     return None
 

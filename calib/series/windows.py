@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from calib.arrays import Bools
+from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.dates import parse_day
 from calib.series.repairs import repair_active, repair_totals
-from calib.series.series import COUNTS, NOTE, Published, Repair, Series
+from calib.series.series import ALL_COUNTS, COUNTS, NOTE, Published, Repair, Series
 
 
 def reported_window(
@@ -34,25 +34,32 @@ def windowed(series: Series, published: Published, end: dt.date, *, repair: bool
     """The series with its totals from its start to `end` taken from `published`."""
     days = (end - published.start).days + 1
     known = replace(
-        published, totals=published.totals[:, :days], **_beside_totals(published, slice(days))
+        published,
+        totals=published.totals[:, :days],
+        active=_cut(published.active, slice(days)),
+        uncounted=_marked(published.uncounted, slice(days)),
     )
     first_day = (series.start - published.start).days
     totals, repairs = (
         repair_totals(known, first_day) if repair else (known.totals[:, first_day:], ())
     )
     notes = tuple(replace(note, date=series.start) for note in published.notes)
-    confirmed, recovered, deaths = totals.copy()
-    beside = _beside_totals(known, slice(first_day, None))
-    if repair and beside["active"] is not None:
-        repairs += repair_active(beside["active"], series.start)
+    confirmed, recovered, deaths, admissions = totals.copy()
+    active = _cut(known.active, slice(first_day, None))
+    uncounted = _marked(known.uncounted, slice(first_day, None))
+    if repair and active is not None:
+        repairs += repair_active(active, series.start)
     return replace(
         series,
         confirmed=confirmed,
         recovered=recovered,
         deaths=deaths,
-        repairs=notes + _left_out(beside["uncounted"], series.start) + repairs,
+        admissions=None if np.isnan(admissions).all() else admissions,
+        active=active,
+        uncounted=_marked(uncounted, np.s_[:, : len(COUNTS)]),
+        uncounted_admissions=_marked(uncounted, np.s_[:, len(COUNTS)]),
+        repairs=notes + _left_out(uncounted, series.start) + repairs,
         published=known if repair else None,
-        **beside,
     )
 
 
@@ -63,27 +70,28 @@ def as_known_on(series: Series, date: str | dt.date) -> Series:
         raise InputError(f"{series.title} starts on {series.start}. Choose a date from then on.")
     if series.published is not None:
         return windowed(series, series.published, end, repair=True)
-    days = (end - series.start).days + 1
+    days = slice((end - series.start).days + 1)
     return replace(
         series,
         repairs=tuple(repair for repair in series.repairs if repair.date <= end),
-        **{count: getattr(series, count)[:days].copy() for count in COUNTS},
-        **_beside_totals(series, slice(days)),
+        uncounted=_marked(series.uncounted, days),
+        uncounted_admissions=_marked(series.uncounted_admissions, days),
+        **{name: _cut(getattr(series, name), days) for name in (*ALL_COUNTS, "active")},
     )
 
 
-def _beside_totals(source: Published | Series, days: slice) -> dict[str, Any]:
-    """`active` and `uncounted` on these days. `uncounted` is None unless it marks some."""
-    active, uncounted = source.active, source.uncounted
-    return {
-        "active": None if active is None else active[days].copy(),
-        "uncounted": uncounted[days] if uncounted is not None and uncounted[days].any() else None,
-    }
+def _cut(values: Floats | None, days: slice) -> Any:
+    return None if values is None else values[days].copy()
+
+
+def _marked(marks: Bools | None, part: Any) -> Bools | None:
+    """That part of the marks, or None if it has none."""
+    return marks[part] if marks is not None and marks[part].any() else None
 
 
 def _left_out(uncounted: Bools | None, start: dt.date) -> tuple[Repair, ...]:
     notes = []
-    for count, days in zip(COUNTS, () if uncounted is None else uncounted.T, strict=False):
+    for count, days in zip(ALL_COUNTS, () if uncounted is None else uncounted.T, strict=False):
         if days.any():
             first = start + dt.timedelta(int(days.argmax()))
             message = (

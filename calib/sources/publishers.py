@@ -22,6 +22,9 @@ GOOGLE_MOBILITY = Remote(
     "/Global_Mobility_Report.zip",
     "361b7676a90023a17d5d87b7b88330b9512889ac134e82c5e0637165f8786ff1",
 )
+OWID_VACCINATIONS = Remote(
+    f"{_GITHUB}/owid/covid-19-data/master/public/data/vaccinations/vaccinations.csv"
+)
 GOOGLE_CREDIT = "Google LLC, COVID-19 Community Mobility Reports"
 GOOGLE_LICENCE = "Google's terms of service"
 
