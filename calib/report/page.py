@@ -30,7 +30,7 @@ def _figure_parts(chart: Chart) -> dict[str, Any]:
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("calib.report"),
         autoescape=True,
@@ -52,5 +52,5 @@ def _templates() -> Environment:
 def render(template: str, sections: Sequence[Section], **values: Any) -> str:
     blocks = (block for section in sections for block in flattened(section.blocks))
     most_keys = max((len(block.keys) for block in blocks if isinstance(block, Chart)), default=0)
-    page = _templates().get_template(template)
+    page = templates().get_template(template)
     return page.render(sections=sections, most_keys=most_keys, **values)

@@ -72,12 +72,23 @@ def panel_svgs(panel: Panel, tags: Mapping[Key, str], name: str) -> dict[Scale |
     }
 
 
+def trace_positions(panel: Panel, scale: Scale | None) -> list[Points]:
+    """Where each trace's points are drawn, as shares of the picture's width and height."""
+    frame = _frame(panel, x_axis(panel), y_axis(panel, scale or "linear"))
+    height = frame.bottom + _BELOW
+    return [frame.across(t.x) / _WIDTH + 1j * frame.down(t.y) / height for t in panel.traces]
+
+
+def _frame(panel: Panel, x: Axis, y: Axis) -> _Frame:
+    if not panel.rows:
+        return _Frame(x, y, _LEFT, _HEIGHT - _BELOW)
+    row = _ROW + 60 * any("\n" in label for label in y.ticks.values())
+    return _Frame(x, y, _LEFT_OF_ROWS, row * len(panel.rows) + 4 * _ROW - _BELOW)
+
+
 def _svg(panel: Panel, x: Axis, y: Axis, tags: Mapping[Key, str], name: str) -> str:
-    left, height = _LEFT, _HEIGHT
-    if panel.rows:
-        row = _ROW + 60 * any("\n" in label for label in y.ticks.values())
-        left, height = _LEFT_OF_ROWS, row * len(panel.rows) + 4 * _ROW
-    frame = _Frame(x, y, left, height - _BELOW)
+    frame = _frame(panel, x, y)
+    left, height = frame.left, frame.bottom + _BELOW
     days, numbers = event_marks(panel, x)
     clip = f"{escape(name)}-clip"
     parts = (

@@ -118,8 +118,8 @@ def outcome_cell(outcome: Outcome, signed: bool = False, digits: int = 0) -> Cel
     """The median, over its band where the ends differ. `digits` keeps decimals of small values."""
 
     def shown(value: float) -> float:
-        # Rounding twice could move the third digit of a large figure.
-        return value if abs(value) >= 1000 else round(value, digits) + 0.0
+        # Rounding twice could move the last digit of a figure that is shown whole.
+        return value if abs(value) >= 100 else round(value, digits) + 0.0
 
     value, lower, upper = middle(outcome), outcome.lower, outcome.upper
     band = ""
