@@ -5,12 +5,12 @@ import os
 import re
 import stat
 import sys
-import tempfile
 import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from calib.errors import InputError
@@ -18,7 +18,17 @@ from calib.errors import InputError
 _LONGEST_NAME = 60
 _ACCENTS_AND_JOINERS = re.compile("[\u0300-\u036f\u200c\u200d\ufe00-\ufe0f]")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
-_OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
+
+
+@dataclass(frozen=True)
+class _Job:
+    """The files that one job has read, and those that it is known to write."""
+
+    inputs: set[Path] = field(default_factory=set)
+    outputs: set[Path] = field(default_factory=set)
+
+
+_JOB: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 
 def bundled_datasets() -> Path:
@@ -43,13 +53,18 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path
             given.write_bytes(data)
         else:
             target = Path(os.path.realpath(given))
-            partial = target.parent / f".{uuid.uuid4().hex}.partial"
+            partial = scratch_path(target.parent)
             try:
                 write_in_place_of(target, partial, data)
                 partial.replace(target)
             finally:
                 partial.unlink(missing_ok=True)
     return given
+
+
+def scratch_path(folder: Path) -> Path:
+    """An unused name. On Windows, `tempfile` tries names for hours in a folder that refuses all."""
+    return folder / f".{uuid.uuid4().hex}.partial"
 
 
 def as_bytes(content: str | bytes) -> bytes:
@@ -110,6 +125,7 @@ def write_in_place_of(target: Path, partial: Path, data: bytes) -> None:
 
 
 def _require_replaceable(path: Path) -> None:
+    require_not_an_input(path)
     if path.is_dir():
         raise OSError(errno.EISDIR, "It is a folder")
     if _status(path) is not None and not os.access(path, os.W_OK):
@@ -117,22 +133,34 @@ def _require_replaceable(path: Path) -> None:
 
 
 @contextmanager
-def about_to_write(outputs: Iterable[Path]) -> Iterator[None]:
-    """Within this, `require_spared` refuses these files as inputs."""
-    token = _OUTPUTS.set((*_OUTPUTS.get(), *outputs))
+def sparing_inputs(outputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Within this, no file that was passed to `require_spared` is replaced or removed.
+
+    Naming `outputs` beforehand brings the refusal forward, to the moment when one is read.
+    """
+    outer = _JOB.get() or _Job()
+    token = _JOB.set(_Job(outer.inputs, {*outer.outputs, *outputs}))
     try:
         yield
     finally:
-        _OUTPUTS.reset(token)
+        _JOB.reset(token)
 
 
 def require_spared(source: Path) -> None:
     """Called for each input, since one file may name another that no argument does."""
     # Unlike Path's method, this takes any text, such as a URL too long to be a file's name.
-    if os.path.isfile(source):  # noqa: PTH113
-        for output in _OUTPUTS.get():
-            if output.exists() and output.samefile(source):
-                raise InputError(f"{output} is an input, and would be lost. Choose another output.")
+    if (job := _JOB.get()) and os.path.isfile(source):  # noqa: PTH113
+        job.inputs.add(source.absolute())
+        for output in job.outputs:
+            require_not_an_input(output)
+
+
+def require_not_an_input(path: Path) -> None:
+    job = _JOB.get()
+    for source in job.inputs if job else ():
+        with suppress(OSError):
+            if path.samefile(source):
+                raise InputError(f"{path} is an input, and would be lost. Choose another output.")
 
 
 def require_writable_file(path: Path) -> None:
@@ -152,7 +180,9 @@ def require_writable_folder(folder: Path) -> None:
 
 def _try_a_file_in(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.parents) if _status(path))
-    tempfile.TemporaryFile(dir=existing).close()
+    trial = scratch_path(existing)
+    trial.touch(exist_ok=False)
+    trial.unlink()
 
 
 def safe_file_name(text: str) -> str:

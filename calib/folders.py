@@ -5,16 +5,26 @@ unchanged is ever removed.
 """
 
 import hashlib
+import itertools
 import json
 import logging
 import os
+import shutil
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from calib.errors import InputError
-from calib.files import as_bytes, is_stream, write_atomically, write_in_place_of, writing
+from calib.files import (
+    as_bytes,
+    is_stream,
+    require_not_an_input,
+    require_writable_folder,
+    write_atomically,
+    write_in_place_of,
+    writing,
+)
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +32,17 @@ _FORMAT = 1
 _MANIFEST = ".calib/files.json"
 _LOCK = ".calib/lock"
 _LOCK_SECONDS = 120
-_STAGED = ".calib-staged"
+_STAGED, _SET_ASIDE = ".calib-staged", ".calib-old"
 
 # A path within the folder, and the digest of its content.
 _Entry = tuple[str, str]
+
+
+def require_replaceable_run(folder: Path) -> None:
+    """Find out before the work whether a rerun could not be written, or would lose an input."""
+    require_writable_folder(folder)
+    for name, _ in _listed(folder) or ():
+        require_not_an_input(folder / name)
 
 
 def replace_files(
@@ -35,8 +52,9 @@ def replace_files(
 ) -> None:
     """Put `files`, by their relative paths, in the place of those that the last call wrote.
 
-    Nothing goes until all are on disk. Then the old files go, last first, and the new ones come in
-    order. So two runs never mix, and the last file is there only when all the others are.
+    Nothing goes until all are on disk. Then the old files are set aside, last first, and the new
+    ones come in order. So two runs never mix, and the last file is there only when all the others
+    are. After an error or an interrupt, the old files are put back.
     `unlisted` names the last run's files, in order, in a folder that has no list.
     """
     contents = {name: as_bytes(content) for name, content in files.items()}
@@ -45,25 +63,51 @@ def replace_files(
         old = _listed(folder)
         if old is None:
             old = [(name, _digest_of(folder / name)) for name in unlisted(folder)]
+        targets = {name: Path(os.path.realpath(folder / name)) for name in contents}
+        leaving = _unchanged(folder, [entry for entry in old if entry[0] not in contents])
+        for path in (*targets.values(), *leaving):
+            require_not_an_input(path)
         # So that the next run can tidy up, wherever this one is killed.
         _save_list(folder, [*old, *new])
-        targets = {name: Path(os.path.realpath(folder / name)) for name, _ in (*old, *new)}
+        names = [name for name, _ in (*old, *new)]
         try:
-            staged = _stage(targets, contents)
-            for name in reversed(staged):
-                targets[name].unlink(missing_ok=True)
-            _remove(folder, [entry for entry in old if entry[0] not in contents])
-            for name, content in contents.items():
-                if name in staged:
-                    _staged(targets[name]).replace(targets[name])
-                else:
-                    write_atomically(folder / name, content)
-        finally:
-            for target in targets.values():
-                with suppress(OSError):
-                    _staged(target).unlink()
-        _remove_empty_folders(folder, targets)
+            staged = [targets[name] for name in _stage(targets, contents)]
+            present = [path for path in (*reversed(staged), *leaving) if path.exists()]
+            moves = [(path, _beside(path, _SET_ASIDE)) for path in present]
+            with _moved([*moves, *((_beside(path, _STAGED), path) for path in staged)]):
+                for name in (name for name in contents if targets[name] not in staged):
+                    write_atomically(folder / name, contents[name])
+        except BaseException:
+            _tidy(folder, names, [_STAGED])
+            with suppress(InputError):
+                _save_list(folder, old)
+            raise
+        _tidy(folder, names, [_STAGED, _SET_ASIDE])
         _save_list(folder, new)
+
+
+@contextmanager
+def _moved(moves: Iterable[tuple[Path, Path]]) -> Iterator[None]:
+    """Rename each file, or none of them if a rename or the block fails."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            with writing(target if source.name.endswith(_STAGED) else source):
+                source.replace(target)
+        yield
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                _put_back(target, source)
+        raise
+
+
+def _put_back(moved: Path, home: Path) -> None:
+    try:
+        shutil.move(moved, home)
+    except OSError as error:
+        log.warning("%s could not be put back (%s). It is now %s.", home, error.strerror, moved)
 
 
 @contextmanager
@@ -107,8 +151,8 @@ def _save_list(folder: Path, entries: Iterable[_Entry]) -> None:
     write_atomically(folder / _MANIFEST, json.dumps(content))
 
 
-def _staged(target: Path) -> Path:
-    return target.with_name(f".{target.name}{_STAGED}")
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}{ending}")
 
 
 def _stage(targets: Mapping[str, Path], contents: Mapping[str, bytes]) -> list[str]:
@@ -117,24 +161,32 @@ def _stage(targets: Mapping[str, Path], contents: Mapping[str, bytes]) -> list[s
     for name, content in contents.items():
         with writing(targets[name]):
             if not is_stream(targets[name]):
-                _staged(targets[name]).unlink(missing_ok=True)
-                write_in_place_of(targets[name], _staged(targets[name]), content)
+                _beside(targets[name], _STAGED).unlink(missing_ok=True)
+                write_in_place_of(targets[name], _beside(targets[name], _STAGED), content)
                 staged.append(name)
     return staged
 
 
-def _remove(folder: Path, entries: list[_Entry]) -> None:
+def _unchanged(folder: Path, entries: list[_Entry]) -> list[Path]:
+    """The files that are as they were written, last first."""
+    found = []
     for name in reversed(dict(entries)):
         path = folder / name
         if not path.is_file():
             continue
         if (name, _digest_of(path)) in entries:
-            path.unlink()
+            found.append(path)
         else:
             log.warning("%s is not of this run. It is kept, since it has been changed.", path)
+    return found
 
 
-def _remove_empty_folders(folder: Path, names: Iterable[str]) -> None:
+def _tidy(folder: Path, names: Sequence[str], endings: Sequence[str]) -> None:
+    """Remove the hidden files beside each name, a killed run's too, and folders left empty."""
+    for name, ending in itertools.product(names, endings):
+        for path in {folder / name, Path(os.path.realpath(folder / name))}:
+            with suppress(OSError):
+                _beside(path, ending).unlink()
     inner = {parent for name in names for parent in Path(name).parents[:-1]}
     for parent in sorted(inner, reverse=True):
         with suppress(OSError):

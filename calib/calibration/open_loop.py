@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from calib.arrays import Floats
 from calib.errors import InputError
+from calib.extras import require_extra
 from calib.models.all_models import get_model
 from calib.models.model import Model
 from calib.models.plant import Plant, solve
@@ -171,13 +172,7 @@ def incidence(model: Model) -> Floats:
 
 
 def _python_control() -> Any:
-    try:
-        import control
-    except ImportError as error:
-        raise InputError(
-            "This needs python-control. Install it with: pip install 'epicalib[control]'"
-        ) from error
-    return control
+    return require_extra("control", "to_control()")
 
 
 def open_loop(fit: "Fit") -> OpenLoop:

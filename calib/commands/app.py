@@ -13,6 +13,7 @@ from calib.commands.console import err, show_progress
 from calib.commands.outputs import checking_outputs
 from calib.commands.streams import steady_streams
 from calib.errors import CalibError, InputError
+from calib.shell import with_wildcards_expanded
 from calib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -42,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _collect_seldom()
     show_progress()
     with steady_streams():
-        _run(list(sys.argv[1:] if arguments is None else arguments))
+        _run(with_wildcards_expanded(sys.argv[1:] if arguments is None else arguments))
 
 
 def _collect_seldom() -> None:

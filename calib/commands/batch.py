@@ -11,9 +11,9 @@ from calib.commands.console import err, out, print_json, print_table
 from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
 from calib.commands.groups import option_groups
-from calib.commands.outputs import checked_files
 from calib.commands.source_options import SOURCE_HELP, SourceOptions
 from calib.errors import ComputationError, InputError
+from calib.files import require_writable_file
 
 
 @option_groups
@@ -45,8 +45,8 @@ def batch(
     options = {**fit_options.keywords(), "model": model}
     # Dask logs a traceback for a lost cluster, which gets an error of its own.
     logging.getLogger("distributed.client").disabled = True
-    with checked_files([output / "summary.csv"], [source, *options.values()]):
-        places = list(source_options.load_places(source))
+    places = list(source_options.load_places(source))
+    require_writable_file(output / "summary.csv")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=err, disable=not err.is_terminal) as bar:
         task = bar.add_task("Fitting", total=len(places))

@@ -2,17 +2,16 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from calib.errors import InputError
 from calib.files import (
-    about_to_write,
     require_spared,
     require_writable_file,
     require_writable_folder,
+    sparing_inputs,
 )
 
 _OUTPUTS = ("output", "plot")
@@ -24,6 +23,8 @@ def checking_outputs(command: Callable[..., None]) -> Callable[..., None]:
     Any other argument that names an existing file is taken for an input.
     """
     hints = get_type_hints(command, include_extras=True)
+    if hints.keys().isdisjoint(_OUTPUTS):
+        return command
 
     @functools.wraps(command)
     def checked(**values: Any) -> None:
@@ -34,24 +35,23 @@ def checking_outputs(command: Callable[..., None]) -> Callable[..., None]:
                     require_writable_folder(path)
                 else:
                     files.append(path)
-        with checked_files(files, (v for name, v in values.items() if name not in _OUTPUTS)):
+        _require_distinct_and_writable(files)
+        with sparing_inputs(files):
+            for name in values.keys() - _OUTPUTS:
+                for path in _paths(values[name]):
+                    require_spared(path)
             command(**values)
 
     return checked
 
 
-@contextmanager
-def checked_files(outputs: Sequence[Path], arguments: Iterable[Any]) -> Iterator[None]:
+def _require_distinct_and_writable(outputs: Sequence[Path]) -> None:
     seen = set()
     for output in outputs:
         require_writable_file(output)
         if output.resolve() in seen:
             raise InputError(f"{output} is given for two outputs. Give each its own file.")
         seen.add(output.resolve())
-    with about_to_write(outputs):
-        for path in (path for value in arguments for path in _paths(value)):
-            require_spared(path)
-        yield
 
 
 def _paths(value: Any) -> list[Path]:

@@ -12,6 +12,7 @@ from typing import Any
 from joblib import delayed
 
 from calib.errors import ComputationError, InputError
+from calib.extras import require_extra
 from calib.jobs.batch_place import Job, Outcome, fit_place, unfitted
 from calib.version import __version__
 from calib.workers import worker_processes
@@ -42,14 +43,9 @@ def on_this_machine(jobs: Sequence[Job], processes: int) -> Iterator[tuple[Job, 
 
 def on_a_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
     """The scheduler gives a lost worker's jobs to the others."""
+    distributed = require_extra("cluster", "--scheduler")
     try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError(
-            '--scheduler needs Dask. Install it with `pip install ".[cluster]"`.'
-        ) from error
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "

@@ -64,6 +64,10 @@ def test_a_missing_argument_is_named(cli, command):
         "bounds fit.json -o sheet.csv -o fit.json",
         "replay fit.json -o fit.json",
         "batch summary.csv --population 5e6 --all-places -o .",
+        "tune fit.json --controller smc --scenario example-smc-tuned.toml",
+        "export fit.json -o fit.json",
+        "run out/replay/replay.csv --population 5e6 --model sird --draws 0 -o out",
+        "run example --action out/example/replay.csv --model sird --draws 0 -o out",
     ],
 )
 def test_an_input_is_never_overwritten(cli, fit_file, tmp_path, monkeypatch, words):
@@ -73,10 +77,13 @@ def test_an_input_is_never_overwritten(cli, fit_file, tmp_path, monkeypatch, wor
     Path("link.csv").symlink_to("summary.csv")
     Path("study.toml").write_text('format = 1\ntitle = "Town"\nsource = "summary.csv"')
     Path("law.py").write_text("")
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    Path("example-smc-tuned.toml").write_text('format = 1\ntitle = "Mine"')
+    write_atomically("out/replay/replay.csv", Path("summary.csv").read_bytes())
+    write_atomically("out/example/replay.csv", "date,action\n2020-03-01,0\n2020-07-18,0.01\n")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.?*") if path.is_file()}
     done = cli(*words.split())
     assert (done.code, "is an input" in done.err) == (2, True)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in before} == before
 
 
 @posix

@@ -1,6 +1,7 @@
 """A folder holds one whole run, and a user's files."""
 
 import itertools
+import os
 import shutil
 import subprocess
 import sys
@@ -95,3 +96,26 @@ def test_runs_at_once_take_turns(tmp_path):
         with ThreadPoolExecutor() as pool:
             list(pool.map(replace_files, [tmp_path] * 4, [WIDE, NARROW] * 2))
         assert contents(tmp_path, hidden=True) in (WIDE, NARROW)
+
+
+@pytest.mark.parametrize("failure", [PermissionError(13, "In use"), KeyboardInterrupt()])
+def test_a_failure_at_any_rename_leaves_one_run_whole(tmp_path, monkeypatch, failure):
+    rename, outcomes = os.replace, []
+    for step in itertools.count():
+        replace_files(tmp_path, WIDE)
+        steps = itertools.count()
+
+        def fail_once(*paths, steps=steps, step=step):
+            if next(steps) == step:
+                raise failure
+            rename(*paths)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "replace", fail_once)
+            try:
+                replace_files(tmp_path, NARROW)
+                break
+            except (calib.InputError, KeyboardInterrupt):
+                outcomes.append(contents(tmp_path, hidden=True))
+    # The last rename is that of the list, when the new run is already in place.
+    assert outcomes == [WIDE] * (1 + len(WIDE) + len(NARROW)) + [NARROW]
