@@ -18,8 +18,8 @@ from calib.calibration.fit import Fit
 from calib.loop.closed_loop import run_loop
 from calib.models.model import INFECTED
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.scenario import parse_scenario
-from calib.scenarios.staging import stage
 
 FITS = Path(__file__).parents[1] / "fits"
 REALISTIC = {"conditions": "realistic"}
@@ -36,10 +36,10 @@ def share_held(fit: Fit) -> tuple[float, float]:
 
     def infected(controller: str, **gains: float) -> tuple[np.ndarray, dict[str, float], int]:
         control = {"controller": controller, "gains": gains}
-        staged = stage(known, parse_scenario({**REALISTIC, "control": control}))
-        paths = run_loop(staged.loop, fresh).trajectories
+        plan = plan_of(known, parse_scenario({**REALISTIC, "control": control}))
+        paths = run_loop(plan.loop, fresh).trajectories
         people = np.array([path.people[:, INFECTED] for path in paths])
-        return people, staged.loop.law.gains, staged.hand_over
+        return people, plan.loop.law.gains, plan.hand_over
 
     (ours, gains, first), (least, _, _) = infected("predictive"), infected("constant", u=1)
     days = np.arange(ours.shape[1])

@@ -20,8 +20,8 @@ from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import measure
 from calib.models.all_models import MODELS
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.scenario import amend
-from calib.scenarios.staging import stage
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 LIMITS = {"every": 7, "reporting_delay": 3, "noise": 0.2}
@@ -29,8 +29,8 @@ FRESH_DRAWS = 1000
 
 
 def share_met(tuning: Tuning, fresh: calib.Fit) -> float:
-    staged = stage(epidemic_of(fresh), amend(tuning.scenario, {"limits": {"seed": 1}}))
-    deaths = measure(run_loop(staged.loop, staged.plants))["deaths"][1:]
+    plan = plan_of(epidemic_of(fresh), amend(tuning.scenario, {"limits": {"seed": 1}}))
+    deaths = measure(run_loop(plan.loop, plan.plants))["deaths"][1:]
     return float(np.mean(deaths <= tuning.limit["deaths"]))
 
 

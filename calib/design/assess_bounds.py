@@ -29,12 +29,11 @@ from calib.loop.limits import Cap
 from calib.loop.outcomes import finite_or_none, measure
 from calib.models.plant import Plant
 from calib.scenarios import arguments
-from calib.scenarios.arguments import DateLike, given_only
+from calib.scenarios.arguments import DateLike
 from calib.scenarios.epidemic import R0, Box, Epidemic, epidemic_of
-from calib.scenarios.playback import warn
+from calib.scenarios.notes import notes_on, warn, warnings_on
+from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.presets import preset_epidemic, preset_names, read_preset
-from calib.scenarios.scenario import amend
-from calib.scenarios.staging import Staged, stage
 
 
 def bounds(
@@ -60,9 +59,11 @@ def bounds(
         the simulated figures allow for them all.
     """
     epidemic = preset_epidemic(fit) if isinstance(fit, str) else epidemic_of(fit)
-    setting, limits = arguments.setting(units, conditions, None if cap == 1 else cap, limits)
-    control = given_only(**{"from": start}, gains=gains, bounds=dict(bounds or {}))
-    return sheet_of(epidemic, control, setting, limits)
+    cap_given = None if cap == 1 else cap
+    options = arguments.options(
+        units, conditions, cap_given, limits, start, gains=gains, bounds=bounds
+    )
+    return sheet_of(epidemic, options.control, options.setting, options.limits)
 
 
 def sheet_of(
@@ -78,23 +79,20 @@ def sheet_of(
     """
     model, given = epidemic.model, control.get("bounds", {})
     names = [controller.name for controller in feedback_controllers(model)]
-    arguments.check_gains(model, names, control.get("gains", ()))
+    options = arguments.Options(dict(setting), dict(control), dict(limits))
     # The first stands for them all, and for a model that has no controller with guarantees.
-    scenarios = [
-        arguments.with_control(amend(arguments.under(name), setting), model, control, limits)
-        for name in names or [CONSTANT.name]
-    ]
-    staged = [stage(epidemic, scenario) for scenario in scenarios]
+    scenarios = options.apply(model, map(arguments.under, names or [CONSTANT.name]))
+    plans = [plan_of(epidemic, scenario) for scenario in scenarios]
     box = epidemic.box(given)
     paper = {} if epidemic.start is None else _paper_bounds(epidemic)
-    knowledge = staged[0].loop.knowledge
-    warn(own.warnings for own in staged)
+    knowledge = plans[0].loop.knowledge
+    warn(warnings_on(own) for own in plans)
     statuses = epidemic.assumed_bounds | dict.fromkeys(given, FROM_USER)
     return BoundsSheet(
         name=epidemic.name,
         title=epidemic.title,
         model=model.name,
-        cap=_guaranteed(staged[0]).cap,
+        cap=_guaranteed(plans[0]).cap,
         bounds={
             rate.name: Bound(
                 rate.symbol,
@@ -108,18 +106,17 @@ def sheet_of(
         },
         paper_bounds=paper,
         controllers=tuple(
-            _controller_sheet(own, _designs(epidemic, own, paper), run_draws)
-            for own in staged[: len(names)]
+            _controller_sheet(own, _designs(own, paper), run_draws) for own in plans[: len(names)]
         ),
         notes=(
             CONDITIONS,
-            *dict.fromkeys(note for own in staged for note in own.notes),
+            *dict.fromkeys(note for own in plans for note in notes_on(own)),
             *_paper_notes(box, paper),
         ),
         r0=knowledge.r0,
         corner_r0=knowledge.corner_r0,
-        units=staged[0].scenario.units,
-        conditions=staged[0].scenario.conditions,
+        units=plans[0].scenario.units,
+        conditions=plans[0].scenario.conditions,
         policy_scale=epidemic.policy_scale,
     )
 
@@ -139,43 +136,42 @@ def _paper_notes(box: Box, paper: Box) -> tuple[str, ...]:
     )
 
 
-def _guaranteed(staged: Staged) -> Knowledge:
+def _guaranteed(plan: Plan) -> Knowledge:
     """What the designer knows, with the lowest cap that the estimate ever has."""
-    return replace(staged.loop.knowledge, cap=float(staged.caps.min()))
+    return replace(plan.loop.knowledge, cap=float(plan.caps.min()))
 
 
-def _promised(staged: Staged) -> Guarantees:
-    assert staged.loop.controller.guarantees is not None
-    return staged.loop.controller.guarantees(_guaranteed(staged), staged.loop.law)
+def _promised(plan: Plan) -> Guarantees:
+    assert plan.loop.controller.guarantees is not None
+    return plan.loop.controller.guarantees(_guaranteed(plan), plan.loop.law)
 
 
-def _designs(epidemic: Epidemic, staged: Staged, paper: Box) -> dict[str, Design]:
+def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
     """The same law from the fit's bounds, from the search limits alone, and from the paper's."""
+    epidemic = plan.epidemic
     if epidemic.start is None:
         return {}
     limits = {r.name: r.limits for r in epidemic.model.rates if r.limits[0] > 0}
-    sources, scenario = {"fitted": staged}, staged.scenario
+    sources, scenario = {"fitted": plan}, plan.scenario
     for source, box in (("no data", limits), ("paper", paper)):
         if box:
             own = {key: ends for key, ends in scenario.control.bounds.items() if key != R0}
             control = scenario.control.model_copy(update={"bounds": own | box})
             changed = scenario.model_copy(update={"control": control})
-            sources[source] = stage(replace(epidemic, draws=()), changed)
-    return {source: _design(own, staged.loop.knowledge) for source, own in sources.items()}
+            sources[source] = plan_of(replace(epidemic, draws=()), changed)
+    return {source: _design(own, plan.loop.knowledge) for source, own in sources.items()}
 
 
-def _design(staged: Staged, fitted: Knowledge) -> Design:
-    knowledge = staged.loop.knowledge
-    claims = [claim for claim in _promised(staged).claims if claim.basis != "estimate"]
+def _design(plan: Plan, fitted: Knowledge) -> Design:
+    knowledge = plan.loop.knowledge
+    claims = [claim for claim in _promised(plan).claims if claim.basis != "estimate"]
     pairs = [(knowledge.bounds[name], ends) for name, ends in fitted.bounds.items()]
     covers = all(wide[0] <= own[0] and own[1] <= wide[1] for wide, own in pairs)
-    return Design(knowledge.r0, staged.loop.law.gains, claims[0], covers, _effort(staged))
+    return Design(knowledge.r0, plan.loop.law.gains, claims[0], covers, _effort(plan))
 
 
-def _controller_sheet(
-    staged: Staged, designs: dict[str, Design], run_draws: bool
-) -> ControllerSheet:
-    loop, (best, *draws), promised = staged.loop, staged.plants, _promised(staged)
+def _controller_sheet(plan: Plan, designs: dict[str, Design], run_draws: bool) -> ControllerSheet:
+    loop, (best, *draws), promised = plan.loop, plan.plants, _promised(plan)
     # The corners are held to the estimate's cap, which is the one that the claims are for.
     caps = caps_of(loop, [best])[0]
     stress = {"corners": _stress(replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))}
@@ -187,10 +183,10 @@ def _controller_sheet(
         gains=loop.law.gains,
         target=loop.law.target.text,
         needed_cap=promised.needed_cap,
-        cap_is_enough=promised.needed_cap <= _guaranteed(staged).cap,
+        cap_is_enough=promised.needed_cap <= _guaranteed(plan).cap,
         claims=promised.claims,
         stress=stress,
-        effort=designs["fitted"].effort if designs else _effort(staged),
+        effort=designs["fitted"].effort if designs else _effort(plan),
         paper_effort=designs["paper"].effort if "paper" in designs else None,
         designs=designs,
     )
@@ -231,9 +227,8 @@ def _stress(loop: Loop, plants: list[Plant]) -> Stress:
     )
 
 
-def _effort(staged: Staged) -> Effort:
-    runs = run_loop(staged.loop, staged.plants[:1])
-    values = measure(runs)
+def _effort(plan: Plan) -> Effort:
+    values = measure(plan.run(1))
     return Effort(
         total_action=float(values["effort"][0]),
         quarantine_days=float(values["quarantine_days"][0]),

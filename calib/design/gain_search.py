@@ -16,7 +16,7 @@ from scipy import optimize, special
 
 from calib.arrays import Bools, Floats
 from calib.calibration.fit import Fit
-from calib.control.all_controllers import ControllerLike, get_controller
+from calib.control.all_controllers import ControllerLike
 from calib.design.tuning_result import REQUIRED_SHARE, Trial, Tuning, limit_text
 from calib.errors import InputError
 from calib.loop.closed_loop import run_loop
@@ -24,11 +24,11 @@ from calib.loop.limits import Cap
 from calib.loop.outcomes import cost_meaning, cost_name, measure, median, quarantine_meaning
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, ScenarioLike, given_only
-from calib.scenarios.conditions import limits_of
+from calib.scenarios.conditions import set_up
 from calib.scenarios.epidemic import Epidemic, epidemic_of
-from calib.scenarios.playback import warn
+from calib.scenarios.notes import notes_on, warn, warnings_on
+from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.scenario import Scenario, amend
-from calib.scenarios.staging import Staged, stage
 
 log = logging.getLogger(__name__)
 
@@ -78,25 +78,24 @@ def tune(
     if controller is None and scenario is None:
         raise InputError("Tuning needs a controller. Name one with --controller.")
     base = Scenario() if scenario is None else arguments.find_scenario(scenario, fit.name)
-    setting, limits = arguments.setting(units, conditions, cap, limits)
-    base = amend(base, {**setting, "control": given_only(controller=controller)})
-    arguments.check_gains(epidemic.model, [base.control.controller], gains or {})
-    chosen = get_controller(base.control.controller, epidemic.model)
-    name = chosen.name
-    control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
-    pace = {"every": limits_of(epidemic, base).every or chosen.every, **limits}
-    staged = stage(epidemic, arguments.with_control(base, epidemic.model, control, pace))
-    base = staged.scenario
-    warn([staged.warnings])
-    ranges = {k: ends for k, ends in staged.loop.law.search.items() if k not in base.control.gains}
+    options = arguments.options(
+        units, conditions, cap, limits, start, delay=delay, cases=cases, gains=gains, bounds=bounds
+    )
+    base = amend(base, {**options.setting, "control": given_only(controller=controller)})
+    usual = set_up(epidemic, base)
+    name, pace = usual.controller.name, {"every": usual.limits.every or usual.controller.every}
+    (base,) = replace(options, limits=pace | options.limits).apply(epidemic.model, [base])
+    plan = plan_of(epidemic, base)
+    base = plan.scenario
+    warn([warnings_on(plan)])
+    ranges = {k: ends for k, ends in plan.loop.law.search.items() if k not in base.control.gains}
     if not ranges:
         raise InputError(
             f"{name} has no gain left to tune. Fix fewer, give it default gains, "
             "or name another controller."
         )
 
-    history = stage(epidemic, Scenario(until=base.until))
-    history_values = measure(run_loop(history.loop, history.plants))
+    history_values = measure(plan_of(epidemic, Scenario(until=base.until)).run())
     limit = _limit(max_deaths, max_peak, budget, float(history_values["deaths"][0]))
     most: dict[str, Any] = dict(limit)
     if ending is not None:
@@ -105,7 +104,7 @@ def tune(
         most["final_infected"] = most["final_infected"][1:]
     aim = _Aim("cost" if budget is None else "deaths", most, cost_name(epidemic.model))
     log.info("Tuning %s of %s on %d draws.", ", ".join(ranges), name, len(epidemic.draws))
-    trials = _search(staged, base, ranges, aim)
+    trials = _search(plan, ranges, aim)
     best = _choose(trials, aim.least)
     title = f"{name} tuned for {limit_text(limit)}"
     notes = _notes(epidemic, best, len(trials), ending)
@@ -122,7 +121,7 @@ def tune(
         history=_judge({}, history_values, aim),
         trials=tuple(trials),
         scenario=amend(base, {"title": title, "control": {"gains": best.gains}}),
-        notes=(*notes, *staged.notes, *epidemic.assumptions),
+        notes=(*notes, *notes_on(plan), *epidemic.assumptions),
         least=aim.least,
         cost_meaning=cost_meaning(epidemic.model),
     )
@@ -198,15 +197,15 @@ def _gains_at(point: Floats, ranges: Ranges) -> dict[str, float]:
     return {name: float(f"{value:.4g}") for name, value in zip(ranges, values, strict=True)}
 
 
-def _search(staged: Staged, base: Scenario, ranges: Ranges, aim: _Aim) -> list[Trial]:
+def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
     """Every setting tried, the default first."""
-    loop, tried = staged.loop, dict[tuple[float, ...], Trial]()
+    loop, base, tried = plan.loop, plan.scenario, dict[tuple[float, ...], Trial]()
 
     def attempt(gains: dict[str, float]) -> Trial:
         key = tuple(gains.values())
         if key not in tried:
             law = loop.controller.law(loop.knowledge, {**base.control.gains, **gains})
-            values = measure(run_loop(replace(loop, law=law), staged.plants))
+            values = measure(run_loop(replace(loop, law=law), plan.plants))
             tried[key] = _judge(gains, values, aim)
         return tried[key]
 
@@ -214,7 +213,7 @@ def _search(staged: Staged, base: Scenario, ranges: Ranges, aim: _Aim) -> list[T
         trial = attempt(_gains_at(point, ranges))
         # Nobody is quarantined for longer than the run, so any miss costs more than any pass.
         if trial.excess > 1:
-            return staged.days + _BEYOND_LOG_DEATHS + math.log(trial.excess)
+            return plan.days + _BEYOND_LOG_DEATHS + math.log(trial.excess)
         return math.log1p(trial.deaths) if aim.least == "deaths" else trial.cost
 
     attempt({name: loop.law.gains[name] for name in ranges})

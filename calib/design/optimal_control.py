@@ -24,7 +24,7 @@ from calib.models.compiling import hot_helper, kernel
 from calib.models.integrator import STEPS_PER_DAY, advance, compiled_flows, integrate, workspace
 from calib.models.model import INFECTED, Model
 from calib.models.plant import Plant, fatality_of, solve
-from calib.scenarios.staging import Staged
+from calib.scenarios.plan import Plan
 
 WEEK = 7
 
@@ -86,7 +86,7 @@ class Wanted:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Schedule:
     """Weekly actions, and what comes of them. `ending` is the infected share on the last day."""
 
     actions: Floats
@@ -100,13 +100,13 @@ def weekly(daily: Floats) -> Floats:
     return np.pad(daily, (0, -len(daily) % WEEK), "edge").reshape(-1, WEEK)
 
 
-def problem_of(staged: Staged) -> Problem:
-    """For the estimate, with the cap and the imports of a staged run."""
-    loop, plant = staged.loop, staged.plants[0]
+def problem_of(plan: Plan) -> Problem:
+    """For the estimate, with the cap and the imports of a plan."""
+    loop, plant = plan.loop, plan.plants[0]
     model, first = plant.model, loop.first_day
     states, moved = integrate(model, plant.initial, plant.action, plant.rates)
-    dumps = [dump for dump in plant.dumps if dump.column == 2 and dump.day < staged.days]
-    ends = [staged.days - 1, *(dump.day for dump in dumps)]
+    dumps = [dump for dump in plant.dumps if dump.column == 2 and dump.day < plan.days]
+    ends = [plan.days - 1, *(dump.day for dump in dumps)]
     fatal, counted = _reported_deaths(plant, ends)
     totals = solve(replace(plant, dumps=())).totals[ends, 2]
     is_by_action = outcomes.cost_name(model) == "effort"
@@ -119,7 +119,7 @@ def problem_of(staged: Staged) -> Problem:
     return Problem(
         model=model,
         start=states[first - 1],
-        days=_Days(rates, unit[first:].copy(), staged.caps, fatal[first:], priced),
+        days=_Days(rates, unit[first:].copy(), plan.caps, fatal[first:], priced),
         actuator=actuator_of(loop),
         counted=counted[first:],
         before=totals - (fatal * moved).sum(axis=1)[first:] @ counted[first:],
@@ -172,11 +172,11 @@ def _shoot(
     actuator: Actuator,
     days: _Days,
     start: Floats,
-    plan: Floats,
+    schedule: Floats,
     runs: int,
 ) -> tuple[Floats, Floats, Floats]:
     """Daily fatal shares and costs, and weekly infected. Run k > 0 nudges week k - 1's action."""
-    length, weeks = len(days.unit), len(plan)
+    length, weeks = len(days.unit), len(schedule)
     fatal, cost = np.zeros((runs, length)), np.zeros((runs, length))
     infected, dawn = np.zeros((runs, weeks)), np.zeros((weeks, len(start)))
     x, moved = start.copy(), np.zeros(len(routes))
@@ -193,7 +193,7 @@ def _shoot(
                     dawn[week, i] = x[i]
                 elif week == first:
                     x[i] = dawn[week, i]
-            action = plan[week] + _NUDGE * (week == run - 1)
+            action = schedule[week] + _NUDGE * (week == run - 1)
             for day in range(WEEK * week, min(length, WEEK * (week + 1))):
                 fatal[run, day], cost[run, day] = _day(
                     flows, routes, actuator, days, day, action, x, moved, work
@@ -202,7 +202,7 @@ def _shoot(
     return fatal, cost, infected
 
 
-def _figures(problem: Problem, plan: Floats, runs: int = 1) -> Floats:
+def _figures(problem: Problem, schedule: Floats, runs: int = 1) -> Floats:
     """For each run: the deaths, the cost, and the infected at each week's end."""
     model = problem.model
     fatal, cost, infected = _shoot(
@@ -211,7 +211,7 @@ def _figures(problem: Problem, plan: Floats, runs: int = 1) -> Floats:
         problem.actuator,
         problem.days,
         problem.start,
-        plan,
+        schedule,
         runs,
     )
     totals, (counts, behind) = problem.before + fatal @ problem.counted, problem.batches.T
@@ -219,13 +219,13 @@ def _figures(problem: Problem, plan: Floats, runs: int = 1) -> Floats:
     return np.column_stack([deaths, problem.spent + cost.sum(axis=1), infected])
 
 
-def follow(problem: Problem, plan: Floats) -> Plan:
-    figures = _figures(problem, plan)[0].tolist()
-    return Plan(plan, figures[_DEATHS], figures[_COST], figures[-1])
+def follow(problem: Problem, schedule: Floats) -> Schedule:
+    figures = _figures(problem, schedule)[0].tolist()
+    return Schedule(schedule, figures[_DEATHS], figures[_COST], figures[-1])
 
 
 class _Search:
-    """The solver's view of a problem. It keeps the best plan seen that is within the limits."""
+    """The solver's view of a problem. It keeps the best schedule seen that is within the limits."""
 
     def __init__(self, problem: Problem, least: int, wanted: Wanted) -> None:
         self.problem, self.least, self.caps = problem, least, problem.caps
@@ -242,19 +242,19 @@ class _Search:
         self.lowest = math.inf
         self._last: dict[int, tuple[bytes, Floats]] = {}
 
-    def _view(self, plan: Floats, runs: int) -> Floats:
+    def _view(self, schedule: Floats, runs: int) -> Floats:
         """For each run, the objective and then the room under each limit."""
-        if self._last.get(runs, (b"",))[0] != plan.tobytes():
-            figures = _figures(self.problem, plan, runs)
+        if self._last.get(runs, (b"",))[0] != schedule.tobytes():
+            figures = _figures(self.problem, schedule, runs)
             logs = np.log(np.maximum(figures, _TINY))
             logs[:, _COST] = figures[:, _COST]
             room = self.signs * (self.limits - logs[:, self.rows])
-            self._last[runs] = plan.tobytes(), np.column_stack([logs[:, self.least], room])
+            self._last[runs] = schedule.tobytes(), np.column_stack([logs[:, self.least], room])
             if (room[0] >= -self.slack).all() and logs[0, self.least] < self.lowest:
-                self.best, self.lowest = plan, logs[0, self.least]
+                self.best, self.lowest = schedule, logs[0, self.least]
         return self._last[runs][1]
 
-    def descend(self, plan: Floats, step: float, iterations: int) -> Floats:
+    def descend(self, schedule: Floats, step: float, iterations: int) -> Floats:
         def values(z: Floats) -> Floats:
             return self._view(np.clip(z * step, 0, self.caps), 1)[0]
 
@@ -267,7 +267,7 @@ class _Search:
             warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
             found = minimize(
                 lambda z: values(z)[0],
-                plan / step,
+                schedule / step,
                 jac=lambda z: slopes(z)[0],
                 method="SLSQP",
                 bounds=[(0, cap / step) for cap in self.caps],
@@ -287,14 +287,14 @@ def optimise(
     wanted: Wanted,
     guesses: Iterable[Floats],
     quick: bool = False,
-) -> Plan | None:
-    """The best plan found from any of the guesses; None if none is within the limits."""
+) -> Schedule | None:
+    """The best schedule found from any of the guesses; None if none is within the limits."""
     search = _Search(problem, _DEATHS if least == "deaths" else _COST, wanted)
     for guess in guesses:
-        plan = np.clip(guess, 0, problem.caps)
+        schedule = np.clip(guess, 0, problem.caps)
         for step, iterations in _QUICK if quick else _THOROUGH:
             before = search.lowest
-            plan = search.descend(plan, step * problem.per_strictness, iterations)
+            schedule = search.descend(schedule, step * problem.per_strictness, iterations)
             if search.best is not None and search.lowest < before:
-                plan = search.best
+                schedule = search.best
     return None if search.best is None else follow(problem, search.best)

@@ -16,8 +16,8 @@ from calib.control.constant import CONSTANT, HISTORY, NONE
 from calib.design.frontier_result import Frontier, Point, Standing
 from calib.design.optimal_control import (
     WEEK,
-    Plan,
     Problem,
+    Schedule,
     Wanted,
     follow,
     optimise,
@@ -32,11 +32,12 @@ from calib.loop.closed_loop import Runs, run_loop
 from calib.loop.limits import Cap, Limits
 from calib.models.model import INFECTED, LAMBDA2
 from calib.scenarios import arguments
-from calib.scenarios.arguments import DateLike, as_list, given_only, under
+from calib.scenarios.arguments import DateLike, as_list, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
-from calib.scenarios.playback import describe, warn
-from calib.scenarios.scenario import Measures, Scenario, amend
-from calib.scenarios.staging import Staged, stage
+from calib.scenarios.notes import warn, warnings_on
+from calib.scenarios.plan import Plan, plan_of
+from calib.scenarios.playback import describe
+from calib.scenarios.scenario import Measures, Scenario
 
 _MOST_POINTS = 50
 _ROOM = 1.002
@@ -75,18 +76,15 @@ def frontier(
     points : how many the curve is solved at. Each run adds the one that it is measured against.
     """
     epidemic = epidemic_of(fit)
-    model, (setting, limits) = epidemic.model, arguments.setting(units, conditions, cap, limits)
+    options = arguments.options(
+        units, conditions, cap, limits, start, delay=delay, cases=cases, gains=gains, bounds=bounds
+    )
     names = as_list(controller)
     if not names and budget is None:
-        names = [each.name for each in compared_controllers(model)]
-    arguments.check_gains(model, names, gains or {})
-    control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
-
-    def asked(name: ControllerLike, control: Mapping[str, Any]) -> Scenario:
-        return arguments.with_control(amend(under(name), setting), model, control, limits)
-
-    runs = [asked(name, control) for name in dict.fromkeys([HISTORY.name, *names])]
-    frame = asked(CONSTANT.name, control | {"gains": {}})
+        names = [each.name for each in compared_controllers(epidemic.model)]
+    runs = options.apply(epidemic.model, map(under, dict.fromkeys([HISTORY.name, *names])))
+    no_gains = replace(options, control=options.control | {"gains": {}})
+    (frame,) = no_gains.apply(epidemic.model, [under(CONSTANT.name)])
     return frontier_of(epidemic, runs, frame, points=points, budget=budget)
 
 
@@ -107,20 +105,20 @@ def frontier_of(
     _check(points, budget)
     baselines = (HISTORY.name, NONE.name)
     controlled = (run for run in runs if run.control.controller not in baselines)
-    bench = _bench(epidemic, frame or next(controlled, under(CONSTANT.name)), quick)
-    staged = [stage(epidemic, run) for run in runs]
-    warn(own.warnings for own in staged if own.loop.controller.takes_over)
-    played = [run_loop(own.loop, own.plants[:1]) for own in staged]
+    optimiser = _optimiser(epidemic, frame or next(controlled, under(CONSTANT.name)), quick)
+    plans = [plan_of(epidemic, run) for run in runs]
+    warn(map(warnings_on, plans))
+    played = [own.run(1) for own in plans]
     if budget is None:
         worst = max((own.trajectories[0].totals[-1, 2] for own in played), default=0.0)
-        plans = _curve(bench, points, worst)
+        schedules = _curve(optimiser, points, worst)
     else:
-        plans = [_within(bench, budget)]
-    placed = [_standing(bench, *own, plans) for own in zip(staged, played, strict=True)]
+        schedules = [_within(optimiser, budget)]
+    placed = [_standing(optimiser, *own, schedules) for own in zip(plans, played, strict=True)]
     if budget is None:
         # The curve then passes exactly through the point that each run is measured against.
-        plans = _undominated([*plans, *(plan for _, plan in placed if plan)])
-    first_day = bench.staged.loop.first_day
+        schedules = _undominated([*schedules, *(schedule for _, schedule in placed if schedule)])
+    first_day = optimiser.plan.loop.first_day
     start = epidemic.date_of(first_day)
     assert start is not None
     return Frontier(
@@ -128,14 +126,14 @@ def frontier_of(
         title=epidemic.title,
         model=epidemic.model.name,
         quarantine_meaning=outcomes.cost_meaning(epidemic.model),
-        units=bench.staged.scenario.units,
-        conditions=bench.staged.scenario.conditions,
-        cap=float(bench.staged.caps.max()),
+        units=optimiser.plan.scenario.units,
+        conditions=optimiser.plan.scenario.conditions,
+        cap=float(optimiser.plan.caps.max()),
         start=start,
-        ending=bench.wanted.ending * epidemic.best.population,
-        points=tuple(_replayed(bench.staged, plan) for plan in plans),
+        ending=optimiser.wanted.ending * epidemic.best.population,
+        points=tuple(_replayed(optimiser.plan, schedule) for schedule in schedules),
         runs=tuple(standing for standing, _ in placed),
-        notes=bench.notes,
+        notes=optimiser.notes,
         has_infections=epidemic.best.reporting is not None,
     )
 
@@ -148,45 +146,45 @@ def _check(points: int, budget: float | None) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Bench:
-    """`history` is its action by the week, and `strictest` the plan that stays at the cap."""
+class _Optimiser:
+    """`history` is its action by the week, and `strictest` the schedule that stays at the cap."""
 
-    staged: Staged
+    plan: Plan
     problem: Problem
     wanted: Wanted
-    history: Plan
-    strictest: Plan
+    history: Schedule
+    strictest: Schedule
     quick: bool
     notes: tuple[str, ...]
 
-    def best(self, least: Any, guesses: Sequence[Floats], **limits: float) -> Plan | None:
+    def best(self, least: Any, guesses: Sequence[Floats], **limits: float) -> Schedule | None:
         """Later guesses are tried in a quick search only if the first leads nowhere."""
         wanted = replace(self.wanted, **limits)
         first = optimise(self.problem, least, wanted, guesses[:1], True) if self.quick else None
         return first or optimise(self.problem, least, wanted, guesses, self.quick)
 
 
-def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
+def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
     if frame.lift is not None or frame.measures != Measures():
         raise InputError("The frontier keeps history's measures until the hand-over. Change none.")
     control = frame.control.model_copy(update={"controller": CONSTANT.name, "gains": {}})
-    staged = stage(epidemic, frame.model_copy(update={"control": control}))
-    if staged.hand_over >= staged.days:
+    plan = plan_of(epidemic, frame.model_copy(update={"control": control}))
+    if plan.hand_over >= plan.days:
         raise InputError("The case threshold is never reached. Give a lower one, or a date.")
-    given, best = staged.loop.limits, staged.plants[0]
+    given, best = plan.loop.limits, plan.plants[0]
     limits = Limits(every=1, cap=given.cap, imports=given.imports)
-    loop = replace(staged.loop, limits=limits, first_day=staged.hand_over, cases=0.0)
-    staged = replace(staged, loop=loop)
-    problem = problem_of(staged)
+    loop = replace(plan.loop, limits=limits, first_day=plan.hand_over, cases=0.0)
+    plan = replace(plan, loop=loop)
+    problem = problem_of(plan)
     real = run_loop(replace(loop, controller=HISTORY), [best])
-    history = follow(problem, np.minimum(_by_week(staged, real), problem.caps))
+    history = follow(problem, np.minimum(_by_week(plan, real), problem.caps))
     strictest = follow(problem, problem.caps)
     ending = real.trajectories[0].people[-1, INFECTED] / best.population
     notes = [
         "The frontier knows the plant exactly, and acts weekly with no limit but the cap. It is "
         "the best that a local search found, and each point was run again as a replay."
     ]
-    if (_by_week(staged, real) > problem.caps * _ROOM).any():
+    if (_by_week(plan, real) > problem.caps * _ROOM).any():
         notes.append("History goes beyond the cap, and so may do better than the frontier.")
     if given.imports:
         notes.append("The frontier and the controllers face imports. History is as it was.")
@@ -200,112 +198,112 @@ def _bench(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Bench:
     affordable = _FLOOR_COSTS * strictest.deaths / best.rates[:, LAMBDA2].sum()
     floor = min(min(1.0, affordable) / best.population, ending / 2, problem.start[INFECTED] / 2)
     wanted = Wanted(max(ending, 1e-300), 0.0 if given.imports else floor)
-    return _Bench(staged, problem, wanted, history, strictest, quick, tuple(notes))
+    return _Optimiser(plan, problem, wanted, history, strictest, quick, tuple(notes))
 
 
-def _by_week(staged: Staged, runs: Runs) -> Floats:
+def _by_week(plan: Plan, runs: Runs) -> Floats:
     """A run's action, in the frontier's units and weeks."""
-    loop = staged.loop
-    action = runs.trajectories[0].action / unit_of(staged.plants[0], loop.knowledge.in_strictness)
+    loop = plan.loop
+    action = runs.trajectories[0].action / unit_of(plan.plants[0], loop.knowledge.in_strictness)
     return weekly(action[loop.first_day :]).mean(axis=1)
 
 
-def _no_plan(bench: _Bench) -> ComputationError:
-    people = number(bench.wanted.ending * bench.staged.plants[0].population)
+def _no_schedule(optimiser: _Optimiser) -> ComputationError:
+    people = number(optimiser.wanted.ending * optimiser.plan.plants[0].population)
     return ComputationError(
         f"No weekly plan within the cap was found that ends with at most {people} infected, as "
         "history does. Raise the cap, or hand over earlier."
     )
 
 
-def _guesses(bench: _Bench) -> list[Floats]:
+def _guesses(optimiser: _Optimiser) -> list[Floats]:
     """History's action; the cap for the first third and history's after; and a steady action."""
-    history, caps = bench.history.actions, bench.problem.caps
+    history, caps = optimiser.history.actions, optimiser.problem.caps
     early = np.where(np.arange(len(caps)) < len(caps) / 3, caps, history)
-    return [history, early, np.minimum(caps, bench.problem.per_strictness / 2)]
+    return [history, early, np.minimum(caps, optimiser.problem.per_strictness / 2)]
 
 
-def _within(bench: _Bench, budget: float) -> Plan:
-    if plan := bench.best("deaths", _guesses(bench), cost=budget):
-        return plan
-    cheapest = bench.best("cost", [0 * bench.problem.caps, *_guesses(bench)])
+def _within(optimiser: _Optimiser, budget: float) -> Schedule:
+    if schedule := optimiser.best("deaths", _guesses(optimiser), cost=budget):
+        return schedule
+    cheapest = optimiser.best("cost", [0 * optimiser.problem.caps, *_guesses(optimiser)])
     if cheapest is None:
-        raise _no_plan(bench)
+        raise _no_schedule(optimiser)
     if cheapest.cost > budget:
         raise InputError(
             f"A budget of {budget:g} is too small to end as history does: the least found is "
-            f"{cheapest.cost:.1f}, of which {bench.problem.spent:.1f} come before the hand-over. "
-            "Give a larger one."
+            f"{cheapest.cost:.1f}, of which {optimiser.problem.spent:.1f} come before the "
+            "hand-over. Give a larger one."
         )
-    return bench.best("deaths", [cheapest.actions], cost=budget) or cheapest
+    return optimiser.best("deaths", [cheapest.actions], cost=budget) or cheapest
 
 
-def _curve(bench: _Bench, points: int, worst: float) -> list[Plan]:
+def _curve(optimiser: _Optimiser, points: int, worst: float) -> list[Schedule]:
     """Deaths fall by powers of ten within a few days' quarantine, so the points are set by them."""
-    safest, idle = bench.strictest, follow(bench.problem, 0 * bench.problem.caps)
-    if safest.ending > bench.wanted.ending or safest.deaths > idle.deaths / 10:
+    safest, idle = optimiser.strictest, follow(optimiser.problem, 0 * optimiser.problem.caps)
+    if safest.ending > optimiser.wanted.ending or safest.deaths > idle.deaths / 10:
         # Under a weak cap, it is better to let some immunity build than to stay at the cap.
-        found = bench.best("deaths", [safest.actions, *_guesses(bench), idle.actions])
+        found = optimiser.best("deaths", [safest.actions, *_guesses(optimiser), idle.actions])
         if found is None:
-            raise _no_plan(bench)
+            raise _no_schedule(optimiser)
         safest = found
-    top = min(idle.deaths, _BEYOND_THE_RUNS * max(worst, bench.history.deaths))
+    top = min(idle.deaths, _BEYOND_THE_RUNS * max(worst, optimiser.history.deaths))
     least = max(safest.deaths, 1e-9) * 1.02
-    plans, guess = [safest], bench.history.actions
+    schedules, guess = [safest], optimiser.history.actions
     for deaths in np.geomspace(max(top, least), least, points - 1):
-        if plan := bench.best("cost", [guess, safest.actions], deaths=deaths):
-            plans.append(plan)
-            guess = plan.actions
-    return _undominated(plans)
+        if schedule := optimiser.best("cost", [guess, safest.actions], deaths=deaths):
+            schedules.append(schedule)
+            guess = schedule.actions
+    return _undominated(schedules)
 
 
-def _undominated(plans: list[Plan]) -> list[Plan]:
-    kept: list[Plan] = []
-    for plan in sorted(plans, key=lambda plan: (plan.cost, plan.deaths)):
-        if not kept or plan.deaths < kept[-1].deaths:
-            kept.append(plan)
+def _undominated(schedules: list[Schedule]) -> list[Schedule]:
+    kept: list[Schedule] = []
+    for schedule in sorted(schedules, key=lambda schedule: (schedule.cost, schedule.deaths)):
+        if not kept or schedule.deaths < kept[-1].deaths:
+            kept.append(schedule)
     return kept
 
 
-def follow_plan(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
+def follow_schedule(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     return constants[1 + int(told[news.DAY] - constants[0]) // WEEK]
 
 
-def _replayed(staged: Staged, plan: Plan) -> Point:
-    constants = (staged.loop.first_day, *plan.actions)
-    loop = replace(staged.loop, law=replace(staged.loop.law, step=follow_plan, constants=constants))
-    values = outcomes.measure(run_loop(loop, staged.plants[:1]))
+def _replayed(plan: Plan, schedule: Schedule) -> Point:
+    constants = (plan.loop.first_day, *schedule.actions)
+    loop = replace(plan.loop, law=replace(plan.loop.law, step=follow_schedule, constants=constants))
+    values = outcomes.measure(run_loop(loop, plan.plants[:1]))
     names = (outcomes.cost_name(loop.knowledge.model), "deaths", "peak_infected", "final_infected")
     cost, deaths, peak, final = (float(values[name][0]) for name in names)
-    return Point(cost, deaths, peak, final, tuple(plan.actions.tolist()))
+    return Point(cost, deaths, peak, final, tuple(schedule.actions.tolist()))
 
 
 def _standing(
-    bench: _Bench, staged: Staged, runs: Runs, plans: list[Plan]
-) -> tuple[Standing, Plan | None]:
-    """Also the plan that the run is measured against, if that belongs on the curve."""
-    best, wanted = staged.plants[0], bench.wanted
-    if staged.days != bench.staged.days:
+    optimiser: _Optimiser, plan: Plan, runs: Runs, schedules: list[Schedule]
+) -> tuple[Standing, Schedule | None]:
+    """Also the schedule that the run is measured against, if that belongs on the curve."""
+    best, wanted = plan.plants[0], optimiser.wanted
+    if plan.days != optimiser.plan.days:
         raise InputError("A run must end on the frontier's last day. Give them the same 'until'.")
     values = {name: float(row[0]) for name, row in outcomes.measure(runs).items()}
-    infected = runs.trajectories[0].people[staged.hand_over - 1 :, INFECTED] / best.population
+    infected = runs.trajectories[0].people[plan.hand_over - 1 :, INFECTED] / best.population
     deaths, ending = values["deaths"] * _ROOM, max(wanted.ending, infected[-1])
-    nearest = min(plans, key=lambda plan: abs(math.log((plan.deaths + 1) / (deaths + 1))))
-    guesses = [nearest.actions, _by_week(bench.staged, runs), bench.strictest.actions]
+    nearest = min(schedules, key=lambda each: abs(math.log((each.deaths + 1) / (deaths + 1))))
+    guesses = [nearest.actions, _by_week(optimiser.plan, runs), optimiser.strictest.actions]
     floor = min(wanted.floor, infected.min())
 
-    def least(ending: float, known: Sequence[Plan]) -> Plan | None:
+    def least(ending: float, known: Sequence[Schedule]) -> Schedule | None:
         limits = {"deaths": deaths, "ending": ending, "floor": min(floor, ending / 2)}
-        found = (bench.best("cost", guesses[: 2 + bench.quick], **limits), *known)
-        allowed = (plan for plan in found if plan and plan.deaths <= deaths * _ROOM)
-        return min(allowed, key=lambda plan: plan.cost, default=None)
+        found = (optimiser.best("cost", guesses[: 2 + optimiser.quick], **limits), *known)
+        allowed = (schedule for schedule in found if schedule and schedule.deaths <= deaths * _ROOM)
+        return min(allowed, key=lambda schedule: schedule.cost, default=None)
 
-    usual = own = least(ending, plans)
+    usual = own = least(ending, schedules)
     if infected[-1] * _ROOM < ending:
-        own = None if bench.quick else least(max(infected[-1], 1e-300), ())
+        own = None if optimiser.quick else least(max(infected[-1], 1e-300), ())
     standing = Standing(
-        controller=staged.loop.controller.name,
-        label=describe(staged.scenario),
+        controller=plan.loop.controller.name,
+        label=describe(plan.scenario),
         deaths=values["deaths"],
         quarantine_days=values[outcomes.cost_name(best.model)],
         final_infected=values["final_infected"],

@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -46,15 +47,35 @@ def under(controller: ControllerLike) -> Scenario:
     return parse_scenario({"control": {"controller": controller}})
 
 
-def setting(
-    units: str | None, conditions: str | None, cap: Cap | None, limits: Mapping[str, Any] | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The keywords that all the functions share, as changes to a scenario and to its limits."""
+@dataclass(frozen=True)
+class Options:
+    """The keywords that replay, bounds, tune and frontier share, as keys of a scenario."""
+
+    setting: dict[str, Any]
+    control: dict[str, Any]
+    limits: dict[str, Any]
+
+    def apply(self, model: Model, scenarios: Iterable[Scenario]) -> list[Scenario]:
+        """Each scenario with the options that its controller can use."""
+        changed = [amend(each, self.setting) for each in scenarios]
+        names = [each.control.controller for each in changed]
+        check_gains(model, names, self.control.get("gains", ()))
+        return [with_control(each, model, self.control, self.limits) for each in changed]
+
+
+def options(
+    units: str | None,
+    conditions: str | None,
+    cap: Cap | None,
+    limits: Mapping[str, Any] | None,
+    start: DateLike | None,
+    **control: Any,
+) -> Options:
     if cap is not None and "cap" in (limits or {}):
         raise InputError("The cap is given twice: by itself, and in the limits. Keep one.")
-    changes = given_only(units=units, conditions=conditions)
-    parse_scenario(changes)
-    return changes, {**(limits or {}), **given_only(cap=cap)}
+    setting = given_only(units=units, conditions=conditions)
+    limits = {**(limits or {}), **given_only(cap=cap)}
+    return Options(setting, given_only(**{"from": start}, **control), limits)
 
 
 def gather(controllers: Any, scenarios: Any, study: str) -> list[Scenario]:

@@ -63,6 +63,16 @@ class Epidemic:
             raise InputError(f"{self.name} has no calendar. Give a delay in days, not a date.")
         return (date - self.start).days
 
+    def day_within(self, date: dt.date, days: int, key: str) -> int:
+        """The first day on which something dated is in force. Day 0 is over when a run starts."""
+        day = self.day_of(date)
+        if not 0 <= day < days:
+            raise InputError(
+                f"{key}: {date} is outside the run, {self.start} to {self.date_of(days - 1)}. "
+                "Give a date within it; 'until' lengthens the run."
+            )
+        return max(day, 1)
+
     def date_of(self, day: int) -> dt.date | None:
         return None if self.start is None else self.start + dt.timedelta(days=day)
 

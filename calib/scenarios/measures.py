@@ -4,7 +4,6 @@ A model either explains history by its action or by staged transmission. Droppin
 scaling apply to whichever carries it. Day 0 is never changed.
 """
 
-import datetime as dt
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from calib.loop.actions import findable, unit_of
 from calib.models.integrator import integrate
 from calib.models.model import ALPHA, SUSCEPTIBLE
 from calib.models.plant import Plant
+from calib.scenarios.conditions import Setup
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.scenario import Measures
 from calib.sources.provenance import Measure
@@ -86,15 +86,16 @@ def _uninfected(plant: Plant) -> Floats:
     return np.maximum(states[0, SUSCEPTIBLE] - np.cumsum(moved @ plant.model.infecting), 1e-3)
 
 
-def plan_rewrite(epidemic: Epidemic, measures: Measures, days: int, in_strictness: bool) -> Rewrite:
+def plan_rewrite(setup: Setup) -> Rewrite:
+    epidemic, measures, days = setup.epidemic, setup.scenario.measures, setup.days
     source, strength = _each_changed(epidemic, measures)
     shifted = np.clip(np.arange(days) - measures.shift, 0, len(source) - 1)
     source, scale = source[shifted], measures.scale * strength[shifted]
     source[0] = 0
     scheduled = np.full(days, np.nan)
     for entry in measures.schedule:
-        scheduled[day_within(epidemic, entry.date, days, "measures.schedule") :] = entry.action
-    return Rewrite(source, scale, scheduled, in_strictness)
+        scheduled[epidemic.day_within(entry.date, days, "measures.schedule") :] = entry.action
+    return Rewrite(source, scale, scheduled, setup.in_strictness)
 
 
 def _each_changed(epidemic: Epidemic, measures: Measures) -> tuple[Ints, Floats]:
@@ -140,14 +141,3 @@ def _first_day(usable: Mapping[Measure, int], wanted: str, key: str) -> int:
     names = "; ".join(measure.name for measure in usable)
     remedy = f"Choose from: {names}." if names else "It has none; use a schedule instead."
     raise InputError(f"measures.{key}: {wanted!r} is not a measure within this fit. {remedy}")
-
-
-def day_within(epidemic: Epidemic, date: dt.date, days: int, key: str) -> int:
-    """The first day on which something dated is in force. Day 0 is over when a run starts."""
-    day = epidemic.day_of(date)
-    if not 0 <= day < days:
-        raise InputError(
-            f"{key}: {date} is outside the run, {epidemic.start} to {epidemic.date_of(days - 1)}. "
-            "Give a date within it; 'until' lengthens the run."
-        )
-    return max(day, 1)

@@ -1,9 +1,8 @@
 """Runs scenarios on an epidemic and gathers the results."""
 
-import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
@@ -11,19 +10,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from calib.arrays import Floats
-from calib.control.all_controllers import get_controller
 from calib.control.constant import HISTORY, NONE
 from calib.loop import actions, kernel, outcomes
-from calib.loop.closed_loop import Runs, run_loop
+from calib.loop.closed_loop import Runs
 from calib.models.model import ALPHA, DEAD, INFECTED, SUSCEPTIBLE
 from calib.models.plant import Plant, Trajectory, fatality_of, solve
-from calib.scenarios import conditions
+from calib.scenarios.conditions import units_of
 from calib.scenarios.epidemic import Epidemic, observed_outcomes
+from calib.scenarios.notes import notes_on, overrides_measures, warn, warnings_on
+from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.runs import Rebound, Replay, Run
 from calib.scenarios.scenario import Control, Measures, Scenario, Units
-from calib.scenarios.staging import Staged, stage
-
-log = logging.getLogger(__name__)
 
 REBOUND_DAYS = 365
 _REFERENCES_KEPT = 16
@@ -48,7 +45,7 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
     """Each scenario is compared with history over its own dates. A preset has no history."""
     has_history = epidemic.start is not None
     plain = unchanged(epidemic, scenarios)
-    wanted = [conditions.settled(epidemic, scenario) for scenario in scenarios]
+    wanted = [each.model_copy(update={"units": units_of(epidemic, each)}) for each in scenarios]
     if has_history and plain not in wanted:
         wanted.append(plain)
     played = [_recalled(epidemic, scenario) for scenario in wanted]
@@ -73,15 +70,10 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
     )
 
 
-def warn(groups: Iterable[Iterable[str]]) -> None:
-    for warning in dict.fromkeys(warning for group in groups for warning in group):
-        log.warning(warning)
-
-
 def unchanged(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Scenario:
     """History, to the last date of the scenarios if they agree, and in strictness if any is."""
     ends = {scenario.until for scenario in scenarios}
-    in_strictness = any(conditions.in_strictness(epidemic, s) for s in scenarios or [Scenario()])
+    in_strictness = any(units_of(epidemic, s) == "strictness" for s in scenarios or [Scenario()])
     units: Units = "strictness" if in_strictness else "rate"
     return Scenario(units=units, until=ends.pop() if len(ends) == 1 else None)
 
@@ -101,8 +93,7 @@ def _recalled(epidemic: Epidemic, scenario: Scenario) -> _Played:
 def _compared(epidemic: Epidemic, played: _Played) -> Run:
     """A controller that is lifted is compared with a history that is lifted on the same day."""
     scenario = played.run.scenario
-    controller = get_controller(scenario.control.controller, epidemic.model)
-    lift = scenario.lift if controller.takes_over else None
+    lift = None if played.run.controller == HISTORY.name else scenario.lift
     baseline = _recalled(epidemic, Scenario(units=scenario.units, until=scenario.until, lift=lift))
     differences = {
         name: outcomes.summarise(
@@ -158,8 +149,10 @@ def _with_unique_labels(runs: list[Run]) -> list[Run]:
 
 
 def _play(epidemic: Epidemic, scenario: Scenario) -> _Played:
-    staged = stage(epidemic, scenario)
-    runs = run_loop(staged.loop, staged.plants)
+    plan = plan_of(epidemic, scenario)
+    if overrides_measures(plan):
+        scenario = scenario.model_copy(update={"measures": Measures()})
+    runs = plan.run()
     daily, values = outcomes.daily_values(runs), outcomes.measure(runs)
     best, level, model = runs.trajectories[0], epidemic.level, epidemic.model
     if not epidemic.has_cases:
@@ -170,42 +163,41 @@ def _play(epidemic: Epidemic, scenario: Scenario) -> _Played:
             daily["new_cases"],
         ):
             unknown[:] = np.nan
-    _add_policy_index(epidemic, staged, runs, daily, values)
+    _add_policy_index(plan, runs, daily, values)
     hand_over = runs.events[0, kernel.HAND_OVER]
     run = Run(
-        label=describe(staged.scenario),
-        controller=staged.loop.controller.name,
+        label=describe(scenario),
+        controller=plan.controller.name,
         model=model.name,
-        scenario=staged.scenario,
+        scenario=scenario,
         dates=epidemic.dates(len(best.action)),
         hand_over_day=int(hand_over) + 1 if math.isfinite(hand_over) else None,
-        gains=staged.loop.law.gains,
-        target=staged.loop.law.target.text,
+        gains=plan.loop.law.gains,
+        target=plan.loop.law.target.text,
         paths={name: outcomes.summarise_path(rows, level) for name, rows in daily.items()},
         people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
         outcomes={name: outcomes.summarise(row, level) for name, row in values.items()},
         differences={},
         rebound=_rebound(runs.plants[0], best),
-        notes=(*staged.notes, *_caveats(scenario, runs, daily)),
-        action_meaning=actions.action_meaning(model, staged.loop.knowledge.in_strictness),
-        limits=staged.loop.limits,
+        notes=(*notes_on(plan), *_caveats(scenario, runs, daily)),
+        action_meaning=actions.action_meaning(model, plan.in_strictness),
+        limits=plan.limits,
         strictness=None
         if actions.release_rate(model) is None
         else best.action / actions.unit_of(runs.plants[0], True),
     )
-    return _Played(run, values, staged.warnings)
+    return _Played(run, values, tuple(warnings_on(plan)))
 
 
-def _add_policy_index(
-    epidemic: Epidemic, staged: Staged, runs: Runs, daily: Values, values: Values
-) -> None:
+def _add_policy_index(plan: Plan, runs: Runs, daily: Values, values: Values) -> None:
     """The action in the points of the fit's policy index, if it has one."""
-    if epidemic.policy_scale is None or actions.release_rate(epidemic.model) is None:
+    scale = plan.epidemic.policy_scale
+    if scale is None or actions.release_rate(plan.epidemic.model) is None:
         return
     strictness = runs.chosen
-    if not staged.loop.knowledge.in_strictness:
+    if not plan.in_strictness:
         strictness = strictness / np.array([actions.unit_of(plant, True) for plant in runs.plants])
-    daily["policy_index"] = epidemic.policy_scale.points(strictness)
+    daily["policy_index"] = scale.points(strictness)
     values["final_policy_index"] = daily["policy_index"][:, -1]
 
 

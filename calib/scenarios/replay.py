@@ -61,22 +61,21 @@ def replay(
     cap : the largest action, or "history" for each draw's own strictest fortnight.
     """
     epidemic = epidemic_of(fit)
-    model = epidemic.model
     asked = arguments.gather(controller, scenario, fit.name)
-    setting, limits = arguments.setting(units, conditions, cap, limits)
-    control = given_only(**{"from": start}, delay=delay, cases=cases, gains=gains, bounds=bounds)
+    options = arguments.options(
+        units, conditions, cap, limits, start, delay=delay, cases=cases, gains=gains, bounds=bounds
+    )
+    needs_controller = bool(options.control or options.limits)
     changes = given_only(measures=given_only(shift=shift, scale=scale), lift=lift, until=until)
-    is_default = not asked and (bool(control or limits) or changes.keys() <= {"until"})
+    is_default = not asked and (needs_controller or changes.keys() <= {"until"})
     if is_default:
-        asked = [under(each.name) for each in feedback_controllers(model)]
-    asked = [amend(each, setting | changes) for each in asked or [Scenario()]]
+        asked = [under(each.name) for each in feedback_controllers(epidemic.model)]
+    asked = options.apply(epidemic.model, [amend(each, changes) for each in asked or [Scenario()]])
     names = [each.control.controller for each in asked]
-    arguments.check_gains(model, names, gains or {})
-    if (control or limits) and set(names) == {HISTORY.name}:
+    if needs_controller and set(names) == {HISTORY.name}:
         raise InputError(
             "history takes no hand-over, bounds or limits. Name a controller, or leave them out."
         )
-    asked = [arguments.with_control(each, model, control, limits) for each in asked]
     # A controller that is lifted is set beside a history that is lifted too.
     lifts = {each.lift for each in asked}
     shared = unchanged(epidemic, asked)

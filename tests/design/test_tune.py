@@ -10,7 +10,7 @@ from calib.errors import InputError
 from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import measure
 from calib.scenarios.epidemic import epidemic_of
-from calib.scenarios.staging import stage
+from calib.scenarios.plan import plan_of
 from tests.hidden_outbreak import hidden_fit
 
 
@@ -18,7 +18,7 @@ def test_tuned_gains_meet_the_limit_on_fresh_draws_and_cost_less(fit_of):
     tuning = calib.tune(fit_of(draws=200), "smc", gains={"delta": 0.002}, limits={"every": 3})
     assert tuning.met and tuning.default.meets_limit
     assert tuning.best.quarantine_days < 0.95 * tuning.default.quarantine_days
-    fresh = stage(epidemic_of(fit_of(draws=400, seed=1)), tuning.scenario)
+    fresh = plan_of(epidemic_of(fit_of(draws=400, seed=1)), tuning.scenario)
     deaths = measure(run_loop(fresh.loop, fresh.plants))["deaths"][1:]
     assert np.mean(deaths <= tuning.limit["deaths"]) >= 0.95
 

@@ -1,0 +1,108 @@
+"""What a reader must know of a plan: what it assumes, and what in the request is amiss."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from calib.control.constant import CONSTANT
+from calib.loop import actions
+from calib.models.model import ALPHA
+from calib.scenarios.measures import plan_rewrite
+from calib.scenarios.plan import Plan
+from calib.scenarios.scenario import Measures
+
+log = logging.getLogger(__name__)
+
+_MIXED_BETA = 3
+
+
+def notes_on(plan: Plan) -> tuple[str, ...]:
+    return (*_on_the_epidemic(plan), *_on_the_controller(plan), *warnings_on(plan))
+
+
+def warn(warnings: Iterable[Iterable[str]]) -> None:
+    for warning in dict.fromkeys(warning for group in warnings for warning in group):
+        log.warning(warning)
+
+
+def warnings_on(plan: Plan) -> Iterator[str]:
+    """The notes that call for a change in the request."""
+    yield from _mixed_rates(plan)
+    if overrides_measures(plan):
+        yield (
+            f"The change to the measures has no effect under {plan.controller.name}, which "
+            "replaces them from its hand-over. Hand over later with --from, or name no controller."
+        )
+
+
+def overrides_measures(plan: Plan) -> bool:
+    """Whether other measures were asked for, and all that they change comes after the hand-over."""
+    epidemic, scenario = plan.epidemic, plan.scenario
+    if scenario.measures == Measures() or epidemic.model.action_for is None:
+        return False
+    if not plan.controller.takes_over or scenario.control.cases or plan.hand_over > epidemic.days:
+        return False
+    before = slice(plan.hand_over)
+    return np.array_equal(plan.plants[0].action[before], epidemic.best.action[before])
+
+
+def _on_the_epidemic(plan: Plan) -> Iterator[str]:
+    epidemic, scenario = plan.epidemic, plan.scenario
+    if scenario.measures != Measures() and plan_rewrite(plan).is_clipped(epidemic.best):
+        yield "The scaled action is cut off at 1."
+    if plan.days > epidemic.days:
+        yield f"After {epidemic.date_of(epidemic.days - 1)}, the last fitted values hold."
+    alpha = epidemic.best.rates[:, ALPHA]
+    starts_low = epidemic.model.action_for is None and (alpha - alpha[0]).mean() > 0
+    if starts_low and (plan.controller.lifts_measures or scenario.lift):
+        yield (
+            "Fitted transmission averages more than its first stage, so that stage may already "
+            "reflect measures, and this run may understate an epidemic without them."
+        )
+
+
+def _on_the_controller(plan: Plan) -> Iterator[str]:
+    epidemic, control, loop = plan.epidemic, plan.scenario.control, plan.loop
+    if not plan.controller.takes_over or plan.controller.lifts_measures:
+        return
+    if epidemic.first_day_reason and {control.start, control.delay, control.cases} == {None}:
+        yield f"The hand-over is on {epidemic.first_day_reason}."
+    if plan.controller is CONSTANT and loop.law.gains["u"] > loop.knowledge.cap:
+        yield f"The action is cut off at the cap, {loop.knowledge.cap:g}."
+    if plan.limits.cap == "history":
+        yield f"The cap is each draw's own strictest fortnight: {plan.caps[0]:.3g} at the estimate."
+    if epidemic.best.reporting is not None and actions.isolates(epidemic.model):
+        yield (
+            "Only the share of the infected that is reported can be isolated, which holds the "
+            f"action to at most {plan.caps.max():.2g} at the estimate."
+        )
+    floor = loop.knowledge.r0[1] * (1 - plan.caps[0])
+    if plan.is_realistic and plan.in_strictness and floor > loop.law.gains.get("rref", math.inf):
+        yield (
+            f"Without immunity, the cap cannot bring the worst plant below an Rt of "
+            f"{floor:.3g}, so not every draw need reach the target."
+        )
+
+
+def _mixed_rates(plan: Plan) -> Iterator[str]:
+    epidemic, given = plan.epidemic, plan.scenario.limits
+    release = actions.release_rate(epidemic.model)
+    is_shared = (
+        (given.cap != "history" and given.cap < 1)
+        or given.rate
+        or given.levels
+        or any(entry.action for entry in plan.scenario.measures.schedule)
+        or plan.controller is CONSTANT
+    )
+    if release is None or plan.in_strictness or not (is_shared and epidemic.draws):
+        return
+    tails = (1 - epidemic.level) / 2, (1 + epidemic.level) / 2
+    low, high = np.quantile([plant.rates[-1, release] for plant in epidemic.draws], tails)
+    if high >= _MIXED_BETA * low:
+        yield (
+            f"The draws' {epidemic.model.rates[release].symbol} differ {high / low:.0f}-fold, so "
+            "one rate of action is mild in some and harsh in others, which widens the bands. "
+            "Use --units strictness, or --cap history."
+        )

@@ -1,0 +1,131 @@
+"""Turns a scenario into a plan: a closed loop, and the plants to run it on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.control.constant import CONSTANT, NONE
+from calib.control.controller import Knowledge
+from calib.errors import InputError
+from calib.loop import actions, kernel
+from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
+from calib.models.plant import Plant, solve
+from calib.scenarios import briefing
+from calib.scenarios.conditions import Setup, default_target, set_up
+from calib.scenarios.epidemic import Epidemic
+from calib.scenarios.measures import plan_rewrite
+from calib.scenarios.scenario import Measures, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Setup):
+    """All that a run needs. `plants` holds the estimate, then the draws.
+
+    `hand_over` is the first day under the controller at the estimate, or the day after the run.
+    """
+
+    loop: Loop
+    plants: list[Plant]
+    hand_over: int
+
+    @property
+    def caps(self) -> Floats:
+        """The estimate's largest action on each day from the hand-over."""
+        return caps_of(self.loop, self.plants[:1])[0, min(self.loop.first_day, self.days - 1) :]
+
+    def run(self, plants: int | None = None) -> Runs:
+        """Run every plant, or only that many."""
+        return run_loop(self.loop, self.plants[:plants])
+
+
+def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
+    setup = set_up(epidemic, scenario)
+    plants = [epidemic.best, *epidemic.draws]
+    if scenario.measures != Measures() or setup.days > epidemic.days:
+        plants = list(map(plan_rewrite(setup).apply, plants))
+    idle = _idle_loop(setup, plants[0])
+    hand_over = _hand_over(idle, plants[0])
+    knowledge = _design_inputs(setup, idle, plants, hand_over)
+    # A paper's gains are for the action in its own units.
+    usual = {} if setup.in_strictness else epidemic.default_gains.get(setup.controller.name, {})
+    law = setup.controller.law(knowledge, {**usual, **scenario.control.gains})
+    loop = replace(
+        idle, controller=setup.controller, law=law, knowledge=knowledge, lift_day=setup.lift_day
+    )
+    return Plan(**vars(setup), loop=loop, plants=plants, hand_over=hand_over)
+
+
+def _idle_loop(setup: Setup, best: Plant) -> Loop:
+    """The loop with all its limits, before there is a law for it."""
+    epidemic, control = setup.epidemic, setup.scenario.control
+    cap, own_cap = _caps(setup)
+    knowledge = Knowledge(
+        model=epidemic.model,
+        bounds=epidemic.box(control.bounds),
+        nominal=epidemic.nominal,
+        state=best.initial,
+        population=best.population,
+        cap=cap,
+        in_strictness=setup.in_strictness,
+        sight=briefing.sight_of(epidemic, setup.limits, len(best.action), setup.first_day),
+        start=epidemic.start,
+    )
+    return Loop(
+        controller=CONSTANT,
+        law=NONE.law(knowledge, {}),
+        knowledge=knowledge,
+        limits=setup.limits,
+        first_day=setup.first_day,
+        cases=control.cases or 0.0,
+        refinement=epidemic.refinement,
+        own_cap=own_cap,
+        has_cases=epidemic.has_cases,
+    )
+
+
+def _caps(setup: Setup) -> tuple[float, Callable[[Plant], Floats | float] | None]:
+    """The cap that a law is designed for, and each plant's own where they differ."""
+    epidemic, cap, given = setup.epidemic, setup.limits.cap, setup.scenario.limits
+    if cap == "history":
+        if not epidemic.best.action.any():
+            raise InputError(
+                "--cap history and --conditions achieved need a fitted action, and "
+                f"{epidemic.name} in {epidemic.model.title} has none. Give --cap a number."
+            )
+        # A rewritten plant shares its first state with its own history, and is known by it.
+        plants = (epidemic.best, *epidemic.draws)
+        own = {id(p.initial): actions.strictest_fortnight(p, setup.in_strictness) for p in plants}
+        return 1.0, lambda plant: own[id(plant.initial)]
+    if epidemic.best.reporting is not None and actions.isolates(epidemic.model):
+        return cap, lambda plant: np.minimum(cap, actions.findable(plant))
+    # The conditions' own cap is a strictness, whatever the units.
+    is_strictness = setup.is_realistic and not ("cap" in given.model_fields_set or given.levels)
+    if is_strictness and not setup.in_strictness and actions.release_rate(epidemic.model):
+        return 1.0, lambda plant: np.minimum(1.0, cap * actions.unit_of(plant, True))
+    return cap, None
+
+
+def _hand_over(idle: Loop, best: Plant) -> int:
+    if not idle.cases:
+        return idle.first_day
+    time = run_loop(idle, [best]).events[0, kernel.HAND_OVER]
+    return int(time) + 1 if math.isfinite(time) else len(best.action)
+
+
+def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> Knowledge:
+    epidemic, given = setup.epidemic, setup.scenario.control.bounds
+    best, knowledge = plants[0], idle.knowledge
+    knowledge = replace(
+        knowledge,
+        state=solve(best).people[hand_over - 1] / best.population,
+        joint_r0=briefing.joint_r0(epidemic, knowledge, given, plants, hand_over),
+        capacity=briefing.usual_capacity(epidemic, knowledge.sight),
+    )
+    strictest = caps_of(idle, [best])[0, -1]
+    if not setup.in_strictness:
+        strictest /= actions.unit_of(best, True)[-1]
+    rref = default_target(setup.is_realistic, knowledge.r0[1], float(strictest))
+    return replace(knowledge, rref=rref)
