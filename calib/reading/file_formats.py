@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from calib.errors import InputError
+from calib.extras import require_extra
 from calib.reading.tables import (
     HEAD_ROWS,
     HeaderScore,
@@ -136,13 +137,9 @@ def _parquet_table(path: Path) -> Table:
 
 @contextmanager
 def _parquet(path: Path) -> Iterator[Any]:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError as error:
-        raise InputError(
-            f"{path.name} is Parquet, which needs pyarrow. Run: pip install 'epicalib[parquet]'"
-        ) from error
+    require_extra("parquet", f"{path.name} is Parquet, which")
+    import pyarrow.parquet
+
     try:
         with pyarrow.parquet.ParquetFile(path) as file:
             yield file
