@@ -18,11 +18,18 @@ _TIMES_USUAL_AT_END = 4.0
 _CHANCE_DEVIATIONS = 4.0
 
 
-def _excess(counts: Floats, lengths: Floats) -> Floats:
-    rates = counts / lengths
+def _neighbours(rates: Floats) -> Floats:
     padded = np.pad(rates, _NEIGHBOURS, constant_values=-1.0)
     around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
-    around = np.delete(around, _NEIGHBOURS, axis=1)
+    return np.delete(around, _NEIGHBOURS, axis=1)
+
+
+def _excess(counts: Floats, lengths: Floats, found: Floats) -> Floats:
+    """`found` is the excess known so far, which would otherwise hide more beside it."""
+    rates = counts / lengths
+    around = _neighbours((counts - found) / lengths)
+    # A peak that comes every week is the way of reporting, so those of the same weekday stay.
+    around[:, [0, -1]] = _neighbours(rates)[:, [0, -1]]
     # The second largest neighbour allows for a weekly peak, and for one other dump.
     usual = np.maximum(np.sort(around, axis=1)[:, -2], 0)
     # Between reports a week apart, a whole wave can rise and fall.
@@ -33,7 +40,8 @@ def _excess(counts: Floats, lengths: Floats) -> Floats:
     for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 2)):
         near = around[at, _NEIGHBOURS - 3 : _NEIGHBOURS + 3]
         excess[at] = max(counts[at] - np.median(near[near >= 0]) * lengths[at], 0)
-    return excess
+    is_new = (excess > 0) & (found == 0)
+    return _excess(counts, lengths, np.maximum(excess, found)) if is_new.any() else excess
 
 
 def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
@@ -46,7 +54,8 @@ def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
             lengths = np.maximum(np.diff(counted[known, column]), 1)
             # Beside a gap, the neighbours that would show a true peak are missing.
             is_beside_gap = np.convolve(lengths < np.diff(known), [1, 1])[1:] > 0
-            dumps[known[1:], column] = _excess(np.diff(total[known]), lengths) * ~is_beside_gap
+            excess = _excess(np.diff(total[known]), lengths, np.zeros(len(lengths)))
+            dumps[known[1:], column] = excess * ~is_beside_gap
     return dumps
 
 
