@@ -135,6 +135,8 @@ def make_settings(
         ranges={name: (float(ends[0]), float(ends[1])) for name, ends in (ranges or {}).items()},
         **choices,
     )
+    if faults := get_model(model).faults:
+        raise InputError(faults[0])
     has_disease = read_disease(disease) is not None
     check_names(get_model(model), settings, has_disease)
     if surveys and not has_disease:

@@ -129,6 +129,7 @@ def _disease_assumptions(
 def assumptions_of(
     series: Series, settings: Settings, optimum: Optimum, disease: Disease | None
 ) -> tuple[str, ...]:
+    model = optimum.problem.predictor.model
     own = (
         _reported_assumptions(series, settings, optimum)
         if disease is None
@@ -138,6 +139,7 @@ def assumptions_of(
         _history_assumption(series, settings, optimum),
         *_held_assumptions(series, optimum),
         *own,
+        *([] if model.declaration.is_built_in else [f"The roles in {model.title}: {model.roles}."]),
     )
 
 

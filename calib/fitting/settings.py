@@ -54,7 +54,7 @@ class Settings:
                 self.draws,
                 f"from 20 to {MOST_DRAWS:,}, or 0",
             ),
-            (0 < self.smoothing < math.inf, "smoothing", self.smoothing, "above 0"),
+            (1e-6 <= self.smoothing <= 1e6, "smoothing", self.smoothing, "from 1e-6 to 1e6"),
             (0 < self.reporting_share <= 1, "reporting-share", self.reporting_share, "in (0, 1]"),
         ):
             if not is_valid:

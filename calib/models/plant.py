@@ -28,7 +28,8 @@ class Dump:
 class Plant:
     """Everything that fixes one epidemic. `initial` is in shares; `rates` has a row a day.
 
-    Without `reporting`, every infection is a reported case at once.
+    Without `reporting`, every infection is a reported case at once. Past the data, `effect` is each
+    day's multiplier on a newly chosen action.
     """
 
     model: Model
@@ -38,6 +39,7 @@ class Plant:
     action: Floats
     dumps: tuple[Dump, ...] = ()
     reporting: Reporting | None = None
+    effect: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ def initial_totals(state: Floats) -> Floats:
 def new_infections(model: Model, states: Floats, moved: Floats) -> Floats:
     """The share infected on each day. Those ill on day 0 count as infected on it."""
     new = moved @ model.infecting
-    new[0] = states[0, INFECTED] + states[0, DEAD + 1 :].sum()
+    new[0] = states[0] @ model.infected
     return new
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 from calib.arrays import Floats
-from calib.errors import ComputationError, InputError
+from calib.errors import ComputationError
+from calib.extras import require_extra
 from calib.fitting.settings import Settings
 from calib.uncertainty.quantities import Reach
 from calib.uncertainty.question import Question
@@ -22,12 +23,7 @@ _BURN_IN_TIMES = 5
 
 
 def _sampler(question: Question, walkers: int) -> Any:
-    try:
-        import emcee
-    except ImportError as error:
-        raise InputError(
-            'MCMC needs emcee. Install it with `pip install ".[mcmc]"`, or use --intervals profile.'
-        ) from error
+    emcee = require_extra("mcmc", "--intervals mcmc")
     problem, unknowns = question.optimum.problem, question.optimum.unknowns
 
     def log_posterior(theta: Floats) -> float:

@@ -82,3 +82,9 @@ def test_a_fit_that_did_not_converge_says_so_and_is_kept(cli, tmp_path, monkeypa
 def test_lmfit_reports_running_out_of_calls(monkeypatch):
     monkeypatch.setattr("calib.fitting.lmfit_solver._MOST_CALLS", 1)
     assert not Outbreak().fit(intervals="wald").diagnostics.converged
+
+
+@pytest.mark.parametrize("smoothing", ["1e300", "1e12", "1e-300"])
+def test_a_smoothing_that_would_break_the_solver_gets_its_range(cli, tmp_path, smoothing):
+    done = cli("fit", "example", "--smoothing", smoothing, "-o", tmp_path / "fit.json")
+    assert (done.code, "from 1e-6 to 1e6" in done.err) == (2, True)
