@@ -1,13 +1,15 @@
 """Finding a publisher's file: in CALIB_DATA, then in the cache, then on the network."""
 
+import datetime as dt
 import hashlib
+import json
 import logging
 import os
 import re
-import tempfile
+import shutil
 import time
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
@@ -15,33 +17,33 @@ from urllib.parse import unquote, urlsplit
 import platformdirs
 
 from calib.errors import InputError
-from calib.files import safe_file_name
-from calib.sources.json_records import read_json_records
+from calib.files import safe_file_name, scratch_path, write_atomically
+from calib.sources.download_checks import message_in, verify
 from calib.sources.transfers import DownloadError, receive
-from calib.sources.unpacking import check_text, checksum, file_kind, is_packed, open_text
-from calib.spelling import quoted
+from calib.sources.unpacking import checksum
 
-TIMEOUT_SECONDS = 20.0
+TIMEOUT_SECONDS, CHECK_SECONDS = 20.0, 5.0
 RETRY_PAUSES_SECONDS = (0.5, 2.0)
 LONGEST_WAIT_SECONDS = 60
+# A copy whose server cannot say whether it has changed is downloaded again after this long.
+FRESH_SECONDS = 3600
 
-# An answer longer than this is no mere message.
-_MESSAGE_BYTES = 4096
-_REFUSAL = re.compile(r"rate.?limit|too many requests|quota|try again|throttl", re.IGNORECASE)
-_NUMBER_OR_DATE = re.compile(
-    r'(^|[,;\t|])[ "]*[-+]?\d([\d ./:+-]|[TWZ]|[a-z]{3}(?![a-z]))*"? *($|[,;\t|])', re.I
-)
+_SECRET = re.compile(r"([^&=]*(?:key|token|secret|pass|auth|sig|credential)[^&=]*=)[^&]*", re.I)
 
 log = logging.getLogger("calib")
 
 
 @dataclass(frozen=True)
 class Remote:
-    """A file on the web. `sha256` pins its content; `mirror` is tried if the address fails."""
+    """A file on the web. `sha256` pins its content; `mirror` is tried if the address fails.
+
+    `is_known` is false for an address that is not a publisher's, whose file name proves little.
+    """
 
     url: str
     sha256: str = ""
     mirror: "Remote | None" = None
+    is_known: bool = True
 
     def __iter__(self) -> Iterator["Remote"]:
         """This address, and then its mirrors."""
@@ -60,6 +62,12 @@ class Remote:
         parts = urlsplit(self.url)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
+    @property
+    def address_with_query(self) -> str:
+        """For the user's eyes alone. Values that are named as secrets are still left out."""
+        query = _SECRET.sub(r"\1...", urlsplit(self.url).query)
+        return f"{self.address}?{query}" if query else self.address
+
 
 def cache_folder() -> Path:
     return Path(os.environ.get("CALIB_CACHE") or platformdirs.user_cache_dir("calib"))
@@ -71,22 +79,29 @@ def find_local(remote: Remote) -> Path | None:
 
 
 def fetch(remote: Remote, *, refresh: bool = False) -> Path:
-    """A local copy of the file, downloaded if there is none or `refresh` is set."""
+    """A local copy of the file, downloaded if there is none, it is stale, or `refresh` is set."""
     if supplied := _supplied(remote):
         if refresh:
             log.warning("%s comes from CALIB_DATA, which --refresh leaves alone.", supplied.name)
         if remote.sha256 and checksum(supplied) != remote.sha256:
             log.warning("%s in CALIB_DATA differs from the pinned file.", supplied.name)
+        if not (remote.is_known or remote.sha256):
+            log.warning(
+                "%s is read from CALIB_DATA, only because it has the same name as %s. "
+                "If it is another file, unset CALIB_DATA.",
+                supplied.name,
+                remote.address,
+            )
         return supplied
     if not refresh and (cached := _cached(remote)):
-        return cached
+        return cached if remote.sha256 else _revalidated(remote, cached)
 
     target = _cache_path(remote)
     by_hand = (
-        f"download {remote.address} yourself and save it as {remote.file_name} in "
+        f"download {remote.address_with_query} yourself and save it as {remote.file_name} in "
         f"{target.parent}, or in a folder named by CALIB_DATA."
     )
-    if os.environ.get("CALIB_OFFLINE", "") not in ("", "0"):
+    if _is_offline():
         if refresh:
             raise InputError("--refresh needs the network. Drop it, or unset CALIB_OFFLINE.")
         state = "is damaged in the cache" if target.is_file() else "is not on this machine"
@@ -109,6 +124,46 @@ def fetch(remote: Remote, *, refresh: bool = False) -> Path:
     return target
 
 
+def _is_offline() -> bool:
+    return os.environ.get("CALIB_OFFLINE", "") not in ("", "0")
+
+
+def _revalidated(remote: Remote, copy: Path) -> Path:
+    """Ask the server whether the copy still holds. If that fails, the copy serves."""
+    saved, conditions = copy.stat().st_mtime, _conditions_of(copy)
+    said = f"{remote.file_name} is the copy downloaded on {dt.date.fromtimestamp(saved)}"
+    is_fresh = not conditions and time.time() - saved < FRESH_SECONDS
+    is_pinned = any(place.sha256 and place.sha256 == checksum(copy) for place in remote)
+    if _is_offline() or is_fresh or is_pinned:
+        log.info("%s.", said)
+        return copy
+    for place in (place for place in remote if not place.sha256):
+        try:
+            if not _download(place, copy, CHECK_SECONDS, conditions.get(_key(place), {})):
+                log.info("%s, and the server has no newer one.", said)
+            return copy
+        except (DownloadError, OSError, InputError) as error:
+            cause = getattr(error, "strerror", None) or str(error).rstrip(".")
+    log.warning("%s, and may be out of date. Checking it failed: %s.", said, cause)
+    return copy
+
+
+def _version_file(copy: Path) -> Path:
+    return copy.with_name(f".{copy.name}.version")
+
+
+def _conditions_of(copy: Path) -> dict[str, dict[str, str]]:
+    """By the key of the address that the copy came from, which may be a mirror's."""
+    try:
+        return dict(json.loads(_version_file(copy).read_bytes())["conditions"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _key(remote: Remote) -> str:
+    return hashlib.sha256(remote.url.encode()).hexdigest()[:12]
+
+
 def _supplied(remote: Remote) -> Path | None:
     folder = os.environ.get("CALIB_DATA")
     paths = (Path(folder) / place.file_name for place in remote) if folder else ()
@@ -117,13 +172,13 @@ def _supplied(remote: Remote) -> Path | None:
 
 def _cache_path(remote: Remote) -> Path:
     # A folder for each address, because many addresses end in the same "data.csv".
-    return cache_folder() / hashlib.sha256(remote.url.encode()).hexdigest()[:12] / remote.file_name
+    return cache_folder() / _key(remote) / remote.file_name
 
 
 def _cached(remote: Remote) -> Path | None:
     path = _cache_path(remote)
     intact = path.is_file() and (not remote.sha256 or checksum(path) == remote.sha256)
-    if intact and not _message_in(path):
+    if intact and not message_in(path):
         return path
     return _cached(remote.mirror) if remote.mirror and not remote.sha256 else None
 
@@ -132,7 +187,8 @@ def _download_with_retries(remote: Remote, target: Path) -> None:
     pauses = list(RETRY_PAUSES_SECONDS)
     while True:
         try:
-            return _download(remote, target)
+            _download(remote, target, TIMEOUT_SECONDS, {})
+            return None
         except DownloadError as error:
             if error.may_pass and pauses and error.wait <= LONGEST_WAIT_SECONDS:
                 pause = max(pauses.pop(0), error.wait)
@@ -149,64 +205,20 @@ def _download_with_retries(remote: Remote, target: Path) -> None:
                 raise
 
 
-def _download(remote: Remote, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        prefix=".partial-", dir=target.parent, ignore_cleanup_errors=True
-    ) as folder:
-        partial = Path(folder) / target.name
-        states_its_end = receive(remote.url, partial, TIMEOUT_SECONDS)
-        _verify(remote, partial, states_its_end=states_its_end)
+def _download(remote: Remote, target: Path, timeout: float, conditions: Mapping[str, str]) -> bool:
+    """False if `conditions` describe the file that the server has."""
+    partial = scratch_path(target.parent) / target.name
+    partial.parent.mkdir(parents=True)
+    try:
+        if (answer := receive(remote.url, partial, timeout, conditions)) is None:
+            return False
+        verify(partial, remote.sha256, states_its_end=answer.states_its_end)
+        _version_file(target).unlink(missing_ok=True)
         partial.replace(target)
-
-
-def _verify(remote: Remote, path: Path, *, states_its_end: bool) -> None:
-    try:
-        kind = file_kind(path)
-        if kind == "text":
-            check_text(path)
-        elif kind == "json":
-            read_json_records(path)
-    except InputError as error:
-        cause = str(error).partition(". ")[0].replace(path.name, "what arrived", 1)
-        raise DownloadError(cause, may_pass="cut off" in cause) from error
-    if message := _message_in(path):
-        reason = f"the server sent a message, not a table: {quoted(message)}"
-        if _REFUSAL.search(message):
-            raise DownloadError(reason, may_pass=True, remedy="Try again later")
-        raise DownloadError(reason, may_pass=False)
-    if kind == "parquet" and not _ends_as_parquet(path):
-        raise DownloadError("the transfer was cut off", may_pass=True)
-    if not states_its_end and kind == "text" and not is_packed(path) and _ends_within_a_row(path):
-        raise DownloadError("the transfer was cut off", may_pass=True)
-    if remote.sha256 and checksum(path) != remote.sha256:
-        raise DownloadError("its checksum is not that of the pinned file", may_pass=False)
-
-
-def _message_in(path: Path) -> str | None:
-    """The text of a short file that refuses the request, or has no row of numbers or dates."""
-    if path.stat().st_size > _MESSAGE_BYTES:
-        return None
-    try:
-        if (kind := file_kind(path)) not in ("text", "json"):
-            return None
-        with open_text(path) as stream:
-            text = stream.read(_MESSAGE_BYTES).strip()
-    except InputError:
-        return None
-    rows = sum(bool(_NUMBER_OR_DATE.search(line)) for line in text.splitlines()[1:])
-    is_message = (_REFUSAL.search(text) and rows < 3) or (kind == "text" and not rows)
-    return " ".join(text.split()) if is_message else None
-
-
-def _ends_as_parquet(path: Path) -> bool:
-    with path.open("rb") as stream:
-        stream.seek(-4, os.SEEK_END)
-        return stream.read() == b"PAR1"
-
-
-def _ends_within_a_row(path: Path) -> bool:
-    with open_text(path) as text:
-        last_two = deque(text, maxlen=2)
-    before, last = last_two[0], last_two[-1]
-    return not last.endswith("\n") and any(last.count(s) < before.count(s) for s in ",;\t")
+    finally:
+        shutil.rmtree(partial.parent, ignore_errors=True)
+    if answer.conditions:
+        version = {"format": 1, "conditions": {_key(remote): answer.conditions}}
+        with suppress(InputError):
+            write_atomically(_version_file(target), json.dumps(version))
+    return True

@@ -96,7 +96,8 @@ def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin
             host = None
         if not host:
             raise InputError(f"{quoted(source)} is not a whole web address. Correct it.")
-        remote = Remote(str(source))
+        known = (file for own in PUBLISHERS.values() for file in (*own.files, own.national) if file)
+        remote = Remote(str(source), is_known=any(source == at.url for f in known for at in f))
         return Origin(
             _stem(remote.file_name), Source(remote.address, url=remote.address), (remote,)
         )

@@ -4,15 +4,18 @@ import os
 import ssl
 import threading
 import time
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 from typing import IO
 
 import requests
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
-from urllib3.exceptions import InvalidHeader, ReadTimeoutError
-from urllib3.util import Retry
+from urllib3.exceptions import ReadTimeoutError
 
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
@@ -21,6 +24,8 @@ from calib.sources.size_limits import refuse_above
 BLOCK_SECONDS, WHOLE_SECONDS = 30.0, 3600.0
 _BLOCK_BYTES = 1 << 16
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+# What a server says of a file's version, and the header that asks whether it still holds.
+_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _CHECK = "Check the address and your connection"
 
 
@@ -34,14 +39,22 @@ class DownloadError(Exception):
         self.may_pass, self.wait, self.remedy = may_pass, wait, remedy
 
 
-def receive(url: str, path: Path, timeout: float) -> bool:
-    """Save the answer, and say whether the server marked where it ends.
+@dataclass(frozen=True)
+class Answer:
+    """`conditions` are the headers with which to ask later whether the file has changed."""
+
+    states_its_end: bool
+    conditions: Mapping[str, str]
+
+
+def receive(url: str, path: Path, timeout: float, conditions: Mapping[str, str]) -> Answer | None:
+    """Save the answer. There is none if the file is still the one that `conditions` describe.
 
     A socket's timeout starts again with every byte, so the pace is watched from another thread.
     """
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
     with path.open("wb") as stream, Progress(*columns, console=Console(stderr=True)) as progress:
-        transfer = _Transfer(url, stream, path.name, timeout, progress)
+        transfer = _Transfer(url, stream, path.name, timeout, progress, conditions)
         transfer.start()
         try:
             _watch(transfer)
@@ -51,26 +64,53 @@ def receive(url: str, path: Path, timeout: float) -> bool:
             raise transfer.error
         stream.flush()
         os.fsync(stream.fileno())
-    return transfer.states_its_end
+    return transfer.answer
 
 
 def asked_wait(retry_after: str | None) -> float:
     """The seconds in a Retry-After header, which may give a number or a date."""
+    text = (retry_after or "").strip()
+    if text.isdecimal():
+        return float(text)
     try:
-        return Retry().parse_retry_after(retry_after) if retry_after else 0
-    except (InvalidHeader, ValueError, OverflowError):
+        return max(mktime_tz(date) - time.time(), 0) if (date := parsedate_tz(text)) else 0
+    except (ValueError, OverflowError):
         return 0
+
+
+def _inflated(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """urllib3 would do this too, but takes a compressed stream that stops early for a whole one."""
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
+    try:
+        for block in blocks:
+            rest = block
+            while rest:
+                if inflater.eof:
+                    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
+                yield inflater.decompress(rest, _BLOCK_BYTES)
+                rest = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+    except zlib.error as error:
+        raise DownloadError("the compressed answer is damaged", may_pass=True) from error
+    if not inflater.eof:
+        raise DownloadError("the transfer was cut off", may_pass=True)
 
 
 class _Transfer(threading.Thread):
     def __init__(
-        self, url: str, stream: IO[bytes], name: str, timeout: float, progress: Progress
+        self,
+        url: str,
+        stream: IO[bytes],
+        name: str,
+        timeout: float,
+        progress: Progress,
+        conditions: Mapping[str, str],
     ) -> None:
         super().__init__(daemon=True)
         self._url, self._stream, self._file_name = url, stream, name
         self._timeout, self._progress = timeout, progress
         self._response: requests.Response | None = None
-        self.received, self.states_its_end = 0, False
+        self._conditions, self.received = conditions, 0
+        self.answer: Answer | None = None
         self.error: Exception | None = None
 
     def run(self) -> None:
@@ -91,7 +131,11 @@ class _Transfer(threading.Thread):
 
     def _request(self) -> requests.Response:
         try:
-            return requests.get(self._url, stream=True, timeout=self._timeout)
+            headers = {"Accept-Encoding": "gzip", **self._conditions}
+            return requests.get(self._url, headers=headers, stream=True, timeout=self._timeout)
+        except ValueError as error:
+            reason = "the address, or one that the server redirects to, is not valid"
+            raise DownloadError(reason, may_pass=False, remedy="Check the address") from error
         except requests.RequestException:
             raise
         except OSError as error:
@@ -101,6 +145,8 @@ class _Transfer(threading.Thread):
             ) from error
 
     def _save(self, response: requests.Response) -> None:
+        if self._conditions and response.status_code == requests.codes.not_modified:
+            return
         if response.status_code != requests.codes.ok:
             raise DownloadError(
                 f"the server answered {response.status_code}",
@@ -109,10 +155,20 @@ class _Transfer(threading.Thread):
             )
         length = response.headers.get("Content-Length", "")
         size = int(length) if length.isdecimal() else None
-        self.states_its_end = size is not None or "Transfer-Encoding" in response.headers
+        encoding = response.raw.headers.pop("Content-Encoding", "").lower()
+        is_packed = encoding in ("gzip", "x-gzip", "deflate")
+        self.answer = Answer(
+            is_packed or size is not None or "Transfer-Encoding" in response.headers,
+            {
+                ask: response.headers[key]
+                for key, ask in _CONDITIONS.items()
+                if key in response.headers
+            },
+        )
         refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", self._file_name)
         task = self._progress.add_task(f"Downloading {self._file_name}", total=size)
-        for block in response.iter_content(_BLOCK_BYTES):
+        blocks = response.iter_content(_BLOCK_BYTES)
+        for block in _inflated(blocks) if is_packed else blocks:
             self.received += self._stream.write(block)
             refuse_above(size_limits.FILE_BYTES, self.received, "bytes", self._file_name)
             self._progress.update(task, completed=response.raw.tell() or self.received)

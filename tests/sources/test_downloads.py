@@ -1,5 +1,6 @@
 import gzip
 import hashlib
+import os
 import shutil
 import ssl
 import subprocess
@@ -18,9 +19,10 @@ from calib.sources.downloads import Remote, cache_folder, fetch
 from calib.sources.publishers import PUBLISHERS, Publisher
 
 BODY = b"date,confirmed,deaths\n2020-03-01,5,0\n2020-03-02,9,1\n"
+PACKED = gzip.compress(BODY)
 
 
-def answer(body=BODY, status=200, length=-1, wait=None):
+def answer(body=BODY, status=200, length=-1, wait=None, **headers):
     """`length` is the one that the server states: by default the true one, or None for none."""
 
     def send(handler):
@@ -29,6 +31,8 @@ def answer(body=BODY, status=200, length=-1, wait=None):
             handler.send_header("Content-Length", str(len(body) if length < 0 else length))
         if wait is not None:
             handler.send_header("Retry-After", wait)
+        for name, value in headers.items():
+            handler.send_header(name.replace("_", "-"), value)
         handler.end_headers()
         handler.wfile.write(body)
 
@@ -103,6 +107,13 @@ def test_passing_failures_are_retried_with_longer_pauses(server, monkeypatch):
         (answer(gzip.compress(BODY)[:-9]), "cut off", 3),
         (answer(b"\n<html><body>Sign in</body></html>"), "web page", 1),
         (answer(b'{"error": "quota"}'), "JSON", 1),
+        (answer(b'{"errors": [{"code": 7}, {"code": 8}]}'), "a message, not a table", 1),
+        (answer(b'[{"status": 404, "message": "No such series"}]'), "a message, not a table", 1),
+        (answer(PACKED[:-8], Content_Encoding="gzip"), "cut off", 3),
+        (answer(PACKED[:-8], length=None, Content_Encoding="gzip"), "cut off", 3),
+        (answer(PACKED[:-8] + bytes(8), Content_Encoding="gzip"), "damaged", 3),
+        (answer(status=302, Location="http://[127.0.0.1/a.csv"), "redirects to, is not valid", 1),
+        (answer(status=302, Location="http://127.0.0.1:port/"), "redirects to, is not valid", 1),
         (answer(b""), "empty", 1),
         (answer(b"Rate limit exceeded"), "a message, not a table: 'Rate limit exceeded'", 3),
         (answer(b"error,code\nToo many requests,429\n"), "a message, not a table", 3),
@@ -171,9 +182,11 @@ def test_offline_the_message_gives_the_address_and_the_folder(server, monkeypatc
     assert server.requests == 0
 
 
-def test_calib_data_comes_before_the_network(server, monkeypatch, daily):
+def test_calib_data_comes_before_the_network_and_says_so(server, monkeypatch, daily, cli):
     monkeypatch.setenv("CALIB_DATA", str(daily(confirmed=[77]).parent))
-    assert load(server.url).confirmed[0] == 77
+    done = cli("data", server.url)
+    assert ",77," in done.out
+    assert "only because it has the same name" in " ".join(done.err.split())
     assert server.requests == 0
 
 
@@ -198,7 +211,7 @@ def test_the_wait_that_a_server_asks_for_is_kept(server, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("wait", "cause", "requests"), [("3600", "a wait of 3,600 s", 1), ("soon", "answered 429", 3)]
+    ("wait", "cause", "requests"), [("86400", "a wait of 86,400 s", 1), ("soon", "answered 429", 3)]
 )
 def test_a_long_or_unreadable_wait_is_not_sat_out(server, wait, cause, requests):
     server.answers = [answer(status=429, wait=wait)]
@@ -262,3 +275,51 @@ def test_an_untrusted_certificate_is_named_with_its_remedy(server, tmp_path, mon
 def test_owid_is_read_in_its_new_layout_and_its_old(write, monkeypatch, name, lines):
     monkeypatch.setenv("CALIB_DATA", str(write(*lines, name=name).parent))
     assert (load("owid:PER").title, load("owid:peru").confirmed[0]) == ("Peru", 5)
+
+
+def test_a_compressed_answer_in_several_parts_is_read_whole(server):
+    body = BODY + b"2020-03-03,12,1\n" * 20_000
+    parts = gzip.compress(body[:30]) + gzip.compress(body[30:])
+    server.answers = [answer(parts, Content_Encoding="gzip")]
+    assert fetch(Remote(server.url)).read_bytes() == body
+
+
+@pytest.mark.parametrize(
+    ("told", "asked"), [("ETag", "If-None-Match"), ("Last-Modified", "If-Modified-Since")]
+)
+def test_a_copy_is_checked_with_the_server_and_its_date_is_told(server, cli, told, asked):
+    def version(label, body):
+        def send(handler):
+            is_same = handler.headers[asked] == label
+            (answer(b"", 304) if is_same else answer(body, **{told: label}))(handler)
+
+        return send
+
+    def said():
+        done = cli("data", server.url)
+        return done.out.splitlines()[-1], " ".join(done.err.split())
+
+    server.answers = [version(formatdate(0, usegmt=True), BODY)]
+    os.utime(fetch(Remote(server.url)), (1.6e9, 1.6e9))
+    assert "downloaded on 2020-09-13, and the server has no newer one" in said()[1]
+    server.answers = [answer(status=503)]
+    row, err = said()
+    assert row == "2020-03-02,9,,1"
+    assert "may be out of date. Checking it failed: the server answered 503" in err
+    server.answers = [version(formatdate(9, usegmt=True), BODY + b"2020-03-03,12,1\n")]
+    assert said()[0] == "2020-03-03,12,,1"
+
+
+def test_an_old_copy_of_no_stated_version_is_downloaded_again_unless_offline(server, monkeypatch):
+    os.utime(fetch(Remote(server.url)), (1.6e9, 1.6e9))
+    server.answers = [answer(BODY.replace(b",9,", b",7,"))]
+    monkeypatch.setenv("CALIB_OFFLINE", "1")
+    assert load(server.url).confirmed[-1] == 9
+    monkeypatch.delenv("CALIB_OFFLINE")
+    assert load(server.url).confirmed[-1] == 7
+
+
+def test_the_address_to_download_by_hand_keeps_its_query_but_no_secret(server):
+    server.answers = [answer(status=404)]
+    with pytest.raises(InputError, match=r"cases\.csv\?area=E1&api_key=\.\.\.&format=csv yourself"):
+        load(server.url + "?area=E1&api_key=abc&format=csv")
