@@ -124,15 +124,19 @@ class OpenLoop:
     def linearise(self, day: int | dt.date | str) -> Linearisation:
         """About history at the end of a day, given by its number or its date."""
         t = self._number(day)
-        x, u, size = self.states[t], self.action(t), len(self.compartments)
+        x, u = self.states[t], self.action(t)
+        drift, rt = self.rhs(t, x), float(self.rt(t, x))
+        return Linearisation(t, x.copy(), u, drift, rt, *self._slopes(t, x, u), self.compartments)
+
+    def _slopes(
+        self, t: float, x: ArrayLike, u: ArrayLike
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C and D, by a complex step, which loses no digits beside millions of people."""
+        size = len(self.compartments)
         nudged = np.append(x, u) + 1j * _IMAGINARY_STEP * np.eye(size + 1)
         columns = [np.append(self.rhs(t, z[:-1], z[-1]), self.rt(t, z[:-1], z[-1])) for z in nudged]
-        slopes = np.array(columns).imag.T / _IMAGINARY_STEP
-        blocks = slopes[:size, :size], slopes[:size, size:], slopes[size:, :size]
-        drift, rt = self.rhs(t, x), float(self.rt(t, x))
-        return Linearisation(
-            t, x.copy(), u, drift, rt, *blocks, slopes[size:, size:], self.compartments
-        )
+        top, bottom = np.vsplit(np.array(columns).imag.T / _IMAGINARY_STEP, [size])
+        return top[:, :size], top[:, size:], bottom[:, :size], bottom[:, size:]
 
     def _number(self, day: int | dt.date | str) -> int:
         text, last = str(day)[:10], self.start + dt.timedelta(days=self.days)
@@ -151,9 +155,24 @@ class OpenLoop:
         """As python-control's system, from u to each compartment and Rt.
 
         python-control draws straight lines between the inputs that it is given, so give it
-        several a day.
+        several a day. `control.linearize` gives exact slopes.
         """
-        return _python_control().nlsys(
+        library, slopes = _python_control(), self._slopes
+
+        class System(library.NonlinearIOSystem):  # type: ignore[name-defined]
+            def linearize(
+                self, x0: Any, u0: Any = None, t: float = 0, *rest: Any, **options: Any
+            ) -> Any:
+                """The library's own step, a millionth of a person, is lost in rounding."""
+                system = super().linearize(x0, u0, t, *rest, **options)
+                if hasattr(x0, "states"):
+                    x0, u0 = x0.states, x0.inputs if u0 is None else u0
+                system.A, system.B, c, d = slopes(t, x0, 0 if u0 is None else u0)
+                system.C = np.vstack([np.eye(self.nstates), c])
+                system.D = np.vstack([np.zeros((self.nstates, 1)), d])
+                return system
+
+        return System(
             lambda t, x, u, params: self.rhs(t, x, u),
             lambda t, x, u, params: np.append(x, self.rt(t, x, u)),
             inputs=["u"],

@@ -1,5 +1,6 @@
 """MATLAB files that Octave reads the same way."""
 
+import hashlib
 import io
 import re
 import unicodedata
@@ -10,7 +11,7 @@ import numpy as np
 
 _SPELT = {"α": "alpha", "β": "beta", "δ": "delta", "κ": "kappa", "λ": "lambda", "μ": "mu"}
 _SPELT |= {"σ": "sigma", "τ": "tau", "Λ": "Lambda", "²": "^2", "“": '"', "”": '"', "–": "-"}
-_HEADER = 116
+HEADER_BYTES = 116
 
 
 def ascii_text(text: str) -> str:
@@ -46,5 +47,7 @@ def mat_bytes(variables: Mapping[str, Any]) -> bytes:
 
     stream = io.BytesIO()
     savemat(stream, _plain(variables), long_field_names=True, oned_as="column")
-    # The header's free text holds the time of writing, which would make each file differ.
-    return b"MATLAB 5.0 MAT-file".ljust(_HEADER) + stream.getvalue()[_HEADER:]
+    # The header's free text would hold the time. A digest tells a reader that the file has changed.
+    body = stream.getvalue()[HEADER_BYTES:]
+    header = f"MATLAB 5.0 MAT-file {hashlib.sha256(body).hexdigest()}"
+    return header.encode().ljust(HEADER_BYTES) + body

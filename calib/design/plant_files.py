@@ -1,5 +1,6 @@
 """`calib.export`: a fitted plant as files for MATLAB, Octave or any other tool."""
 
+import hashlib
 import json
 import os
 from pathlib import Path
@@ -10,13 +11,14 @@ import numpy as np
 from calib.calibration.fit import Fit
 from calib.calibration.open_loop import OpenLoop, incidence, open_loop
 from calib.design.formulas import matlab_formulas
-from calib.design.mat_files import ascii_text, mat_bytes, matlab_name
+from calib.design.mat_files import HEADER_BYTES, ascii_text, mat_bytes, matlab_name
 from calib.errors import InputError
-from calib.files import write_atomically
+from calib.files import require_writable_file, write_atomically, writing
 
 FORMAT = 1
 
 _LONGEST_STEM = 59
+_CHECKSUM = "% Checksum, by which calib spares an edited copy: "
 _FUNCTION = """\
 function [dx, rt] = {name}(t, x, u, draw)
 % The fitted {title} plant in people a day, and its Rt. Written by calib.
@@ -28,9 +30,23 @@ function [dx, rt] = {name}(t, x, u, draw)
 %   plant = load('{file}');
 %   options = odeset('RelTol', 1e-8, 'MaxStep', 0.5);
 %   [t, x] = ode45(@(t, x) {name}(t, x), plant.t, plant.x0, options);
-persistent plant
-if isempty(plant)
-    plant = load(fullfile(fileparts(mfilename('fullpath')), '{file}'));
+persistent file header plant
+if isempty(file)
+    file = fullfile(fileparts(mfilename('fullpath')), '{file}');
+end
+% The file's header changes with each export, so it tells when to load the plant again.
+stream = fopen(file);
+if stream < 0
+    error('%s is missing. Keep it beside {name}.m.', file);
+end
+latest = fread(stream, {header_bytes});
+fclose(stream);
+if numel(latest) ~= numel(header) || any(latest ~= header)
+    plant = load(file);
+    header = latest;
+end
+if ~strcmp(plant.equations_checksum, '{equations}')
+    error('%s now holds another model. Run: clear {name}', file);
 end
 % Row d + 1 is day d, which runs from t = d - 1 to t = d.
 row = min(max(floor(t) + 2, 2), numel(plant.t));
@@ -70,11 +86,42 @@ def export(fit: Fit, path: str | os.PathLike[str]) -> tuple[Path, ...]:
     if target.suffix.lower() != ".mat" or not target.name.isprintable():
         raise InputError(f"Cannot tell the format of {path}. End it in .mat or .json.")
     name = f"{matlab_name(target.stem)[:_LONGEST_STEM]}_rhs"
-    function = _function(plant, name, target.name)
+    script, function = target.with_name(f"{name}.m"), _function(plant, name, target.name)
+    _require_own(script, target.name)
+    require_writable_file(script)
+    names = {"function_name": name, "equations_checksum": _equations_checksum(plant)}
     return (
-        write_atomically(target, mat_bytes(_variables(fit, plant) | {"function_name": name})),
-        write_atomically(target.with_name(f"{name}.m"), function),
+        write_atomically(target, mat_bytes(_variables(fit, plant) | names)),
+        write_atomically(script, f"{function}{_CHECKSUM}{_checksum(function)}\n"),
     )
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _equations_checksum(plant: OpenLoop) -> str:
+    return _checksum(repr(matlab_formulas(plant.model)))
+
+
+def _require_own(script: Path, file: str) -> None:
+    """Only the unedited function of an earlier export to the same file may be replaced."""
+    with writing(script):
+        if not script.is_file():
+            return
+        text, _, checksum = script.read_text("utf-8", "replace").partition(_CHECKSUM)
+    # The first exports had no checksum.
+    if "Written by calib." not in text or checksum.strip() not in ("", _checksum(text)):
+        cause = "is your own work"
+    elif f"load('{_in_quotes(file)}')" not in text:
+        cause = "belongs to an export of another name"
+    else:
+        return
+    raise InputError(f"{script} {cause}, and would be lost. Move it, or choose another output.")
+
+
+def _in_quotes(text: str) -> str:
+    return text.replace("'", "''")
 
 
 def _rates(plant: OpenLoop) -> Any:
@@ -132,7 +179,9 @@ def _function(plant: OpenLoop, name: str, file: str) -> str:
         start=plant.start,
         days=plant.days,
         compartments=comment(", ".join(plant.compartments)),
-        file=file.replace("'", "''"),
+        file=_in_quotes(file),
+        header_bytes=HEADER_BYTES,
+        equations=_equations_checksum(plant),
         rates=comment(", ".join(plant.rates)),
         count=len(flows),
         flows="\n".join(lines),

@@ -12,6 +12,7 @@ import calib
 from calib.calibration.open_loop import open_loop
 from calib.design.formulas import matlab_formulas
 from calib.models.sird import SIRD
+from tests.compatibility.stored import FORMAT_2
 from tests.compatibility.surface import FITS
 
 TIGHT = {"rtol": 1e-8, "atol": 1e-8, "max_step": 0.5}
@@ -112,3 +113,46 @@ def test_formulas_keep_their_brackets():
     assert text == "(-(s(1) - (u - 2))) / (p(1) * s(2)) ^ (-2) + exp(1 - u)"
     with pytest.raises(calib.InputError, match="cannot be written for MATLAB"):
         matlab_formulas(replace(SIRD, flow_rates=lambda x, u, p, out: max(u, 0)))
+
+
+def test_python_control_linearises_a_large_place_to_the_slopes_of_wide_differences():
+    control = pytest.importorskip("control")
+    plant = calib.read_fit("india").plant()
+    x, u = plant.states[150], plant.action(150)
+    found = control.linearize(plant.to_control(), x, u, t=150)
+    steps = np.diag(x / 1e4)
+    by_state = [(plant.rhs(150, x + h) - plant.rhs(150, x - h)) / (2 * h.sum()) for h in steps]
+    assert pytest.approx(np.transpose(by_state), rel=1e-4, abs=1e-9) == found.A
+    assert found.B[:, 0] == pytest.approx(plant.rhs(150, x, u + 1) - plant.rhs(150, x, u))
+    assert found.C[-1] == pytest.approx(plant.linearise(150).C[0], abs=0)
+    assert np.array_equal(found.C[:-1], np.eye(len(x)))
+
+
+@needs_octave
+def test_octave_takes_up_a_new_export_or_says_that_it_cannot(tmp_path):
+    fits = [calib.read_fit(path) for path in (FITS["sirdq"], FORMAT_2["infections"], FITS["seir"])]
+    for number, fit in enumerate(fits):
+        calib.export(fit, tmp_path / str(number) / "town.mat")
+    printed = octave(
+        tmp_path / "0",
+        "x = [4e6; 1e4; 0; 0; 1e6]; [~, old] = town_rhs(50, x);"
+        "copyfile('../1/town.mat', '.'); [~, new] = town_rhs(50, x); printf('%.12g ', old, new);"
+        "copyfile('../2/town.mat', '.'); try town_rhs(50, x); catch e; disp(e.message); end",
+    )
+    expected = [fit.plant().rt(50, [4e6, 1e4, 0, 0, 1e6]) for fit in fits[:2]]
+    assert np.array(printed.split()[:2], float) == pytest.approx(expected)
+    assert "clear town_rhs" in printed
+
+
+def test_an_export_replaces_only_its_own_function(tmp_path):
+    fit, script = calib.read_fit(FITS["sird"]), tmp_path / "fit_1_rhs.m"
+    for _ in range(2):
+        calib.export(fit, tmp_path / "fit-1.mat")
+    with pytest.raises(calib.InputError, match="export of another name"):
+        calib.export(fit, tmp_path / "fit_1.mat")
+    for mine in (script.read_text().replace("u = history", "u = 0"), "function fit_1_rhs\nend"):
+        script.write_text(mine)
+        with pytest.raises(calib.InputError, match="your own work"):
+            calib.export(fit, tmp_path / "fit-1.mat")
+        assert script.read_text() == mine
+    assert not (tmp_path / "fit_1.mat").exists()
