@@ -7,7 +7,7 @@ from calib.fitting.spans import WEEK
 
 _USUAL_DAYS = 3 * WEEK
 _FEWEST_EXPECTED = 20
-_FAR_SHORT, _SHORT = 0.4, 0.85
+_FAR_SHORT, _WELL_SHORT, _SHORT = 0.4, 0.7, 0.85
 
 
 def incomplete_days(total: Floats) -> int:
@@ -24,6 +24,7 @@ def incomplete_days(total: Floats) -> int:
     is_sudden = (
         count > 0
         and short[-1] < short[:-count].min()
-        and short[-1] < 0.7 * np.median(short[-WEEK:])
+        and short[-1] < _WELL_SHORT * np.median(short[-WEEK:])
     )
-    return count if is_clear and is_sudden else 0
+    # Growth that slows also falls short of its trend, but not of the week before.
+    return count if is_clear and is_sudden and ratio[-1] < _WELL_SHORT else 0

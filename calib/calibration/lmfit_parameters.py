@@ -30,7 +30,7 @@ def as_parameters(
 
     is_fitted = {n: e.status in ("identified", "one-sided") for n, e in estimates.items()}
     for name, found in estimates.items():
-        add(name, found.estimate, bounds[name], is_fitted[name])
+        add(name, found.estimate, bounds.get(name, (found.lower, found.upper)), is_fitted[name])
     curves, drawn = ({**own.rates, ACTION: own.action} for own in (history, draws))
     for name, curve in curves.items():
         for stage, label in enumerate(stage_names(name, curve.knots)):

@@ -32,12 +32,8 @@ class Job:
     @property
     def fingerprint(self) -> str:
         """Changes with anything that could change the fit."""
-        series = self.series
-        counts = series.confirmed, series.recovered, series.deaths
-        facts = [__version__, self.place, series.start, series.population, series.measures]
-        facts += [series.context, series.active, series.uncounted]
-        described = json.dumps(plain([*facts, series.source, dict(self.options)]), sort_keys=True)
-        return hashlib.sha256(described.encode() + np.stack(counts).tobytes()).hexdigest()
+        facts = [__version__, self.place, self.series, dict(self.options)]
+        return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
