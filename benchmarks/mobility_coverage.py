@@ -1,4 +1,4 @@
-"""How often mobility's interval holds β, on simulated outbreaks.
+"""How often mobility's interval holds β, and how often unrelated series bound it.
 
 Run: python -m benchmarks.mobility_coverage [--outbreaks 100]
 """
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.ndimage import uniform_filter1d
 
 import calib
 from benchmarks import outbreaks
@@ -17,20 +18,30 @@ from benchmarks.outbreaks import Array, Truth
 from calib.sources.provenance import Measure
 
 CASES = ("policy", "dates")
+MOBILITIES = ("true", "random walk", "smooth walk", "shuffled")
+_MOST_DAYS_OFF = 2
 _WEEKEND = np.array([0, 0, 0, 0, 0, -0.02, -0.04])
 
 
-def _mobility(path: Array, truth: Truth, rng: np.random.Generator) -> pd.DataFrame:
-    """Google's columns: the share in quarantine, with a weekly pattern and lasting noise."""
+def _mobility(kind: str, path: Array, truth: Truth, rng: np.random.Generator) -> pd.DataFrame:
+    """Google's columns: the share in quarantine, early or late, with noise. Or unrelated series."""
     noise = rng.standard_normal(len(path))
     for day in range(1, len(noise)):
         noise[day] = 0.5 * noise[day - 1] + np.sqrt(0.75) * noise[day]
-    fall = path[:, 4] / truth.population + np.resize(_WEEKEND, len(path)) + 0.025 * noise
+    days = np.arange(len(path))
+    confined = np.interp(days + rng.uniform(-1, 1) * _MOST_DAYS_OFF, days, path[:, 4])
+    fall = confined / truth.population + np.resize(_WEEKEND, len(path)) + 0.025 * noise
+    # The walks fall on the whole, as a real series would, so that size alone cannot reject them.
+    walk = np.cumsum(rng.normal(0.003, 0.025, len(path)))
+    others = walk, uniform_filter1d(walk, 7), rng.permutation(fall)
+    fall = np.clip([fall, *others][MOBILITIES.index(kind)], -0.95, 0.95)
     dates = pd.date_range(outbreaks.FIRST_DATE, periods=len(path))
     return pd.DataFrame({"date": dates, "workplaces_percent_change_from_baseline": -100 * fall})
 
 
-def fitted(case: str, number: int, seed: int = 0, **options: Any) -> tuple[Truth, calib.Fit]:
+def fitted(
+    case: str, number: int, seed: int = 0, kind: str = "true", **options: Any
+) -> tuple[Truth, calib.Fit]:
     """People follow the index only roughly: each step has a size of its own, and they drift."""
     rng = np.random.default_rng([seed, number])
     truth = outbreaks.draw_truth(rng)
@@ -42,7 +53,10 @@ def fitted(case: str, number: int, seed: int = 0, **options: Any) -> tuple[Truth
     path = outbreaks.smooth_path(truth)
     table = outbreaks.reported(path, "reporting", rng)
     table = table[table["confirmed"] < 0.9 * truth.population]
-    series, mobility = calib.load(table, population=truth.population), _mobility(path, truth, rng)
+    series, mobility = (
+        calib.load(table, population=truth.population),
+        _mobility(kind, path, truth, rng),
+    )
     if case == "dates":
         dates = mobility["date"][steps != 0]
         series = replace(series, measures=tuple(Measure(d.date(), str(d)) for d in dates))
@@ -55,14 +69,15 @@ def fitted(case: str, number: int, seed: int = 0, **options: Any) -> tuple[Truth
     return truth, calib.fit(series, mobility=mobility, **options)
 
 
-def trial(case: str, number: int, seed: int = 0) -> dict[str, Any]:
-    truth, fit = fitted(case, number, seed)
+def trial(case: str, number: int, seed: int = 0, kind: str = "true") -> dict[str, Any]:
+    truth, fit = fitted(case, number, seed, kind)
     beta = fit.parameters["beta"]
     return {
         "case": case,
+        "mobility": kind,
         "holds": beta.lower <= truth.beta <= beta.upper,
         "width": beta.upper / beta.lower,
-        "identified": beta.status == "identified",
+        "bounded": beta.status != "unidentified",
     }
 
 
@@ -73,12 +88,15 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     rows = Parallel(n_jobs=given.jobs)(
-        delayed(trial)(case, number, given.seed)
+        delayed(trial)(case, number, given.seed, kind)
+        for kind in MOBILITIES
         for case in CASES
         for number in range(given.outbreaks)
     )
-    how = {"holds": "mean", "width": "median", "identified": "mean"}
-    print(pd.DataFrame(rows).groupby("case", sort=False).agg(how).round(3).to_string())
+    how = {"holds": "mean", "width": "median", "bounded": "mean"}
+    print(
+        pd.DataFrame(rows).groupby(["mobility", "case"], sort=False).agg(how).round(3).to_string()
+    )
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ _HELD_NOTES = {
     "assumed": "No count tells it, so its range is an assumption.",
     "confounded": "The fitted action can imitate any value, so the range is the search limits.",
     "idle": "It has no effect without an action, so the range is the search limits.",
-    "measured": "It comes from how fast mobility followed the measures.",
+    "measured": "It is how fast people entered quarantine, as mobility shows it.",
 }
 _FITTED_WITHIN = "Its range is an assumption, within which the counts choose."
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 import calib
 from benchmarks import mobility_coverage
-from calib.fitting.mobility import without_holidays
+from calib.fitting.mobility import measured_entry, without_holidays
+from calib.models.sirdq import SIRDQ
 
 POINT = {"intervals": "wald", "draws": 0}
 
@@ -23,6 +25,28 @@ def test_the_interval_holds_beta_and_is_narrow(case):
     trials = pd.DataFrame([mobility_coverage.trial(case, number, seed=11) for number in range(8)])
     assert trials["holds"].sum() >= 7
     assert trials["width"].median() < 4
+
+
+def entry(fall, *steps):
+    measures = (np.arange(len(fall))[:, None] >= steps).astype(float)
+    beta = SIRDQ.rates[3]
+    return measured_entry(SIRDQ, beta, beta.limits, fall, measures, 0.95)
+
+
+@pytest.mark.parametrize("smoothing", [1, 7])
+def test_unrelated_walks_seldom_bound_beta(smoothing):
+    steps = np.random.default_rng(smoothing).normal(0.004, 0.03, (100, 84))
+    walks = uniform_filter1d(np.cumsum(steps, axis=1), smoothing)
+    assert sum(entry(walk, 14, 40) is not None for walk in walks) <= 5
+
+
+@pytest.mark.parametrize("lag", [-3, 0, 3])
+def test_people_who_move_early_or_late_give_the_same_beta(lag):
+    # With nobody infected, S' = βS(1 - S) - uS is a logistic equation.
+    days, beta, strictness = np.maximum(np.arange(84) - 13 - lag, 0), 0.25, 0.5
+    free = (1 - strictness) / (1 - strictness * np.exp(-beta * (1 - strictness) * days))
+    found = entry(1 - free + np.random.default_rng(3).normal(0, 0.015, 84), 14)
+    assert beta / 2 < found.span[0] < beta < found.span[1] < 2 * beta
 
 
 def test_the_draws_span_the_interval():
