@@ -12,7 +12,7 @@ from calib.calibration.fit_writer import rounded
 from calib.calibration.outside_knowledge import Driven
 from calib.calibration.plausibility import implausibility
 from calib.calibration.remarks import assumptions_of, warnings_of
-from calib.fitting.covariance import FIRST_GUESS
+from calib.fitting.covariance import first_guess
 from calib.fitting.dumps import unexplained
 from calib.fitting.fatality import SURVEY_LAG_DAYS, Implied
 from calib.fitting.history import Curve, History
@@ -77,7 +77,7 @@ def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]
     predictor = optimum.problem.predictor
     expected = predictor.run(optimum.theta, optimum.problem.held).expected
     correlations = correlations_of(question)
-    likelihood = NewCounts(predictor.spans, FIRST_GUESS).log_likelihood(expected)
+    likelihood = NewCounts(predictor.spans, first_guess(optimum.problem)).log_likelihood(expected)
     return Diagnostics(
         converged=optimum.solution.converged,
         starts=optimum.starts,

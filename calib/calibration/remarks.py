@@ -242,8 +242,8 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
             f"residuals stay on one side for weeks. {remedy} may do better."
         )
     block = optimum.unknowns.blocks.get(INITIAL_INFECTED)
-    if block is not None and block.prior is not None and optimum.form.fatality is None:
-        fitted, seen = block.decode(optimum.theta)[0], block.prior[0]
+    if block is not None and optimum.form.fatality is None:
+        fitted, seen = block.decode(optimum.theta)[0], block.prior.value
         if not 1 / _STRAYED_FACTOR < fitted / seen < _STRAYED_FACTOR:
             said.append(
                 f"The fit starts with {fitted:.3g} infected, far from the first day's count. "

@@ -7,7 +7,7 @@ from calib.arrays import Floats
 from calib.fitting.crude import daily_means, smooth_ratio
 from calib.fitting.opening import filled
 from calib.fitting.spans import WEEK, Spans
-from calib.models.reporting import delay_weights, delayed
+from calib.models.streams import delay_weights, delayed
 from calib.sources.diseases import Disease, Period
 
 _SMOOTHING_DAYS = 4.0

@@ -6,8 +6,12 @@ from calib.arrays import Floats, Ints
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
-FIRST_GUESS = Noise(relative=np.full(3, 0.1), clumping=np.ones(3))
 _LEAST_WEIGHTING = 0.04
+
+
+def first_guess(problem: Problem) -> Noise:
+    relative = np.array([count.noise for count in problem.predictor.counts])
+    return Noise(relative, np.ones(len(relative)))
 
 
 def weights_for(noise: Noise, problem: Problem) -> Noise:
@@ -17,7 +21,8 @@ def weights_for(noise: Noise, problem: Problem) -> Noise:
     the large counts, and with them the totals.
     """
     return Noise(
-        np.clip(noise.relative, _LEAST_WEIGHTING, problem.predictor.most_weighting), noise.clumping
+        np.clip(noise.relative, _LEAST_WEIGHTING, problem.predictor.most_weighting),
+        noise.overdispersion,
     )
 
 
@@ -54,19 +59,23 @@ class ResidualCovariance:
         """The part from reporting noise."""
         size = noise.relative_in(self._spans) * self._share
         covariance = np.outer(size, size) * self._correlation(noise)
-        clumps = (noise.clumping[self._spans.column] - 1) * self._poisson
+        clumps = (noise.overdispersion[self._spans.column] - 1) * self._poisson
         covariance.flat[:: len(size) + 1] += clumps + (self._spans.doubt * self._share) ** 2
         return covariance
 
     def reporting_gradient(self, noise: Noise, pull: Floats) -> Floats:
-        """The slope of sum(pull * reporting) by log relative, log clumping, persistence, shared."""
+        """The slope of sum(pull * reporting) by the noise's fields, the first two in logarithms."""
         column, size = self._spans.column, noise.relative_in(self._spans) * self._share
-        weighted = pull * np.outer(size, size)
-        relative = 2 * np.bincount(column, (weighted * self._correlation(noise)).sum(axis=1), 3)
-        clumping = noise.clumping * np.bincount(column, np.diag(pull) * self._poisson, 3)
+        weighted, counts = pull * np.outer(size, size), len(noise.relative)
+        relative = 2 * np.bincount(
+            column, (weighted * self._correlation(noise)).sum(axis=1), counts
+        )
+        overdispersion = noise.overdispersion * np.bincount(
+            column, np.diag(pull) * self._poisson, counts
+        )
         cells = np.bincount(self._cell.ravel(), weighted.ravel(), 2 * len(self._lags))
         same, cross = cells.reshape(2, -1)
         decay_slope = self._lags * noise.persistence ** np.maximum(self._lags - 1, 0)
         persistence = (same + noise.shared * cross) @ decay_slope
         shared = cross @ noise.persistence**self._lags
-        return np.concatenate([relative, clumping, [persistence, shared]])
+        return np.concatenate([relative, overdispersion, [persistence, shared]])

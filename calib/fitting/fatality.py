@@ -16,7 +16,7 @@ from calib.errors import InputError
 from calib.fitting.back_projection import weights_of
 from calib.fitting.crude import daily_means, smooth_ratio, still_infected
 from calib.fitting.spans import WEEK, Spans
-from calib.models.reporting import delayed
+from calib.models.streams import delayed
 from calib.sources.diseases import Disease
 from calib.sources.provenance import Survey
 

@@ -1,8 +1,7 @@
-"""What a fit searches for and what it holds: the parts that every reading shares."""
+"""What a fit searches for and what it holds: the parts that every observation model shares."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.fitting.fatality import Fatality
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
+from calib.fitting.priors import Prior, Reason, about, fixed, ranged
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import ACTION, ONCE, Block, Unknowns
@@ -20,28 +20,9 @@ from calib.series.series import Series
 # brings is unsure by this many times its own size.
 _INDEX_DOUBT = 2.0
 _HEADROOM = 1.3
-_FIRST_MEASURES_DAYS, _FIRST_LOOSENESS = 28, 4.0
+_FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR = 28, 4.0
 
-Reason = Literal["fixed", "assumed", "confounded", "idle", "measured"]
-
-
-@dataclass(frozen=True)
-class Held:
-    """A quantity kept at `value` because it is given or because the data cannot tell it.
-
-    It is "fixed" by the user, "assumed" for want of a count, "confounded" with a fitted action,
-    "idle" because there is no action, or "measured" by mobility. `span` is its range.
-    """
-
-    value: float
-    span: tuple[float, float]
-    reason: Reason
-    open_ends: tuple[str, ...] = ()
-
-    @property
-    def is_imitated(self) -> bool:
-        """Whether the fitted action can make up for a change in it."""
-        return self.reason in ("confounded", "measured")
+Held = Prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +30,7 @@ class Drivers:
     """What is known of the action: a daily `index` (zero if none), and `measured` rates."""
 
     index: Floats
-    measured: Mapping[str, Held]
+    measured: Mapping[str, Prior]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +38,11 @@ class Formulation:
     """`totals` are without the `dumps`; `action_from` is u's first free day.
 
     `implausible_illness` is the days of illness implied by recoveries that were set aside.
-    `fatality` is for the infections reading.
+    `fatality` is for a fit with a disease.
     """
 
     predictor: Predictor
-    held: dict[str, Held]
+    held: dict[str, Prior]
     totals: Floats
     dumps: Floats
     action_from: int | None
@@ -89,17 +70,16 @@ def _action_reach(release: float) -> float:
     return (release + 0.3) / 2
 
 
-def fixed(value: float) -> Held:
-    return Held(value, (value, value), "fixed")
-
-
-def ranged(span: tuple[float, float], reason: Reason = "assumed") -> Held:
-    return Held(float(np.sqrt(span[0] * span[1])), span, reason)
+def given(name: str, settings: Settings) -> Prior | None:
+    """What the user says of a quantity, if anything."""
+    if name in settings.fix:
+        return fixed(settings.fix[name])
+    return ranged(settings.ranges[name]) if name in settings.ranges else None
 
 
 def hold(
     rate: Rate, settings: Settings, drivers: Drivers, is_seen: bool, has_action: bool
-) -> Held | None:
+) -> Prior | None:
     """None for a rate that is searched. `is_seen` is whether its count is among the data."""
     if rate.name in settings.fix:
         return fixed(settings.fix[rate.name])
@@ -116,11 +96,11 @@ def hold(
         return None
     if rate.name in settings.ranges:
         return ranged(settings.ranges[rate.name], reason)
-    return Held(rate.typical, rate.assumed, reason)
+    return Prior(rate.typical, rate.assumed, reason, source=f"The usual range of {rate.meaning}")
 
 
 def rate_block(model: Model, rate: Rate, settings: Settings) -> Block:
-    """A rate that is constant, until a reading gives it knots."""
+    """A rate that is constant, until it is given knots."""
     column = len(model.compartments) + model.rates.index(rate)
     return Block(rate.name, column, settings.ranges.get(rate.name, rate.limits), ONCE)
 
@@ -157,15 +137,18 @@ def action_block(
     if settings.action == "policy":
         limits, weeks = (0.0, 1 / index.max()), np.diff(knots) / WEEK
         changes = np.abs(np.diff(index[knots])) / index.max()
-        looseness = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
-        return Block(ACTION, column, limits, knots, drift / index.max(), index, looseness=looseness)
+        factors = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
+        block = Block(ACTION, column, limits, ONCE, shape=index)
+        return block.walking(knots, drift / index.max(), factors)
     in_force = (np.arange(len(index)) >= knots[0]).astype(float)
-    block = Block(ACTION, column, (0.0, 1.0), knots, drift, in_force, usual_alpha=usual_alpha)
+    block = Block(ACTION, column, (0.0, 1.0), ONCE, shape=in_force, usual_alpha=usual_alpha)
+    if is_dated:
+        return block.walking(knots, drift)
     # The action may jump at a dated measure. Without one it sets off from zero, and the data say
     # how abruptly.
-    looseness = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_LOOSENESS, 1.0)
-    undated = replace(block, prior=(0.0, 2 * drift), looseness=looseness, most_drift=4.0)
-    return block if is_dated else undated
+    factors = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR, 1.0)
+    undated = replace(block, prior=about(0.0, 2 * drift, "No measure is dated"), most_drift=4.0)
+    return undated.walking(knots, drift, factors)
 
 
 def first_infected_limits(
@@ -186,7 +169,7 @@ def unknowns_of(blocks: list[Block]) -> Unknowns:
     return Unknowns.of(blocks)
 
 
-def is_slow(transmission: float, held: Mapping[str, Held], model: Model) -> bool:
+def is_slow(transmission: float, held: Mapping[str, Prior], model: Model) -> bool:
     """Whether every rate is likely to stay under one a day."""
     known = [own.span[1] for name, own in held.items() if name in model.rate_names]
     return max([_HEADROOM * transmission, *known]) < 1

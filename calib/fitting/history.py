@@ -7,7 +7,7 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.models.model import Model
 from calib.models.plant import Dump, Plant
-from calib.models.reporting import Reporting, delay_weights
+from calib.models.streams import Reporting, delay_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,31 +11,30 @@ from calib.fitting import fatality as deaths_per_infection
 from calib.fitting import opening
 from calib.fitting.active_cases import NO_LEVELS
 from calib.fitting.back_projection import back_projected, weights_of
+from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.fatality import FATALITY, Fatality
 from calib.fitting.formulation import (
     Drivers,
     Formulation,
-    Held,
     action_block,
     first_action_day,
     first_infected_limits,
-    fixed,
     hold,
     is_slow,
-    ranged,
     rate_block,
     unknowns_of,
 )
 from calib.fitting.generation import removal_days, typical_growth
-from calib.fitting.late_counts import DELAYS, RANGE_DEVIATIONS, REMOVAL, SHARE, LateCounts
+from calib.fitting.late_counts import DELAYS, REMOVAL, SHARE, LateCounts
 from calib.fitting.opening import Opening, totals_of
 from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.priors import Prior, about, fixed, ranged
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.unknowns import ONCE, OUTSIDE, Block, spaced
 from calib.models.model import INFECTED, Model
-from calib.models.reporting import delay_weights, delayed
+from calib.models.streams import delay_weights, delayed
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.sources.provenance import Survey
@@ -99,7 +98,7 @@ def _fatality(
     surveys: Sequence[Survey],
 ) -> Fatality:
     assert series.population is not None
-    given = _given(FATALITY, settings) or Held(
+    given = _given(FATALITY, settings) or Prior(
         disease.fatality.centre, disease.fatality.ends, "assumed"
     )
     if 2 not in spans.column:
@@ -119,7 +118,7 @@ def _fatality(
     return deaths_per_infection.settle(given.span, given.value, possible, implied)
 
 
-def _given(name: str, settings: Settings, scale: float = 1.0) -> Held | None:
+def _given(name: str, settings: Settings, scale: float = 1.0) -> Prior | None:
     if name in settings.fix:
         return fixed(scale * settings.fix[name])
     if name in settings.ranges:
@@ -128,7 +127,7 @@ def _given(name: str, settings: Settings, scale: float = 1.0) -> Held | None:
     return None
 
 
-def _clock(model: Model, disease: Disease, settings: Settings, fatality: float) -> dict[str, Held]:
+def _clock(model: Model, disease: Disease, settings: Settings, fatality: float) -> dict[str, Prior]:
     """The rates that make up the generation time."""
     held = {}
     for rate in (rate for rate in model.rates if rate.ends_latency):
@@ -161,9 +160,9 @@ def _history_knots(first: int, days: int, weeks: int, looseness: float) -> tuple
     return knots, np.interp(passed, [_FULLY_LOOSE_SHARE, 1.0], [looseness, 1.0])
 
 
-def _delay(name: str, disease: Disease, settings: Settings) -> Held:
+def _delay(name: str, disease: Disease, settings: Settings) -> Prior:
     own = getattr(disease, name)
-    return _given(name, settings) or Held(own.centre, own.ends, "assumed")
+    return _given(name, settings) or Prior(own.centre, own.ends, "assumed")
 
 
 def _longest_delay(disease: Disease, settings: Settings) -> int:
@@ -174,7 +173,7 @@ def _longest_delay(disease: Disease, settings: Settings) -> int:
 
 def _layer(
     spans: Spans, disease: Disease, settings: Settings, first_report: int
-) -> tuple[list[Block], dict[str, Held]]:
+) -> tuple[list[Block], dict[str, Prior]]:
     """The reporting share and the delays: those that are searched, and those that are held."""
     blocks, held, days = [], {}, len(spans.index)
     if settings.reporting_share < 1 or 0 not in spans.column:
@@ -184,15 +183,14 @@ def _layer(
         early = knots[:-1] < first_report + _TESTING_WEEKS * WEEK
         looseness = np.where(early, _TESTING_LOOSENESS, 1.0)
         blocks.append(
-            Block(SHARE, OUTSIDE, _SHARE_LIMITS, knots, _SHARE_DRIFT, looseness=looseness)
+            Block(SHARE, OUTSIDE, _SHARE_LIMITS, ONCE).walking(knots, _SHARE_DRIFT, looseness)
         )
     for name in DELAYS:
         delay = _delay(name, disease, settings)
         if delay.span[0] == delay.span[1]:
             held[name] = delay
         else:
-            deviation = float(np.log(delay.span[1] / delay.span[0])) / (2 * RANGE_DEVIATIONS)
-            blocks.append(Block(name, OUTSIDE, delay.span, ONCE, prior=(delay.value, deviation)))
+            blocks.append(Block(name, OUTSIDE, delay.span, ONCE, delay))
     return blocks, held
 
 
@@ -233,7 +231,7 @@ def formulate_infections(
     has_action = settings.action != "none" and (action_from is not None or bool(index[1:].any()))
     blocks, held = _layer(spans, disease, settings, first_report)
     held |= _clock(model, disease, settings, fatality.value)
-    held[FATALITY] = Held(
+    held[FATALITY] = Prior(
         fatality.value, fatality.span, "fixed" if FATALITY in settings.fix else "assumed"
     )
     for rate in model.rates[:1] + model.rates[3:]:
@@ -250,7 +248,9 @@ def formulate_infections(
     if INITIAL_INFECTED in settings.fix:
         held[INITIAL_INFECTED] = fixed(settings.fix[INITIAL_INFECTED])
     else:
-        prior = doomed[0] / fatality.value / held[REMOVAL].value, _VAGUE_DEVIATION
+        prior = about(
+            doomed[0] / fatality.value / held[REMOVAL].value, _VAGUE_DEVIATION, "The first counts"
+        )
         blocks.append(Block(INITIAL_INFECTED, INFECTED, limits, ONCE, prior=prior))
 
     if action_from is not None:
@@ -259,16 +259,18 @@ def formulate_infections(
         early = _POLICY_LOOSENESS if is_policy else _EARLY_LOOSENESS
         knots, looseness = _history_knots(action_from, days, weeks, early)
         if settings.action == "none":
-            staged = {"knots": knots, "drift": _TRANSMISSION_DRIFT, "looseness": looseness}
-            blocks = [replace(b, **staged) if b.name == "alpha" else b for b in blocks]  # type: ignore[arg-type]
+            blocks = [
+                b.walking(knots, _TRANSMISSION_DRIFT, looseness) if b.name == "alpha" else b
+                for b in blocks
+            ]
         else:
             values = {name: own.value for name, own in held.items()}
             alpha = disease.r0.centre * values[REMOVAL]
             block = action_block(
                 model, settings, index, values, knots, _STRICTNESS_DRIFT, alpha, is_dated
             )
-            looseness = np.maximum(looseness, block.looseness)
-            loosened = replace(block, looseness=looseness, most_drift=_MOST_DRIFT)
+            looseness = np.maximum(looseness, block.step_factors)
+            loosened = replace(block, step_factors=looseness, most_drift=_MOST_DRIFT)
             blocks.append(loosened if block.is_staged else block)
     predictor = LateCounts(
         model,
@@ -280,6 +282,11 @@ def formulate_infections(
         index if settings.action == "given" else np.zeros(days),
         disease,
         doomed,
+        counts=(
+            Count("confirmed", "infections", SHARE, DELAYS[0], disease.case_delay.variation),
+            DIRECT_COUNTS[1],
+            Count("deaths", "fatal", FATALITY, DELAYS[1], disease.death_delay.variation),
+        ),
         longest_delay=_longest_delay(disease, settings),
         is_slow=is_slow(disease.r0.centre * held[REMOVAL].span[1], held, model),
     )

@@ -26,14 +26,14 @@ class Observation(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Reporting noise: a week's count has variance `clumping` μ + (`relative` μ)².
+    """Reporting noise: a week's count has variance `overdispersion` μ + (`relative` μ)².
 
-    Both have an entry for confirmed, recovered and deaths. The relative part is correlated by
+    Both have an entry for each count. The relative part is correlated by
     `persistence` from one span to the next, and by `shared` between counts.
     """
 
     relative: Floats
-    clumping: Floats
+    overdispersion: Floats
     persistence: float = 0.0
     shared: float = 0.0
 
@@ -46,7 +46,7 @@ class Noise:
 
     def variance(self, spans: Spans, expected: Floats) -> Floats:
         expected = np.maximum(expected, _TINY_COUNT)
-        return self.clumping[spans.column] * expected + self.excess_in(spans) * expected**2
+        return self.overdispersion[spans.column] * expected + self.excess_in(spans) * expected**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class NewCounts:
     @cached_property
     def _scaled(self) -> tuple[Floats, Floats, Floats]:
         """The size of a clump, the counts in clumps, and the negative binomial's k."""
-        clump = self.noise.clumping[self.spans.column]
+        clump = self.noise.overdispersion[self.spans.column]
         return clump, self.spans.counts / clump, 1 / self.noise.excess_in(self.spans)
 
     def residuals(self, predictor: Predictor, path: Path) -> Floats:
@@ -126,7 +126,10 @@ class StabilisedCounts:
         return np.maximum(path.expected, 0) + 3 / 8
 
     def residuals(self, predictor: Predictor, path: Path) -> Floats:
-        excess, clump = self.noise.excess_in(self.spans), self.noise.clumping[self.spans.column]
+        excess, clump = (
+            self.noise.excess_in(self.spans),
+            self.noise.overdispersion[self.spans.column],
+        )
         return 2 / np.sqrt(excess) * np.arcsinh(np.sqrt(self._shifted(path) * excess / clump))
 
     def jacobian(

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import ComputationError
-from calib.fitting.covariance import FIRST_GUESS, weights_for
+from calib.fitting.covariance import first_guess, weights_for
 from calib.fitting.formulation import Formulation
 from calib.fitting.lmfit_solver import minimise
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
@@ -106,7 +106,8 @@ def _fit_new_counts(
 ) -> tuple[Problem, Floats, Noise]:
     """The problem under its final weights, a start for lmfit, and the noise."""
     spans = problem.predictor.spans
-    variances, weights = Variances(FIRST_GUESS, {}), FIRST_GUESS
+    weights = first_guess(problem)
+    variances = Variances(weights, {})
     problem = replace(problem, observation=NewCounts(spans, weights))
     own = Shooting.of(problem).own
     lifted = warm = Shooting.of(problem).refit(lifted, tolerance=0.5).theta

@@ -1,7 +1,7 @@
 """From θ to the expected count in each span, with exact derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -9,20 +9,23 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.active_cases import Levels
+from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.history import Curve, History
 from calib.fitting.later_years import LaterYears
 from calib.fitting.opening import Opening
 from calib.fitting.packing import Packing
-from calib.fitting.sensitivity import chance_covariance, fill_inputs, span_jacobian
+from calib.fitting.priors import Prior
+from calib.fitting.sensitivity import add_delayed, chance_covariance, fill_inputs, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
 from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals
-from calib.series.series import COUNTS
+from calib.models.streams import WHOLE, Stream, delay_weights, held_over, source_flows, source_of
 
 INITIAL_INFECTED = "initial_infected"
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class Slopes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Wiring:
+class _Inputs:
     columns: Ints
     is_log: Bools
     unknown: Ints
@@ -71,15 +74,14 @@ class _Wiring:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """A model wired to a series. `held` arguments give each quantity that is not in θ.
+    """A model set against a series. `held` arguments give each quantity that is not in θ.
 
-    `action` is the known daily action, used where the action is not among the unknowns. Here
-    the counts are the model's own flows. Other readings override how they arise. If the
+    `action` is the known daily action, used where the action is not among the unknowns. Each
+    of `counts` has a column in the spans. If the
     epidemic `is_slow`, one step a day is close enough for a refit. If it `is_chained`, its
     Jacobian is cut at the restarts. No count follows its flow by more than `longest_delay` days.
     """
 
-    count_names: ClassVar[tuple[str, ...]] = COUNTS
     most_weighting: ClassVar[float] = 0.05
     model: Model
     population: float
@@ -88,6 +90,7 @@ class Predictor:
     levels: Levels
     unknowns: Unknowns
     action: Floats
+    counts: tuple[Count, ...] = field(default=DIRECT_COUNTS, kw_only=True)
     is_slow: bool = field(default=False, kw_only=True)
     longest_delay: int = field(default=0, kw_only=True)
     is_chained: bool = field(default=False, kw_only=True)
@@ -103,7 +106,7 @@ class Predictor:
         return [block for block in self.unknowns.blocks.values() if 0 <= block.column < size]
 
     @cached_property
-    def _wiring(self) -> _Wiring:
+    def _inputs(self) -> _Inputs:
         size = len(self.model.compartments)
         blocks = [block for block in self.unknowns.blocks.values() if block.column >= size]
         restart = np.full(self.days, -1, np.int64)
@@ -115,7 +118,7 @@ class Predictor:
             knots, weight[:, c] = block.interpolation(self.days)
             unknown[:, c] = block.index[knots]
         columns = np.array([block.column for block in blocks], np.int64)
-        return _Wiring(
+        return _Inputs(
             columns=columns,
             is_log=np.array([block.is_log for block in blocks], bool),
             unknown=unknown,
@@ -149,9 +152,9 @@ class Predictor:
         """The held values, with those that follow from them."""
         return dict(held)
 
-    def priors(self, held: Mapping[str, float]) -> dict[str, tuple[float, float]]:
-        """The blocks' priors by name, at these held values."""
-        return {n: b.prior for n, b in self.unknowns.blocks.items() if b.prior is not None}
+    def priors(self, held: Mapping[str, float]) -> dict[str, Prior]:
+        """The priors on the blocks' first values by name, at these held values."""
+        return {n: b.prior for n, b in self.unknowns.blocks.items() if b.prior.reason != "searched"}
 
     def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
         """From the data, or from the counts of a fit `near` by, which need no smoothing."""
@@ -174,35 +177,54 @@ class Predictor:
         return people
 
     def run(self, theta: Floats, held: Mapping[str, float]) -> Path:
-        wiring, size = self._wiring, len(self.model.compartments)
+        inputs, size = self._inputs, len(self.model.compartments)
         daily = np.empty((self.days, len(self.model.rates) + 1))
         daily[:, :-1] = [held.get(name, 0.0) for name in self.model.rate_names]
         daily[:, -1] = self.action
         fill_inputs(
-            daily, theta, wiring.columns - size, wiring.is_log, wiring.unknown, wiring.weight
+            daily, theta, inputs.columns - size, inputs.is_log, inputs.unknown, inputs.weight
         )
         rates, action = daily[:, :-1].copy(), daily[:, -1].copy()
         initial = self.initial_people(theta, held) / self.population
         factors = np.zeros(self.days)
         factors[self.restart_days] = (
-            np.exp(theta[wiring.restart[self.restart_days]]) / self.population
+            np.exp(theta[inputs.restart[self.restart_days]]) / self.population
         )
         states, moved = integrate(self.model, initial, action, rates, self.steps, factors)
         # A trial step may overflow, and the solvers then reject it.
         with np.errstate(invalid="ignore", over="ignore"):
-            new = self._counts(theta, held, states, moved)
+            new = np.column_stack(
+                [
+                    self._expected(self._stream(count, theta, held), states, moved, rates)
+                    for count in self.counts
+                ]
+            )
         return Path(
             theta, held, daily, rates, action, states, moved, factors, new, self.spans.sum(new)
         )
 
-    def _counts(
-        self, theta: Floats, held: Mapping[str, float], states: Floats, moved: Floats
-    ) -> Floats:
-        return self.population * moved @ self.model.counting
+    def _daily(self, name: str, theta: Floats, held: Mapping[str, float]) -> Floats:
+        """A quantity on each day, or its one value."""
+        block = self.unknowns.blocks.get(name)
+        if block is None:
+            return np.array([held[name]])
+        return block.daily(theta, self.days) if block.is_staged else block.decode(theta)
+
+    def _stream(self, count: Count, theta: Floats, held: Mapping[str, float]) -> Stream:
+        share = delay = WHOLE
+        if count.ascertainment is not None:
+            share = self._daily(count.ascertainment, theta, held)
+        if count.delay is not None:
+            delay = delay_weights(float(self._daily(count.delay, theta, held)[0]), count.variation)
+        return Stream(count.name, count.source, share, delay)
+
+    def _expected(self, stream: Stream, states: Floats, moved: Floats, rates: Floats) -> Floats:
+        source = source_of(self.model, stream.source, states, moved, rates)
+        return stream.expected(self.population * source)
 
     def _slopes(self, path: Path) -> Floats:
         return differentiate(
-            self.model, path.states, path.action, path.rates, self._wiring.wanted, self.steps
+            self.model, path.states, path.action, path.rates, self._inputs.wanted, self.steps
         )
 
     def _initial_slopes(self, path: Path) -> Floats:
@@ -222,22 +244,72 @@ class Predictor:
             self.population * initial_totals(self._initial_slopes(path)),
         )
 
+    @cached_property
+    def _fitted(self) -> list[int]:
+        return np.unique(self.spans.column).tolist()
+
     def jacobian(self, path: Path, days: Ints) -> Slopes:
-        """The derivative by θ of `path.expected`, and of the state on these rising days."""
-        return self._sensitivities(path, self.model.counting, self.spans.index, days)
+        """The derivative by θ of `path.expected`, and of the state on these rising days.
 
-    def _daily_sensitivities(self, path: Path, flows: Floats, days: Ints) -> Slopes:
-        """The same for one mix of the flows, day by day."""
-        counting, index = np.zeros((len(flows), 3)), np.full((self.days, 3), -1, np.int64)
-        counting[:, 0], index[:, 0] = flows, np.arange(self.days)
-        return self._sensitivities(path, counting, index, days)
+        One pass sums the direct counts by span, and keeps the other counts' sources day by day.
+        """
+        spans, every_day = self.spans, np.arange(self.days)
+        streams = {c: self._stream(self.counts[c], path.theta, path.held) for c in self._fitted}
+        flows = {c: source_flows(self.model, s.source, path.rates[0]) for c, s in streams.items()}
+        sums = [(flows[c], spans.index[:, c]) for c, stream in streams.items() if stream.is_direct]
+        first_rows: dict[bytes, int] = {}
+        for c, stream in streams.items():
+            if not (stream.is_direct or stream.source == "ill" or flows[c].tobytes() in first_rows):
+                first = first_rows[flows[c].tobytes()] = len(spans) + self.days * len(first_rows)
+                sums.append((flows[c], first + every_day))
+        has_stock = any(stream.source == "ill" for stream in streams.values())
+        count = len(spans) + self.days * len(first_rows)
+        found = self._sensitivities(path, sums, count, every_day[1:] if has_stock else days)
+        slopes, seeded = found.counts[: len(spans)], self.population * self._initial_slopes(path)
+        for c, stream in streams.items():
+            if stream.source == "ill":
+                self._add_stream(
+                    slopes, np.vstack([seeded[INFECTED], found.infected]), c, stream, path
+                )
+            elif not stream.is_direct:
+                daily = found.counts[first_rows[flows[c].tobytes()] :][: self.days]
+                daily[0] = self.model.infected @ seeded
+                self._add_stream(slopes, daily, c, stream, path)
+        kept = days - 1 if has_stock else slice(None)
+        return Slopes(slopes, found.infected[kept], found.susceptible[kept], found.links)
 
-    def _sensitivities(self, path: Path, counting: Floats, index: Ints, days: Ints) -> Slopes:
-        """The same for any sums: `counting` picks the flows, and `index` the sum for each day."""
-        count = int(index.max()) + 1
-        wiring, model, packing = self._wiring, self.model, self.packing
-        values = path.daily[:, wiring.columns - len(model.compartments)]
-        weight = wiring.weight * np.where(wiring.is_log, values, 1.0)[:, :, None]
+    def _add_stream(
+        self, slopes: Floats, source: Floats, column: int, stream: Stream, path: Path
+    ) -> None:
+        """Add one count's slopes: through its daily source, its ascertainment and its delay."""
+        count, blocks, slot = self.counts[column], self.unknowns.blocks, self.packing.slot
+        index = self.spans.index[:, column].copy()
+        add_delayed(slopes, source, index, held_over(stream.ascertainment, self.days), stream.delay)
+        days = np.flatnonzero(index >= 0)
+        if block := blocks.get(count.ascertainment or ""):
+            knots, shares = block.interpolation(self.days)
+            places = index[days, None], slot[block.index[knots[days]]]
+            np.add.at(slopes, places, path.new[days, column, None] * shares[days])
+        if block := blocks.get(count.delay or ""):
+            mean = float(block.decode(path.theta)[0] * np.exp(_NUDGE))
+            later = replace(stream, delay=delay_weights(mean, count.variation))
+            change = (
+                self._expected(later, path.states, path.moved, path.rates) - path.new[:, column]
+            )
+            by_span = np.bincount(index[days], change[days], len(slopes))
+            slopes[:, slot[block.index[0]]] += by_span / _NUDGE
+
+    def _sensitivities(
+        self, path: Path, sums: list[tuple[Floats, Ints]], count: int, days: Ints
+    ) -> Slopes:
+        """Of `count` sums. Each entry of `sums` weighs the flows, and gives each day's row."""
+        counting = np.zeros((len(self.model.flows), len(sums)))
+        index = np.zeros((self.days, len(sums)), np.int64)
+        for column, (flows, rows) in enumerate(sums):
+            counting[:, column], index[:, column] = flows, rows
+        inputs, model, packing = self._inputs, self.model, self.packing
+        values = path.daily[:, inputs.columns - len(model.compartments)]
+        weight = inputs.weight * np.where(inputs.is_log, values, 1.0)[:, :, None]
         rows = span_jacobian(
             self._slopes(path),
             model.routes,
@@ -245,12 +317,12 @@ class Predictor:
             index,
             count,
             self._initial_slopes(path),
-            wiring.columns,
-            packing.slot[wiring.unknown],
+            inputs.columns,
+            packing.slot[inputs.unknown],
             np.ascontiguousarray(weight),
             packing.live,
             days,
-            np.where(wiring.restart < 0, -1, packing.slot[wiring.restart]),
+            np.where(inputs.restart < 0, -1, packing.slot[inputs.restart]),
             path.states,
             path.factors,
             model.carriers,
@@ -263,7 +335,12 @@ class Predictor:
         return Slopes(*np.split(rows, ends))
 
     def chance(self, path: Path, rows: Ints) -> Floats:
-        """The covariance of some of the spans from chance events alone."""
+        """The covariance of some of the spans from chance events alone.
+
+        A late count is Poisson: chance in the first infections only moves I(0), which is free.
+        """
+        if any(count.delay for count in self.counts):
+            return np.diag(np.maximum(path.expected[rows], 0))
         model, places = self.model, np.full(len(self.spans) + 1, -1, np.int64)
         places[rows] = np.arange(len(rows))
         return chance_covariance(

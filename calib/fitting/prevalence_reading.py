@@ -2,24 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats, Ints
 from calib.fitting.active_cases import NO_LEVELS
+from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude
 from calib.fitting.formulation import Drivers, Formulation, unknowns_of
 from calib.fitting.opening import Opening, filled, totals_of
-from calib.fitting.predictor import Path, Predictor, Slopes
+from calib.fitting.predictor import Path, Predictor
 from calib.fitting.reported_reading import blocks_and_held
 from calib.fitting.settings import Settings
 from calib.fitting.spans import make_spans
-from calib.models.model import INFECTED, Model
+from calib.models.model import Model
 from calib.series.series import Series
 
 _SLOWEST_REMOVAL = 0.05
+_COUNTS = (Count("active", "ill"), *DIRECT_COUNTS[1:])
 
 
 def _crude(ill: Floats, population: float, held: Mapping[str, float]) -> Crude:
@@ -39,27 +40,10 @@ def _crude(ill: Floats, population: float, held: Mapping[str, float]) -> Crude:
 class IllCounts(Predictor):
     """A span of the first count is a sum of people ill over its days."""
 
-    count_names: ClassVar[tuple[str, ...]] = ("active", "recovered", "deaths")
     ill: Floats
 
     def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
         return _crude(self.ill, self.population, held)
-
-    def _counts(
-        self, theta: Floats, held: Mapping[str, float], states: Floats, moved: Floats
-    ) -> Floats:
-        new = super()._counts(theta, held, states, moved)
-        new[:, 0] = self.population * states[:, INFECTED]
-        return new
-
-    def jacobian(self, path: Path, days: Ints) -> Slopes:
-        counting, every_day = self.model.counting * [0, 1, 1], np.arange(1, self.days)
-        counts, infected, free, links = self._sensitivities(
-            path, counting, self.spans.index, every_day
-        )
-        spans = self.spans.index[1:, 0]
-        np.add.at(counts, spans[spans >= 0], infected[spans >= 0])
-        return Slopes(counts, infected[days - 1], free[days - 1], links)
 
     def chance(self, path: Path, rows: Ints) -> Floats:
         """A person is counted on each day of their illness, so the days share their chance."""
@@ -99,6 +83,6 @@ def formulate_prevalence(
     action = drivers.index if settings.action == "given" else np.zeros(len(series))
     unknowns = unknowns_of(blocks)
     predictor = IllCounts(
-        model, series.population, opening, spans, NO_LEVELS, unknowns, action, ill
+        model, series.population, opening, spans, NO_LEVELS, unknowns, action, ill, counts=_COUNTS
     )
     return Formulation(predictor, held, totals, np.zeros_like(totals), action_from)

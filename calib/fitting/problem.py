@@ -51,9 +51,9 @@ class Problem:
         priors = self.predictor.priors(self.held)
         for name, block in self.predictor.unknowns.blocks.items():
             if name in priors:
-                centre, deviation = priors[name]
-                rows.append((block.index[0], -1, float(block.encode(centre)), deviation))
-            if block.drift:
+                prior = priors[name]
+                rows.append((block.index[0], -1, float(block.encode(prior.value)), prior.deviation))
+            if block.prior.step:
                 steps = block.steps * self.drift.get(name, 1.0)
                 rows += zip(block.index[1:], block.index, 0 * steps, steps, strict=False)
         this, previous, centres, deviations = np.reshape(rows, (-1, 4)).T

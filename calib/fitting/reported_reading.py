@@ -13,11 +13,9 @@ from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.formulation import (
     Drivers,
     Formulation,
-    Held,
     action_block,
     first_action_day,
     first_infected_limits,
-    fixed,
     hold,
     is_slow,
     rate_block,
@@ -32,6 +30,7 @@ from calib.fitting.opening import (
     totals_of,
 )
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
+from calib.fitting.priors import Prior, about, fixed
 from calib.fitting.settings import Settings
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness, make_spans
 from calib.fitting.starts import early_transmission
@@ -70,11 +69,19 @@ def _seed_blocks(
     # the outbreak is so small that it was watched case by case.
     variance = 2 / opening.active * min(cases / _WATCHED_CASES, 1)
     deviation = 0.7 if opening.is_guessed else float(np.sqrt(variance + 0.05**2))
-    first = Block(INITIAL_INFECTED, INFECTED, limits, ONCE, prior=(opening.active, deviation))
+    first = Block(
+        INITIAL_INFECTED,
+        INFECTED,
+        limits,
+        ONCE,
+        about(opening.active, deviation, "The first count"),
+    )
     blocks = [] if INITIAL_INFECTED in settings.fix else [first]
     for name, guess in model.hidden_seeds.items():
-        column, prior = model.compartments.index(name), (guess(opening.new_cases, rates), 1.5)
-        blocks.append(Block(name, column, (1e-3, population / 3), ONCE, prior=prior))
+        prior = about(guess(opening.new_cases, rates), 1.5, "The first week's cases")
+        blocks.append(
+            Block(name, model.compartments.index(name), (1e-3, population / 3), ONCE, prior)
+        )
     return blocks
 
 
@@ -101,10 +108,10 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
         last, weeks = spans.last[own].max(), coarseness(days)
         turn = min(last, FIRST_YEAR) if weeks > 1 else last
         knots = np.union1d(spaced(0, turn, _RATE_STAGE), spaced(turn, last, _RATE_STAGE * weeks))
-        return replace(block, knots=knots, drift=_RATE_DRIFT)
+        return block.walking(knots, _RATE_DRIFT)
     if rate.name == "alpha" and settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)
-        return replace(block, knots=knots, drift=_TRANSMISSION_DRIFT)
+        return block.walking(knots, _TRANSMISSION_DRIFT)
     return block
 
 
@@ -133,7 +140,7 @@ def blocks_and_held(
     opening: Opening,
     seen: set[str],
     crude_at: Callable[[dict[str, float]], Crude],
-) -> tuple[list[Block], dict[str, Held], int | None]:
+) -> tuple[list[Block], dict[str, Prior], int | None]:
     """What is searched, what is held, and the first day of a fitted action."""
     index, action_from = drivers.index, None
     if settings.action != "none":

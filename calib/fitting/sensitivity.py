@@ -40,11 +40,11 @@ def _carry(
             state[source, j] -= flows[k, j]
         for j in range(live):
             state[target, j] += flows[k, j]
-        for column in range(3):
+        for column in range(len(spans)):
             span = spans[column]
             if counting[k, column] != 0.0 and span >= 0:
                 for j in range(live):
-                    sums[span, j] += flows[k, j]
+                    sums[span, j] += counting[k, column] * flows[k, j]
 
 
 @hot_helper

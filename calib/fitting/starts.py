@@ -39,7 +39,7 @@ def starting_points(predictor: Predictor, crude: Crude, held: Mapping[str, float
                 daily = crude.values[name]
                 values[name] = daily[block.knots] if block.is_staged else float(np.median(daily))
             elif name in priors:
-                values[name] = priors[name][0]
+                values[name] = priors[name].value
             elif name in rates:
                 values[name] = rates[name]
         alpha = held.get("alpha", boost * early_transmission(crude))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
+from calib.fitting.priors import Prior
 from calib.fitting.spans import WEEK
 
 ACTION = "action"
@@ -35,12 +36,11 @@ class Block:
     ----------
     column : its place among a day's inputs: the state, then the rates, then the action.
     limits : in natural units. The unknowns are logarithms unless the lower limit is 0.
-    drift : how far an unknown typically moves in a week.
-    looseness : multiplies the drift of each step between knots.
+    prior : on its first value, and on its steps from knot to knot.
+    step_factors : multiply the size of each of those steps.
     most_drift : for a linear block, how many times the drift the data may ask for.
     usual_alpha : for an action that follows no index, the α at which its drift is meant.
     shape : a daily profile that the quantity multiplies.
-    prior : the expected value in natural units, and the standard deviation of the unknown.
     index : where its unknowns sit in θ.
     """
 
@@ -48,10 +48,9 @@ class Block:
     column: int
     limits: tuple[float, float]
     knots: Ints
-    drift: float = 0.0
+    prior: Prior = field(default_factory=Prior)
     shape: Floats | None = None
-    prior: tuple[float, float] | None = None
-    looseness: Floats | float = 1.0
+    step_factors: Floats | float = 1.0
     most_drift: float = 1.0
     usual_alpha: float | None = None
     index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -67,7 +66,13 @@ class Block:
     @property
     def steps(self) -> Floats:
         """The typical change in the unknown from each knot to the next."""
-        return self.drift * self.looseness * np.sqrt(np.diff(self.knots) / WEEK)
+        return self.prior.step * self.step_factors * np.sqrt(np.diff(self.knots) / WEEK)
+
+    def walking(self, knots: Ints, step: float, factors: Floats | float = 1.0) -> "Block":
+        """As a random walk over these knots, which typically moves by `step` in a week."""
+        return replace(
+            self, knots=knots, prior=replace(self.prior, step=step), step_factors=factors
+        )
 
     def daily(self, theta: Floats, days: int) -> Floats:
         between = np.interp(np.arange(days), self.knots, theta[self.index])

@@ -13,24 +13,23 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
 from calib.arrays import Floats, Ints
-from calib.fitting.covariance import ResidualCovariance
+from calib.fitting.covariance import ResidualCovariance, first_guess
 from calib.fitting.daily_noise import DailyNoise, daily_noise
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 from calib.fitting.unknowns import ACTION
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
-_LOG_RELATIVE = (np.log(0.01), np.log(2.0), np.log(0.1), 3.0)
-_LOG_CLUMPING = (0.0, np.log(1e4), 0.0, 0.5)
+_LOG_RELATIVE = (np.log(0.01), np.log(2.0), 3.0)  # about each count's usual noise
+_LOG_OVERDISPERSION = (0.0, np.log(1e4), 0.0, 0.5)
 _PERSISTENCE = (0.0, 0.8, 0.15, 0.24)
 _SHARED = (0.0, 0.9, 0.0, 0.4)
 _LOG_DRIFT = (np.log(0.5), np.log(4.0), 0.0, 1.5)
 _WEEKLY_PER_DAILY = 1.3
-# The three counts are about equally noisy, and where one rate drifts the others tend to.
+# The counts are about equally noisy, and where one rate drifts the others tend to.
 _SPREAD_BETWEEN_COUNTS = 0.5
 _SPREAD_BETWEEN_DRIFTS = 0.15
 _VAGUE_DEVIATION = 10.0
-_NOISE_SIZE = 8
 # A dozen variances are well told by the first years, and the cost grows as the cube of the spans.
 _MOST_DAYS = 1200
 
@@ -75,16 +74,16 @@ def _absorbed(
     return response, covariance, drifting
 
 
-def _noise_priors(daily: DailyNoise) -> list[tuple[float, ...]]:
-    least, most, *prior = _LOG_RELATIVE
+def _noise_priors(daily: DailyNoise, usual: Floats) -> list[tuple[float, ...]]:
+    least, most, deviation = _LOG_RELATIVE
     floors = np.clip(np.log(np.maximum(daily.weekly, 1e-9)), least, most - 1)
     persistence = _PERSISTENCE
     if daily.correlation is not None:
         # Summing a week removes white noise, which makes the weekly figure the larger.
         centre = _WEEKLY_PER_DAILY * max(daily.correlation, 0)
         persistence = (*persistence[:2], centre, (persistence[3] + centre) / 4)
-    relative = [(floor, most, *prior) for floor in floors]
-    return [*relative, *[_LOG_CLUMPING] * 3, persistence, _SHARED]
+    relative = [(low, most, np.log(own), deviation) for low, own in zip(floors, usual, strict=True)]
+    return [*relative, *[_LOG_OVERDISPERSION] * len(usual), persistence, _SHARED]
 
 
 def estimate_variances(
@@ -98,7 +97,8 @@ def estimate_variances(
     fixed += parts.chance
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
-    rows = _noise_priors(daily_noise(problem, theta, totals))
+    rows = _noise_priors(daily_noise(problem, theta, totals), first_guess(problem).relative)
+    counts, size = len(weights.relative), len(rows)
     # A quiet series must not stiffen the action, or it could not follow the next measure.
     blocks = problem.predictor.unknowns.blocks
     rows += [
@@ -107,18 +107,20 @@ def estimate_variances(
     ]
     lower, upper, centre, deviation = np.array(rows).T
 
-    groups = [(slice(3), _SPREAD_BETWEEN_COUNTS)]
+    groups = [(slice(counts), _SPREAD_BETWEEN_COUNTS)]
     # The action is the last block, and drifts for reasons of its own.
     rates = len(drifting) - (ACTION in drifting)
-    groups += [(slice(_NOISE_SIZE, _NOISE_SIZE + rates), _SPREAD_BETWEEN_DRIFTS)] if rates else []
+    groups += [(slice(size, size + rates), _SPREAD_BETWEEN_DRIFTS)] if rates else []
 
     def decode(vector: Floats) -> Variances:
-        noise = Noise(np.exp(vector[:3]), np.exp(vector[3:6]), float(vector[6]), float(vector[7]))
-        return Variances(noise, dict(zip(drifting, np.exp(vector[_NOISE_SIZE:]), strict=True)))
+        noise = Noise(
+            *np.exp(vector[: size - 2]).reshape(2, counts), *vector[size - 2 : size].tolist()
+        )
+        return Variances(noise, dict(zip(drifting, np.exp(vector[size:]), strict=True)))
 
     def deviance(scaled: Floats) -> tuple[float, Floats] | None:
         vector = scaled * units
-        noise, squares = decode(vector).noise, np.exp(2 * vector[_NOISE_SIZE:])
+        noise, squares = decode(vector).noise, np.exp(2 * vector[size:])
         covariance = fixed + parts.reporting(noise) + (squares @ wanders).reshape(fixed.shape)
         factor, failed = dpotrf(covariance, lower=True)
         if failed:
@@ -141,7 +143,7 @@ def estimate_variances(
 
     noise, units = guess.noise, np.minimum(deviation / 2, 0.25)
     drifts = [guess.drift.get(name, 1.0) for name in drifting]
-    logs = np.log(np.concatenate([noise.relative, noise.clumping]))
+    logs = np.log(np.concatenate([noise.relative, noise.overdispersion]))
     start = np.concatenate([logs, [noise.persistence, noise.shared], np.log(drifts)])
     limits = list(zip(lower / units, upper / units, strict=True))
     return decode(_least(deviance, start / units, limits) * units)

@@ -76,8 +76,8 @@ class Flow(NamedTuple):
 class Course(NamedTuple):
     """An infection's mean generation time, and its chance of death: overall, and by flow."""
 
-    generation_time: float
-    fatality: float
+    generation_time: Any
+    fatality: Any
     fatality_by_flow: Floats
 
 
@@ -230,8 +230,10 @@ class Model:
         return self.reproduction(self._untouched, 0.0, rates)
 
     def course(self, rates: Any) -> Course:
-        """At the start of an outbreak, with no action."""
+        """At the start of an outbreak, with no action. `rates` has one row per rate."""
         generation, new, fatal = self._course(self._untouched, 0.0, rates)
-        by_flow = np.zeros(len(self.flows))
-        by_flow[self.infecting > 0] = fatal
-        return Course(float(generation), float(np.dot(new, fatal) / sum(new)), by_flow)
+        by_flow = np.zeros((len(self.flows), *np.shape(generation)))
+        for place, chance in zip(np.flatnonzero(self.infecting), fatal, strict=True):
+            by_flow[place] = chance
+        overall = sum(size * chance for size, chance in zip(new, fatal, strict=True)) / sum(new)
+        return Course(generation, overall, by_flow)

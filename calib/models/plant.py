@@ -1,13 +1,14 @@
 """A model with numbers in it, and the path that it takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.models.integrator import integrate
-from calib.models.model import DEAD, INFECTED, LAMBDA1, LAMBDA2, RECOVERED, Model
-from calib.models.reporting import Reporting
+from calib.models.model import DEAD, INFECTED, RECOVERED, Model
+from calib.models.streams import DIRECT_STREAMS, Reporting, Stream, source_of
+from calib.models.streams import fatality_of as fatality_of
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,19 @@ class Plant:
     reporting: Reporting | None = None
     effect: Floats | None = None
 
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        """Its counts. With hidden infections, recoveries are not among them."""
+        layer = self.reporting
+        return DIRECT_STREAMS if layer is None else layer.streams(self.model, self.rates)
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     """A row a day: `people` by compartment, and `totals` of confirmed, recovered and deaths.
 
     The totals are what would be reported. `infections` is the running total of everyone infected.
+    `others` has the running total of each further stream.
     """
 
     people: Floats
@@ -54,6 +62,7 @@ class Trajectory:
     action: Floats
     rt: Floats
     infections: Floats
+    others: dict[str, Floats] = field(default_factory=dict)
 
 
 def initial_totals(state: Floats) -> Floats:
@@ -64,25 +73,21 @@ def initial_totals(state: Floats) -> Floats:
 
 def new_infections(model: Model, states: Floats, moved: Floats) -> Floats:
     """The share infected on each day. Those ill on day 0 count as infected on it."""
-    new = moved @ model.infecting
-    new[0] = states[0] @ model.infected
-    return new
-
-
-def fatality_of(rates: Floats) -> Floats:
-    """Each day's deaths per infection."""
-    return rates[..., LAMBDA2] / (rates[..., LAMBDA1] + rates[..., LAMBDA2])
+    return source_of(model, "infections", states, moved)
 
 
 def observe(plant: Plant, states: Floats, moved: Floats, action: Floats) -> Trajectory:
     """Turn integrated shares into people and reported totals."""
-    infections = plant.population * new_infections(plant.model, states, moved)
-    if plant.reporting is None:
-        new = moved @ plant.model.counting
-        new[0] = initial_totals(states[0])
-        modelled = plant.population * np.cumsum(new, axis=0)
-    else:
-        modelled = plant.reporting.totals(infections, fatality_of(plant.rates))
+    infections, counted = plant.population * new_infections(plant.model, states, moved), {}
+    for stream in plant.streams:
+        source = plant.population * source_of(
+            plant.model, stream.source, states, moved, plant.rates
+        )
+        counted[stream.name] = stream.earlier + np.cumsum(stream.expected(source))
+    if plant.reporting is not None:
+        known = counted["confirmed"], counted["deaths"]
+        counted["recovered"] = plant.reporting.recovered(infections, *known)
+    modelled = np.column_stack([counted.pop(stream.name) for stream in DIRECT_STREAMS])
     totals = modelled.copy()
     for dump in plant.dumps:
         if dump.day < len(totals):
@@ -90,7 +95,7 @@ def observe(plant: Plant, states: Floats, moved: Floats, action: Floats) -> Traj
             totals[dump.day :, dump.column] += share * dump.count
     rt = plant.model.reproduction(states.T, action, plant.rates.T)
     ever = np.cumsum(infections) + plant.population * (states[0, RECOVERED] + states[0, DEAD])
-    return Trajectory(plant.population * states, totals, action, rt, ever)
+    return Trajectory(plant.population * states, totals, action, rt, ever, counted)
 
 
 def solve(plant: Plant) -> Trajectory:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Floats
-from calib.fitting.formulation import Held
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
+from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.uncertainty.estimates import Profile
 from calib.uncertainty.question import Question
@@ -32,7 +32,7 @@ class HeldRanges:
     profiles: dict[str, Profile]
 
 
-def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[Floats, Profile]:
+def _scan(optimum: Optimum, name: str, held: Prior, dispersion: float) -> tuple[Floats, Profile]:
     """Refit at other values of a rate that the fitted action can imitate."""
     rises, plausible = {held.value: 0.0}, [held.value]
     for limit in held.span:
@@ -48,9 +48,9 @@ def _scan(optimum: Optimum, name: str, held: Held, dispersion: float) -> tuple[F
     return np.sort(plausible), Profile(values, rise_at, _IMPLAUSIBLE_RISE)
 
 
-def _spread_about(held: Held) -> Floats:
+def _spread_about(held: Prior) -> Floats:
     """From end to end, evenly in logarithms, with as many below the held value as above."""
-    below, above = (np.geomspace(held.value, end, _ANCHORS)[1::2] for end in held.span)
+    below, above = (held.towards(end, _ANCHORS)[1::2] for end in held.span)
     return np.concatenate([below[::-1], above])
 
 
@@ -64,7 +64,7 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
                 grids[name], profiles[name] = _scan(optimum, name, held, dispersion)
-        elif held.span[0] < held.span[1]:
+        elif held.is_range:
             grids[name] = _spread_about(held)
     ends = {n: [(n, end) for end in grid[[0, -1]].tolist()] for n, grid in grids.items()}
     assumed = [ends[n] for n in ends if optimum.form.held[n].reason == "assumed"]

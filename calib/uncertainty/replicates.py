@@ -111,7 +111,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         shifts[:, : len(spans)] *= np.sqrt(ratio)
     faint = np.zeros(len(unknowns))
     for block in unknowns.blocks.values():
-        if not block.is_staged and block.prior is None:
+        if not block.is_staged and block.prior.reason == "searched":
             faint[block.index] = 1 / (_FAINT_DEVIATION * unknowns.scale[block.index])
     shooting = Shooting.of(problem, TIGHT)
     problem, unknowns, first = shooting.problem, shooting.unknowns, shooting.lift(optimum.theta)

@@ -61,7 +61,7 @@ def check_residuals(optimum: Optimum, effective_parameters: float) -> dict[str, 
         own = spans.column == column
         gaps = (spans.counts - expected)[own]
         residuals = gaps / np.sqrt(variance[own])
-        checks[predictor.count_names[column]] = ResidualCheck(
+        checks[predictor.counts[column].name] = ResidualCheck(
             days=spans.last[own],
             residuals=residuals,
             noise=0.0 if optimum.noise is None else float(optimum.noise.relative[column]),

@@ -62,7 +62,7 @@ def test_squared_residuals_are_the_negative_binomial_deviance():
     optimum = optimum_of(Outbreak(), action="given", rates="constant")
     predictor = optimum.problem.predictor
     spans, path = predictor.spans, predictor.run(optimum.theta, {})
-    noise = replace(NOISE, clumping=np.ones(3))
+    noise = replace(NOISE, overdispersion=np.ones(3))
     k = 1 / noise.excess_in(spans)
 
     def log_likelihood(mean):
