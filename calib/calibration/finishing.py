@@ -19,6 +19,7 @@ from calib.fitting.history import Curve, History
 from calib.fitting.noise_models import NewCounts
 from calib.fitting.opening import totals_of
 from calib.fitting.optimum import Optimum
+from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.models.own_models import OwnName
 from calib.models.plant import Plant, solve
@@ -122,14 +123,34 @@ def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyC
 
 def _policy_scale(plant: Plant, settings: Settings, driven: Driven) -> PolicyScale | None:
     """The typical points of the index for each unit of strictness, over the days of measures."""
-    releases = [i for i, rate in enumerate(plant.model.rates) if rate.needs_action]
-    if settings.action != "policy" or not releases:
+    release = plant.model.strictness_rate
+    if settings.action != "policy" or release is None:
         return None
-    strictness, background = plant.action / plant.rates[:, releases[0]], driven.index.background
+    strictness, background = plant.action / plant.rates[:, release], driven.index.background
     rise = np.maximum(driven.index.values - background, 0)
     if not rise @ strictness > 1e-3 * (rise @ rise):
         return None
     return PolicyScale(100 * background, float(100 * (rise @ rise) / (rise @ strictness)))
+
+
+def _slowest_release(optimum: Optimum, settings: Settings) -> float | None:
+    """Mobility says nothing of leaving quarantine, so that may be as slow as the search allows."""
+    for rate in optimum.problem.predictor.model.rates:
+        if (prior := optimum.form.held.get(rate.name)) and prior.reason == "measured":
+            return min(settings.ranges.get(rate.name, rate.limits)[0], prior.span[0])
+    return None
+
+
+def _priors(optimum: Optimum) -> dict[str, Prior]:
+    """What was held, and what was searched under a prior. A free level shows its search limits."""
+    priors = dict(optimum.form.held)
+    levels = optimum.problem.predictor.priors(optimum.problem.held)
+    for name, block in optimum.unknowns.blocks.items():
+        free = Prior(float(block.decode(optimum.theta)[0]), block.limits, source="The counts")
+        if name in levels or block.is_staged:
+            step = block.prior.step * optimum.problem.drift.get(name, 1.0)
+            priors[name] = replace(levels.get(name, free), step=float(step))
+    return priors
 
 
 def finish(
@@ -195,6 +216,8 @@ def finish(
         policy_scale=_policy_scale(plants[0], settings, driven),
         mobility_source=driven.mobility_source,
         own_model=model.name.definition if isinstance(model.name, OwnName) else None,
+        priors=_priors(optimum),
+        slowest_release=_slowest_release(optimum, settings),
     )
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))

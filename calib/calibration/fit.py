@@ -2,19 +2,21 @@
 
 import datetime as dt
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calib.arrays import Floats
-from calib.calibration.fit_writer import fit_text
+from calib.calibration.fit_writer import FORMAT, fit_text
 from calib.calibration.lmfit_parameters import as_parameters
 from calib.files import write_atomically
 from calib.fitting.history import History
+from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.models.all_models import get_model
+from calib.models.model import Model
 from calib.models.own_models import OwnModel
 from calib.models.plant import Dump, Plant
 from calib.series.series import Repair
@@ -35,7 +37,8 @@ if TYPE_CHECKING:
 class Totals:
     """Running totals at the end of each date; NaN where unknown.
 
-    `ill` is the people ill on each date, where a source counts them and no cases.
+    `ill` is the people ill on each date, where a source counts them and no cases. `others` has
+    each further count, such as admissions, by name.
     """
 
     date: tuple[dt.date, ...]
@@ -43,6 +46,11 @@ class Totals:
     recovered: Floats
     deaths: Floats
     ill: Floats | None = None
+    others: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def admissions(self) -> Floats | None:
+        return self.others.get("admissions")
 
     @property
     def active(self) -> Floats:
@@ -89,10 +97,17 @@ class Fit(Shown):
     observed, fitted : running totals. `observed` is None in a fit saved without it.
     assumptions, warnings : sentences for the reader.
     history, draws : the estimate and the joint draws, as curves through time.
-    disease : what the infections reading assumed; None in the reported reading, as are the next.
+    disease : what was assumed of the disease; None if none was named, as are the next two.
     infections, reporting_share : everyone infected so far, and the share of them reported.
     policy_scale : from strictness to the points of the policy index, where the fit used one.
     own_model : the flows of a user's model.
+    format : that of the file which it was read from. An older one replays as it did then.
+    priors : all that was assumed, by name, each with its source.
+    initial_rt : Rt on the first day, where some were immune. The counts tell this, and not R0.
+    has_action_evidence : whether a fall in transmission may be called government action.
+    has_death_toll : whether its deaths rest on counted deaths or on a stated fatality.
+    exceeds_immunity : whether the counts need more infections than lasting immunity allows.
+    slowest_release : the least rate of leaving quarantine, where mobility told only of entering.
     """
 
     model: str
@@ -124,6 +139,19 @@ class Fit(Shown):
     policy_scale: PolicyScale | None = None
     mobility_source: Source | None = None
     own_model: OwnModel | None = None
+    format: int = FORMAT
+    priors: dict[str, Prior] = field(default_factory=dict)
+    initial_rt: Estimate | None = None
+    has_action_evidence: bool = True
+    has_death_toll: bool = True
+    exceeds_immunity: bool = False
+    slowest_release: float | None = None
+    vaccination_source: Source | None = None
+
+    @property
+    def equations(self) -> Model:
+        """The model as it was fitted, with whatever a disease or a campaign added to it."""
+        return get_model(self.model)
 
     def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""
@@ -161,20 +189,21 @@ class Fit(Shown):
         *,
         kind: str = "counts",
         scale: str | None = None,
+        **layout: Any,
     ) -> "Figure":
         """Draw the "counts", "rt", "rates", "profiles" or "residuals".
 
         `path` saves the figure as .png, .svg or .pdf. `scale` is "linear" or "log", for counts.
         """
-        return self._plot(path, scale, kind=kind)
+        return self._plot(path, scale, kind=kind, **layout)
 
 
 def best_plant(fit: Fit) -> Plant:
     """The plant at the estimate."""
-    return fit.history.plant(0, get_model(fit.model), len(fit.fitted.date), fit.dumps)
+    return fit.history.plant(0, fit.equations, len(fit.fitted.date), fit.dumps)
 
 
 def drawn_plants(fit: Fit) -> list[Plant]:
     """A plant for each joint draw; none if the fit was made without draws."""
-    model, days = get_model(fit.model), len(fit.fitted.date)
+    model, days = fit.equations, len(fit.fitted.date)
     return [fit.draws.plant(row, model, days, fit.dumps) for row in range(len(fit.draws))]

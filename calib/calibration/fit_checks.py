@@ -35,6 +35,7 @@ def _check_days(fit: Fit) -> None:
     for totals in filter(None, (fit.fitted, fit.observed)):
         daily += [np.array(totals.date), totals.confirmed, totals.recovered, totals.deaths]
         daily += [] if totals.ill is None else [totals.ill]
+        daily += totals.others.values()
     _require(all(c.shape == (len(dates),) for c in daily), "its daily columns differ in length")
     _require(2 <= len(dates) <= _MOST_DAYS, f"it must have from 2 to {_MOST_DAYS:,} days")
     steps = {later - earlier for earlier, later in itertools.pairwise(dates)}

@@ -2,13 +2,14 @@
 
 import json
 import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from calib.calibration.fit import Fit
+from calib.calibration.fit import Fit, Totals
 from calib.calibration.fit_checks import check_fit
 from calib.calibration.fit_writer import FORMAT
 from calib.calibration.references import reference_names, reference_path
@@ -24,11 +25,19 @@ def _adapter() -> TypeAdapter[Fit]:
     return TypeAdapter(Fit)
 
 
+def _with_others(totals: Any) -> Any:
+    """A file lists further counts beside the usual ones."""
+    if not isinstance(totals, dict):
+        return totals
+    usual = {own.name for own in fields(Totals)}
+    return {**totals, "others": {name: totals[name] for name in totals if name not in usual}}
+
+
 def read_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a fit file saved by this or any earlier version.
 
-    A study's name stands for its reference fit: `india` for the infections reading, and
-    `india:reported` for the papers'.
+    A study's name stands for its reference fit: `india` for the fit with a disease, and
+    `india:reported` for the one without.
     """
     path = reference_path(path) or path
     try:
@@ -48,8 +57,9 @@ def read_fit(path: str | os.PathLike[str]) -> Fit:
             f"{path} has format {number}, and this version of calib reads up to {FORMAT}. "
             "Upgrade calib to open it."
         )
+    totals = {key: _with_others(content.get(key)) for key in ("observed", "fitted")}
     try:
-        fit = _adapter().validate_python({"observed": None, **content})
+        fit = _adapter().validate_python(content | totals)
         if fit.own_model is not None:
             fit = replace(fit, model=OwnName.of(fit.own_model))
         elif fit.model not in MODELS:

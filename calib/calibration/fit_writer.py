@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-# Only a disease or a model of one's own needs format 2, so earlier releases open all other fits.
-FORMAT = 2
+FORMAT = 3
 
 
 def plain(value: Any) -> Any:
@@ -40,11 +39,10 @@ def _layout(value: Any, depth: int) -> str:
 
 
 def fit_text(fit: Any, observed: bool) -> str:
-    content = {
-        "format": 1 if fit.disease is None and fit.own_model is None else FORMAT,
-        **plain(fit),
-    }
-    for totals in (content["fitted"], content["observed"] or {"ill": None}):
+    counted = "reported" if fit.disease is None else "infections"
+    content = {"format": fit.format, "observation_model": counted, **plain(fit)}
+    for totals in filter(None, (content["fitted"], content["observed"])):
+        totals |= totals.pop("others")
         if totals["ill"] is None:
             del totals["ill"]
     if not observed or content["observed"] is None:
