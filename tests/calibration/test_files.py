@@ -25,7 +25,7 @@ def strict(path):
 
 def test_a_fit_file_is_strict_json_with_the_promised_keys(fit, tmp_path):
     content = strict(fit.save(tmp_path / "fit.json"))
-    assert (content["format"], content["model"]) == (1, "sirdq")
+    assert (content["format"], content["model"]) == (3, "sirdq")
     assert (
         set(content["bounds"])
         == set(content["parameters"])
