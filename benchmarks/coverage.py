@@ -5,6 +5,7 @@ Run: python -m benchmarks.coverage [--outbreaks 200] [--case NAME ...]
 
 import argparse
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,7 +31,8 @@ class Case:
     known_action: bool = True
     options: dict[str, Any] = field(default_factory=dict)
     recoveries: bool = True
-    drift: bool = False
+    rates: Callable[[Truth, np.random.Generator], Truth] | None = None
+    office: Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame] | None = None
     small: bool = False
     no_action: bool = False
     years: int = 0
@@ -43,11 +45,14 @@ CASES = {
     **{noise: Case(noise, options=_CONSTANT, plain=True, smc=True) for noise in NOISES},
     "action-unknown": Case(known_action=False, smc=True),
     "recoveries-missing": Case(recoveries=False),
-    "drifting": Case(drift=True),
+    "drifting": Case(rates=outbreaks.drifting),
     "small": Case(small=True),
     "no-action": Case(no_action=True),
     "all-unknown": Case(known_action=False, recoveries=False),
     "three-years": Case(known_action=False, years=3),
+    "changing": Case(rates=outbreaks.with_a_change),
+    "batches": Case(office=outbreaks.in_batches),
+    "late": Case(office=outbreaks.slow_to_start),
 }
 
 
@@ -58,14 +63,14 @@ def _outbreak(
         truth = outbreaks.draw_truth(rng, small=case.small)
         if case.years:
             truth = outbreaks.in_waves(outbreaks.draw_truth(rng, 365 * case.years))
-        truth = outbreaks.drifting(truth, rng) if case.drift else truth
+        truth = case.rates(truth, rng) if case.rates else truth
         truth = replace(truth, action=0 * truth.action) if case.no_action else truth
         path = outbreaks.true_path(truth, noise, rng)
         table = outbreaks.reported(path, noise, rng)
         # With no action nearly everyone is infected, and noise can report more than everyone.
         fewest, most = _SMALL_CASES if case.small else (0, truth.population)
         if fewest <= table["confirmed"].iloc[-1] < most:
-            return truth, path, table
+            return truth, path, case.office(table, rng) if case.office else table
 
 
 def _true_deaths_under_smc(truth: Truth, path: Array, first: int, gains: dict[str, float]) -> float:

@@ -63,6 +63,17 @@ def drifting(truth: Truth, rng: np.random.Generator) -> Truth:
     return replace(truth, lambda1=truth.lambda1 * ramp**up1, lambda2=truth.lambda2 * ramp**up2)
 
 
+def with_a_change(truth: Truth, rng: np.random.Generator) -> Truth:
+    """λ1 rises or falls two to threefold within a week, and the action keeps Rt on its course."""
+    days, factor = np.arange(len(truth.action)), rng.uniform(2, 3) ** rng.choice([-1, 1])
+    ramp = np.clip((days - rng.integers(45, 90)) / 7, 0, 1)
+    lambda1 = truth.lambda1 * factor**ramp / max(factor, 1)
+    slower = (lambda1 + truth.lambda2) / (lambda1 + truth.lambda2)[0]
+    action = np.maximum(truth.beta - (truth.beta - truth.action) * slower, 0)
+    alpha = truth.alpha * (lambda1 + truth.lambda2)[0] / (truth.lambda1 + truth.lambda2)[0]
+    return replace(truth, alpha=alpha, lambda1=lambda1, action=action)
+
+
 def in_waves(truth: Truth) -> Truth:
     """Rt is a fifth above 1, then a fifth below, every ten weeks, however long it goes on."""
     days = np.arange(len(truth.action))
@@ -141,6 +152,23 @@ def reported(path: Array, noise: str, rng: np.random.Generator) -> pd.DataFrame:
         totals = np.cumsum([totals[0], *new], axis=0)
     table = pd.DataFrame(totals, columns=["confirmed", "recovered", "deaths"])
     return table.assign(date=pd.date_range(FIRST_DATE, periods=len(table)))[["date", *table]]
+
+
+def in_batches(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Up to 60% of recoveries and deaths come on time, and the rest every one to four weeks."""
+    days, late = np.arange(len(table)), table.copy()
+    for name in ("recovered", "deaths"):
+        batches = np.r_[0, np.cumsum(rng.integers(7, 29, len(table)))]
+        cleared = table[name].to_numpy()[batches[np.searchsorted(batches, days, "right") - 1]]
+        late[name] = np.floor(cleared + rng.uniform(0, 0.6) * (table[name] - cleared))
+    return late
+
+
+def slow_to_start(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Recoveries are 10 to 20 days late at first, and the office catches up in 2 to 4 months."""
+    days = np.arange(len(table))
+    wait = rng.uniform(10, 20) * np.maximum(1 - days / rng.uniform(60, 120), 0)
+    return table.assign(recovered=np.floor(np.interp(days - wait, days, table["recovered"])))
 
 
 def action_table(truth: Truth) -> pd.DataFrame:
