@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.fitting.spans import WEEK
-from calib.series.series import COUNTS, Series
+from calib.series.series import ALL_COUNTS, Series
 
 FEWEST_REPORTS = 7
 USUAL_ILLNESS_DAYS = (4.0, 60.0)
@@ -71,9 +71,9 @@ def from_day(series: Series, first: int) -> Series:
         before = np.full((max(-first, 0), *daily.shape[1:]), unknown)
         return np.concatenate([before, daily[max(first, 0) :]])
 
-    totals = {name: cut(getattr(series, name), np.nan) for name in (*COUNTS, "active")}
-    start = series.start + dt.timedelta(days=first)
-    return replace(series, start=start, uncounted=cut(series.uncounted, False), **totals)
+    totals = {name: cut(getattr(series, name), np.nan) for name in (*ALL_COUNTS, "active")}
+    gaps = {n: cut(getattr(series, n), False) for n in ("uncounted", "uncounted_admissions")}
+    return replace(series, start=series.start + dt.timedelta(days=first), **totals, **gaps)
 
 
 def fitted_window(series: Series, population: float, action_start: dt.date | None) -> Series:
@@ -86,6 +86,8 @@ def fitted_window(series: Series, population: float, action_start: dt.date | Non
         noun, total = "ill person", series.active
     elif np.isnan(total).all():
         noun, total = "death", series.deaths
+        if series.admissions is not None and np.any(series.admissions > 0):
+            noun, total = "admission", series.admissions
     if not np.any(total > 0):
         raise InputError(f"{series.title} has no {noun} to fit. Check --place, --start and --end.")
     if (most := np.nanmax(total)) > population:
