@@ -60,7 +60,9 @@ def replay(
     ] = None,
     scale: Annotated[float | None, _change("Multiply the real measures.", "X")] = None,
     lift: Annotated[str | None, _change("End every measure and controller.", "DATE")] = None,
-    until: Annotated[str | None, _change("Run past the end of the data.", "DATE")] = None,
+    until: Annotated[
+        str | None, _change("End on this date, within the data or past it.", "DATE")
+    ] = None,
     output: DailyRows = None,
     plot: Annotated[Path | None, plot_option("Draw the runs over the observations:")] = None,
     as_json: AsJson = False,
@@ -100,11 +102,14 @@ def show_replay(result: "Replay", output: Path | None, as_json: bool, verbose: b
     if output is not None:
         result.save(output)
     if as_json:
-        print_json(as_records(result))
+        print_json(as_records(result.with_history()))
     elif verbose:
         print_tables(result.tables())
     else:
         print_tables([replay_summary(result)])
+        for run in result:
+            for reason in run.reasons:
+                out.print(f"{run.label}: {reason}", markup=False)
         out.print(
             "For timing, rebounds and assumptions add --verbose. --plot FILE draws the runs, and "
             "-o FILE writes their daily rows.",

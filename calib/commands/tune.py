@@ -90,6 +90,8 @@ def tune(
         # Before saving, which fails if no setting met the limit.
         result.plot(plot)
     usual = "-".join(map(safe_file_name, (result.name, result.controller, "tuned")))
+    if scenario is not None and Path(scenario).resolve() == Path(f"{usual}.toml").resolve():
+        usual += "-again"
     path = result.save(output or f"{usual}.toml")
     if plot is None:
         plot = path.with_name(f"{path.stem}-plot.png")

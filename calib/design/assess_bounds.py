@@ -11,8 +11,9 @@ from calib.arrays import Floats
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
 from calib.control.constant import CONSTANT
-from calib.control.controller import Guarantees, Knowledge
+from calib.control.controller import Claim, Guarantees, Knowledge
 from calib.design.bounds_sheet import (
+    BEYOND_THE_PROOFS,
     CONDITIONS,
     FROM_DATA,
     FROM_USER,
@@ -55,8 +56,8 @@ def bounds(
     bounds : (lower, upper) per day, in place of the fit's own.
     gains : each goes to the controllers that have it. The rest are derived from the bounds.
     cap : the largest action allowed, or "history". At 1 it leaves the cap to the conditions.
-    start, units, conditions, limits : as in `calib.replay`. Proofs allow for no limit but the cap;
-        the simulated figures allow for them all.
+    start, units, conditions, limits : as in `calib.replay`. Under any limit but the cap, no claim
+        is marked as proved. The simulated figures allow for every limit.
     """
     epidemic = preset_epidemic(fit) if isinstance(fit, str) else epidemic_of(fit)
     cap_given = None if cap == 1 else cap
@@ -109,7 +110,7 @@ def sheet_of(
             _controller_sheet(own, _designs(own, paper), run_draws) for own in plans[: len(names)]
         ),
         notes=(
-            CONDITIONS,
+            CONDITIONS if _is_ideal(plans[0]) else BEYOND_THE_PROOFS,
             *dict.fromkeys(note for own in plans for note in notes_on(own)),
             *_paper_notes(box, paper),
         ),
@@ -143,7 +144,30 @@ def _guaranteed(plan: Plan) -> Knowledge:
 
 def _promised(plan: Plan) -> Guarantees:
     assert plan.loop.controller.guarantees is not None
-    return plan.loop.controller.guarantees(_guaranteed(plan), plan.loop.law)
+    promised = plan.loop.controller.guarantees(_guaranteed(plan), plan.loop.law)
+    if _is_ideal(plan):
+        return promised
+    return replace(promised, claims=tuple(map(_withdrawn, promised.claims)))
+
+
+def _is_ideal(plan: Plan) -> bool:
+    """Whether the conditions are those that the proofs assume."""
+    own = plan.limits
+    departures = (
+        own.every,
+        own.reporting_delay,
+        own.uses_counts,
+        own.rate,
+        own.levels,
+        own.imports,
+    )
+    return not any(departures)
+
+
+def _withdrawn(claim: Claim) -> Claim:
+    if claim.basis != "proved":
+        return claim
+    return replace(claim, basis="no guarantee", text=f"Only under ideal conditions: {claim.text}")
 
 
 def _designs(plan: Plan, paper: Box) -> dict[str, Design]:

@@ -25,6 +25,11 @@ CONDITIONS = (
     "they drift, when the measurement is exact and continuous and the cap is the only limit. An "
     "estimate is a formula at the best fit. A simulated figure is the worst of the runs made."
 )
+BEYOND_THE_PROOFS = (
+    "The guarantees assume an exact, continuous measurement and no limit but the cap, so none "
+    "applies under these conditions. Read the simulated figures, each the worst of the runs made, "
+    "or ask for --conditions ideal with no other limit."
+)
 
 
 @dataclass(frozen=True)

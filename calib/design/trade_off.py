@@ -34,9 +34,9 @@ from calib.models.model import INFECTED, LAMBDA2
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, as_list, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
+from calib.scenarios.labels import describe
 from calib.scenarios.notes import warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
-from calib.scenarios.playback import describe
 from calib.scenarios.scenario import Measures, Scenario
 
 _MOST_POINTS = 50

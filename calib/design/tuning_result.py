@@ -58,7 +58,7 @@ class Tuning(Shown):
     limit : the most allowed of "deaths", "peak_infected", "quarantine_days" or "final_infected".
     least : what was made least: the "cost", or "deaths" within a budget.
     default, history : the untuned gains, and what was done, for comparison.
-    scenario : replays `best`.
+    scenario : replays `best`. `calib.replay` also takes the tuning itself.
     """
 
     name: str
@@ -75,6 +75,11 @@ class Tuning(Shown):
     notes: tuple[str, ...]
     least: str = "cost"
     cost_meaning: str = ""
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """Those of `best`, with any that were held fixed."""
+        return dict(self.scenario.control.gains)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each setting tried."""
@@ -120,6 +125,7 @@ def as_record(tuning: Tuning) -> dict[str, Any]:
     compared = {key: asdict(getattr(tuning, key)) for key in ("best", "default", "history")}
     return {
         "controller": tuning.controller,
+        "gains": tuning.gains,
         "limit": tuning.limit,
         "cost_meaning": tuning.cost_meaning,
         "least": tuning.least,

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -22,7 +22,16 @@ from calib.scenarios.scenario import (
     shipped_scenarios,
 )
 
-ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+@runtime_checkable
+class HasScenario(Protocol):
+    """A tuning, or a run of another replay."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+
+ScenarioLike = Scenario | HasScenario | Mapping[str, Any] | str | os.PathLike[str]
 DateLike = dt.date | str
 
 _TRIGGERS = ("from", "delay", "cases")
@@ -83,8 +92,9 @@ def gather(controllers: Any, scenarios: Any, study: str) -> list[Scenario]:
 
     A file can only name a controller of one's own. One that is given beside it is lent to it.
     """
-    given = [under(each) for each in as_list(controllers)]
-    found = [find_scenario(each, study) for each in as_list(scenarios)]
+    given = [under(each) for each in as_list(controllers) if not isinstance(each, HasScenario)]
+    tunings = [each for each in as_list(controllers) if isinstance(each, HasScenario)]
+    found = [find_scenario(each, study) for each in (*tunings, *as_list(scenarios))]
     own = {str(c): c for each in given if not isinstance(c := each.control.controller, str)}
     lent = {name for each in found if (name := each.control.controller) in own}
     plain = {each.control.controller: each for each in given}
@@ -103,6 +113,8 @@ def find_scenario(given: ScenarioLike, study: str) -> Scenario:
     """A scenario from its fields, its file, or its name among those shipped with the study."""
     if isinstance(given, Scenario):
         return given
+    if isinstance(given, HasScenario):
+        return given.scenario
     if isinstance(given, Mapping):
         return parse_scenario(given, "The scenario")
     if Path(given).exists():

@@ -15,8 +15,11 @@ from calib.schema import validated
 
 # The strictest fortnight in any of 132 countries in 2020 cut mobility by 86%.
 STRICTEST = 0.85
+FULL_INDEX = 100
 # From infection to report, for a fit that has no delay of its own.
 _REPORTING_DELAY = 10
+# Draws times days past the data. Time and memory grow with their product.
+_MOST_DRAW_DAYS = 1_000_000
 _USUAL_RREF, _HIGHEST_RREF, _ROOM = 0.8, 0.95, 1.05
 
 
@@ -24,13 +27,13 @@ _USUAL_RREF, _HIGHEST_RREF, _ROOM = 0.8, 0.95, 1.05
 class Setup:
     """A scenario with its units named, its limits filled in and its dates turned into days.
 
-    `is_realistic` is whether conditions bind the controller. They never bind history or no action.
+    `steers` is whether a law chooses the action. Only then do the conditions set any limit.
     """
 
     epidemic: Epidemic
     scenario: Scenario
     controller: Controller
-    is_realistic: bool
+    steers: bool
     limits: Limits
     days: int
     first_day: int
@@ -39,6 +42,15 @@ class Setup:
     @property
     def in_strictness(self) -> bool:
         return self.scenario.units == "strictness"
+
+    @property
+    def is_realistic(self) -> bool:
+        return self.steers and self.scenario.is_realistic
+
+    @property
+    def horizon(self) -> int:
+        """A run that ends early is planned over all the data, so that it begins in the same way."""
+        return max(self.days, self.epidemic.days)
 
 
 def set_up(epidemic: Epidemic, scenario: Scenario) -> Setup:
@@ -55,13 +67,22 @@ def set_up(epidemic: Epidemic, scenario: Scenario) -> Setup:
         raise InputError("This fit is of deaths alone, and has no cases. Hand over on a date.")
     steers = controller.takes_over and not controller.lifts_measures
     first_day = _first_day(epidemic, control, days, epidemic.first_day if steers else 1)
-    lift_day = NEVER if scenario.lift is None else epidemic.day_within(scenario.lift, days, "lift")
+    lift_day = NEVER
+    if scenario.lift is not None:
+        lift_day = epidemic.day_within(scenario.lift, max(days, epidemic.days), "lift")
     if controller.takes_over and lift_day <= first_day:
         raise InputError(f"lift: {scenario.lift} is not after the hand-over. Give a later date.")
-    is_realistic = steers and scenario.is_realistic
-    limits = _realistic_limits(epidemic, scenario) if is_realistic else scenario.limits
+    limits = scenario.limits
+    if steers and scenario.is_realistic:
+        limits = _realistic_limits(epidemic, scenario, first_day)
     named = scenario.model_copy(update={"units": units_of(epidemic, scenario)})
-    return Setup(epidemic, named, controller, is_realistic, limits, days, first_day, lift_day)
+    return Setup(epidemic, named, controller, steers, limits, days, first_day, lift_day)
+
+
+def drifts(epidemic: Epidemic, scenario: Scenario) -> bool:
+    """Whether the run is realistic, and goes on past the data."""
+    until = scenario.until
+    return scenario.is_realistic and until is not None and epidemic.day_of(until) >= epidemic.days
 
 
 def units_of(epidemic: Epidemic, scenario: Scenario) -> str:
@@ -73,14 +94,17 @@ def units_of(epidemic: Epidemic, scenario: Scenario) -> str:
     return "strictness" if epidemic.best.reporting is not None or scenario.is_realistic else "rate"
 
 
-def _realistic_limits(epidemic: Epidemic, scenario: Scenario) -> Limits:
+def _realistic_limits(epidemic: Epidemic, scenario: Scenario, first_day: int) -> Limits:
     """The limits given, and for the rest those of the conditions."""
-    given = scenario.limits
+    given, scale, strictest = scenario.limits, epidemic.policy_scale, STRICTEST
+    if scale is not None and first_day >= epidemic.days and scale.points(STRICTEST) > FULL_INDEX:
+        # A decision that is still to be taken cannot go beyond the index.
+        strictest = (FULL_INDEX - scale.baseline) / scale.slope
     usual = {
         "every": 7,
         "reporting_delay": _REPORTING_DELAY if epidemic.best.reporting is None else 0,
         "noise": None if given.measurement == "exact" else 0.2,
-        "cap": "history" if scenario.conditions == "achieved" else max([STRICTEST, *given.levels]),
+        "cap": "history" if scenario.conditions == "achieved" else max([strictest, *given.levels]),
         "imports": 1.0,
     }
     return validated(Limits, usual | given.model_dump(exclude_unset=True), "The replay")
@@ -90,10 +114,17 @@ def _length(epidemic: Epidemic, until: dt.date | None) -> int:
     if until is None:
         return epidemic.days
     last = epidemic.day_of(until)
-    if not epidemic.days - 1 <= last <= epidemic.days + LONGEST_RUN:
+    if not 1 <= last <= epidemic.days + LONGEST_RUN:
         raise InputError(
-            f"until cannot be {until}. Give a date from the end of the data, "
-            f"{epidemic.date_of(epidemic.days - 1)}, to ten years after it."
+            f"until cannot be {until}. Give a date from {epidemic.date_of(1)} to ten years after "
+            f"the end of the data, {epidemic.date_of(epidemic.days - 1)}."
+        )
+    draws, beyond = len(epidemic.draws), last + 1 - epidemic.days
+    if draws * beyond > _MOST_DRAW_DAYS:
+        latest = epidemic.date_of(epidemic.days - 1 + _MOST_DRAW_DAYS // draws)
+        raise InputError(
+            f"{draws:,} draws are too many to run until {until}. Give --until {latest} or "
+            f"earlier, or fit with --draws {_MOST_DRAW_DAYS // beyond} or fewer."
         )
     return last + 1
 
@@ -109,6 +140,11 @@ def _first_day(epidemic: Epidemic, control: Control, days: int, default: int) ->
                 "Give a shorter one."
             )
         return control.delay + 1
+    if control.cases is None and default >= days:
+        raise InputError(
+            f"The run ends before the hand-over on {epidemic.date_of(default)}. "
+            "Give a later --until, or an earlier --from."
+        )
     return default if control.cases is None else 1
 
 

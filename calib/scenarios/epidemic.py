@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_plants
 from calib.calibration.plausibility import implausibility
 from calib.errors import InputError
+from calib.forecasting.drift import Drift, drift_of
 from calib.models.all_models import get_model
 from calib.models.model import FASTEST_RATE, Model
 from calib.models.plant import Plant
@@ -28,7 +30,8 @@ _LARGEST_R0 = 1000
 class Epidemic:
     """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over.
 
-    `has_cases` is False for a fit of deaths alone.
+    `has_cases` is False for a fit of deaths alone. `drift` works out how it wanders past the data.
+    `slowest_release` is for a fit that tells only how fast people entered quarantine.
     """
 
     name: str
@@ -49,6 +52,8 @@ class Epidemic:
     refinement: int = 1
     has_cases: bool = True
     policy_scale: PolicyScale | None = None
+    drift: Callable[[], Drift] | None = None
+    slowest_release: float | None = None
 
     @property
     def model(self) -> Model:
@@ -125,6 +130,8 @@ def _reduced(fit: Fit) -> Epidemic:
     has_cases = fit.reporting_share is None or bool(np.isfinite(fit.reporting_share.estimate).any())
     estimates = {name: found.estimate for name, found in fit.parameters.items()}
     first_day, reason = _default_hand_over(fit, has_cases)
+    # The fit itself must not be held, or its entry in the cache would never go.
+    copy = replace(fit)
     return Epidemic(
         name=fit.name,
         title=fit.title,
@@ -142,6 +149,8 @@ def _reduced(fit: Fit) -> Epidemic:
         assumed_bounds=_assumed_bounds(fit, model),
         has_cases=has_cases,
         policy_scale=fit.policy_scale,
+        drift=cache(lambda: drift_of(copy)),
+        slowest_release=getattr(fit, "slowest_release", None),
     )
 
 
@@ -191,16 +200,17 @@ def _replay_assumptions(model: Model) -> tuple[str, ...]:
     )
 
 
-def observed_outcomes(epidemic: Epidemic) -> dict[str, float]:
-    """The outcomes that the counts give directly.
+def observed_outcomes(epidemic: Epidemic, until: dt.date | None) -> dict[str, float]:
+    """The outcomes that the counts give directly, up to `until`.
 
     The peak is that of active cases, which are the infected only if every infection is a case.
     """
     observed = epidemic.observed
     if observed is None:
         return {}
-    found = {"deaths": observed.deaths[-1], "cases": observed.confirmed[-1]}
-    if epidemic.best.reporting is None and np.isfinite(observed.active).any():
-        day = int(np.nanargmax(observed.active))
-        found |= {"peak_infected": observed.active[day], "peak_day": day}
+    run = slice(None if until is None else epidemic.day_of(until) + 1)
+    found = {"deaths": observed.deaths[run][-1], "cases": observed.confirmed[run][-1]}
+    if epidemic.best.reporting is None and np.isfinite(active := observed.active[run]).any():
+        day = int(np.nanargmax(active))
+        found |= {"peak_infected": active[day], "peak_day": day}
     return {name: float(value) for name, value in found.items() if math.isfinite(value)}

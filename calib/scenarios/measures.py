@@ -1,10 +1,11 @@
 """Rewrites history: other measures, at other times, for longer.
 
-A model either explains history by its action or by staged transmission. Dropping, shifting and
-scaling apply to whichever carries it. Day 0 is never changed.
+A model either explains history by its action or by transmission that changes between segments.
+Dropping, shifting and scaling apply to whichever carries it. Day 0 is never changed.
 """
 
 import itertools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -24,61 +25,101 @@ from calib.sources.provenance import Measure
 
 _FULL_ACTION = 1.0
 _SETTLED = 1e-3
+# The fitted action often falls after a restriction too, so only its name can tell an easing.
+_EASING = re.compile(r"\b(re-?open|unlock|eas(e|ing)|lift|relax|loosen|resum|(open|end)s?\b)", re.I)
 
 Change = TypeVar("Change", int, float)
 
 
 @dataclass(frozen=True, eq=False)
-class Rewrite:
-    """For each day, the day of history that applies, its scale, and a scheduled action or NaN."""
+class _Course:
+    """From day `start` on, the day of history that one measure puts in force, and its strength.
 
+    A restriction that `is_dropped` remains only on the days when what came before was stricter.
+    """
+
+    start: int
     source: Ints
-    scale: Floats
+    strength: float
+    is_dropped: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Rewrite:
+    """`shifted` is each day's place in the courses, and `scheduled` its given action or NaN.
+
+    `unweakened` is the same rewrite with nothing dropped or weakened, which this may not exceed.
+    """
+
+    courses: list[_Course]
+    shifted: Ints
+    scale: float
     scheduled: Floats
     in_strictness: bool
+    unweakened: "Rewrite | None"
 
-    def apply(self, plant: Plant) -> Plant:
-        held = np.minimum(np.arange(len(self.source)), len(plant.action) - 1)
-        rates, action = plant.rates[held], plant.action[held]
+    def apply(self, history: Plant) -> Plant:
+        held = np.minimum(np.arange(len(self.shifted)), len(history.action) - 1)
+        rates, action = history.rates[held], history.action[held]
+        plant = replace(history, rates=rates, action=action)
+        source, scale = self._in_force(history)
         if plant.model.action_for is None:
-            # The measures are the fall in log transmission from its first stage.
-            alpha = plant.rates[self.source, ALPHA]
-            rates[:, ALPHA] = alpha * (alpha / alpha[0]) ** (self.scale - 1)
-        else:
-            scaled = (self.scale * plant.action[self.source])[1:]
-            action[1:] = np.minimum(scaled, self._ceiling(plant))
-        history, plant = plant, replace(plant, rates=rates, action=action)
-        is_changed = (self.scale != 1).any() or (self.source != held).any()
-        if is_changed and plant.reporting is not None and plant.model.action_for is not None:
-            action[:] = np.minimum(self._among_uninfected(history, plant), self._ceiling(history))
+            alpha = history.rates[source, ALPHA]
+            rates[:, ALPHA] = alpha * np.minimum(alpha / alpha[0], 1) ** (scale - 1)
+        elif (scale != 1).any() or (source != held).any():
+            action[1:] = np.minimum(scale * history.action[source], self._ceiling(history))[1:]
+            if plant.reporting is not None:
+                matched = _among_uninfected(history, plant, source)
+                action[:] = np.minimum(matched, self._ceiling(history))
+                if self.unweakened is not None:
+                    action[:] = np.minimum(action, self.unweakened.apply(history).action)
         is_scheduled = ~np.isnan(self.scheduled)
         if is_scheduled.any():
             wanted = self.scheduled * unit_of(plant, self.in_strictness)
             action[is_scheduled] = np.minimum(wanted, findable(plant))[is_scheduled]
         return plant
 
-    def _among_uninfected(self, history: Plant, plant: Plant) -> Floats:
-        """The action that holds the same share of those not yet infected as history's did.
+    def _in_force(self, history: Plant) -> tuple[Ints, Floats]:
+        """For each day, the day of history that applies, and its scale."""
+        level = history.action
+        if history.model.action_for is None:
+            level = np.log(history.rates[0, ALPHA] / history.rates[:, ALPHA])
+        source, strength = (
+            np.zeros_like(self.courses[0].source),
+            np.ones(len(self.courses[0].source)),
+        )
+        for course in self.courses:
+            replaces = np.arange(len(source)) >= course.start
+            if course.is_dropped:
+                before = np.where(level[source] > 0, strength, 1) * level[source]
+                replaces &= level[course.source] < before
+            source[replaces], strength[replaces] = course.source[replaces], course.strength
+        return np.r_[0, source[self.shifted[1:]]], self.scale * strength[self.shifted]
 
-        Quarantine takes only the susceptible. Where many are immune, the same action would
-        otherwise stand for a weaker measure in a run with fewer infections.
-        """
-        then, action = _uninfected(history)[self.source], plant.action
-        within = np.minimum(np.arange(len(action)), len(history.action) - 1)
-        # Each pass settles at least one more day, and in practice weeks.
-        for _ in action:
-            now = _uninfected(replace(plant, action=action))
-            before, action = action, np.minimum(plant.action * (now / then)[within], _FULL_ACTION)
-            if np.abs(action - before).max() <= _SETTLED * plant.action.max():
-                break
-        return action
-
-    def is_clipped(self, plant: Plant) -> bool:
-        return bool(np.max(self.scale * plant.action[self.source]) > self._ceiling(plant))
+    def is_clipped(self, history: Plant) -> bool:
+        source, scale = self._in_force(history)
+        return bool(np.max(scale * history.action[source]) > self._ceiling(history))
 
     def _ceiling(self, plant: Plant) -> float:
         full = _FULL_ACTION * unit_of(plant, self.in_strictness).max()
         return float(max(full, plant.action.max()))
+
+
+def _among_uninfected(history: Plant, plant: Plant, source: Ints) -> Floats:
+    """The action that holds the same share of those not yet infected as history's did.
+
+    Quarantine takes only the susceptible. Where many are immune, the same action would
+    otherwise stand for a weaker measure in a run with fewer infections.
+    """
+    then, action = _uninfected(history)[source], plant.action
+    within = np.minimum(np.arange(len(action)), len(history.action) - 1)
+    # Each pass settles at least one more day, and in practice weeks.
+    for _ in action:
+        now = _uninfected(replace(plant, action=action))
+        before, action = action, np.minimum(plant.action * (now / then)[within], _FULL_ACTION)
+        if np.abs(action - before).max() <= _SETTLED * plant.action.max():
+            break
+    return action
 
 
 def _uninfected(plant: Plant) -> Floats:
@@ -86,36 +127,42 @@ def _uninfected(plant: Plant) -> Floats:
     return np.maximum(states[0, SUSCEPTIBLE] - np.cumsum(moved @ plant.model.infecting), 1e-3)
 
 
-def plan_rewrite(setup: Setup) -> Rewrite:
-    epidemic, measures, days = setup.epidemic, setup.scenario.measures, setup.days
-    source, strength = _each_changed(epidemic, measures)
-    shifted = np.clip(np.arange(days) - measures.shift, 0, len(source) - 1)
-    source, scale = source[shifted], measures.scale * strength[shifted]
-    source[0] = 0
+def rewrite_of(setup: Setup) -> Rewrite:
+    epidemic, measures, days = setup.epidemic, setup.scenario.measures, setup.horizon
     scheduled = np.full(days, np.nan)
     for entry in measures.schedule:
         scheduled[epidemic.day_within(entry.date, days, "measures.schedule") :] = entry.action
-    return Rewrite(source, scale, scheduled, setup.in_strictness)
+    courses = _courses(epidemic, measures)
+    shifted = np.clip(np.arange(days) - measures.shift, 0, len(courses[0].source) - 1)
+    rewrite = Rewrite(courses, shifted, measures.scale, scheduled, setup.in_strictness, None)
+    if measures.scale >= 1 and not any(own.is_dropped or own.strength < 1 for own in courses):
+        return rewrite
+    whole = [replace(own, strength=max(own.strength, 1), is_dropped=False) for own in courses]
+    return replace(
+        rewrite, unweakened=replace(rewrite, courses=whole, scale=max(measures.scale, 1))
+    )
 
 
-def _each_changed(epidemic: Epidemic, measures: Measures) -> tuple[Ints, Floats]:
-    """For each day, the day of history in force and its strength.
-
-    A measure runs its course from its own first day, then holds until the next one starts.
-    """
+def dated_measures(epidemic: Epidemic) -> dict[Measure, int]:
+    """Those within the data, each with its first day."""
     starts = {measure: epidemic.day_of(measure.date) for measure in epidemic.measures}
-    usable = {measure: day for measure, day in starts.items() if 0 < day < epidemic.days}
+    return {measure: day for measure, day in starts.items() if 0 < day < epidemic.days}
+
+
+def _courses(epidemic: Epidemic, measures: Measures) -> list[_Course]:
+    """A measure runs its course from its own first day, then holds until the next one starts."""
+    usable = dated_measures(epidemic)
+    restrictions = {day for measure, day in usable.items() if not _EASING.search(measure.name)}
     dropped = {_first_day(usable, name, "drop") for name in measures.drop}
     moves = _by_day(usable, measures.move, "move", dropped)
     strengths = _by_day(usable, measures.strength, "strength", dropped)
-    days = np.arange(epidemic.days + max([0, *moves.values()]))
-    source, strength = np.zeros_like(days), np.ones(len(days))
+    days, courses = np.arange(epidemic.days + max([0, *moves.values()])), []
     for first, after in itertools.pairwise(sorted({0, *usable.values(), epidemic.days})):
-        if first not in dropped:
+        if first not in dropped - restrictions:
             moved = first + moves.get(first, 0)
-            source[max(moved, 0) :] = np.minimum(days - moved + first, after - 1)[max(moved, 0) :]
-            strength[max(moved, 0) :] = strengths.get(first, 1.0)
-    return source, strength
+            source = np.clip(days - moved + first, 0, after - 1)
+            courses.append(_Course(moved, source, strengths.get(first, 1.0), first in dropped))
+    return courses
 
 
 def _by_day(

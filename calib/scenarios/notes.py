@@ -3,13 +3,15 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from calib.control.constant import CONSTANT
 from calib.loop import actions
 from calib.models.model import ALPHA
-from calib.scenarios.measures import plan_rewrite
+from calib.scenarios.conditions import drifts
+from calib.scenarios.measures import dated_measures, rewrite_of
 from calib.scenarios.plan import Plan
 from calib.scenarios.scenario import Measures
 
@@ -30,6 +32,7 @@ def warn(warnings: Iterable[Iterable[str]]) -> None:
 def warnings_on(plan: Plan) -> Iterator[str]:
     """The notes that call for a change in the request."""
     yield from _mixed_rates(plan)
+    yield from _idle_measures(plan)
     if overrides_measures(plan):
         yield (
             f"The change to the measures has no effect under {plan.controller.name}, which "
@@ -44,16 +47,54 @@ def overrides_measures(plan: Plan) -> bool:
         return False
     if not plan.controller.takes_over or scenario.control.cases or plan.hand_over > epidemic.days:
         return False
-    before = slice(plan.hand_over)
+    before = slice(min(plan.hand_over, plan.days))
     return np.array_equal(plan.plants[0].action[before], epidemic.best.action[before])
+
+
+def _idle_measures(plan: Plan) -> Iterator[str]:
+    epidemic, measures = plan.epidemic, plan.scenario.measures
+    if measures.shift and not dated_measures(epidemic):
+        yield (
+            "This fit has no dated measure, so the shift moves all the change in transmission that "
+            "was fitted, from a starting date that was assumed. Give the real dates with "
+            "--measure when you fit."
+        )
+    if measures.drop:
+        kept = plan.scenario.model_copy(
+            update={"measures": measures.model_copy(update={"drop": ()})}
+        )
+        ours, theirs = (
+            rewrite_of(own).apply(epidemic.best) for own in (plan, replace(plan, scenario=kept))
+        )
+        if np.array_equal(ours.action, theirs.action) and np.array_equal(ours.rates, theirs.rates):
+            yield (
+                f"Dropping {' and '.join(measures.drop)} changes nothing at the estimate, because "
+                "the fit is no stricter after it than on the day before. If it was an easing, "
+                "keep the earlier action with measures.schedule."
+            )
 
 
 def _on_the_epidemic(plan: Plan) -> Iterator[str]:
     epidemic, scenario = plan.epidemic, plan.scenario
-    if scenario.measures != Measures() and plan_rewrite(plan).is_clipped(epidemic.best):
+    if scenario.measures != Measures() and rewrite_of(plan).is_clipped(epidemic.best):
         yield "The scaled action is cut off at 1."
-    if plan.days > epidemic.days:
-        yield f"After {epidemic.date_of(epidemic.days - 1)}, the last fitted values hold."
+    last = epidemic.date_of(epidemic.days - 1)
+    if drifts(epidemic, scenario):
+        yield (
+            f"After {last}, transmission, ascertainment, fatality and the effect of an action "
+            "drift at random in each draw, as much as they did in the fit."
+        )
+    elif plan.days > epidemic.days:
+        yield (
+            f"After {last}, the last fitted values hold, so the bands are narrower than a "
+            "forecast's. Under realistic conditions they drift."
+        )
+    if scenario.lift is not None and epidemic.slowest_release is not None:
+        yield (
+            "Mobility shows how fast people entered quarantine, and not how fast they leave. "
+            f"After the lift, the draws leave at rates from {epidemic.slowest_release:.2g} a day "
+            "up to their own, and the estimate at the geometric mean of the two."
+        )
     alpha = epidemic.best.rates[:, ALPHA]
     starts_low = epidemic.model.action_for is None and (alpha - alpha[0]).mean() > 0
     if starts_low and (plan.controller.lifts_measures or scenario.lift):
@@ -65,7 +106,7 @@ def _on_the_epidemic(plan: Plan) -> Iterator[str]:
 
 def _on_the_controller(plan: Plan) -> Iterator[str]:
     epidemic, control, loop = plan.epidemic, plan.scenario.control, plan.loop
-    if not plan.controller.takes_over or plan.controller.lifts_measures:
+    if not plan.steers:
         return
     if epidemic.first_day_reason and {control.start, control.delay, control.cases} == {None}:
         yield f"The hand-over is on {epidemic.first_day_reason}."

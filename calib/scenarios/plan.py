@@ -10,13 +10,14 @@ from calib.arrays import Floats
 from calib.control.constant import CONSTANT, NONE
 from calib.control.controller import Knowledge
 from calib.errors import InputError
+from calib.forecasting.drift import carry_on
 from calib.loop import actions, kernel
 from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
 from calib.models.plant import Plant, solve
 from calib.scenarios import briefing
-from calib.scenarios.conditions import Setup, default_target, set_up
+from calib.scenarios.conditions import Setup, default_target, drifts, set_up
 from calib.scenarios.epidemic import Epidemic
-from calib.scenarios.measures import plan_rewrite
+from calib.scenarios.measures import rewrite_of
 from calib.scenarios.scenario import Measures, Scenario
 
 
@@ -45,7 +46,7 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
     setup = set_up(epidemic, scenario)
     plants = [epidemic.best, *epidemic.draws]
     if scenario.measures != Measures() or setup.days > epidemic.days:
-        plants = list(map(plan_rewrite(setup).apply, plants))
+        plants = list(map(rewrite_of(setup).apply, plants))
     idle = _idle_loop(setup, plants[0])
     hand_over = _hand_over(idle, plants[0])
     knowledge = _design_inputs(setup, idle, plants, hand_over)
@@ -55,7 +56,37 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
     loop = replace(
         idle, controller=setup.controller, law=law, knowledge=knowledge, lift_day=setup.lift_day
     )
-    return Plan(**vars(setup), loop=loop, plants=plants, hand_over=hand_over)
+    # The law is designed by now, and so is told nothing of what follows.
+    if drifts(epidemic, scenario):
+        plants = _drifting(setup, plants, hand_over if setup.steers else None)
+    if scenario.lift is not None and epidemic.slowest_release is not None:
+        plants = _released_slowly(setup, plants, epidemic.slowest_release)
+    if (days := setup.days) < epidemic.days:
+        plants = [replace(own, rates=own.rates[:days], action=own.action[:days]) for own in plants]
+    return Plan(**vars(setup), loop=loop, plants=plants, hand_over=min(hand_over, days))
+
+
+def _drifting(setup: Setup, plants: list[Plant], hand_over: int | None) -> list[Plant]:
+    """A draw drifts in the same way in every run, so that runs can be compared draw by draw."""
+    assert setup.epidemic.drift is not None
+    drift, draws = setup.epidemic.drift(), (None, *range(len(plants) - 1))
+    return [
+        carry_on(plant, setup.days, drift, draw, hand_over=hand_over)
+        for plant, draw in zip(plants, draws, strict=True)
+    ]
+
+
+def _released_slowly(setup: Setup, plants: list[Plant], slowest: float) -> list[Plant]:
+    """From the lift on, each draw's rate of leaving quarantine is between `slowest` and its own.
+
+    The draws are spread evenly on a log scale, and the estimate takes the middle.
+    """
+    column, draws = actions.release_rate(setup.epidemic.model), len(plants) - 1
+    released = [replace(plant, rates=plant.rates.copy()) for plant in plants]
+    for plant, place in zip(released, [0.5, *((np.arange(draws) + 0.5) / draws)], strict=True):
+        own = plant.rates[setup.lift_day :, column]
+        own *= np.minimum(slowest / own, 1) ** place
+    return released
 
 
 def _idle_loop(setup: Setup, best: Plant) -> Loop:

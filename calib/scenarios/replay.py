@@ -11,9 +11,10 @@ from calib.loop.limits import Cap
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, ScenarioLike, given_only, under
 from calib.scenarios.epidemic import epidemic_of
-from calib.scenarios.playback import run_scenarios, unchanged
+from calib.scenarios.labels import LIFTED_HISTORY, controller_name
+from calib.scenarios.playback import baseline_of, run_scenarios, unchanged
 from calib.scenarios.runs import Replay
-from calib.scenarios.scenario import Scenario, amend
+from calib.scenarios.scenario import Control, Scenario, amend
 
 
 def replay(
@@ -38,8 +39,9 @@ def replay(
     """Follow the fitted history, then hand over to a controller or to other measures.
 
     The runs asked for come first. `history` and `none` are added beside them, unless a run
-    already has that controller. The other arguments apply to every run asked for, and override
-    its scenario.
+    already has that controller, and `result["history"]` is always what happened. A controller
+    that is lifted is compared with `lifted-history`, which comes last. The other arguments apply
+    to every run asked for, and override its scenario.
 
     Parameters
     ----------
@@ -50,10 +52,11 @@ def replay(
     gains : each goes to the controllers that have it. The rest are derived from the bounds.
     bounds : (lower, upper) per day, in place of the fit's own.
     limits : the keys of a scenario's `limits`, such as ``{"every": 7, "cap": 0.6}``.
-    scenario : one or several of a file, the name of one shipped with the study, or a mapping.
+    scenario : one or several of a file, the name of one shipped with the study, a mapping, or
+        what `calib.tune` returned.
     shift, scale : move the real measures by days (negative is earlier), or multiply them.
     lift : the date on which all measures and controllers end.
-    until : the last date, which may be after the end of the data.
+    until : the last date, which may be before or after the end of the data.
     units : "rate" for the action u, or "strictness" for u / β. The default is strictness for a fit
         with a disease and under realistic conditions. Caps, levels, rates and schedules follow it.
     conditions : "ideal" (the default); "realistic", which sets the limits that are not given; or
@@ -76,15 +79,16 @@ def replay(
         raise InputError(
             "history takes no hand-over, bounds or limits. Name a controller, or leave them out."
         )
-    # A controller that is lifted is set beside a history that is lifted too.
-    lifts = {each.lift for each in asked}
-    shared = unchanged(epidemic, asked)
-    beside = [
-        shared.model_copy(update=own)
-        for name, own in (
-            (HISTORY.name, {"lift": lifts.pop() if len(lifts) == 1 else None}),
-            (NONE.name, {"control": under(NONE.name).control}),
-        )
-        if name not in names
+    plain = unchanged(epidemic, asked)
+    beside = [] if HISTORY.name in names else [plain]
+    if NONE.name not in names:
+        beside.append(plain.model_copy(update={"control": under(NONE.name).control}))
+    lifted = {(each.lift, each.until): each for each in asked if each.control != Control()}
+    present = {(own.lift, own.until) for own in asked if controller_name(own) == LIFTED_HISTORY}
+    baselines = [
+        baseline_of(epidemic, each)
+        for key, each in lifted.items()
+        if each.lift and key not in present
     ]
-    return run_scenarios(epidemic, [*beside, *asked] if is_default else [*asked, *beside])
+    runs = [*beside, *asked] if is_default else [*asked, *beside]
+    return run_scenarios(epidemic, [*runs, *baselines])

@@ -4,17 +4,19 @@ import datetime as dt
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calib.arrays import Floats
+from calib.control.constant import HISTORY, NONE
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
 from calib.loop.limits import Limits
 from calib.loop.outcomes import DailyPath, Outcome
+from calib.scenarios.rebound import Rebound
 from calib.scenarios.scenario import Scenario
 from calib.shown import Shown
 
@@ -26,25 +28,6 @@ if TYPE_CHECKING:
 
 _SPREAD = ("median", "lower", "upper")
 _OTHER_FORMATS = re.compile(r"\.(mat|m|json|toml|xlsx?|parquet|html|png|svg|pdf|npz|zip|gz)")
-
-
-@dataclass(frozen=True)
-class Rebound:
-    """What follows, at the estimate, if every measure ends when the run does.
-
-    Attributes
-    ----------
-    susceptible_share : the share of people still open to infection.
-    rt : Rt once they all mix freely. Above 1, the epidemic comes back.
-    deaths, peak_infected : further deaths and the peak within `days` days. Reported deaths include
-        those of people infected before the run ended.
-    """
-
-    susceptible_share: float
-    rt: float
-    days: int
-    deaths: float
-    peak_infected: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +48,12 @@ class Run:
         counted from day 0), days_to_target (from the hand-over), quarantine_days, policy_changes,
         final_action, final_infected and effort (the action summed over the days). Where the paths
         have them, also infections and final_policy_index.
-    differences : each outcome minus history's over the same dates, paired draw by draw.
+    differences : each outcome minus that of the `baseline` over the same dates, draw by draw.
+    baseline : the label of history, or for a controller that is lifted, of history lifted too.
+    since_hand_over : deaths, peak_infected, quarantine_days, policy_changes, mean_action and
+        mean_policy_index from `since_day` on. That is the hand-over, or in a run that has none,
+        that of the first controller beside it.
+    reasons : those of the `notes` that explain a surprising result.
     action_meaning : the action in this run's `units`.
     limits : all those in force, whether given or set by the conditions.
     strictness : each day's u / β at the estimate, in a model that has one.
@@ -88,6 +76,15 @@ class Run:
     action_meaning: str = ""
     limits: Limits = field(default_factory=Limits)
     strictness: Floats | None = None
+    since_hand_over: dict[str, Outcome] = field(default_factory=dict)
+    since_day: int | None = None
+    baseline: str = ""
+    reasons: tuple[str, ...] = ()
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether a law chooses the action."""
+        return str(self.scenario.control.controller) not in (HISTORY.name, NONE.name)
 
     @property
     def units(self) -> str:
@@ -129,7 +126,8 @@ class Run:
             for part in _SPREAD:
                 values = getattr(path, part)
                 columns[f"{name}_{part}"] = np.nan if values is None else values
-        return pd.DataFrame(columns | {"units": self.units})
+        observed_as = "infections" if "infections" in self.paths else "reported"
+        return pd.DataFrame(columns | {"units": self.units, "observation_model": observed_as})
 
     def __repr__(self) -> str:
         return f"<Run {self.label!r}: {self.deaths:,.0f} deaths, peak {self.peak_infected:,.0f}>"
@@ -143,7 +141,7 @@ class Replay(Shown):
     ----------
     action_meaning, quarantine_meaning : what the action and quarantine_days are in this model.
     draws, level : how many draws are behind the bands, and the share that a band holds.
-    history : the unchanged history; None for a preset.
+    history : what happened, which is also `replay["history"]`; None for a preset.
     observed : deaths, cases, peak_infected and peak_day, where the fit's counts give them.
     """
 
@@ -165,6 +163,12 @@ class Replay(Shown):
         """Whether infections are apart from the counts, which are then as reported."""
         return any("infections" in run.outcomes for run in (*self.runs, self.history) if run)
 
+    def with_history(self) -> "Replay":
+        """The same, with history as the last run if it was not among them."""
+        if self.history is None or self.history in self.runs:
+            return self
+        return replace(self, runs=(*self.runs, self.history))
+
     def __len__(self) -> int:
         return len(self.runs)
 
@@ -175,16 +179,14 @@ class Replay(Shown):
         if not isinstance(key, str):
             return self.runs[key]
         for attribute in ("label", "controller"):
-            for run in self.runs:
+            for run in self.with_history():
                 if getattr(run, attribute) == key:
                     return run
         raise KeyError(f"No run is called {key!r}. There are: {[run.label for run in self.runs]}")
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each day of each run."""
-        import pandas as pd
-
-        return pd.concat([run.to_pandas() for run in self.runs], ignore_index=True)
+        """A row for each day of each run, and of history."""
+        return _rows_of([self])
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `to_pandas()` as CSV."""
@@ -214,11 +216,19 @@ def check_rows_ending(path: str | os.PathLike[str]) -> None:
         )
 
 
+def _rows_of(replays: Iterable[Replay]) -> "pd.DataFrame":
+    """Replays that share a history give its rows once."""
+    import pandas as pd
+
+    runs = dict.fromkeys(run for replay in replays for run in replay.with_history())
+    return pd.concat([run.to_pandas() for run in runs], ignore_index=True)
+
+
 def rows_csv(replays: Iterable[Replay]) -> str:
     """The daily rows of several replays, as CSV."""
     import pandas as pd
 
-    rows = pd.concat([replay.to_pandas() for replay in replays], ignore_index=True)
+    rows = _rows_of(replays)
     rows["run"] = rows["run"].map(safe_csv_text)
     # Quicker than `float_format`, for which pandas makes calls for each cell.
     for name in rows.select_dtypes("float"):
@@ -256,6 +266,9 @@ def as_records(replay: Replay) -> list[dict[str, Any]]:
             "level": replay.level,
             "bands": {name: asdict(outcome) for name, outcome in run.outcomes.items()},
             "against_history": {name: asdict(gap) for name, gap in run.differences.items()},
+            "baseline": run.baseline or None,
+            "since_hand_over": {name: asdict(own) for name, own in run.since_hand_over.items()},
+            "since_date": _date_text(run, run.since_day),
             "observed": replay.observed,
             "rebound": asdict(run.rebound),
             "notes": [*run.notes, *replay.assumptions],

@@ -76,3 +76,14 @@ def test_the_exports_agree(cli, fit, fit_file, sheet, tmp_path):
     assert tuple(matlab["bounds"]["alpha"]) == fit.bounds["alpha"]
     assert matlab["controllers"]["super_twisting"]["claims"]["reach_time"]["value"] == days
     assert cli("bounds", fit_file, "-o", tmp_path / "sheet.xls").code == 2
+
+
+@pytest.mark.parametrize("words", ["--conditions realistic", "--conditions achieved"])
+def test_nothing_is_proved_under_conditions_that_no_proof_covers(cli, fit_file, words):
+    def bases(*more):
+        sheets = json.loads(cli("bounds", fit_file, "--json", *more).out)["controllers"]
+        claims = [claim for own in sheets for claim in own["claims"]]
+        claims += [design["promise"] for own in sheets for design in own["designs"].values()]
+        return {claim["basis"] for claim in claims}
+
+    assert "proved" in bases() and "proved" not in bases(*words.split())

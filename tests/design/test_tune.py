@@ -84,3 +84,21 @@ def test_isolation_costs_more_as_it_rises(fit_of):
     law = calib.tune(fit_of("sird"), "input-output", max_deaths=1000)
     assert law.met and not [note for note in law.notes if "end of its search" in note]
     assert law.best.cost < law.default.cost / 2
+
+
+def test_a_tuning_can_be_handed_to_replay(fit):
+    tuning = calib.tune(fit, "constant", max_deaths=500)
+    for run in (calib.replay(fit, tuning)[0], calib.replay(fit, scenario=tuning)[0]):
+        assert run.gains == tuning.gains and run.outcomes["deaths"].median == tuning.best.deaths
+
+
+def test_tuning_within_a_scenario_leaves_its_file_alone(cli, fit_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    given, text = (
+        tmp_path / "example-constant-tuned.toml",
+        "format = 1\ncontrol.controller = 'constant'",
+    )
+    given.write_text(text)
+    assert cli("tune", fit_file, "--scenario", given.name).code == 0
+    assert cli("tune", fit_file, "--scenario", given.name, "-o", given).code == 2
+    assert given.read_text() == text and len(list(tmp_path.glob("*.toml"))) == 2

@@ -121,7 +121,7 @@ def test_achieved_conditions_are_realistic_within_historys_strictest_fortnight(u
 
 def test_the_realistic_target_is_one_that_the_cap_reaches():
     smc = calib.bounds(hidden_fit(), conditions="realistic", bounds={"r0": (2, 6)}).controllers[0]
-    assert smc.cap_is_enough and smc.claims[0].basis == "proved" and 0.9 < smc.gains["rref"] < 1
+    assert smc.cap_is_enough and 0.9 < smc.gains["rref"] < 1
 
 
 def test_each_part_of_the_conditions_can_be_overridden(cli):
@@ -148,7 +148,10 @@ def test_a_change_that_a_controller_overrides_is_not_in_its_label(stored, caplog
 
 def test_a_lifted_controller_is_compared_with_a_lifted_history(stored):
     replay, lifted = (calib.replay(stored, name, lift="2020-04-10") for name in ("smc", None))
-    assert replay["history"].deaths == lifted[0].deaths > replay.history.deaths
+    assert [run.controller for run in replay] == ["smc", "history", "none", "lifted-history"]
+    assert replay[replay[0].baseline].deaths == replay["lifted-history"].deaths == lifted[0].deaths
+    for each in (replay, lifted):
+        assert each["history"].deaths == pytest.approx(stored.fitted.deaths[-1])
     assert replay[0].differences["deaths"].estimate == replay[0].deaths - lifted[0].deaths
     assert lifted[0].differences["deaths"].estimate > 0
 

@@ -117,7 +117,7 @@ def test_a_title_stays_text(fit, tmp_path):
     )
     with result.save(tmp_path / "rows.csv").open() as stream:
         labels = {row["run"] for row in csv.DictReader(stream)}
-    assert labels == {"'=1+1", "<script>", "'=1+1 #2", "none"}
+    assert labels == {"'=1+1", "<script>", "'=1+1 #2", "none", "history"}
     assert "&lt;script&gt;" in result._repr_html_() and "<script>" not in result._repr_html_()
 
 
@@ -130,7 +130,8 @@ def test_a_title_stays_text(fit, tmp_path):
         ("--from 2020-04-01 --cases 100", "only one of"),
         ("--controller history --every 7", "Name a controller"),
         ("--controller smc --lift 2020-03-10", "not after the hand-over"),
-        ("--until 2020-04-01", "end of the data"),
+        ("--until 2040-04-01", "end of the data"),
+        ("--until 2020-03-10", "ends before the hand-over"),
         ("--scale -1", "measures.scale"),
         ("--bound sigma=0.1:0.2", "no bound on 'sigma'"),
         ("--bound beta=0.5:0.1", "smaller first"),

@@ -35,7 +35,8 @@ def test_earlier_or_stronger_measures_save_lives(fit_of, model):
         gaps = [calib.replay(fit, **each)[0].differences["deaths"] for each in (better, worse)]
         assert gaps[0].estimate < 0 < gaps[1].estimate
     unscaled, none = calib.replay(fit, scale=0)
-    assert unscaled.deaths == pytest.approx(none.deaths)
+    # Where fitted transmission is above its first value, there is no measure to take away.
+    assert none.deaths * (1 - 1e-9) <= unscaled.deaths <= 1.01 * none.deaths
 
 
 @pytest.mark.parametrize("model", ["sird", "seir"])

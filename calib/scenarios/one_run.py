@@ -1,0 +1,141 @@
+"""Runs one plan, and sums up its draws."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.loop import actions, kernel, outcomes
+from calib.loop.closed_loop import Runs
+from calib.scenarios.conditions import FULL_INDEX
+from calib.scenarios.labels import controller_name, describe
+from calib.scenarios.notes import notes_on, overrides_measures, warnings_on
+from calib.scenarios.plan import Plan
+from calib.scenarios.rebound import rebound_after
+from calib.scenarios.runs import Run
+from calib.scenarios.scenario import Measures
+
+Values = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """A run before it is compared with history, and each of its outcomes plant by plant."""
+
+    run: Run
+    values: Values
+    warnings: tuple[str, ...]
+
+
+def play(plan: Plan, since: int) -> Played:
+    """`since` stands for the hand-over in a run that has no controller."""
+    epidemic, scenario, runs = plan.epidemic, plan.scenario, plan.run()
+    if overrides_measures(plan):
+        scenario = scenario.model_copy(update={"measures": Measures()})
+    daily, values = outcomes.daily_values(runs), outcomes.measure(runs)
+    best, level, model = runs.trajectories[0], epidemic.level, epidemic.model
+    if not epidemic.has_cases:
+        for unknown in (values["cases"], *map(daily.get, ("confirmed", "recovered", "new_cases"))):
+            np.asarray(unknown)[:] = np.nan
+    _add_policy_index(plan, runs, daily, values)
+    first = runs.events[:, kernel.HAND_OVER] + 1
+    hand_over = int(first[0]) if math.isfinite(first[0]) else None
+    if not plan.controller.takes_over:
+        first = np.full(len(first), min(since, plan.days - 1))
+    run = Run(
+        label=describe(scenario),
+        controller=controller_name(scenario),
+        model=model.name,
+        scenario=scenario,
+        dates=epidemic.dates(plan.days),
+        hand_over_day=hand_over,
+        gains=plan.loop.law.gains,
+        target=plan.loop.law.target.text,
+        paths={name: outcomes.summarise_path(rows, level) for name, rows in daily.items()},
+        people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
+        outcomes={name: outcomes.summarise(row, level) for name, row in values.items()},
+        differences={},
+        rebound=rebound_after(runs.plants[0], best),
+        notes=(*notes_on(plan), *_caveats(plan, first, daily)),
+        action_meaning=actions.action_meaning(model, plan.in_strictness),
+        limits=plan.limits,
+        strictness=None
+        if actions.release_rate(model) is None
+        else best.action / actions.unit_of(runs.plants[0], True),
+        since_hand_over={
+            name: outcomes.summarise(row, level)
+            for name, row in _since(plan, first, daily, values).items()
+        },
+        since_day=int(first[0]) if math.isfinite(first[0]) else None,
+    )
+    return Played(run, values, tuple(warnings_on(plan)))
+
+
+def _add_policy_index(plan: Plan, runs: Runs, daily: Values, values: Values) -> None:
+    """The action in the points of the fit's policy index, if it has one."""
+    scale = plan.epidemic.policy_scale
+    if scale is None or actions.release_rate(plan.epidemic.model) is None:
+        return
+    strictness = runs.chosen
+    if not plan.in_strictness:
+        strictness = strictness / np.array([actions.unit_of(plant, True) for plant in runs.plants])
+    daily["policy_index"] = scale.points(strictness)
+    values["final_policy_index"] = daily["policy_index"][:, -1]
+
+
+def _since(plan: Plan, first: Floats, daily: Values, values: Values) -> Values:
+    """Each plant's outcomes from its `first` day on. That is infinite if it never comes."""
+    is_after = np.arange(plan.days) >= first[:, None]
+    days = is_after.sum(axis=1)
+    eve = np.arange(len(first)), plan.days - 1 - days
+
+    def mean(name: str) -> Floats:
+        total = np.sum(daily[name], axis=1, where=is_after) if name in daily else np.nan
+        return np.asarray(total / np.where(days > 0, days, np.nan))
+
+    share = daily["quarantined_share"]
+    quarantine = np.sum(share, axis=1, where=is_after)
+    if actions.confined_compartment(plan.epidemic.model) is not None:
+        quarantine -= (share[:, -1] - share[eve]) / 2
+    return {
+        "deaths": values["deaths"] - daily["deaths"][eve],
+        "peak_infected": np.max(daily["infected"], axis=1, where=is_after, initial=0),
+        "quarantine_days": quarantine,
+        "policy_changes": values["policy_changes"] - _changes_before(daily["action"], first),
+        "mean_action": mean("action"),
+        "mean_policy_index": mean("policy_index"),
+    }
+
+
+def _changes_before(action: Floats, first: Floats) -> Floats:
+    """The changes of policy that the loop counted while history was in charge."""
+    announced, count = action[:, 0], np.zeros(len(action))
+    for day in range(1, int(min(first.max(), action.shape[1]))):
+        changes = (day < first) & (np.abs(action[:, day] - announced) >= kernel.SMALLEST_CHANGE)
+        announced, count = np.where(changes, action[:, day], announced), count + changes
+    return count
+
+
+def _caveats(plan: Plan, first: Floats, daily: Values) -> Iterator[str]:
+    missed = np.isinf(first)
+    if plan.scenario.control.cases is not None and missed.any():
+        where = "at the estimate" if missed[0] else f"in {missed.sum()} of the draws"
+        yield f"The case threshold is never reached {where}, so history stays in charge."
+    infected = daily["infected"][0]
+    if infected[-1] < 1 or (infected < 1)[np.maximum.accumulate(infected) >= 1].any():
+        yield (
+            "The infected fall below one person. The model lets no outbreak die out, so the "
+            "timing of a rebound is not to be trusted. A scenario's limits.imports keeps a "
+            "trickle of infections."
+        )
+    if (
+        plan.steers
+        and "policy_index" in daily
+        and daily["policy_index"][0].max() > FULL_INDEX + 0.5
+    ):
+        yield (
+            f"At its strictest, the action is beyond {FULL_INDEX} points of the policy index: "
+            "more than any listed policy would have achieved here."
+        )

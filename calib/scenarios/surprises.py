@@ -1,0 +1,75 @@
+"""Why a run differs from history in the direction that a reader does not expect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calib.control.constant import HISTORY, NONE
+from calib.digits import number
+from calib.models.model import ALPHA
+from calib.scenarios.epidemic import Epidemic
+from calib.scenarios.runs import Run
+from calib.scenarios.scenario import Measures
+
+
+def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
+    is_unrestrained = run.controller == NONE.name or (run.scenario.lift and not run.is_steered)
+    if is_unrestrained and epidemic.model.action_for is None:
+        yield from _transmission_rose(epidemic, run)
+    if run.controller == HISTORY.name and not run.scenario.lift:
+        yield from _reversal(run, history)
+    if _moves(run, "cases", -1) and _moves(run, "infections", 1):
+        yield (
+            "This run has more infections than history but fewer reported cases, because its "
+            "epidemic comes earlier, when a smaller share of infections was reported. Compare "
+            "infections or deaths."
+        )
+
+
+def _moves(run: Run, outcome: str, sign: int) -> bool:
+    """Whether the estimate or the median differs from history that way, by one person or more."""
+    gap = run.differences.get(outcome)
+    return gap is not None and any(sign * (value or 0) >= 1 for value in (gap.estimate, gap.median))
+
+
+def _transmission_rose(epidemic: Epidemic, run: Run) -> Iterator[str]:
+    alpha = epidemic.best.rates[:, ALPHA]
+    if _moves(run, "deaths", -1) or _moves(run, "cases", -1):
+        yield (
+            "Ending measures gives fewer deaths or cases than history because "
+            f"{epidemic.model.title} has no fitted action to remove. It holds transmission at its "
+            f"first value instead, and the fit later rose to {alpha.max() / alpha[0]:.2g} times "
+            "that. For an epidemic without measures, use --model sirdq."
+        )
+
+
+def _direction(measures: Measures) -> int:
+    """1 if the measures are only earlier or stronger, -1 if only later or weaker, or else 0."""
+    days = (measures.shift, *measures.move.values())
+    scales = (measures.scale, *measures.strength.values(), *(0 for _ in measures.drop))
+    signs = {*(-np.sign(days)), *np.sign(np.subtract(scales, 1))} - {0}
+    return int(signs.pop()) if len(signs) == 1 and not measures.schedule else 0
+
+
+def _reversal(run: Run, history: Run) -> Iterator[str]:
+    """Earlier or stronger measures that cost lives, or later or weaker ones that save them."""
+    measures = run.scenario.measures
+    sign = _direction(measures)
+    if not (sign and run.dates and _moves(run, "deaths", sign)):
+        return
+    lead = sign * (history.paths["deaths"].estimate - run.paths["deaths"].estimate)
+    day, (fewer, more) = int(lead.argmax()), ("fewer", "more")[::sign]
+    said = [f"This run ends with {more} deaths than history."]
+    if lead[day] >= 1:
+        said.append(
+            f"Up to {run.dates[day]} it has {number(lead[day])} {fewer}, but that leaves {fewer} "
+            f"people immune for what follows. --until {run.dates[day]} ends the comparison there."
+        )
+    if measures.shift:
+        said.append(
+            "A shift also moves every easing, and so the last wave, while the run's last date "
+            "stays where it is."
+        )
+    elif measures.move:
+        said.append("Each measure carries with it any easing that was fitted before the next one.")
+    yield " ".join(said)
