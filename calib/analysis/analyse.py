@@ -10,13 +10,16 @@ from calib.analysis.plan import Plan
 from calib.analysis.subjects import INFECTIONS, REPORTED, Subject
 from calib.calibration.curves import curves_of
 from calib.calibration.fit import Fit
+from calib.control.all_controllers import feedback_controllers
 from calib.design.assess_bounds import sheet_of
+from calib.design.bounds_sheet import BoundsSheet
 from calib.design.trade_off import frontier_of
 from calib.errors import CalibError, ComputationError, InputError
 from calib.models.model import Model
 from calib.scenarios.arguments import find_scenario, gather, given_only
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.playback import run_scenarios
+from calib.scenarios.runs import Replay
 from calib.scenarios.scenario import Scenario, shipped_scenarios
 from calib.scenarios.staging import stage
 from calib.series.series import Series
@@ -88,7 +91,8 @@ def _part(subject: Subject, reading: str, model: Model, scenarios: list[Scenario
             raise
         what = "infections reading" if is_lead else f"{model.title} model"
         return _Part(None, (f"The {what} is left out. {error}",))
-    leads = reading == next(iter(subject.readings))
+    # The example's reported fit had these runs before it named a disease, and keeps their files.
+    leads = reading == next(iter(subject.readings)) or fit.source.simulated
     return _in_real_conditions(part, plan) if leads else part
 
 
@@ -118,10 +122,12 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
     # One replay for both, so that no two runs share a label in replay.csv.
     replay = run_scenarios(epidemic, [*controlled, *scenarios])
     controllers = replace(replay, runs=replay.runs[: len(controlled)])
+    # The replay has just run every draw, so the sheet keeps to the box's corners.
+    sheet = sheet_of(epidemic, given_only(**{"from": plan.start}), {}, {}, run_draws=False)
     return ModelAnalysis(
         fit=fit,
-        # The replay has just run every draw, so the sheet keeps to the box's corners.
-        bounds=sheet_of(epidemic, given_only(**{"from": plan.start}), {}, {}, run_draws=False),
+        bounds=sheet,
+        guarantees=sheet,
         controllers=controllers,
         scenarios=replace(replay, runs=replay.runs[len(controlled) :]),
         curves=curves_of(fit),
@@ -130,13 +136,17 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
 
 
 def _in_real_conditions(part: _Part, plan: Plan) -> _Part:
-    if part.own is None or not part.own.controlled:
+    if part.own is None or not part.own.controlled or part.own.realistic:
         return part
     epidemic = epidemic_of(part.own.fit)
-    history, none, *rules = plan.controller_scenarios(epidemic.model, realistic=True)
+    history, none, *rules = plan.controller_scenarios(epidemic.model, "realistic")
     own = replace(part.own, realistic=run_scenarios(epidemic, [history, none, *rules]))
+    if epidemic.best.action.any():
+        achieved = plan.controller_scenarios(epidemic.model, "achieved")
+        own = replace(own, achieved=run_scenarios(epidemic, achieved))
+    own = replace(own, guarantees=_guarantees(epidemic, own.compared, plan))
     first = next(model for model in plan.models if plan.controller_scenarios(model)[2:])
-    if epidemic.model is not first or toll_of(own.fit) != "deaths":
+    if epidemic.model.name != first.name or toll_of(own.fit) != "deaths":
         return replace(part, own=own)
     log.info("Finding the least deaths for each amount of quarantine in %s", own.fit.title)
     try:
@@ -144,3 +154,15 @@ def _in_real_conditions(part: _Part, plan: Plan) -> _Part:
     except CalibError as error:
         return _Part(own, (*part.left_out, f"The frontier is left out. {error}"))
     return replace(part, own=replace(own, frontier=frontier))
+
+
+def _guarantees(epidemic: Epidemic, replay: Replay, plan: Plan) -> BoundsSheet:
+    """The sheet of these runs' own gains. Only their target and a stated cap set them apart."""
+    runs = replay.runs[2:]
+    proved = {each.name for each in feedback_controllers(epidemic.model)}
+    targets = {
+        "rref": r.gains["rref"] for r in runs if r.controller in proved and "rref" in r.gains
+    }
+    control = given_only(**{"from": plan.start}, gains=targets)
+    limits = {} if runs[0].limits.cap == "history" else {"cap": runs[0].limits.cap}
+    return sheet_of(epidemic, control, {"units": runs[0].units}, limits, run_draws=False)

@@ -1,7 +1,7 @@
 """What `calib run` finds for one series."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.phases import Phases
@@ -32,6 +32,9 @@ class ModelAnalysis:
     realistic : the same runs as `controllers`, under realistic conditions. Only the reading that
         leads the report has them, and only for a model with a controller.
     frontier : under those conditions, for the first such model, if deaths were counted.
+    achieved : the realistic runs, held to history's strictest fortnight. It needs a fitted action.
+    at_equal_cost : by label, each of those controllers retuned to spend history's quarantine.
+    guarantees : what is proved of the gains in `compared`, had they an exact measurement.
     """
 
     fit: Fit
@@ -40,8 +43,16 @@ class ModelAnalysis:
     scenarios: Replay
     curves: Curves
     phases: Phases | None
+    guarantees: BoundsSheet
     realistic: Replay | None = None
     frontier: Frontier | None = None
+    achieved: Replay | None = None
+    at_equal_cost: dict[str, Run] = field(default_factory=dict)
+
+    @property
+    def compared(self) -> Replay:
+        """The runs under the conditions that are nearest to history's."""
+        return self.achieved or self.realistic or self.controllers
 
     @property
     def controlled(self) -> tuple[Run, ...]:
@@ -138,6 +149,7 @@ def as_record(analysis: Analysis) -> dict[str, Any]:
         "scenarios": [record for own in models for record in as_records(own.scenarios)],
         "left_out": analysis.left_out,
         "realistic": [r for own in models if own.realistic for r in as_records(own.realistic)],
+        "achieved": [r for own in models if own.achieved for r in as_records(own.achieved)],
         "frontier": frontier and frontier_record(frontier),
         "infections": analysis.infections and as_record(analysis.infections),
     }

@@ -75,7 +75,7 @@ class Plan:
         foreign = {name for other in self.models for name in other.rate_names}
         return _without(keywords, (), tuple(foreign - set(model.rate_names)))
 
-    def controller_scenarios(self, model: Model, realistic: bool = False) -> list[Scenario]:
+    def controller_scenarios(self, model: Model, conditions: str = "ideal") -> list[Scenario]:
         """History, no action, and then the controllers asked for that suit this model.
 
         A law of the user's own runs on the leading model only, since each action differs.
@@ -91,11 +91,12 @@ class Plan:
             )
         ]
         hand_over = given_only(**{"from": self.start})
-        units = {"units": "strictness"} if realistic else {}
-        conditions = {"conditions": "realistic"} if realistic else {}
+        is_ideal = conditions == "ideal"
+        units = {} if is_ideal else {"units": "strictness"}
+        setting = {} if is_ideal else {"conditions": conditions}
         return [
             *(amend(under(name), units) for name in baselines),
-            *(with_control(amend(under(each), conditions), model, hand_over, {}) for each in own),
+            *(with_control(amend(under(each), setting), model, hand_over, {}) for each in own),
         ]
 
 

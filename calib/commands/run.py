@@ -1,5 +1,6 @@
 """`calib run`: the whole job, from a source to a report."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -61,7 +62,7 @@ def run(
 ) -> None:
     """Fit the models, derive bounds and gains, replay the epidemic, and write a report.
 
-    Where the source or --disease names a disease, the report leads with the infections reading.
+    Where the source or --disease names a disease, it leads with the fit of hidden infections.
     Exits with 1, after writing everything, if the fit in a fit.json did not converge.
     """
     from calib.analysis.analysis import as_record
@@ -82,10 +83,11 @@ def run(
     elif verbose:
         print_tables(table for analysis in analyses for table in analysis.tables())
     else:
-        _print_answer(analyses)
+        for analysis in analyses:
+            _print_first_screen(analysis)
     if shown.held_back:
         err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
-    _print_whereabouts(analyses, output, to_stdout=not as_json, verbose=verbose)
+    _print_whereabouts(analyses, output, to_stdout=not as_json)
     readings = (reading for analysis in analyses for reading in analysis.readings)
     if not all(reading.lead.fit.diagnostics.converged for reading in readings):
         raise typer.Exit(1)
@@ -126,46 +128,34 @@ def _tell_repairs(sources: "Sequence[Series | Stored]", verbose: bool) -> None:
         print_repairs(series)
 
 
-def _print_answer(analyses: "Sequence[Analysis]") -> None:
-    from dataclasses import replace
-
+def _print_first_screen(analysis: "Analysis") -> None:
     from calib.analysis.analysis import toll_of
     from calib.display import wording
     from calib.display.cautions import alerts
-    from calib.display.tables.control_tables import realistic_table
-    from calib.display.tables.table import with_bands_inline, without_blank_columns
-    from calib.display.tables.table_formats import narrowed
-    from calib.report.findings import headlines
-    from calib.report.index_page import answers_table
+    from calib.display.tables.first_screen import first_screen
+    from calib.display.tables.table import with_bands_inline
+    from calib.display.tables.table_formats import compact_lines
 
-    if len(analyses) > 1:
-        tables = [with_bands_inline(answers_table(analyses), ["rule"])]
-    else:
-        reading = analyses[0].leading
-        fit, own = reading.lead.fit, reading.steered
-        out.print(f"{wording.place(fit)}, {wording.window(fit)}", style="bold")
-        out.print(wording.printable(" ".join(headlines(reading))) + "\n")
-        banded = (toll_of(own.fit), "quarantine_days")
-        tables = [with_bands_inline(realistic_table(own), banded)] if own.realistic else []
-    print_tables(narrowed(without_blank_columns(replace(t, notes=()))) for t in tables)
-    cautions: dict[str, list[str]] = {}
-    for analysis in analyses:
-        for alert in alerts(analysis):
-            cautions.setdefault(alert, []).append(analysis.name)
-    for alert, names in cautions.items():
-        out.print(alert if len(names) == len(analyses) else f"{', '.join(names)}: {alert}")
-    out.print(wording.NOT_ADVICE)
+    fit = analysis.leading.lead.fit
+    out.print(f"{wording.place(fit)}, {wording.window(fit)}", style="bold")
+    for alert in alerts(analysis):
+        out.print(alert, style="yellow")
+    for place, table in enumerate(first_screen(analysis), 1):
+        out.print(f"\n{place}. {table.title}", style="bold")
+        banded = with_bands_inline(table, (toll_of(fit), "quarantine_days"))
+        out.print("\n".join(compact_lines(banded, out.width)), soft_wrap=True)
+        out.print(textwrap.fill(wording.printable(" ".join(table.notes)), out.width), style="dim")
+    out.print()
 
 
-def _print_whereabouts(
-    analyses: "Sequence[Analysis]", output: Path, to_stdout: bool, verbose: bool
-) -> None:
+def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, to_stdout: bool) -> None:
+    from calib.display.wording import NOT_ADVICE
     from calib.jobs.run_folder import INDEX_FILE
     from calib.report.index_page import REPORT_FILE
 
     page = INDEX_FILE if len(analyses) > 1 else f"{analyses[0].name}/{REPORT_FILE}"
-    more = "" if verbose or not to_stdout else " For more here, add --verbose."
-    (out if to_stdout else err).print(f"Open {output / page} for the rest.{more}", soft_wrap=True)
+    said = f"{NOT_ADVICE} The rest is in {output / page}"
+    (out if to_stdout else err).print(said, soft_wrap=True)
 
 
 def _as_typed(options: SourceOptions) -> list[str]:

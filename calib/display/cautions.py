@@ -32,7 +32,7 @@ def alerts(analysis: Analysis) -> list[str]:
     ]
     if lead[1].observed is None:
         said.append(
-            "This is from a stored fit. The observations are left out, so only the model is shown."
+            "This is a stored fit. The observations are left out, so only the model is shown."
         )
     return said
 
@@ -56,7 +56,7 @@ def further_warnings(analysis: Analysis) -> list[str]:
 
 def _labelled_fits(analysis: Analysis) -> list[tuple[str, Fit]]:
     return [
-        (wording.model_title(name) + (", reported reading: " if index else ": "), own.fit)
+        (wording.model_title(name) + (", as reported: " if index else ": "), own.fit)
         for index, reading in enumerate(analysis.readings)
         for name, own in reading.models.items()
     ]

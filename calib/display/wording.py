@@ -38,8 +38,19 @@ def outcome_name(fit: Fit, outcome: str) -> str:
     return "reported " * is_reported + _OUTCOME_NAMES[outcome]
 
 
-def reading(fit: Fit) -> str:
+def shown_outcomes(fit: Fit) -> list[str]:
+    """Those that were counted. Any other would rest on an assumed rate."""
+    counted = {"cases": "confirmed", "deaths": "deaths"}
+    return [name for name in counted if counted[name] in fit.diagnostics.errors] or [
+        "peak_infected"
+    ]
+
+
+def observation_model(fit: Fit) -> str:
     return "reported" if fit.disease is None else "infections"
+
+
+reading = observation_model
 
 
 def printable(text: str) -> str:

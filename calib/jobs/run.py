@@ -16,7 +16,7 @@ from calib.control.all_controllers import ControllerLike
 from calib.display.cautions import further_warnings, main_warnings
 from calib.errors import InputError
 from calib.files import require_writable_folder, safe_file_name
-from calib.jobs.run_folder import Exports, write_index, write_study
+from calib.jobs.run_folder import Exports, has_index, write_index, write_study
 from calib.report import reproduce
 from calib.scenarios.arguments import DateLike, ScenarioLike, as_list
 from calib.series.loading import load
@@ -100,16 +100,16 @@ def run_each(
         require_writable_folder(folder)
     for name in names:
         _keep_inputs(sources, output / name)
-    analyses = []
+    analyses, is_indexed = [], len(sources) > 1 or has_index(output)
     for subject, own, name in zip(subjects, scenarios, names, strict=True):
         analysis = analyse(subject, own, name)
         _warn(analysis, is_one_of_several=len(subjects) > 1)
         fit = analysis.leading.lead.fit
         command = reproduce.command(subject, fit, source_options, typed_controllers or {})
-        log.info("Wrote %s", write_study(analysis, output / name, command, exports))
+        log.info("Wrote %s", write_study(analysis, output / name, command, exports, is_indexed))
         analyses.append(analysis)
         yield analysis
-    if len(analyses) > 1:
+    if is_indexed:
         log.info("Wrote %s", write_index(analyses, output, exports))
 
 

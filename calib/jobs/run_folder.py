@@ -1,11 +1,9 @@
 """Writes a run's files."""
 
-import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from urllib.parse import quote
 
 from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
@@ -18,14 +16,19 @@ from calib.display.tables.table_formats import TABLE_FORMATS
 from calib.errors import InputError
 from calib.folders import replace_files
 from calib.jobs.unlisted_files import files_beside, page_text
-from calib.report.blocks import BORROWED, Section, flattened
-from calib.report.index_page import REPORT_FILE, index_sections
+from calib.report.blocks import Block, Section, flattened
+from calib.report.index_page import (
+    REPORT_FILE,
+    Summary,
+    compared,
+    index_sections,
+    summary_in,
+    summary_of,
+)
 from calib.report.page import render
 from calib.report.sections import sections_of
-from calib.scenarios.runs import rows_csv
+from calib.scenarios.runs import Replay, rows_csv
 from calib.workers import side_by_side
-
-log = logging.getLogger(__name__)
 
 INDEX_FILE = "index.html"
 INFECTIONS_FOLDER = "infections/"
@@ -56,89 +59,97 @@ class Exports:
                     )
 
 
-def write_study(analysis: Analysis, folder: Path, command: str, exports: Exports) -> Path:
-    """Replace the run in `folder`, and return the report's path."""
-    files = study_files(analysis, command, exports)
-    is_same = files[REPORT_FILE] == page_text(folder / REPORT_FILE)
-    report = _write(folder, files, REPORT_FILE)
-    if not is_same:
-        _withdraw_index(folder)
-    return report
-
-
-def study_files(analysis: Analysis, command: str, exports: Exports) -> Files:
-    """The report is last, so that the files it names are there before it."""
+def write_study(
+    analysis: Analysis, folder: Path, command: str, exports: Exports, is_indexed: bool
+) -> Path:
+    """Replace the run in `folder`, and return the report's path, which is written last."""
     sections = sections_of(analysis)
     tasks = [
-        partial(_reading_files, reading, sections if index == 0 else None, exports)
-        for index, reading in enumerate(analysis.readings)
+        partial(_fitted_files, own, sections if index == 0 else None, exports)
+        for index, own in enumerate(analysis.readings)
     ]
-    page, *parts = side_by_side([partial(_report_file, analysis, sections, command), *tasks])
-    return {name: content for part in (*parts, page) for name, content in part.items()}
+    report = partial(_report_file, analysis, sections, command, is_indexed)
+    page, *parts = side_by_side([report, *tasks])
+    files = {name: content for part in (*parts, page) for name, content in part.items()}
+    return _write(folder, files, REPORT_FILE)
 
 
-def _folder_of(reading: Analysis) -> str:
-    return INFECTIONS_FOLDER if reading.lead.fit.disease else ""
+def _folder_of(analysis: Analysis) -> str:
+    return INFECTIONS_FOLDER if analysis.lead.fit.disease else ""
 
 
-def _fits_by_file(reading: Analysis) -> dict[str, Fit]:
-    first, *others = (own.fit for own in reading.models.values())
-    return {"fit.json": first} | {f"fit-{fit.model}.json": fit for fit in others}
+def _contents(analysis: Analysis) -> dict[str, Fit | list[Replay]]:
+    """What each file of one observation model holds. Runs share labels across conditions."""
+    first, *others = models = list(analysis.models.values())
+    replays = {
+        "replay.csv": [replay for own in models for replay in (own.controllers, own.scenarios)],
+        "replay-realistic.csv": [own.realistic for own in models if own.realistic],
+        "replay-achieved.csv": [own.achieved for own in models if own.achieved],
+    }
+    return {
+        "fit.json": first.fit,
+        **{f"fit-{own.fit.model}.json": own.fit for own in others},
+        **{name: list(filter(None, own)) for name, own in replays.items() if own},
+    }
 
 
-def _reading_files(
-    reading: Analysis, sections: Sequence[Section] | None, exports: Exports
-) -> Files:
-    """A reading that does not lead exports what a report of it alone would show."""
-    files: Files = {n: fit_text(fit, observed=True) for n, fit in _fits_by_file(reading).items()}
-    files.update(_replay_files(reading))
+def _fitted_files(own: Analysis, sections: Sequence[Section] | None, exports: Exports) -> Files:
+    """An observation model that does not lead exports what a report of it alone would show."""
+    files: Files = {
+        name: fit_text(held, observed=True) if isinstance(held, Fit) else rows_csv(held)
+        for name, held in _contents(own).items()
+    }
     if exports != Exports():
-        files.update(_exported(sections or sections_of(reading), exports))
-    return {_folder_of(reading) + name: content for name, content in files.items()}
+        blocks = (block for section in sections or sections_of(own) for block in section.blocks)
+        files.update(_exported(tuple(blocks), exports, own))
+    return {_folder_of(own) + name: content for name, content in files.items()}
 
 
-def _report_file(analysis: Analysis, sections: Sequence[Section], command: str) -> Files:
+def _report_file(
+    analysis: Analysis, sections: Sequence[Section], command: str, is_indexed: bool
+) -> Files:
     lead = analysis.leading.lead.fit
-    fits = _fits_by_file(analysis.readings[-1])
     page = render(
         "report.html.jinja",
         sections,
         title=wording.place(lead),
-        subtitle=f"A model of the epidemic from {wording.window(lead)}, fitted and replayed",
+        subtitle=wording.window(lead),
         alerts=alerts(analysis),
         fit=lead,
-        fit_files={name: wording.model_title(fit.model) for name, fit in fits.items()},
-        folders=[_folder_of(reading) for reading in analysis.readings],
-        has_realistic=analysis.leading.steered.realistic is not None,
+        files={
+            wording.observation_model(own.lead.fit): [_folder_of(own) + n for n in _contents(own)]
+            for own in analysis.readings
+        },
         command=command,
+        summary=summary_of(analysis).model_dump_json(),
+        index=f"../{INDEX_FILE}" if is_indexed else "",
     )
     return {REPORT_FILE: page}
 
 
-def _replay_files(reading: Analysis) -> Iterator[tuple[str, str | bytes]]:
-    """Realistic runs have a file of their own, since they share the ideal ones' labels."""
-    models = reading.models.values()
-    ideal = [replay for own in models for replay in (own.controllers, own.scenarios) if replay]
-    yield "replay.csv", rows_csv(ideal)
-    if realistic := [own.realistic for own in models if own.realistic]:
-        yield "replay-realistic.csv", rows_csv(realistic)
+def has_index(folder: Path) -> bool:
+    return bool(page_text(folder / INDEX_FILE))
 
 
 def write_index(analyses: Sequence[Analysis], folder: Path, exports: Exports) -> Path:
+    """The index of these studies, and of every other report in the folder."""
+    reports = {p.parent.name: page_text(p) for p in sorted(folder.glob(f"*/{REPORT_FILE}"))}
+    summaries: dict[str, Summary | None] = {own.name: summary_of(own) for own in analyses}
+    summaries |= {n: summary_in(text) for n, text in reports.items() if text and n not in summaries}
     page = render(
         "page.html.jinja",
-        index_sections(analyses),
-        title=f"{len(analyses)} epidemics compared",
-        subtitle="Each fitted to its own counts, and replayed",
+        index_sections(summaries, analyses),
+        title="Epidemics compared",
+        subtitle=f"Each is fitted to its own counts, and replayed. {wording.NOT_ADVICE}",
         alerts=[],
     )
     files: Files = {}
-    for prefix, readings in (
+    for prefix, studies in (
         ("", [analysis.readings[-1] for analysis in analyses if analysis.models]),
         ("infections-", [analysis.infections for analysis in analyses if analysis.infections]),
     ):
-        if readings and exports != Exports():
-            exported = _exported(index_sections(readings), exports)
+        if studies and len(analyses) > 1 and exports != Exports():
+            exported = _exported(compared(studies), exports, studies[0])
             files |= {name.replace("/", f"/{prefix}"): content for name, content in exported}
     return _write(folder, files | {INDEX_FILE: page}, INDEX_FILE)
 
@@ -148,25 +159,20 @@ def _write(folder: Path, files: Files, page: str) -> Path:
     return folder / page
 
 
-def _withdraw_index(study: Path) -> None:
-    """An index must not quote a run that its link no longer leads to."""
-    index = study.parent / INDEX_FILE
-    if f'href="{quote(study.name)}/{REPORT_FILE}"' in page_text(index):
-        log.warning("Removing %s, which compares an earlier run of %s.", index, study.name)
-        _write(study.parent, {}, INDEX_FILE)
-
-
-def _exported(sections: Sequence[Section], exports: Exports) -> Iterator[tuple[str, str | bytes]]:
-    for block in (block for section in sections for block in flattened(section.blocks)):
-        if isinstance(block, Table | Chart) and block.name.startswith(BORROWED):
-            continue
+def _exported(
+    blocks: tuple[Block, ...], exports: Exports, own: Analysis
+) -> Iterator[tuple[str, str | bytes]]:
+    """Each file names its observation model, since it will be read apart from the report."""
+    model = wording.observation_model(own.lead.fit)
+    for block in flattened(blocks):
         if isinstance(block, Table):
             for ending, as_format in (TABLE_FORMATS[name] for name in exports.tables):
-                yield f"tables/{block.name}{ending}", as_format(block)
+                yield f"tables/{block.name}{ending}", as_format(block, model)
         elif isinstance(block, Chart) and exports.figures:
             from calib.display.charts.figures import encoded, plot
 
+            chart = replace(block, caption=f"{block.caption} Observation model: {model}.")
             for ending in exports.figures:
                 for scale in SCALES if block.has_choice_of_scale else (None,):
                     name = block.name + ("-log" if scale == "log" else "")
-                    yield f"figures/{name}.{ending}", encoded(plot(block, scale=scale), ending)
+                    yield f"figures/{name}.{ending}", encoded(plot(chart, scale=scale), ending)

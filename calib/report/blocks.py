@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from calib.display.charts.chart import Chart
 from calib.display.tables.table import Table
 
-# Begins the name of a table or chart of the reported reading, shown beside the other reading.
-BORROWED = "reported-"
-
 
 @dataclass(frozen=True)
 class Heading:
@@ -33,12 +30,19 @@ class Folded:
 
 @dataclass(frozen=True)
 class Opening:
-    """The first screen: side by side where there is room. The links to the sections follow it."""
+    """The first screen. Each table's notes stand beside it, and links to the sections follow."""
 
     blocks: tuple["Block", ...]
 
 
-Block = str | Heading | Points | Folded | Opening | Table | Chart
+@dataclass(frozen=True)
+class SavedOnly:
+    """Tables and charts that are saved on request, and that the page would only repeat."""
+
+    blocks: tuple["Block", ...]
+
+
+Block = str | Heading | Points | Folded | Opening | SavedOnly | Table | Chart
 
 
 @dataclass(frozen=True)
@@ -53,4 +57,7 @@ class Section:
 
 def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
     for block in blocks:
-        yield from flattened(block.blocks) if isinstance(block, Folded | Opening) else (block,)
+        if isinstance(block, Folded | Opening | SavedOnly):
+            yield from flattened(block.blocks)
+        else:
+            yield block

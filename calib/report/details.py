@@ -1,30 +1,31 @@
-"""The report's folded sections, for engineers and modellers. Each is of one reading."""
+"""The report's last, folded sections, for engineers and modellers."""
 
 from collections.abc import Iterator
 
 from calib.analysis.analysis import Analysis, toll_of
 from calib.design.bounds_sheet import CONDITIONS
 from calib.display import wording
+from calib.display.cautions import further_warnings
 from calib.display.charts import fit_charts
 from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import paper_comparison
-from calib.report.blocks import Block, Folded, Heading, Points, Section
+from calib.report.blocks import Block, Folded, Heading, Points, SavedOnly, Section
 
 _MOST_REPAIRS_UNFOLDED = 10
 
 
-def detail_sections(reading: Analysis, warnings: list[str]) -> list[Section]:
-    """`warnings` are those of the other fits."""
-    checks = tuple(_diagnostics(reading, warnings))
+def detail_sections(analysis: Analysis) -> list[Section]:
+    leading = analysis.leading
+    checks = tuple(_diagnostics(leading, further_warnings(analysis)))
     return [
-        Section("data", "The data", tuple(_data(reading)), "How it was read, and each repair"),
-        Section("rates", "The rates", tuple(_rates(reading)), "Estimates, intervals and statuses"),
+        Section("rates", "Intervals", tuple(_rates(analysis)), "Each estimate, in every model"),
         Section(
             "bounds",
-            "Bounds and gains",
-            tuple(_bounds(reading)),
-            "The (A2) box, the guarantees, and what the data bought",
+            "Bounds and proofs",
+            tuple(_bounds(leading)),
+            "The rates through time, ideal gains and the worst case",
         ),
+        Section("data", "The data", tuple(_data(leading)), "How it was read, and each repair"),
         Section("diagnostics", "Diagnostics", checks, "Each model's fit, residuals and profiles"),
     ]
 
@@ -49,15 +50,17 @@ def _data(analysis: Analysis) -> Iterator[Block]:
 
 
 def _rates(analysis: Analysis) -> Iterator[Block]:
-    lead, *others = analysis.models.values()
+    lead, *others = analysis.leading.models.values()
     yield (
-        "Rates are per day: a recovery rate of 0.1 is an illness of about 10 days. A rate is "
+        "An interval holds one value at a time, so it is narrower than the (A2) bounds. A rate is "
         "“identified” if the data pin it down, “one-sided” if they give only one end, "
         "“unidentified” if they give neither, and “assumed” if it was set from outside. For a rate "
         "that drifts, the estimate and interval are of its average over the cases."
     )
     yield fit_tables.parameters_table(lead.fit)
     yield Points(lead.fit.diagnostics.findings)
+    if analysis.infections and analysis.models:
+        yield fit_tables.observation_models_table(lead.fit, analysis.lead.fit)
     for own in others:
         blocks: list[Block] = [fit_tables.parameters_table(own.fit)]
         blocks.append(Points((*own.fit.diagnostics.findings, *own.fit.assumptions)))
@@ -66,19 +69,16 @@ def _rates(analysis: Analysis) -> Iterator[Block]:
 
 def _bounds(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.lead
-    yield (
-        "This section is for those who design controllers. A robust controller needs no exact "
-        "rates, only a range for each that holds it: the (A2) bounds. They are wider "
-        "than the intervals, because they hold all the rates together and as they drift."
-    )
     yield fit_charts.rates_chart(lead.fit, lead.curves)
-    yield from (t for t in (control_tables.realistic_gains_table(analysis),) if t.rows)
+    yield SavedOnly(tuple(t for t in (control_tables.realistic_gains_table(analysis),) if t.rows))
     gains = control_tables.gains_table(analysis)
     if not gains.rows:
         return
-    units = " Gains on quarantine are in strictness, u / β: the share that they hold in quarantine."
-    yield "The rest is for ideal conditions, where proofs are possible." + units * (
-        lead.bounds.units == "strictness"
+    units = "in strictness, u/β" if lead.bounds.units == "strictness" else "rates per day"
+    yield (
+        "These gains are for ideal conditions, with a lower target and no cap. Use them to compare "
+        "with the papers, and those on the first screen for a real place. Actions on quarantine "
+        f"are {units}."
     )
     yield gains
     yield from control_tables.bought_tables(analysis.steered)

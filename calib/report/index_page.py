@@ -1,183 +1,138 @@
-"""What the index page says: several studies side by side."""
+"""The index page: the first screens of all the reports in a folder, side by side."""
 
-import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import html
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
 from urllib.parse import quote
 
-from calib.analysis.analysis import Analysis, toll_of
-from calib.digits import number
+from pydantic import BaseModel, ValidationError
+
+from calib.analysis.analysis import Analysis
 from calib.display import wording
-from calib.display.cautions import doubts, weak_baseline
+from calib.display.cautions import alerts
 from calib.display.charts.comparison_charts import studies_chart
-from calib.display.tables.table import (
-    Cell,
-    Column,
-    Row,
-    Table,
-    figure,
-    outcome_cell,
-    outcome_column,
-)
-from calib.report.blocks import Block, Points, Section
+from calib.display.tables import study_tables
+from calib.display.tables.first_screen import first_screen
+from calib.display.tables.table import Cell, Column, Row, Table
+from calib.report.blocks import Block, Opening, Points, SavedOnly, Section
 
 REPORT_FILE = "report.html"
 
-_PER = 100_000
+_TITLES = {
+    "rates": "Rates per day, over their (A2) bounds and where they come from",
+    "guaranteed-gains": "Gains from those bounds, and what they guarantee",
+    "runs": "Each controller beside the observations",
+}
 
 
-def study_names(analyses: Sequence[Analysis]) -> list[str]:
-    """Each title, or the folder's name where titles repeat."""
-    titles = [wording.place(analysis.lead.fit) for analysis in analyses]
-    uses = Counter(titles)
-    return [t if uses[t] == 1 else a.name for t, a in zip(titles, analyses, strict=True)]
+class Summary(BaseModel):
+    """A report's first screen. The report carries it, so that a later run can index it."""
+
+    format: Literal[1] = 1
+    title: str
+    alerts: list[str]
+    tables: list[Table]
 
 
-def index_sections(studies: Sequence[Analysis]) -> list[Section]:
-    """Each study is shown in the reading that leads its report."""
-    analyses, names = [study.leading for study in studies], study_names(studies)
-    named = list(zip(names, analyses, strict=True))
-    cautions = [f"{name}: {doubt}" for name, own in named for doubt in doubts(own.lead.fit)]
-    if any(own.lead.fit.observed is None for own in analyses):
-        cautions.append("Stored fits hold no observations, so their counts here are the model's.")
-    models = dict.fromkeys(wording.model_title(own.lead.fit.model) for own in analyses)
-    overview = (
-        "Each name leads to its own report. The studies differ in their dates and in how cases "
-        "were counted, so compare them with care. Deaths are reported deaths, and fitted figures "
-        f"are from {wording.listed(models)}.",
-        Points(tuple(cautions), "warnings"),
-        answers_table(studies),
-        studies_chart(analyses, names),
-        _overview(analyses, names),
-    )
-    weak = (f"{name}: {caution}" for name, own in named for caution in weak_baseline(own))
-    realistic = _deaths(analyses, names, "realistic")
-    replays: tuple[Block, ...] = (
-        "“history” is the model under what was really done, and “none” is no action at all. The "
-        f"rest are automatic rules for setting the measures. {wording.NOT_ADVICE}",
-        *(table for table in (realistic, _deaths(analyses, names, "ideal")) if table.rows),
-        Points(tuple(weak), "warnings"),
-    )
-    return [
-        Section("studies", "The studies", overview),
-        Section("controllers", "Controllers", replays),
-        Section("bounds", "Rates and bounds", (_bounds(analyses, names),)),
-    ]
+def summary_of(analysis: Analysis) -> Summary:
+    title = wording.place(analysis.lead.fit)
+    return Summary(title=title, alerts=alerts(analysis), tables=first_screen(analysis))
 
 
-def _link(analysis: Analysis, name: str) -> Cell:
-    return Cell(name, link=f"{quote(analysis.name)}/{REPORT_FILE}")
+def summary_in(report: str) -> Summary | None:
+    """None for a report from an earlier release."""
+    found = re.search(r'<meta name="calib-summary" content="([^"]*)">', report)
+    try:
+        return Summary.model_validate_json(html.unescape(found[1])) if found else None
+    except ValidationError:
+        return None
 
 
-def answers_table(studies: Sequence[Analysis]) -> Table:
-    """Each report's opening picture, as a row."""
-    is_deaths = all(toll_of(study.leading.lead.fit) == "deaths" for study in studies)
-
-    def row(reading: Analysis, name: str) -> Row:
-        own, blank = reading.steered, Cell("")
-        toll, rule, (history, none) = toll_of(own.fit), own.best_rule, own.controllers.runs[:2]
-        return (
-            _link(reading, name),
-            wording.reading(own.fit),
-            "" if is_deaths else toll.replace("_", " "),
-            *(outcome_cell(run.outcomes[toll]) if run else blank for run in (history, none, rule)),
-            rule.label if rule else "",
-        )
-
-    columns = (
-        Column("study"),
-        Column("reading", is_detail=True),
-        Column("count"),
-        outcome_column("history", "history"),
-        outcome_column("no action", "none"),
-        outcome_column("best realistic rule", "rule"),
-        Column("that rule"),
-    )
-    rows = map(row, (study.leading for study in studies), study_names(studies))
-    title = f"{'Reported deaths' if is_deaths else 'The toll'}: what happened, and what might have"
-    return Table("answers", title, columns, tuple(rows))
-
-
-def _overview(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
-    def row(analysis: Analysis, name: str) -> Row:
-        fit, seen = analysis.lead.fit, analysis.lead.controllers.observed
-        if fit.observed is None:
-            totals = {"cases": fit.fitted.confirmed[-1], "deaths": fit.fitted.deaths[-1]}
-            seen = {name: float(total) for name, total in totals.items() if math.isfinite(total)}
-        deaths = seen.get("deaths") if toll_of(fit) == "deaths" else None
-        population = fit.population / (1 if fit.disease else fit.settings.reporting_share)
-        return (
-            _link(analysis, name),
-            wording.window(fit),
-            figure(seen.get("cases"), ",.0f"),
-            figure(deaths, ",.0f"),
-            figure(None if deaths is None else _PER * deaths / population),
-            *(
-                figure(fit.diagnostics.errors.get(count), ".1%")
-                for count in ("confirmed", "deaths")
-            ),
-        )
-
-    columns = (
-        Column("study"),
-        Column("dates"),
-        Column("cases", ("cases",)),
-        Column("deaths", ("deaths",)),
-        Column(f"deaths per {_PER:,}", (f"deaths_per_{_PER}",)),
-        Column("error in cases", ("confirmed_error",)),
-        Column("error in deaths", ("deaths_error",)),
-    )
-    return Table("studies", "What was reported", columns, tuple(map(row, analyses, names)))
-
-
-def _bounds(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
-    first = analyses[0].lead.fit
-    labels = {
-        n: label for n, label in wording.rate_labels(first.model).items() if n in first.bounds
+def index_sections(
+    summaries: Mapping[str, Summary | None], analyses: Sequence[Analysis]
+) -> list[Section]:
+    """`summaries` are by folder. `analyses` are those of this run."""
+    titles = [own.title if own else folder for folder, own in summaries.items()]
+    names = study_tables.distinct_names(titles, list(summaries))
+    links = {
+        Cell(name, link=f"{quote(folder)}/{REPORT_FILE}"): own
+        for name, (folder, own) in zip(names, summaries.items(), strict=True)
     }
-
-    def cell(analysis: Analysis, rate: str) -> Cell:
-        if rate not in analysis.lead.fit.bounds:
-            return Cell("")
-        found, ends = analysis.lead.fit.parameters[rate], analysis.lead.fit.bounds[rate]
-        status = "" if found.status == "identified" else f" ({found.status})"
-        band = " to ".join(map(number, ends))
-        return Cell(number(found.estimate) + status, (found.estimate, *ends), band)
-
-    return Table(
-        "bounds",
-        "Each estimate over its (A2) bounds, per day",
-        (Column("study"), *(outcome_column(label, rate) for rate, label in labels.items())),
-        tuple((n, *(cell(a, r) for r in labels)) for n, a in zip(names, analyses, strict=True)),
-    )
-
-
-def _deaths(analyses: Sequence[Analysis], names: Sequence[str], conditions: str) -> Table:
-    """A study that counted no deaths has a blank column."""
-    is_ideal = conditions == "ideal"
-    found = [
-        {
-            (run.model, run.label): run
-            for own in analysis.models.values()
-            for run in (own.controllers if is_ideal else own.realistic or ())
-            if toll_of(own.fit) == "deaths"
-        }
-        for analysis in analyses
+    known = {link: own for link, own in links.items() if own}
+    older = tuple((link,) for link in links if link not in known)
+    blocks: list[Block] = [
+        Points(_said_once({link: own.alerts for link, own in known.items()}), "warnings"),
+        Opening(tuple(_stacked_tables(known))),
+        *([Table("", "Other reports in this folder", (Column("study"),), older)] if older else []),
     ]
-    rows: Iterator[Row] = (
-        (
-            wording.model_title(key[0]),
-            key[1],
-            *(
-                outcome_cell(own[key].outcomes["deaths"]) if key in own else Cell("")
-                for own in found
-            ),
+    sections = [Section("studies", "The studies", tuple(blocks))]
+    if len(analyses) > 1:
+        more = compared([analysis.leading for analysis in analyses])
+        sections.append(
+            Section("more", "This run's studies", more, "Spread, counts and fit errors")
         )
-        for key in dict.fromkeys(key for own in found for key in own)
+    return sections
+
+
+def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
+    titles = [wording.place(study.lead.fit) for study in studies]
+    names = study_tables.distinct_names(titles, [study.name for study in studies])
+    saved = (
+        study_tables.answers_table(studies, names),
+        study_tables.bounds_table(studies, names),
+        *(study_tables.deaths_table(studies, names, each) for each in ("realistic", "ideal")),
     )
-    studies = (
-        outcome_column(name, f"deaths_{a.name}") for name, a in zip(names, analyses, strict=True)
+    return (
+        "The studies differ in their dates and in how cases were counted, so compare with care.",
+        studies_chart(studies, names),
+        study_tables.counts_table(studies, names),
+        SavedOnly(tuple(table for table in saved if table.rows)),
     )
-    columns = (Column("model"), Column("controller"), *studies)
-    title = f"Deaths under each controller, in {conditions} conditions (median, over its band)"
-    return Table("deaths" if is_ideal else f"deaths-{conditions}", title, columns, tuple(rows))
+
+
+def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
+    """What holds of every study, and then the rest under each study's name."""
+    every = dict.fromkeys(text for own in sentences.values() for text in own)
+    shared = [text for text in every if all(text in own for own in sentences.values())]
+    rest = {link: [text for text in own if text not in shared] for link, own in sentences.items()}
+    return (*shared, *(f"{link.text}: {' '.join(own)}" for link, own in rest.items() if own))
+
+
+def _stacked_tables(summaries: Mapping[Cell, Summary]) -> Iterator[Table]:
+    for name, title in _TITLES.items():
+        tables = {
+            link: _rates_across(table) if name == "rates" else table
+            for link, own in summaries.items()
+            for table in own.tables
+            if table.name == name
+        }
+        columns = {_key(c): c for table in tables.values() for c in table.columns}
+        rows: list[Row] = [
+            (link, *(by_key.get(key, Cell("")) for key in columns))
+            for link, table in tables.items()
+            for row in table.cells
+            for by_key in [dict(zip(map(_key, table.columns), row, strict=True))]
+        ]
+        notes = {k: (*[f"{t.title}."] * (name == "runs"), *t.notes) for k, t in tables.items()}
+        if rows:
+            study = Column("study", is_group=True)
+            yield Table("", title, (study, *columns.values()), tuple(rows), _said_once(notes))
+
+
+def _key(column: Column) -> tuple[str, ...] | str:
+    return column.fields or column.label
+
+
+def _rates_across(table: Table) -> Table:
+    """A row for each observation model, and a column for each rate."""
+    rows: dict[str, dict[str, Cell]] = {}
+    for model, rate, estimate, bounds, origin in table.texts:
+        rows.setdefault(model, {})[rate] = Cell(estimate, band=f"{bounds}\n{origin}")
+    rates = dict.fromkeys(rate for own in rows.values() for rate in own)
+    return replace(
+        table,
+        columns=tuple(map(Column, (table.header[0], *rates))),
+        rows=tuple((model, *(own.get(r, "") for r in rates)) for model, own in rows.items()),
+    )

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from calib.display.charts.chart import Chart
 from calib.display.charts.inline_svg import panel_svgs
-from calib.display.tables.table import without_blank_columns
-from calib.display.wording import printable
+from calib.display.charts.svg_paths import markers
+from calib.display.tables.table import without_blank_columns, without_repeats
+from calib.display.wording import model_title, printable
 from calib.report.blocks import Section, flattened
 from calib.version import __version__
 
@@ -43,7 +45,9 @@ def templates() -> Environment:
     environment.globals |= {
         "version": __version__,
         "kind_of": lambda block: type(block).__name__,
-        "filled": without_blank_columns,
+        "filled": lambda table: without_repeats(without_blank_columns(table)),
+        "model_title": model_title,
+        "marker_path": lambda look: markers(np.zeros(1, complex), look.marker, look.width),
         "figure_parts": _figure_parts,
     }
     return environment

@@ -1,12 +1,11 @@
-"""What report.html says, in order: the story, and then the detail."""
+"""What report.html says, in order: the first screen, the fit behind it, and then the detail."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
-from calib.calibration.plausibility import implausibility
 from calib.display import wording
-from calib.display.cautions import further_warnings, hand_over, main_warnings, weak_baseline
+from calib.display.cautions import main_warnings, weak_baseline
 from calib.display.charts import fit_charts
 from calib.display.charts.comparison_charts import comparison_chart
 from calib.display.charts.design_charts import frontier_chart
@@ -14,10 +13,11 @@ from calib.display.charts.replay_charts import phases_chart
 from calib.display.charts.story_charts import headline_chart, infections_chart, runs_chart
 from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import standings_table
+from calib.display.tables.first_screen import first_screen
 from calib.models.all_models import get_model
-from calib.report.blocks import BORROWED, Block, Folded, Heading, Opening, Points, Section
+from calib.report.blocks import Block, Folded, Heading, Opening, Points, SavedOnly, Section
 from calib.report.details import detail_sections
-from calib.report.findings import assumptions, further_findings, headlines, real_conditions
+from calib.report.findings import assumptions, findings
 from calib.scenarios.runs import Replay
 from calib.uncertainty.quantities import START_DAYS
 
@@ -25,54 +25,37 @@ _NOTABLE_RATIO = 1.25
 
 
 def sections_of(analysis: Analysis) -> list[Section]:
-    reading = analysis.leading
-    story = {
-        "findings": ("Findings", _findings(analysis)),
-        "fit": ("What was reported", _fit(reading)),
-        "infections": ("How many were infected", _infections(reading)),
-        "rt": ("How fast it spread", _rt(reading)),
-        "controllers": ("Controllers", _controllers(reading)),
-        "scenarios": ("Scenarios", _scenarios(reading)),
-        "readings": ("Two readings", _readings(analysis)),
-    }
-    sections = (Section(name, title, tuple(blocks)) for name, (title, blocks) in story.items())
-    details = detail_sections(reading, further_warnings(analysis))
-    return [section for section in (*sections, *details) if section.blocks]
-
-
-def _findings(analysis: Analysis) -> Iterator[Block]:
-    reading = analysis.leading
-    fit = reading.lead.fit
-    yield Opening((headline_chart(reading.steered), Points(tuple(headlines(reading)), "findings")))
-    yield Points(tuple(further_findings(reading)), "findings")
-    models = dict.fromkeys(
-        wording.model_title(own.fit.model) for own in (reading.lead, reading.steered)
+    leading = analysis.leading
+    opening = Opening((*first_screen(analysis), headline_chart(leading.steered)))
+    sections = (
+        Section("answer", "Rates, gains and controllers", (opening,)),
+        Section("fit", "The fit", (*_fit(analysis), *_rt(leading))),
+        Section("scenarios", "Scenarios", tuple(_scenarios(leading))),
+        Section(
+            "controllers",
+            "Stricter and ideal runs",
+            tuple(_stricter(leading)),
+            "Beyond what was achieved, and every model's controllers",
+        ),
+        Section(
+            "infections",
+            "Hidden infections",
+            tuple(_infections(leading)),
+            "Infections, ascertainment and surveys",
+        ),
+        *detail_sections(analysis),
     )
-    basis = "takes every infection for a reported case"
-    if fit.disease is not None:
-        basis = f"allows for the hidden infections and late counts of {fit.disease.title}"
-    elif fit.settings.reporting_share < 1:
-        basis = f"takes {wording.percent(fit.settings.reporting_share)} of infections as reported"
-    deaths = "Throughout, “deaths” are reported deaths, and the true toll may be higher."
-    if toll_of(fit) != "deaths":
-        deaths = "No deaths were counted, so nothing is ranked by them."
-    yield (
-        f"The figures come from {wording.listed(models)}, and the fit {basis}. {deaths} Ranges are "
-        f"{wording.percent(fit.settings.level)} bands: they cover noise in the counts and the "
-        "stated assumptions, and not the chance that the model itself is wrong."
-    )
-    yield Folded("What they assume", (Points(tuple(assumptions(reading))),))
-    if cautions := main_warnings(analysis):
-        yield Heading("Take care")
-        yield Points(tuple(cautions), "warnings")
+    return [section for section in sections if section.blocks]
 
 
 def _fit(analysis: Analysis) -> Iterator[Block]:
-    lead = analysis.lead
+    lead = analysis.leading.lead
+    yield Points(tuple(main_warnings(analysis)), "warnings")
     yield (
-        f"The {wording.model_title(lead.fit.model)} model sorts people into "
-        f"{wording.groups(lead.fit.model)}, and its rates are chosen to match the new counts. "
-    ) + "Where its line follows the dots, it describes what was reported." * bool(lead.fit.observed)
+        f"{wording.model_title(lead.fit.model)} sorts people into "
+        f"{wording.groups(lead.fit.model)}. {' '.join(findings(lead.fit))}"
+    )
+    yield Folded("What the fit assumes", (Points(assumptions(lead.fit)),))
     yield fit_charts.counts_chart(lead.fit, lead.curves)
 
 
@@ -93,7 +76,7 @@ def _infections(reading: Analysis) -> Iterator[Block]:
         f"{ends[0]}{span} of infections ending in a reported death. The counts cannot tell that "
         f"share. {source}."
         if toll_of(fit) == "deaths"
-        else "Nobody counted the infections. They are worked back from the reporting share given."
+        else "Nobody counted the infections. They are worked back from the ascertainment given."
     )
     yield infections_chart(fit, reading.lead.curves)
     if fit.surveys:
@@ -119,55 +102,41 @@ def _rt(analysis: Analysis) -> Iterator[Block]:
     yield fit_charts.rt_chart(lead.fit, lead.curves, lead.realistic or lead.controllers)
 
 
-def _controllers(reading: Analysis) -> Iterator[Block]:
-    steered = reading.steered
-    said = (
-        "A controller is a rule that watches the epidemic and tightens or relaxes the measures.",
-        *hand_over(reading),
-        real_conditions(reading),
-        "“history” is the model under what was really done, and “none” is no action at all.",
+def _stricter(leading: Analysis) -> Iterator[Block]:
+    steered = leading.steered
+    yield (
+        "Under realistic conditions a controller works as on the first screen, but may be stricter "
+        "than the place ever was. Under ideal conditions it also sees the epidemic exactly and at "
+        "once, and acts continuously. Neither says what the place could have done."
     )
-    if steered.frontier is not None:
-        yield frontier_chart(steered.frontier)
-    yield " ".join(filter(None, said))
+    if leading.lead.fit.disease is None:
+        yield "Each infection is taken for a case here, so “none” overstates a large epidemic."
     yield from _realistic(steered)
     if steered.frontier is not None:
+        yield frontier_chart(steered.frontier)
         standings = standings_table(steered.frontier)
         notes = (*standings.notes, *steered.frontier.notes)
         yield Folded("How near each comes to the best possible", (replace(standings, notes=notes),))
-    ideal = (
-        comparison_chart(reading),
-        control_tables.comparison_table(reading),
-        Points(tuple(weak_baseline(reading)), "warnings"),
-        control_tables.timing_table(reading),
-    )
-    if steered.realistic is None:
-        yield from ideal
-    else:
-        yield Folded("Every model's controllers, under ideal conditions", ideal)
-    for own in reading.models.values():
-        title = wording.model_title(own.fit.model)
-        if own is steered:
-            yield Folded(f"{title}, day by day under ideal conditions", tuple(_ideal(own)))
-        else:
-            blocks = (*_realistic(own), Heading("Under ideal conditions"), *_ideal(own))
-            yield Folded(f"The controllers of {title}", blocks)
+    yield Points(tuple(weak_baseline(leading)), "warnings")
+    ideal = (control_tables.comparison_table(leading), control_tables.timing_table(leading))
+    yield Folded("Every model's controllers, under ideal conditions", ideal)
+    yield SavedOnly((comparison_chart(leading),))
+    for own in leading.models.values():
+        blocks = (*(() if own is steered else _realistic(own)), *_ideal(own))
+        yield Folded(f"{wording.model_title(own.fit.model)}, day by day", blocks)
 
 
 def _realistic(own: ModelAnalysis) -> Iterator[Block]:
-    if own.realistic is None:
-        return
-    yield control_tables.realistic_table(own)
-    aims = (f"{run.label} aims for: {run.target}." for run in own.realistic.runs[2:] if run.target)
-    yield Points(tuple(aims))
-    yield runs_chart(own.realistic, own.fit, "realistic")
-    yield _run_notes(own.realistic)
+    if own.realistic is not None:
+        yield control_tables.realistic_table(own)
+        yield SavedOnly((runs_chart(own.realistic, own.fit, "realistic"),))
+        yield _run_notes(own.realistic)
 
 
 def _ideal(own: ModelAnalysis) -> Iterator[Block]:
     model = get_model(own.fit.model)
     action = model.action_meaning[0].lower() + model.action_meaning[1:]
-    said = f"People are {wording.groups(model.name)}. The action is the {action}."
+    said = f"These runs are under ideal conditions. People are {wording.groups(model.name)}. The action is the {action}."
     if model.action_for is None:
         said += (
             " History is carried by staged transmission, and a controller acts on top of it. So "
@@ -176,10 +145,6 @@ def _ideal(own: ModelAnalysis) -> Iterator[Block]:
     else:
         said += " A controller's action replaces history's."
     yield said
-    targets = (
-        f"{s.controller} ({s.title}) aims for: {s.target}." for s in control_tables.designs(own)
-    )
-    yield Points(tuple(targets))
     yield runs_chart(own.controllers, own.fit, "controllers")
     yield _run_notes(own.controllers)
     if own.phases is not None:
@@ -205,35 +170,5 @@ def _scenarios(analysis: Analysis) -> Iterator[Block]:
         )
     for own in with_scenarios:
         yield control_tables.scenarios_table(own)
-        yield runs_chart(own.scenarios, own.fit, "scenarios")
-        yield _run_notes(own.scenarios)
-
-
-def _readings(analysis: Analysis) -> Iterator[Block]:
-    if analysis.infections is None or not analysis.models:
-        return
-    reported, lead = analysis.readings[-1], analysis.lead
-    yield (
-        "The reported reading, which is the papers', takes every infection for a reported case, "
-        "and the time until a case is counted as recovered or dead for the time that it spreads. "
-        "The infections reading takes that time from the disease and allows for those never "
-        "tested, so it has fewer deaths per infection and more immunity."
-    )
-    yield fit_tables.readings_table(analysis.infections.lead.fit, lead.fit)
-    shown = (
-        fit_tables.parameters_table(lead.fit),
-        fit_charts.rt_chart(lead.fit, lead.curves),
-        control_tables.gains_table(reported),
-        control_tables.comparison_table(reported),
-    )
-    said = (
-        "These are the figures to set beside the papers, and those of the files beside this page."
-    )
-    if implausibility(lead.fit):
-        said += " They overstate a large epidemic, which is why the report leads with the others."
-    blocks = (
-        replace(block, name=BORROWED + block.name)
-        for block in shown
-        if getattr(block, "rows", True)
-    )
-    yield Folded("The reported reading's rates, gains and outcomes", (said, *blocks))
+        daily = (runs_chart(own.scenarios, own.fit, "scenarios"), _run_notes(own.scenarios))
+        yield Folded("Day by day, with notes on each", daily)

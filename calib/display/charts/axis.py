@@ -44,10 +44,11 @@ def y_axis(panel: Panel, scale: Scale) -> Axis:
     if (panel.y_scale or scale) == "log":
         return _log_axis(_finite(*_heights(panel.traces), levels), panel.floor, title)
     values = _finite(*_heights([t for t in panel.traces if t.sets_range]), [0.0, *levels])
-    bottom, top = values.min(), values.max()
+    bottom, top = values.min(), min(values.max(), panel.ceiling)
     has_spikes = any(len(trace.x) and not trace.sets_range for trace in panel.traces)
     room = (top - bottom or 1) * (0.3 if has_spikes else 0.06)
-    return _linear_axis(bottom - room * (0.6 if bottom < 0 else 0.1), top + room, title)
+    # A line at zero must stand clear of the axis.
+    return _linear_axis(bottom - 0.04 * (top - bottom or 1), top + room, title)
 
 
 def x_axis(panel: Panel) -> Axis:

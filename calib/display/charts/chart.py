@@ -1,6 +1,7 @@
 """What a chart shows, apart from how it is drawn."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,6 +61,7 @@ class Panel:
     start : the date of x = 0, if x counts days of a calendar.
     y_scale : None follows the reader's choice.
     floor : the least value worth showing on a logarithmic axis.
+    ceiling : the greatest on a linear one.
     rows : names for y = 0, 1, ... from the top, which make this a chart of intervals.
     events : the days of the dated measures, which are numbered from 1.
     """
@@ -72,6 +74,7 @@ class Panel:
     x_scale: Scale = "linear"
     y_scale: Scale | None = "linear"
     floor: float = 0.0
+    ceiling: float = math.inf
     rows: tuple[str, ...] = ()
     levels: tuple[Rule, ...] = ()
     verticals: tuple[Rule, ...] = ()

@@ -157,6 +157,11 @@ def rt_panel(panel: partial[Panel], traces: list[Trace]) -> Panel:
     )
 
 
+def action_panel(panel: partial[Panel], title: str, meaning: str, traces: list[Trace]) -> Panel:
+    """A strictness above 1 is a brief push that fills quarantine faster, and runs off the top."""
+    return panel(title, meaning, tuple(traces), ceiling=1 if "share" in meaning else np.inf)
+
+
 def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
     """With a replay, the action is its history's, and in its units."""
     model, panel = get_model(fit.model), dated_panel(fit)
@@ -180,8 +185,10 @@ def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
             ends = (path.estimate if end is None else end for end in (path.lower, path.upper))
             action = Band(path.estimate, *ends)
             if action.upper.max() > 1:
-                caption += " A strictness above 1 is a brief push that fills quarantine faster."
-        panels.append(panel("The action that explains it", meaning, (fitted_trace(fit, action),)))
+                caption += " Where the action leaves the top, a brief push fills quarantine faster."
+        panels.append(
+            action_panel(panel, "The action that explains it", meaning, [fitted_trace(fit, action)])
+        )
     return dated_chart(fit)(
         name="rt",
         title="how fast it spread",

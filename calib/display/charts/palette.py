@@ -6,6 +6,9 @@ The controllers take Okabe and Ito's palette, and other series take Paul Tol's m
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from calib.control.all_controllers import CONTROLLERS
 from calib.display.charts.chart import Key, Look
@@ -33,6 +36,7 @@ _CONTROLLER_LOOKS = (
     Look("#56B4E9"),
     Look("#117733", width=2.0),
 )
+_NESTED_WIDTHS = (4.4, 1.3)
 _SERIES_COLOURS = ("#332288", "#CC6677", "#117733", "#999933", "#AA4499", "#44AA99", "#882255")
 
 
@@ -48,6 +52,15 @@ def controller_look(name: str) -> Look:
         return series_look(1 + zlib.crc32(name.encode()) % (len(_SERIES_COLOURS) - 1))
     spare = names.index(name) - len(_CONTROLLER_LOOKS)
     return _CONTROLLER_LOOKS[names.index(name)] if spare < 0 else series_look(spare)
+
+
+def nested(keys: Sequence[Key], may_coincide: Sequence[bool]) -> list[Key]:
+    """Lines that may lie on each other get thinner in the order of drawing, so that all show."""
+    widths = iter(np.linspace(*_NESTED_WIDTHS, max(2, sum(may_coincide)))[-sum(may_coincide) :])
+    return [
+        replace(key, look=replace(key.look, width=float(next(widths)))) if coincides else key
+        for key, coincides in zip(keys, may_coincide, strict=True)
+    ]
 
 
 def run_keys(runs: Sequence[Run]) -> list[Key]:

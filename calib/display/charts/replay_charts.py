@@ -15,7 +15,14 @@ from calib.control.constant import NONE
 from calib.display import wording
 from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Panel, Scale, Trace
-from calib.display.charts.fit_charts import curve, dated_chart, dated_panel, observed_dots, rt_panel
+from calib.display.charts.fit_charts import (
+    action_panel,
+    curve,
+    dated_chart,
+    dated_panel,
+    observed_dots,
+    rt_panel,
+)
 from calib.errors import InputError
 from calib.models.all_models import get_model
 from calib.scenarios.runs import Replay, Run
@@ -91,10 +98,11 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
         # Active cases are not the infected where most infections go unreported.
         count("Infected at once", "infected", None if is_hidden else "active"),
         rt_panel(panel, _traces(runs, "rt")),
-        panel(
+        action_panel(
+            panel,
             "The action, at the best fit" if replay.draws else "The action",
             replay.action_meaning,
-            tuple(curve(key, action(run)) for run, key in _keyed(runs)),
+            [curve(key, action(run)) for run, key in _keyed(runs)],
         ),
     ]
     if any(run.deaths for run in runs):

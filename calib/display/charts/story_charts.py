@@ -1,17 +1,24 @@
 """The report's own charts: its opening picture, the hidden infections, and a model's runs."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from calib.analysis.analysis import ModelAnalysis, toll_of
+from calib.analysis.analysis import ModelAnalysis
 from calib.arrays import Floats
 from calib.calibration.curves import Curves
 from calib.calibration.fit import Fit
-from calib.display import wording
+from calib.display import verdicts, wording
 from calib.display.charts import palette
-from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
-from calib.display.charts.fit_charts import curve, dated_chart, dated_panel, observed_dots
+from calib.display.charts.chart import Chart, Key, Look, Panel, Trace
+from calib.display.charts.fit_charts import (
+    action_panel,
+    curve,
+    dated_chart,
+    dated_panel,
+    observed_dots,
+)
 from calib.display.charts.replay_charts import replay_chart
 from calib.fitting.fatality import SURVEY_LAG_DAYS
 from calib.loop.outcomes import DailyPath
@@ -24,48 +31,43 @@ _PATHS = {
     "cases": ("confirmed", "confirmed"),
     "peak_infected": ("infected", "active"),
 }
-# Beyond this many times history's toll, no action would flatten the rest on a linear axis.
-_MOST_LINEAR = 12
-_TOP_OF_INDEX = 100
-_BEST_RULE = replace(palette.FITTED, width=2.2)
+# The log axis reaches this many times below the least of the runs' tolls.
+_DEPTH = 30
 _SURVEY = Look("#D55E00", width=6, marker="D")
 
 
-def _median(key: Key, path: DailyPath) -> Trace:
-    if path.median is None or path.lower is None or path.upper is None:
-        return curve(key, path.estimate)
-    return replace(curve(key, path.median), band=(path.lower, path.upper))
+def _middle(key: Key, path: DailyPath) -> Trace:
+    return curve(key, path.estimate if path.median is None else path.median)
 
 
 def headline_chart(own: ModelAnalysis) -> Chart:
-    """What happened, no action, and the best realistic controller."""
-    fit, toll, rule = own.fit, toll_of(own.fit), own.best_rule
-    path, count = _PATHS[toll]
-    history, none = own.controllers.runs[:2]
-    runs = {
-        Key("what happened", palette.controller_look(history.controller)): history,
-        Key("no action", palette.controller_look(none.controller)): none,
-    }
-    if rule is not None:
-        runs[Key(f"best realistic rule ({rule.label})", _BEST_RULE)] = rule
-    traces = [_median(key, run.paths[path]) for key, run in runs.items()]
-    title = f"{wording.outcome_name(fit, toll).capitalize()} so far"
-    panel = Panel(
-        "Infected at once" if toll == "peak_infected" else title,
-        "People",
-        (*observed_dots(fit, count), *traces),
-        start=fit.fitted.date[0],
-        y_scale=None,
-        floor=1,
-    )
-    band = f"Shading is the {wording.percent(fit.settings.level)} band. " * bool(len(fit.draws))
+    """Cases, deaths and action in each compared run. Bands would hide the runs from each other."""
+    fit, runs = own.fit, verdicts.shown_runs(own)
+    panel = partial(Panel, start=fit.fitted.date[0])
+    keys = palette.nested(palette.run_keys(runs), [run in own.compared.runs[2:] for run in runs])
+
+    def traces(path: str) -> list[Trace]:
+        return [_middle(key, run.paths[path]) for key, run in zip(keys, runs, strict=True)]
+
+    def count(outcome: str) -> Panel:
+        (path, seen), title = _PATHS[outcome], wording.outcome_name(fit, outcome).capitalize()
+        return panel(
+            "Infected at once" if outcome == "peak_infected" else f"{title} so far",
+            "People",
+            (*observed_dots(fit, seen), *traces(path)),
+            y_scale=None,
+            floor=min(trace.y.max() for trace in traces(path)) / _DEPTH,
+        )
+
+    action = action_panel(panel, "The action", own.compared.action_meaning, traces("action"))
+    medians = "Lines are medians. " * bool(own.compared.draws)
     return Chart(
         "headline",
         wording.place(fit),
-        "what happened, and what might have",
-        (panel,),
-        band + wording.NOT_ADVICE,
-        scale="log" if traces[1].y.max() > _MOST_LINEAR * traces[0].y.max() else "linear",
+        verdicts.set_up(own).replace("Each", "each"),
+        (*map(count, wording.shown_outcomes(fit)), action),
+        medians + wording.NOT_ADVICE,
+        scale="log",
     )
 
 
@@ -122,21 +124,8 @@ def _daily(total: Floats) -> Floats:
 
 
 def runs_chart(replay: Replay, fit: Fit, kind: str) -> Chart:
-    """A replay's chart without counts that nobody made, and with the action in stringency."""
-    chart, counted = replay_chart(replay, fit, kind), fit.diagnostics.errors
-    unknown = [
-        word for word, name in (("deaths", "deaths"), ("cases", "confirmed")) if name not in counted
-    ]
-    panels = [p for p in chart.panels if not any(word in p.title.lower() for word in unknown)]
-    if kind == "realistic" and fit.policy_scale is not None:
-        points = (
-            curve(key, np.minimum(run.paths["policy_index"].estimate, _TOP_OF_INDEX))
-            for run, key in zip(replay, palette.run_keys(replay.runs), strict=True)
-        )
-        panels[-1] = dated_panel(fit)(
-            "The action in stringency points, at the best fit",
-            "Policy index (cut off at 100)",
-            tuple(points),
-            levels=(Rule(_TOP_OF_INDEX),),
-        )
+    """A replay's chart without counts that nobody made."""
+    chart = replay_chart(replay, fit, kind)
+    unknown = {"cases", "deaths"} - set(wording.shown_outcomes(fit))
+    panels = (p for p in chart.panels if unknown.isdisjoint(p.title.lower().split()))
     return replace(chart, panels=tuple(panels))

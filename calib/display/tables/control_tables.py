@@ -17,6 +17,7 @@ from calib.display.tables.table import (
     Row,
     Table,
     figure,
+    gains_cell,
     outcome_cell,
     outcome_column,
 )
@@ -37,19 +38,6 @@ def _all_designs(analysis: Analysis) -> Iterator[tuple[BoundsSheet, ControllerSh
     return ((own.bounds, sheet) for own in analysis.models.values() for sheet in designs(own))
 
 
-def _gain(value: float) -> str:
-    """A share just under 1, such as that left susceptible, must not be rounded up to it."""
-    digits = 2 - math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 4
-    return f"{value:.{digits}g}"
-
-
-def _gains_text(gains: dict[str, float]) -> str:
-    return ", ".join(
-        f"{name}={value:.0f}" if value >= 1e4 else f"{name}={_gain(value)}"
-        for name, value in gains.items()
-    )
-
-
 def gains_table(analysis: Analysis) -> Table:
     rows = (
         (
@@ -57,7 +45,7 @@ def gains_table(analysis: Analysis) -> Table:
             wording.model_title(bounds.model),
             sheet.title,
             sheet.target,
-            _gains_text(sheet.gains),
+            gains_cell(sheet.gains),
         )
         for bounds, sheet in _all_designs(analysis)
     )
@@ -74,7 +62,7 @@ def gains_table(analysis: Analysis) -> Table:
 def realistic_gains_table(analysis: Analysis) -> Table:
     runs = [r for own in analysis.models.values() if own.realistic for r in own.realistic.runs[2:]]
     rows = (
-        (run.controller, wording.model_title(run.model), run.target, _gains_text(run.gains))
+        (run.controller, wording.model_title(run.model), run.target, gains_cell(run.gains))
         for run in runs
     )
     notes = []

@@ -51,7 +51,7 @@ def parameters_table(fit: Fit) -> Table:
     return Table(f"parameters-{fit.model}", title, columns, tuple(rows))
 
 
-def readings_table(infections: Fit, reported: Fit) -> Table:
+def observation_models_table(infections: Fit, reported: Fit) -> Table:
     def cells(found: Estimate) -> Row:
         ends = found.lower, found.upper
         band = " to ".join(map(number, ends))
@@ -62,13 +62,15 @@ def readings_table(infections: Fit, reported: Fit) -> Table:
     rows = ((labels[n], *cells(ours[n]), *cells(theirs[n])) for n in theirs if n in ours)
     columns = (
         Column("rate, per day"),
-        outcome_column("infections reading", "infections"),
+        outcome_column("infections", "infections"),
         Column("status"),
-        outcome_column("reported reading", "reported"),
+        outcome_column("reported", "reported"),
         Column("its status"),
     )
     level = wording.percent(reported.settings.level)
-    title = f"{wording.model_title(reported.model)} in both readings, with {level} intervals"
+    title = (
+        f"{wording.model_title(reported.model)} in both observation models, with {level} intervals"
+    )
     return Table("readings", title, columns, tuple(rows))
 
 

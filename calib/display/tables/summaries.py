@@ -26,10 +26,10 @@ def _parameters(fit: Fit, *notes: str) -> Table:
 
 
 def run_summary(analysis: Analysis) -> list[Table]:
-    """The reported reading, then the infections reading."""
+    """The counts as reported, then with hidden infections."""
     tables = []
     for reading in reversed(analysis.readings):
-        prefix = "Infections reading. " if reading.lead.fit.disease else ""
+        prefix = "Hidden infections. " if reading.lead.fit.disease else ""
         own = map(without_blank_columns, _reading_summary(reading))
         tables += [replace(table, title=prefix + table.title) for table in own]
     return tables

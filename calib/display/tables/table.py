@@ -1,6 +1,7 @@
 """A table that is built once, and then shown in a terminal or a page, or saved as CSV or LaTeX."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from calib.digits import brief, number
@@ -12,22 +13,28 @@ from calib.loop.outcomes import Outcome
 class Column:
     """`fields` names the numbers behind each cell; a column of text has none.
 
-    A terminal has no room for a column that `is_detail`.
+    A terminal has no room for a column that `is_detail`. One that `is_group` comes first, and
+    is shown once for each run of equal cells.
     """
 
     label: str
     fields: tuple[str, ...] = ()
     is_detail: bool = False
+    is_group: bool = False
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`values` are the numbers in full, for CSV. `link` is a relative address, for a page."""
+    """`values` are the numbers in full, for CSV. `link` is a relative address, for a page.
+
+    `band` goes under the text, in small type. `pairs` are the named numbers that the text lists.
+    """
 
     text: str
     values: tuple[float | None, ...] = ()
     band: str = ""
     link: str = ""
+    pairs: tuple[tuple[str, float], ...] = ()
 
 
 Row = Sequence[Cell | str]
@@ -35,13 +42,14 @@ Row = Sequence[Cell | str]
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is its file's name, without an ending."""
+    """`name` is its file's name, without an ending. A terminal leaves out the `details`."""
 
     name: str
     title: str
     columns: tuple[Column, ...]
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
 
     @property
     def cells(self) -> list[list[Cell]]:
@@ -80,12 +88,25 @@ def with_bands_inline(table: Table, fields: Iterable[str]) -> Table:
     wanted = set(fields)
     rows = tuple(
         [
-            f"{cell.text} ({cell.band})" if cell.band and column.fields[0] in wanted else cell
+            f"{cell.text} ({cell.band.replace(' to ', '–')})"
+            if cell.band and wanted.intersection(column.fields)
+            else cell
             for column, cell in zip(table.columns, row, strict=True)
         ]
         for row in table.cells
     )
     return replace(table, rows=rows)
+
+
+def without_repeats(table: Table) -> Table:
+    """Each group's name on its first row only."""
+    cells = table.cells
+    rows = [list(row) for row in cells]
+    for index in range(1, len(rows)):
+        for place, column in enumerate(table.columns):
+            if column.is_group and cells[index][: place + 1] == cells[index - 1][: place + 1]:
+                rows[index][place] = Cell("")
+    return replace(table, rows=tuple(rows))
 
 
 def text_table(
@@ -100,6 +121,17 @@ def figure(value: float | None, pattern: str = "") -> Cell:
     if value is None:
         return Cell("")
     return Cell(format(value, pattern) if pattern else number(value), (value,))
+
+
+def gain_text(value: float) -> str:
+    """A share just under 1, such as that left susceptible, must not be rounded up to it."""
+    digits = 2 - math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 4
+    return f"{value:.0f}" if value >= 1e4 else f"{value:.{digits}g}"
+
+
+def gains_cell(gains: Mapping[str, float]) -> Cell:
+    text = ", ".join(f"{name}={gain_text(value)}" for name, value in gains.items())
+    return Cell(text, pairs=tuple(gains.items()))
 
 
 def span(lower: float, upper: float) -> Cell:

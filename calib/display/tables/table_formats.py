@@ -5,32 +5,13 @@ from html import escape
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
-from calib.display.tables.table import Cell, Table
+from calib.display.tables.latex import as_latex
+from calib.display.tables.table import Table, without_blank_columns, without_repeats
 from calib.display.wording import printable
 from calib.files import safe_csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "κ": "kappa", "λ": "lambda"}
-_GREEK |= {"μ": "mu", "σ": "sigma", "τ": "tau", "Λ": "Lambda"}
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "−": "$-$",
-        "|": r"\textbar{}",
-        # At the start of a row, these would be read as options of the line break before them.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
-_LONGEST_UNWRAPPED = 45
 
 
 def narrowed(table: Table) -> Table:
@@ -56,6 +37,27 @@ def as_text(table: Table) -> str:
     return "\n".join([table.title, *lines, *(textwrap.fill(note, 100) for note in table.notes)])
 
 
+def compact_lines(table: Table, width: int) -> list[str]:
+    """The header and the rows. Groups become subheadings, and a long last column goes below."""
+    table = narrowed(without_repeats(without_blank_columns(table)))
+    groups = sum(column.is_group for column in table.columns)
+    rows = [table.header, *table.texts]
+    sizes = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)][groups:]
+    is_stacked = sum(sizes) - 2 > width and not table.columns[-1].fields
+    lines = []
+    for index, row in enumerate(rows):
+        heading, cells = " ".join(filter(None, row[:groups])), row[groups:]
+        if heading and index:
+            lines.append(f"{table.header[0]}: {heading}")
+        line = "".join(map(str.ljust, cells[: -1 if is_stacked else None], sizes)).rstrip()
+        if not is_stacked:
+            lines.append("  " * bool(groups) + line)
+        elif index:
+            for text in (line, " " * sizes[0] + cells[-1]):
+                lines += textwrap.wrap(text, width, subsequent_indent=" " * sizes[0])
+    return lines
+
+
 def as_html(table: Table) -> str:
     def line(tag: str, cells: tuple[str, ...]) -> str:
         texts = (escape(cell).replace("\n", "<br>") for cell in cells)
@@ -79,50 +81,17 @@ def as_frame(table: Table) -> "pd.DataFrame":
                 record |= zip_longest(column.fields, cell.values)
             else:
                 record[column.label.replace(" ", "_")] = cell.text
+            record |= cell.pairs
         records.append(record)
     return pd.DataFrame(records)
 
 
-def as_csv(table: Table) -> str:
-    guarded = as_frame(table).map(lambda v: safe_csv_text(v) if isinstance(v, str) else v)
+def as_csv(table: Table, observation_model: str) -> str:
+    frame = as_frame(table)
+    if "observation_model" not in frame:
+        frame["observation_model"] = observation_model
+    guarded = frame.map(lambda v: safe_csv_text(v) if isinstance(v, str) else v)
     return guarded.to_csv(index=False, float_format="%.10g", lineterminator="\n")
-
-
-def _latex(text: str) -> str:
-    return printable(text).translate(_LATEX)
-
-
-def _latex_rows(row: list[Cell]) -> list[str]:
-    """The bands go on a line of their own, under their figures."""
-    lines = [[_latex(cell.text) for cell in row]]
-    if any(cell.band for cell in row):
-        lines.append([cell.band and rf"\scriptsize({_latex(cell.band)})" for cell in row])
-    return [" & ".join(line) + r" \\" for line in lines]
-
-
-def as_latex(table: Table) -> str:
-    """A table environment that shrinks to the width of the text where it must."""
-    kinds = ""
-    for index, column in enumerate(table.columns):
-        is_prose = any(len(row[index].text) > _LONGEST_UNWRAPPED for row in table.cells)
-        kinds += "r" if column.fields else "p{7cm}" if is_prose else "l"
-    lines = [
-        r"% Needs \usepackage{booktabs,graphicx}",
-        r"\begin{table}",
-        r"\centering\small",
-        rf"\caption{{{_latex(table.title)}}}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{{kinds}}}",
-        r"\toprule",
-        *_latex_rows([Cell(column.label) for column in table.columns]),
-        r"\midrule",
-        *(line for row in table.cells for line in _latex_rows(row)),
-        r"\bottomrule",
-        r"\end{tabular}}",
-        *(rf"\par\smallskip\footnotesize {_latex(note)}" for note in table.notes),
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
 
 
 TABLE_FORMATS = {"csv": (".csv", as_csv), "latex": (".tex", as_latex)}

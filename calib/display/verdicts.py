@@ -1,0 +1,140 @@
+"""What may be said of a fit and of its compared runs, in sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from calib.analysis.analysis import ModelAnalysis, toll_of
+from calib.calibration.fit import Fit, best_plant
+from calib.digits import number
+from calib.display import wording
+from calib.display.tables.replay_tables import limits_text
+from calib.loop.actions import strictest_fortnight
+from calib.scenarios.runs import Run
+from calib.uncertainty.statuses import HIGHEST_R0
+
+# Figures this close are the same to a reader, with or without a band.
+_SAME = 0.05
+_NEARLY_ALWAYS = 0.9
+
+
+def reproduction(fit: Fit) -> Iterator[str]:
+    r0 = fit.r0
+    if fit.disease is not None or r0.estimate <= HIGHEST_R0:
+        yield f"R0 is {number(r0.estimate)} ({number(r0.lower)} to {number(r0.upper)})."
+
+
+def achieved_cap(own: ModelAnalysis) -> float | None:
+    """History's strictest fortnight at the estimate, if the compared runs are held to it."""
+    return strictest_fortnight(best_plant(own.fit), True) if own.achieved else None
+
+
+def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
+    compared = {run.controller for run in own.compared}
+    needs = [s.needed_cap for s in own.guarantees.controllers if s.controller in compared]
+    if not needs:
+        return
+    said = "Proofs need exact, continuous measurement"
+    cap = achieved_cap(own)
+    if cap is not None and cap < max(needs):
+        said += f" and an action of {max(needs):.2f}, where history reached {cap:.2f}"
+    yield said + (", so they do not cover the runs below." if own.realistic else ".")
+
+
+def shown_runs(own: ModelAnalysis) -> list[Run]:
+    """No action needs a disease: where each infection is a case, its toll is overstated."""
+    history, none, *controlled = own.compared.runs
+    return [history, *controlled, *([none] if own.fit.disease else [])]
+
+
+def set_up(own: ModelAnalysis) -> str:
+    run = next(iter(own.compared.runs[2:]), None)
+    if run is None:
+        return "The fit beside the observations"
+    start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
+    if own.achieved:
+        return f"Each controller from {start}, no stricter than history ever was"
+    return f"Each controller from {start}, under {run.scenario.conditions} conditions"
+
+
+def legend(own: ModelAnalysis) -> Iterator[str]:
+    replay = own.compared
+    if replay.draws:
+        yield f"Medians and {wording.percent(replay.level)} bands."
+    yield f"“history” is the fit{', and “none” is no action' * bool(own.fit.disease)}."
+    cost = f"The cost is in {replay.quarantine_meaning}"
+    yield cost + ("; equal cost is history's." if own.at_equal_cost else ".")
+
+
+def tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
+    """The run with the least toll, and each whose median and that run's lie in the other's band."""
+
+    def holds(run: Run, other: Run) -> bool:
+        own, value = run.outcomes[toll], wording.middle(other.outcomes[toll])
+        low, high = (wording.middle(own) * (1 + side * _SAME) for side in (-1, 1))
+        return min(low, own.lower or low) <= value <= max(high, own.upper or high)
+
+    least = min(runs, key=lambda run: wording.middle(run.outcomes[toll]))
+    return [run for run in runs if holds(run, least) and holds(least, run)]
+
+
+def ranking(own: ModelAnalysis) -> Iterator[str]:
+    """No controller is named without its cost."""
+    (history, _, *runs), toll = own.compared.runs, toll_of(own.fit)
+    if not runs:
+        return
+    tied = tied_for_least(runs, toll)
+    least = "the lowest peak" if toll == "peak_infected" else f"the fewest {toll}"
+    costs = sorted(_days(run) for run in tied)
+    cost = " to ".join(dict.fromkeys(map(_rounded, (costs[0], costs[-1]))))
+    who = wording.listed(run.label for run in tied)
+    if len(runs) == 1:
+        claim = f"{who} costs"
+    elif len(tied) == 1:
+        claim = f"{who} has {least}, at"
+    else:
+        claim = f"{who} tie for {least}, at"
+    yield f"{claim} {cost} days against history's {_rounded(_days(history))}."
+    cap = achieved_cap(own)
+    if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
+        yield "Each stays at its cap."
+    if all(tied_for_least([history, run], toll)[0] is history for run in runs):
+        yield "None clearly does better than history."
+
+
+def _days(run: Run) -> float:
+    return wording.middle(run.outcomes["quarantine_days"])
+
+
+def _rounded(days: float) -> str:
+    return number(round(days, 3))
+
+
+def _stays_at(cap: float, run: Run) -> bool:
+    action = run.paths["action"].estimate[run.hand_over_day or 0 :]
+    return bool(np.isclose(action, cap, rtol=_SAME).mean() > _NEARLY_ALWAYS)
+
+
+def no_action(own: ModelAnalysis) -> Iterator[str]:
+    history, none = own.compared.runs[:2]
+
+    def is_fewer(name: str) -> bool:
+        return wording.middle(none.outcomes[name]) < (1 - _SAME) * wording.middle(
+            history.outcomes[name]
+        )
+
+    if own.fit.disease is None:
+        yield "Give --disease for the deaths with no action."
+    elif is_fewer("cases") and not is_fewer("infections"):
+        yield "No action has fewer reported cases as it peaks when few infections were reported."
+
+
+def caveats(own: ModelAnalysis) -> Iterator[str]:
+    runs = own.compared.runs[2:]
+    if not runs:
+        return
+    yield f"A controller {limits_text(runs[0])}."
+    if own.at_equal_cost:
+        yield "For the last column, it is retuned to spend as much quarantine as history did."
+    if held := [run.label for run in runs if run.rebound.rt > 1]:
+        yield f"Under {wording.listed(held)}, the epidemic returns if the measures end."
