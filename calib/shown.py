@@ -28,6 +28,9 @@ class Shown:
     def _frame(self) -> "pd.DataFrame":
         return _views().frame_of(self)
 
+    def _latex(self) -> str:
+        return _views().latex_of(self)
+
     def _plot(
         self, path: str | os.PathLike[str] | None, scale: str | None = None, **choices: Any
     ) -> "Figure":

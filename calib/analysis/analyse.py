@@ -18,10 +18,10 @@ from calib.errors import CalibError, ComputationError, InputError
 from calib.models.model import Model
 from calib.scenarios.arguments import find_scenario, gather, given_only
 from calib.scenarios.epidemic import Epidemic, epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.playback import run_scenarios
 from calib.scenarios.runs import Replay
 from calib.scenarios.scenario import Scenario, shipped_scenarios
-from calib.scenarios.staging import stage
 from calib.series.series import Series
 from calib.workers import side_by_side
 
@@ -106,7 +106,7 @@ def _usable(
         try:
             owner = plan.model_for(scenario.control.controller)
             if owner is epidemic.model:
-                stage(replace(epidemic, draws=()), scenario)
+                plan_of(replace(epidemic, draws=()), scenario)
                 usable.append(scenario)
         except InputError as error:
             if plan.scenarios and is_needed:
@@ -160,9 +160,8 @@ def _guarantees(epidemic: Epidemic, replay: Replay, plan: Plan) -> BoundsSheet:
     """The sheet of these runs' own gains. Only their target and a stated cap set them apart."""
     runs = replay.runs[2:]
     proved = {each.name for each in feedback_controllers(epidemic.model)}
-    targets = {
-        "rref": r.gains["rref"] for r in runs if r.controller in proved and "rref" in r.gains
-    }
+    aimed = (run for run in runs if run.controller in proved and "rref" in run.gains)
+    targets = next(({"rref": run.gains["rref"]} for run in aimed), {})
     control = given_only(**{"from": plan.start}, gains=targets)
     limits = {} if runs[0].limits.cap == "history" else {"cap": runs[0].limits.cap}
     return sheet_of(epidemic, control, {"units": runs[0].units}, limits, run_draws=False)

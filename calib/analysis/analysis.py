@@ -123,9 +123,14 @@ class Analysis(Shown):
         """A row for each controller of each model, and one for the observations."""
         return self.readings[-1]._frame()
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Deaths and the peak under every controller. `path` saves it as .png, .svg or .pdf."""
-        return self.readings[-1]._plot(path)
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, kind: str = "ideal", **layout: Any
+    ) -> "Figure":
+        """Draw deaths and the peak under every "ideal" controller, or the report's "headline".
+
+        `path` saves it as .png, .svg or .pdf. `layout` is `scale`, `panels`, `size` and `title`.
+        """
+        return self._plot(path, layout.pop("scale", None), kind=kind, **layout)
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:

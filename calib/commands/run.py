@@ -141,11 +141,10 @@ def _print_first_screen(analysis: "Analysis") -> None:
     for alert in alerts(analysis):
         out.print(alert, style="yellow")
     for place, table in enumerate(first_screen(analysis), 1):
-        out.print(f"\n{place}. {table.title}", style="bold")
+        out.print(f"{place}. {table.title}", style="bold")
         banded = with_bands_inline(table, (toll_of(fit), "quarantine_days"))
         out.print("\n".join(compact_lines(banded, out.width)), soft_wrap=True)
-        out.print(textwrap.fill(wording.printable(" ".join(table.notes)), out.width), style="dim")
-    out.print()
+        out.print(textwrap.fill(wording.printable(" ".join(table.notes)), out.width) + "\n")
 
 
 def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, to_stdout: bool) -> None:

@@ -94,7 +94,7 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
         claim = f"{who} has {least}, at"
     else:
         claim = f"{who} tie for {least}, at"
-    yield f"{claim} {cost} days against history's {_rounded(_days(history))}."
+    yield f"{claim} {cost} days of quarantine against history's {_rounded(_days(history))}."
     cap = achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
         yield "Each stays at its cap."

@@ -9,9 +9,10 @@ from calib.calibration.fit import Fit
 from calib.design.bounds_sheet import BoundsSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
-from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
+from calib.display.charts import design_charts, fit_charts, replay_charts, story_charts
 from calib.display.charts.chart import Chart
 from calib.display.tables import control_tables, design_tables, replay_tables, summaries
+from calib.display.tables.latex import as_latex
 from calib.display.tables.table import Table
 from calib.display.tables.table_formats import as_frame, as_html, as_text, narrowed
 from calib.scenarios.runs import Replay
@@ -31,7 +32,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Tuning: design_tables.tuning_tables,
 }
 _CHARTS: dict[type, Callable[..., Chart]] = {
-    Analysis: comparison_charts.comparison_chart,
+    Analysis: story_charts.analysis_chart,
     Fit: fit_charts.fit_chart,
     Frontier: design_charts.frontier_chart,
     Replay: replay_charts.replay_chart,
@@ -53,6 +54,10 @@ def html_of(result: object) -> str:
     return "".join(map(as_html, tables_of(result)))
 
 
+def latex_of(sheet: BoundsSheet) -> str:
+    return "\n".join(map(as_latex, design_tables.paper_tables(sheet)))
+
+
 def frame_of(result: object) -> "pd.DataFrame":
     return as_frame(_FRAMES[type(result)](result))
 
@@ -62,4 +67,5 @@ def figure_of(
 ) -> "Figure":
     from calib.display.charts.figures import plot
 
-    return plot(_CHARTS[type(result)](result, **choices), path, scale)
+    layout = {key: choices.pop(key, None) for key in ("panels", "size", "title")}
+    return plot(_CHARTS[type(result)](result, **choices), path, scale, **layout)

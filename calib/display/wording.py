@@ -50,9 +50,6 @@ def observation_model(fit: Fit) -> str:
     return "reported" if fit.disease is None else "infections"
 
 
-reading = observation_model
-
-
 def printable(text: str) -> str:
     """Control characters have no place in XML or LaTeX, and can drive a terminal."""
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)

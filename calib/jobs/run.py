@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,13 @@ from calib.calibration.fit import Fit
 from calib.control.all_controllers import ControllerLike
 from calib.display.cautions import further_warnings, main_warnings
 from calib.errors import InputError
-from calib.files import require_writable_folder, safe_file_name
+from calib.files import safe_file_name, sparing_inputs
+from calib.folders import require_replaceable_run
 from calib.jobs.run_folder import Exports, has_index, write_index, write_study
 from calib.report import reproduce
 from calib.scenarios.arguments import DateLike, ScenarioLike, as_list
 from calib.series.loading import load
+from calib.series.measures import Measures, merged_measures
 from calib.series.series import Series
 
 log = logging.getLogger(__name__)
@@ -30,6 +33,7 @@ SourceLike = Series | Fit | str | os.PathLike[str]
 _RESERVED = ("figures", "tables")
 
 
+@sparing_inputs()
 def run(
     source: SourceLike | Sequence[SourceLike],
     output: str | os.PathLike[str],
@@ -41,6 +45,7 @@ def run(
     figures: str | Sequence[str] | None = None,
     tables: str | Sequence[str] | None = None,
     stored: bool = False,
+    measures: Measures | None = None,
     **fitting: Any,
 ) -> list[Analysis]:
     """Fit, bound, replay and report. Each source gets a folder in `output`, and a result.
@@ -57,19 +62,24 @@ def run(
     figures, tables : also save each figure as "png", "svg" or "pdf", and each table as "csv" or
         "latex".
     stored : take each name for a fit file, or for a study's reference fits, which need no data.
-    fitting : the keywords of `calib.fit`. Each reading and each model takes those that apply to
-        it. `disease` is by default the source's own, and "none" leaves the infections reading out.
+    measures : dated measures, as in `calib.load`, added to each series' own.
+    fitting : the keywords of `calib.fit`. Each fit takes those that apply to it. `disease` is by
+        default the source's own, and "none" leaves hidden infections out.
     """
     plan = make_plan(model, controller, start, scenario, fitting)
     exports = Exports(tuple(as_list(figures)), tuple(as_list(tables)))
-    sources = [_opened(given, stored) for given in as_list(source)]
+    sources = [_opened(given, stored, measures) for given in as_list(source)]
     return list(run_each(sources, Path(output), plan, exports))
 
 
-def _opened(given: SourceLike, stored: bool) -> Series | Stored:
+def _opened(given: SourceLike, stored: bool, measures: Measures | None) -> Series | Stored:
     if isinstance(given, Series):
-        return given
-    return stored_fits(given) if stored or isinstance(given, Fit) else load(given)
+        return replace(given, measures=merged_measures(given.measures, measures))
+    if not (stored or isinstance(given, Fit)):
+        return load(given, measures=measures)
+    if measures is not None:
+        raise InputError("A stored fit is not fitted again, so it takes no measures. Drop them.")
+    return stored_fits(given)
 
 
 def make_plan(
@@ -97,7 +107,7 @@ def run_each(
     scenarios = [scenarios_for(subject) for subject in subjects]
     names = _folder_names([subject.named.name for subject in subjects])
     for folder in (output, *(output / name for name in names)):
-        require_writable_folder(folder)
+        require_replaceable_run(folder)
     for name in names:
         _keep_inputs(sources, output / name)
     analyses, is_indexed = [], len(sources) > 1 or has_index(output)
@@ -105,7 +115,9 @@ def run_each(
         analysis = analyse(subject, own, name)
         _warn(analysis, is_one_of_several=len(subjects) > 1)
         fit = analysis.leading.lead.fit
-        command = reproduce.command(subject, fit, source_options, typed_controllers or {})
+        command = reproduce.command(
+            subject, fit, source_options, typed_controllers or {}, vars(exports)
+        )
         log.info("Wrote %s", write_study(analysis, output / name, command, exports, is_indexed))
         analyses.append(analysis)
         yield analysis

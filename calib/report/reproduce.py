@@ -1,7 +1,6 @@
 """The command that makes a report again. Files are named without their folders."""
 
 import os
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,16 @@ from calib.calibration.fit import Fit
 from calib.calibration.outside_knowledge import read_surveys
 from calib.fitting.settings import Settings
 from calib.series.series import Series
+from calib.shell import command_line
 from calib.sources.origins import is_url
-from calib.sources.studies import study_names
+from calib.sources.studies import descriptor_path, read_study, study_names
 
 _PLAIN_SETTINGS = ("rates", "intervals", "level", "seed", "draws", "smoothing", "reporting_share")
 _STAND_INS = {
     "action": "action.csv",
     "policy": "policy.csv",
     "mobility": "mobility.csv",
+    "vaccination": "vaccination.csv",
     "disease": "disease.toml",
 }
 
@@ -35,10 +36,15 @@ def option(flag: str, value: Any) -> list[str]:
 
 def source_options_of(series: Series) -> list[str]:
     """The options that select a series, as far as it remembers them."""
-    place = None if series.source.name in study_names() else series.source.place
+    is_study = series.source.name in study_names()
+    place = None if is_study else series.source.place
     given: dict[str, Any] = {"place": place, "population": series.population}
     given |= {"start": series.start, "end": series.end}
     words = [word for flag, value in given.items() if value for word in option(flag, value)]
+    known = read_study(descriptor_path(series.source.name)).measures if is_study else ()
+    for measure in series.measures:
+        if not any((measure.date, measure.name) == (own.date, own.name) for own in known):
+            words += option("measure", f"{measure.date}={measure.name}")
     return words if series.published is not None else [*words, "--no-repair"]
 
 
@@ -65,7 +71,7 @@ def _fit_choices(subject: Subject, shown: Mapping[str, str]) -> Iterator[tuple[s
             yield name, shown.get(name, stand_in) if is_url(given) else _file(given, stand_in)
     if isinstance(subject.given, Stored):
         return
-    yield from (("model", name) for name in subject.plan.model_names)
+    yield from (("model", _file(name, "model.toml")) for name in subject.plan.model_names)
     if fitting.get("surveys") is not None:
         surveys = read_surveys(fitting["surveys"], subject.given)
         texts = [f"{s.date}={s.share}:{s.low}:{s.high}" for s in surveys]
@@ -84,6 +90,7 @@ def command(
     fit: Fit,
     source_options: Sequence[str] | None,
     typed_controllers: Mapping[Any, str],
+    exports: Mapping[str, Sequence[str]],
 ) -> str:
     """`source_options` and `typed_controllers` are a command line's words, where there was one."""
     given = subject.given
@@ -97,6 +104,7 @@ def command(
     sources["mobility"] = fit.mobility_source
     shown = {flag: source.name for flag, source in sources.items() if source}
     choices = (*_fit_choices(subject, shown), *_replay_choices(subject, typed_controllers))
-    words = (word for choice in choices for word in option(*choice))
+    saved = ((flag, ending) for flag, endings in exports.items() for ending in endings)
+    words = (word for choice in (*choices, *saved) for word in option(*choice))
     source = f"./{name}" if name.startswith("-") else name
-    return shlex.join(["calib", "run", source, *source_options, *words, "-o", "out"])
+    return command_line(["calib", "run", source, *source_options, *words, "-o", "out"])

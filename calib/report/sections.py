@@ -135,8 +135,7 @@ def _realistic(own: ModelAnalysis) -> Iterator[Block]:
 
 def _ideal(own: ModelAnalysis) -> Iterator[Block]:
     model = get_model(own.fit.model)
-    action = model.action_meaning[0].lower() + model.action_meaning[1:]
-    said = f"These runs are under ideal conditions. People are {wording.groups(model.name)}. The action is the {action}."
+    said = f"Conditions are ideal. People are {wording.groups(model.name)}."
     if model.action_for is None:
         said += (
             " History is carried by staged transmission, and a controller acts on top of it. So "

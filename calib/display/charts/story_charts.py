@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from calib.analysis.analysis import ModelAnalysis
+from calib.analysis.analysis import Analysis, ModelAnalysis
 from calib.arrays import Floats
 from calib.calibration.curves import Curves
 from calib.calibration.fit import Fit
 from calib.display import verdicts, wording
 from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Look, Panel, Trace
+from calib.display.charts.comparison_charts import comparison_chart
 from calib.display.charts.fit_charts import (
     action_panel,
     curve,
@@ -20,6 +21,7 @@ from calib.display.charts.fit_charts import (
     observed_dots,
 )
 from calib.display.charts.replay_charts import replay_chart
+from calib.errors import InputError
 from calib.fitting.fatality import SURVEY_LAG_DAYS
 from calib.loop.outcomes import DailyPath
 from calib.scenarios.runs import Replay
@@ -69,6 +71,14 @@ def headline_chart(own: ModelAnalysis) -> Chart:
         medians + wording.NOT_ADVICE,
         scale="log",
     )
+
+
+def analysis_chart(analysis: Analysis, kind: str) -> Chart:
+    if kind not in ("ideal", "headline"):
+        raise InputError(f"A run has no plot {kind!r}. Choose ideal or headline.")
+    if kind == "ideal":
+        return comparison_chart(analysis.readings[-1])
+    return headline_chart(analysis.leading.steered)
 
 
 def _banded(key: Key, band: Band, factor: float = 1.0) -> Trace:

@@ -1,13 +1,14 @@
 """Tables for those who design controllers: the bounds sheet, tuning and equilibria."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from calib.design.bounds_sheet import BoundsSheet, ControllerSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning, limit_text
 from calib.digits import number
 from calib.display import wording
-from calib.display.tables.table import Column, Row, Table, figure, text_table
+from calib.display.tables.table import Column, Row, Table, figure, gains_cell, text_table
 from calib.models.seir_equilibria import Equilibrium
 from calib.scenarios.steady_states import SteadyStates
 
@@ -16,6 +17,23 @@ _SHOWN_R0 = (0.5, 1.0, 1.5, 2.5, 3.5)
 
 def sheet_tables(sheet: BoundsSheet) -> list[Table]:
     return [_box_table(sheet), *(t for own in sheet.controllers for t in _tables(sheet, own))]
+
+
+def paper_tables(sheet: BoundsSheet) -> list[Table]:
+    """The bounds, and the gains with what is proved of them."""
+    rows = (
+        (
+            own.controller,
+            gains_cell(own.gains),
+            " ".join(claim.text for claim in own.claims if claim.basis != "estimate"),
+        )
+        for own in sheet.controllers
+    )
+    box, columns = _box_table(sheet), tuple(map(Column, ("controller", "gains", "guarantee")))
+    return [
+        replace(box, name=f"bounds-{sheet.name}", notes=box.notes[: -len(sheet.notes)]),
+        Table(f"gains-{sheet.name}", f"{sheet.title}: gains", columns, tuple(rows), sheet.notes),
+    ]
 
 
 def _box_table(sheet: BoundsSheet) -> Table:
@@ -71,7 +89,7 @@ def designs_table(own: ControllerSheet) -> Table:
             "\n".join(f"{key} {design.gains[key]:.3g}" for key in moved) or "the same",
             design.promise.text + ("" if design.covers_fit else " But the fit is outside them."),
             number(design.effort.quarantine_days),
-            number(design.effort.deaths),
+            number(round(design.effort.deaths, 2)),
         )
         for source, design in own.designs.items()
     )

@@ -50,9 +50,9 @@ def _origin(found: Estimate) -> str:
         return data
     if found.status == "one-sided":
         ends = found.open_ends
-        return f"{data}; {ends[0]} end assumed" if ends else f"{data} and assumption"
+        return f"{data}, open {ends[0]} end" if ends else f"{data} and assumption"
     if found.status == "unidentified":
-        return "assumption (search limits)"
+        return "assumption (no evidence)"
     return "counts and assumption" if found.note.startswith("It rests on") else "assumption"
 
 
@@ -152,6 +152,15 @@ def runs_table(own: ModelAnalysis) -> Table:
         verdicts.set_up(own),
         columns,
         tuple(rows()),
-        (*verdicts.legend(own), *verdicts.ranking(own), *verdicts.no_action(own)),
+        tuple(
+            filter(
+                None,
+                (
+                    " ".join(verdicts.ranking(own)),
+                    *verdicts.no_action(own),
+                    " ".join(verdicts.legend(own)),
+                ),
+            )
+        ),
         tuple(verdicts.caveats(own)),
     )

@@ -54,7 +54,8 @@ def _set_up(runs: list[Run]) -> list[str]:
     """When the controllers take over, and under what conditions."""
     controlled = [run for run in runs if run.controller not in (HISTORY.name, NONE.name)]
     days = {_when(run)(run.hand_over_day) for run in controlled if run.hand_over_day}
-    said = [f"Control starts on {wording.listed(sorted(days))}."] if days else []
+    unit = "day " * (runs[0].dates is None)
+    said = [f"Control starts on {unit}{wording.listed(sorted(days))}."] if days else []
     limits = _grouped([(run.label, limits_text(run)) for run in controlled])
     for text, labels in limits.items():
         said.append(f"{'It' if len(limits) == 1 else labels} {text}.")
@@ -71,7 +72,7 @@ def limits_text(run: Run) -> str:
         seen = "the counts" if limits.noise is None else "noisy counts"
     cap = "history's strictest fortnight" if limits.cap == "history" else f"{limits.cap:g}"
     is_strictness = run.units == "strictness" or (
-        run.scenario.conditions == "realistic" and "cap" not in run.scenario.limits.model_fields_set
+        run.scenario.is_realistic and "cap" not in run.scenario.limits.model_fields_set
     )
     action = "a strictness" if is_strictness and run.strictness is not None else "an action"
     parts = (
@@ -106,7 +107,7 @@ def _cell(outcome: Outcome, show: Format = number, show_end: Format = brief) -> 
         return show(outcome.estimate)
     if outcome.lower == outcome.upper:
         return show(outcome.median)
-    low, high = show_end(outcome.lower), show_end(outcome.upper)
+    low, high = (show_end(end and round(end, 3) + 0.0) for end in (outcome.lower, outcome.upper))
     # A dash is narrower, but would be taken for a minus beside signed figures.
     between = " to " if low.startswith(("+", "-")) or high.startswith("+") else "–"
     return f"{show(outcome.median)}\n({low}{between}{high})"
@@ -123,6 +124,7 @@ def _when(run: Run, pattern: str = "%Y-%m-%d") -> Format:
 
 def _count(value: float | None, signed: bool = False) -> str:
     """In full while that fits a terminal's column."""
+    value = value and round(value, 2) + 0.0
     return (brief if abs(value or 0) >= _LONGEST_IN_FULL else number)(value, signed)
 
 
@@ -145,7 +147,7 @@ def _reading_notes(replay: Replay, runs: list[Run]) -> list[str]:
     notes += [f"Run past the data, to {date}: {labels}." for date, labels in longer.items()]
     if replay.draws:
         notes.append(
-            f"Each figure is the median ({replay.level:.0%} band) of {replay.draws} draws."
+            f"Each figure is the median ({wording.percent(replay.level)} band) of {replay.draws} draws."
         )
     return notes
 
@@ -213,7 +215,7 @@ def _rebounds(replay: Replay, runs: list[Run]) -> Table:
             _when(run)(len(run.paths["action"].estimate) - 1),
             f"{run.rebound.susceptible_share:.1%}",
             number(run.rebound.rt),
-            number(run.rebound.deaths),
+            _count(run.rebound.deaths),
         )
         for run in runs
     )
