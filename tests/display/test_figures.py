@@ -1,5 +1,6 @@
 """Figures as files, and results in a notebook."""
 
+from functools import partial
 from xml.etree import ElementTree
 
 import matplotlib
@@ -66,6 +67,19 @@ def test_names_stay_text_in_figures_and_notebooks(hostile, hostile_names, tmp_pa
     assert all(name in text for name in hostile_names)
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert "<script" not in fit._repr_html_()
+
+
+def test_a_figure_for_a_paper_has_the_panels_size_and_title_asked_for(example):
+    plot = partial(example.analysis.plot, kind="headline")
+    figure = plot(panels=["action", 2], size="3.5x4.5", title="Mine")
+    assert [axes.get_title("left") for axes in figure.axes] == ["The action", "Deaths so far"]
+    assert_allclose(figure.get_size_inches(), (3.5, 4.5))
+    assert [text.get_text() for text in figure.texts if text.get_text()] == ["Mine"]
+    for wrong, said in (({"panels": "x"}, "2 Deaths"), ({"size": "3"}, "3.5x2.5")):
+        with pytest.raises(calib.InputError, match=said):
+            plot(**wrong)
+    with pytest.raises(calib.InputError, match="fewer panels"):
+        plot(size=(2, 2))
 
 
 def test_a_fit_saved_without_its_series_still_plots(fit, tmp_path):

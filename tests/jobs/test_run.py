@@ -16,7 +16,7 @@ from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
 from calib.scenarios.runs import rows_csv
 
-QUICK = ("--intervals", "wald", "--draws", "0")
+QUICK = ("--disease", "none", "--intervals", "wald", "--draws", "0")
 
 
 def test_the_command_in_a_report_gives_the_same_bytes(cli, tmp_path, monkeypatch):
@@ -25,7 +25,8 @@ def test_the_command_in_a_report_gives_the_same_bytes(cli, tmp_path, monkeypatch
     # Named like a study, whose scenarios it must not be given.
     (folder / "india.csv").write_bytes((bundled_datasets() / "example.csv").read_bytes())
     options = "--population 5e6 --end 2020-05-20 --model sirdq --controller smc --from 2020-04-01 "
-    options += "--range beta=0.1:0.5 --seed 3 --intervals wald --draws 20 --json"
+    options += "--range beta=0.1:0.5 --seed 3 --intervals wald --draws 20 --json "
+    options += "--measure 2020-03-25=Schools --tables latex"
     done = cli("run", folder / "india.csv", *options.split(), "-o", tmp_path / "first")
     assert done.code == 0, done.err
     (record,) = json.loads(done.out)
@@ -39,7 +40,8 @@ def test_the_command_in_a_report_gives_the_same_bytes(cli, tmp_path, monkeypatch
     monkeypatch.chdir(folder)
     command = shlex.split(html.unescape(re.search(r'<pre id="command">(.*)</pre>', page)[1]))
     assert cli(*command[1:]).code == 0
-    for name in ("fit.json", "replay.csv", "report.html"):
+    assert [m.name for m in calib.read_fit(first / "fit.json").measures] == ["Schools"]
+    for name in ("fit.json", "replay.csv", "report.html", "tables/rates.tex"):
         assert (folder / "out" / "india" / name).read_bytes() == (first / name).read_bytes(), name
 
 

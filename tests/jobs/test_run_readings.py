@@ -16,7 +16,6 @@ import calib
 from calib import workers
 from calib.analysis.subjects import subject_of
 from calib.jobs.run import make_plan
-from calib.sources.provenance import Context
 
 QUICK = {"intervals": "wald", "draws": 0}
 PID = Path(__file__).parents[2] / "examples" / "pid.py"
@@ -24,8 +23,9 @@ PID = Path(__file__).parents[2] / "examples" / "pid.py"
 
 @pytest.fixture(scope="module")
 def series():
-    """The example, as from a source that names its disease."""
-    return replace(calib.load("example", end="2020-05-31"), context=Context(disease="covid-19"))
+    """The example, as from a real place."""
+    series = calib.load("example", end="2020-05-31")
+    return replace(series, source=replace(series.source, simulated=False))
 
 
 def without(series, *counts):
@@ -125,7 +125,7 @@ def test_with_no_deaths_the_run_goes_on_and_ranks_by_cases(series, tmp_path):
     assert result.lead.frontier is None
     assert result.to_pandas().deaths.isna().all()
     page = (tmp_path / "example/report.html").read_text()
-    assert "reported cases would have been" in page
+    assert '<td data-label="cases"' in page
     assert not re.search(r"<(th|h4)[^>]*>[^<]*[Dd]eaths", page)
     with pytest.raises(calib.InputError, match="no count of deaths"):
         calib.run(series, tmp_path, model="sirdq", disease="covid-19", **QUICK)
@@ -169,7 +169,15 @@ def test_stored_fits_are_reported_as_they_replay(kuwait):
     text = text_of(kuwait.folder)
     assert "The observations are left out" in text
     assert all(credit in text for credit in ("Google LLC", "Oxford COVID-19", "Ganyani"))
-    assert command_in(kuwait.folder) == ["run", "kuwait", "--stored", "-o", "out"]
+    assert command_in(kuwait.folder) == [
+        "run",
+        "kuwait",
+        "--stored",
+        "--tables",
+        "csv",
+        "-o",
+        "out",
+    ]
     fit = calib.read_fit("kuwait")
     again = calib.replay(fit, "smc", conditions="realistic")["smc"]
     rows = pd.read_csv(kuwait.folder / "infections/replay-realistic.csv").query("run == 'smc'")
@@ -177,15 +185,6 @@ def test_stored_fits_are_reported_as_they_replay(kuwait):
     rates = pd.read_csv(kuwait.folder / "infections/tables/readings.csv").iloc[-1]
     r0 = [fit.r0.estimate, calib.read_fit("kuwait:reported").r0.estimate]
     assert [rates.infections, rates.reported] == pytest.approx(r0)
-
-
-def test_the_terminal_has_one_screen_with_the_answer_first(cli, tmp_path, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "80")
-    done = cli("run", "--stored", "kuwait", "--controller", "smc", "-o", tmp_path)
-    lines = done.out.splitlines()
-    assert len(lines) + len(done.err.splitlines()) <= 30
-    assert lines[1].startswith("By 18 Jun 2020")
-    assert str(tmp_path / "kuwait/report.html") in lines[-1]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +195,7 @@ def test_the_terminal_has_one_screen_with_the_answer_first(cli, tmp_path, monkey
         ("--stored kuwait --end 2020-05-01", "takes no source options"),
         ("--stored example", "Or name a study"),
         ("--stored out/kuwait/fit.json", "this run would replace"),
-        ("example --fix fatality=0.01", "Add --disease"),
+        ("example --disease none --fix fatality=0.01", "Add --disease"),
         ("example --disease flu", "no disease or file called flu"),
         ("kuwait", "Or add --stored"),
     ],

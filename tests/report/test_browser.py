@@ -1,5 +1,7 @@
 """The report in headless Chromium."""
 
+from itertools import pairwise
+
 import pytest
 
 
@@ -23,7 +25,7 @@ def visit(browser):
 
 
 def test_a_switch_hides_its_own_controller_only(visit, example):
-    chart = visit(example.report).locator("#chart-realistic-sirdq")
+    chart = visit(example.report).locator("#chart-headline")
     smc, history = (chart.get_by_label(name, exact=True) for name in ("smc", "history"))
     drawn = [chart.locator(f".{box.get_attribute('value')}:visible") for box in (smc, history)]
     before = [each.count() for each in drawn]
@@ -52,13 +54,15 @@ def test_a_phone_needs_no_sideways_scrolling(visit, example):
     assert page.locator("#chart-fit .panel svg:visible").first.bounding_box()["width"] > 300
 
 
-@pytest.mark.parametrize("width", [390, 1100])
-def test_the_first_screen_is_one_picture_and_the_answer(visit, kuwait, width):
+@pytest.mark.parametrize("width", [1280, 1920])
+def test_the_three_parts_are_in_order_on_the_first_screen(visit, kuwait, width):
     page = visit(kuwait.report, width)
-    tops = [each.bounding_box()["y"] for each in page.locator(".panel svg:visible").all()]
-    assert sum(top < 800 for top in tops) == 1
-    assert page.locator(".opening li").first.bounding_box()["y"] < 750
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    parts = page.locator(".opening .table, .opening figure")
+    boxes = [each.bounding_box() for each in parts.all()]
+    titles = page.locator(".opening .table h4").all_text_contents()
+    assert [title.split()[0] for title in titles] == ["Rates", "Gains", "Each"]
+    assert all(a["y"] + a["height"] <= b["y"] for a, b in pairwise(boxes))
+    assert boxes[-1]["y"] + boxes[-1]["height"] < 1400
     assert not page.locator("#bounds table").first.is_visible()
 
 
@@ -77,3 +81,5 @@ def test_the_index_leads_to_a_report_in_which_markup_stays_text(visit, hostile, 
     assert all(name in page.locator("h1").inner_text() for name in hostile_names)
     assert all(name in page.locator("#chart-fit .events").inner_text() for name in hostile_names)
     assert page.locator("script").count() == 0
+    page.get_by_text("All studies").click()
+    page.wait_for_url((hostile[0].folder.parent / "index.html").as_uri())

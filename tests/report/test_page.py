@@ -17,12 +17,20 @@ from calib.display.cautions import weak_baseline
 from calib.display.charts.chart import Chart
 from calib.display.charts.fit_charts import profiles_chart
 from calib.display.charts.palette import controller_look
-from calib.display.charts.story_charts import headline_chart
 from calib.display.tables.control_tables import guarantees_table
-from calib.display.tables.table import Column, Table
-from calib.display.tables.table_formats import as_latex
+from calib.display.tables.latex import as_latex
+from calib.display.tables.table import (
+    Column,
+    Table,
+    figure,
+    gains_cell,
+    outcome_cell,
+    outcome_column,
+)
+from calib.display.views import latex_of
+from calib.loop.outcomes import Outcome
 from calib.report.blocks import flattened
-from calib.report.findings import further_findings, headlines
+from calib.report.findings import findings
 from calib.report.sections import sections_of
 from calib.series.series import Repair
 
@@ -56,10 +64,10 @@ def test_a_saved_fit_replays_as_the_report_does(example):
     assert table.deaths["observed"] == calib.load("example").deaths[-1]
 
 
-def test_the_page_is_one_small_file_with_the_findings_first(example):
+def test_the_page_is_one_small_file_with_the_answer_first(example):
     page = example.report.read_text()
     assert len(page.encode()) < 3_000_000
-    order = "findings fit rt controllers scenarios data rates bounds diagnostics source"
+    order = "answer fit scenarios controllers rates bounds data diagnostics source"
     assert re.findall(r'<section id="(\w+)"', page) == order.split()
     assert "These data are simulated" in page
     assert "not forecasts or advice" in page
@@ -73,7 +81,7 @@ def test_the_page_is_one_small_file_with_the_findings_first(example):
 def test_the_findings_quote_the_counts(example):
     series = calib.load("example")
     counts = f"{series.confirmed[-1]:,.0f} cases and {series.deaths[-1]:,.0f} deaths"
-    assert counts in headlines(example.analysis)[0]
+    assert counts in findings(example.analysis.lead.fit)[0]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +92,7 @@ def test_the_trend_is_called_only_where_the_band_allows(example, shift, verdict)
     fit = example.analysis.lead.fit
     level = fit.rt.estimate * 0 + 1 + shift / 20
     rt = replace(fit.rt, estimate=level, lower=level - 0.1, upper=level + 0.1)
-    assert verdict in further_findings(with_lead(example.analysis, fit=replace(fit, rt=rt)))[0]
+    assert verdict in " ".join(findings(replace(fit, rt=rt)))
 
 
 @pytest.mark.parametrize(("slope", "explained"), [(0.0, False), (-5.0, True)])
@@ -172,11 +180,25 @@ def test_a_name_is_not_a_command_in_latex():
     assert r"{[}\textbackslash{}input\{x\} \& 5\% $\alpha$ \\" in text
 
 
+def test_latex_has_symbols_whole_figures_a_label_and_a_line_for_each_gain():
+    deaths = outcome_cell(Outcome(1, 19_600, 19_500, 1_200_000))
+    row = ("λ1", figure(7.78e-5), deaths, gains_cell({"kappa1": 0.25, "u_above": 0.5}))
+    columns = (Column("rate"), Column("x", ("x",)), outcome_column("y", "y"), Column("gains"))
+    text = as_latex(Table("gains", "t", columns, (row,)), "reported")
+    assert r"$\lambda_1$ & $7.78\times10^{-5}$" in text
+    assert "(19,500 to 1,200,000)" in text
+    assert r"$\kappa_\mathrm{1}$\\$u_\mathrm{above}$" in text
+    assert r"\label{tab:gains-reported}" in text
+
+
 @pytest.mark.skipif(shutil.which("pdflatex") is None, reason="needs pdflatex on PATH")
 def test_every_latex_table_compiles_and_fits_the_page(example, hostile, tmp_path):
     folders = (example.folder, hostile[0].folder.parent)
     tables = [path.read_text() for folder in folders for path in sorted(folder.rglob("*.tex"))]
     assert len(tables) > 20
+    foreign = Table("t", "Thành phố Hồ Chí Minh, الكويت, Þórshöfn: Rt ≥ 1", (Column("a"),), ("b",))
+    tables += [as_latex(foreign), latex_of(example.analysis.lead.bounds)]
+    assert "need xelatex" in tables[-2]
     body = "\\clearpage\n".join(tables)
     start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (tmp_path / "all.tex").write_text(f"{start}\n{body}\\end{{document}}\n")
@@ -184,31 +206,3 @@ def test_every_latex_table_compiles_and_fits_the_page(example, hostile, tmp_path
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout
-
-
-def test_infections_lead_and_the_frontier_opens_the_controllers(kuwait):
-    sections = {section.name: section for section in sections_of(kuwait.analysis)}
-    assert " ".join(sections).startswith(
-        "findings fit infections rt controllers scenarios readings"
-    )
-    assert sections["controllers"].blocks[0].name == "frontier-sirdq"
-    ids = re.findall(r' id="([^"]+)"', kuwait.report.read_text())
-    assert len(ids) == len(set(ids))
-
-
-def test_the_opening_is_of_the_rule_whose_bad_end_is_least(kuwait):
-    reading = kuwait.analysis.infections
-    history, none, first, second, *_ = reading.lead.realistic
-
-    def with_deaths(run, median, upper):
-        deaths = replace(run.outcomes["deaths"], median=median, upper=upper)
-        return replace(run, outcomes=run.outcomes | {"deaths": deaths})
-
-    runs = (history, none, with_deaths(first, 10, 900), with_deaths(second, 40, 70))
-    changed = with_lead(reading, realistic=replace(reading.lead.realistic, runs=runs))
-    sentence = headlines(changed)[2]
-    assert f"“{second.label}”" in sentence
-    assert "reported deaths would have been about 40, or 70 at the bad end" in sentence
-    picture = headline_chart(changed.lead).panels[0]
-    for trace, run in zip(picture.traces, (history, none, second), strict=True):
-        assert trace.y[-1] == run.paths["deaths"].median[-1]

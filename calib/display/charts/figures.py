@@ -145,8 +145,8 @@ def _laid_out(chart: Chart, scale: Any, title: str, size: tuple[float, float] | 
         heights[1] = size[1] - heights[0] - heights[2]
         if min(heights[1] / rows, width / columns / 1.3) < _LEAST_PANEL_INCHES:
             raise InputError(
-                f"{size[0]:g}x{size[1]:g} inches is too small for {len(chart.panels)} of the panels "
-                "and their legend. Give a larger size, or choose fewer panels."
+                f"{size[0]:g}x{size[1]:g} inches is too small for these panels and their legend. "
+                "Give a larger size, or choose fewer panels."
             )
     total = sum(heights)
     figure = _ChartFigure(figsize=(width, total))

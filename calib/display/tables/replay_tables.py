@@ -146,9 +146,8 @@ def _reading_notes(replay: Replay, runs: list[Run]) -> list[str]:
     longer = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
     notes += [f"Run past the data, to {date}: {labels}." for date, labels in longer.items()]
     if replay.draws:
-        notes.append(
-            f"Each figure is the median ({wording.percent(replay.level)} band) of {replay.draws} draws."
-        )
+        level = wording.percent(replay.level)
+        notes.append(f"Each figure is the median ({level} band) of {replay.draws} draws.")
     return notes
 
 
