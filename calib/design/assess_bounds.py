@@ -145,9 +145,13 @@ def _guaranteed(plan: Plan) -> Knowledge:
 def _promised(plan: Plan) -> Guarantees:
     assert plan.loop.controller.guarantees is not None
     promised = plan.loop.controller.guarantees(_guaranteed(plan), plan.loop.law)
-    if _is_ideal(plan):
+    if plan.epidemic.exceeds_immunity:
+        proviso = "Only if immunity lasted, which these counts rule out"
+    elif not _is_ideal(plan):
+        proviso = "Only under ideal conditions"
+    else:
         return promised
-    return replace(promised, claims=tuple(map(_withdrawn, promised.claims)))
+    return replace(promised, claims=tuple(_withdrawn(own, proviso) for own in promised.claims))
 
 
 def _is_ideal(plan: Plan) -> bool:
@@ -164,10 +168,10 @@ def _is_ideal(plan: Plan) -> bool:
     return not any(departures)
 
 
-def _withdrawn(claim: Claim) -> Claim:
+def _withdrawn(claim: Claim, proviso: str) -> Claim:
     if claim.basis != "proved":
         return claim
-    return replace(claim, basis="no guarantee", text=f"Only under ideal conditions: {claim.text}")
+    return replace(claim, basis="no guarantee", text=f"{proviso}: {claim.text}")
 
 
 def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
@@ -198,9 +202,11 @@ def _controller_sheet(plan: Plan, designs: dict[str, Design], run_draws: bool) -
     loop, (best, *draws), promised = plan.loop, plan.plants, _promised(plan)
     # The corners are held to the estimate's cap, which is the one that the claims are for.
     caps = caps_of(loop, [best])[0]
-    stress = {"corners": _stress(replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))}
+    stress = {
+        "corners": _stress(plan, replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))
+    }
     if draws and run_draws:
-        stress["draws"] = _stress(loop, draws)
+        stress["draws"] = _stress(plan, loop, draws)
     return ControllerSheet(
         controller=loop.controller.name,
         title=loop.controller.title,
@@ -239,13 +245,13 @@ def _within_r0(knowledge: Knowledge, corner: Floats) -> Floats:
     return corner + way * (brentq(excess, 0, 1) if excess(1) < 0 else 1.0)
 
 
-def _stress(loop: Loop, plants: list[Plant]) -> Stress:
+def _stress(plan: Plan, loop: Loop, plants: list[Plant]) -> Stress:
     values = measure(run_loop(loop, plants))
     return Stress(
         plants=len(plants),
         reached=int(np.isfinite(values["days_to_target"]).sum()),
         days_to_target=finite_or_none(values["days_to_target"].max()),
-        deaths=float(values["deaths"].max()),
+        deaths=float(values["deaths"].max()) if plan.epidemic.has_death_toll else None,
         peak_infected=float(values["peak_infected"].max()),
         quarantine_days=float(values["quarantine_days"].max()),
     )
@@ -256,5 +262,5 @@ def _effort(plan: Plan) -> Effort:
     return Effort(
         total_action=float(values["effort"][0]),
         quarantine_days=float(values["quarantine_days"][0]),
-        deaths=float(values["deaths"][0]),
+        deaths=float(values["deaths"][0]) if plan.epidemic.has_death_toll else None,
     )

@@ -51,7 +51,7 @@ class Stress:
     plants: int
     reached: int
     days_to_target: float | None
-    deaths: float
+    deaths: float | None
     peak_infected: float
     quarantine_days: float
 
@@ -62,7 +62,7 @@ class Effort:
 
     total_action: float
     quarantine_days: float
-    deaths: float
+    deaths: float | None
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ def at_equal_quarantine(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> li
     """Each scenario, at the strictest setting whose median quarantine is at most history's.
 
     The law's target is moved. If even the loosest target costs more, the cap is lowered too, and
-    the law then no longer meets its target. It is None if no setting is cheap enough. The search
-    uses the first few draws, and each run that comes back has them all.
+    the law may then miss its target. The search uses only the first few draws. A run is None if no
+    setting is cheap enough, or if there is no evidence that history had any quarantine.
     """
     few = replace(epidemic, draws=epidemic.draws[:_DRAWS])
     found = [_matched(epidemic, few, scenario) for scenario in scenarios]
@@ -43,6 +43,8 @@ def _with_caveat(run: Run) -> Run:
 
 
 def _matched(epidemic: Epidemic, few: Epidemic, scenario: Scenario) -> Scenario | None:
+    if not epidemic.has_action_evidence:
+        return None
     plan = plan_of(epidemic, scenario)
     name, loop = cost_name(epidemic.model), plan.loop
     history = measure(plan_of(few, baseline_of(epidemic, scenario)).run())[name]

@@ -95,6 +95,8 @@ def tune(
             "or name another controller."
         )
 
+    if max_peak is None or max_deaths is not None or budget is not None:
+        epidemic.require_death_toll("Tuning for anything but --max-peak")
     history_values = measure(plan_of(epidemic, Scenario(until=base.until)).run())
     limit = _limit(max_deaths, max_peak, budget, float(history_values["deaths"][0]))
     most: dict[str, Any] = dict(limit)

@@ -22,9 +22,11 @@ from calib.loop.actuator import Actuator, bring_in
 from calib.loop.closed_loop import actuator_of
 from calib.models.compiling import hot_helper, kernel
 from calib.models.integrator import STEPS_PER_DAY, advance, compiled_flows, integrate, workspace
-from calib.models.model import INFECTED, Model
-from calib.models.plant import Plant, fatality_of, solve
+from calib.models.model import Model
+from calib.models.plant import Plant, solve
+from calib.models.streams import held_over, source_flows
 from calib.scenarios.plan import Plan
+from calib.scenarios.rebound import deaths_stream
 
 WEEK = 7
 
@@ -41,14 +43,15 @@ _THOROUGH = ((0.3, 60), (1.0, 60), (3.0, 60))
 class _Days(NamedTuple):
     """A row a day from the hand-over. `fatal` is the share of each flow that ends in a death.
 
-    The cost is the share in the compartment `priced`, or the action itself if that is negative.
+    The cost is the share in the compartments that `priced` marks, or the action if it marks none.
     """
 
     rates: Floats
     unit: Floats
     caps: Floats
     fatal: Floats
-    priced: int
+    priced: Floats
+    ill: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +112,16 @@ def problem_of(plan: Plan) -> Problem:
     ends = [plan.days - 1, *(dump.day for dump in dumps)]
     fatal, counted = _reported_deaths(plant, ends)
     totals = solve(replace(plant, dumps=())).totals[ends, 2]
-    is_by_action = outcomes.cost_name(model) == "effort"
-    priced = None if is_by_action else actions.confined_compartment(model)
+    priced = model.mask(() if outcomes.cost_name(model) == "effort" else model.roles.quarantined)
     spent = plant.action[1:first].sum()
-    if priced is not None:
-        spent = (states[: first - 1, priced] + states[1:first, priced]).sum() / 2
+    if priced.any():
+        spent = ((states[: first - 1] + states[1:first]) @ priced).sum() / 2
     unit = actions.unit_of(plant, loop.knowledge.in_strictness)
-    rates, priced = plant.rates[first:].copy(), -1 if priced is None else priced
+    rates = plant.rates[first:].copy()
     return Problem(
         model=model,
         start=states[first - 1],
-        days=_Days(rates, unit[first:].copy(), plan.caps, fatal[first:], priced),
+        days=_Days(rates, unit[first:].copy(), plan.caps, fatal[first:], priced, model.ill),
         actuator=actuator_of(loop),
         counted=counted[first:],
         before=totals - (fatal * moved).sum(axis=1)[first:] @ counted[first:],
@@ -131,13 +133,22 @@ def problem_of(plan: Plan) -> Problem:
 
 def _reported_deaths(plant: Plant, ends: list[int]) -> tuple[Floats, Floats]:
     """Each day's fatal share of each flow, and the people that it comes to by each of `ends`."""
-    days, model = len(plant.action), plant.model
-    fatal, reported = np.tile(model.counting[:, 2], (days, 1)), np.ones(1)
-    if plant.reporting is not None:
-        fatal = np.outer(fatality_of(plant.rates), model.infecting)
-        reported = np.cumsum(plant.reporting.death_delay)
+    days, stream = len(plant.action), deaths_stream(plant)
+    flows = source_flows(plant.model, stream.source, plant.rates[0])
+    fatal, reported = (
+        np.outer(held_over(stream.ascertainment, days), flows),
+        np.cumsum(stream.delay),
+    )
     waited = np.array(ends) - np.arange(days)[:, None]
     return fatal, plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
+
+
+@hot_helper
+def _dot(weights: Floats, values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += weights[i] * values[i]
+    return total
 
 
 @hot_helper
@@ -153,7 +164,8 @@ def _day(
     work: Any,
 ) -> tuple[float, float]:
     """Move `x` through a day. Returns the share that is to die of it, and its cost."""
-    action, before, dt = min(action, days.caps[day] + _NUDGE), x[days.priced], 1 / STEPS_PER_DAY
+    action, dt = min(action, days.caps[day] + _NUDGE), 1 / STEPS_PER_DAY
+    before = _dot(days.priced, x)
     for flow in range(len(moved)):
         moved[flow] = 0.0
     for _ in range(STEPS_PER_DAY):
@@ -162,7 +174,7 @@ def _day(
     fatal = 0.0
     for flow in range(len(moved)):
         fatal += days.fatal[day, flow] * moved[flow]
-    return fatal, action if days.priced < 0 else (before + x[days.priced]) / 2
+    return fatal, (before + _dot(days.priced, x)) / 2 if _dot(days.priced, days.priced) else action
 
 
 @kernel
@@ -198,7 +210,7 @@ def _shoot(
                 fatal[run, day], cost[run, day] = _day(
                     flows, routes, actuator, days, day, action, x, moved, work
                 )
-            infected[run, week] = x[INFECTED]
+            infected[run, week] = _dot(days.ill, x)
     return fatal, cost, infected
 
 

@@ -30,12 +30,12 @@ from calib.loop import outcomes
 from calib.loop.actions import unit_of
 from calib.loop.closed_loop import Runs, run_loop
 from calib.loop.limits import Cap, Limits
-from calib.models.model import INFECTED, LAMBDA2
+from calib.models.model import LAMBDA2
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, as_list, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.labels import describe
-from calib.scenarios.notes import warn, warnings_on
+from calib.scenarios.notes import NO_EVIDENCE_OF_ACTION, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.scenario import Measures, Scenario
 
@@ -103,6 +103,9 @@ def frontier_of(
     starts and steps, and so may stop a little short of the optimum.
     """
     _check(points, budget)
+    epidemic.require_death_toll("The frontier")
+    if not epidemic.has_action_evidence:
+        runs = [run for run in runs if run.control.controller != HISTORY.name]
     baselines = (HISTORY.name, NONE.name)
     controlled = (run for run in runs if run.control.controller not in baselines)
     optimiser = _optimiser(epidemic, frame or next(controlled, under(CONSTANT.name)), quick)
@@ -179,13 +182,15 @@ def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
     real = run_loop(replace(loop, controller=HISTORY), [best])
     history = follow(problem, np.minimum(_by_week(plan, real), problem.caps))
     strictest = follow(problem, problem.caps)
-    ending = real.trajectories[0].people[-1, INFECTED] / best.population
+    ending = real.trajectories[0].people[-1] @ best.model.ill / best.population
     notes = [
         "The frontier knows the plant exactly, and acts weekly with no limit but the cap. It is "
         "the best that a local search found, and each point was run again as a replay."
     ]
     if (_by_week(plan, real) > problem.caps * _ROOM).any():
         notes.append("History goes beyond the cap, and so may do better than the frontier.")
+    if not epidemic.has_action_evidence:
+        notes.append(NO_EVIDENCE_OF_ACTION)
     if given.imports:
         notes.append("The frontier and the controllers face imports. History is as it was.")
     if best.reporting is not None:
@@ -196,7 +201,9 @@ def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
             "Imports alone keep more infected than history had, so the ending allows them."
         )
     affordable = _FLOOR_COSTS * strictest.deaths / best.rates[:, LAMBDA2].sum()
-    floor = min(min(1.0, affordable) / best.population, ending / 2, problem.start[INFECTED] / 2)
+    floor = min(
+        min(1.0, affordable) / best.population, ending / 2, problem.start @ best.model.ill / 2
+    )
     wanted = Wanted(max(ending, 1e-300), 0.0 if given.imports else floor)
     return _Optimiser(plan, problem, wanted, history, strictest, quick, tuple(notes))
 
@@ -286,7 +293,7 @@ def _standing(
     if plan.days != optimiser.plan.days:
         raise InputError("A run must end on the frontier's last day. Give them the same 'until'.")
     values = {name: float(row[0]) for name, row in outcomes.measure(runs).items()}
-    infected = runs.trajectories[0].people[plan.hand_over - 1 :, INFECTED] / best.population
+    infected = runs.trajectories[0].people[plan.hand_over - 1 :] @ best.model.ill / best.population
     deaths, ending = values["deaths"] * _ROOM, max(wanted.ending, infected[-1])
     nearest = min(schedules, key=lambda each: abs(math.log((each.deaths + 1) / (deaths + 1))))
     guesses = [nearest.actions, _by_week(optimiser.plan, runs), optimiser.strictest.actions]

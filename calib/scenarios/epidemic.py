@@ -13,7 +13,6 @@ from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_pl
 from calib.calibration.plausibility import implausibility
 from calib.errors import InputError
 from calib.forecasting.drift import Drift, drift_of
-from calib.models.all_models import get_model
 from calib.models.model import FASTEST_RATE, Model
 from calib.models.plant import Plant
 from calib.sources.provenance import Measure
@@ -31,7 +30,7 @@ class Epidemic:
     """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over.
 
     `has_cases` is False for a fit of deaths alone. `drift` works out how it wanders past the data.
-    `slowest_release` is for a fit that tells only how fast people entered quarantine.
+    The fields after it are the fit's own.
     """
 
     name: str
@@ -54,6 +53,9 @@ class Epidemic:
     policy_scale: PolicyScale | None = None
     drift: Callable[[], Drift] | None = None
     slowest_release: float | None = None
+    has_action_evidence: bool = True
+    has_death_toll: bool = True
+    exceeds_immunity: bool = False
 
     @property
     def model(self) -> Model:
@@ -62,6 +64,13 @@ class Epidemic:
     @property
     def days(self) -> int:
         return len(self.best.action)
+
+    def require_death_toll(self, purpose: str) -> None:
+        if not self.has_death_toll:
+            raise InputError(
+                f"{purpose} needs deaths, and this fit has neither counted deaths nor a stated "
+                "fatality. Fit again with --disease and --range fatality=LOW:HIGH."
+            )
 
     def day_of(self, date: dt.date) -> int:
         if self.start is None:
@@ -126,7 +135,7 @@ _EPIDEMICS: WeakKeyDictionary[Fit, Epidemic] = WeakKeyDictionary()
 
 
 def _reduced(fit: Fit) -> Epidemic:
-    model, start = get_model(fit.model), fit.fitted.date[0]
+    model, start = fit.equations, fit.fitted.date[0]
     has_cases = fit.reporting_share is None or bool(np.isfinite(fit.reporting_share.estimate).any())
     estimates = {name: found.estimate for name, found in fit.parameters.items()}
     first_day, reason = _default_hand_over(fit, has_cases)
@@ -150,7 +159,10 @@ def _reduced(fit: Fit) -> Epidemic:
         has_cases=has_cases,
         policy_scale=fit.policy_scale,
         drift=cache(lambda: drift_of(copy)),
-        slowest_release=getattr(fit, "slowest_release", None),
+        slowest_release=fit.slowest_release,
+        has_action_evidence=fit.has_action_evidence,
+        has_death_toll=fit.has_death_toll,
+        exceeds_immunity=fit.exceeds_immunity,
     )
 
 

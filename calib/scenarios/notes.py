@@ -18,6 +18,11 @@ from calib.scenarios.scenario import Measures
 log = logging.getLogger(__name__)
 
 _MIXED_BETA = 3
+NO_EVIDENCE_OF_ACTION = (
+    "There is no evidence that action caused the fitted fall in transmission, so history is given "
+    "no days of quarantine and no deaths averted. A run that replaces history replaces that fall "
+    "too. Give --measure, --policy or --mobility when you fit, if there were measures."
+)
 
 
 def notes_on(plan: Plan) -> tuple[str, ...]:
@@ -78,6 +83,10 @@ def _on_the_epidemic(plan: Plan) -> Iterator[str]:
     epidemic, scenario = plan.epidemic, plan.scenario
     if scenario.measures != Measures() and rewrite_of(plan).is_clipped(epidemic.best):
         yield "The scaled action is cut off at 1."
+    if not epidemic.has_action_evidence:
+        yield NO_EVIDENCE_OF_ACTION
+    if not epidemic.has_death_toll:
+        yield "No deaths are given, since the fit has neither counted deaths nor a stated fatality."
     last = epidemic.date_of(epidemic.days - 1)
     if drifts(epidemic, scenario):
         yield (

@@ -36,14 +36,13 @@ def play(plan: Plan, since: int) -> Played:
         scenario = scenario.model_copy(update={"measures": Measures()})
     daily, values = outcomes.daily_values(runs), outcomes.measure(runs)
     best, level, model = runs.trajectories[0], epidemic.level, epidemic.model
-    if not epidemic.has_cases:
-        for unknown in (values["cases"], *map(daily.get, ("confirmed", "recovered", "new_cases"))):
-            np.asarray(unknown)[:] = np.nan
     _add_policy_index(plan, runs, daily, values)
     first = runs.events[:, kernel.HAND_OVER] + 1
     hand_over = int(first[0]) if math.isfinite(first[0]) else None
     if not plan.controller.takes_over:
         first = np.full(len(first), min(since, plan.days - 1))
+    since_then = _since(plan, first, daily, values)
+    _withhold(plan, first, daily, values, since_then)
     run = Run(
         label=describe(scenario),
         controller=controller_name(scenario),
@@ -57,17 +56,14 @@ def play(plan: Plan, since: int) -> Played:
         people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
         outcomes={name: outcomes.summarise(row, level) for name, row in values.items()},
         differences={},
-        rebound=rebound_after(runs.plants[0], best),
+        rebound=rebound_after(runs.plants[0], best, epidemic.has_death_toll),
         notes=(*notes_on(plan), *_caveats(plan, first, daily)),
         action_meaning=actions.action_meaning(model, plan.in_strictness),
         limits=plan.limits,
         strictness=None
         if actions.release_rate(model) is None
         else best.action / actions.unit_of(runs.plants[0], True),
-        since_hand_over={
-            name: outcomes.summarise(row, level)
-            for name, row in _since(plan, first, daily, values).items()
-        },
+        since_hand_over={name: outcomes.summarise(row, level) for name, row in since_then.items()},
         since_day=int(first[0]) if math.isfinite(first[0]) else None,
     )
     return Played(run, values, tuple(warnings_on(plan)))
@@ -107,6 +103,22 @@ def _since(plan: Plan, first: Floats, daily: Values, values: Values) -> Values:
         "mean_action": mean("action"),
         "mean_policy_index": mean("policy_index"),
     }
+
+
+def _withhold(plan: Plan, first: Floats, daily: Values, values: Values, since: Values) -> None:
+    """Blank what the fit has no ground for."""
+    epidemic, unknown = plan.epidemic, list[str]()
+    if not epidemic.has_cases:
+        unknown += ["cases", "confirmed", "recovered", "new_cases"]
+    if not epidemic.has_death_toll:
+        unknown += ["deaths"]
+    if not epidemic.has_action_evidence and plan.controller.takes_over:
+        values["quarantine_days"] = since["quarantine_days"]
+        daily["quarantined_share"][np.arange(plan.days) < first[:, None]] = np.nan
+    elif not epidemic.has_action_evidence:
+        unknown += ["quarantine_days", "quarantined_share"]
+    for found in (daily, values, since):
+        found |= {name: np.full_like(found[name], np.nan) for name in unknown if name in found}
 
 
 def _changes_before(action: Floats, first: Floats) -> Floats:

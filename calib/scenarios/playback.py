@@ -108,6 +108,8 @@ def _compared(epidemic: Epidemic, played: Played, since: int) -> Run:
         )
         for name, row in baseline.values.items()
     }
+    if not epidemic.has_action_evidence and played.run.controller == NONE.name:
+        differences["deaths"] = outcomes.Outcome(None)
     # A copy, so that nothing done to one replay's arrays can reach the next.
     run = deepcopy(replace(played.run, scenario=Scenario(), dates=None))
     run = replace(run, scenario=scenario, dates=played.run.dates, differences=differences)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.loop import actions
-from calib.models.model import ALPHA, DEAD, INFECTED, SUSCEPTIBLE
-from calib.models.plant import Plant, Trajectory, fatality_of, solve
+from calib.models.model import ALPHA, SUSCEPTIBLE
+from calib.models.plant import Plant, Trajectory, solve
+from calib.models.streams import Stream
 
 REBOUND_DAYS = 365
 
@@ -26,31 +26,33 @@ class Rebound:
     susceptible_share: float
     rt: float
     days: int
-    deaths: float
+    deaths: float | None
     peak_infected: float
 
 
-def rebound_after(plant: Plant, path: Trajectory) -> Rebound:
+def deaths_stream(plant: Plant) -> Stream:
+    return next(stream for stream in plant.streams if stream.name == "deaths")
+
+
+def rebound_after(plant: Plant, path: Trajectory, has_death_toll: bool) -> Rebound:
     model, state = plant.model, path.people[-1] / plant.population
     rates = plant.rates[-1].copy()
     if model.action_for is None:
         rates[ALPHA] = plant.rates[0, ALPHA]
-    released, confined = state.copy(), actions.confined_compartment(model)
-    if confined is not None and (confined, SUSCEPTIBLE) in map(tuple, model.routes.tolist()):
-        released[SUSCEPTIBLE] += released[confined]
-        released[confined] = 0
+    confined = model.mask(model.roles.quarantined)
+    released = state * (1 - confined)
+    released[SUSCEPTIBLE] += state @ confined
     rows = REBOUND_DAYS + 1
     after = solve(Plant(model, plant.population, state, np.tile(rates, (rows, 1)), np.zeros(rows)))
-    deaths = after.people[-1, DEAD] - after.people[0, DEAD]
+    deaths = after.totals[-1, 2] - after.totals[0, 2]
     if plant.reporting is not None:
         # Those infected during the run go on being reported dead after it.
         new = np.concatenate([np.diff(path.infections, prepend=0), np.diff(after.infections)])
-        fatality = np.pad(fatality_of(plant.rates), (0, REBOUND_DAYS), "edge")
-        deaths = plant.reporting.deaths(new, fatality)[-REBOUND_DAYS:].sum()
+        deaths = deaths_stream(plant).expected(new)[-REBOUND_DAYS:].sum()
     return Rebound(
-        susceptible_share=float(released[SUSCEPTIBLE]),
+        susceptible_share=float(released @ model.mask(model.roles.susceptible)),
         rt=float(model.reproduction(released, 0.0, rates)),
         days=REBOUND_DAYS,
-        deaths=float(deaths),
-        peak_infected=float(after.people[:, INFECTED].max()),
+        deaths=float(deaths) if has_death_toll else None,
+        peak_infected=float((after.people @ model.ill).max()),
     )

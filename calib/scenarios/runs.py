@@ -1,6 +1,7 @@
 """The results of a replay or a simulation."""
 
 import datetime as dt
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -90,21 +91,22 @@ class Run:
     def units(self) -> str:
         return self.scenario.units
 
-    def _finite(self, outcome: str) -> float:
-        return self.outcomes[outcome].estimate or 0.0
+    def _estimate(self, outcome: str) -> float:
+        value = self.outcomes[outcome].estimate
+        return math.nan if value is None else value
 
     @property
     def deaths(self) -> float:
-        return self._finite("deaths")
+        return self._estimate("deaths")
 
     @property
     def peak_infected(self) -> float:
-        return self._finite("peak_infected")
+        return self._estimate("peak_infected")
 
     @property
     def final_action(self) -> float:
         """The mean action on the last day."""
-        return self._finite("final_action")
+        return self._estimate("final_action")
 
     @property
     def reach_day(self) -> float | None:

@@ -14,6 +14,7 @@ import calib
 from calib.design.equal_quarantine import at_equal_quarantine
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.plan import plan_of
+from calib.scenarios.runs import as_records
 from calib.scenarios.scenario import parse_scenario, read_scenario, shipped_scenarios
 from calib.sources.provenance import Measure
 from tests.compatibility.surface import FITS
@@ -201,3 +202,24 @@ def test_a_law_is_matched_to_historys_quarantine(controller):
     spent = calib.replay(hidden_fit(), "history")[0].outcomes["quarantine_days"].median
     assert run.hand_over_day == MEASURE_DAY
     assert abs(run.differences["quarantine_days"].median) < 0.03 * spent
+
+
+def test_no_quarantine_or_deaths_averted_are_claimed_without_evidence_of_action():
+    result = calib.replay(replace(hidden_fit(), has_action_evidence=False), "smc", start=date(100))
+    smc, history, none = result
+    assert history.outcomes["quarantine_days"].median is None
+    assert none.differences["deaths"].estimate is None and smc.differences["deaths"].estimate < 0
+    assert smc.outcomes["quarantine_days"] == smc.since_hand_over["quarantine_days"]
+
+
+def test_no_death_toll_is_given_without_deaths_or_a_stated_fatality():
+    fit = replace(hidden_fit(), has_death_toll=False)
+    result = calib.replay(fit, "smc")
+    assert result.to_pandas()["deaths"].isna().all()
+    for record in as_records(result):
+        figures = record["deaths"], record["rebound"]["deaths"], record["bands"]["deaths"]["upper"]
+        assert figures == (None, None, None) and record["cases"] > 0
+    assert calib.bounds(fit).controllers[0].effort.deaths is None
+    for refused in (calib.frontier, calib.tune):
+        with pytest.raises(calib.InputError, match="stated fatality"):
+            refused(fit, "smc")
