@@ -16,6 +16,7 @@ from calib.forecasting.drift import Drift, drift_of
 from calib.models.model import FASTEST_RATE, Model
 from calib.models.plant import Plant
 from calib.sources.provenance import Measure
+from calib.uncertainty.estimates import Estimate
 
 Box = dict[str, tuple[float, float]]
 
@@ -30,7 +31,7 @@ class Epidemic:
     """`start` is the date of day 0; a preset has none. `first_day` is the default hand-over.
 
     `has_cases` is False for a fit of deaths alone. `drift` works out how it wanders past the data.
-    The fields after it are the fit's own.
+    The fields after it are the fit's own, and `intervals` holds those of its parameters and of R0.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Epidemic:
     has_action_evidence: bool = True
     has_death_toll: bool = True
     exceeds_immunity: bool = False
+    intervals: Mapping[str, Estimate] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -158,6 +160,8 @@ def _reduced(fit: Fit) -> Epidemic:
         assumed_bounds=_assumed_bounds(fit, model),
         has_cases=has_cases,
         policy_scale=fit.policy_scale,
+        # Earlier formats go on bounding R0 by their draws, so that they replay as they did.
+        intervals=fit.parameters | ({R0: fit.initial_rt or fit.r0} if fit.format > 2 else {}),
         drift=cache(lambda: drift_of(copy)),
         slowest_release=fit.slowest_release,
         has_action_evidence=fit.has_action_evidence,
