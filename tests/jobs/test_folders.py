@@ -12,7 +12,7 @@ import pytest
 import calib
 from calib.folders import replace_files
 
-QUICK = {"controller": "none", "intervals": "wald", "draws": 0}
+QUICK = {"disease": "none", "controller": "none", "intervals": "wald", "draws": 0}
 WIDE = dict.fromkeys(("fit.json", "inner/deep/fit.json", "extra.csv", "report.html"), "wide")
 NARROW = dict.fromkeys(("fit.json", "other.csv", "report.html"), "narrow")
 
@@ -42,6 +42,8 @@ def test_a_narrower_rerun_leaves_only_its_own_files_and_the_users(tmp_path, is_l
     calib.run("example", tmp_path, model=["sirdq", "sird"], tables="csv", **QUICK)
     if not is_listed:
         shutil.rmtree(folder / ".calib", ignore_errors=True)
+        for later in ("rates", "runs"):
+            (folder / f"tables/{later}.csv").unlink()
         (folder / "figures").mkdir()
         (folder / "figures/fit-log.svg").write_text("from the first release")
     mine = {"notes.txt", "fit-seir.json", "tables/mine.csv"}
@@ -51,13 +53,12 @@ def test_a_narrower_rerun_leaves_only_its_own_files_and_the_users(tmp_path, is_l
     assert set(contents(folder)) == {"fit.json", "replay.csv", "report.html"} | mine
 
 
-def test_an_index_goes_when_a_run_that_it_quotes_does(tmp_path):
+def test_an_index_follows_a_rerun_and_keeps_the_other_reports(tmp_path):
     calib.run(["example", "example"], tmp_path, model="sird", **QUICK)
-    calib.run("example", tmp_path, model="sird", **QUICK)
-    assert (tmp_path / "index.html").exists()
-    calib.run("example", tmp_path, model="seir", **QUICK)
-    assert not (tmp_path / "index.html").exists()
-    assert (tmp_path / "example-2/report.html").exists()
+    calib.run("example", tmp_path, model="sird", **QUICK | {"controller": "input-state"})
+    index = (tmp_path / "index.html").read_text()
+    assert index.count(">input-state<") == 2
+    assert 'href="example-2/report.html"' in index
 
 
 def test_a_file_that_the_user_has_changed_is_kept_and_named(tmp_path, caplog):
