@@ -8,8 +8,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from logging.handlers import BufferingHandler
 from typing import IO, Any, NoReturn, TypeVar
 
@@ -18,6 +19,9 @@ Result = TypeVar("Result")
 # A thread of this name holds FORK_LOCK while it does anything, so a fork never interrupts it.
 HARMLESS_THREAD = "calib-progress"
 FORK_LOCK = threading.RLock()
+
+# A file with no name, whose bytes are locks among this process and its forks.
+_turns: int | None = None
 
 _LOOK_SECONDS = 0.2
 # Each process takes memory, and the longest task is about a third of a run's work.
@@ -53,10 +57,7 @@ def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
     if helpers < 1:
         return [task() for task in tasks]
     with ExitStack() as stack:
-        queue, writer = os.pipe()
-        stack.callback(os.close, queue)
-        os.write(writer, bytes(range(1, min(len(tasks), 256))))
-        os.close(writer)
+        queue = _queue(stack, range(1, min(len(tasks), 256)))
         streams = []
         with suppress(OSError):
             for _ in range(helpers):
@@ -68,6 +69,44 @@ def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
                 for name, level, message in records:
                     logging.getLogger(name).log(level, message)
     return [results[index] if index in results else task() for index, task in enumerate(tasks)]
+
+
+@contextmanager
+def in_background(task: Callable[[], object]) -> Iterator[None]:
+    """Run `task` in a fork while the block lasts, if there is a second core.
+
+    It is for work that only fills a cache: its result, its messages and its errors are dropped.
+    """
+    with ExitStack() as stack:
+        if _forkable_cores() > 1:
+            with suppress(OSError):
+                _fork(stack, [task], _queue(stack, [0]))
+        yield
+
+
+@contextmanager
+def in_turn(name: str) -> Iterator[None]:
+    """Wait for any fork that is in a block of this name. One that dies gives up its turn."""
+    if _turns is None:
+        yield
+        return
+    import fcntl
+
+    byte = zlib.crc32(name.encode())
+    with suppress(OSError):
+        fcntl.lockf(_turns, fcntl.LOCK_EX, 1, byte)
+    try:
+        yield
+    finally:
+        fcntl.lockf(_turns, fcntl.LOCK_UN, 1, byte)
+
+
+def _queue(stack: ExitStack, indices: Iterable[int]) -> int:
+    queue, writer = os.pipe()
+    stack.callback(os.close, queue)
+    os.write(writer, bytes(indices))
+    os.close(writer)
+    return queue
 
 
 def _forkable_cores() -> int:
@@ -85,6 +124,9 @@ def _claimed(queue: int) -> Iterator[int]:
 
 
 def _fork(stack: ExitStack, tasks: Sequence[Callable[[], Any]], queue: int) -> IO[bytes]:
+    global _turns
+    if _turns is None and hasattr(os, "memfd_create"):
+        _turns = os.memfd_create("calib-turns")
     reader, writer = os.pipe()
     stream, parent = stack.enter_context(os.fdopen(reader, "rb")), os.getpid()
     with os.fdopen(writer, "wb") as output:

@@ -4,6 +4,7 @@ numba's own store watches one source file, though a kernel holds helpers and con
 It also hands damaged machine code to LLVM, which aborts the process.
 """
 
+import glob
 import hashlib
 import logging
 import pickle
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^(?:from|import) calib\b([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+# Compiled files import these, but take no code or constant from them.
+_NOT_COMPILED = ("errors", "files", "workers")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _NO_ROOM = (
     "No folder can hold compiled code, so every run compiles. "
@@ -51,11 +54,17 @@ def cache_for(function: Callable[..., Any]) -> Any:
         return NullCache()
 
 
+def has_entries(kept: Any) -> bool:
+    return isinstance(kept, _CheckedCache) and bool(kept._cache_file)
+
+
 @cache
 def _read(source: Path) -> tuple[bytes, list[Path]]:
     """A file's digest, and the files of calib that it imports."""
     content = source.read_bytes()
-    imported = []
+    imported: list[Path] = []
+    if source.parent == _PACKAGE and source.stem in _NOT_COMPILED:
+        return b"", imported
     for module, names in _IMPORT.findall(content.decode()):
         path = _PACKAGE.joinpath(*module.split("."))
         inside = re.findall(r"\w+", names) if path.is_dir() else None
@@ -89,13 +98,19 @@ class _Entries:
     def _digest(self, body: bytes) -> bytes:
         return hashlib.sha256(self._stamp + body).digest()
 
-    def load(self, key: Any) -> Any:
+    def _body(self, path: Path) -> bytes | None:
         try:
-            content = self._path(key).read_bytes()
+            content = path.read_bytes()
         except OSError:
             return None
         digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if digest != self._digest(body):
+        return body if digest == self._digest(body) else None
+
+    def __bool__(self) -> bool:
+        return any(map(self._body, self._stem.parent.glob(f"{glob.escape(self._stem.name)}.*.nbc")))
+
+    def load(self, key: Any) -> Any:
+        if (body := self._body(self._path(key))) is None:
             return None
         saved_key, code = pickle.loads(body)
         return code if saved_key == key else None

@@ -2,15 +2,20 @@
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numba
 from numba.core import event
 from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 
-from calib.models.code_cache import cache_for, say_once
+from calib.models.code_cache import cache_for, has_entries, say_once
+from calib.models.lean_compiler import HelperCompiler, KernelCompiler
+from calib.workers import in_turn
+
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _CompileNotice(event.Listener):
@@ -27,26 +32,57 @@ class _CompileNotice(event.Listener):
 event.register("numba:run_pass", _CompileNotice())
 
 
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, {}, _OPTIONS | options, KernelCompiler)
+        self._cache = cache_for(function)
+
+    def compile(self, signature: Any) -> Any:
+        """A fork that needs the same code waits, and then finds it on disk."""
+        with in_turn(f"{self.__module__}.{self.__name__}"):
+            return super().compile(signature)
+
+
+class _Helper(CPUDispatcher):
+    """It has no entry for Python, which would cost more to compile than the helper itself."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(
+            function, {}, _OPTIONS | options | {"no_cpython_wrapper": True}, HelperCompiler
+        )
+        self._options = options
+
+    @cached_property
+    def _as_kernel(self) -> _Kernel:
+        return _Kernel(self.py_func, **self._options)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._as_kernel(*arguments, **keywords)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call. It releases the GIL, so threads run it in parallel."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    compiled._cache = cache_for(function)
-    return compiled
+    return _Kernel(function, nogil=True)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function for kernels to call. It is cached as part of them."""
-    return numba.njit(error_model="numpy")(function)
+    return _Helper(function)
 
 
 def hot_helper(function: Callable[..., Any]) -> Any:
     """A helper that allocates nothing, and so can do without costly reference counts."""
-    return numba.njit(error_model="numpy", _nrt=False, fastmath={"contract"})(function)
+    return _Helper(function, _nrt=False, fastmath={"contract"})
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A hot helper with so many arguments that passing them would cost more than its work."""
-    return numba.njit(error_model="numpy", _nrt=False, inline="always")(function)
+    return _Helper(function, _nrt=False, inline="always")
+
+
+def is_on_disk(compiled: Any) -> bool:
+    """Whether a kernel can be loaded without compiling, as far as can be told before a call."""
+    return bool(compiled.overloads) or has_entries(compiled._cache)
 
 
 @cache
@@ -56,9 +92,11 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     Kernels see only its signature, so one cached kernel serves every model and controller.
     A user's own function is compiled once in each process, and leaves no file.
     """
-    compiled: Any = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    options = {"error_model": "numpy"}
+    compiled: Any = CFunc(function, normalize_signature(signature), {}, options, KernelCompiler)
     compiled._cache = cache_for(function)
-    compiled.compile()
+    with in_turn(f"{function.__module__}.{function.__name__}"):
+        compiled.compile()
     # Without this, numba works out the argument's type in Python on every call.
     compiled._numba_type_ = numba.typeof(compiled)
     return compiled

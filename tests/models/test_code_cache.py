@@ -73,3 +73,17 @@ def test_a_users_function_compiles_with_no_file_and_no_warning(tmp_path, caplog,
     exec(compile(text, script if is_saved else "<stdin>", "exec"), names)
     assert callback(names["half"], numba.float64(numba.float64)).ctypes(3.0) == 1.5
     assert (list(tmp_path.iterdir()), caplog.messages) == ([script], [])
+
+
+def test_forks_compile_a_kernel_once_between_them(models):
+    forks = (
+        "import calib.workers as w; from calib.models.outer import twice; "
+        "from calib.models.compiling import is_on_disk; w._forkable_cores = lambda: 3; "
+        "misses = lambda: twice(1) and len(twice.stats.cache_misses); "
+        "print(int(is_on_disk(twice)), sum(w.side_by_side([misses] * 2)), int(is_on_disk(twice))); "
+    )
+    assert call(models, forks)[:4] == (0, 1, 1, 4)
+
+
+def test_a_helper_can_be_called_from_python_and_from_a_kernel(models):
+    assert call(models, "from calib.models.inner import step; print(step(5)); ")[:2] == (6, 4)
