@@ -25,7 +25,7 @@ def bounds(
     output: Annotated[
         list[Path] | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Write .json, .csv or .mat. Repeatable."
+            "--output", "-o", metavar="FILE", help="Write .json, .csv, .mat or .tex. Repeatable."
         ),
     ] = None,
     as_json: AsJson = False,

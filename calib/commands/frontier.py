@@ -16,6 +16,7 @@ from calib.commands.control_options import (
 )
 from calib.commands.groups import option_groups
 from calib.commands.own_controllers import load_controllers
+from calib.commands.plot_options import PlotOptions
 from calib.commands.replay import plot_option
 
 
@@ -25,6 +26,7 @@ def frontier(
     control: ControlOptions,
     setting: SettingOptions,
     limits: LimitOptions,
+    layout: PlotOptions,
     controller: Controllers = None,
     budget: Annotated[
         float | None,
@@ -58,4 +60,4 @@ def frontier(
     if output is not None:
         result.save(output)
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, **layout.keywords())

@@ -16,6 +16,7 @@ from calib.commands.control_options import (
 )
 from calib.commands.groups import option_groups
 from calib.commands.own_controllers import load_controllers
+from calib.commands.plot_options import PlotOptions
 
 if TYPE_CHECKING:
     from calib.scenarios.runs import Replay
@@ -48,6 +49,7 @@ def replay(
     control: ControlOptions,
     setting: SettingOptions,
     limits: LimitOptions,
+    layout: PlotOptions,
     controller: Controllers = None,
     scenario: Annotated[
         list[str] | None,
@@ -91,7 +93,7 @@ def replay(
         until=until,
     )
     if plot is not None:
-        result.plot(plot, fit=fitted)
+        result.plot(plot, fit=fitted, **layout.keywords())
     show_replay(result, output, as_json, verbose)
 
 

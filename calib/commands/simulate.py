@@ -11,6 +11,7 @@ from calib.commands.console import print_json, print_tables
 from calib.commands.control_options import AsJson, Controllers, LimitOptions
 from calib.commands.groups import option_groups
 from calib.commands.own_controllers import load_controllers
+from calib.commands.plot_options import PlotOptions
 from calib.commands.replay import DailyRows, plot_option, show_replay
 from calib.errors import InputError
 from calib.files import write_atomically
@@ -20,6 +21,7 @@ from calib.files import write_atomically
 def simulate(
     preset: Annotated[str, typer.Argument(help="rio-paper, kuwait-paper or india-paper.")],
     limits: LimitOptions,
+    layout: PlotOptions,
     controller: Controllers = None,
     delay: Annotated[
         str | None,
@@ -50,7 +52,7 @@ def simulate(
     if equilibria:
         if controller or delay or sweep or limits.given():
             raise InputError("--equilibria runs no controller. Give it only --set.")
-        _show_equilibria(preset, values, output, plot, as_json)
+        _show_equilibria(preset, values, output, plot, layout, as_json)
         return
     delays: Any = None if delay is None else parse_numbers(delay, "--delay")
     result = run_preset(
@@ -62,7 +64,7 @@ def simulate(
         sweep=sweep,
     )
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, **layout.keywords())
     show_replay(result, output, as_json)
 
 
@@ -71,6 +73,7 @@ def _show_equilibria(
     settings: dict[str, list[float]],
     output: Path | None,
     plot: Path | None,
+    layout: PlotOptions,
     as_json: bool,
 ) -> None:
     from calib.scenarios.steady_states import steady_states
@@ -79,7 +82,7 @@ def _show_equilibria(
     if output is not None:
         write_atomically(output, result.to_pandas().to_csv(index=False))
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, **layout.keywords())
     if as_json:
         print_json(asdict(result))
     else:

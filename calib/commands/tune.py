@@ -15,6 +15,7 @@ from calib.commands.control_options import (
 )
 from calib.commands.groups import option_groups
 from calib.commands.own_controllers import load_controllers
+from calib.commands.plot_options import PlotOptions
 from calib.commands.replay import plot_option
 from calib.files import safe_file_name
 
@@ -25,6 +26,7 @@ def tune(
     control: ControlOptions,
     setting: SettingOptions,
     limits: LimitOptions,
+    layout: PlotOptions,
     controller: Annotated[
         str | None, typer.Option(metavar="NAME", help="The controller to tune, or FILE.py:NAME.")
     ] = None,
@@ -88,14 +90,14 @@ def tune(
         print_tables(result.tables())
     if plot is not None:
         # Before saving, which fails if no setting met the limit.
-        result.plot(plot)
+        result.plot(plot, **layout.keywords())
     usual = "-".join(map(safe_file_name, (result.name, result.controller, "tuned")))
     if scenario is not None and Path(scenario).resolve() == Path(f"{usual}.toml").resolve():
         usual += "-again"
     path = result.save(output or f"{usual}.toml")
     if plot is None:
         plot = path.with_name(f"{path.stem}-plot.png")
-        result.plot(plot)
+        result.plot(plot, **layout.keywords())
     is_own = not isinstance(result.scenario.control.controller, str)
     flags = f"--scenario and --controller {controller}" if is_own else "--scenario"
     err.print(f"Wrote {plot} and {path}. Replay the scenario with {flags}.", style="dim")

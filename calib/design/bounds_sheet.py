@@ -139,15 +139,16 @@ class BoundsSheet(Shown):
         return pd.DataFrame(padded, columns=columns)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the sheet as .json, .csv or MATLAB .mat, by the path's ending."""
+        """Write the sheet as .json, .csv, MATLAB .mat or LaTeX .tex, by the path's ending."""
         writers: dict[str, Callable[[BoundsSheet], str | bytes]] = {
             ".json": _json,
             ".csv": _csv,
             ".mat": _matlab,
+            ".tex": Shown._latex,
         }
         ending = Path(path).suffix.lower()
         if ending not in writers:
-            raise InputError(f"Cannot tell the format of {path}. End it in .json, .csv or .mat.")
+            raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(writers)}.")
         return write_atomically(path, writers[ending](self))
 
 

@@ -103,10 +103,10 @@ class Frontier(Shown):
         return write_atomically(path, rows.to_csv(index=False))
 
     def plot(
-        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
     ) -> "Figure":
         """Draw the curve and the runs. `path` saves the figure as .png, .svg or .pdf."""
-        return self._plot(path, scale)
+        return self._plot(path, scale, **layout)
 
 
 def as_record(frontier: Frontier) -> dict[str, Any]:

@@ -96,10 +96,10 @@ class Tuning(Shown):
         return self.scenario.save(path)
 
     def plot(
-        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
     ) -> "Figure":
         """Draw deaths against quarantine. `path` saves the figure as .png, .svg or .pdf."""
-        return self._plot(path, scale)
+        return self._plot(path, scale, **layout)
 
 
 def limit_text(limit: dict[str, float]) -> str:

@@ -200,12 +200,14 @@ class Replay(Shown):
         *,
         fit: "Fit | None" = None,
         scale: str | None = None,
+        **layout: Any,
     ) -> "Figure":
         """Draw each run's paths, and a preset's sweep. `path` saves it as .png, .svg or .pdf.
 
         The replayed `fit` adds its observations and measures. `scale` is "linear" or "log".
+        `layout` may choose the `panels`, the `size` and the `title`.
         """
-        return self._plot(path, scale, fit=fit)
+        return self._plot(path, scale, fit=fit, **layout)
 
 
 def check_rows_ending(path: str | os.PathLike[str]) -> None:

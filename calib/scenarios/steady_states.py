@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,9 +37,9 @@ class SteadyStates(Shown):
 
         return pd.DataFrame(self.bifurcation)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, **layout: Any) -> "Figure":
         """Draw the bifurcation diagram. `path` saves it as .png, .svg or .pdf."""
-        return self._plot(path)
+        return self._plot(path, **layout)
 
 
 def steady_states(

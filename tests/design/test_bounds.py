@@ -87,3 +87,9 @@ def test_nothing_is_proved_under_conditions_that_no_proof_covers(cli, fit_file, 
         return {claim["basis"] for claim in claims}
 
     assert "proved" in bases() and "proved" not in bases(*words.split())
+
+
+def test_the_sheet_is_written_as_latex(cli, fit_file, tmp_path):
+    assert cli("bounds", fit_file, "-o", tmp_path / "sheet.tex").code == 0
+    text = (tmp_path / "sheet.tex").read_text()
+    assert r"\begin{tabular}" in text and r"\lambda_1" in text.replace("{1}", "1")
