@@ -60,10 +60,8 @@ def bounds(
         is marked as proved. The simulated figures allow for every limit.
     """
     epidemic = preset_epidemic(fit) if isinstance(fit, str) else epidemic_of(fit)
-    cap_given = None if cap == 1 else cap
-    options = arguments.options(
-        units, conditions, cap_given, limits, start, gains=gains, bounds=bounds
-    )
+    given = None if cap == 1 else cap
+    options = arguments.options(units, conditions, given, limits, start, gains=gains, bounds=bounds)
     return sheet_of(epidemic, options.control, options.setting, options.limits)
 
 

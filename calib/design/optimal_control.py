@@ -171,9 +171,7 @@ def _day(
     for _ in range(STEPS_PER_DAY):
         advance(flows, routes, x, action * days.unit[day], days.rates[day], dt, moved, work)
         bring_in(actuator, routes, x, moved, dt)
-    fatal = 0.0
-    for flow in range(len(moved)):
-        fatal += days.fatal[day, flow] * moved[flow]
+    fatal = _dot(days.fatal[day], moved)
     return fatal, (before + _dot(days.priced, x)) / 2 if _dot(days.priced, days.priced) else action
 
 
@@ -216,16 +214,8 @@ def _shoot(
 
 def _figures(problem: Problem, schedule: Floats, runs: int = 1) -> Floats:
     """For each run: the deaths, the cost, and the infected at each week's end."""
-    model = problem.model
-    fatal, cost, infected = _shoot(
-        compiled_flows(model),
-        model.routes,
-        problem.actuator,
-        problem.days,
-        problem.start,
-        schedule,
-        runs,
-    )
+    shared = compiled_flows(problem.model), problem.model.routes, problem.actuator, problem.days
+    fatal, cost, infected = _shoot(*shared, problem.start, schedule, runs)
     totals, (counts, behind) = problem.before + fatal @ problem.counted, problem.batches.T
     deaths = totals[:, 0] + np.minimum(1, totals[:, 1:] / behind) @ counts
     return np.column_stack([deaths, problem.spent + cost.sum(axis=1), infected])

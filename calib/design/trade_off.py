@@ -34,10 +34,9 @@ from calib.models.model import LAMBDA2
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, as_list, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
-from calib.scenarios.labels import describe
 from calib.scenarios.notes import NO_EVIDENCE_OF_ACTION, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
-from calib.scenarios.scenario import Measures, Scenario
+from calib.scenarios.scenario import Measures, Scenario, describe
 
 _MOST_POINTS = 50
 _ROOM = 1.002
@@ -201,9 +200,8 @@ def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
             "Imports alone keep more infected than history had, so the ending allows them."
         )
     affordable = _FLOOR_COSTS * strictest.deaths / best.rates[:, LAMBDA2].sum()
-    floor = min(
-        min(1.0, affordable) / best.population, ending / 2, problem.start @ best.model.ill / 2
-    )
+    at_first = float(problem.start @ best.model.ill)
+    floor = min(min(1.0, affordable) / best.population, ending / 2, at_first / 2)
     wanted = Wanted(max(ending, 1e-300), 0.0 if given.imports else floor)
     return _Optimiser(plan, problem, wanted, history, strictest, quick, tuple(notes))
 

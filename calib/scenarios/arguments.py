@@ -41,11 +41,8 @@ def as_list(given: Any) -> list[Any]:
     """None, one value or several, as a list."""
     if given is None:
         return []
-    return (
-        list(given)
-        if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
-        else [given]
-    )
+    is_several = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+    return list(given) if is_several else [given]
 
 
 def given_only(**values: Any) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -64,19 +63,15 @@ def _idle_measures(plan: Plan) -> Iterator[str]:
             "was fitted, from a starting date that was assumed. Give the real dates with "
             "--measure when you fit."
         )
-    if measures.drop:
-        kept = plan.scenario.model_copy(
-            update={"measures": measures.model_copy(update={"drop": ()})}
+    days, ours, theirs = slice(min(plan.days, epidemic.days)), plan.plants[0], epidemic.best
+    is_same = ours.action[days] == theirs.action[days]
+    is_same &= ours.rates[days, ALPHA] == theirs.rates[days, ALPHA]
+    if measures.drop and is_same.all():
+        yield (
+            f"Dropping {' and '.join(measures.drop)} changes nothing at the estimate, because the "
+            "fit is no stricter after it than on the day before. If it was an easing, keep the "
+            "earlier action with measures.schedule."
         )
-        ours, theirs = (
-            rewrite_of(own).apply(epidemic.best) for own in (plan, replace(plan, scenario=kept))
-        )
-        if np.array_equal(ours.action, theirs.action) and np.array_equal(ours.rates, theirs.rates):
-            yield (
-                f"Dropping {' and '.join(measures.drop)} changes nothing at the estimate, because "
-                "the fit is no stricter after it than on the day before. If it was an easing, "
-                "keep the earlier action with measures.schedule."
-            )
 
 
 def _on_the_epidemic(plan: Plan) -> Iterator[str]:
@@ -103,13 +98,6 @@ def _on_the_epidemic(plan: Plan) -> Iterator[str]:
             "Mobility shows how fast people entered quarantine, and not how fast they leave. "
             f"After the lift, the draws leave at rates from {epidemic.slowest_release:.2g} a day "
             "up to their own, and the estimate at the geometric mean of the two."
-        )
-    alpha = epidemic.best.rates[:, ALPHA]
-    starts_low = epidemic.model.action_for is None and (alpha - alpha[0]).mean() > 0
-    if starts_low and (plan.controller.lifts_measures or scenario.lift):
-        yield (
-            "Fitted transmission averages more than its first stage, so that stage may already "
-            "reflect measures, and this run may understate an epidemic without them."
         )
 
 

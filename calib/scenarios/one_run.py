@@ -10,12 +10,11 @@ from calib.arrays import Floats
 from calib.loop import actions, kernel, outcomes
 from calib.loop.closed_loop import Runs
 from calib.scenarios.conditions import FULL_INDEX
-from calib.scenarios.labels import controller_name, describe
 from calib.scenarios.notes import notes_on, overrides_measures, warnings_on
 from calib.scenarios.plan import Plan
 from calib.scenarios.rebound import rebound_after
 from calib.scenarios.runs import Run
-from calib.scenarios.scenario import Measures
+from calib.scenarios.scenario import Measures, controller_name, describe
 
 Values = dict[str, Floats]
 
@@ -142,12 +141,6 @@ def _caveats(plan: Plan, first: Floats, daily: Values) -> Iterator[str]:
             "timing of a rebound is not to be trusted. A scenario's limits.imports keeps a "
             "trickle of infections."
         )
-    if (
-        plan.steers
-        and "policy_index" in daily
-        and daily["policy_index"][0].max() > FULL_INDEX + 0.5
-    ):
-        yield (
-            f"At its strictest, the action is beyond {FULL_INDEX} points of the policy index: "
-            "more than any listed policy would have achieved here."
-        )
+    points = daily["policy_index"][0].max() if "policy_index" in daily else 0
+    if plan.steers and round(points) > FULL_INDEX:
+        yield f"The action reaches {points:.0f} on a policy index that ends at {FULL_INDEX}."

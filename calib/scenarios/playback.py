@@ -1,5 +1,6 @@
 """Runs scenarios on an epidemic, and compares each with history."""
 
+from collections import Counter
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -9,13 +10,12 @@ from calib.control.constant import HISTORY, NONE
 from calib.loop import actions, outcomes
 from calib.scenarios.conditions import drifts, set_up, units_of
 from calib.scenarios.epidemic import Epidemic, observed_outcomes
-from calib.scenarios.labels import moved_by as moved_by
-from calib.scenarios.labels import numbered
 from calib.scenarios.notes import warn
 from calib.scenarios.one_run import Played, play
 from calib.scenarios.plan import plan_of
 from calib.scenarios.runs import Replay, Run
 from calib.scenarios.scenario import Control, Measures, Scenario
+from calib.scenarios.scenario import moved_by as moved_by
 from calib.scenarios.surprises import reasons_for
 
 _REFERENCES_KEPT = 16
@@ -38,9 +38,11 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
         history = next((run for run in runs if _is_same_history(epidemic, run, plain)), None)
         history = history or _compared(epidemic, _recalled(epidemic, plain, since), since)
     # What happened keeps its name, whatever another run is called.
-    others = [run for run in runs if run is not history]
-    _, *labels = numbered([history.label if history else "", *(run.label for run in others)])
-    named = {run: replace(run, label=label) for run, label in zip(others, labels, strict=True)}
+    taken = Counter([history.label] if history else [])
+    for place, run in enumerate(runs):
+        taken[run.label] += run is not history
+        if run is not history and taken[run.label] > 1:
+            runs[place] = replace(run, label=f"{run.label} #{taken[run.label]}")
     return Replay(
         name=epidemic.name,
         title=epidemic.title,
@@ -50,7 +52,7 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
         quarantine_meaning=outcomes.quarantine_meaning(epidemic.model),
         draws=len(epidemic.draws),
         level=epidemic.level,
-        runs=tuple(named.get(run, run) for run in runs),
+        runs=tuple(runs),
         history=history,
         observed=observed_outcomes(epidemic, plain.until),
         assumptions=epidemic.assumptions,

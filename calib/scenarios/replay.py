@@ -11,10 +11,9 @@ from calib.loop.limits import Cap
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, ScenarioLike, given_only, under
 from calib.scenarios.epidemic import epidemic_of
-from calib.scenarios.labels import LIFTED_HISTORY, controller_name
 from calib.scenarios.playback import baseline_of, run_scenarios, unchanged
 from calib.scenarios.runs import Replay
-from calib.scenarios.scenario import Control, Scenario, amend
+from calib.scenarios.scenario import LIFTED_HISTORY, Control, Scenario, amend, controller_name
 
 
 def replay(

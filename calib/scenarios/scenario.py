@@ -18,6 +18,7 @@ from calib.loop.limits import LONGEST_RUN, Days, Limits, Share
 from calib.schema import Strict, read_toml, validated
 
 FORMAT = 1
+LIFTED_HISTORY = "lifted-history"
 _FILE_UNITS = "rate"
 
 
@@ -171,3 +172,34 @@ def shipped_scenarios(study: str) -> dict[str, Path]:
     folders = {folder.name: folder for folder in (bundled_datasets() / "scenarios").glob("*")}
     files = sorted(folders[study].glob("*.toml")) if study in folders else []
     return {file.stem: file for file in files}
+
+
+def controller_name(scenario: Scenario) -> str:
+    """History with nothing changed but a lift has its own name, since it is a baseline too."""
+    is_plain = (scenario.title, scenario.control, scenario.measures) == ("", Control(), Measures())
+    return LIFTED_HISTORY if is_plain and scenario.lift else str(scenario.control.controller)
+
+
+def moved_by(days: int) -> str:
+    return f"{abs(days)} day{'s' * (abs(days) != 1)} {'later' if days > 0 else 'earlier'}"
+
+
+def describe(scenario: Scenario) -> str:
+    """A short label: the title, or else what differs from the defaults."""
+    control, measures = scenario.control, scenario.measures
+    details = (
+        (control.start, f"from {control.start}"),
+        (control.delay, f"after {control.delay} days"),
+        (control.cases, f"at {control.cases or 0:,.0f} cases"),
+        *((True, f"{name}={value:.4g}") for name, value in control.gains.items()),
+        (measures.drop, f"without {' and '.join(measures.drop)}"),
+        *((days, f"{name} moved {moved_by(days)}") for name, days in measures.move.items()),
+        *((True, f"{name} × {scale:g}") for name, scale in measures.strength.items()),
+        (measures.shift, f"measures {moved_by(measures.shift)}"),
+        (measures.scale != 1, f"measures × {measures.scale:g}"),
+        (measures.schedule, "on a schedule"),
+        (scenario.lift, f"lifted on {scenario.lift}"),
+    )
+    shown = ", ".join(text for applies, text in details if applies)
+    name = str(control.controller)
+    return scenario.title or (f"{name} ({shown})" if shown else name)

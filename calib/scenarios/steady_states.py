@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.errors import InputError
-from calib.models import seir_equilibria
 from calib.models.seir import SEIR
-from calib.models.seir_equilibria import Equilibrium
+from calib.models.seir_equilibria import Equilibrium, bifurcation, equilibria
 from calib.scenarios.presets import preset_names, read_preset, split_settings
 from calib.shown import Shown
 
@@ -18,8 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# The models that have isolated equilibria, and the module that finds them.
-_ANALYSES = {SEIR.name: seir_equilibria}
 _R0_VALUES = tuple(np.arange(1, 81) / 20)
 
 
@@ -47,10 +44,9 @@ def steady_states(
 ) -> SteadyStates:
     """`settings` may change the rates, and give the values of u. These default to the sweep's."""
     definition = read_preset(preset)
-    if definition.model not in _ANALYSES:
-        usable = ", ".join(name for name in preset_names() if read_preset(name).model in _ANALYSES)
+    if definition.model != SEIR.name:
+        usable = ", ".join(name for name in preset_names() if read_preset(name).model == SEIR.name)
         raise InputError(f"{preset} has no births, and so no endemic state. Use {usable}.")
-    analysis = _ANALYSES[definition.model]
     epidemic, gains = split_settings(preset, settings or {})
     actions = gains.pop("u", definition.sweeps["u"].gains["u"])
     if gains or not all(0 <= u < np.inf for u in actions):
@@ -58,6 +54,6 @@ def steady_states(
     rates = epidemic.nominal
     return SteadyStates(
         epidemic.title,
-        tuple(point for u in actions for point in analysis.equilibria(rates, u)),
-        tuple(point for u in actions for point in analysis.bifurcation(rates, _R0_VALUES, u)),
+        tuple(point for u in actions for point in equilibria(rates, u)),
+        tuple(point for u in actions for point in bifurcation(rates, _R0_VALUES, u)),
     )

@@ -13,8 +13,7 @@ from calib.scenarios.scenario import Measures
 
 
 def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
-    is_unrestrained = run.controller == NONE.name or (run.scenario.lift and not run.is_steered)
-    if is_unrestrained and epidemic.model.action_for is None:
+    if epidemic.model.action_for is None and (run.controller == NONE.name or run.scenario.lift):
         yield from _transmission_rose(epidemic, run)
     if run.controller == HISTORY.name and not run.scenario.lift:
         yield from _reversal(run, history)
@@ -34,12 +33,13 @@ def _moves(run: Run, outcome: str, sign: int) -> bool:
 
 def _transmission_rose(epidemic: Epidemic, run: Run) -> Iterator[str]:
     alpha = epidemic.best.rates[:, ALPHA]
-    if _moves(run, "deaths", -1) or _moves(run, "cases", -1):
+    beats_history = not run.is_steered and (_moves(run, "deaths", -1) or _moves(run, "cases", -1))
+    if beats_history or (alpha - alpha[0]).mean() > 0:
         yield (
-            "Ending measures gives fewer deaths or cases than history because "
-            f"{epidemic.model.title} has no fitted action to remove. It holds transmission at its "
-            f"first value instead, and the fit later rose to {alpha.max() / alpha[0]:.2g} times "
-            "that. For an epidemic without measures, use --model sirdq."
+            f"{epidemic.model.title} has no fitted action to remove, so ending measures holds "
+            f"transmission at its first value. The fit later rose to {alpha.max() / alpha[0]:.2g} "
+            "times that, so this run may understate an epidemic without measures, and even do "
+            "better than history. Use --model sirdq for that question."
         )
 
 
