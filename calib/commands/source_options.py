@@ -38,6 +38,10 @@ class SourceOptions:
             "--column", "What a column holds, as in confirmed=Positives. Repeatable.", "ROLE=NAME"
         ),
     ] = None
+    where: Annotated[
+        list[str] | None,
+        _option("--where", "Keep only such rows, as in pathogen=RSV. Repeatable.", "COLUMN=VALUE"),
+    ] = None
     date_format: Annotated[
         str | None, _option("--date-format", "How dates are written, as in %d/%m/%Y.", "FORMAT")
     ] = None
@@ -82,7 +86,8 @@ class SourceOptions:
             "population": self.population,
             "start": self.start,
             "end": self.end,
-            "columns": self._columns(),
+            "columns": _settings("--column", self.column, "ROLE=NAME"),
+            "where": _settings("--where", self.where, "COLUMN=VALUE"),
             "date_format": self.date_format,
             "counts": self.counts,
             "first_date": self.first_date,
@@ -91,17 +96,20 @@ class SourceOptions:
             "refresh": self.refresh,
         }
 
-    def _columns(self) -> dict[str, str]:
-        columns = {}
-        for setting in self.column or ():
-            role, equals, name = setting.partition("=")
-            if not equals or role in columns:
-                raise InputError(
-                    f"Cannot use --column {setting}. Give each role once, as ROLE=NAME: "
-                    "for example, --column confirmed=Positives."
-                )
-            columns[role] = name
-        return columns
+
+def _settings(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for setting in given or ():
+        key, equals, value = setting.partition("=")
+        if key in settings and (flag, key) == ("--column", "group"):
+            value = f"{settings[key]},{value}"
+        elif not equals or key in settings:
+            raise InputError(
+                f"Cannot use {flag} {setting}. Give each {example.partition('=')[0].lower()} "
+                f"once, as {example}."
+            )
+        settings[key] = value
+    return settings
 
 
 def _print_account(lines: Sequence[str]) -> None:

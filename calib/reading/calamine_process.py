@@ -28,7 +28,10 @@ def main(path: Path, most_cells: int, most_bytes: int) -> None:
             sheet = workbook.get_sheet_by_name(about.name)
             cells += (sheet.total_height + 1) * (sheet.total_width + 1)
             if cells <= most_cells:
-                sheets[about.name] = sheet.to_python(skip_empty_area=False)
+                merged = [
+                    (top, end[0], left) for (top, left), end in sheet.merged_cell_ranges or ()
+                ]
+                sheets[about.name] = sheet.to_python(skip_empty_area=False), merged
     print(json.dumps([cells, sheets], default=_text))
 
 

@@ -11,6 +11,7 @@ from calib.reading.headers import GROUP, Header
 from calib.reading.meanings import COUNT_ROLES, TIME_ROLES, Meaning, said_counts
 from calib.reading.missing_roles import count_like, holds_numbers
 from calib.reading.records import Column
+from calib.reading.tables import flag
 from calib.reading.vocabulary import mentions
 from calib.spelling import listed, quoted
 
@@ -70,8 +71,8 @@ def what_infected_are(column: Column, *, beside_recovered: bool) -> tuple[str, l
         return "confirmed", []
     raise InputError(
         f"It is ambiguous whether {quoted(column.title)} in {column.rows.name} holds active "
-        f"cases, who are ill on each day, or counts cases. Add --column active={column.title} or "
-        f"--column confirmed={column.title}."
+        f"cases, who are ill on each day, or counts cases. Add {flag('active', column.title)} or "
+        f"{flag('confirmed', column.title)}."
     )
 
 
@@ -92,7 +93,7 @@ def overlooked(header: Header, columns: Mapping[str, Column], *, is_unsure: bool
     unused = [name for name in names if name not in used and not mentions(name, "date", "label")]
     notes = [
         (role, f"{quoted(name)} was not read; to use it, add --column {role}=NAME")
-        for role in ("recovered", "deaths", "admissions")
+        for role in ("recovered", "deaths")
         if role not in columns
         for name in unused
         if mentions(name, role) and "%" not in name and not mentions(name, "rate")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.reading.cells import Codes
+from calib.reading.tables import Table
 from calib.reading.vocabulary import month_numbers, words
 from calib.spelling import fold, quoted
 
@@ -16,7 +18,10 @@ NO_DATE = 0
 
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+(?:at\s+|às\s+)?|(?<=\d{4}):)\d{1,2}[:h]\d{2}.*", re.I)
 _YEARS = range(1800, 2200)
-_SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
+_ERAS = {"令和": 2018, "平成": 1988, "民國": 1911, "民国": 1911}
+_EAST_ASIAN = re.compile(
+    rf" *({'|'.join(_ERAS)})? ?(\d{{1,4}}|元) ?[年년] ?[第제]?(\d\d?) ?([月월周週주])(?: ?(\d\d?))?"
+)
 _SPREADSHEET_DAY = re.compile(r"([2-6]\d{4})([.,]\d+(e0)?)?")
 # How JSON from pandas and from map servers gives a time.
 _UNIX_EPOCH, _MILLISECONDS = dt.date(1970, 1, 1).toordinal(), re.compile(r"-?\d{7,8}00000|1\d{12}")
@@ -40,15 +45,25 @@ def parse_day(value: str | dt.date | None, flag: str) -> dt.date | None:
         raise InputError(f"{flag} {quoted(value)} is not a date. Write it as YYYY-MM-DD.") from None
 
 
+def westernised(text: str) -> str:
+    """A Chinese, Japanese or Korean date, month or week as 2024-3-4, 2024-3 or 2024-w10."""
+    if text.isascii() or not (found := _EAST_ASIAN.match(unicodedata.normalize("NFKC", text))):
+        return text
+    era, year, number, unit, day = found.groups()
+    year = 1 if year == "元" else int(year)
+    year += _ERAS[era] if era else 2000 if year < 100 else _ERAS["民國"] if year < 1000 else 0
+    return f"{year}-{'w' * (unit not in '月월')}{number}" + (f"-{day}" if day else "")
+
+
 def read_dates(
-    texts: Sequence[str], name: str, *, date_format: str | None = None, usual_order: str = ""
+    texts: Sequence[str], table: Table, date_format: str | None = None, usual_order: str = ""
 ) -> Codes:
     """Each text's ordinal day, or NO_DATE. `usual_order` is a known layout's `dmy` or `mdy`."""
     if date_format:
         return _read_formatted(texts, date_format)
-    readings = [_readings(text) or _spreadsheet_day(text) for text in texts]
+    readings = [_readings(text) or _spreadsheet_day(text, table) for text in texts]
     open_ones = {t: r for t, r in zip(texts, readings, strict=True) if r and _FIXED not in r}
-    order = _order(open_ones, usual_order, name) if open_ones else _FIXED
+    order = _order(open_ones, usual_order, table.name) if open_ones else _FIXED
     return np.array([r.get(_FIXED) or r.get(order, NO_DATE) for r in readings], dtype=np.int32)
 
 
@@ -78,11 +93,12 @@ def _formatted(text: str, date_format: str) -> int:
     return NO_DATE
 
 
-def _spreadsheet_day(text: str) -> dict[str, int]:
+def _spreadsheet_day(text: str, table: Table) -> dict[str, int]:
     if _MILLISECONDS.fullmatch(text):
         return {_FIXED: _UNIX_EPOCH + int(text) // 86_400_000}
     found = _SPREADSHEET_DAY.fullmatch(text.strip())
-    return {_FIXED: _SPREADSHEET_EPOCH + int(found[1])} if found else {}
+    epoch = dt.date(1904, 1, 1) if table.counts_from_1904 else dt.date(1899, 12, 30)
+    return {_FIXED: epoch.toordinal() + int(found[1])} if found else {}
 
 
 @lru_cache(maxsize=4096)
@@ -90,7 +106,7 @@ def _readings(text: str) -> Mapping[str, int]:
     """The day that the text means under each order of its parts that gives a real date."""
     if not 6 <= len(text) <= 80 or (text.isdecimal() and len(text) != 8):
         return {}
-    parts = re.findall(r"\d+|[^\d\s]+", fold(_TIME.sub("", text.strip())))
+    parts = re.findall(r"\d+|[^\d\s]+", fold(_TIME.sub("", westernised(text.strip()))))
     parts = [part for part in parts if part not in words("date_filler")]
     months = month_numbers()
     if len(parts) == 1 and len(digits := parts[0]) == 8 and digits.isdecimal():

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,6 +15,7 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.extras import require_extra
+from calib.reading.meanings import meaning_of
 from calib.reading.tables import (
     HEAD_ROWS,
     HeaderScore,
@@ -27,10 +30,12 @@ from calib.sources import size_limits
 from calib.sources.json_records import read_json_records
 from calib.sources.size_limits import refuse_above
 from calib.sources.unpacking import check_text, file_kind, open_text
-from calib.spelling import listed
+from calib.spelling import fold, listed
 
 _SEPARATORS = ",;\t|"
-_HEAD_CHARACTERS = 1_000_000
+_HEAD_CHARACTERS, _HEADER_CHARACTERS = 1_000_000, 2000
+_CELL_ENDS = r'[,;\t|\n"]'
+_CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949")
 
 
 def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
@@ -50,22 +55,45 @@ def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
 
 def _text_table(path: Path, score: HeaderScore) -> Table:
     check_text(path)
-    with open_text(path) as stream:
+    encoding = _code_page(path)
+    with open_text(path, encoding=encoding) as stream:
         text = stream.read(_HEAD_CHARACTERS)
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
+    if all(len(row) < 2 for head in heads.values() for row in head):
+        spaced = _head(text, " ")
+        if len({len(row) for row in spaced if row}) == 1:
+            heads[" "] = spaced
     found = {separator: find_header(head, score) for separator, head in heads.items()}
     separator = max(found, key=lambda separator: found[separator][0])
     position = found[separator][1]
 
     def rows() -> Iterator[Row]:
         row: Row = []
-        with open_text(path) as stream, _csv_errors(path.name):
+        with open_text(path, encoding=encoding) as stream, _csv_errors(path.name):
             for row in islice(_split(stream, separator), position + 1, None):
                 yield row
         if row and row[-1].endswith("\n"):
             raise InputError(f"{path.name} has a quotation mark that is never closed. Remove it.")
 
     return Table(path.name, header_names(heads[separator], position), position + 1, rows, separator)
+
+
+def _code_page(path: Path) -> str | None:
+    """The East Asian encoding in which a file that is not Unicode has known headers."""
+    with open_text(path) as stream:
+        head = stream.read(_HEADER_CHARACTERS)
+    if head.isascii() or any(map(_is_known_script, re.split(_CELL_ENDS, head))):
+        return None
+    known = {}
+    for encoding in _CODE_PAGES:
+        with suppress(InputError), open_text(path, encoding=encoding) as stream:
+            cells = re.split(_CELL_ENDS, stream.read(_HEADER_CHARACTERS))
+            known[encoding] = sum(map(_is_known_script, cells))
+    return max(known, key=known.__getitem__) if any(known.values()) else None
+
+
+def _is_known_script(cell: str) -> bool:
+    return not re.search("[a-zÀ-ɏªº]", fold(cell)) and meaning_of(cell) is not None
 
 
 def _head(text: str, separator: str) -> list[Row]:
@@ -103,12 +131,18 @@ def _workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
         f"sheet {listed([title])} was read, not {listed(others)}; --place takes another by its "
         "title, and --place all adds them up"
     )
-    return replace(table, notes=(note,), sheets=sheets)
+    return replace(table, notes=(*table.notes, note), sheets=sheets)
 
 
 def _json_table(path: Path) -> Table:
     records = read_json_records(path)
     keys = list(dict.fromkeys(key for record in records for key in record))
+    refuse_above(
+        size_limits.JSON_KEYS,
+        len(keys) - max(map(len, records)),
+        "keys beyond those of its fullest record",
+        path.name,
+    )
     return Table(
         path.name,
         header_names([keys]),
@@ -119,7 +153,7 @@ def _json_table(path: Path) -> Table:
 
 def _parquet_table(path: Path) -> Table:
     with _parquet(path) as file:
-        about, names = file.metadata, file.schema_arrow.names
+        about, schema = file.metadata, file.schema_arrow
         unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     refuse_above(size_limits.ROWS, about.num_rows, "rows", path.name)
     refuse_above(size_limits.UNPACKED_BYTES, unpacked, "bytes unpacked", path.name)
@@ -127,12 +161,24 @@ def _parquet_table(path: Path) -> Table:
     def rows() -> Iterator[Row]:
         with _parquet(path) as file:
             for batch in file.iter_batches(1024):
-                columns = (as_row(column.to_pylist()) for column in batch.columns)
+                columns = map(_parquet_cells, batch.columns, schema)
                 yield from map(list, zip(*columns, strict=True))
 
     # That is pandas' name for an index that has none.
-    names = ["" if name == "__index_level_0__" else name for name in names]
+    names = ["" if name == "__index_level_0__" else name for name in schema.names]
     return Table(path.name, names, 0, rows)
+
+
+def _parquet_cells(column: Any, field: Any) -> Row:
+    """pandas stores a period as a number, with its length beside it."""
+    about = field.metadata or {}
+    frequency = getattr(field.type, "freq", None)
+    if about.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(about[b"ARROW:extension:metadata"])["freq"]
+    values = column.to_pylist()
+    if frequency:
+        values = [None if v is None else pd.Period(ordinal=v, freq=frequency) for v in values]
+    return as_row(values)
 
 
 @contextmanager

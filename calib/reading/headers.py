@@ -1,8 +1,8 @@
 """Finding the header row, and giving each of its columns a role."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from calib.errors import InputError
 from calib.reading.dates import looks_like_date
@@ -20,13 +20,17 @@ from calib.reading.meanings import (
     said_counts,
 )
 from calib.reading.numerals import is_number
+from calib.reading.periods import period_role
 from calib.reading.tables import HeaderScore, Row, Table
 from calib.spelling import listed, quoted, squash
 
 __all__ = ["LEVELS", "Header", "header_score", "read_header"]
 
 # Those that --column can give.
-ROLES = (*TIME_ROLES, "year", *COUNT_ROLES, "population", *LEVELS, "group", *CASE_ROLES)
+ROLES = (
+    *(*TIME_ROLES, "year", "month", *COUNT_ROLES, "population", *LEVELS),
+    *("group", "release", *CASE_ROLES),
+)
 GROUP = "group "
 
 # The start of a row is enough to tell a header by, and wide tables have thousands of cells.
@@ -56,6 +60,11 @@ class Header:
 
     def positions(self, roles: Sequence[str]) -> dict[str, int]:
         return {role: self.candidates[role][0][0] for role in roles if role in self.candidates}
+
+    def title(self, role: str) -> str | None:
+        return (
+            self.table.typed_name(self.candidates[role][0][0]) if role in self.candidates else None
+        )
 
     def without(self, *roles: str) -> "Header":
         kept = {role: found for role, found in self.candidates.items() if role not in roles}
@@ -101,12 +110,14 @@ def header_score(columns: Mapping[str, str] | None = None) -> HeaderScore:
             return 0
         if not dates and {"day", *TIME_ROLES}.intersection(roles):
             return 2000 + known
-        return 1000 if dates >= 2 else 0 if dates else known
+        is_wide = dates >= 2 or sum(bool(period_role(cell)) for cell in row[:_DATED_CELLS]) >= 3
+        return 1000 if is_wide else 0 if dates else known
 
     return score
 
 
 def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Header:
+    table = with_header(table, columns or {})
     layout, columns = layout_of(table.header), columns or {}
     dates = [position for position, name in enumerate(table.header) if looks_like_date(name)]
     dated = set(dates)
@@ -115,27 +126,28 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
     given, labels = _given_positions(table, columns, has_labels)
     candidates: Candidates = {}
     for position, meaning in enumerate(meanings):
-        if meaning and position not in given.values():
+        if meaning and position not in given:
             candidates.setdefault(meaning.role, []).append((position, meaning))
     for ranked in candidates.values():
         ranked.sort(key=lambda candidate: candidate[1].rank)
-    if given.keys() & TIME_ROLES:
+    if set(given.values()) & set(TIME_ROLES):
         candidates = {r: found for r, found in candidates.items() if r not in (*TIME_ROLES, "day")}
-    for role, position in given.items():
+    for position, role in given.items():
         known = meanings[position]
-        if role == "date" and known and known.role in ("day", *WEEK_ROLES):
+        if role == "date" and known and known.role in ("day", "month", *WEEK_ROLES):
             candidates[known.role] = [(position, known)]
             continue
         counts = known.counts if known else said_counts(table.header[position])
         others = candidates.get(role, []) if role == "group" else []
         candidates[role] = [(position, Meaning(role, counts)), *others]
-    if "active" in given and "confirmed" not in given:
+    if "active" in given.values() and "confirmed" not in given.values():
         candidates.pop("confirmed", None)
-    if not candidates.keys() & {*TIME_ROLES, "day", "onset_date"} and not dates:
-        # pandas and R leave the index column unnamed.
-        unnamed = (i for i, name in enumerate(table.header) if not name)
-        if found := [(i, Meaning("date")) for i in unnamed if _holds_dates(table, i)]:
-            candidates["date"] = found[:1]
+    if not candidates.keys() & {*TIME_ROLES, "day", "month", "onset_date"} and not dates:
+        candidates |= _unnamed_date(table, candidates)
+    if "day" in candidates and candidates.keys() & WEEK_ROLES and "year" in candidates:
+        days = set(table.sample(candidates["day"][0][0]))
+        if days <= set("1234567") and "month" not in candidates:  # As isocalendar() gives them.
+            candidates["weekday"] = candidates.pop("day")
     _settle_time(candidates)
     _settle_codes(candidates)
     # Above a column of labels, "Date" names the dates to its right.
@@ -149,6 +161,41 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
     return Header(table, candidates, dates if is_wide else [], layout, columns, labels)
 
 
+def with_header(table: Table, columns: Mapping[str, str]) -> Table:
+    """The table, with its columns called #1, #2 and so on if it has no header."""
+    if not _is_data(table, columns):
+        return table
+    return replace(
+        table,
+        header=[f"#{number + 1}" for number in range(len(table.header))],
+        header_row=table.header_row - 1,
+        rows=lambda: chain([list(table.header)], table.rows()),
+    )
+
+
+def _is_data(table: Table, columns: Mapping[str, str]) -> bool:
+    """Whether the supposed header is the first row of a table that has none."""
+    names = table.header
+    if len(names) < 2 or table.renumber or set(columns.values()) & set(names):
+        return False
+    dated = [i for i, name in enumerate(names[:_DATED_CELLS]) if looks_like_date(name)]
+    if dated:
+        return any(map(is_number, names)) and all(_holds_dates(table, i) for i in dated)
+    is_like_the_rest = all(map(is_number, table.sample(0)[:3])) or period_role(names[0])
+    return bool(is_like_the_rest and names[0]) and all(map(is_number, names[1:]))
+
+
+def _unnamed_date(table: Table, candidates: Candidates) -> Candidates:
+    """pandas and R leave the index unnamed. It numbers the days if the rest are all counts."""
+    for i, name in enumerate(table.header[:_DATED_CELLS]):
+        is_unnamed = name in ("", "index", "Unnamed: 0", f"#{i + 1}")
+        if is_unnamed and (_holds_dates(table, i) or any(map(period_role, table.sample(i)[:1]))):
+            return {"date": [(i, Meaning("date"))]}
+    counts = sum(len(candidates.get(role, ())) for role in (*COUNT_ROLES, "value", "infected"))
+    is_index = table.header[:1] == [""] and counts == len(table.header) - 1
+    return {"date": [(0, Meaning("date"))]} if is_index else {}
+
+
 def _holds_dates(table: Table, position: int) -> bool:
     return any(map(looks_like_date, table.sample(position)[:3]))
 
@@ -157,8 +204,10 @@ def _settle_time(candidates: Candidates) -> None:
     """A day, an onset or a death is the date only where nothing better is."""
     if "date" not in candidates and "day" in candidates:
         candidates["date"] = candidates.pop("day")
-    if not candidates.keys() & TIME_ROLES and "onset_date" in candidates:
-        candidates["date"] = candidates.pop("onset_date")
+    for role in ("onset_date", "other_date", "month", "release"):
+        if not candidates.keys() & TIME_ROLES and role in candidates:
+            candidates["date"] = candidates.pop(role)
+    candidates.pop("other_date", None)
     counts = candidates.keys() & {*COUNT_ROLES, "value"}
     is_by_death = "death_date" in candidates and counts in ({"deaths"}, {"value"})
     if is_by_death and not candidates.keys() & TIME_ROLES:
@@ -182,18 +231,21 @@ def _settle_codes(candidates: Candidates) -> None:
 
 def _given_positions(
     table: Table, columns: Mapping[str, str], has_labels: bool
-) -> tuple[dict[str, int], dict[str, str]]:
-    """Where each named column is, and the counts whose names can only be labels of rows."""
+) -> tuple[dict[int, str], dict[str, str]]:
+    """The role of each named column, and the counts whose names can only be labels of rows."""
     positions, labels = {}, {}
-    for role, name in columns.items():
+    named = [(role, name) for role, name in columns.items() if role != "group"]
+    if groups := columns.get("group"):
+        is_one = groups in table.header
+        named += [("group", name) for name in ([groups] if is_one else groups.split(","))]
+    for role, name in named:
         if role not in ROLES:
             raise InputError(f"--column has no role {quoted(role)}. Use one of {', '.join(ROLES)}.")
-        found = [i for i, cell in enumerate(table.header) if cell == name.strip()]
-        if not found and re.fullmatch(r"#\d{1,5}", name.strip()):
-            found = [i for i in range(len(table.header)) if i + 1 == int(name.strip()[1:])]
-        found = found or [i for i, cell in enumerate(table.header) if squash(cell) == squash(name)]
+        found = table.find(name)
+        if len(found) == 1 and found[0] in positions and positions[found[0]] != role:
+            raise InputError(f"--column gives {quoted(name)} two roles. Give it one.")
         if len(found) == 1:
-            positions[role] = found[0]
+            positions[found[0]] = role
         elif not found and has_labels and role in COUNT_ROLES:
             labels[role] = name
         else:

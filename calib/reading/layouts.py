@@ -1,7 +1,8 @@
 """From tables to records: long, wide, or one row for each case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,23 +19,33 @@ from calib.reading.choosing import (
     preferred,
     what_infected_are,
 )
-from calib.reading.dates import looks_like_date
+from calib.reading.disguises import (
+    continued,
+    rate_doubts,
+    summed_days,
+    without_codes,
+    without_overlaps,
+)
 from calib.reading.file_formats import open_table
-from calib.reading.headers import Header, header_score, read_header
+from calib.reading.headers import Header, header_score, read_header, with_header
 from calib.reading.labelled import Parts, label_columns, labelled_parts
 from calib.reading.line_lists import is_line_list, read_line_list
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, Meaning
 from calib.reading.missing_roles import count_like, holds_numbers, missing_roles, numbers_the_rows
 from calib.reading.numerals import read_counts, read_populations
-from calib.reading.records import Column, Records
+from calib.reading.records import Column, Records, as_date
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
-from calib.reading.stacking import by_column, by_sheet
+from calib.reading.selecting import latest_release, only_where
+from calib.reading.stacking import by_column, by_period, by_sheet
+from calib.reading.stray_years import IMPLAUSIBLE_GAP, distance, stray_days
+from calib.reading.tables import flag
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
 from calib.spelling import listed, quoted
 
 _CASES = {"confirmed", "active", "infected"}
 _WITHOUT_CASES = {"deaths", "admissions"}
+_SPARE = "new "
 
 
 def read_records(
@@ -56,8 +67,12 @@ def read_records(
 def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) -> Header:
     opened = open_table(source, header_score(options.columns))
     table = by_sheet(opened, options.place, every_place=every_place)
-    header = read_header(table, options.columns)
-    if table.renumber:
+    is_of_sheets = table.renumber is not None
+    given = options.columns or {}
+    table = only_where(with_header(table, given), options.where or {})
+    header = read_header(by_period(table, given), given)
+    table = header.table
+    if is_of_sheets:
         # A sheet holds the places within it.
         level = "country" if header.positions(LEVELS[1:]) else "place"
         sheet = [(len(table.header) - 1, Meaning(level))]
@@ -88,7 +103,7 @@ def _read_one(header: Header, options: Options) -> Records:
         return _read_wide(header, options)
     roles = set(header.candidates)
     is_dated, has_counts = roles & set(TIME_ROLES), roles & {*_CASES, *_WITHOUT_CASES, "value"}
-    is_bare = len(header.table.header) < 2 or any(map(looks_like_date, header.table.header))
+    is_bare = len(header.table.header) < 2
     if not (is_dated or has_counts or is_bare or roles & set(CASE_ROLES)):
         raise missing_roles(header, ["date", "confirmed"])
     date_position(header)
@@ -109,7 +124,7 @@ def _read_one(header: Header, options: Options) -> Records:
     names = header.table.header
     others = [i for i in count_like(header) if not mentions(names[i], "deaths")]
     if "deaths" not in header.given and (others or roles & {"recovered", "person"}):
-        alone = f", or --column deaths={names[header.positions(['deaths'])['deaths']]}"
+        alone = f", or {flag('deaths', str(header.title('deaths')))}"
         raise missing_roles(header, ["confirmed"], f"{alone} to read deaths alone")
     return _read_long(header.without("recovered"), options)
 
@@ -117,14 +132,36 @@ def _read_one(header: Header, options: Options) -> Records:
 def _rows(
     header: Header, values: Mapping[str, int], labels: Mapping[str, int], options: Options
 ) -> Rows:
-    return read_rows(
+    rows = read_rows(
         header,
         values,
-        labels={**labels, **header.positions(["population"])},
+        labels={**labels, **header.positions(["population", "release", "pathogen"])},
         date_format=options.date_format,
         first_date=options.first_date,
         of_counts=True,
     )
+    return _without_stray_years(rows, options)
+
+
+def _without_stray_years(rows: Rows, options: Options) -> Rows:
+    """A lone far date is mistyped if it is very far, or if another year would fill a hole."""
+    strays, usual = stray_days(rows.days)
+    for day, likely in strays.items():
+        date, is_hole = as_date(day), not distance(likely, usual) and likely not in usual
+        is_regular = np.mean(np.diff(usual) == np.diff(usual).min()) > 0.9
+        if distance(day, usual) <= IMPLAUSIBLE_GAP and not (is_hole and is_regular):
+            continue
+        if (options.start or date) <= date <= (options.end or date):
+            later = day > usual[-1]
+            cut = f"--end {as_date(usual[-1])}" if later else f"--start {as_date(usual[0])}"
+            raise InputError(
+                f"Row {rows.number((rows.days == day).argmax())} of {rows.name} has {date}, far "
+                f"from the other dates. Correct its mistyped year (perhaps {as_date(likely)}), or "
+                f"leave it out with {cut}."
+            )
+        note = f"the rows of {date} are far from the other dates, and were left out"
+        rows = replace(rows[rows.days != day], notes=(*rows.notes, note))
+    return rows
 
 
 def _choose(header: Header, found: str, role: str, options: Options) -> tuple[int, str | None]:
@@ -151,8 +188,18 @@ def _read_long(header: Header, options: Options) -> Records:
     elif not wanted:
         role, file_kind, notes = named_by_file(table.name)
         wanted = {role: "value"}
+        _refuse_denominator(header)
     chosen = {role: _choose(header, found, role, options) for role, found in wanted.items()}
-    rows = _rows(header, {role: position for role, (position, _) in chosen.items()}, {}, options)
+    spares = {
+        role: i
+        for role, (position, kind) in chosen.items()
+        for i, meaning in header.candidates[wanted[role]][::-1]
+        if kind == "total" and meaning.counts == "new" and not meaning.rank and i != position
+    }
+    labels = {_SPARE + role: position for role, position in spares.items()}
+    rows = _rows(
+        header, {role: position for role, (position, _) in chosen.items()}, labels, options
+    )
     parts = {
         role: (table.header[position], kind or file_kind, rows)
         for role, (position, kind) in chosen.items()
@@ -173,20 +220,35 @@ def _read_long(header: Header, options: Options) -> Records:
     is_unsure = "confirmed" not in columns or "value" in wanted.values()
     later = number_notes + overlooked(header, columns, is_unsure=is_unsure)
     records = _records(header, options, rows, columns, said, notes, later)
-    if further := _further_groups(header, records):
-        return _read_long(header.grouped_by(further), options)
+    for role, position in spares.items():
+        records = _with_continued(records, role, table.header[position])
     return records
 
 
-def _further_groups(header: Header, records: Records) -> list[int]:
-    """In a table of new counts by group, the other columns that split a day's rows."""
-    if "group" not in header.candidates or records.lead.counts != "new" or records.has_batches:
-        return []
-    free = header.unknown() + [i for i, _ in header.candidates.get("label", ())]
-    names = header.table.header
-    return [
-        i for i in free if names[i] in records.lead.told_apart_by and i not in count_like(header)
-    ]
+def _refuse_denominator(header: Header) -> None:
+    """Beside another column of numbers, `total patients` is everyone who was seen."""
+    position = header.positions(["value"])["value"]
+    if mentions(header.table.header[position], "everyone_seen") and count_like(header) != [
+        position
+    ]:
+        raise missing_roles(header, ["confirmed"])
+
+
+def _with_continued(records: Records, role: str, title: str) -> Records:
+    """Where a column of totals stops and that of new counts goes on, follow the new counts."""
+    total = records.columns.get(role)
+    if total is None or total.counts != "total":
+        return records
+    cells, table = total.rows.cells[_SPARE + role], total.rows.table
+    try:
+        values = read_counts({role: cells}, table.separator, table.name)[0][role]
+    except InputError:
+        return records
+    new, _ = without_codes(Column(total.rows, title, cells, values))
+    if (longer := continued(total, new.values[cells.codes])) is total:
+        return records
+    note = (role, f"where {quoted(total.title)} stops, it was carried on by {quoted(title)}")
+    return replace(records, columns={**records.columns, role: longer}, notes=(*records.notes, note))
 
 
 def _read_without_blank(header: Header, options: Options, role: str, blank: int) -> Records:
@@ -273,15 +335,49 @@ def _records(
     also_used: Sequence[int] = (),
 ) -> Records:
     is_beside = "confirmed" not in columns and "confirmed" in header.table.header
-    settled, count_notes = settle_counts(columns, said, options.counts, beside_confirmed=is_beside)
+    columns, cleaning = _each(columns, latest_release, without_codes)
+    said = {
+        role: "new" if summed_days(it.title) else said.get(role) for role, it in columns.items()
+    }
+    try:
+        settled, count_notes = settle_counts(
+            columns, said, options.counts, beside_confirmed=is_beside
+        )
+    except InputError:
+        # Series that are mixed together have no shape.
+        if (lead := next(iter(columns.values()))).told_apart_by and not header.layout.batches:
+            raise lead.duplicates(lead.twins[0][0], lead.twins[1][0]) from None
+        raise
+    settled, thinning = _each(settled, without_overlaps)
+    doubts = [("all", doubt) for doubt in rate_doubts(next(iter(settled.values())))]
     cells = rows.cells.get("population")
     return Records(
         settled,
         Column(rows, "population", cells, read_populations(cells)) if cells else None,
-        (*notes, *count_notes, *(("all", note) for note in rows.notes), *later_notes),
+        (
+            *notes,
+            *cleaning,
+            *count_notes,
+            *thinning,
+            *doubts,
+            *(("all", note) for note in rows.notes),
+            *later_notes,
+        ),
         account=(account(header, settled, also_used),),
         has_batches=header.layout.batches,
+        pathogens=header.title("pathogen"),
     )
+
+
+def _each(
+    columns: Mapping[str, Column], *steps: Callable[[Column], tuple[Column, list[str]]]
+) -> tuple[dict[str, Column], list[Note]]:
+    """Every column after these steps, and each of their notes once."""
+    changed, notes = dict(columns), []
+    for step, role in product(steps, columns):
+        changed[role], said = step(changed[role])
+        notes += [("all", note) for note in said]
+    return changed, list(dict.fromkeys(notes))
 
 
 def _joined(parts: Sequence[Records]) -> Records:

@@ -12,8 +12,10 @@ from calib.reading.headers import Header
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES
 from calib.reading.missing_roles import count_like, missing_roles
 from calib.reading.numerals import is_blank, is_number
-from calib.reading.records import Column, Records
+from calib.reading.records import Column, Records, as_date
 from calib.reading.rows import Rows, check_ragged, date_position, read_undated, unreadable_date
+from calib.reading.stray_years import IMPLAUSIBLE_GAP, distance, stray_days
+from calib.reading.tables import flag
 from calib.reading.vocabulary import words
 from calib.spelling import fold, listed, quoted
 
@@ -35,7 +37,7 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
     wanted = {"date": date_position(header), **header.positions(CASE_ROLES)}
     groups = {f"group {i}": i for i, _ in header.candidates.get("group", ())}
     header = header.without("group")
-    rows, gathered = read_undated(header, {**wanted, **groups})
+    rows, gathered = read_undated(header, {**wanted, **groups, **header.positions(["pathogen"])})
     days = _read_days(rows, header, date_format)
     is_case = np.any([dates != NO_DATE for dates in days.values()], axis=0)
     if not is_case.any():
@@ -49,6 +51,8 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         if concerned.any():
             notes.append((role, f"{message}: {concerned.sum():,}"))
 
+    days, mended = _with_likely_years(rows, days)
+    notes += [("all", message) for message in mended]
     notes.append(("confirmed", "each row was counted as one case"))
     if numeric:
         names = listed(header.table.header[position] for position in numeric)
@@ -81,7 +85,27 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
             columns[role] = _people(rows, np.where(undated, case_days, when), happened)
     used = {**wanted, **header.key_columns()}
     uses = "; ".join(f"{role} from {quoted(header.table.header[i])}" for role, i in used.items())
-    return Records(columns, notes=tuple(notes), account=(f"{rows.name}: one row a case; {uses}",))
+    return Records(
+        columns,
+        notes=tuple(notes),
+        account=(f"{rows.name}: one row a case; {uses}",),
+        pathogens=header.title("pathogen"),
+    )
+
+
+def _with_likely_years(rows: Rows, days: dict[str, Codes]) -> tuple[dict[str, Codes], list[str]]:
+    """Move a case that is years from every other. One that may be sporadic stays, with a note."""
+    strays, usual = stray_days(np.concatenate(list(days.values())))
+    notes = []
+    for day, likely in strays.items():
+        row = rows.number(np.any([dates == day for dates in days.values()], axis=0).argmax())
+        cause = f"row {row} has {as_date(day)}, far from every other date"
+        if distance(day, usual) > IMPLAUSIBLE_GAP:
+            days = {role: np.where(dates == day, likely, dates) for role, dates in days.items()}
+            notes.append(f"{cause}; it was taken as {as_date(likely)}")
+        else:
+            notes.append(f"{cause}; it was kept, so correct it if its year is mistyped")
+    return days, notes
 
 
 def _is_no_case(status: str) -> bool:
@@ -108,7 +132,7 @@ def _not_dates(rows: Rows, header: Header, role: str) -> InputError | None:
     count = {"death_date": "deaths", "recovery_date": "recovered"}.get(role, "confirmed")
     return InputError(
         f"{quoted(name)} in {rows.name} is named as the date of a case, but holds numbers such as "
-        f"{filled[0]}. If they are counts, add --column {count}={name}."
+        f"{filled[0]}. If they are counts, add {flag(count, name)}."
     )
 
 
@@ -116,7 +140,7 @@ def _read_days(rows: Rows, header: Header, date_format: str | None) -> dict[str,
     """Every date column is read together, so that any of them can prove the order of all."""
     columns = {role: cells for role, cells in rows.cells.items() if role.endswith("date")}
     texts = [text for cells in columns.values() for text in cells.texts]
-    read = read_dates(texts, rows.name, date_format=date_format, usual_order=header.date_order)
+    read = read_dates(texts, rows.table, date_format, header.date_order)
     days = {}
     for role, cells in columns.items():
         days[role], read = read[cells.codes], read[len(cells.texts) :]

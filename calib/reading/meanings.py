@@ -37,7 +37,11 @@ _MADE_OF = {
     "state": ("state name", "state", "state_short"),
     "country_code": ("country code", "country_code", "country_short"),
     "code": ("code",),
-    **{role: (role,) for role in ("iso_week", "epi_week", "month", "year")},
+    **{role: (role,) for role in ("iso_week", "epi_week", "other_date")},
+    "release": ("release", "release date", "release code", "release person"),
+    "pathogen": ("pathogen", "pathogen name"),
+    "month": ("month", "month year", "month report", "month date"),
+    "year": ("year", "season", "season year"),
     **{role: (role,) for role in ("outcome", "status", "label", "person", "group", "kind")},
 }
 _BY_SENSES = {
@@ -119,6 +123,10 @@ def said_counts(name: str) -> str | None:
 
 
 def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
+    is_abridged, senses = (
+        "conf" in senses,
+        frozenset("confirmed" if it == "conf" else it for it in senses),
+    )
     if "admissions" in senses:
         senses -= {"hospital"}
     elif {"hospital", "new"} <= senses and "deaths" not in senses:
@@ -129,7 +137,7 @@ def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
         return None
     if sense == "active" and "new" in senses:
         return None
-    return Meaning(_COUNTED[sense], counts, int(is_narrow))
+    return Meaning(_COUNTED[sense], counts, int(is_narrow or is_abridged))
 
 
 @cache

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from itertools import filterfalse, islice
+from itertools import islice
 
 from calib.errors import InputError
 from calib.reading.dates import looks_like_date
 from calib.reading.headers import Header
-from calib.reading.numerals import is_blank, is_number
+from calib.reading.numerals import is_blank, is_number, is_suppressed
 from calib.reading.tables import Table
 from calib.reading.vocabulary import mentions
 from calib.spelling import listed
@@ -20,7 +20,12 @@ _NOUNS = {"date": "date column", "confirmed": "column of cases"}
 
 def holds_numbers(table: Table, position: int) -> bool:
     """Whether most of a column's first cells are numbers."""
-    cells = list(islice(filterfalse(is_blank, table.sample(position)), _TESTED_CELLS))
+    cells = list(
+        islice(
+            (c for c in table.sample(position) if not (is_blank(c) or is_suppressed(c))),
+            _TESTED_CELLS,
+        )
+    )
     numbers = sum(is_number(cell) and not looks_like_date(cell) for cell in cells)
     return 2 * numbers > len(cells)
 
@@ -48,6 +53,14 @@ def count_like(header: Header) -> list[int]:
 def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> InputError:
     """One error for all the roles that no column has, with the columns that may have them."""
     table, unknown = header.table, header.unknown()
+    if table.header[0] == "#1":
+        flags = [f"--column {role}=#{1 + (role != 'date')}" for role in roles]
+        if "date" in roles and "confirmed" not in (*roles, *header.given):
+            flags.append("--column confirmed=#2")
+        return InputError(
+            f"{table.name} has no header row. Add one, such as date,confirmed,recovered,deaths, or "
+            f"give the columns by their numbers, as in {' '.join(flags)}."
+        )
     numeric = count_like(header) or [i for i in unknown if holds_numbers(table, i)]
     likely = {
         "date": [i for i in unknown if any(map(looks_like_date, table.sample(i)[:3]))],

@@ -10,6 +10,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.reading.cells import Cells
+from calib.sources import size_limits
 from calib.spelling import quoted
 
 # Marks a cell that holds something other than a number. It fails only the place that has it.
@@ -24,6 +25,11 @@ _SPACED_GROUPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _RAISED_DIGITS = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
 _ARABIC = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹٫٬", "01234567890123456789.,", "\u200e\u200f\u061c")
 _PLAIN = _RAISED_DIGITS | _ARABIC
+_SUPPRESSED = re.compile(
+    r"(<=?|≤|(less|fewer) than|under|menos de|moins de) ?[12]?\d|[01] ?(-|–|to|a) ?[12]?\d|\*{1,3}"
+    r"|\[[cx]\]|suppr\w*|suprimido|redacted|censored|masked|withheld|[12]?\d ?(未満|以下|미만)",
+    re.I,
+)
 _DIGIT = re.compile(r"\d")
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)e[+-]?\d+")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -39,6 +45,13 @@ _WRITTEN_WITH = {
 
 def is_blank(text: str) -> bool:
     return text.strip().lower() in _BLANKS
+
+
+def is_suppressed(text: str) -> bool:
+    """Whether a small count is withheld, as in `<5`, `1-4` or `*`."""
+    return len(text) < 30 and bool(
+        _SUPPRESSED.fullmatch(unicodedata.normalize("NFKC", text).strip())
+    )
 
 
 def is_number(text: str) -> bool:
@@ -69,8 +82,11 @@ def read_populations(cells: Cells) -> Floats:
     """The value of each distinct text, or NaN. People are whole, so 12.345 is thousands."""
     values = np.full(len(cells.texts), np.nan)
     for code, text in enumerate(cells.texts):
-        bare = _bare(re.sub(r"(?<=\d)\s*\(.*\)", "", text))  # Census tables carry footnotes.
+        bare = _bare(text.partition("(")[0])  # Census tables carry footnotes.
         readings = [_value(bare, mark) for mark in _OTHER_MARK]
+        if len(text) > size_limits.NUMBER_CHARACTERS:
+            values[code] = UNREADABLE
+            continue
         values[code] = max((v for v in readings if 0 < v < UNREADABLE), default=np.nan)
     return values
 
@@ -98,6 +114,8 @@ def _values(cells: Cells, mark: str) -> Floats:
 def _bare(text: str) -> str:
     if text.isdecimal():
         return text
+    if len(text) > size_limits.NUMBER_CHARACTERS:
+        return "too long"
     plain = (
         unicodedata.normalize("NFKC", text if text.isascii() else text.translate(_PLAIN))
         .replace("−", "-")
@@ -110,7 +128,7 @@ def _bare(text: str) -> str:
 def _value(text: str, mark: str) -> float:
     if text.isdecimal():
         return float(text)
-    if is_blank(text):
+    if is_blank(text) or is_suppressed(text):
         return math.nan
     bare = _bare(text)
     if _EXPONENT.fullmatch(bare):

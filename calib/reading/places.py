@@ -61,6 +61,13 @@ def build_places(
     root = Place("Total", "place", label="Total")
     paths = {key: _path(keys[key]) for key in map(int, used)}
     _follow_codes(keys, paths)
+    # A column of locations may only repeat the name of each row's country or province.
+    located = [path for path in paths.values() if path and path[-1][0] == "place"]
+    if all(
+        _identity(path[-1][1]) in (_identity(name) for _, name in path[:-1]) for path in located
+    ):
+        for path in located:
+            path.pop()
     for key, path in paths.items():
         if country:
             path = [("country", country), *(step for step in path if step[1] != country)]
@@ -82,6 +89,10 @@ def build_places(
 
 def find_place(root: Place, query: str, source: str) -> Place:
     found = matching(root, query)
+    # A place that is nothing but its namesake within it is one place.
+    found = [
+        p for p in found if p.keys or len(p.parts) != 1 or next(iter(p.parts.values())) not in found
+    ]
     if len(found) == 1:
         return found[0]
     if found:
@@ -145,7 +156,9 @@ def _rank(place: Place, wanted: str) -> tuple[bool, bool, bool] | None:
 
 
 def _names(place: Place) -> frozenset[str]:
-    return synonyms(place.name, place.level) | place.codes
+    code, _, name = place.name.partition(" ")
+    coded = {code, fold(name)} if code.isdecimal() and len(code) > 1 and fold(name) else set()
+    return synonyms(place.name, place.level) | place.codes | coded
 
 
 def _identity(name: str) -> str:

@@ -2,17 +2,21 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
 from calib.reading.dates import looks_like_date
-from calib.reading.numerals import UNSTORED, is_number
+from calib.reading.meanings import COUNT_ROLES, meaning_of
+from calib.reading.numerals import UNSTORED, is_blank, is_number, is_suppressed
 from calib.reading.rows import Rows, unstored_formula
+from calib.reading.tables import flag
+from calib.reading.vocabulary import mentions
+from calib.sources import size_limits
 from calib.spelling import listed, quoted
 
 _COMPARED_ROWS = 200
@@ -31,8 +35,17 @@ class Column:
     values: Floats
     counts: str = "total"
 
+    def __getitem__(self, kept: Bools) -> "Column":
+        return replace(self, rows=self.rows[kept], cells=self.cells[kept])
+
     @cached_property
-    def _by_place(self) -> tuple[Codes, Ints]:
+    def suppressed(self) -> str | None:
+        """One of the cells that withhold a small count, if any does."""
+        blank = self.cells[np.isnan(self.values)[self.cells.codes]]
+        return next(filter(is_suppressed, blank.distinct()), None)
+
+    @cached_property
+    def by_place(self) -> tuple[Codes, Ints]:
         """Sorting once makes taking every place cost as much as taking all the rows."""
         order = np.lexsort((self.rows.days, self.rows.places)).astype(np.int32)
         sizes = np.bincount(self.rows.places, minlength=len(self.rows.place_keys))
@@ -40,13 +53,13 @@ class Column:
 
     def entries(self, keys: Sequence[int]) -> Codes:
         """Where the entries of these place keys are, by date."""
-        order, starts = self._by_place
+        order, starts = self.by_place
         found = np.concatenate([order[:0], *(order[starts[k] : starts[k + 1]] for k in keys)])
         return found[np.argsort(self.rows.days[found], kind="stable")]
 
     def steps(self) -> Floats:
         """The change from each number to the next of the same place, over all places."""
-        order = self._by_place[0]
+        order = self.by_place[0]
         order = order[np.isfinite(self.values)[self.cells.codes[order]]]
         repeated = (np.diff(self.rows.days[order]) == 0) & (np.diff(self.rows.places[order]) == 0)
         order = np.delete(order, np.flatnonzero(repeated) + 1)
@@ -60,43 +73,54 @@ class Column:
     @cached_property
     def twins(self) -> tuple[Codes, Codes]:
         """The pairs of entries that share their key and their day."""
-        order = self._by_place[0]
+        order = self.by_place[0]
         same = (np.diff(self.rows.days[order]) == 0) & (np.diff(self.rows.places[order]) == 0)
         return order[:-1][same], order[1:][same]
 
     @cached_property
-    def told_apart_by(self) -> list[str]:
-        """The columns of labels in which twins differ. Row numbers and times are not labels."""
-        table = self.rows.table
-        ones, others = (self.rows.numbers[side[:_COMPARED_ROWS]].tolist() for side in self.twins)
-        if not ones or table.renumber:
-            return []
+    def told_apart_by(self) -> dict[str, str]:
+        """The columns of labels or dates in which twins differ, each with one row's cell.
+
+        Counts and the numbers of rows are not labels.
+        """
+        table, every = self.rows.table, max(len(self.twins[0]) // _COMPARED_ROWS, 1)
+        ones, others = (self.rows.positions[side[::every]].tolist() for side in self.twins)
+        if not ones:
+            return {}
         wanted, width = {*ones, *others}, len(table.header)
-        numbered = zip(range(table.header_row + 1, max(wanted) + 1), table.rows(), strict=False)
+        numbered = zip(range(max(wanted) + 1), table.rows(), strict=False)
         found = {number: row + [""] * width for number, row in numbered if number in wanted}
-        names = []
+        labels = {}
         for i, name in enumerate(table.header):
             pairs = [(found[a][i], found[b][i]) for a, b in zip(ones, others, strict=True)]
             differing = [cell for pair in pairs if pair[0] != pair[1] for cell in pair]
-            recurs = 3 * len(set(differing)) <= len(differing) and name != self.title
-            is_text = any(c and not is_number(c) and not looks_like_date(c) for c in differing)
-            if differing and (is_text or recurs):
-                names.append(name)
-        return names
+            if not differing or name == self.title or _is_of_counts(name):
+                continue
+            is_text = not all(map(_is_a_count, set(differing)))
+            recurs = 3 * len(set(differing)) <= len(differing)
+            if is_text or (recurs and not mentions(name, *COUNT_ROLES, "cases", "other_count")):
+                labels[table.typed_name(i)] = found[ones[0]][i]
+        return labels
 
-    def duplicates(self, first: int, second: int, *, are_equal: bool = False) -> InputError:
+    def duplicates(self, first: int, second: int) -> InputError:
         """The error for two entries of one place and day."""
+        are_equal = self.cells.codes[first] == self.cells.codes[second]
         values = "the same value" if are_equal else "different values"
         cause = (
-            f"Rows {self.rows.numbers[first]} and {self.rows.numbers[second]} of {self.rows.name} "
+            f"Rows {self.rows.number(first)} and {self.rows.number(second)} of {self.rows.name} "
             f"are duplicates of {as_date(self.rows.days[first])} with {values} of "
             f"{quoted(self.title)}"
         )
-        if self.told_apart_by:
-            cause += f", and such rows differ in {listed(self.told_apart_by)}"
+        if not (labels := self.told_apart_by):
+            return InputError(f"{cause}. Keep one row a date.")
+        dated = [name for name, cell in labels.items() if looks_like_date(cell)][:1]
+        choose = [flag(name, cell, "--where") for name, cell in labels.items() if name not in dated]
+        choose += [flag("release", name) for name in dated]
+        add = " ".join(flag("group", name) for name in labels)
         return InputError(
-            f"{cause}. Keep one row a date or, if a column tells them apart, add --column "
-            "group=NAME to add them up, or --column place=NAME to choose among them."
+            f"{cause}, and such rows differ in {listed(labels)}. Choose among them, as in "
+            f"{' '.join(choose)}{' for the latest release' * bool(dated)}. Only if they are parts "
+            f"of one count, add them up with {add}."
         )
 
     def numbers(self, entries: Codes, limit: float) -> Floats:
@@ -107,8 +131,10 @@ class Column:
             if self.cells.text(entry) == UNSTORED:
                 raise unstored_formula(self.rows, entry, quoted(self.title))
             fault = "not a number" if np.isinf(numbers[faulty][0]) else f"above {limit:,.0f}"
+            if len(self.cells.text(entry)) > size_limits.NUMBER_CHARACTERS:
+                fault = f"more than {size_limits.NUMBER_CHARACTERS} characters long"
             raise InputError(
-                f"Row {self.rows.numbers[entry]} of {self.rows.name} has "
+                f"Row {self.rows.number(entry)} of {self.rows.name} has "
                 f"{quoted(self.cells.text(entry))} under {quoted(self.title)}, which is {fault}. "
                 "Correct it, or leave it blank."
             )
@@ -135,6 +161,7 @@ class Records:
 
     `notes` lists what was assumed about the whole source, as (role, message). `account` says
     which columns were used for what. With `has_batches`, rows that are equal all count.
+    `pathogens` is the title of the column that names each row's disease.
     """
 
     columns: Mapping[str, Column]
@@ -143,17 +170,29 @@ class Records:
     is_wide: bool = False
     account: tuple[str, ...] = ()
     has_batches: bool = False
+    pathogens: str | None = None
 
     @cached_property
     def has_split_rows(self) -> bool:
-        """Whether rows of one place, group and day ever differ, so that more must split them."""
+        """Whether rows of one place, group and day differ in their counts, and in nothing else."""
         pairs = ([c.cells.codes[side] for side in c.twins] for c in self.columns.values())
-        return any((one != other).any() for one, other in pairs) or bool(self.lead.told_apart_by)
+        return any((one != other).any() for one, other in pairs) and not self.lead.told_apart_by
 
     @property
     def lead(self) -> Column:
         """The first column: that of cases, if there is one."""
         return next(iter(self.columns.values()))
+
+
+def _is_of_counts(name: str) -> bool:
+    meaning = meaning_of(name)
+    if meaning:
+        return meaning.role in (*COUNT_ROLES, "infected", "value", "population", "person")
+    return looks_like_date(name) or "%" in name or name == "Unnamed: 0"
+
+
+def _is_a_count(cell: str) -> bool:
+    return is_blank(cell) or is_suppressed(cell) or (is_number(cell) and not looks_like_date(cell))
 
 
 def as_date(day: int | np.integer) -> dt.date:

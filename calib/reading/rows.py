@@ -27,13 +27,13 @@ _SUMMARY = re.compile(r"(grand |sub ?)?(total|totals|totais|sum|soma)\b.*")
 
 @dataclass(frozen=True)
 class Rows:
-    """One entry a row: its number in the file, its ordinal day, its place and its cells.
+    """One entry a row: its position in the table, its ordinal day, its place and its cells.
 
     `place_keys[places[row]]` maps each of the header's key columns to that row's text.
     """
 
     table: Table
-    numbers: Codes
+    positions: Codes
     days: Codes
     places: Codes
     place_keys: Sequence[Mapping[str, str]]
@@ -44,10 +44,14 @@ class Rows:
     def name(self) -> str:
         return self.table.name
 
+    def number(self, entry: int | np.integer) -> int:
+        """The number that the entry's row has in the file."""
+        return _number(self.table, int(self.positions[entry]))
+
     def __getitem__(self, kept: Bools | Codes) -> "Rows":
         return replace(
             self,
-            numbers=self.numbers[kept],
+            positions=self.positions[kept],
             days=self.days[kept],
             places=self.places[kept],
             cells={role: cells[kept] for role, cells in self.cells.items()},
@@ -95,10 +99,6 @@ def date_position(header: Header) -> int:
             "with commas, semicolons or tabs, and put no quotes round whole rows."
         )
     if not found:
-        if any(map(looks_like_date, table.header)):
-            raise InputError(
-                f"{table.name} has no header row. Add one, such as date,confirmed,recovered,deaths."
-            )
         raise missing_roles(header, ["date"])
     best = [table.typed_name(i) for i, meaning in found if meaning.rank == found[0][1].rank]
     if len(best) > 1:
@@ -144,16 +144,18 @@ def unreadable_date(rows: Rows, row: int, role: str = "date") -> InputError:
     if text == UNSTORED:
         return unstored_formula(rows, row, "its date")
     fault = f"has {quoted(text)}, which is not a date" if text else "has no date"
-    return InputError(
-        f"Row {rows.numbers[row]} of {rows.name} {fault}. Correct it, or say how dates are "
-        "written with --date-format, as in %d/%m/%Y."
-    )
+    remedy = "Write it as YYYY-MM-DD."
+    if len(re.findall(r"\d+|[^\W\d_]{3,}", text)) > 2 or (len(text) > 5 and text.isalnum()):
+        remedy = "Correct it, or say how dates are written with --date-format, as in %d/%m/%Y."
+    elif text.isdecimal():
+        remedy = "Write it as YYYY-MM-DD or, if the days are numbered, add --first-date DATE."
+    return InputError(f"Row {rows.number(row)} of {rows.name} {fault}. {remedy}")
 
 
 def unstored_formula(rows: Rows, row: int, where: str) -> InputError:
     return InputError(
-        f"Row {rows.numbers[row]} of {rows.name} has {UNSTORED} for {where}. Open the workbook in "
-        "a spreadsheet program and save it again."
+        f"Row {rows.number(row)} of {rows.name} has {UNSTORED} for {where}: it was never "
+        "calculated. Open the workbook in a spreadsheet program, recalculate it and save it again."
     )
 
 
@@ -165,7 +167,7 @@ def _read(header: Header, wanted: Mapping[str, Sequence[int]]) -> tuple[Rows, Ga
         raise _no_rows(table.name)
     rows = Rows(
         table,
-        table.numbers(np.arange(count, dtype=np.int32)),
+        np.arange(count, dtype=np.int32),
         np.full(count, NO_DATE, dtype=np.int32),
         gathered.places,
         [dict(zip(places, key, strict=True)) for key in gathered.place_keys],
@@ -204,14 +206,16 @@ def _check_undated(rows: Rows, dated: Bools, values: Sequence[str]) -> tuple[str
     if faulty.any():
         raise unreadable_date(rows, int(faulty.argmax()))
     if undated.any():
-        return (f"{_some_rows(rows.numbers[undated])} numbers but no date, and stayed out",)
+        return (
+            f"{_some_rows(rows.table.numbers(rows.positions[undated]))} numbers but no date, and stayed out",
+        )
     return ()
 
 
 def _wide_rows(header: Header, wanted: Mapping[str, int], date_format: str | None) -> Rows:
     table, columns = header.table, header.date_columns
     texts = [table.header[column] for column in columns]
-    days = read_dates(texts, table.name, date_format=date_format, usual_order=header.date_order)
+    days = read_dates(texts, table, date_format, header.date_order)
     between = set(range(columns[0], columns[-1])) - set(columns)
     unread = [texts[i] for i in np.flatnonzero(days == NO_DATE)]
     unread += [table.header[i] for i in sorted(between) if table.header[i][:1].isdigit()]

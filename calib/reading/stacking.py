@@ -10,8 +10,9 @@ from calib.errors import InputError
 from calib.reading.ages import age_range
 from calib.reading.cells import Codes
 from calib.reading.headers import Header
-from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, meaning_of
+from calib.reading.meanings import COUNT_ROLES, LEVELS, TIME_ROLES, Meaning, meaning_of
 from calib.reading.missing_roles import count_like, holds_numbers
+from calib.reading.periods import period_role
 from calib.reading.tables import Row, Table
 from calib.reading.vocabulary import mentions, names_a_sum, split_words
 from calib.spelling import listed, squash
@@ -58,7 +59,32 @@ def by_sheet(table: Table, place: str | None, *, every_place: bool) -> Table:
 
     left = [title for title, _ in table.sheets if title not in dict(sheets)]
     notes = [f"sheets with other columns were not read: {listed(left)}"] * bool(left and sheets[1:])
-    return Table(table.name, [*names, "sheet"], 0, rows, notes=(*notes,), renumber=renumber)
+    return replace(table, header=[*names, "sheet"], rows=rows, notes=(*notes,), renumber=renumber)
+
+
+def by_period(table: Table, given: Mapping[str, str]) -> Table:
+    """The table with a row for each week or month, if it has a column for each."""
+    times = {"day", "month", *TIME_ROLES}
+    if given.keys() & times or any((m := meaning_of(n)) and m.role in times for n in table.header):
+        return table
+    periods = {i: role for i, name in enumerate(table.header) if (role := period_role(name))}
+    if len(periods) < 3 or len(set(periods.values())) > 1:
+        return table
+    first, width = min(periods), len(table.header)
+
+    def rows() -> Iterator[Row]:
+        for row in table.rows():
+            cells = row + [""] * (width - len(row))
+            is_filled = any(cells[i].strip() for i in periods)
+            yield from ([*cells[:first], table.header[i] * is_filled, cells[i]] for i in periods)
+
+    labels = [name or "place" for name in table.header[:first]]
+    return replace(
+        table,
+        header=[*labels, periods[first], "value"],
+        rows=rows,
+        renumber=lambda found: table.numbers(found // np.int32(len(periods))),
+    )
 
 
 def by_column(header: Header, place: str | None, *, every_place: bool) -> Header:
@@ -213,13 +239,10 @@ def _stacked(header: Header, spread: Spread, role: str, chosen: str | None = Non
     candidates[role] = [*candidates.get(role, ()), (len(kept), Meaning(role))]
     for position, meaning in enumerate(titles, len(kept) + 1):
         candidates.setdefault(meaning.role, []).append((position, meaning))
-    stacked = Table(
-        table.name,
-        [*(table.header[position] for position in kept), "the headers", *titles.values()],
-        0,
-        rows,
-        table.separator,
-        table.notes,
+    stacked = replace(
+        table,
+        header=[*(table.header[position] for position in kept), "the headers", *titles.values()],
+        rows=rows,
         renumber=lambda found: table.numbers(found // np.int32(len(picks))),
     )
     return replace(header, table=stacked, candidates=candidates)

@@ -3,6 +3,9 @@
 import datetime as dt
 import decimal
 import numbers
+import re
+import shlex
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calib.sources import size_limits
+from calib.spelling import squash
 
 Row = list[str]
 # How much a row looks like the header. Anything above zero will do; the highest wins.
@@ -27,6 +31,7 @@ class Table:
 
     `separator` is None where cells have types, as in a workbook. `sheets` are a workbook's tables,
     by title. `renumber` gives the file's own numbers for rows that were rearranged, counted from 0.
+    `counts_from_1904` is for a workbook whose day numbers do.
     """
 
     name: str
@@ -37,6 +42,7 @@ class Table:
     notes: tuple[str, ...] = ()
     sheets: Sequence[tuple[str, "Table"]] = ()
     renumber: Callable[[NDArray[np.int32]], NDArray[np.int32]] | None = None
+    counts_from_1904: bool = False
 
     def numbers(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
         return self.renumber(rows) if self.renumber else rows + np.int32(self.header_row + 1)
@@ -46,14 +52,35 @@ class Table:
         cells = (row[position].strip() for row in self._head if position < len(row))
         return [cell for cell in cells if cell]
 
+    def find(self, name: str) -> list[int]:
+        """The columns that a user's name or `#3` stands for."""
+        found = [i for i, cell in enumerate(self.header) if cell == name.strip()]
+        if not found and re.fullmatch(r"#\d{1,5}", name.strip()):
+            found = [i for i in range(len(self.header)) if i + 1 == int(name.strip()[1:])]
+        return found or [i for i, cell in enumerate(self.header) if squash(cell) == squash(name)]
+
     def typed_name(self, position: int) -> str:
         """What --column can call a column: its name or, if that is shared, its number."""
         name = self.header[position]
-        return name if name and self.header.count(name) == 1 else f"#{position + 1}"
+        return name if name and self._uses[name] == 1 else f"#{position + 1}"
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.header)
 
     @cached_property
     def _head(self) -> list[Row]:
-        return list(islice(self.rows(), HEAD_ROWS))
+        return list(islice(filter(any, self.rows()), HEAD_ROWS))
+
+
+def flag(role: str, value: str, option: str = "--column") -> str:
+    """An option as it can be pasted into a shell."""
+    setting = f"{role}={value}"
+    is_plain = shlex.quote(setting.replace("#", "")) == setting.replace("#", "")
+    is_safe = setting.isprintable() and not set(setting) & set('"$`\\!')
+    return f"{option} " + (
+        setting if is_plain else f'"{setting}"' if is_safe else shlex.quote(setting)
+    )
 
 
 def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int], int]:
@@ -62,7 +89,9 @@ def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int
     for row in head:
         filled = sum(bool(cell.strip()) for cell in row)
         points = score(row) if 2 <= filled <= size_limits.COLUMNS else 0
-        ranks.append((points, 0 if points else filled))
+        # R and pandas leave the first column unnamed.
+        is_indexed = filled == len(row) - 1 > 0 and not row[0] and not ranks
+        ranks.append((points, 0 if points else filled + is_indexed))
     best = max(ranks, default=(0, 0))
     return best, ranks.index(best) if ranks else 0
 
@@ -73,11 +102,11 @@ def header_names(head: Sequence[Row], position: int = 0) -> Row:
     above = _trimmed(head[position - 1]) if position else []
     if sum(map(bool, above)) < 2 or len(set(names) - {""}) == sum(map(bool, names)):
         return names
-    joined, heading = [], ""
+    joined, heading, uses = [], "", Counter(names)
     for column, name in enumerate(names):
         # A merged cell holds its text in its first column alone.
         heading = (above[column] if column < len(above) else "") or heading
-        joined.append(f"{heading} {name}".strip() if name and names.count(name) > 1 else name)
+        joined.append(f"{heading} {name}".strip() if name and uses[name] > 1 else name)
     return joined
 
 
@@ -99,6 +128,8 @@ def as_text(value: object) -> str:
         return str(value)
     if value is None or pd.isna(value) is True:
         return ""
+    if isinstance(value, dt.datetime) and value.utcoffset() == dt.timedelta(0) and value.hour:
+        return value.isoformat()
     if isinstance(value, dt.date):
         return value.isoformat()[:10]
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):

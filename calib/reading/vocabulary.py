@@ -14,7 +14,9 @@ FORMAT = 1
 # Senses of cells and of parts of headers, which never make up a header's meaning.
 _NOT_IN_HEADERS = {"whole", "everyone", "nationwide", "homeland", "sexes", "not_a_case"}
 _NOT_IN_HEADERS |= {"unassigned", "rate", "qualifier", "other_count", "date_filler"}
+_NOT_IN_HEADERS |= {"everyone_seen", "average", "rolling"}
 _LONGEST_PHRASE = 3
+_IDEOGRAPHS = "\u2e80"
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _WORD = re.compile(r"[^\W_]+\+?")
 
@@ -48,7 +50,8 @@ def senses_of(text: str) -> frozenset[str]:
     for start in range(len(letters)):
         for end in range(start + 1, len(letters) + 1) if start in best else ():
             word = letters[start:end]
-            sense = known.get(word) if len(word) > 1 or word in apart or not start else None
+            is_whole = len(word) > 1 or word in apart or not start or word >= _IDEOGRAPHS
+            sense = known.get(word) if is_whole else None
             if sense and (end not in best or len(best[start]) + 1 < len(best[end])):
                 best[end] = (*best[start], sense)
     return frozenset(best.get(len(letters), ()))

@@ -1,5 +1,6 @@
 """The sheets of a workbook: xlsx through openpyxl, and xls, xlsb and ods through calamine."""
 
+import html
 import json
 import re
 import subprocess
@@ -9,12 +10,12 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
-from calib.reading.numerals import UNSTORED
+from calib.reading.numerals import UNSTORED, is_number
 from calib.reading.tables import (
     HEAD_ROWS,
     HeaderScore,
@@ -26,28 +27,56 @@ from calib.reading.tables import (
 )
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
+from calib.spelling import listed
 
-_XLSX_UNSTORED = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*+(?!<(?:\w+:)?v>[^<])")
+_XLSX_UNSTORED = re.compile(
+    rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*+(?!<(?:\w+:)?v>(?!0<)[^<])"
+)
+_XLSX_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]+(\d+)"')
 _ODS_FORMULA = re.compile(rb"<table:table-cell\b[^>]*\btable:formula=[^>]*>")
+_ODS_TAG = re.compile(r"<table:(table|table-row|table-cell|covered-table-cell)([ /][^>]*|)>")
+# Where each kind of workbook says that its days count from 1904, and how.
+_FROM_1904 = {
+    "xlsx": ("xl/workbook.xml", rb'date1904="(1|true)"'),
+    "ods": ("content.xml", rb'null-date [^>]*"1904-'),
+    "xls": ("", rb"\x22\0\x02\0\x01\0\x0e\0\x02\0"),
+}
+
+# The first row, the last row and the column of cells that are merged down, counted from 0.
+Merged = Sequence[Sequence[int]]
 
 
 def sheet_tables(path: Path, kind: str, score: HeaderScore) -> list[tuple[str, Table, Any]]:
     """Each visible sheet's title and table, and the rank of its header."""
-    rows_of: Callable[[str], Iterator[Row]]
-    if kind == "xlsx":
+    member, mark = _FROM_1904.get(kind, ("no such member", b""))
+    settings = b"".join(_members(path, member)) if member else path.read_bytes()
+    is_from_1904 = bool(settings and re.search(mark, settings))
+    rows_of: Callable[[str, int], Iterator[Row]]
+    # openpyxl finds no sheets in Strict Open XML.
+    if kind == "xlsx" and b"purl.oclc.org/ooxml" not in settings:
         with _xlsx(path) as sheets:
             heads = {title: _head(map(as_row, sheet.values)) for title, sheet in sheets.items()}
-        rows_of = partial(_xlsx_rows, path)
+        rows_of = partial(_xlsx_rows, path, b'fullCalcOnLoad="1"' in settings)
     else:
         whole = _calamine_sheets(path, kind)
-        heads = {title: _head(map(as_row, rows)) for title, rows in whole.items()}
-        rows_of = lambda title: map(as_row, whole[title])  # noqa: E731
+        heads = {title: _head(map(as_row, rows)) for title, (rows, _) in whole.items()}
+        rows_of = lambda t, _: _filled_down(map(as_row, whole[t][0]), whole[t][1])  # noqa: E731
 
     def table(title: str, head: Sequence[Row]) -> tuple[str, Table, Any]:
         rank, position = find_header(head, score)
         names = header_names(head, position)
-        rows = lambda: islice(rows_of(title), position + 1, None)  # noqa: E731
-        return title, Table(path.name, names, position + 1, rows), rank
+        filled = [i for i, name in enumerate(names) if name]
+        width = next(
+            (a + 1 for a, b in pairwise(filled) if b - a > size_limits.EMPTY_COLUMNS), len(names)
+        )
+        far = f"columns far to the right were not read: {listed(filter(None, names[width:]))}"
+        notes, names = (far,) * (width < len(names)), names[:width]
+        rows = lambda: islice(rows_of(title, width), position + 1, None)  # noqa: E731
+        return (
+            title,
+            Table(path.name, names, position + 1, rows, notes=notes, counts_from_1904=is_from_1904),
+            rank,
+        )
 
     return [table(title, head) for title, head in heads.items() if head]
 
@@ -56,20 +85,59 @@ def _head(rows: Iterator[Row]) -> list[Row]:
     return list(islice(rows, HEAD_ROWS))
 
 
-def _xlsx_rows(path: Path, title: str) -> Iterator[Row]:
+def _filled_down(rows: Iterator[Row], merged: Merged) -> Iterator[Row]:
+    """Repeat a merged label on each of its rows. A merged number is one only within an index."""
+    starting: dict[int, list[tuple[int, int]]] = {}
+    for first, last, column in merged:
+        if last > first:
+            starting.setdefault(first, []).append((column, last))
+    columns = {column for found in starting.values() for column, _ in found}
+    index_width = min(set(range(len(columns) + 1)) - columns)
+    held: dict[int, tuple[str, int]] = {}
+    for number, row in enumerate(rows):
+        held = {column: it for column, it in held.items() if it[1] >= number}
+        for column, (text, _) in held.items():
+            row += [""] * (column + 1 - len(row))
+            row[column] = row[column] or text
+        for column, last in starting.get(number, ()):
+            if column < len(row) and (column < index_width or not is_number(row[column])):
+                held[column] = row[column], last
+        yield row
+
+
+def _xlsx_rows(path: Path, is_uncalculated: bool, title: str, width: int) -> Iterator[Row]:
+    """`is_uncalculated` is for a workbook that asks to be calculated when it is opened."""
+    from openpyxl.utils import column_index_from_string
+
     with _xlsx(path) as stored:
-        if not any(map(_XLSX_UNSTORED.search, _members(path, "xl/worksheets/"))):
-            yield from map(as_row, stored[title].values)
+        sheet = stored[title]
+        content = b"".join(_members(path, sheet._worksheet_path))
+        merged = [
+            (int(first) - 1, int(last) - 1, column_index_from_string(letters.decode()) - 1)
+            for letters, first, last in _XLSX_MERGED.findall(content)
+        ]
+        if not _XLSX_UNSTORED.search(content):
+            yield from _filled_down(
+                map(as_row, sheet.iter_rows(max_col=width, values_only=True)), merged
+            )
             return
         with _xlsx(path, data_only=False) as written:
-            for cells, formulas in zip(stored[title].rows, written[title].rows, strict=True):
-                yield as_row(map(_value, cells, formulas))
+
+            def pairs() -> Iterator[Iterator[tuple[Any, Any]]]:
+                return map(zip, *(it.iter_rows(max_col=width) for it in (sheet, written[title])))
+
+            # XlsxWriter stores 0 for every formula.
+            results = (cell for row in pairs() for cell, it in row if it.data_type == "f")
+            calculated = {cell.column for cell in results if cell.value or not is_uncalculated}
+            rows = (as_row(_value(*pair, calculated) for pair in row) for row in pairs())
+            yield from _filled_down(rows, merged)
 
 
-def _value(cell: Any, formula: Any) -> object:
+def _value(cell: Any, formula: Any, calculated: set[int]) -> object:
     # A formula that gave empty text has the type "str".
-    is_unstored = cell.value is None and formula.data_type == "f" and cell.data_type != "str"
-    return UNSTORED if is_unstored else cell.value
+    if formula.data_type != "f" or cell.data_type == "str":
+        return cell.value
+    return UNSTORED if cell.value is None or cell.column not in calculated else cell.value
 
 
 def _members(path: Path, prefix: str) -> Iterator[bytes]:
@@ -94,7 +162,7 @@ def _xlsx(path: Path, *, data_only: bool = True) -> Iterator[dict[str, Any]]:
         raise InputError(f"{path.name} is a damaged workbook. Save it again.") from error
 
 
-def _calamine_sheets(path: Path, kind: str) -> dict[str, list[list[object]]]:
+def _calamine_sheets(path: Path, kind: str) -> dict[str, tuple[list[list[object]], Merged]]:
     script = Path(__file__).with_name("calamine_process.py")
     limits = (size_limits.WORKBOOK_CELLS, size_limits.WORKBOOK_MEMORY_BYTES)
     command = [sys.executable, "-P", str(script), str(path), *map(str, limits)]
@@ -112,4 +180,25 @@ def _calamine_sheets(path: Path, kind: str) -> dict[str, list[list[object]]]:
             raise InputError(
                 f"{path.name} has {UNSTORED}. Open it in a spreadsheet program and save it again."
             )
+        if b"number-rows-spanned" in content:
+            merged = _ods_merged(content)
+            return {title: (rows, merged.get(title, ())) for title, (rows, _) in sheets.items()}
     return dict(sheets)
+
+
+def _ods_merged(content: bytes) -> dict[str, list[tuple[int, int, int]]]:
+    merged: dict[str, list[tuple[int, int, int]]] = {}
+    title, row, next_row, column = "", 0, 0, 0
+    for tag, rest in _ODS_TAG.findall(content.decode(errors="replace")):
+        about = dict(re.findall(r'table:([\w-]{1,30})="([^"]*)"', rest))
+        if tag == "table":
+            title, next_row = html.unescape(about.get("name", "")), 0
+        elif tag == "table-row":
+            row, column = next_row, 0
+            next_row += int(about.get("number-rows-repeated", 1))
+        else:
+            if "number-rows-spanned" in about:
+                last = row + int(about["number-rows-spanned"]) - 1
+                merged.setdefault(title, []).append((row, last, column))
+            column += int(about.get("number-columns-repeated", 1))
+    return merged

@@ -15,14 +15,13 @@ from calib.reading.records import Column, Records, as_date
 from calib.reading.synonyms import synonyms
 from calib.reading.vocabulary import names_a_sum, words
 from calib.series.repeats import once_a_day
-from calib.series.tallies import EMPTY, Remark, Tally, add_new, add_totals
+from calib.series.tallies import EMPTY, NO_NAME, Remark, Tally, add_new, add_totals
 from calib.series.wholes import CLOSE, plain_sum, ratio, sum_among
 from calib.sources import size_limits
 from calib.spelling import fold, listed, quoted
 
 # Rows with no smaller place that hold less than this share of the named parts are one more part.
 _UNASSIGNED = 0.5
-_NO_NAME = "(blank)"
 # The kind of remark that says how rows were combined, and raises no doubt.
 ROUTINE = "routine"
 
@@ -59,7 +58,7 @@ class Combining:
         if not place.parts and not (blank_keys and place.stated):
             return self._grouped(column, place.keys, level)
         stated = self._grouped(column, sorted(place.stated), level)
-        blank = self._grouped(column, blank_keys, _Level((place, _NO_NAME), place.label))
+        blank = self._grouped(column, blank_keys, _Level((place, NO_NAME), place.label))
         own = stated if len(stated) else blank
         if len(own) and self._verdicts.get((place, "is enough")):
             return own
@@ -97,13 +96,13 @@ class Combining:
         for key in keys:
             text = " ".join(table[key][splits[depth]].split())
             label = "total" if names_a_sum(text, of_groups=True) else text
-            by_label.setdefault(_NO_NAME if is_blank(text) else label, []).append(key)
+            by_label.setdefault(NO_NAME if is_blank(text) else label, []).append(key)
         before = len(self.remarks)
         parts = {
             label: self._grouped(column, own, _Level((level.key, label), level.name), depth + 1)
             for label, own in by_label.items()
         }
-        stated, blank = parts.pop("total", EMPTY), parts.pop(_NO_NAME, EMPTY)
+        stated, blank = parts.pop("total", EMPTY), parts.pop(NO_NAME, EMPTY)
         split = _Level((level.key, depth), quoted(splits[depth].removeprefix(GROUP)))
         return self._combined(column, split, stated, blank, parts, before)
 
@@ -123,7 +122,7 @@ class Combining:
         parts = {name: part for name, part in parts.items() if len(part)}
         empty = sorted(self._decided((level.key, "parts"), lambda: set(parts)) - parts.keys())
         if len(stated) and len(blank):
-            parts[_NO_NAME], blank = blank, EMPTY
+            parts[NO_NAME], blank = blank, EMPTY
         if not parts:
             return stated if len(stated) else blank
         if level.place is None:
@@ -139,7 +138,7 @@ class Combining:
                 lambda: self._is_a_part(level, blank, plain_sum([*parts.values()])),
             )
         ):
-            parts[_NO_NAME], blank = blank, EMPTY
+            parts[NO_NAME], blank = blank, EMPTY
         whole = blank.filled_from(stated)
         if not parts:
             return whole
@@ -181,7 +180,9 @@ class Combining:
     ) -> Tally:
         if column.counts == "new":
             is_sparse = level.place is None and not self.records.lead.has_zero
-            summed = add_new(parts, absent_is_zero=is_sparse)
+            summed = add_new(
+                parts, absent_is_zero=is_sparse, blank_is_small=bool(column.suppressed)
+            )
         else:
             is_total = column is not self.records.columns.get("active")
             summed = add_totals(

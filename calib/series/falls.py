@@ -1,10 +1,12 @@
 """Making a running total rise: false zeros, dips, spikes and corrections."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Floats, Ints
+from calib.series.coverage import IMPLAUSIBLY_MANY
 
 # A fall of a case or two is an ordinary correction, even when it ends at zero.
 _SMALL_FALL = 2
@@ -15,16 +17,24 @@ _TAKEN_BACK = 0.75
 _MOST_BLANKED = 3
 # A correction is spread back far enough to take at most this share of any day's rise.
 _LARGEST_SHARE = 0.25
+# How many reports show the pace on one side of a fall.
+_NEARBY = 4
+# A year of whole weeks ends within this of 31 December.
+_YEAR_END = dt.timedelta(8)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A repair of the days from `first` to `last`, counted from the start of the totals."""
+    """A repair of the days from `first` to `last`, counted from the start of the totals.
+
+    If it `is_uncounted`, not even the sum of those days' new counts is known.
+    """
 
     first: int
     last: int
     kind: str
     message: str
+    is_uncounted: bool = False
 
 
 def figure(value: float) -> str:
@@ -41,19 +51,54 @@ def blank(totals: Floats, days: Ints, kind: str, cause: str) -> Finding:
     return Finding(int(days[0]), int(days[-1]), kind, f"{cause}; treated as missing")
 
 
-def mend_falls(totals: Floats) -> list[Finding]:
-    """Change `totals` in place until its known values never decrease."""
+def mend_falls(totals: Floats, start: dt.date, first_day: int = 0) -> list[Finding]:
+    """Change `totals` in place until its known values never decrease.
+
+    The totals begin on `start`, and the days before number `first_day` are not wanted.
+    """
     findings = [
         blank(totals, days, "negative", "a total cannot be negative")
         for days in runs(np.flatnonzero(totals < 0))
     ]
-    findings += _false_zeros(totals)
+    findings += _restarts(totals, start) + _false_zeros(totals)
     while True:
         days = np.flatnonzero(~np.isnan(totals))
         falls = np.flatnonzero(np.diff(totals[days]) < 0)
         if not len(falls):
             return findings
-        findings.append(_mend_fall(totals, days, int(falls[0]) + 1))
+        findings.append(_mend_fall(totals, days, int(falls[0]) + 1, start, first_day))
+
+
+def _restarts(totals: Floats, start: dt.date) -> list[Finding]:
+    """Add up totals that begin again, as those of a year or a season do."""
+    days = np.flatnonzero(~np.isnan(totals))
+    values, findings = totals[days], []
+    steps = np.diff(values, prepend=0)
+    for at in np.flatnonzero(steps < -_SMALL_FALL):
+        earlier, later = (start + dt.timedelta(int(day)) for day in days[at - 1 : at + 1])
+        is_new_year = (earlier - _YEAR_END).year < (later + _YEAR_END / 2).year
+        if at > 1 and _starts_again(values, steps, at, is_new_year=is_new_year):
+            totals[days[at:]] += values[at - 1]
+            cause = f"the total starts again after {figure(values[at - 1])}, and was added to that"
+            findings.append(Finding(int(days[at]), int(days[at]), "restart", cause))
+    return findings
+
+
+def _starts_again(values: Floats, steps: Floats, at: int, *, is_new_year: bool) -> bool:
+    """Whether a total falls to about one report's rise, and goes on with no leap back."""
+    peak, low = values[at - 1], values[at]
+    before, after = steps[max(at - _NEARBY, 1) : at], steps[at + 1 :]
+    after = after[: np.argmax(np.append(after, -peak) < -peak / 2)]
+    around = np.concatenate(([before.max()], after[:_LONGEST_BLIP], [0]))
+    is_leap = around[1:-1] > 3 * np.maximum(around[:-2], around[2:])
+    if np.any(is_leap & (around[1:-1] >= _TAKEN_BACK * (peak - low))):
+        return False
+    if low > 3 * max(*before, *after[:1], 1):
+        return False
+    if is_new_year:
+        return bool(after.sum() > 0 or (low > 0 and not len(after)))
+    goes_on = np.sum(after[:_NEARBY] > 0) >= 2 and after[:_NEARBY].mean() >= before.mean() / 3
+    return bool(goes_on and at > _NEARBY and low < _LARGEST_SHARE * peak)
 
 
 def _false_zeros(totals: Floats) -> list[Finding]:
@@ -68,7 +113,7 @@ def _false_zeros(totals: Floats) -> list[Finding]:
     return findings
 
 
-def _mend_fall(totals: Floats, days: Ints, at: int) -> Finding:
+def _mend_fall(totals: Floats, days: Ints, at: int, start: dt.date, first_day: int) -> Finding:
     """Either the reports before the fall are too high, or those from it on are too low."""
     values = totals[days]
     peak, low = values[at - 1], values[at]
@@ -95,6 +140,17 @@ def _mend_fall(totals: Floats, days: Ints, at: int) -> Finding:
         return blank(totals, low_days, "dip", f"{dip}, too deep and recent to trust")
 
     cause = f"the total falls from {figure(peak)} to {figure(low)}"
+    is_large = is_deep or fall > max(_LARGEST_SHARE * peak, IMPLAUSIBLY_MANY)
+    if is_large and len(high_days) > _MOST_BLANKED:
+        # Scaling would rewrite the whole history, so one side of the fall is given up.
+        if days[at] <= first_day or (not is_deep and values[-1] > low):
+            found = blank(totals, high_days, "collapse", f"{cause} after these days")
+        else:
+            advice = f"--start {start + dt.timedelta(int(days[at]))} reads the later totals instead"
+            found = blank(totals, low_days, "collapse", f"{cause}, too far to correct ({advice})")
+        following = np.flatnonzero(~np.isnan(totals[found.last :]))
+        last = found.last + int(following[0]) if len(following) else found.last
+        return replace(found, last=last, is_uncounted=bool(len(following)))
     if len(high_days) <= _MOST_BLANKED:
         totals[high_days] = np.nan
         remedy = (

@@ -51,7 +51,7 @@ IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 # The first kind that a header has is used, as the mean of its columns if there are several.
 _VALUE_COLUMNS = {
     "mobility": "(retailandrecreation|transitstations|workplaces)percentchangefrombaseline",
-    "stringency": "stringency(index)?(average)?",
+    "stringency": "stringency(index)?(weighted)?(average)?",
     "isolation": "isolated|isolation(index)?|(indice(de)?)?isolamento(social)?",
     "plain": "action|acao|u",
     "other": "value|valor|index|indice|policy",
@@ -114,7 +114,8 @@ def load_policy(source: IndexSource, *, series: Series, place: str | None = None
             f"{series.start} to {series.end}. Give a policy index that covers the series."
         )
     values, notes = oriented(index.values, index.start, kind)
-    return replace(index, values=values, notes=index.notes + notes)
+    ending = _ending(index, series) if kind == "mobility" else ()
+    return replace(index, values=values, notes=index.notes + notes + ending)
 
 
 def load_mobility(source: IndexSource, *, series: Series) -> Index:
@@ -124,7 +125,12 @@ def load_mobility(source: IndexSource, *, series: Series) -> Index:
     """
     index, kind = _load(source, series.region or (series.name,), None)
     values, notes = oriented(index.values, index.start, kind, clips=False)
-    return replace(index, values=values, notes=index.notes + notes)
+    return replace(index, values=values, notes=index.notes + notes + _ending(index, series))
+
+
+def _ending(index: Index, series: Series) -> tuple[str, ...]:
+    end = index.start + dt.timedelta(len(index.values) - 1)
+    return (f"the mobility data end on {end}, before the series does",) * (end < series.end)
 
 
 def load_vaccination(source: IndexSource, *, series: Series) -> Index:
@@ -141,7 +147,7 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
             "date,people_vaccinated."
         )
     last_day = (series.end - index.start).days
-    mended = [found.message for found in mend_falls(totals) if found.first <= last_day]
+    mended = [found.message for found in mend_falls(totals, index.start) if found.first <= last_day]
     notes = [*index.notes, *(f"first doses: {message}" for message in mended)]
     known = np.flatnonzero(~np.isnan(totals))
     if (

@@ -16,6 +16,7 @@ from calib.errors import InputError, NoCasesError
 from calib.reading.accumulation import asked_counts
 from calib.reading.dates import parse_day
 from calib.reading.layouts import read_records
+from calib.reading.meanings import LEVELS
 from calib.reading.places import Place, build_places, find_place, only_place
 from calib.reading.records import Records
 from calib.series.measures import Measures, merged_measures
@@ -25,7 +26,7 @@ from calib.series.totals import published_totals
 from calib.series.windows import as_known_on, reported_window, windowed
 from calib.sources.origins import Options, Origin, frame_origin, joint_checksum, resolve
 
-__all__ = ["as_known_on", "load", "load_places"]
+__all__ = ["as_known_on", "load", "load_places", "place_labels"]
 
 log = logging.getLogger("calib")
 
@@ -41,6 +42,7 @@ def load(
     date_format: str | None = None,
     counts: str | None = None,
     first_date: str | dt.date | None = None,
+    where: Mapping[str, str] | None = None,
     measures: Measures | None = None,
     repair: bool = True,
     refresh: bool = False,
@@ -69,6 +71,8 @@ def load(
         differ, as in ``"confirmed=new,deaths=total"``.
     first_date
         The date of the first day, in a source that numbers its days or weeks.
+    where
+        Keep only the rows with these cells, as in ``{"pathogen": "RSV"}``.
     measures
         Dated government measures, added to a study's own: dates, texts such as
         ``"2020-03-24=Lockdown"``, pairs of a date and a name, or a mapping from dates to names.
@@ -82,7 +86,9 @@ def load(
     InputError
         With the cause and the remedy, if the source cannot be read as given.
     """
-    options = _options(place, population, start, end, columns, date_format, counts, first_date)
+    options = _options(
+        place, population, start, end, columns, date_format, counts, first_date, where
+    )
     reading = _read(source, options, measures, repair=repair, refresh=refresh)
     chosen = reading.chosen()
     is_named = reading.options.place is not None and reading.origin.title is None
@@ -105,6 +111,12 @@ def load_places(
     given = _options(**options)
     reading = _read(source, given, measures, repair=repair, refresh=refresh, every_place=True)
     return _each(reading, reading.places())
+
+
+def place_labels(source: str | os.PathLike[str], **options: Any) -> list[str]:
+    """What `place` can choose in a source. Takes the options of `load` that say how it is read."""
+    read = _read(source, _options(**options), None, repair=False, refresh=False, every_place=True)
+    return [place.label for place in read.root.walk() if place.parent]
 
 
 @dataclass(frozen=True)
@@ -188,6 +200,7 @@ def _options(
     date_format: str | None = None,
     counts: str | None = None,
     first_date: str | dt.date | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> Options:
     if population is not None and not (
         isinstance(population, numbers.Real) and 0 < population < math.inf
@@ -203,6 +216,7 @@ def _options(
         date_format,
         counts,
         parse_day(first_date, "--first-date"),
+        {str(name): str(value) for name, value in where.items()} if where else None,
     )
 
 
@@ -236,9 +250,15 @@ def _read(
 def _refuse_places_named_once(records: Records, root: Place) -> None:
     """Merged cells name a place on its first row alone, and would lose it all the others."""
     lead = records.lead
-    if lead.counts == "cases" or not root.parts or len(lead.entries(root.keys)) < 2:
+    if lead.counts == "cases" or not root.parts:
         return
-    if all(len(lead.entries(place.keys)) <= 1 for place in root.walk() if place.parent):
+    level = min((part.level for part in root.parts.values()), key=LEVELS.index)
+    sizes = {
+        part: len(lead.entries([key for it in part.walk() for key in it.keys]))
+        for part in root.parts.values()
+    }
+    named = [size for part, size in sizes.items() if part.level == level]
+    if max(named) == 1 and len(lead.rows.days) - len(named) >= 2 and (root.keys or len(named) > 1):
         raise InputError(
             f"{lead.rows.name} names each place on one row only, and leaves it blank on others. "
             "Fill in the place on every row."

@@ -4,6 +4,7 @@ Most make a day unknown. The fit then uses the sum between the known days on eit
 """
 
 import datetime as dt
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,23 +15,29 @@ from calib.series.falls import Finding, blank, figure, mend_falls, runs
 from calib.series.series import ALL_COUNTS, Published, Repair
 
 _RATE_DAYS = 7
+_PADDED_DAYS = 35
 _SHORTEST_FREEZE_DAYS = 2
 _LONG_FREEZE_DAYS = 14
 # Fractional totals are often rounded to a few decimals, each on its own.
 _ROUNDING = 2e-3
 
 
-def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[Repair, ...]]:
-    """The repaired totals from `first_day` on, and the repairs that touch those days."""
+def repair_totals(published: Published, first_day: int) -> tuple[Floats, Bools, tuple[Repair, ...]]:
+    """The repaired totals, the days that repairs leave uncounted, and the repairs themselves.
+
+    All are from `first_day` on.
+    """
     totals = published.totals.copy()
     confirmed, recovered, deaths, admissions = totals
+    mended = partial(mend_falls, start=published.start, first_day=first_day)
     found = {
         "all": _gaps(published, first_day),
-        "confirmed": mend_falls(confirmed),
-        "deaths": mend_falls(deaths),
-        "recovered": _abandoned(recovered) + mend_falls(recovered),
-        "admissions": mend_falls(admissions),
+        "confirmed": mended(confirmed),
+        "deaths": mended(deaths),
+        "recovered": _abandoned(recovered) + mended(recovered),
+        "admissions": mended(admissions),
     }
+    found["all"] += _padded(totals)
     found["recovered"] += _frozen(recovered, _latest(confirmed) - _latest(deaths))
     # A total that is unknown is at most the next known one, and at least the last.
     ceiling = pd.Series(confirmed).bfill().to_numpy() * (1 + 1e-12) + _ROUNDING
@@ -41,13 +48,21 @@ def repair_totals(published: Published, first_day: int) -> tuple[Floats, tuple[R
         found[count] += _stale(column, original)
     found["confirmed"] += _stopped(confirmed)
 
+    uncounted = np.zeros(totals.shape[::-1], dtype=bool)
+    for column, count in enumerate(ALL_COUNTS):
+        for finding in found[count]:
+            uncounted[finding.first : finding.last + 1, column] |= finding.is_uncounted
     repairs = [
         _dated(finding, column, published.start, first_day)
         for column, findings in found.items()
         for finding in findings
         if finding.last >= first_day
     ]
-    return totals[:, first_day:], tuple(sorted(repairs, key=lambda repair: repair.date))
+    return (
+        totals[:, first_day:],
+        uncounted[first_day:],
+        tuple(sorted(repairs, key=lambda repair: repair.date)),
+    )
 
 
 def repair_active(active: Floats, start: dt.date) -> tuple[Repair, ...]:
@@ -120,7 +135,38 @@ def _stale(totals: Floats, published: Floats) -> list[Finding]:
         if following is not None
         and due >= IMPLAUSIBLY_MANY
         and published[days[0]] in published[: days[0]]
+        and not _is_a_lull(totals, days, following)
     ]
+
+
+def _is_a_lull(totals: Floats, days: Ints, following: int) -> bool:
+    """Whether a long run of repeats ends in a new outbreak, and not in the backlog of its days."""
+    if len(days) < 3 or following - days[0] <= _LONG_FREEZE_DAYS:
+        return False
+    known = np.flatnonzero(~np.isnan(totals))
+    step, level = following - days[-1], totals[days[0]]
+    earlier, later = np.interp(
+        [days[0] - step - _RATE_DAYS, following + 2 * _RATE_DAYS], known, totals[known]
+    )
+    next_pace = (later - totals[following]) / max(min(known[-1] - following, 2 * _RATE_DAYS), 1)
+    return bool(level - earlier < 3 or totals[following] - level <= 2 * next_pace * max(step, 2))
+
+
+def _padded(totals: Floats) -> list[Finding]:
+    """Weekly reports that are written as daily rows say nothing of the days after the last one."""
+    recent = np.diff(totals[:, -_PADDED_DAYS - 1 :], axis=1)
+    moves = np.flatnonzero(np.nansum(np.abs(recent), axis=0))
+    weekdays = set(moves % _RATE_DAYS)
+    is_regular = 0 < len(weekdays) <= 2 and len(moves) >= 3 * len(weekdays)
+    if not is_regular or np.nansum(recent) < IMPLAUSIBLY_MANY:
+        return []
+    # A report that was due and shows no rise may be true.
+    last_due = max(day for day in range(recent.shape[1]) if day % _RATE_DAYS in weekdays)
+    days = np.arange(last_due + 1 - recent.shape[1], 0) + totals.shape[1]
+    if np.isnan(totals[:, days]).all():
+        return []
+    cause = "counts come once or twice a week, and these days only repeat the last"
+    return [blank(totals.T, days, "padded", cause)]
 
 
 def _frozen(recovered: Floats, survivors: float) -> list[Finding]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calib.reading.dates import looks_like_date
 from calib.reading.records import Column, Records, as_date
 from calib.series.tallies import EMPTY, Remark, Tally
 from calib.sources import size_limits
@@ -38,12 +39,14 @@ def _without_repeats(
 ) -> tuple[Tally, list[Remark]]:
     remarks = []
     repeated = np.flatnonzero(np.diff(known.days) == 0)
-    if column.counts == "new" and records.lead.told_apart_by:
+    labels = records.lead.told_apart_by
+    is_systematic = bool(labels) and 4 * len(repeated) >= len(known)
+    # Releases, which differ in a date, may well agree.
+    if not all(map(looks_like_date, labels.values())) and (column.counts == "new" or is_systematic):
         first = repeated[0]
-        are_equal = bool(known.values[first] == known.values[first + 1])
-        raise column.duplicates(*entries[first : first + 2], are_equal=are_equal)
+        raise column.duplicates(*entries[first : first + 2])
     is_empty = (known.values == 0) & np.isin(known.days, known.days[known.values != 0])
-    if is_empty.any():
+    if is_empty.any() and not (is_systematic or (labels and column.counts == "new")):
         first_day = as_date(known.days[is_empty][0])
         remarks.append(("zero", f"a second row for {first_day} has zero, and was left out"))
         known, entries = known[~is_empty], entries[~is_empty]

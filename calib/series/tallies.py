@@ -8,6 +8,7 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.reading.cells import Codes
 from calib.reading.records import as_date
+from calib.reading.vocabulary import mentions
 from calib.series.coverage import IMPLAUSIBLY_MANY, uncounted_days
 from calib.series.falls import figure
 from calib.spelling import quoted
@@ -15,6 +16,7 @@ from calib.spelling import quoted
 # A kind of event, and a description of one of them.
 Remark = tuple[str, str]
 
+NO_NAME = "(blank)"
 # A successor's first total is at least this share of its forerunner's last.
 _SAME_TOTAL = 0.9
 _NEARBY_DATES = 3
@@ -55,8 +57,13 @@ class Sum:
     ended: set[str]
 
 
-def add_new(parts: Mapping[str, Tally], *, absent_is_zero: bool) -> Sum:
-    """A day is unknown if a part that matters has no count for it."""
+def add_new(
+    parts: Mapping[str, Tally], *, absent_is_zero: bool, blank_is_small: bool = False
+) -> Sum:
+    """A day is unknown if a part that matters has no count for it.
+
+    Cases that are assigned to no place or group often have a row only when there are some.
+    """
     days = _all_days(parts)
     sums, missing, known = np.zeros(len(days)), np.zeros(len(days)), np.zeros(len(days), dtype=bool)
     firsts = {int(part.days[0]) for part in parts.values()}
@@ -66,14 +73,20 @@ def add_new(parts: Mapping[str, Tally], *, absent_is_zero: bool) -> Sum:
         at, is_known = np.searchsorted(days, part.days), ~np.isnan(part.values)
         sums[at[is_known]] += part.values[is_known]
         known[at[is_known]] = True
-        if not is_known.all() or at[-1] - at[0] >= len(at):
-            lacking, due = _lacking(part, days, absent_is_zero)
+        is_unassigned = name in (NO_NAME, "NA") or mentions(name, "unassigned")
+        if (not is_known.all() or at[-1] - at[0] >= len(at)) and not is_unassigned:
+            counted = Tally(part.days, np.nan_to_num(part.values)) if blank_is_small else part
+            lacking, due = _lacking(counted, days, absent_is_zero)
             missing[np.searchsorted(days, lacking)] += due
         if not (is_known[0] and is_known[-1]):
             remarks.append(("edge", f"{quoted(name)} starts or ends with blanks, counted as none"))
         if at[-1] + 1 < len(days) and int(days[at[-1] + 1]) in firsts:
             ended.add(name)
-        elif at[-1] + 1 < len(days) and part.values[-1] >= IMPLAUSIBLY_MANY and not absent_is_zero:
+        elif (
+            at[-1] + 1 < len(days)
+            and part.values[-1] >= IMPLAUSIBLY_MANY
+            and not (absent_is_zero or is_unassigned)
+        ):
             stop = f"{quoted(name)} has no rows after {as_date(part.days[-1])}"
             remarks.append(("stop", f"{stop}, so later counts are without it"))
     is_lost = missing > _NEGLIGIBLE * np.abs(sums)

@@ -9,6 +9,7 @@ from calib.errors import InputError
 from calib.reading.headers import GROUP
 from calib.reading.places import Place
 from calib.reading.records import Records, as_date
+from calib.reading.selecting import refuse_several_pathogens
 from calib.reading.vocabulary import names_a_sum
 from calib.series.combining import ROUTINE, Combining
 from calib.series.coverage import quiet_days, uncounted_days
@@ -21,6 +22,9 @@ _MOST_ROUTINE = 3
 
 def published_totals(records: Records, place: Place) -> tuple[Published, float | None, list[str]]:
     """The place's totals, the population that the source gives it, and how rows were combined."""
+    for column in records.columns.values() if records.pathogens else ():
+        keys = [key for part in place.walk() for key in part.keys]
+        refuse_several_pathogens(column, keys, str(records.pathogens))
     combining = Combining(records)
     tallies = {role: combining.tally(column, place) for role, column in records.columns.items()}
     first, last = _span(tallies, records.lead.rows.name)
@@ -146,7 +150,7 @@ def _own_population(records: Records, keys: Sequence[int]) -> float | None:
         by_group.setdefault(tuple(t for role, t in cells if role.startswith(GROUP)), []).append(key)
     people = {}
     for group, own in by_group.items():
-        numbers = column.numbers(column.entries(own), np.inf)
+        numbers = column.numbers(column.entries(own), np.finfo(float).max)
         if len(known := numbers[~np.isnan(numbers)]):
             people[group] = float(known[-1])
     sums = [g for g in people if any(not t or names_a_sum(t, of_groups=True) for t in g)]

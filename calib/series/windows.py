@@ -40,13 +40,16 @@ def windowed(series: Series, published: Published, end: dt.date, *, repair: bool
         uncounted=_marked(published.uncounted, slice(days)),
     )
     first_day = (series.start - published.start).days
-    totals, repairs = (
-        repair_totals(known, first_day) if repair else (known.totals[:, first_day:], ())
+    totals, voided, repairs = (
+        repair_totals(known, first_day) if repair else (known.totals[:, first_day:], None, ())
     )
     notes = tuple(replace(note, date=series.start) for note in published.notes)
     confirmed, recovered, deaths, admissions = totals.copy()
     active = _cut(known.active, slice(first_day, None))
     uncounted = _marked(known.uncounted, slice(first_day, None))
+    notes += _left_out(uncounted, series.start)
+    if voided is not None:
+        uncounted = voided if uncounted is None else uncounted | voided
     if repair and active is not None:
         repairs += repair_active(active, series.start)
     return replace(
@@ -58,7 +61,7 @@ def windowed(series: Series, published: Published, end: dt.date, *, repair: bool
         active=active,
         uncounted=_marked(uncounted, np.s_[:, : len(COUNTS)]),
         uncounted_admissions=_marked(uncounted, np.s_[:, len(COUNTS)]),
-        repairs=notes + _left_out(uncounted, series.start) + repairs,
+        repairs=notes + repairs,
         published=known if repair else None,
     )
 

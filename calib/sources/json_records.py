@@ -57,7 +57,12 @@ def _records(value: Any, name: str) -> list[Record]:
     if not isinstance(value, dict):
         return []
     if _is_list_of(str, value.get("columns")) and _is_list_of(list, value.get("data")):
-        return _records([value["columns"], *value["data"]], name)
+        records = _records([value["columns"], *value["data"]], name)
+        if isinstance(value.get("index"), list):
+            return [{"": row} | it for row, it in zip(value["index"], records, strict=True)]
+        return records
+    if isinstance(value.get("index"), list) and isinstance(value.get("data"), list):
+        return _from_columns({"": value["index"], str(value.get("name") or "value"): value["data"]})
     lists = {key: inner for key, inner in value.items() if _is_list_of(dict, inner)}
     if len(lists) == 1:
         return next(iter(lists.values()))

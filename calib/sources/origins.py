@@ -39,6 +39,7 @@ class Options:
     date_format: str | None = None
     counts: str | None = None
     first_date: dt.date | None = None
+    where: Mapping[str, str] | None = None
 
     def over(self, defaults: "Options") -> "Options":
         given = {f.name: getattr(self, f.name) for f in fields(self)}

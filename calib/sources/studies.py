@@ -42,6 +42,7 @@ class Study(Strict):
     date_format: str | None = None
     counts: str | None = Field(default=None, pattern=r"^(new|total|(\w+=(new|total),? ?)+)$")
     first_date: dt.date | None = None
+    where: dict[str, str] | None = None
     region: tuple[str, ...] = ()
     measures_from: str = ""
     measures: tuple[DatedMeasure, ...] = ()

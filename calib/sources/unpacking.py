@@ -117,10 +117,12 @@ def is_packed(path: Path) -> bool:
 
 
 @contextmanager
-def open_text(path: Path, longest_line: int | None = None) -> Iterator[IO[str]]:
+def open_text(
+    path: Path, longest_line: int | None = None, encoding: str | None = None
+) -> Iterator[IO[str]]:
     """The file as text with plain line ends, whatever its packing and encoding."""
     with _open_bytes(path, longest_line) as stream:
-        encoding = _encoding(stream.peek(256)[:256])
+        encoding = encoding or _encoding(stream.peek(256)[:256])
         errors = "calib.windows-1252" if encoding == "utf-8-sig" else "strict"
         yield io.TextIOWrapper(stream, encoding, errors)
 

@@ -145,7 +145,7 @@ def test_number_spellings(write, separator, written, values):
         (["date,confirmed", "{0},1", "2120-03-02,2"], "mistyped year"),
         (["{0},1,0", "{1},2,0"], "no header row"),
         (["date,confirmed"], "no rows of data"),
-        (["date confirmed", "{0} 1"], "has one column"),
+        (["date:confirmed", "{0} x 1"], "has one column"),
         (["date,city,confirmed", "{0},A,1", "{1},,2", "{2},,3"], "Fill in the place"),
         ([""], "is empty"),
         (["<!DOCTYPE html><html>Not found</html>"], "web page"),

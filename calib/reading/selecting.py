@@ -1,0 +1,101 @@
+"""Rows that must not be added to the others: another pathogen's, or an earlier release's."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from calib.arrays import Ints
+from calib.errors import InputError
+from calib.reading.dates import read_dates
+from calib.reading.headers import GROUP
+from calib.reading.numerals import is_blank
+from calib.reading.records import Column
+from calib.reading.tables import Row, Table, flag
+from calib.spelling import listed, quoted, unaccented
+
+
+def only_where(table: Table, where: Mapping[str, str]) -> Table:
+    """The table with every other row emptied, so that the rest keep their numbers."""
+    for name, value in where.items():
+        if len(found := table.find(name)) != 1:
+            raise InputError(
+                f"{table.name} has {len(found) or 'no'} columns called {quoted(name)}. Give "
+                f"--where one of {listed(map(table.typed_name, range(len(table.header))), 30)}."
+            )
+        table = _only(table, found[0], value)
+    return table
+
+
+def _only(table: Table, position: int, value: str) -> Table:
+    name, wanted = table.typed_name(position), _plain(value)
+
+    def rows() -> Iterator[Row]:
+        matches: dict[str, bool] = {}
+        for row in table.rows():
+            cell = row[position] if position < len(row) else ""
+            if cell not in matches:
+                matches[cell] = _plain(cell) == wanted
+            yield row if matches[cell] else [""] * len(table.header)
+        if not any(matches.values()):
+            raise InputError(
+                f"{table.name} has no rows with {quoted(value)} under {quoted(name)}. Give "
+                f"--where one of {listed(filter(None, matches))}."
+            )
+
+    note = f"only the rows with {quoted(value)} under {quoted(name)} were read"
+    return replace(table, rows=rows, notes=(*table.notes, note))
+
+
+def _plain(text: str) -> str:
+    return " ".join(unaccented(text).casefold().split())
+
+
+def refuse_several_pathogens(column: Column, keys: Sequence[int], title: str) -> None:
+    cells = column.rows.cells["pathogen"][column.entries(keys)]
+    names = list({_plain(text): text for text in cells.distinct() if not is_blank(text)}.values())
+    if len(names) > 1:
+        raise InputError(
+            f"{column.rows.name} has {listed(names)} under {quoted(title)}. Choose one, as in "
+            f"{flag(title, names[0], '--where')}, or add them up with {flag('group', title)}."
+        )
+
+
+def latest_release(column: Column) -> tuple[Column, list[str]]:
+    """Each date as it was last published. Releases that have no order are left as they are."""
+    rows = column.rows
+    if "release" not in rows.cells or not len(column.twins[0]):
+        return column, []
+    if (release := _release_order(column)) is None:
+        return column, []
+    keys = pd.DataFrame({"place": rows.places, "day": rows.days, "release": release})
+    # Rows that differ in something else stay, so that it is named.
+    is_kept = keys.duplicated(keep=False).to_numpy()
+    if np.isin(rows.days, rows.days[release == release.max()]).all():
+        # A whole release replaces a place's rows, even those of a group that it no longer has.
+        places = [str([v for k, v in key.items() if GROUP not in k]) for key in rows.place_keys]
+        keys["place"] = pd.factorize(np.array(places))[0][rows.places]
+    is_kept = is_kept | (release == keys.groupby(["place", "day"])["release"].transform("max"))
+    latest = rows.cells["release"].text(int(release.argmax()))
+    note = f"each date was taken from the last release that has it, up to {quoted(latest)}"
+    return column[np.asarray(is_kept)], [note]
+
+
+def _release_order(column: Column) -> Ints | None:
+    """Each row's release, ranked by its date and then by the numbers in it."""
+    cells = column.rows.cells["release"]
+    days, used = read_dates(cells.texts, column.rows.table), np.unique(cells.codes)
+    texts = [cells.texts[code] for code in used]
+    is_numbered = len({re.sub(r"[\d.]+(e0)?", "0", text) for text in texts}) == 1
+    numbers = [[int(part) for part in re.findall(r"\d{1,18}", text)] for text in texts]
+    if not days[used].all() and not (is_numbered and all(numbers)):
+        return None
+    # 06-2024 comes before 01-2025.
+    if not days[used].all() and any(it[-1] > 1800 > it[0] for it in numbers):
+        numbers = [it[::-1] for it in numbers]
+    ranks = np.zeros(len(cells.texts), dtype=np.int64)
+    order = sorted(range(len(used)), key=lambda i: (days[used[i]], numbers[i]))
+    ranks[used[order]] = np.arange(len(used))
+    return ranks[cells.codes]
