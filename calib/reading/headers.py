@@ -233,7 +233,7 @@ def _given_positions(
     table: Table, columns: Mapping[str, str], has_labels: bool
 ) -> tuple[dict[int, str], dict[str, str]]:
     """The role of each named column, and the counts whose names can only be labels of rows."""
-    positions, labels = {}, {}
+    positions, labels = dict[int, str](), {}
     named = [(role, name) for role, name in columns.items() if role != "group"]
     if groups := columns.get("group"):
         is_one = groups in table.header

@@ -206,9 +206,8 @@ def _check_undated(rows: Rows, dated: Bools, values: Sequence[str]) -> tuple[str
     if faulty.any():
         raise unreadable_date(rows, int(faulty.argmax()))
     if undated.any():
-        return (
-            f"{_some_rows(rows.table.numbers(rows.positions[undated]))} numbers but no date, and stayed out",
-        )
+        numbers = rows.table.numbers(rows.positions[undated])
+        return (f"{_some_rows(numbers)} numbers but no date, and stayed out",)
     return ()
 
 

@@ -85,7 +85,7 @@ def flag(role: str, value: str, option: str = "--column") -> str:
 
 def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int], int]:
     """The header's rank and position. With no known words, it is the first of the fullest rows."""
-    ranks = []
+    ranks: list[tuple[int, int]] = []
     for row in head:
         filled = sum(bool(cell.strip()) for cell in row)
         points = score(row) if 2 <= filled <= size_limits.COLUMNS else 0

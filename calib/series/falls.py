@@ -77,7 +77,7 @@ def _restarts(totals: Floats, start: dt.date) -> list[Finding]:
     for at in np.flatnonzero(steps < -_SMALL_FALL):
         earlier, later = (start + dt.timedelta(int(day)) for day in days[at - 1 : at + 1])
         is_new_year = (earlier - _YEAR_END).year < (later + _YEAR_END / 2).year
-        if at > 1 and _starts_again(values, steps, at, is_new_year=is_new_year):
+        if at > 1 and _starts_again(values, steps, int(at), is_new_year=is_new_year):
             totals[days[at:]] += values[at - 1]
             cause = f"the total starts again after {figure(values[at - 1])}, and was added to that"
             findings.append(Finding(int(days[at]), int(days[at]), "restart", cause))
@@ -94,6 +94,10 @@ def _starts_again(values: Floats, steps: Floats, at: int, *, is_new_year: bool) 
     if np.any(is_leap & (around[1:-1] >= _TAKEN_BACK * (peak - low))):
         return False
     if low > 3 * max(*before, *after[:1], 1):
+        return False
+    # Only a sizeable outbreak that grows through the new year is back above its total so soon.
+    is_soon_back = low + after[: _NEARBY - 1].sum() >= peak
+    if is_soon_back and not (is_new_year and low >= max(before[-1] / 3, IMPLAUSIBLY_MANY)):
         return False
     if is_new_year:
         return bool(after.sum() > 0 or (low > 0 and not len(after)))

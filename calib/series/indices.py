@@ -140,7 +140,7 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
     the first report, rises evenly between reports, and stays as it is after the last.
     """
     index, _ = _load(source, series.region or (series.name,), None, of_doses=True)
-    name, totals = index.source.name, np.where(index.is_filled, np.nan, index.values)
+    name, totals = index.source.name, np.where(np.asarray(index.is_filled), np.nan, index.values)
     if shape_of(np.diff(totals[~np.isnan(totals)])) in ("new", "falling"):
         raise InputError(
             f"The first doses in {name} rise and fall. Give their running total, as "

@@ -49,7 +49,8 @@ def test_an_index_that_is_merged_down(tmp_path, index):
 
 def test_merged_cells_of_an_open_document(tmp_path):
     def cell(text, more=""):
-        return f'<table:table-cell office:value-type="string"{more}><text:p>{text}</text:p></table:table-cell>'
+        start = f'<table:table-cell office:value-type="string"{more}>'
+        return f"{start}<text:p>{text}</text:p></table:table-cell>"
 
     rows = [cell("state") + cell("date") + cell("new_cases")]
     for state in ("North", "South"):

@@ -1,4 +1,4 @@
-"""Inputs that could give a wrong total without a word: each gives the right one, or says why not."""
+"""Inputs that could give a wrong total without a word: each gives the right one, or a cause."""
 
 import re
 import shlex
