@@ -1,4 +1,4 @@
-"""Time, memory and fit error, beside other tools and the first release, all in one run.
+"""Time, memory and fit error, beside other tools, all in one run.
 
 Run: python -m benchmarks.performance [PART ...], with CALIB_DATA set, on Linux.
 """
@@ -34,7 +34,6 @@ from calib.uncertainty.residuals import total_errors
 STUDIES = ("kuwait", "india")
 _ROOT = Path(__file__).parents[1]
 _COVSIRPHY_RUNS = 3
-_FIRST_RELEASE = "57c2bea"
 _JHU_ENDS = dt.date(2023, 3, 9)
 _LONG_COUNTRIES = ("Austria", "Japan", "South Africa")
 _CALIB = (sys.executable, str(_ROOT / "cli.py"))
@@ -145,39 +144,6 @@ def floor(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index(["study", "way"])
 
 
-def whole_run(scratch: Path) -> pd.DataFrame:
-    """`calib run india` by turns with the first release's. Each one's first run compiles."""
-    _run("git", "clone", "--quiet", _ROOT, old := scratch / "old")
-    _run("git", "-C", old, "checkout", "--quiet", _FIRST_RELEASE)
-    # That release needs it, and this one does not.
-    _run(sys.executable, "-m", "pip", "install", "--quiet", "--target", old, "pooch")
-    rows = []
-    for turn in range(4):
-        for name, root in (("now", _ROOT), (_FIRST_RELEASE, old)):
-            began = time.perf_counter()
-            words = (sys.executable, root / "cli.py", "run", "india", "-o", scratch / name)
-            _, megabytes = _watched(*words, PYTHONPATH=str(root))
-            rows += [(name, time.perf_counter() - began, megabytes)] * (turn > 0)
-    table = pd.DataFrame(rows, columns=["release", "seconds", "largest process, MB"])
-    return table.groupby("release").median()
-
-
-def start_up(scratch: Path) -> pd.DataFrame:
-    imports = partial(_run, sys.executable, "-c", "import pandas, lmfit, numba")
-    rows = {
-        "import pandas, lmfit, numba": {"seconds": _seconds(imports, 7)},
-        "calib --help": {"seconds": _seconds(partial(_run, *_CALIB, "--help"), 7)},
-    }
-    for turn in ("first", "second"):
-        began = time.perf_counter()
-        said = _run(*_CALIB, "fit", "example", NUMBA_CACHE_DIR=str(scratch / "compiled")).stderr
-        rows[f"{turn} calib fit example"] = {
-            "seconds": time.perf_counter() - began,
-            "compiles": "Compiling" in said,
-        }
-    return pd.DataFrame(rows).T
-
-
 def _long_outbreak(days: int, seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
     truth = outbreaks.in_waves(outbreaks.draw_truth(rng, days))
@@ -218,10 +184,7 @@ def closed_loops(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-PARTS = {
-    part.__name__: part
-    for part in (peers, floor, whole_run, start_up, scaling, longest, closed_loops)
-}
+PARTS = {part.__name__: part for part in (peers, floor, scaling, longest, closed_loops)}
 
 
 def main() -> None:
