@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import calib
-from calib.calibration.backtest import backtest
+from calib.forecasting.backtest import backtest
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 COUNTRIES = (

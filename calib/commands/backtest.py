@@ -9,6 +9,7 @@ from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
 from calib.commands.groups import option_groups
 from calib.commands.source_options import SOURCE_HELP, SourceOptions
+from calib.errors import InputError
 
 
 @option_groups
@@ -18,17 +19,22 @@ def backtest(
     fit_options: FitOptions,
     model: ModelName = "sirdq",
     every: Annotated[int, typer.Option(metavar="DAYS", help="Days between origins.")] = 14,
+    no_fit: Annotated[
+        bool, typer.Option("--no-fit", help="Score the forecast from the counts alone.")
+    ] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
     """Refit on earlier data only, and score forecasts 1 to 4 weeks ahead."""
     keywords = fit_options.keywords()
+    if no_fit and (fit_options != FitOptions() or model != "sirdq"):
+        raise InputError("--no-fit leaves no fit to take those options. Drop it, or drop them.")
     series = source_options.load(source)
 
-    from calib.calibration.backtest import backtest as run_backtest
     from calib.calibration.fit_writer import plain
+    from calib.forecasting.backtest import backtest as run_backtest
 
-    result = run_backtest(series, every, jobs or -1, model=model, **keywords)
+    result = run_backtest(series, every, jobs or -1, refit=not no_fit, model=model, **keywords)
     for date, reason in result.failures.items():
         err.print(f"warning: no forecast from {date}: {reason}", style="yellow")
     rows = plain(result.to_pandas().to_dict("records"))

@@ -5,25 +5,25 @@ fatality ratio and the effect of an action each follow a random walk, whose step
 on the fit's own curves.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.calibration.fit import Fit, best_plant, drawn_plants
 from calib.fitting.spans import WEEK
-from calib.forecasting.walks import Walk
+from calib.forecasting.walks import ASCERTAINMENT, FATALITY, TRANSMISSION, Walk
 from calib.models.model import ALPHA, FASTEST_RATE, LAMBDA1, LAMBDA2
-from calib.models.plant import Plant, fatality_of
+from calib.models.plant import Plant
+from calib.models.streams import fatality_of, held_over
 
-# Weekly steps of the logarithms where a fit has no history, and how many knots they count for.
-_USUAL_TRANSMISSION, _USUAL_ASCERTAINMENT, _USUAL_FATALITY = 0.07, 0.08, 0.04
+# How many knots of history the usual step counts for.
 _USUAL_KNOTS = 4
 # A step beyond this many usual ones is an event, such as a new measure, and counts for no more.
 _LARGEST_STEP = 3.0
 # The first measures and the start of testing do not come again.
 _FIRST_DAYS = 4 * WEEK
-_MEMORY, _EFFECT_MEMORY = 26.0 * WEEK, 8.0 * WEEK
+_EFFECT_MEMORY = 8.0 * WEEK
 _RECENT_DAYS = 3 * WEEK
 _EFFECT_LIMITS = (0.25, 4.0)
 
@@ -42,13 +42,6 @@ class Drift:
     fatality: Walk
     effect: Walk
     effects: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class DriftingPlant(Plant):
-    """On each day, a chosen action does `effect` times what it is meant to."""
-
-    effect: Floats | None = None
 
 
 def _step_size(knots: Ints, steps: Floats, usual: float) -> float:
@@ -80,12 +73,12 @@ def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
     action = fit.history.action
     if len(action.knots) == 1:
         alpha = [plant.rates[:, ALPHA] for plant in plants]
-        return _log_step_size(fit.history.rates["alpha"].knots, alpha, _USUAL_TRANSMISSION)
+        return _log_step_size(fit.history.rates["alpha"].knots, alpha, TRANSMISSION.step)
     steps = np.diff(np.vstack([action.values, fit.draws.action.values])[: len(plants)])
     if action.shape is not None:
         steps *= action.shape[action.knots[1:]]
     reach = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]
-    return _step_size(action.knots, steps * np.c_[reach], _USUAL_TRANSMISSION)
+    return _step_size(action.knots, steps * np.c_[reach], TRANSMISSION.step)
 
 
 def _effects(fit: Fit, plants: list[Plant]) -> Floats:
@@ -104,20 +97,20 @@ def _effects(fit: Fit, plants: list[Plant]) -> Floats:
 def drift_of(fit: Fit) -> Drift:
     """The drift that a fit's own history shows."""
     plants, history = [best_plant(fit), *drawn_plants(fit)], fit.history
-    ascertainment = _USUAL_ASCERTAINMENT
+    ascertainment = ASCERTAINMENT.step
     if history.reporting is not None:
         shares = [plant.reporting.share for plant in plants if plant.reporting is not None]
         ascertainment = _log_step_size(history.reporting.share.knots, shares, ascertainment)
     ratios = [fatality_of(plant.rates) for plant in plants]
-    fatality = _log_step_size(history.rates["lambda2"].knots, ratios, _USUAL_FATALITY)
+    fatality = _log_step_size(history.rates["lambda2"].knots, ratios, FATALITY.step)
     # Counts cannot tell a change in contacts from one in adherence, so each takes half of the
     # variance. At Rt = 1, a change in the action's effect moves Rt by R0 - 1 times as much.
     step = _transmission_step(fit, plants) / 2**0.5
     return Drift(
         last_day=len(fit.fitted.date) - 1,
-        transmission=Walk(step, _MEMORY),
-        ascertainment=Walk(ascertainment, _MEMORY),
-        fatality=Walk(fatality, _MEMORY),
+        transmission=replace(TRANSMISSION, step=step),
+        ascertainment=replace(ASCERTAINMENT, step=ascertainment),
+        fatality=replace(FATALITY, step=fatality),
         effect=Walk(step / max(fit.r0.estimate - 1, 1), _EFFECT_MEMORY),
         effects=_effects(fit, plants),
     )
@@ -150,6 +143,9 @@ def carry_on(
         rng = None if draw is None else np.random.default_rng([seed, draw, number])
         return np.exp(np.r_[np.zeros(last), start, walk.sample(ahead, rng, start)])
 
+    def drifted_share(share: Floats, number: int) -> Floats:
+        return _with_odds_times(held_over(share, days), factors(drift.ascertainment, number))
+
     held = np.minimum(np.arange(days), len(plant.action) - 1)
     rates, action, reporting = plant.rates[held], plant.action[held], plant.reporting
     future = rates[last + 1 :]
@@ -158,14 +154,15 @@ def carry_on(
     dying = _with_odds_times(fatality_of(future), factors(drift.fatality, 1)[last + 1 :])
     future[:, LAMBDA1], future[:, LAMBDA2] = removal * (1 - dying), removal * dying
     if reporting is not None:
-        share = _with_odds_times(reporting.share_over(days), factors(drift.ascertainment, 2))
-        reporting = replace(reporting, share=share)
+        others = tuple(
+            replace(stream, ascertainment=drifted_share(stream.ascertainment, 4 + number))
+            for number, stream in enumerate(reporting.others)
+        )
+        reporting = replace(reporting, share=drifted_share(reporting.share, 2), others=others)
     is_own = hand_over is None or hand_over > last
-    recent, overall = drift.effects[0 if draw is None else 1 + draw] * is_own
+    recent, overall = drift.effects[0 if draw is None else (1 + draw) % len(drift.effects)] * is_own
     effect = factors(drift.effect, 3, recent - overall)
     effect[last:] *= np.exp(overall)
     drifted = action[last:] * effect[last:] / effect[last]
     action[last:] = np.minimum(drifted, np.maximum(action[last:], _full_action(plant)))
-    kept = {field.name: getattr(plant, field.name) for field in fields(Plant)}
-    changed = {"rates": rates, "action": action, "reporting": reporting, "effect": effect}
-    return DriftingPlant(**kept | changed)
+    return replace(plant, rates=rates, action=action, reporting=reporting, effect=effect)

@@ -12,9 +12,9 @@ from scipy import optimize, stats
 
 import calib
 from benchmarks import hidden_coverage, hidden_outbreaks
-from calib.calibration.backtest import backtest
 from calib.files import bundled_datasets
 from calib.fitting.generation import growth_at
+from calib.forecasting.backtest import backtest
 from calib.models.reporting import delay_weights
 
 POINT = {"intervals": "wald", "draws": 0}

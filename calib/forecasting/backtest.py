@@ -12,11 +12,12 @@ from joblib import delayed
 
 from calib.arrays import Floats
 from calib.calibration.calibrate import fit
-from calib.calibration.forecast import TARGETS, sample_weeks, weekly_counts
 from calib.calibration.given_indices import is_off, known_on, read_index
 from calib.calibration.outside_knowledge import read_surveys, while_it_holds
 from calib.errors import CalibError, InputError
 from calib.fitting.spans import WEEK
+from calib.forecasting.forecast import TARGETS, Forecast, from_fit, from_series
+from calib.forecasting.scores import at_level, baseline_quantiles, holds, weighted_interval_score
 from calib.series.loading import as_known_on
 from calib.series.series import Series
 from calib.sources.diseases import read_disease
@@ -28,8 +29,6 @@ WEEKS_AHEAD = 4
 _WEEKS_BEFORE = 5
 _CASES_BEFORE = 100
 _INDICES = ("action", "policy", "mobility")
-# The 23 quantiles of the COVID-19 Forecast Hub: a median and 11 central intervals.
-LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 _COVERAGES = (50, 90)
 
 
@@ -68,68 +67,60 @@ class Backtest:
         return pd.DataFrame(columns).reset_index()
 
 
-def weighted_interval_score(quantiles: Floats, observed: float) -> float:
-    """Twice the mean pinball loss over the 23 levels, which is the weighted interval score."""
-    return float(2 * np.mean(((observed < quantiles) - LEVELS) * (quantiles - observed)))
+def _weekly(total: Floats) -> Floats:
+    """New counts in each whole week up to the last day, oldest first."""
+    return np.diff(total[::-WEEK][::-1])
 
 
-def baseline_quantiles(past: Floats, weeks_ahead: int, rng: np.random.Generator) -> Floats:
-    """Last week again, give or take as many past weekly changes as there are weeks ahead."""
-    changes = np.diff(past)
-    changes = np.r_[changes, -changes][~np.isnan(np.tile(changes, 2))]
-    last = past[~np.isnan(past)][-1]
-    spread = rng.choice(changes, (2000, weeks_ahead)).sum(axis=1) if len(changes) else np.zeros(1)
-    return np.maximum(last + np.quantile(np.r_[spread, -spread], LEVELS), 0)
-
-
-def _score_origin(series: Series, day: int, options: Mapping[str, Any]) -> list[Score] | CalibError:
-    origin = series.dates[day]
+def _forecast_on(known: Series, options: Mapping[str, Any] | None) -> Forecast:
+    if options is None:
+        return from_series(known, WEEKS_AHEAD, seed=0)
     given = {name: options[name] for name in _INDICES if not is_off(options.get(name))}
-    indices: dict[str, Any] = {name: known_on(index, origin) for name, index in given.items()}
+    indices: dict[str, Any] = {name: known_on(index, known.end) for name, index in given.items()}
     if options["disease"] is not None:
-        indices["surveys"] = [
-            s for s in read_surveys(options.get("surveys"), series) if s.date <= origin
-        ]
+        surveys = read_surveys(options.get("surveys"), known)
+        indices["surveys"] = [survey for survey in surveys if survey.date <= known.end]
+    fitted = fit(known, **{**options, **indices, "intervals": "wald"})
+    # The last reports may be missing, and the fit then ends on the last day that has one.
+    late = (known.end - fitted.fitted.date[-1]).days
+    return from_fit(fitted, WEEKS_AHEAD, fitted.settings.seed, late)
+
+
+def _score_origin(
+    series: Series, day: int, options: Mapping[str, Any] | None
+) -> list[Score] | CalibError:
     try:
-        known = as_known_on(series, origin)
-        fitted = fit(known, **{**options, **indices, "intervals": "wald"})
+        known = as_known_on(series, series.dates[day])
+        forecast = _forecast_on(known, options)
     except CalibError as error:
         return error
-    rng = np.random.default_rng([fitted.settings.seed, day])
-    # The last reports may be missing; the forecast then starts from the last day that has one.
-    late = (origin - fitted.fitted.date[-1]).days
-    forecast = np.quantile(sample_weeks(fitted, WEEKS_AHEAD, rng, late), LEVELS, axis=0)
-    scores = []
-    for column, target in enumerate(TARGETS):
-        past = weekly_counts(getattr(known, target))
-        coming = np.diff(getattr(series, target)[day::WEEK])[:WEEKS_AHEAD]
-        for week, observed in enumerate(coming.tolist() if (past >= 0).any() else []):
-            if observed >= 0:
-                quantiles = forecast[:, week, column]
-                low50, high50, low90, high90, median = np.interp(
-                    [0.25, 0.75, 0.05, 0.95, 0.5], LEVELS, quantiles
-                ).tolist()
-                baseline = baseline_quantiles(past, week + 1, rng)
-                scores.append(
-                    Score(
-                        origin,
-                        target,
-                        week + 1,
-                        observed,
-                        median,
-                        weighted_interval_score(quantiles, observed),
-                        weighted_interval_score(baseline, observed),
-                        low50 <= observed <= high50,
-                        low90 <= observed <= high90,
-                    )
-                )
+    rng, scores = np.random.default_rng(day), []
+    for target, weeks in forecast.quantiles.items():
+        past = _weekly(getattr(known, target))
+        coming = np.diff(getattr(series, target)[day::WEEK]).tolist() if (past >= 0).any() else []
+        scores += [
+            Score(
+                known.end,
+                target,
+                week,
+                observed,
+                float(at_level(quantiles, 0.5)),
+                weighted_interval_score(quantiles, observed),
+                weighted_interval_score(baseline_quantiles(past, week, rng), observed),
+                holds(quantiles, observed, 0.5),
+                holds(quantiles, observed, 0.9),
+            )
+            for week, (quantiles, observed) in enumerate(zip(weeks, coming, strict=False), 1)
+            if observed >= 0
+        ]
     return scores
 
 
 def _origins(series: Series, every: int) -> list[int]:
     if every < 1:
         raise InputError(f"--every cannot be {every}. Give a whole number of days, 1 or more.")
-    total = series.deaths if np.isnan(series.confirmed).all() else series.confirmed
+    totals = (getattr(series, name) for name in TARGETS)
+    total = next((own for own in totals if own is not None and (own > 0).any()), series.confirmed)
     begun = int(np.argmax(total > 0)) + _WEEKS_BEFORE * WEEK
     days = range(len(series) - 1 - WEEK, begun - 1, -every)
     origins = [day for day in days if total[day] >= _CASES_BEFORE]
@@ -141,8 +132,13 @@ def _origins(series: Series, every: int) -> list[int]:
     return origins[::-1]
 
 
-def backtest(series: Series, every: int = 14, jobs: int = -1, **options: Any) -> Backtest:
-    """Forecast from an origin each `every` days. `options` are those of `calib.fit`."""
+def backtest(
+    series: Series, every: int = 14, jobs: int = -1, *, refit: bool = True, **options: Any
+) -> Backtest:
+    """Forecast from an origin each `every` days. `options` are those of `calib.fit`.
+
+    Without `refit`, the forecasts are those from the counts alone.
+    """
     options["disease"] = disease = read_disease(options.get("disease"))
     series, cautions = (series, ()) if disease is None else while_it_holds(series, disease)
     for caution in cautions:
@@ -150,9 +146,9 @@ def backtest(series: Series, every: int = 14, jobs: int = -1, **options: Any) ->
     origins = _origins(series, every)
     for name in (name for name in _INDICES if not is_off(options.get(name))):
         options[name] = read_index(name, options.get(name), series)
-    log.info("Refitting %s at %d origins", series.title, len(origins))
-    results = worker_processes(jobs, return_as="generator")(
-        delayed(_score_origin)(series, day, options) for day in origins
+    log.info("Forecasting %s from %d origins", series.title, len(origins))
+    results = worker_processes(jobs if refit else 1, return_as="generator")(
+        delayed(_score_origin)(series, day, options if refit else None) for day in origins
     )
     scores: list[Score] = []
     failures = {}

@@ -1,30 +1,11 @@
 import datetime as dt
 import json
 
-import numpy as np
-import pytest
-from scipy import stats
-
-from calib.calibration.backtest import LEVELS, backtest, baseline_quantiles, weighted_interval_score
+import calib
+from calib.forecasting.backtest import backtest
 from tests.simulated import Outbreak
 
 QUICK = {"jobs": 1, "draws": 0}
-
-
-@pytest.mark.parametrize("observed", [20.0, 100.0, 131.0])
-def test_the_score_is_the_weighted_sum_of_interval_scores(observed):
-    quantiles = stats.norm(100, 15).ppf(LEVELS)
-    total = abs(observed - quantiles[11]) / 2
-    for low, high, level in zip(quantiles[:11], quantiles[:11:-1], LEVELS[:11], strict=True):
-        missed = max(low - observed, 0) + max(observed - high, 0)
-        total += level * (high - low + missed / level)
-    assert weighted_interval_score(quantiles, observed) == pytest.approx(total / 11.5)
-
-
-def test_the_baseline_is_last_week_again():
-    rng = np.random.default_rng(0)
-    quantiles = baseline_quantiles(np.array([80.0, np.nan, 90, 100, 110]), 1, rng)
-    assert (quantiles[0], quantiles[11], quantiles[-1]) == (100, 110, 120)
 
 
 def test_later_data_never_reach_a_forecast():
@@ -52,7 +33,7 @@ def test_forecasts_of_a_simulated_outbreak_beat_the_baseline():
 
 
 def test_the_command_gives_a_row_for_each_count_and_week(cli):
-    done = cli("backtest", "example", "--json", "--draws", 0, "--jobs", 1, "--every", 28)
+    done = cli("backtest", "example", "--json", "--draws", 0, "--jobs", 1, "--every", 56)
     rows = [(row["target"], row["weeks_ahead"]) for row in json.loads(done.out)]
     assert rows == [(target, week) for target in ("confirmed", "deaths") for week in (1, 2, 3, 4)]
 
@@ -61,3 +42,12 @@ def test_a_short_series_is_refused(cli):
     done = cli("backtest", "example", "--end", "2020-03-30")
     assert done.code == 2
     assert "too short" in done.err
+
+
+def test_a_backtest_scores_the_forecast_that_a_user_gets(cli):
+    score = backtest(calib.load("example"), every=500, refit=False).scores[0]
+    rows = calib.forecast(calib.load("example", end=score.origin)).to_pandas()
+    medians = rows.query("target == 'confirmed' and output_type_id == 0.5")["value"]
+    assert score.median == medians.iloc[0]
+    assert cli("backtest", "example", "--no-fit").code == 0
+    assert "--no-fit" in cli("backtest", "example", "--no-fit", "--smoothing", 2).err
