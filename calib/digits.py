@@ -17,3 +17,8 @@ def brief(value: float | None, signed: bool = False) -> str:
             if abs(rounded) >= size:
                 return number(rounded / size, signed) + letter
     return number(value, signed)
+
+
+def people(value: float | None) -> str:
+    """A dash for a toll that the fit does not support, and no tiny fraction of a person."""
+    return "–" if value is None else number(round(value, 2) if value < 100 else value)

@@ -13,6 +13,7 @@ from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
 from calib.design.assess_bounds import sheet_of
 from calib.design.bounds_sheet import BoundsSheet
+from calib.design.equal_quarantine import at_equal_quarantine
 from calib.design.trade_off import frontier_of
 from calib.errors import CalibError, ComputationError, InputError
 from calib.models.model import Model
@@ -91,9 +92,9 @@ def _part(subject: Subject, reading: str, model: Model, scenarios: list[Scenario
             raise
         what = "infections reading" if is_lead else f"{model.title} model"
         return _Part(None, (f"The {what} is left out. {error}",))
+    leads = reading == next(iter(subject.readings))
     # The example's reported fit had these runs before it named a disease, and keeps their files.
-    leads = reading == next(iter(subject.readings)) or fit.source.simulated
-    return _in_real_conditions(part, plan) if leads else part
+    return _in_real_conditions(part, plan, leads) if leads or fit.source.simulated else part
 
 
 def _usable(
@@ -105,13 +106,13 @@ def _usable(
         owner: Model = plan.models[0]
         try:
             owner = plan.model_for(scenario.control.controller)
-            if owner is epidemic.model:
+            if owner.name == epidemic.model.name:
                 plan_of(replace(epidemic, draws=()), scenario)
                 usable.append(scenario)
         except InputError as error:
             if plan.scenarios and is_needed:
                 raise
-            if owner is epidemic.model:
+            if owner.name == epidemic.model.name:
                 refused.append(f"The scenario “{scenario.title}” is left out. {error}")
     return usable, tuple(refused)
 
@@ -135,8 +136,8 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
     )
 
 
-def _in_real_conditions(part: _Part, plan: Plan) -> _Part:
-    if part.own is None or not part.own.controlled or part.own.realistic:
+def _in_real_conditions(part: _Part, plan: Plan, leads: bool = True) -> _Part:
+    if part.own is None or not part.own.controlled:
         return part
     epidemic = epidemic_of(part.own.fit)
     history, none, *rules = plan.controller_scenarios(epidemic.model, "realistic")
@@ -144,6 +145,11 @@ def _in_real_conditions(part: _Part, plan: Plan) -> _Part:
     if epidemic.best.action.any():
         achieved = plan.controller_scenarios(epidemic.model, "achieved")
         own = replace(own, achieved=run_scenarios(epidemic, achieved))
+        if leads and epidemic.has_action_evidence:
+            matched = zip(
+                own.compared.runs[2:], at_equal_quarantine(epidemic, achieved[2:]), strict=True
+            )
+            own = replace(own, at_equal_cost={run.label: equal for run, equal in matched if equal})
     own = replace(own, guarantees=_guarantees(epidemic, own.compared, plan))
     first = next(model for model in plan.models if plan.controller_scenarios(model)[2:])
     if epidemic.model.name != first.name or toll_of(own.fit) != "deaths":

@@ -69,9 +69,8 @@ class ModelAnalysis:
 def toll_of(fit: Fit) -> str:
     """The outcome that runs are ranked by. Deaths that nobody counted rest on an assumed rate."""
     counted = fit.diagnostics.errors
-    if "deaths" in counted:
-        return "deaths"
-    return "cases" if "confirmed" in counted else "peak_infected"
+    tolls = {"deaths": "deaths", "admissions": "admissions", "confirmed": "cases"}
+    return next((toll for count, toll in tolls.items() if count in counted), "peak_infected")
 
 
 def bad_end(outcome: Outcome) -> float:
@@ -155,6 +154,11 @@ def as_record(analysis: Analysis) -> dict[str, Any]:
         "left_out": analysis.left_out,
         "realistic": [r for own in models if own.realistic for r in as_records(own.realistic)],
         "achieved": [r for own in models if own.achieved for r in as_records(own.achieved)],
+        "at_equal_cost": [
+            record
+            for own in models
+            for record in as_records(replace(own.compared, runs=tuple(own.at_equal_cost.values())))
+        ],
         "frontier": frontier and frontier_record(frontier),
         "infections": analysis.infections and as_record(analysis.infections),
     }

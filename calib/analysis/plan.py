@@ -87,7 +87,9 @@ class Plan:
             or [controller.name for controller in compared_controllers(model)]
             if each not in baselines
             and (
-                each in controllers_for(model) if isinstance(each, str) else model is self.models[0]
+                each in controllers_for(model)
+                if isinstance(each, str)
+                else model.name == self.models[0].name
             )
         ]
         hand_over = given_only(**{"from": self.start})

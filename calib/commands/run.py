@@ -142,7 +142,7 @@ def _print_first_screen(analysis: "Analysis") -> None:
         out.print(alert, style="yellow")
     for place, table in enumerate(first_screen(analysis), 1):
         out.print(f"{place}. {table.title}", style="bold")
-        banded = with_bands_inline(table, (toll_of(fit), "quarantine_days"))
+        banded = with_bands_inline(table, (toll_of(fit), "quarantine_days", "mean_action"))
         out.print("\n".join(compact_lines(banded, out.width)), soft_wrap=True)
         out.print(textwrap.fill(wording.printable(" ".join(table.notes)), out.width) + "\n")
 

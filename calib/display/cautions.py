@@ -14,6 +14,8 @@ def doubts(fit: Fit) -> list[str]:
         said.append("These data are simulated. They describe no real place or people.")
     if not fit.diagnostics.converged:
         said.append(not_converged(fit))
+    if fit.exceeds_immunity:
+        said.append("The counts need more infections than lasting immunity allows. Trust no range.")
     return said
 
 
@@ -78,12 +80,16 @@ def weak_baseline(analysis: Analysis) -> list[str]:
         change = own.controllers[NONE.name].differences[toll]
         return wording.middle(change) if change.lower is None else change.lower
 
-    weak = [wording.model_title(n) for n, own in analysis.models.items() if least_change(own) <= -1]
+    def named(own: ModelAnalysis) -> str:
+        gap = analysis.lead.fit.diagnostics.aic - own.fit.diagnostics.aic
+        return wording.model_title(own.fit.model) + f" (AIC better by {gap:.0f})" * (gap >= 1)
+
+    weak = [named(own) for own in analysis.models.values() if least_change(own) <= -1]
     if not weak:
         return []
     fewer = "a lower peak" if toll == "peak_infected" else f"fewer {toll}"
     return [
         f"In {wording.listed(weak)}, “none” can give {fewer} than history. It rests on the "
         "first days, when spread was slow or is poorly known, so it is a poor guide there to what "
-        "no action would have brought."
+        "no action would have brought, however well it fits."
     ]

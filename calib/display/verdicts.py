@@ -10,7 +10,9 @@ from calib.digits import number
 from calib.display import wording
 from calib.display.tables.replay_tables import limits_text
 from calib.loop.actions import strictest_fortnight
+from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Run
+from calib.uncertainty.estimates import Estimate
 from calib.uncertainty.statuses import HIGHEST_R0
 
 # Figures this close are the same to a reader, with or without a band.
@@ -19,9 +21,17 @@ _NEARLY_ALWAYS = 0.9
 
 
 def reproduction(fit: Fit) -> Iterator[str]:
-    r0 = fit.r0
-    if fit.disease is not None or r0.estimate <= HIGHEST_R0:
-        yield f"R0 is {number(r0.estimate)} ({number(r0.lower)} to {number(r0.upper)})."
+    def text(found: Estimate) -> str:
+        return f"{number(found.estimate)} ({number(found.lower)} to {number(found.upper)})"
+
+    if fit.initial_rt is not None:
+        immune = fit.parameters["immune"]
+        yield (
+            f"The counts tell Rt at the start, {text(fit.initial_rt)}. With {immune.lower:.0%} to "
+            f"{immune.upper:.0%} assumed immune, R0 is {text(fit.r0)}."
+        )
+    elif fit.disease is not None or fit.r0.estimate <= HIGHEST_R0:
+        yield f"R0 is {text(fit.r0)}."
 
 
 def achieved_cap(own: ModelAnalysis) -> float | None:
@@ -32,7 +42,7 @@ def achieved_cap(own: ModelAnalysis) -> float | None:
 def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     compared = {run.controller for run in own.compared}
     needs = [s.needed_cap for s in own.guarantees.controllers if s.controller in compared]
-    if not needs:
+    if not needs or own.fit.exceeds_immunity:
         return
     said = "Proofs need exact, continuous measurement"
     cap = achieved_cap(own)
@@ -44,7 +54,18 @@ def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
 def shown_runs(own: ModelAnalysis) -> list[Run]:
     """No action needs a disease: where each infection is a case, its toll is overstated."""
     history, none, *controlled = own.compared.runs
-    return [history, *controlled, *([none] if own.fit.disease else [])]
+    return [history, *controlled, *[none] * _shows_no_action(own.fit)]
+
+
+def _shows_no_action(fit: Fit) -> bool:
+    return fit.disease is not None and fit.has_action_evidence
+
+
+def cost_of(fit: Fit, run: Run) -> Outcome:
+    """A change in transmission that was no measure has a size, but no days of quarantine."""
+    if fit.has_action_evidence:
+        return run.outcomes["quarantine_days"]
+    return run.since_hand_over.get("mean_action", Outcome(None))
 
 
 def set_up(own: ModelAnalysis) -> str:
@@ -52,6 +73,8 @@ def set_up(own: ModelAnalysis) -> str:
     if run is None:
         return "The fit beside the observations"
     start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
+    if own.achieved and not own.fit.has_action_evidence:
+        return f"Each controller from {start}, cutting transmission no more than it ever fell"
     if own.achieved:
         return f"Each controller from {start}, no stricter than history ever was"
     return f"Each controller from {start}, under {run.scenario.conditions} conditions"
@@ -61,9 +84,13 @@ def legend(own: ModelAnalysis) -> Iterator[str]:
     replay = own.compared
     if replay.draws:
         yield f"Medians and {wording.percent(replay.level)} bands."
-    yield f"“history” is the fit{', and “none” is no action' * bool(own.fit.disease)}."
-    cost = f"The cost is in {replay.quarantine_meaning}"
-    yield cost + ("; equal cost is history's." if own.at_equal_cost else ".")
+    yield f"“history” is the fit{', “none” no action' * _shows_no_action(own.fit)}."
+    if not own.fit.has_action_evidence:
+        yield wording.NO_EVIDENCE
+    elif own.at_equal_cost:
+        yield f"Quarantine is per person. The last column is {toll_of(own.fit).replace('_', ' ')} at history's amount."
+    else:
+        yield f"Quarantine is in {replay.quarantine_meaning}."
 
 
 def tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
@@ -85,7 +112,7 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
         return
     tied = tied_for_least(runs, toll)
     least = "the lowest peak" if toll == "peak_infected" else f"the fewest {toll}"
-    costs = sorted(_days(run) for run in tied)
+    costs = sorted(wording.middle(cost_of(own.fit, run)) for run in tied)
     cost = " to ".join(dict.fromkeys(map(_rounded, (costs[0], costs[-1]))))
     who = wording.listed(run.label for run in tied)
     if len(runs) == 1:
@@ -94,16 +121,15 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
         claim = f"{who} has {least}, at"
     else:
         claim = f"{who} tie for {least}, at"
-    yield f"{claim} {cost} days of quarantine against history's {_rounded(_days(history))}."
+    price = (
+        f"{cost} days of quarantine" if own.fit.has_action_evidence else f"a mean action of {cost}"
+    )
+    yield f"{claim} {price} against history's {_rounded(wording.middle(cost_of(own.fit, history)))}."
     cap = achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
         yield "Each stays at its cap."
     if all(tied_for_least([history, run], toll)[0] is history for run in runs):
         yield "None clearly does better than history."
-
-
-def _days(run: Run) -> float:
-    return wording.middle(run.outcomes["quarantine_days"])
 
 
 def _rounded(days: float) -> str:
@@ -124,8 +150,8 @@ def no_action(own: ModelAnalysis) -> Iterator[str]:
         )
 
     if own.fit.disease is None:
-        yield "Give --disease for the deaths with no action."
-    elif is_fewer("cases") and not is_fewer("infections"):
+        yield f"Give --disease for the {'deaths' if own.fit.has_death_toll else 'epidemic'} with no action."
+    elif own.fit.has_action_evidence and is_fewer("cases") and not is_fewer("infections"):
         yield "No action has fewer reported cases as it peaks when few infections were reported."
 
 
@@ -135,6 +161,12 @@ def caveats(own: ModelAnalysis) -> Iterator[str]:
         return
     yield f"A controller {limits_text(runs[0])}."
     if own.at_equal_cost:
-        yield "For the last column, it is retuned to spend as much quarantine as history did."
+        yield "For the last column, it is loosened to spend no more quarantine than history."
+    if later := [
+        label
+        for label, run in own.at_equal_cost.items()
+        if wording.middle(run.differences["final_infected"]) >= 1
+    ]:
+        yield f"At that cost, more than in history are still infected at the end under {wording.listed(later)}."
     if held := [run.label for run in runs if run.rebound.rt > 1]:
         yield f"Under {wording.listed(held)}, the epidemic returns if the measures end."

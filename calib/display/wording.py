@@ -7,43 +7,45 @@ from collections.abc import Iterable
 from calib.calibration.fit import Fit
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
+from calib.models.model import Model
 
 COUNT_NAMES = {
     "confirmed": "cases",
     "recovered": "recoveries",
     "deaths": "deaths",
     "active": "active cases",
+    "admissions": "admissions",
 }
 DISEASE_MEANINGS = {
     "fatality": "reported deaths per infection",
     "case_delay": "days from infection to report",
     "death_delay": "days from infection to reported death",
+    "admission_delay": "days from infection to admission",
+    "generation_time": "days from one infection to the next",
+    "efficacy": "share of the vaccinated who are protected",
+    "immune": "share who cannot be infected on the first day",
+    "r0": "new infections per case, with no immunity or measures",
+    "initial_rt": "the same on the first day, with its immunity",
 }
-_GROUPS = {
-    "S": "susceptible",
-    "E": "exposed but not yet infectious",
-    "I": "infected",
-    "J": "isolated",
-    "R": "recovered",
-    "D": "dead",
-    "Q": "in quarantine",
-}
-_OUTCOME_NAMES = {"deaths": "deaths", "cases": "cases", "peak_infected": "peak infected"}
+# Each outcome that can be counted, with its name among a fit's counts and a run's paths.
+COUNTED_AS = {"cases": "confirmed", "admissions": "admissions", "deaths": "deaths"}
 NOT_ADVICE = "These are model results, not forecasts or advice."
+NO_EVIDENCE = (
+    "With no sign of measures, history's “action” is only a change in transmission. "
+    "--measure DATE names one."
+)
 
 
 def outcome_name(fit: Fit, outcome: str) -> str:
     """With hidden infections, a count is only what would have been reported."""
-    is_reported = fit.disease is not None and outcome != "peak_infected"
-    return "reported " * is_reported + _OUTCOME_NAMES[outcome]
+    is_reported = fit.disease is not None and outcome in ("cases", "deaths")
+    return "reported " * is_reported + outcome.replace("_", " ")
 
 
 def shown_outcomes(fit: Fit) -> list[str]:
     """Those that were counted. Any other would rest on an assumed rate."""
-    counted = {"cases": "confirmed", "deaths": "deaths"}
-    return [name for name in counted if counted[name] in fit.diagnostics.errors] or [
-        "peak_infected"
-    ]
+    counted = [name for name, count in COUNTED_AS.items() if count in fit.diagnostics.errors]
+    return counted or ["peak_infected"]
 
 
 def observation_model(fit: Fit) -> str:
@@ -73,17 +75,30 @@ def model_title(name: str) -> str:
     return get_model(name).title
 
 
-def group(compartment: str) -> str:
-    return _GROUPS.get(compartment, "others")
+def group(model: Model, compartment: str) -> str:
+    roles = model.roles
+    meanings = {
+        "in quarantine": roles.quarantined,
+        "isolated": roles.isolated,
+        "infectious": roles.infectious,
+        "infected but not infectious": roles.infected,
+        "dead": roles.dead,
+        "recovered": ("R",),
+        "susceptible": roles.susceptible,
+    }
+    return next((text for text, names in meanings.items() if compartment in names), "others")
 
 
-def groups(model: str) -> str:
-    """What the letters in a model's name stand for."""
-    return listed(f"{group(letter)} ({letter})" for letter in get_model(model).compartments)
+def groups(model: Model) -> str:
+    """What the names of a model's compartments stand for."""
+    names: dict[str, list[str]] = {}
+    for compartment in model.compartments:
+        names.setdefault(group(model, compartment), []).append(compartment)
+    return listed(f"{meaning} ({', '.join(own)})" for meaning, own in names.items())
 
 
-def rate_labels(model: str) -> dict[str, str]:
-    return {rate.name: f"{rate.symbol} {rate.meaning}" for rate in get_model(model).rates}
+def rate_labels(fit: Fit) -> dict[str, str]:
+    return {rate.name: f"{rate.symbol} {rate.meaning}" for rate in fit.equations.rates}
 
 
 def percent(share: float) -> str:

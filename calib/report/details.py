@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from calib.analysis.analysis import Analysis, toll_of
-from calib.design.bounds_sheet import CONDITIONS
 from calib.display import wording
 from calib.display.cautions import further_warnings
 from calib.display.charts import fit_charts
@@ -92,7 +91,7 @@ def _bounds(analysis: Analysis) -> Iterator[Block]:
     yield Folded(
         "What the gains guarantee, and the worst case",
         (
-            f"{CONDITIONS} “The paper” is the one that proposed the controller.",
+            f"{analysis.steered.bounds.notes[0]} “The paper” is the one that proposed the controller.",
             control_tables.guarantees_table(analysis),
             control_tables.stress_table(analysis),
             Points(against_paper),

@@ -15,7 +15,7 @@ def _amount(value: float) -> str:
 
 
 def _counts(fit: Fit) -> list[str]:
-    return [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
+    return [name for name in wording.COUNTED_AS.values() if name in fit.diagnostics.errors]
 
 
 def _reported(fit: Fit) -> str:
@@ -63,6 +63,7 @@ def _closeness(fit: Fit) -> str:
 
 def assumptions(fit: Fit) -> tuple[str, ...]:
     return (
+        *[f"Roles, from the model's flows: {fit.equations.roles}."] * (fit.own_model is not None),
         *fit.assumptions,
         "Everyone mixes alike, immunity lasts, and an action takes effect as the model says.",
         "Deaths are reported deaths, and the true toll may be higher.",

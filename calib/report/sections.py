@@ -14,7 +14,7 @@ from calib.display.charts.story_charts import headline_chart, infections_chart, 
 from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import standings_table
 from calib.display.tables.first_screen import first_screen
-from calib.models.all_models import get_model
+from calib.display.tables.replay_tables import reasons
 from calib.report.blocks import Block, Folded, Heading, Opening, Points, SavedOnly, Section
 from calib.report.details import detail_sections
 from calib.report.findings import assumptions, findings
@@ -53,7 +53,7 @@ def _fit(analysis: Analysis) -> Iterator[Block]:
     yield Points(tuple(main_warnings(analysis)), "warnings")
     yield (
         f"{wording.model_title(lead.fit.model)} sorts people into "
-        f"{wording.groups(lead.fit.model)}. {' '.join(findings(lead.fit))}"
+        f"{wording.groups(lead.fit.equations)}. {' '.join(findings(lead.fit))}"
     )
     yield Folded("What the fit assumes", (Points(assumptions(lead.fit)),))
     yield fit_charts.counts_chart(lead.fit, lead.curves)
@@ -63,21 +63,17 @@ def _infections(reading: Analysis) -> Iterator[Block]:
     fit = reading.lead.fit
     if fit.disease is None:
         return
-    fatality = fit.parameters["fatality"]
-    ends = [f"{100 * value:.2g}%" for value in (fatality.estimate, fatality.lower, fatality.upper)]
-    span = f" ({ends[1]} to {ends[2]})" if ends[1] != ends[2] else ""
-    source = (
-        "The surveys narrow it"
-        if any(s.is_used for s in fit.surveys)
-        else "No survey narrows it here"
-    )
-    yield (
-        f"Nobody counted the infections. They are worked back from the deaths, with "
-        f"{ends[0]}{span} of infections ending in a reported death. The counts cannot tell that "
-        f"share. {source}."
-        if toll_of(fit) == "deaths"
-        else "Nobody counted the infections. They are worked back from the ascertainment given."
-    )
+    if toll_of(fit) == "deaths":
+        fatality = fit.parameters["fatality"]
+        ends = [f"{100 * x:.2g}%" for x in (fatality.estimate, fatality.lower, fatality.upper)]
+        span = f" ({ends[1]} to {ends[2]})" if ends[1] != ends[2] else ""
+        narrowed = "Surveys narrow" if any(s.is_used for s in fit.surveys) else "No survey narrows"
+        yield (
+            "Nobody counted the infections. They are worked back from the deaths, with an infection "
+            f"fatality ratio of {ends[0]}{span}, which the counts cannot tell. {narrowed} it here."
+        )
+    else:
+        yield "Nobody counted the infections. They rest on the share assumed to be counted."
     yield infections_chart(fit, reading.lead.curves)
     if fit.surveys:
         yield fit_tables.surveys_table(fit)
@@ -86,7 +82,7 @@ def _infections(reading: Analysis) -> Iterator[Block]:
 def _rt(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.lead
     said = "The reproduction number, Rt, is how many people each case infects."
-    if lead.curves.action.upper.any():
+    if lead.curves.action.upper.any() and lead.fit.has_action_evidence:
         said += (
             " The model puts every change in spread down to one “action”, which stands for "
             "measures and people's own caution together."
@@ -111,6 +107,8 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
     )
     if leading.lead.fit.disease is None:
         yield "Each infection is taken for a case here, so “none” overstates a large epidemic."
+    if not leading.lead.fit.has_action_evidence:
+        yield "With no sign of measures, “none” only holds transmission at its first value."
     yield from _realistic(steered)
     if steered.frontier is not None:
         yield frontier_chart(steered.frontier)
@@ -129,13 +127,14 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
 def _realistic(own: ModelAnalysis) -> Iterator[Block]:
     if own.realistic is not None:
         yield control_tables.realistic_table(own)
+        yield Points(tuple(reasons(own.realistic.runs)))
         yield SavedOnly((runs_chart(own.realistic, own.fit, "realistic"),))
         yield _run_notes(own.realistic)
 
 
 def _ideal(own: ModelAnalysis) -> Iterator[Block]:
-    model = get_model(own.fit.model)
-    said = f"Conditions are ideal. People are {wording.groups(model.name)}."
+    model = own.fit.equations
+    said = f"Conditions are ideal. People are {wording.groups(model)}."
     if model.action_for is None:
         said += (
             " History is carried by staged transmission, and a controller acts on top of it. So "
@@ -153,7 +152,7 @@ def _ideal(own: ModelAnalysis) -> Iterator[Block]:
 
 
 def _run_notes(replay: Replay) -> Points:
-    notes = dict.fromkeys(note for run in replay for note in run.notes)
+    notes = dict.fromkeys(note for run in replay for note in run.notes if note not in run.reasons)
     return Points(
         tuple(f"{'; '.join(r.label for r in replay if n in r.notes)}: {n}" for n in notes),
         "notes",

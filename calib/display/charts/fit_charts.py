@@ -12,7 +12,6 @@ from calib.display import wording
 from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Panel, Rule, Trace
 from calib.errors import InputError
-from calib.models.all_models import get_model
 from calib.scenarios.runs import Replay
 from calib.sources.provenance import Measure
 from calib.uncertainty.estimates import Band
@@ -65,10 +64,10 @@ def curve(key: Key, values: Floats, sets_range: bool = True) -> Trace:
     return Trace(key, np.arange(len(values), dtype=float), values, sets_range=sets_range)
 
 
-def observed_dots(fit: Fit, name: str) -> tuple[Trace, ...]:
+def observed_dots(fit: Fit, name: str, days: int | None = None) -> tuple[Trace, ...]:
     """A total on evenly spaced days, counted back from the last that is known."""
     total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
-    known = np.flatnonzero(np.isfinite(total))
+    known = np.flatnonzero(np.isfinite(total[:days]))
     shown = known[:: -max(1, -(-len(known) // _MOST_DOTS))]
     return (Trace(OBSERVED, shown.astype(float), total[shown]),) if len(shown) else ()
 
@@ -105,8 +104,8 @@ def _new_panel(fit: Fit, name: str, traces: tuple[Trace, ...]) -> Panel:
 
 
 def _fitted_counts(fit: Fit) -> list[str]:
-    """Of cases and deaths, those that the source counted."""
-    return [name for name in ("confirmed", "deaths") if name in fit.diagnostics.errors]
+    """Of cases, admissions and deaths, those that the source counted."""
+    return [name for name in wording.COUNTED_AS.values() if name in fit.diagnostics.errors]
 
 
 def counts_chart(fit: Fit, curves: Curves) -> Chart:
@@ -164,7 +163,7 @@ def action_panel(panel: partial[Panel], title: str, meaning: str, traces: list[T
 
 def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
     """With a replay, the action is its history's, and in its units."""
-    model, panel = get_model(fit.model), dated_panel(fit)
+    model, panel = fit.equations, dated_panel(fit)
     traces = [fitted_trace(fit, fit.rt)]
     caption = "Above the line at 1 the epidemic grows, and below it the epidemic shrinks."
     # Reported recoveries say nothing of the hidden infected.
@@ -186,9 +185,10 @@ def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
             action = Band(path.estimate, *ends)
             if action.upper.max() > 1:
                 caption += " Where the action leaves the top, a brief push fills quarantine faster."
-        panels.append(
-            action_panel(panel, "The action that explains it", meaning, [fitted_trace(fit, action)])
-        )
+        title = "The action that explains it"
+        if not fit.has_action_evidence:
+            title, meaning = "The change in transmission", "As the action that would cause it"
+        panels.append(action_panel(panel, title, meaning, [fitted_trace(fit, action)]))
     return dated_chart(fit)(
         name="rt",
         title="how fast it spread",
@@ -199,7 +199,7 @@ def rt_chart(fit: Fit, curves: Curves, replay: Replay | None = None) -> Chart:
 
 
 def rates_chart(fit: Fit, curves: Curves) -> Chart:
-    box, labels = Key("(A2) bounds", palette.LIMIT), wording.rate_labels(fit.model)
+    box, labels = Key("(A2) bounds", palette.LIMIT), wording.rate_labels(fit)
     panels = (
         dated_panel(fit)(
             f"{labels[name]}: {fit.parameters[name].status}",
@@ -238,7 +238,7 @@ def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
 
 
 def profiles_chart(fit: Fit) -> Chart:
-    labels = wording.rate_labels(fit.model)
+    labels = wording.rate_labels(fit)
     misfit = Key("best misfit with the value held", palette.FITTED)
     limit = Key(f"limit of the {wording.percent(fit.settings.level)} interval", palette.LIMIT)
     tried = Key("values tried", replace(palette.FITTED, marker="o", width=4))

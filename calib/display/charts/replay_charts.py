@@ -68,10 +68,10 @@ def _caption(replay: Replay, panels: Sequence[Panel]) -> str:
 
 def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> Chart:
     """With its fit, the chart also shows the observations and the dated measures."""
-    runs, model = list(replay.runs), get_model(replay.model)
+    runs, model = list(replay.runs), fit.equations if fit else get_model(replay.model)
     if replay.history is not None and replay.history not in runs:
         runs.insert(0, replay.history)
-    dates = runs[0].dates
+    dates, days = runs[0].dates, max(len(run.paths["action"].estimate) for run in runs)
     panel = partial(Panel, start=dates[0] if dates else None, x_label="Time (days)")
     chart = partial(Chart, subject=replay.title)
     if fit is not None:
@@ -82,7 +82,7 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
     people = partial(panel, y_label="People", y_scale=None, floor=1 if dates else 0.01)
 
     def count(title: str, name: str, observed: str | None) -> Panel:
-        seen = () if fit is None or observed is None else observed_dots(fit, observed)
+        seen = () if fit is None or observed is None else observed_dots(fit, observed, days)
         return people(title, traces=(*seen, *_counts(replay, runs, name)))
 
     def action(run: Run) -> Floats:
@@ -105,20 +105,25 @@ def replay_chart(replay: Replay, fit: Fit | None = None, kind: str = "runs") -> 
             [curve(key, action(run)) for run, key in _keyed(runs)],
         ),
     ]
-    if any(run.deaths for run in runs):
+    if any(run.deaths > 0 for run in runs):
         panels.insert(
             0, count("Reported deaths so far" if is_hidden else "Deaths so far", "deaths", "deaths")
         )
     if model.action_for is not None or not dates:
-        last = model.compartments[-1]
+        last = next(iter(model.roles.quarantined + model.roles.isolated), model.compartments[-1])
         shares = (curve(k, 100 * r.people[last] / replay.population) for r, k in _keyed(runs))
-        title = wording.group(last).capitalize() + f" ({last})"
+        title = wording.group(model, last).capitalize() + f" ({last})"
         title += ", at the best fit" if replay.draws else ""
         if is_hidden:
             panels.append(count("Infections so far", "infections", None))
         else:
             panels.append(count("Cases so far", "confirmed", "confirmed"))
         panels.append(panel(title, "Share of the population (%)", tuple(shares)))
+    if "admissions" in runs[0].paths:
+        panels.append(count("Admissions so far", "admissions", "admissions"))
+    if vaccinated := [(k, r.paths["protected"]) for r, k in _keyed(runs) if "protected" in r.paths]:
+        protected = tuple(curve(key, 100 * path.estimate) for key, path in vaccinated)
+        panels.append(panel("Protected by vaccination", "Share of the population (%)", protected))
     return chart(
         name=f"{kind}-{replay.model}",
         title=f"{kind} in {model.title}",
@@ -151,7 +156,7 @@ def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
             x_label=f"{varied[0]}: {meanings.get(varied[0], 'a gain')}",
         )
 
-    deaths = [against("Deaths", "deaths")] if any(run.deaths for run in runs) else []
+    deaths = [against("Deaths", "deaths")] if any(run.deaths > 0 for run in runs) else []
     return [*deaths, against("Peak infected", "peak_infected")]
 
 

@@ -27,12 +27,6 @@ from calib.loop.outcomes import DailyPath
 from calib.scenarios.runs import Replay
 from calib.uncertainty.estimates import Band
 
-# For each toll: a run's path, and the observed count that goes with it.
-_PATHS = {
-    "deaths": ("deaths", "deaths"),
-    "cases": ("confirmed", "confirmed"),
-    "peak_infected": ("infected", "active"),
-}
 # The log axis reaches this many times below the least of the runs' tolls.
 _DEPTH = 30
 _SURVEY = Look("#D55E00", width=6, marker="D")
@@ -52,7 +46,8 @@ def headline_chart(own: ModelAnalysis) -> Chart:
         return [_middle(key, run.paths[path]) for key, run in zip(keys, runs, strict=True)]
 
     def count(outcome: str) -> Panel:
-        (path, seen), title = _PATHS[outcome], wording.outcome_name(fit, outcome).capitalize()
+        path, seen = (wording.COUNTED_AS.get(outcome, other) for other in ("infected", "active"))
+        title = wording.outcome_name(fit, outcome).capitalize()
         return panel(
             "Infected at once" if outcome == "peak_infected" else f"{title} so far",
             "People",

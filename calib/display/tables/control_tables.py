@@ -11,6 +11,7 @@ from calib.control.constant import NONE
 from calib.design.bounds_sheet import FROM_DATA, BoundsSheet, ControllerSheet
 from calib.display import wording
 from calib.display.tables.design_tables import designs_table, policy_points
+from calib.display.tables.replay_tables import reasons
 from calib.display.tables.table import (
     Cell,
     Column,
@@ -133,11 +134,11 @@ def stress_table(analysis: Analysis) -> Table:
 
 def _outcome_columns(fit: Fit) -> tuple[Column, ...]:
     deaths = wording.outcome_name(fit, "deaths")
-    cases = outcome_column(wording.outcome_name(fit, "cases"), "cases")
+    others = {toll_of(fit)} - {"deaths", "peak_infected"}
     return (
         outcome_column(deaths, "deaths"),
         outcome_column("deaths against history", "deaths_against_history", is_detail=True),
-        *([cases] if toll_of(fit) == "cases" else []),
+        *(outcome_column(wording.outcome_name(fit, name), name) for name in others),
         _PEAK,
         _QUARANTINE,
     )
@@ -151,7 +152,7 @@ def _outcome_cells(fit: Fit, run: Run, is_history: bool) -> Row:
     return (
         outcome_cell(run.outcomes["deaths"]) if has_deaths else blank,
         saved if has_deaths and not is_history else blank,
-        *([outcome_cell(run.outcomes["cases"])] if toll == "cases" else []),
+        *(outcome_cell(run.outcomes[name]) for name in {toll} - {"deaths", "peak_infected"}),
         outcome_cell(run.outcomes["peak_infected"]),
         outcome_cell(run.outcomes["quarantine_days"], digits=3),
     )
@@ -273,15 +274,15 @@ def scenarios_table(own: ModelAnalysis) -> Table:
         )
         for run in (history, *replay)
     )
-    lifted = " A controller that is lifted is set against a history lifted on the same day." * any(
-        run.scenario.lift and run.controller != history.controller for run in replay
+    stricter = " A controller here may be stricter than the place ever was." * any(
+        run.is_steered and run.limits.cap != "history" for run in replay
     )
     return Table(
         f"scenarios-{replay.model}",
         f"Scenarios in {wording.model_title(replay.model)}",
         (Column("scenario"), Column("ends on", is_detail=True), *_outcome_columns(own.fit)),
         tuple(rows),
-        (f"Quarantine is in {replay.quarantine_meaning}.{lifted}",),
+        (*reasons(replay.runs), f"Quarantine is in {replay.quarantine_meaning}.{stricter}"),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from calib.design.bounds_sheet import BoundsSheet, ControllerSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning, limit_text
-from calib.digits import number
+from calib.digits import number, people
 from calib.display import wording
 from calib.display.tables.table import Column, Row, Table, figure, gains_cell, text_table
 from calib.models.seir_equilibria import Equilibrium
@@ -89,7 +89,7 @@ def designs_table(own: ControllerSheet) -> Table:
             "\n".join(f"{key} {design.gains[key]:.3g}" for key in moved) or "the same",
             design.promise.text + ("" if design.covers_fit else " But the fit is outside them."),
             number(design.effort.quarantine_days),
-            number(round(design.effort.deaths, 2)),
+            people(design.effort.deaths),
         )
         for source, design in own.designs.items()
     )
@@ -127,7 +127,8 @@ def _tables(sheet: BoundsSheet, own: ControllerSheet) -> list[Table]:
             (
                 f"{worst.plants} {plants}",
                 str(worst.reached),
-                *map(number, (worst.days_to_target, worst.deaths, worst.peak_infected)),
+                number(worst.days_to_target),
+                *map(people, (worst.deaths, worst.peak_infected)),
                 number(worst.quarantine_days),
             )
             for plants, worst in own.stress.items()
@@ -146,11 +147,12 @@ def paper_comparison(own: ControllerSheet) -> tuple[str, ...]:
     verdict = f"save {saved:.1%} of the" if saved > 0 else f"cost {-saved:.1%} more"
     if abs(saved) < 0.0005:
         verdict = "need the same"
+    deaths = f" and {people(ours.deaths)} deaths against {people(paper.deaths)}"
     return (
         f"Against the paper's bounds, these {verdict} total action "
         f"({number(ours.total_action)} against {number(paper.total_action)}), with "
-        f"{number(ours.quarantine_days)} quarantine days against {number(paper.quarantine_days)} "
-        f"and {number(ours.deaths)} deaths against {number(paper.deaths)}.",
+        f"{number(ours.quarantine_days)} quarantine days against {number(paper.quarantine_days)}"
+        f"{deaths * (ours.deaths is not None)}.",
     )
 
 
@@ -163,8 +165,8 @@ def tuning_tables(tuning: Tuning) -> list[Table]:
     rows = (
         (
             label,
-            *map(number, (trial.cost, trial.deaths, trial.peak_infected)),
-            number(trial.final_infected),
+            number(trial.cost),
+            *map(people, (trial.deaths, trial.peak_infected, trial.final_infected)),
             f"{trial.share_met:.1%}",
         )
         for label, trial in trials.items()

@@ -18,7 +18,6 @@ from calib.display.tables.table import (
     span,
     span_column,
 )
-from calib.models.all_models import get_model
 from calib.scenarios.runs import Run
 from calib.uncertainty.estimates import Estimate
 
@@ -68,7 +67,7 @@ def rates_table(fits: Sequence[Fit]) -> Table:
             _origin(fit.parameters[rate]),
         )
         for name, fit in zip(names, fits, strict=True)
-        for rate, label in wording.rate_labels(fit.model).items()
+        for rate, label in wording.rate_labels(fit).items()
         if rate in fit.bounds
     )
     columns = (
@@ -94,11 +93,13 @@ def rates_table(fits: Sequence[Fit]) -> Table:
 
 def gains_table(own: ModelAnalysis) -> Table:
     """The gains of the runs that are compared, and what is proved of those same gains."""
-    runs, model = own.compared.runs[2:], get_model(own.fit.model)
+    runs, model = own.compared.runs[2:], own.fit.equations
     sheets = {sheet.controller: sheet for sheet in own.guarantees.controllers}
     laws = [get_controller(run.scenario.control.controller, model) for run in runs]
 
     def guarantee(run: Run) -> Cell:
+        if own.fit.exceeds_immunity:
+            return Cell("No proof, since the model cannot explain the series.")
         if run.controller not in sheets:
             return Cell("No proof." + f" It aims for {run.target}." * ("capacity" in run.gains))
         first, *rest = (c.text for c in sheets[run.controller].claims if c.basis != "estimate")
@@ -126,6 +127,7 @@ def gains_table(own: ModelAnalysis) -> Table:
 def runs_table(own: ModelAnalysis) -> Table:
     fit, replay, toll = own.fit, own.compared, toll_of(own.fit)
     shown = wording.shown_outcomes(fit)
+    cost = "quarantine_days" if fit.has_action_evidence else "mean_action"
 
     def rows() -> Iterator[Row]:
         blank = Cell("")
@@ -137,15 +139,15 @@ def runs_table(own: ModelAnalysis) -> Table:
             yield (
                 run.label,
                 *(outcome_cell(run.outcomes[name]) for name in shown),
-                outcome_cell(run.outcomes["quarantine_days"], digits=3),
+                outcome_cell(verdicts.cost_of(fit, run), digits=3),
                 outcome_cell(equal.outcomes[toll]) if equal else blank,
             )
 
     columns = (
         Column("run"),
         *(outcome_column(wording.outcome_name(fit, name), name) for name in shown),
-        outcome_column("quarantine days", "quarantine_days"),
-        outcome_column(f"{toll.split('_')[0]} at equal cost", f"{toll}_at_equal_cost"),
+        outcome_column(cost.replace("_", " "), cost),
+        outcome_column("at equal cost", f"{toll}_at_equal_cost"),
     )
     return Table(
         "runs",

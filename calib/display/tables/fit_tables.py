@@ -17,18 +17,19 @@ from calib.display.tables.table import (
     span,
     span_column,
 )
-from calib.models.all_models import get_model
 from calib.series.series import COUNTS
 from calib.uncertainty.estimates import Estimate
 
 
 def parameters_table(fit: Fit) -> Table:
-    names = {rate.name: (rate.symbol, rate.meaning) for rate in get_model(fit.model).rates}
-    names["r0"] = ("R0", "new cases per case, with no measures")
-    names |= {
-        name: (name.replace("_", " "), meaning)
-        for name, meaning in wording.DISEASE_MEANINGS.items()
+    symbols = {"r0": "R0", "initial_rt": "Rt at the start"}
+    found_by_name = fit.parameters | {"r0": fit.r0}
+    found_by_name |= {"initial_rt": fit.initial_rt} if fit.initial_rt else {}
+    names = {
+        name: (symbols.get(name, name.replace("_", " ")), wording.DISEASE_MEANINGS.get(name, ""))
+        for name in found_by_name
     }
+    names |= {rate.name: (rate.symbol, rate.meaning) for rate in fit.equations.rates}
     rows = (
         (
             *names[name],
@@ -37,7 +38,7 @@ def parameters_table(fit: Fit) -> Table:
             span(*fit.bounds[name]) if name in fit.bounds else Cell(""),
             found.status,
         )
-        for name, found in (fit.parameters | {"r0": fit.r0}).items()
+        for name, found in found_by_name.items()
     )
     columns = (
         Column("rate"),
@@ -57,7 +58,7 @@ def observation_models_table(infections: Fit, reported: Fit) -> Table:
         band = " to ".join(map(number, ends))
         return Cell(number(found.estimate), (found.estimate, *ends), band), found.status
 
-    labels = wording.rate_labels(reported.model) | {"r0": "R0"}
+    labels = wording.rate_labels(reported) | {"r0": "R0"}
     ours, theirs = (fit.parameters | {"r0": fit.r0} for fit in (infections, reported))
     rows = ((labels[n], *cells(ours[n]), *cells(theirs[n])) for n in theirs if n in ours)
     columns = (
@@ -105,7 +106,7 @@ def surveys_table(fit: Fit) -> Table:
 def data_table(fit: Fit) -> Table:
     rows: list[Row] = []
     has_ill = fit.observed is not None and fit.observed.ill is not None
-    for name in (*COUNTS, "active") if has_ill else COUNTS:
+    for name in (*COUNTS, *fit.fitted.others, *["active"] * has_ill):
         total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
         known = np.flatnonzero(np.isfinite(total))
         if len(known) == 0:
@@ -136,7 +137,9 @@ def measures_table(fit: Fit) -> Table:
 def models_table(fits: Sequence[Fit]) -> Table:
     """AIC compares models only on the same counts, and a fit may leave recoveries aside."""
     counts = [
-        name for name in ("confirmed", "deaths", "active") if name in fits[0].diagnostics.errors
+        name
+        for name in (*wording.COUNTED_AS.values(), "active")
+        if name in fits[0].diagnostics.errors
     ]
     is_fair = len({tuple(fit.diagnostics.residuals) for fit in fits}) == 1
     best = min(fit.diagnostics.aic for fit in fits)
@@ -169,7 +172,7 @@ def models_table(fits: Sequence[Fit]) -> Table:
 
 def correlations_table(fit: Fit) -> Table:
     found = fit.diagnostics.correlations
-    symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates}
+    symbols = {rate.name: rate.symbol for rate in fit.equations.rates}
     labels = [symbols.get(name, name.replace("_", " ")) for name in found.names]
     rows: list[Row] = [
         [label, *(figure(value, "+z.2f") for value in row)]

@@ -1,11 +1,10 @@
 """A replay in words and figures."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from calib.control.constant import HISTORY, NONE
-from calib.digits import brief, number
+from calib.digits import brief, number, people
 from calib.display import wording
 from calib.display.tables.design_tables import policy_points
 from calib.display.tables.table import Table, text_table
@@ -16,43 +15,50 @@ from calib.scenarios.runs import Replay, Run
 Format = Callable[[float | None], str]
 
 _LONGEST_IN_FULL = 1e8
-
-
-def _shown(replay: Replay) -> list[Run]:
-    runs = list(replay.runs)
-    if replay.history is not None and replay.history not in runs:
-        runs.append(replay.history)
-    return runs
+_SIZES = {"peak_infected": "peak infected", "quarantine_days": "quarantine"}
 
 
 def replay_summary(replay: Replay) -> Table:
     """The answer alone, for one screen."""
-    runs = _shown(replay)
-    deaths = _count_labels(replay)["deaths"]
+    runs = list(replay.with_history())
+    labels = _count_labels(replay) | _SIZES
+    toll = next(name for name in labels if name != "infections")
+    size = "infections" if replay.has_infections else "peak_infected"
+    names = (*dict.fromkeys((toll, size)), "quarantine_days")
     rows = [
-        (
+        [
             run.label,
-            _cell(run.outcomes["deaths"], _count),
-            _cell(run.differences["deaths"], *_SIGNED) if run is not replay.history else "",
-            _cell(run.outcomes["infections" if replay.has_infections else "peak_infected"], brief),
-            _cell(run.outcomes["quarantine_days"]),
-        )
+            _amount(run.outcomes[toll]),
+            _change(run, toll) if run.differences and run.label != run.baseline else "",
+            *(_amount(run.outcomes[name], brief) for name in names[1:]),
+        ]
         for run in runs
     ]
-    if "deaths" in replay.observed:
-        rows.append(("observed", number(replay.observed["deaths"]), "", "", ""))
-    size = "infections" if replay.has_infections else "peak infected"
+    if toll in replay.observed:
+        rows.append(["observed", number(replay.observed[toll]), *[""] * len(names)])
+    said = " ".join((*_how_to_read(replay, runs), *_set_up(runs), wording.NOT_ADVICE))
     return text_table(
         f"{replay.title}: {replay.model} outcomes",
-        ("run", deaths, "against history", size, "quarantine"),
+        ("run", labels[toll], "against history", *(labels[name] for name in names[1:])),
         rows,
-        (" ".join((*_reading_notes(replay, runs), *_set_up(runs), wording.NOT_ADVICE)),),
+        (*reasons(runs), said),
     )
+
+
+def reasons(runs: Sequence[Run]) -> list[str]:
+    """Why a result is surprising, and what a run is compared with if that is not history."""
+    pairs = [(run.label, reason) for run in runs for reason in run.reasons]
+    pairs += [
+        (run.label, f"It is compared with “{run.baseline}”.")
+        for run in runs
+        if run.is_steered and run.scenario.lift and run.baseline
+    ]
+    return [f"{labels}: {text}" for text, labels in _grouped(pairs).items()]
 
 
 def _set_up(runs: list[Run]) -> list[str]:
     """When the controllers take over, and under what conditions."""
-    controlled = [run for run in runs if run.controller not in (HISTORY.name, NONE.name)]
+    controlled = [run for run in runs if run.is_steered]
     days = {_when(run)(run.hand_over_day) for run in controlled if run.hand_over_day}
     unit = "day " * (runs[0].dates is None)
     said = [f"Control starts on {unit}{wording.listed(sorted(days))}."] if days else []
@@ -93,7 +99,7 @@ def limits_text(run: Run) -> str:
 
 
 def replay_tables(replay: Replay) -> list[Table]:
-    runs = _shown(replay)
+    runs = list(replay.with_history())
     tables = [_outcomes(replay, runs), _timing(replay, runs)]
     compared = [run for run in runs if run is not replay.history and run.differences]
     if compared:
@@ -128,23 +134,33 @@ def _count(value: float | None, signed: bool = False) -> str:
     return (brief if abs(value or 0) >= _LONGEST_IN_FULL else number)(value, signed)
 
 
-_SIGNED = partial(_count, signed=True), partial(brief, signed=True)
+def _amount(outcome: Outcome, show: Format = _count) -> str:
+    """A figure that the fit does not support is a dash."""
+    return "–" if outcome == Outcome(None) else _cell(outcome, show)
+
+
+def _change(run: Run, name: str) -> str:
+    if run.differences[name] == Outcome(None):
+        return "–"
+    return _cell(run.differences[name], partial(_count, signed=True), partial(brief, signed=True))
 
 
 def _count_labels(replay: Replay) -> dict[str, str]:
-    if not replay.has_infections:
-        return {"deaths": "deaths", "cases": "cases"}
-    labels = {"deaths": "reported deaths", "cases": "reported cases", "infections": "infections"}
-    # A fit of deaths alone says nothing of cases.
-    return {k: v for k, v in labels.items() if _shown(replay)[0].outcomes[k].estimate is not None}
+    """The counts that the fit tells. One of deaths alone says nothing of cases."""
+    outcomes, prefix = replay.with_history()[0].outcomes, "reported " * replay.has_infections
+    labels = {"deaths": f"{prefix}deaths", "cases": f"{prefix}cases"}
+    labels |= {"admissions": "admissions", "infections": "infections"}
+    return {k: v for k, v in labels.items() if outcomes.get(k, Outcome(None)).estimate is not None}
 
 
-def _reading_notes(replay: Replay, runs: list[Run]) -> list[str]:
+def _how_to_read(replay: Replay, runs: list[Run]) -> list[str]:
     notes = [f"Quarantine is in {replay.quarantine_meaning}."]
+    if replay.history and replay.history.outcomes["quarantine_days"].estimate is None:
+        notes.append(wording.NO_EVIDENCE)
     if replay.has_infections:
         notes.append("The infected include those who would never have been reported.")
-    longer = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
-    notes += [f"Run past the data, to {date}: {labels}." for date, labels in longer.items()]
+    ends = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
+    notes += [f"Run to {date}: {labels}." for date, labels in ends.items()]
     if replay.draws:
         level = wording.percent(replay.level)
         notes.append(f"Each figure is the median ({level} band) of {replay.draws} draws.")
@@ -152,14 +168,13 @@ def _reading_notes(replay: Replay, runs: list[Run]) -> list[str]:
 
 
 def _outcomes(replay: Replay, runs: list[Run]) -> Table:
-    labels = _count_labels(replay) | {"peak_infected": "peak infected"}
-    labels["quarantine_days"] = "quarantine"
-    rows = [(run.label, *(_cell(run.outcomes[name], _count) for name in labels)) for run in runs]
+    labels = _count_labels(replay) | _SIZES
+    rows = [(run.label, *(_amount(run.outcomes[name]) for name in labels)) for run in runs]
     if replay.observed:
         seen = replay.observed
         rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in labels)))
     title = f"{replay.title}: {replay.model} outcomes"
-    notes = (*_reading_notes(replay, runs), *_set_up(runs))
+    notes = (*_how_to_read(replay, runs), *_set_up(runs))
     return text_table(title, ("run", *labels.values()), rows, notes)
 
 
@@ -201,9 +216,9 @@ def _timing(replay: Replay, runs: list[Run]) -> Table:
 
 
 def _differences(replay: Replay, runs: list[Run]) -> Table:
-    names = ("deaths", "peak_infected", "quarantine_days")
-    rows = ((run.label, *(_cell(run.differences[n], *_SIGNED) for n in names)) for run in runs)
-    header = ("run", _count_labels(replay)["deaths"], "peak infected", "quarantine")
+    labels = dict([*_count_labels(replay).items()][:1]) | _SIZES
+    rows = ((run.label, *(_change(run, name) for name in labels)) for run in runs)
+    header = ("run", *labels.values())
     return text_table("Against history, draw by draw", header, rows)
 
 
@@ -214,11 +229,11 @@ def _rebounds(replay: Replay, runs: list[Run]) -> Table:
             _when(run)(len(run.paths["action"].estimate) - 1),
             f"{run.rebound.susceptible_share:.1%}",
             number(run.rebound.rt),
-            _count(run.rebound.deaths),
+            people(run.rebound.deaths),
         )
         for run in runs
     )
-    deaths = f"{_count_labels(replay)['deaths']} in {runs[0].rebound.days} days"
+    deaths = f"{_count_labels(replay).get('deaths', 'deaths')} in {runs[0].rebound.days} days"
     notes = _grouped([(run.label, note) for run in runs for note in run.notes])
     return text_table(
         "If every measure ended with the run",

@@ -91,9 +91,7 @@ def counts_table(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
 
 def bounds_table(analyses: Sequence[Analysis], names: Sequence[str]) -> Table:
     first = analyses[0].lead.fit
-    labels = {
-        n: label for n, label in wording.rate_labels(first.model).items() if n in first.bounds
-    }
+    labels = {n: label for n, label in wording.rate_labels(first).items() if n in first.bounds}
 
     def cell(analysis: Analysis, rate: str) -> Cell:
         if rate not in analysis.lead.fit.bounds:

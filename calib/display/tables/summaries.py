@@ -15,13 +15,16 @@ def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
     """A terminal has already shown the warnings on stderr, and a notebook has not."""
     errors = ", ".join(f"{name} {error:.1%}" for name, error in fit.diagnostics.errors.items())
     warnings = [f"Warning: {text}" for text in fit.warnings] if with_warnings else []
-    notes = (f"Error on the running totals: {errors}.", *fit.diagnostics.findings)
+    roles = [f"Roles, from its flows: {fit.equations.roles}."] * (fit.own_model is not None)
+    notes = (*roles, f"Error on the running totals: {errors}.", *fit.diagnostics.findings)
     return [_parameters(fit, *notes, *fit.assumptions, *warnings)]
 
 
 def _parameters(fit: Fit, *notes: str) -> Table:
-    labels = wording.rate_labels(fit.model)
-    legend = f"Rates are per day: {', '.join(labels[name] for name in fit.bounds)}."
+    labels = wording.rate_labels(fit)
+    legend = (
+        f"Rates are per day: {', '.join(labels[name] for name in fit.bounds if name in labels)}."
+    )
     return replace(parameters_table(fit), notes=(*doubts(fit), legend, *notes))
 
 

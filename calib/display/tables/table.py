@@ -153,6 +153,8 @@ def outcome_cell(outcome: Outcome, signed: bool = False, digits: int = 0) -> Cel
         # Rounding twice could move the last digit of a figure that is shown whole.
         return value if abs(value) >= 100 else round(value, digits) + 0.0
 
+    if outcome == Outcome(None):
+        return Cell("")
     value, lower, upper = middle(outcome), outcome.lower, outcome.upper
     band = ""
     if lower is not None and upper is not None and shown(lower) != shown(upper):
