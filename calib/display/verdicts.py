@@ -47,7 +47,7 @@ def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     said = "Proofs need exact, continuous measurement"
     cap = achieved_cap(own)
     if cap is not None and cap < max(needs):
-        said += f" and an action of {max(needs):.2f}, where history reached {cap:.2f}"
+        said += f" and an action over {max(needs):.2f}, where history reached {cap:.2f}"
     yield said + (", so they do not cover the runs below." if own.realistic else ".")
 
 
@@ -85,11 +85,9 @@ def legend(own: ModelAnalysis) -> Iterator[str]:
     if replay.draws:
         yield f"Medians and {wording.percent(replay.level)} bands."
     yield f"“history” is the fit{', “none” no action' * _shows_no_action(own.fit)}."
-    if not own.fit.has_action_evidence:
-        yield wording.NO_EVIDENCE
-    elif own.at_equal_cost:
-        yield f"Quarantine is per person. The last column is {toll_of(own.fit).replace('_', ' ')} at history's amount."
-    else:
+    if own.at_equal_cost:
+        yield "Quarantine is per person, and equal cost is history's."
+    elif own.fit.has_action_evidence:
         yield f"Quarantine is in {replay.quarantine_meaning}."
 
 
@@ -121,10 +119,9 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
         claim = f"{who} has {least}, at"
     else:
         claim = f"{who} tie for {least}, at"
-    price = (
-        f"{cost} days of quarantine" if own.fit.has_action_evidence else f"a mean action of {cost}"
-    )
-    yield f"{claim} {price} against history's {_rounded(wording.middle(cost_of(own.fit, history)))}."
+    price = "{} days of quarantine" if own.fit.has_action_evidence else "a mean action of {}"
+    before = _rounded(wording.middle(cost_of(own.fit, history)))
+    yield f"{claim} {price.format(cost)} against history's {before}."
     cap = achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
         yield "Each stays at its cap."
@@ -145,14 +142,16 @@ def no_action(own: ModelAnalysis) -> Iterator[str]:
     history, none = own.compared.runs[:2]
 
     def is_fewer(name: str) -> bool:
-        return wording.middle(none.outcomes[name]) < (1 - _SAME) * wording.middle(
-            history.outcomes[name]
-        )
+        without, under = (wording.middle(run.outcomes[name]) for run in (none, history))
+        return without < (1 - _SAME) * under
 
+    if not own.fit.has_action_evidence:
+        yield wording.NO_EVIDENCE
     if own.fit.disease is None:
-        yield f"Give --disease for the {'deaths' if own.fit.has_death_toll else 'epidemic'} with no action."
-    elif own.fit.has_action_evidence and is_fewer("cases") and not is_fewer("infections"):
-        yield "No action has fewer reported cases as it peaks when few infections were reported."
+        toll = "deaths" if own.fit.has_death_toll else "epidemic"
+        yield f"Give --disease for the {toll} with no action."
+    elif _shows_no_action(own.fit) and is_fewer("cases") and not is_fewer("infections"):
+        yield "No action has fewer reported cases, as it peaks when few infections were reported."
 
 
 def caveats(own: ModelAnalysis) -> Iterator[str]:
@@ -167,6 +166,6 @@ def caveats(own: ModelAnalysis) -> Iterator[str]:
         for label, run in own.at_equal_cost.items()
         if wording.middle(run.differences["final_infected"]) >= 1
     ]:
-        yield f"At that cost, more than in history are still infected at the end under {wording.listed(later)}."
+        yield f"Then {wording.listed(later)} would leave more infected at the end than history."
     if held := [run.label for run in runs if run.rebound.rt > 1]:
         yield f"Under {wording.listed(held)}, the epidemic returns if the measures end."

@@ -91,7 +91,7 @@ def _bounds(analysis: Analysis) -> Iterator[Block]:
     yield Folded(
         "What the gains guarantee, and the worst case",
         (
-            f"{analysis.steered.bounds.notes[0]} “The paper” is the one that proposed the controller.",
+            f"{lead.bounds.notes[0]} “The paper” is the one that proposed the controller.",
             control_tables.guarantees_table(analysis),
             control_tables.stress_table(analysis),
             Points(against_paper),

@@ -69,8 +69,9 @@ def _infections(reading: Analysis) -> Iterator[Block]:
         span = f" ({ends[1]} to {ends[2]})" if ends[1] != ends[2] else ""
         narrowed = "Surveys narrow" if any(s.is_used for s in fit.surveys) else "No survey narrows"
         yield (
-            "Nobody counted the infections. They are worked back from the deaths, with an infection "
-            f"fatality ratio of {ends[0]}{span}, which the counts cannot tell. {narrowed} it here."
+            "Nobody counted the infections. They are worked back from the deaths, with an "
+            f"infection fatality ratio of {ends[0]}{span}, which the counts cannot tell. "
+            f"{narrowed} it here."
         )
     else:
         yield "Nobody counted the infections. They rest on the share assumed to be counted."

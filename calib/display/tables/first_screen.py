@@ -147,7 +147,7 @@ def runs_table(own: ModelAnalysis) -> Table:
         Column("run"),
         *(outcome_column(wording.outcome_name(fit, name), name) for name in shown),
         outcome_column(cost.replace("_", " "), cost),
-        outcome_column("at equal cost", f"{toll}_at_equal_cost"),
+        outcome_column(f"{toll.removesuffix('_infected')} at equal cost", f"{toll}_at_equal_cost"),
     )
     return Table(
         "runs",

@@ -1,6 +1,7 @@
 """A table as text, as HTML, as a DataFrame, as CSV and as LaTeX."""
 
 import textwrap
+from collections.abc import Sequence
 from html import escape
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ from calib.files import safe_csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NARROWEST = 10
 
 
 def narrowed(table: Table) -> Table:
@@ -38,23 +41,29 @@ def as_text(table: Table) -> str:
 
 
 def compact_lines(table: Table, width: int) -> list[str]:
-    """The header and the rows. Groups become subheadings, and a long last column goes below."""
+    """For a terminal. A group becomes a subheading, and a long last column goes below its row."""
     table = narrowed(without_repeats(without_blank_columns(table)))
-    groups = sum(column.is_group for column in table.columns)
-    rows = [table.header, *table.texts]
-    sizes = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)][groups:]
-    is_stacked = sum(sizes) - 2 > width and not table.columns[-1].fields
-    lines = []
-    for index, row in enumerate(rows):
-        heading, cells = " ".join(filter(None, row[:groups])), row[groups:]
-        if heading and index:
-            lines.append(f"{table.header[0]}: {heading}")
-        line = "".join(map(str.ljust, cells[: -1 if is_stacked else None], sizes)).rstrip()
-        if not is_stacked:
-            lines.append("  " * bool(groups) + line)
-        elif index:
-            for text in (line, " " * sizes[0] + cells[-1]):
-                lines += textwrap.wrap(text, width, subsequent_indent=" " * sizes[0])
+    first = int(table.columns[0].is_group)
+    header, indent = table.header[first:], "  " * first
+    longest = [max(map(len, column)) for column in zip(*table.texts, strict=True)][first:]
+    sizes = [max(size, len(label)) for size, label in zip(longest, header, strict=True)]
+    is_wide = len(indent) + sum(sizes) + 2 * (len(sizes) - 1) > width
+    if is_wide:
+        sizes = [max(size, _NARROWEST) for size in longest]
+
+    def line(cells: Sequence[str]) -> str:
+        return (indent + "  ".join(map(str.ljust, cells, sizes))).rstrip()
+
+    is_stacked = is_wide and not table.columns[-1].fields
+    labels = zip_longest(*map(textwrap.wrap, header, sizes), fillvalue="")
+    lines, below = [] if is_stacked else list(map(line, labels)), " " * (sizes[0] + 2)
+    for row in table.texts:
+        lines += [f"{table.header[0]}: {row[0]}"] * bool(first and row[0])
+        if is_stacked:
+            for text in (line(row[first:-1]), below + row[-1]):
+                lines += textwrap.wrap(text, width, subsequent_indent=below)
+        else:
+            lines.append(line(row[first:]))
     return lines
 
 
