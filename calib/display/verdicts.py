@@ -8,7 +8,7 @@ from calib.analysis.analysis import ModelAnalysis, toll_of
 from calib.calibration.fit import Fit, best_plant
 from calib.digits import number
 from calib.display import wording
-from calib.display.tables.replay_tables import limits_text
+from calib.display.tables.replay_tables import limits_text, reasons
 from calib.loop.actions import strictest_fortnight
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Run
@@ -139,19 +139,12 @@ def _stays_at(cap: float, run: Run) -> bool:
 
 
 def no_action(own: ModelAnalysis) -> Iterator[str]:
-    history, none = own.compared.runs[:2]
-
-    def is_fewer(name: str) -> bool:
-        without, under = (wording.middle(run.outcomes[name]) for run in (none, history))
-        return without < (1 - _SAME) * under
-
     if not own.fit.has_action_evidence:
         yield wording.NO_EVIDENCE
     if own.fit.disease is None:
         toll = "deaths" if own.fit.has_death_toll else "epidemic"
         yield f"Give --disease for the {toll} with no action."
-    elif _shows_no_action(own.fit) and is_fewer("cases") and not is_fewer("infections"):
-        yield "No action has fewer reported cases, as it peaks when few infections were reported."
+    yield from reasons(shown_runs(own))
 
 
 def caveats(own: ModelAnalysis) -> Iterator[str]:

@@ -11,10 +11,12 @@ from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
 from calib.display.charts import design_charts, fit_charts, replay_charts, story_charts
 from calib.display.charts.chart import Chart
+from calib.display.forecast_views import forecast_chart, forecast_tables
 from calib.display.tables import control_tables, design_tables, replay_tables, summaries
 from calib.display.tables.latex import as_latex
 from calib.display.tables.table import Table
 from calib.display.tables.table_formats import as_frame, as_html, as_text, narrowed
+from calib.forecasting.forecast import Forecast
 from calib.scenarios.runs import Replay
 from calib.scenarios.steady_states import SteadyStates
 
@@ -26,6 +28,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Analysis: summaries.run_summary,
     BoundsSheet: design_tables.sheet_tables,
     Fit: summaries.fit_summary,
+    Forecast: forecast_tables,
     Frontier: design_tables.frontier_tables,
     Replay: replay_tables.replay_tables,
     SteadyStates: design_tables.equilibria_tables,
@@ -34,6 +37,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
 _CHARTS: dict[type, Callable[..., Chart]] = {
     Analysis: story_charts.analysis_chart,
     Fit: fit_charts.fit_chart,
+    Forecast: forecast_chart,
     Frontier: design_charts.frontier_chart,
     Replay: replay_charts.replay_chart,
     SteadyStates: design_charts.bifurcation_chart,

@@ -81,7 +81,7 @@ def group(model: Model, compartment: str) -> str:
         "in quarantine": roles.quarantined,
         "isolated": roles.isolated,
         "infectious": roles.infectious,
-        "infected but not infectious": roles.infected,
+        "exposed" if compartment.startswith("E") else "infected, not infectious": roles.infected,
         "dead": roles.dead,
         "recovered": ("R",),
         "susceptible": roles.susceptible,

@@ -76,7 +76,8 @@ def trace_positions(panel: Panel, scale: Scale | None) -> list[Points]:
     """Where each trace's points are drawn, as shares of the picture's width and height."""
     frame = _frame(panel, x_axis(panel), y_axis(panel, scale or "linear"))
     height = frame.bottom + _BELOW
-    return [frame.across(t.x) / _WIDTH + 1j * frame.down(t.y) / height for t in panel.traces]
+    points = (frame.points(trace.x, trace.y) for trace in panel.traces)
+    return [(own.real / _WIDTH).astype(complex) + 1j * own.imag / height for own in points]
 
 
 def _frame(panel: Panel, x: Axis, y: Axis) -> _Frame:
