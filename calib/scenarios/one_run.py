@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from calib.arrays import Floats
 from calib.loop import actions, kernel, outcomes
 from calib.loop.closed_loop import Runs
 from calib.scenarios.conditions import FULL_INDEX
+from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.notes import notes_on, overrides_measures, warnings_on
 from calib.scenarios.plan import Plan
 from calib.scenarios.rebound import rebound_after
@@ -18,18 +19,36 @@ from calib.scenarios.scenario import Measures, controller_name, describe
 
 Values = dict[str, Floats]
 
+_NEEDED_SINCE = ("deaths", "infected", "quarantined_share", "action", "policy_index")
+
 
 @dataclass(frozen=True, eq=False)
 class Played:
-    """A run before it is compared with history, and each of its outcomes plant by plant."""
+    """A run before it is compared with history, and each of its outcomes plant by plant.
+
+    History also keeps the `daily` rows from which its outcomes since any day follow.
+    """
 
     run: Run
     values: Values
     warnings: tuple[str, ...]
+    daily: Values
+
+    def since(self, epidemic: Epidemic, day: int) -> Run:
+        """The run. If it has no hand-over of its own, `day` stands for one."""
+        if not self.daily:
+            return self.run
+        plants, days = self.daily["action"].shape
+        day = min(day, days - 1)
+        found = _since(epidemic, np.full(plants, day), self.daily, self.values)
+        return replace(self.run, since_hand_over=_summed_up(found, epidemic), since_day=day)
 
 
-def play(plan: Plan, since: int) -> Played:
-    """`since` stands for the hand-over in a run that has no controller."""
+def _summed_up(values: Values, epidemic: Epidemic) -> dict[str, outcomes.Outcome]:
+    return {name: outcomes.summarise(row, epidemic.level) for name, row in values.items()}
+
+
+def play(plan: Plan) -> Played:
     epidemic, scenario, runs = plan.epidemic, plan.scenario, plan.run()
     if overrides_measures(plan):
         scenario = scenario.model_copy(update={"measures": Measures()})
@@ -38,9 +57,7 @@ def play(plan: Plan, since: int) -> Played:
     _add_policy_index(plan, runs, daily, values)
     first = runs.events[:, kernel.HAND_OVER] + 1
     hand_over = int(first[0]) if math.isfinite(first[0]) else None
-    if not plan.controller.takes_over:
-        first = np.full(len(first), min(since, plan.days - 1))
-    since_then = _since(plan, first, daily, values)
+    since_then = _since(epidemic, first, daily, values) if plan.controller.takes_over else {}
     _withhold(plan, first, daily, values, since_then)
     run = Run(
         label=describe(scenario),
@@ -53,7 +70,7 @@ def play(plan: Plan, since: int) -> Played:
         target=plan.loop.law.target.text,
         paths={name: outcomes.summarise_path(rows, level) for name, rows in daily.items()},
         people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
-        outcomes={name: outcomes.summarise(row, level) for name, row in values.items()},
+        outcomes=_summed_up(values, epidemic),
         differences={},
         rebound=rebound_after(runs.plants[0], best, epidemic.has_death_toll),
         notes=(*notes_on(plan), *_caveats(plan, first, daily)),
@@ -62,10 +79,11 @@ def play(plan: Plan, since: int) -> Played:
         strictness=None
         if actions.release_rate(model) is None
         else best.action / actions.unit_of(runs.plants[0], True),
-        since_hand_over={name: outcomes.summarise(row, level) for name, row in since_then.items()},
-        since_day=int(first[0]) if math.isfinite(first[0]) else None,
+        since_hand_over=_summed_up(since_then, epidemic),
+        since_day=hand_over,
     )
-    return Played(run, values, tuple(warnings_on(plan)))
+    kept = {name: daily[name] for name in _NEEDED_SINCE if name in daily and not since_then}
+    return Played(run, values, tuple(warnings_on(plan)), kept)
 
 
 def _add_policy_index(plan: Plan, runs: Runs, daily: Values, values: Values) -> None:
@@ -80,11 +98,12 @@ def _add_policy_index(plan: Plan, runs: Runs, daily: Values, values: Values) -> 
     values["final_policy_index"] = daily["policy_index"][:, -1]
 
 
-def _since(plan: Plan, first: Floats, daily: Values, values: Values) -> Values:
+def _since(epidemic: Epidemic, first: Floats, daily: Values, values: Values) -> Values:
     """Each plant's outcomes from its `first` day on. That is infinite if it never comes."""
-    is_after = np.arange(plan.days) >= first[:, None]
+    length = daily["action"].shape[1]
+    is_after = np.arange(length) >= first[:, None]
     days = is_after.sum(axis=1)
-    eve = np.arange(len(first)), plan.days - 1 - days
+    eve = np.arange(len(first)), length - 1 - days
 
     def mean(name: str) -> Floats:
         total = np.sum(daily[name], axis=1, where=is_after) if name in daily else np.nan
@@ -92,7 +111,7 @@ def _since(plan: Plan, first: Floats, daily: Values, values: Values) -> Values:
 
     share = daily["quarantined_share"]
     quarantine = np.sum(share, axis=1, where=is_after)
-    if actions.confined_compartment(plan.epidemic.model) is not None:
+    if actions.confined_compartment(epidemic.model) is not None:
         quarantine -= (share[:, -1] - share[eve]) / 2
     return {
         "deaths": values["deaths"] - daily["deaths"][eve],

@@ -18,25 +18,24 @@ from calib.scenarios.scenario import Control, Measures, Scenario
 from calib.scenarios.scenario import moved_by as moved_by
 from calib.scenarios.surprises import reasons_for
 
-_REFERENCES_KEPT = 16
+_REFERENCES_KEPT = 8
 # History and no action stand beside every replay of an epidemic, so they are run only once.
-_REFERENCES: WeakKeyDictionary[Epidemic, dict[tuple[str, int], Played]] = WeakKeyDictionary()
+_REFERENCES: WeakKeyDictionary[Epidemic, dict[str, Played]] = WeakKeyDictionary()
 
 
 def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
     """Each scenario is compared with history over its own dates. A preset has no history."""
     # Any mistake is refused before the first run.
     setups = [set_up(epidemic, scenario) for scenario in scenarios]
-    steered = {own: play(plan_of(epidemic, own.scenario), 0) for own in setups if own.steers}
-    since = next((day for own in steered.values() if (day := own.run.hand_over_day)), None)
-    since = since or epidemic.first_day
-    played = [steered.get(own) or _recalled(epidemic, own.scenario, since) for own in setups]
+    played = [_recalled(epidemic, own.scenario) for own in setups]
+    hand_overs = (own.run.hand_over_day for own in played if own.run.is_steered)
+    since = next(filter(None, hand_overs), epidemic.first_day)
     warn(own.warnings for own in played)
-    plain, runs, history = unchanged(epidemic, scenarios), [own.run for own in played], None
+    plain, history = unchanged(epidemic, scenarios), None
+    runs = [_compared(epidemic, own, since) for own in played]
     if epidemic.start is not None:
-        runs = [_compared(epidemic, own, since) for own in played]
         history = next((run for run in runs if _is_same_history(epidemic, run, plain)), None)
-        history = history or _compared(epidemic, _recalled(epidemic, plain, since), since)
+        history = history or _compared(epidemic, _recalled(epidemic, plain), since)
     # What happened keeps its name, whatever another run is called.
     taken = Counter([history.label] if history else [])
     for place, run in enumerate(runs):
@@ -87,13 +86,12 @@ def _is_same_history(epidemic: Epidemic, run: Run, plain: Scenario) -> bool:
     return is_alike and drifts(epidemic, run.scenario) == drifts(epidemic, plain)
 
 
-def _recalled(epidemic: Epidemic, scenario: Scenario, since: int) -> Played:
+def _recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
     references = (Control(controller=each.name) for each in (HISTORY, NONE))
     if scenario.control not in references or scenario.measures != Measures():
-        return play(plan_of(epidemic, scenario), since)
-    kept = _REFERENCES.setdefault(epidemic, {})
-    key = scenario.to_toml(), since if scenario.control == Control() else 0
-    played = kept.get(key) or play(plan_of(epidemic, scenario), since)
+        return play(plan_of(epidemic, scenario))
+    kept, key = _REFERENCES.setdefault(epidemic, {}), scenario.to_toml()
+    played = kept.get(key) or play(plan_of(epidemic, scenario))
     if len(kept) >= _REFERENCES_KEPT:
         kept.clear()
     kept[key] = played
@@ -101,8 +99,10 @@ def _recalled(epidemic: Epidemic, scenario: Scenario, since: int) -> Played:
 
 
 def _compared(epidemic: Epidemic, played: Played, since: int) -> Run:
-    scenario = played.run.scenario
-    baseline = _recalled(epidemic, baseline_of(epidemic, scenario), since)
+    run, scenario = played.since(epidemic, since), played.run.scenario
+    if epidemic.start is None:
+        return run
+    baseline = _recalled(epidemic, baseline_of(epidemic, scenario))
     lift = baseline.run.scenario.lift
     differences = {
         name: outcomes.summarise(
@@ -113,7 +113,7 @@ def _compared(epidemic: Epidemic, played: Played, since: int) -> Run:
     if not epidemic.has_action_evidence and played.run.controller == NONE.name:
         differences["deaths"] = outcomes.Outcome(None)
     # A copy, so that nothing done to one replay's arrays can reach the next.
-    run = deepcopy(replace(played.run, scenario=Scenario(), dates=None))
+    run = deepcopy(replace(run, scenario=Scenario(), dates=None))
     run = replace(run, scenario=scenario, dates=played.run.dates, differences=differences)
     reasons = tuple(reasons_for(epidemic, run, baseline.run))
     notes = (f"It is compared with history lifted on {lift} too.",) if lift else ()
