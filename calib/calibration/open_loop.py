@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.extras import require_extra
-from calib.models.all_models import get_model
 from calib.models.model import Model
 from calib.models.plant import Plant, solve
 
@@ -196,7 +195,7 @@ def _python_control() -> Any:
 
 def open_loop(fit: "Fit") -> OpenLoop:
     """The plant at the estimate, with one for each draw in its `draws`."""
-    model, dates = get_model(fit.model), fit.fitted.date
+    model, dates = fit.equations, fit.fitted.date
 
     def drawn() -> list[Plant]:
         return [fit.draws.plant(row, model, len(dates)) for row in range(len(fit.draws))]
