@@ -24,7 +24,7 @@ def without_codes(column: Column) -> tuple[Column, list[str]]:
     """Blank a code such as -99, unless the column's other numbers could as well hold it."""
     uses = np.bincount(column.cells.codes, minlength=len(column.values))
     values = np.where(np.isfinite(column.values) & (uses > 0), column.values, 0)
-    odd = np.unique(values[(values < 0) | ((values >= 9999) & (values == values.max()))])
+    odd = np.unique(values[(values < 0) | ((values >= 999) & (values == values.max()))])
     codes = [code for code in odd if _CODE.fullmatch(f"{code:.15g}")]
     rest = values[~np.isin(values, codes)]
 
@@ -32,12 +32,8 @@ def without_codes(column: Column) -> tuple[Column, list[str]]:
         if code > 0:
             return bool(code > 10 * rest.max(initial=0))
         if code > -10:
-            is_often = uses[values == code].sum() > 1
-            return bool(
-                is_often
-                and rest.min(initial=0) >= 0
-                and np.median(values[column.cells.codes]) >= 10
-            )
+            is_large = code == -9 or np.median(values[column.cells.codes]) >= 10
+            return bool(uses[values == code].sum() > 1 and rest.min(initial=0) >= 0 and is_large)
         return bool(code < 10 * rest.min(initial=0))
 
     notes = []
@@ -55,6 +51,7 @@ def summed_days(title: str) -> int | None:
     """The days that each number covers, in a header such as `cases_last_7_days`."""
     text = " ".join(_NUMBER_WORDS.get(word, word) for word in map(fold, split_words(title)))
     text = re.sub(r"\b(last|past|previous) week", "7 days", text)
+    text = re.sub(r"\b(roll|rolling|sum|last) ?(\d\d?)$", r"\2 days", text)
     # Deaths within 28 days of a test are no sum over days.
     if meaning_of(title) or "within" in text or not (found := _WINDOW.search(text)):
         return None

@@ -61,7 +61,10 @@ def _text_table(path: Path, score: HeaderScore) -> Table:
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
     if all(len(row) < 2 for head in heads.values() for row in head):
         spaced = _head(text, " ")
-        if len({len(row) for row in spaced if row}) == 1:
+        if (
+            len({len(row) for row in spaced[1:] if row}) == 1
+            and len(spaced[0]) >= len(spaced[1]) - 1
+        ):
             heads[" "] = spaced
     found = {separator: find_header(head, score) for separator, head in heads.items()}
     separator = max(found, key=lambda separator: found[separator][0])

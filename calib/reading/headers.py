@@ -142,7 +142,7 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
         candidates[role] = [(position, Meaning(role, counts)), *others]
     if "active" in given.values() and "confirmed" not in given.values():
         candidates.pop("confirmed", None)
-    if not candidates.keys() & {*TIME_ROLES, "day", "month", "onset_date"} and not dates:
+    if not candidates.keys() & {*TIME_ROLES, "day", "onset_date"} and not dates:
         candidates |= _unnamed_date(table, candidates)
     if "day" in candidates and candidates.keys() & WEEK_ROLES and "year" in candidates:
         days = set(table.sample(candidates["day"][0][0]))
@@ -162,34 +162,45 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
 
 
 def with_header(table: Table, columns: Mapping[str, str]) -> Table:
-    """The table, with its columns called #1, #2 and so on if it has no header."""
-    if not _is_data(table, columns):
+    """The table with a header of its full width: #1, #2 and so on if it has none."""
+    head = table.head[:5]
+    widths, names = {len(row) for row in head}, table.header
+    is_numbered = [row[0] for row in head] == list("12345") and not any(map(is_number, names))
+    if is_numbered and widths == {len(names) + 1}:
+        return replace(table, header=["", *names])  # R gives its row names no header.
+    if table.renumber or set(columns.values()) & set(names) or not _is_data(table):
         return table
+    width = max([len(names), *widths])
     return replace(
         table,
-        header=[f"#{number + 1}" for number in range(len(table.header))],
+        header=[f"#{number + 1}" for number in range(width)],
         header_row=table.header_row - 1,
-        rows=lambda: chain([list(table.header)], table.rows()),
+        rows=lambda: chain([names + [""] * (width - len(names))], table.rows()),
     )
 
 
-def _is_data(table: Table, columns: Mapping[str, str]) -> bool:
-    """Whether the supposed header is the first row of a table that has none."""
-    names = table.header
-    if len(names) < 2 or table.renumber or set(columns.values()) & set(names):
+def _is_data(table: Table) -> bool:
+    """Whether the supposed header is like the rows below it."""
+    names = table.header[:_DATED_CELLS]
+    if len(names) < 2 or not any(map(is_number, names)) or not names[0]:
         return False
-    dated = [i for i, name in enumerate(names[:_DATED_CELLS]) if looks_like_date(name)]
-    if dated:
-        return any(map(is_number, names)) and all(_holds_dates(table, i) for i in dated)
-    is_like_the_rest = all(map(is_number, table.sample(0)[:3])) or period_role(names[0])
-    return bool(is_like_the_rest and names[0]) and all(map(is_number, names[1:]))
+    if dated := [i for i, name in enumerate(names) if looks_like_date(name)]:
+        return all(_holds_dates(table, i) for i in dated)
+    return all(
+        not name
+        or name in (below := table.sample(i))
+        or any(test(name) and all(map(test, below[:3])) for test in (is_number, period_role))
+        for i, name in enumerate(names)
+    )
 
 
 def _unnamed_date(table: Table, candidates: Candidates) -> Candidates:
     """pandas and R leave the index unnamed. It numbers the days if the rest are all counts."""
     for i, name in enumerate(table.header[:_DATED_CELLS]):
         is_unnamed = name in ("", "index", "Unnamed: 0", f"#{i + 1}")
-        if is_unnamed and (_holds_dates(table, i) or any(map(period_role, table.sample(i)[:1]))):
+        is_free = all(i != position for found in candidates.values() for position, _ in found)
+        is_dated = _holds_dates(table, i) or any(map(period_role, table.sample(i)[:1]))
+        if is_unnamed and is_free and is_dated:
             return {"date": [(i, Meaning("date"))]}
     counts = sum(len(candidates.get(role, ())) for role in (*COUNT_ROLES, "value", "infected"))
     is_index = table.header[:1] == [""] and counts == len(table.header) - 1

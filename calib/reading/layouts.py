@@ -33,11 +33,11 @@ from calib.reading.line_lists import is_line_list, read_line_list
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, Meaning
 from calib.reading.missing_roles import count_like, holds_numbers, missing_roles, numbers_the_rows
 from calib.reading.numerals import read_counts, read_populations
-from calib.reading.records import Column, Records, as_date
+from calib.reading.records import Column, Records
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
 from calib.reading.selecting import latest_release, only_where
 from calib.reading.stacking import by_column, by_period, by_sheet
-from calib.reading.stray_years import IMPLAUSIBLE_GAP, distance, stray_days
+from calib.reading.stray_years import without_stray_years
 from calib.reading.tables import flag
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
@@ -70,7 +70,7 @@ def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) ->
     is_of_sheets = table.renumber is not None
     given = options.columns or {}
     table = only_where(with_header(table, given), options.where or {})
-    header = read_header(by_period(table, given), given)
+    header = read_header(by_period(table, given, options.place), given)
     table = header.table
     if is_of_sheets:
         # A sheet holds the places within it.
@@ -140,28 +140,7 @@ def _rows(
         first_date=options.first_date,
         of_counts=True,
     )
-    return _without_stray_years(rows, options)
-
-
-def _without_stray_years(rows: Rows, options: Options) -> Rows:
-    """A lone far date is mistyped if it is very far, or if another year would fill a hole."""
-    strays, usual = stray_days(rows.days)
-    for day, likely in strays.items():
-        date, is_hole = as_date(day), not distance(likely, usual) and likely not in usual
-        is_regular = np.mean(np.diff(usual) == np.diff(usual).min()) > 0.9
-        if distance(day, usual) <= IMPLAUSIBLE_GAP and not (is_hole and is_regular):
-            continue
-        if (options.start or date) <= date <= (options.end or date):
-            later = day > usual[-1]
-            cut = f"--end {as_date(usual[-1])}" if later else f"--start {as_date(usual[0])}"
-            raise InputError(
-                f"Row {rows.number((rows.days == day).argmax())} of {rows.name} has {date}, far "
-                f"from the other dates. Correct its mistyped year (perhaps {as_date(likely)}), or "
-                f"leave it out with {cut}."
-            )
-        note = f"the rows of {date} are far from the other dates, and were left out"
-        rows = replace(rows[rows.days != day], notes=(*rows.notes, note))
-    return rows
+    return without_stray_years(rows, options.start, options.end)
 
 
 def _choose(header: Header, found: str, role: str, options: Options) -> tuple[int, str | None]:
@@ -227,10 +206,10 @@ def _read_long(header: Header, options: Options) -> Records:
 
 def _refuse_denominator(header: Header) -> None:
     """Beside another column of numbers, `total patients` is everyone who was seen."""
-    position = header.positions(["value"])["value"]
-    if mentions(header.table.header[position], "everyone_seen") and count_like(header) != [
-        position
-    ]:
+    names, position = header.table.header, header.positions(["value"])["value"]
+    others = [names[i] for i in count_like(header) if i != position]
+    has_syndrome = any(mentions(name, "syndrome") for name in others)
+    if has_syndrome or (others and mentions(names[position], "everyone_seen")):
         raise missing_roles(header, ["confirmed"])
 
 
@@ -335,7 +314,9 @@ def _records(
     also_used: Sequence[int] = (),
 ) -> Records:
     is_beside = "confirmed" not in columns and "confirmed" in header.table.header
-    columns, cleaning = _each(columns, latest_release, without_codes)
+    columns, cleaning = _each(
+        columns, lambda it: latest_release(it, options.date_format), without_codes
+    )
     said = {
         role: "new" if summed_days(it.title) else said.get(role) for role, it in columns.items()
     }

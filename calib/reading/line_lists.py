@@ -12,9 +12,9 @@ from calib.reading.headers import Header
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES
 from calib.reading.missing_roles import count_like, missing_roles
 from calib.reading.numerals import is_blank, is_number
-from calib.reading.records import Column, Records, as_date
+from calib.reading.records import Column, Records
 from calib.reading.rows import Rows, check_ragged, date_position, read_undated, unreadable_date
-from calib.reading.stray_years import IMPLAUSIBLE_GAP, distance, stray_days
+from calib.reading.stray_years import with_likely_years
 from calib.reading.tables import flag
 from calib.reading.vocabulary import words
 from calib.spelling import fold, listed, quoted
@@ -51,7 +51,7 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         if concerned.any():
             notes.append((role, f"{message}: {concerned.sum():,}"))
 
-    days, mended = _with_likely_years(rows, days)
+    days, mended = with_likely_years(rows, days)
     notes += [("all", message) for message in mended]
     notes.append(("confirmed", "each row was counted as one case"))
     if numeric:
@@ -91,21 +91,6 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         account=(f"{rows.name}: one row a case; {uses}",),
         pathogens=header.title("pathogen"),
     )
-
-
-def _with_likely_years(rows: Rows, days: dict[str, Codes]) -> tuple[dict[str, Codes], list[str]]:
-    """Move a case that is years from every other. One that may be sporadic stays, with a note."""
-    strays, usual = stray_days(np.concatenate(list(days.values())))
-    notes = []
-    for day, likely in strays.items():
-        row = rows.number(np.any([dates == day for dates in days.values()], axis=0).argmax())
-        cause = f"row {row} has {as_date(day)}, far from every other date"
-        if distance(day, usual) > IMPLAUSIBLE_GAP:
-            days = {role: np.where(dates == day, likely, dates) for role, dates in days.items()}
-            notes.append(f"{cause}; it was taken as {as_date(likely)}")
-        else:
-            notes.append(f"{cause}; it was kept, so correct it if its year is mistyped")
-    return days, notes
 
 
 def _is_no_case(status: str) -> bool:

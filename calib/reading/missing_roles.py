@@ -54,9 +54,9 @@ def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> Input
     """One error for all the roles that no column has, with the columns that may have them."""
     table, unknown = header.table, header.unknown()
     if table.header[0] == "#1":
-        flags = [f"--column {role}=#{1 + (role != 'date')}" for role in roles]
-        if "date" in roles and "confirmed" not in (*roles, *header.given):
-            flags.append("--column confirmed=#2")
+        numbered = (table.header[i] for i in unknown if holds_numbers(table, i))
+        wanted = dict.fromkeys([*roles, *["confirmed"] * ("confirmed" not in header.given)])
+        flags = [f"--column {role}={next(numbered, '#1')}" for role in wanted]
         return InputError(
             f"{table.name} has no header row. Add one, such as date,confirmed,recovered,deaths, or "
             f"give the columns by their numbers, as in {' '.join(flags)}."

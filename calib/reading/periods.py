@@ -32,8 +32,9 @@ _MONTH_FORMS = [
 _NUMBER = re.compile(r"([^\W\d]+ ?)?(-?\d{1,4})(?:\.0*)?([年月日天周週년월일주]?)")
 _SEASON = re.compile(r"\D*(\d\d)?(\d\d) ?[-–/_] ?(?:\d\d)?(\d\d)\D*")
 _BETWEEN = re.compile(r" ?[-–—/~～〜至] ?|, | \S{1,5} ")
-_EAST_ASIAN_RANGE = re.compile(
-    r"(\d{4})[年년] ?(\d+)[月월] ?(\d+)[日일] ?[-–—~～〜至] ?(?:(\d+)[月월] ?)?(\d+)[日일]"
+_YEAR_FIRST_RANGE = re.compile(
+    r"(\d{4})[年년/.-] ?(\d+)[月월/.-] ?(\d+)[日일]?"
+    r" ?[-–—~～〜至] ?(?:(\d\d?)[月월/.-] ?)?(\d\d?)[日일]?"
 )
 # With nothing to show where a season starts, it is where influenza's does.
 _SEASON_STARTS = {"week": 40, "month": 10}
@@ -61,7 +62,9 @@ def week_of(text: str, *, is_said: bool = False) -> tuple[int, int] | None:
 
 
 def month_end(text: str, *, is_said: bool = False) -> int:
-    """The ordinal of a month's last day, or NO_DATE."""
+    """The ordinal of a month's or a quarter's last day, or NO_DATE."""
+    if quarter := re.fullmatch(r"(\d{4})[ -]?Q([1-4])", text):
+        text = f"{quarter[1]}-{3 * int(quarter[2])}"
     found = _matched(text, _MONTH_FORMS, is_said=is_said)
     if not found or not 1 <= (month := month_in(found["month"]) or 0) <= 12:
         return NO_DATE
@@ -75,7 +78,7 @@ def range_ends(text: str) -> tuple[str, str] | None:
     text = text.strip("[]() ")
     if not 10 < len(text) < 80 or (text.isascii() and looks_like_date(text)):
         return None
-    if found := _EAST_ASIAN_RANGE.fullmatch(text):
+    if found := _YEAR_FIRST_RANGE.fullmatch(text):
         year, month, day, later_month, last_day = found.groups()
         passes_new_year = int(later_month or month) < int(month)
         return (
@@ -85,7 +88,9 @@ def range_ends(text: str) -> tuple[str, str] | None:
     for cut in _BETWEEN.finditer(text):
         first, last = text[: cut.start()], text[cut.end() :]
         named = [word for word in fold(first).split() if word in month_numbers()]
-        has_start = looks_like_date(first) or len(re.findall(r"\d+", first)) in (1, 2)
+        has_start = looks_like_date(first) or (
+            0 < len(re.findall(r"\d+", first)) < 3 and not re.search(_YEAR, first)
+        )
         if has_start and looks_like_date(last):
             return first, last
         if named and looks_like_date(whole := f"{named[0]} {last}"):  # Jan 1-7, 2024

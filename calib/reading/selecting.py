@@ -63,12 +63,12 @@ def refuse_several_pathogens(column: Column, keys: Sequence[int], title: str) ->
         )
 
 
-def latest_release(column: Column) -> tuple[Column, list[str]]:
+def latest_release(column: Column, date_format: str | None) -> tuple[Column, list[str]]:
     """Each date as it was last published. Releases that have no order are left as they are."""
     rows = column.rows
     if "release" not in rows.cells or not len(column.twins[0]):
         return column, []
-    if (release := _release_order(column)) is None:
+    if (release := _release_order(column, date_format)) is None:
         return column, []
     keys = pd.DataFrame({"place": rows.places, "day": rows.days, "release": release})
     # Rows that differ in something else stay, so that it is named.
@@ -83,10 +83,11 @@ def latest_release(column: Column) -> tuple[Column, list[str]]:
     return column[np.asarray(is_kept)], [note]
 
 
-def _release_order(column: Column) -> Ints | None:
+def _release_order(column: Column, date_format: str | None) -> Ints | None:
     """Each row's release, ranked by its date and then by the numbers in it."""
     cells = column.rows.cells["release"]
-    days, used = read_dates(cells.texts, column.rows.table), np.unique(cells.codes)
+    dates = [*cells.texts, *column.rows.cells.get("date", cells).texts]
+    days, used = read_dates(dates, column.rows.table, date_format), np.unique(cells.codes)
     texts = [cells.texts[code] for code in used]
     is_numbered = len({re.sub(r"[\d.]+(e0)?", "0", text) for text in texts}) == 1
     numbers = [[int(part) for part in re.findall(r"\d{1,18}", text)] for text in texts]

@@ -62,7 +62,7 @@ def by_sheet(table: Table, place: str | None, *, every_place: bool) -> Table:
     return replace(table, header=[*names, "sheet"], rows=rows, notes=(*notes,), renumber=renumber)
 
 
-def by_period(table: Table, given: Mapping[str, str]) -> Table:
+def by_period(table: Table, given: Mapping[str, str], place: str | None) -> Table:
     """The table with a row for each week or month, if it has a column for each."""
     times = {"day", "month", *TIME_ROLES}
     if given.keys() & times or any((m := meaning_of(n)) and m.role in times for n in table.header):
@@ -79,6 +79,8 @@ def by_period(table: Table, given: Mapping[str, str]) -> Table:
             yield from ([*cells[:first], table.header[i] * is_filled, cells[i]] for i in periods)
 
     labels = [name or "place" for name in table.header[:first]]
+    if place is not None and first == 1 and not (given or meaning_of(labels[0])):
+        labels = ["place"]
     return replace(
         table,
         header=[*labels, periods[first], "value"],

@@ -49,7 +49,7 @@ class Table:
 
     def sample(self, position: int) -> list[str]:
         """A column's filled cells in the first rows."""
-        cells = (row[position].strip() for row in self._head if position < len(row))
+        cells = (row[position].strip() for row in self.head if position < len(row))
         return [cell for cell in cells if cell]
 
     def find(self, name: str) -> list[int]:
@@ -69,7 +69,7 @@ class Table:
         return Counter(self.header)
 
     @cached_property
-    def _head(self) -> list[Row]:
+    def head(self) -> list[Row]:
         return list(islice(filter(any, self.rows()), HEAD_ROWS))
 
 
@@ -93,6 +93,8 @@ def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int
         is_indexed = filled == len(row) - 1 > 0 and not row[0] and not ranks
         ranks.append((points, 0 if points else filled + is_indexed))
     best = max(ranks, default=(0, 0))
+    if not best[0] and ranks and ranks[0][1] > 1 and head[0][0][:1].isdigit():
+        return best, 0  # The first of rows with no header, though it has blanks.
     return best, ranks.index(best) if ranks else 0
 
 

@@ -67,6 +67,8 @@ def read_days(
         raise InputError(f"{table.name} has dates of its own. Drop --first-date, or use --start.")
     if found:
         return found
+    if meaning == "month":
+        return _months_from(first_date, times, table.name)
     numbers = [number_in(text) for text in times.texts]
     known = [number for number in numbers if number is not None]
     # Under "date", numbers that start high are more likely years, or a mistake.
@@ -103,11 +105,21 @@ def _periods(
     if any(months):
         note = f"{quoted(title)} was read as months, each dated by its last day"
         return np.array(months, dtype=np.int32)[times.codes], (note,)
-    if is_monthly and any(map(month_in, times.texts)):
-        raise InputError(f"{table.name} has months, but no year. Add a column called year.")
     return (
         (_calendar_days(cells, title, table), ()) if meaning == "day" and "month" in cells else None
     )
+
+
+def _months_from(first: dt.date | None, times: Cells, name: str) -> Read:
+    numbers = [month_in(text) or 0 for text in times.texts]
+    if first is None or max(numbers) > 12:
+        raise InputError(
+            f"{name} has months, but no year. Add a column called year or, for up to twelve "
+            "months, --first-date DATE. If another column has the dates, add --column date=NAME."
+        )
+    days = [month_end(f"{first.year + (number < first.month)}-{number}") for number in numbers]
+    note = f"the months were put in the year from {first}, each dated by its last day"
+    return np.array(days, dtype=np.int32)[times.codes], (note,)
 
 
 def _role(header: Header) -> tuple[str, str]:

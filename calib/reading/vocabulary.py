@@ -14,7 +14,7 @@ FORMAT = 1
 # Senses of cells and of parts of headers, which never make up a header's meaning.
 _NOT_IN_HEADERS = {"whole", "everyone", "nationwide", "homeland", "sexes", "not_a_case"}
 _NOT_IN_HEADERS |= {"unassigned", "rate", "qualifier", "other_count", "date_filler"}
-_NOT_IN_HEADERS |= {"everyone_seen", "average", "rolling"}
+_NOT_IN_HEADERS |= {"everyone_seen", "syndrome", "average", "rolling"}
 _LONGEST_PHRASE = 3
 _IDEOGRAPHS = "\u2e80"
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")

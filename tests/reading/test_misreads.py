@@ -183,7 +183,7 @@ def test_a_mistyped_year_is_refused_and_can_be_left_out(row, year):
     dates = list(pd.date_range("2022-05-02", periods=60))
     dates[row] = dates[row].replace(year=year)
     frame = pd.DataFrame({"date": dates, "confirmed": np.arange(1, 61) * 10})
-    with pytest.raises(InputError, match=f"Row {row + 1} .*mistyped year .perhaps 2022") as refusal:
+    with pytest.raises(InputError, match=f"row {row + 1} .*mistyped year .perhaps 2022") as refusal:
         load(frame)
     option, date = re.search(r"--(start|end) ([\d-]+)", str(refusal.value)).groups()
     assert np.isfinite(load(frame, **{option: date}).confirmed).sum() == 59
@@ -206,6 +206,7 @@ ENDS = {"months": "2023-09-30", "weeks": "2022-12-25", "days": "2022-05-13"}
         ({"season": "2022-23", "month": MONTHS.month}, "months"),
         ({"年月": [f"{m.year}年{m.month}月" for m in MONTHS]}, "months"),
         ({"week": WEEKS}, "weeks"),
+        ({"week": [f"{w.start_time:%Y-%m-%d} - {w.end_time:%m-%d}" for w in WEEKS]}, "weeks"),
         ({"date": [f"{w.start_time:%d/%m/%Y} - {w.end_time:%d/%m/%Y}" for w in WEEKS]}, "weeks"),
         ({"week": [f"{w.start_time:%b %d} to {w.end_time:%b %d, %Y}" for w in WEEKS]}, "weeks"),
         ({"week": [f"{w.start_time:%d}–{w.end_time:%d %b %Y}" for w in WEEKS]}, "weeks"),
@@ -220,6 +221,30 @@ ENDS = {"months": "2023-09-30", "weeks": "2022-12-25", "days": "2022-05-13"}
 def test_times_as_people_write_them(columns, unit):
     series = load(pd.DataFrame(columns).assign(new_cases=NEW))
     assert (str(series.end), series.confirmed[-1]) == (ENDS[unit], TOTAL)
+
+
+def test_months_with_no_year_take_it_from_the_first_date():
+    frame = pd.DataFrame({"month": MONTHS.strftime("%b"), "new_cases": NEW})
+    with pytest.raises(InputError, match="--first-date DATE"):
+        load(frame)
+    assert str(load(frame, first_date="2022-10-01").end) == ENDS["months"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "columns"),
+    [
+        ("", "Alby,{number},{new}", {"date": "#2", "confirmed": "#3"}),
+        ("", "{number},{new},{late}", {"date": "#1", "confirmed": "#2"}),
+        ('"date" "cases"\n', '"{number}" {day} {new}', {}),
+    ],
+)
+def test_no_row_is_lost_to_a_missing_or_short_header(tmp_path, header, row, columns):
+    rows = [
+        row.format(number=i + 1, day=DAYS[i].date(), new=new, late="" if i < 2 else 1)
+        for i, new in enumerate(NEW)
+    ]
+    (tmp_path / "a.txt").write_text(header + "\n".join(rows))
+    assert load(tmp_path / "a.txt", columns=columns).confirmed.tolist() == NEW.cumsum().tolist()
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -25,7 +25,7 @@ def layouts(real_data):
 
 
 def totals_on(series, date):
-    day = (dt.date.fromisoformat(date) - series.start).days
+    day = (dt.date.fromisoformat(date) - series.start).days if date else -1
     return [getattr(series, count)[day] for count in COUNTS]
 
 
@@ -94,10 +94,19 @@ def test_an_indian_state(real_data):
         ("chile_wide.csv", None, "2020-06-20", [236_748, NAN, 4_295]),
         ("infodengue.csv", None, "2025-01-04", [271_916, NAN, NAN]),
         ("ebola_west_africa.csv", "Guinea", "2014-08-20", [607, NAN, 406]),
+        ("us_measles_2025.csv", "TX", None, [989, NAN, NAN]),
+        ("owid_mpox.csv", "Spain", "2023-01-10", [7_505, NAN, 3]),
+        ("sars_hong_kong_2003.csv", None, None, [1_467, NAN, NAN]),
+        ("flu_baltimore_1918.csv", None, None, [6_202, NAN, NAN]),
     ],
 )
 def test_other_layouts(layouts, file, place, date, totals):
     assert_array_equal(totals_on(load(layouts / file, place=place), date), totals)
+
+
+def test_the_influenza_hub_has_admissions_and_no_cases(layouts):
+    series = load(layouts / "flusight_admissions.csv", place="California")
+    assert (series.admissions[-1], np.isnan(series.confirmed).all()) == (111_915, True)
 
 
 def test_the_school_flu_is_people_ill(layouts):
