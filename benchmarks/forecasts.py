@@ -5,7 +5,8 @@ folder with european_hub.csv and flusight_ensemble.csv: each hub's quantiles (co
 q0.99) and the truth. ADMISSIONS is FluSight's file of hospital admissions.
 
 No constant was chosen on these forecasts. They were chosen on JHU's counts for 49 countries outside
-Europe from August 2020 to October 2022, on European ones before the hub began, and on FluSight's
+Europe from August 2020 to October 2022, on the first wave and European countries before the hub
+began, and on FluSight's
 admissions in the other states.
 """
 
@@ -81,6 +82,7 @@ def main() -> None:
     states["place"] = states["location"].map(names)
     whole = {place: calib.load(f"jhu:{place}") for place in europe["place"].unique()}
     whole |= {place: calib.load(given.admissions, place=place) for place in set(states["place"])}
+    calib.forecast(calib.load("example"))
     scores = pd.DataFrame(scored(pd.concat([europe, states]), whole, seconds))
     print(summary(scores, ["target"]).to_string())
     print(summary(scores, ["target", "week"]).xs("calib", level="model").to_string())

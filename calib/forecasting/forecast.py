@@ -4,7 +4,7 @@ import datetime as dt
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,6 +131,14 @@ def _usable(
     return usable, warnings
 
 
+def _left_out_noise(subject: Series | Fit, name: str) -> float:
+    """How far real weeks lay from the fitted ones that stand in for them."""
+    if isinstance(subject, Series) or subject.observed is not None:
+        return 0.0
+    check = subject.diagnostics.residuals.get(name)
+    return NOISE if check is None else check.noise
+
+
 def _forecast(
     subject: Series | Fit,
     last_date: dt.date,
@@ -144,7 +152,8 @@ def _forecast(
     rng, levels, quantiles = np.random.default_rng(seed), (np.arange(_SAMPLES) + 0.5) / _SAMPLES, {}
     most = min(subject.population or np.inf, 1e15)
     for name, outlook in outlooks(past, weeks).items():
-        logs = outlook.quantiles(levels)
+        scale = np.hypot(outlook.scale, _left_out_noise(subject, name))
+        logs = replace(outlook, scale=scale).quantiles(levels)
         if name in carried:
             own = np.log(np.resize(carried[name], (_SAMPLES, weeks)).clip(0) + 0.1)
             own += NOISE * rng.standard_normal(own.shape)
@@ -187,6 +196,9 @@ def from_series(series: Series, weeks: int, seed: int) -> Forecast:
 def from_fit(fit: Fit, weeks: int, seed: int, late: int = 0) -> Forecast:
     """The weeks start `late` days after the fit's last."""
     totals = _counted(fit.observed or fit.fitted)
+    if fit.observed is None:
+        # A fit has a curve for every count, but residuals only for those that it was given.
+        totals = {name: own for name, own in totals.items() if name in fit.diagnostics.errors}
     found = {name: recent_counts(np.r_[own, [np.nan] * late]) for name, own in totals.items()}
     drift, plants = drift_of(fit), drawn_plants(fit) or [best_plant(fit)] * _FUTURES
     days, futures = drift.last_day + 1 + late + weeks * WEEK, []

@@ -29,6 +29,10 @@ class _Count:
     share: Walk
     trend: Walk | None = None
 
+    @property
+    def is_late(self) -> bool:
+        return self.delay > WEEK
+
 
 @dataclass(frozen=True)
 class _Waves:
@@ -59,6 +63,8 @@ _COUNTS = {
 }
 TARGETS = tuple(_COUNTS)
 _DELAY_VARIATION = 0.5
+# A late count's delay may be these multiples of the usual one, with these chances.
+_STRETCHES = {0.5: 0.25, 1.0: 0.5, 1.4: 0.25}
 # Growth a day is the logarithm of Rt over this many days. Only their ratio to its step matters.
 _GENERATION_TIME = 6.0
 # Relative noise of a week, and the variance of a small count over its mean.
@@ -68,6 +74,8 @@ _USUAL_WEIGHT, _TAIL_DEGREES = 4.0, 8
 # A rise slows beyond the first figure, or the second if an earlier count has already shown it. The
 # third is the share of what is taken off that becomes doubt.
 _OWN_RISE, _SHOWN_RISE, _DOUBT_SHARE = 0.4, 1.5, 0.4
+# An unforeseen fall slows beyond this, since those who are infected already must still be counted.
+_SURPRISE_FALL = 2.0
 # The recent low is this quantile of the weeks, and a wave turns from this height on.
 _LOW, _TURNING_HEIGHT = 0.1, 0.9
 _UNKNOWN_LEVEL, _LEAST_COUNT, _PASSES = 100.0, 0.1, 6
@@ -89,7 +97,8 @@ class Outlook:
     def quantiles(self, levels: Floats) -> Floats:
         """A row a week."""
         errors = np.outer(self.scale, stdtrit(_TAIL_DEGREES, levels))
-        return np.asarray(self.median[:, None] + _slowed(errors, self.surprise))
+        errors = -_slowed(-_slowed(errors, self.surprise), _SURPRISE_FALL)
+        return np.asarray(self.median[:, None] + errors)
 
 
 def _slowed(change: Floats, rise: float) -> Floats:
@@ -132,12 +141,13 @@ def _within_week_rows(name: str, seen: RecentCounts, days: Ints) -> _Rows:
     return _Rows(name, weights, size, np.log(size * early / late))
 
 
-def _walk_covariances(groups: list[_Rows], transmission: Walk, days: int) -> Floats:
+def _walk_covariances(groups: list[_Rows], transmission: Walk, stretch: float, days: int) -> Floats:
     """Between all rows, for transmission and then for each count's own walk."""
     summing, growth, names = np.tri(days), [], np.array([], str)
     for rows in groups:
         count = _COUNTS[rows.name]
-        delay = np.r_[delay_weights(count.delay, _DELAY_VARIATION), np.zeros(days)][:days]
+        mean = count.delay * (stretch if count.is_late else 1)
+        delay = np.r_[delay_weights(mean, _DELAY_VARIATION), np.zeros(days)][:days]
         late = toeplitz(np.cumsum(delay), np.zeros(days))
         growth.append(count.gain / _GENERATION_TIME * rows.weights @ late)
         names = np.r_[names, [rows.name] * len(rows.weights)]
@@ -161,9 +171,8 @@ def _rescaled(
     return np.asarray((weight + scale**2 * explained) / (weight + scale * expected))
 
 
-def _conditioned(groups: list[_Rows], waves: _Waves, days: int) -> tuple[Floats, Floats, Floats]:
-    """Each row's mean and variance, and how many times the usual its own noise was found to be."""
-    walks = _walk_covariances(groups, waves.transmission, days)
+def _conditioned(groups: list[_Rows], waves: _Waves, walks: Floats) -> tuple[float, Floats]:
+    """The deviance, and each row's mean, mean square, and noise as a multiple of its count's."""
     weights = np.r_[waves.weight, [_USUAL_WEIGHT] * (len(walks) - 1)]
     group = np.repeat(np.arange(len(groups)), [len(rows.weights) for rows in groups])
     seen = np.concatenate([np.arange(len(rows.weights)) < len(rows.counts) for rows in groups])
@@ -178,7 +187,8 @@ def _conditioned(groups: list[_Rows], waves: _Waves, days: int) -> tuple[Floats,
         noise, chance = NOISE**2 * noises[group], DISPERSION * np.exp(-logs)
         working, error = logs + counts * np.exp(-logs) - 1, noise[seen] + chance
         inverse = np.linalg.inv(prior[seen][:, seen] + np.diag(error * oddness))
-        pull = inverse @ (working - offsets - levels[seen])
+        residuals = working - offsets - levels[seen]
+        pull = inverse @ residuals
         logs, leverage = working - chance * oddness * pull, inverse.diagonal()
         steps = _rescaled(steps, past @ pull @ pull, np.tensordot(past, inverse), weights)
         sums = (np.bincount(own, NOISE**2 * oddness * part) for part in (pull**2, leverage))
@@ -188,7 +198,21 @@ def _conditioned(groups: list[_Rows], waves: _Waves, days: int) -> tuple[Floats,
     across, odd = prior[:, seen], np.ones(len(group))
     odd[seen] = oddness
     variance = prior.diagonal() - np.sum(across @ inverse * across, axis=1) + noise
-    return levels + across @ pull, variance, odd
+    deviance = residuals @ pull - np.linalg.slogdet(inverse)[1]
+    for scales, weight in ((steps, weights), (noises, _USUAL_WEIGHT), (oddness, _USUAL_WEIGHT)):
+        deviance += np.sum(weight * (np.log(scales) + 1 / scales))
+    mean = levels + across @ pull
+    return float(deviance), np.array([mean, mean**2 + variance, odd])
+
+
+def _over_delays(groups: list[_Rows], waves: _Waves, days: int) -> Floats:
+    """The same moments, averaged over the delays as the series supports them."""
+    lates = {_COUNTS[rows.name].is_late for rows in groups}
+    stretches = _STRETCHES if len(lates) > 1 else {1.0: 1.0}
+    walks = (_walk_covariances(groups, waves.transmission, own, days) for own in stretches)
+    deviances, moments = zip(*(_conditioned(groups, waves, own) for own in walks), strict=True)
+    chances = np.exp((min(deviances) - np.array(deviances)) / 2) * list(stretches.values())
+    return np.asarray(np.average(moments, axis=0, weights=chances))
 
 
 def outlooks(recent: Mapping[str, RecentCounts], weeks: int) -> dict[str, Outlook]:
@@ -200,16 +224,17 @@ def outlooks(recent: Mapping[str, RecentCounts], weeks: int) -> dict[str, Outloo
     if len((turns := _within_week_rows(earliest, recent[earliest], days)).counts):
         groups.append(turns)
     waves = _SEASONS if earliest == "admissions" else _WAVES
-    means, variances, oddness = _conditioned(groups, waves, len(days))
+    means, squares, oddness = _over_delays(groups, waves, len(days))
+    deviations = np.sqrt(squares - means**2)
     turning = waves.turn * (np.arange(1, weeks + 1) / 4) ** 1.5
     found, end = {}, 0
     for rows in groups[: len(recent)]:
         end += len(rows.weights)
         last, coming = end - weeks - 1, slice(end - weeks, end)
-        is_shown = _COUNTS[rows.name].delay > _COUNTS[earliest].delay + WEEK
+        is_shown = _COUNTS[rows.name].is_late and not _COUNTS[earliest].is_late
         change = means[coming] - means[last]
         slowed = _slowed(change, _SHOWN_RISE if is_shown else _OWN_RISE)
-        scale = np.hypot(np.sqrt(variances[coming]), _DOUBT_SHARE * (change - slowed))
+        scale = np.hypot(deviations[coming], _DOUBT_SHARE * (change - slowed))
         height = max(means[last] - np.quantile(np.log1p(rows.counts), _LOW), 0)
         median = means[last] + slowed - turning * (height - _TURNING_HEIGHT)
         found[rows.name] = Outlook(median, scale, waves.surprise, oddness[last] > _OUT_OF_LINE)

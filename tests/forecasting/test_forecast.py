@@ -185,3 +185,18 @@ def test_bad_input_gets_its_remedy(cli, words, said, tmp_path, monkeypatch):
     done = cli("forecast", "example", *words.split())
     assert (done.code, said in " ".join(done.err.split())) == (2, True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fit_without_its_counts_forecasts_only_those_that_it_had(fit):
+    diagnostics = replace(fit.diagnostics, errors={"confirmed": 0.01})
+    bare = replace(fit, observed=None, diagnostics=diagnostics)
+    assert list(calib.forecast(bare).quantiles) == ["confirmed"]
+
+
+@pytest.mark.parametrize("delay", [5, 20])
+def test_the_delay_of_deaths_is_learnt(series_of, delay):
+    def wave(late):
+        return 100 + 2e4 * np.exp(-(((np.arange(DAYS + 14) - 130 - late) / 22) ** 2))
+
+    series = series_of(confirmed=wave(0)[:DAYS].round(), deaths=(wave(delay)[:DAYS] / 50).round())
+    assert median(series, "deaths")[0] == pytest.approx(wave(delay)[DAYS:][:7].sum() / 50, rel=0.2)
