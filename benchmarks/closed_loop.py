@@ -19,12 +19,12 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.control.news import CAP
+from calib.control.news import CAP, UNPROTECTED
 from calib.loop.closed_loop import Loop, run_loop
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.scenario import parse_scenario
-from calib.scenarios.staging import stage
 
 DAYS = 365
 REFINEMENT = 64
@@ -65,7 +65,8 @@ def sird(y: Sequence[float], u: float, rates: Sequence[float]) -> list[float]:
 
 def _action(loop: Loop, y: Sequence[float], rates: Sequence[float], memory: list[float]) -> float:
     rt = rates[0] * y[0] / (rates[1] + rates[2])
-    wanted = loop.law.step(rt, y, loop.law.constants, memory, loop.limits.every, {CAP: 1.0})
+    told = {CAP: 1.0, UNPROTECTED: 1.0}
+    wanted = loop.law.step(rt, y, loop.law.constants, memory, loop.limits.every, told)
     return min(1.0, max(0.0, wanted))
 
 
@@ -110,7 +111,7 @@ def measure_case(model: str, controller: str, every: int, draws: int, sample: in
         "control": {"controller": controller, "delay": 0},
         "limits": {"every": every},
     }
-    staged = stage(epidemic_of(fit), parse_scenario(fields))
+    staged = plan_of(epidemic_of(fit), parse_scenario(fields))
     loop, plants = staged.loop, [replace(plant, dumps=()) for plant in staged.plants[1:]]
     few = plants[:sample]
     if every:

@@ -31,7 +31,7 @@ ControllerLike = str | user_law.Controller
 def controllers_for(model: Model) -> dict[str, Controller]:
     found: dict[str, Controller] = {}
     for controller in CONTROLLERS:
-        if controller.model in (None, model):
+        if controller.needs.is_met(model):
             found.setdefault(controller.name, controller)
     return found
 
@@ -42,8 +42,9 @@ def feedback_controllers(model: Model) -> list[Controller]:
 
 
 def compared_controllers(model: Model) -> list[Controller]:
-    """Every built-in law that uses a measurement."""
-    return [c for c in controllers_for(model).values() if c.guarantees or c.reads_ledger]
+    """The laws that a report sets side by side. On quarantine, they include the predictive one."""
+    predictive = [PREDICTIVE] if model.roles.action == "quarantine" else []
+    return [*feedback_controllers(model), *predictive]
 
 
 def suits(controller: ControllerLike, model: Model) -> bool:
@@ -58,11 +59,11 @@ def get_controller(name: ControllerLike, model: Model) -> Controller:
         return usable[name]
     choices = f"choose one of: {', '.join(usable)}."
     for controller in CONTROLLERS:
-        if controller.name == name and controller.model is not None:
-            right = controller.model.name
+        if controller.name == name:
+            need = controller.needs
             raise InputError(
-                f"{name} controls the {right} model, and this is {model.name}. "
-                f"Use a fit made with --model {right}, or {choices}"
+                f"{name} needs {need.text}, as in the {need.example} model, and {model.name} has "
+                f"none. Use a fit made with --model {need.example}, or {choices}"
             )
     raise InputError(
         f"There is no controller {name!r}. For {model.name}, {choices} "

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.control.controller import DEFAULT_RREF, Controller, Gain, Knowledge, Law, rt_target
+from calib.control.needs import Need
 from calib.models.model import INFECTED
-from calib.models.seir import SEIR
 
 # These have no target of their own, so they are timed against the sliding modes' default.
 _TARGET = rt_target(DEFAULT_RREF)
@@ -35,14 +35,11 @@ def _design_incidence(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     return Law(hold_incidence, (u, cut), {"u": u, "cut": cut}, _TARGET, search=search)
 
 
-HISTORY = Controller(
-    "history", "What was done", None, (), _design_nothing, takes_over=False, steps=0
-)
-NONE = Controller("none", "No action", None, (), _design_nothing, lifts_measures=True, steps=0)
+HISTORY = Controller("history", "What was done", (), _design_nothing, takes_over=False, steps=0)
+NONE = Controller("none", "No action", (), _design_nothing, lifts_measures=True, steps=0)
 CONSTANT = Controller(
     name="constant",
     title="Constant action",
-    model=None,
     gains=(Gain("u", "the action", 0, 1),),
     design=_design_constant,
     steps=0,
@@ -50,7 +47,7 @@ CONSTANT = Controller(
 CONSTANT_INCIDENCE = Controller(
     name="constant",
     title="Constant action",
-    model=SEIR,
+    needs=Need("the incidence of SEIR", "seir", lambda model: model.name == "seir"),
     gains=(
         Gain("u", "the u of the incidence α S I / (1 + u I²)", 0),
         Gain("cut", "a fixed cut in transmission", 0, 1),

@@ -4,11 +4,13 @@ import datetime as dt
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from calib.arrays import Floats
+from calib.arrays import Floats, Ints
+from calib.control.measurements import CONFIRMED, DEATHS, Signal
+from calib.control.needs import NOTHING, Need
 from calib.errors import InputError
 from calib.models.model import SUSCEPTIBLE, Model
 
@@ -18,35 +20,32 @@ DEFAULT_RREF = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
-    """The count that shows infections: a daily `share` of them, after the `delay`'s weights."""
-
-    share: Floats
-    delay: Floats
-
-    @property
-    def lag(self) -> float:
-        return float(self.delay @ np.arange(len(self.delay)))
-
-
-@dataclass(frozen=True, eq=False)
 class Sight:
-    """What a designer knows of the measurement.
+    """What a designer knows of the plant's course, and of how it is measured.
 
     Attributes
     ----------
-    signal : the nominal share and delay of the counts; None if they show every infection at once.
+    signals : the estimate's, with their shares held from the hand-over.
+    first_state, rates, effect : the estimate's shares on day 0, its daily rates, and the daily
+        effect of an action. From the hand-over, only what is planned, such as vaccination, moves.
     from_counts : whether the controller works from counts, and not from the true state.
-    undercount : how many times more may be infected than the nominal share implies.
+    is_filtered : whether the Kalman filter reads them, and not the papers' ratio.
     noise : the counts' relative noise beyond chance; None if they are free of chance too.
-    first_state : the nominal shares on day 0.
+    hidden_deviation : that of the logarithm of the infections behind each count.
     """
 
-    signal: Signal | None = None
+    signals: tuple[Signal, ...] = ()
+    first_state: Floats = field(default_factory=lambda: np.zeros(0))
+    rates: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    effect: Floats | None = None
     from_counts: bool = False
-    undercount: float = 1.0
+    is_filtered: bool = False
     noise: float | None = None
-    first_state: Floats | None = None
+    hidden_deviation: float = 0.0
+
+    @property
+    def is_late(self) -> bool:
+        return bool(self.signals) and self.signals[CONFIRMED].lag + self.signals[DEATHS].lag > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +61,8 @@ class Knowledge:
     joint_r0 : a bound on R0 itself, where one is known that is tighter than the box's corners.
     rref, capacity : the default goals, for Rt and for the people infected at once.
     start : the date of day 0, if there is a calendar.
+    levels : the only actions allowed, if any are listed.
+    follows_immunity : whether a sliding mode's levels fall as people become immune.
     """
 
     model: Model
@@ -76,12 +77,27 @@ class Knowledge:
     capacity: float = math.inf
     sight: Sight = field(default_factory=Sight)
     start: dt.date | None = None
+    levels: tuple[float, ...] = ()
+    follows_immunity: bool = False
 
     def lo(self, rate: str) -> float:
         return self.bounds[rate][0]
 
     def hi(self, rate: str) -> float:
         return self.bounds[rate][1]
+
+    @property
+    def release(self) -> tuple[float, float, float]:
+        """β, by whatever name: its lower bound, its estimate and its upper bound."""
+        low, high = ({name: ends[i] for name, ends in self.bounds.items()} for i in (0, 1))
+        return self.model.release(low), self.model.release(self.nominal), self.model.release(high)
+
+    @property
+    def full_action(self) -> float:
+        """About the action that would stop all transmission."""
+        if self.in_strictness or self.model.roles.action == "transmission":
+            return 1.0
+        return min(1.0, self.release[1] or self.nominal["alpha"])
 
     def corners(self) -> Floats:
         """A row of rates for each distinct corner of the box."""
@@ -119,7 +135,10 @@ class Gain:
 
 @dataclass(frozen=True)
 class Target:
-    """The interval that a law steers into: of one compartment's share, or of Rt if None."""
+    """The interval that a law steers into: of a compartment's share, or of Rt if None.
+
+    I stands for all who are ill.
+    """
 
     text: str
     upper: float
@@ -133,6 +152,24 @@ def rt_target(level: float) -> Target:
 
 def remember_nothing(action: float) -> float:
     return 0.0
+
+
+class Planner(NamedTuple):
+    """The settings of a law that plans with the Kalman filter.
+
+    Each of the `signals` that it limits has a ceiling as a share, a deviation that no count can
+    lessen, and the days that an action takes to show in it. `options` are the actions, in order.
+    """
+
+    signals: Ints
+    ceilings: Floats
+    doubts: Floats
+    lags: Ints
+    options: Floats
+    least_ease: float
+    most_ease: float
+    margin: float
+    horizon: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +186,9 @@ class Law:
     gains : every setting by name, given or derived.
     search : the range over which tuning may move each free gain.
     disturbance : a compartment, and the share of it that leaks in each day unknown to the law.
+    plan : in place of `step`, ``(flows, filter, measurements, belief, planner, news)`` and its
+        planner.
+    notes, warnings : what the user should know of the gains, and what calls for other ones.
     """
 
     step: Callable[[float, Any, Any, Any, float, Any], float]
@@ -160,6 +200,9 @@ class Law:
     disturbance: tuple[int, float] = (0, 0.0)
     memory: int = 1
     is_python: bool = False
+    plan: tuple[Callable[..., float], Planner] | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -177,6 +220,10 @@ class Claim:
     uses: tuple[str, ...] = ()
 
 
+def no_guarantee(key: str, reason: str, uses: tuple[str, ...]) -> Claim:
+    return Claim(key, "no guarantee", None, reason, uses)
+
+
 @dataclass(frozen=True)
 class Guarantees:
     """`needed_cap` is the action that the worst plant in the box calls for."""
@@ -191,29 +238,29 @@ class Controller:
 
     Attributes
     ----------
-    model : the model that it is written for; None if it suits any.
+    needs : the roles that a model must have.
     design : ``(knowledge, given gains)`` gives the law.
     guarantees : what the law promises. Those that have it are on the bounds sheet.
     takes_over : False for the one that leaves history in charge.
     lifts_measures : whether it also ends what history did to transmission.
     steps : how often a day the law is asked, to stand for continuous feedback. A switching law
         needs many; 0 is for one that decides every `every` days unless the limits say otherwise.
-    reads_ledger : whether its law reads past days from the news.
+    reads_counts : whether its law reads past days, even where it is measured exactly.
     takes_any_gain : whether it accepts gains that it does not list.
     """
 
     name: str
     title: str
-    model: Model | None
     gains: tuple[Gain, ...]
     design: Callable[[Knowledge, Mapping[str, float]], Law]
     guarantees: Callable[[Knowledge, Law], Guarantees] | None = None
+    needs: Need = NOTHING
     takes_over: bool = True
     lifts_measures: bool = False
     steps: int = 32
     every: int = 1
     takes_any_gain: bool = False
-    reads_ledger: bool = False
+    reads_counts: bool = False
 
     @property
     def gain_names(self) -> tuple[str, ...]:

@@ -1,18 +1,27 @@
-"""Input-output linearisation on SIRD: isolate just enough that I decays at rate k0."""
+"""Input-output linearisation: isolate just enough that I decays at rate k0."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from calib.control import isolation
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
+from calib.control import isolation, needs
+from calib.control.controller import (
+    Claim,
+    Controller,
+    Gain,
+    Guarantees,
+    Knowledge,
+    Law,
+    no_guarantee,
+    rt_target,
+)
+from calib.control.news import UNPROTECTED
 from calib.models.model import SUSCEPTIBLE
-from calib.models.sird import SIRD
 
 
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, removal, k0 = constants[0], constants[1], constants[2]
-    return alpha * x[SUSCEPTIBLE] - removal + k0
+    return alpha * news[UNPROTECTED] * x[SUSCEPTIBLE] - removal + k0
 
 
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
@@ -31,8 +40,9 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
 def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     growth = isolation.worst_growth(knowledge)
     needed = max(0.0, growth + law.gains["k0"])
-    if not law.gains["robust"]:
-        return Guarantees(needed, isolation.no_guarantee("decay_rate", isolation.NOMINAL_ONLY))
+    if not (law.gains["robust"] and isolation.proofs_carry_over(knowledge.model)):
+        reason = isolation.OTHER_EQUATIONS if law.gains["robust"] else isolation.NOMINAL_ONLY
+        return Guarantees(needed, (no_guarantee("decay_rate", reason, isolation.ALL_RATES),))
     decay = min(law.gains["k0"], knowledge.cap - growth)
     weak = "k0" if decay == law.gains["k0"] else "The cap"
     text = (
@@ -46,7 +56,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
 INPUT_OUTPUT = Controller(
     name="input-output",
     title="Input-output linearisation",
-    model=SIRD,
+    needs=needs.ISOLATION,
     gains=(Gain("k0", "the daily decay of the infected", -3, 10), isolation.ROBUST),
     design=design,
     guarantees=guarantees,

@@ -1,4 +1,4 @@
-"""Input-state linearisation on SIRD: steer z1 = ln S to a chosen final value.
+"""Input-state linearisation: steer z1 = ln S to a chosen final value.
 
 With z2 = z1' = -α I, the law makes z1'' = -k0 (z1 - z1_ref) - k1 z2.
 """
@@ -7,10 +7,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from calib.control import isolation
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
+from calib.control import isolation, needs
+from calib.control.controller import (
+    Claim,
+    Controller,
+    Gain,
+    Guarantees,
+    Knowledge,
+    Law,
+    no_guarantee,
+    rt_target,
+)
+from calib.control.news import UNPROTECTED
 from calib.models.model import INFECTED, SUSCEPTIBLE
-from calib.models.sird import SIRD
 
 _NEGLIGIBLE_DAILY_CASES = 1e-3
 _SMALLEST_SHARE = 1e-300
@@ -19,6 +28,7 @@ _SMALLEST_SHARE = 1e-300
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, removal, k0, k1 = constants[0], constants[1], constants[2], constants[3]
     z1_ref, negligible = constants[4], constants[5]
+    alpha *= news[UNPROTECTED]
     distance = math.log(max(x[SUSCEPTIBLE], _SMALLEST_SHARE)) - z1_ref
     speed = alpha * x[INFECTED]
     # 1 / speed, faded out as I vanishes: the law then just keeps I falling at rate k1.
@@ -64,12 +74,13 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     distance = math.log(max(susceptible, _SMALLEST_SHARE) / s_ref)
     for is_broken, reason in (
         (not law.gains["robust"], isolation.NOMINAL_ONLY),
+        (not isolation.proofs_carry_over(knowledge.model), isolation.OTHER_EQUATIONS),
         (discriminant < 0, "With k1² below 4 k0, S overshoots its target."),
         (knowledge.hi("alpha") * infected >= root * distance, "s_ref is too close to stop at."),
         (needed > knowledge.cap, "The cap is too low to stop S at its target."),
     ):
         if is_broken:
-            return Guarantees(needed, isolation.no_guarantee("further_cases", reason))
+            return Guarantees(needed, (no_guarantee("further_cases", reason, isolation.ALL_RATES),))
     cases = (susceptible - s_ref) * knowledge.population
     text = f"From the state at hand-over, at most {math.ceil(cases):,} more people are infected."
     return Guarantees(needed, (Claim("further_cases", "proved", cases, text, isolation.ALL_RATES),))
@@ -78,7 +89,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
 INPUT_STATE = Controller(
     name="input-state",
     title="Input-state linearisation",
-    model=SIRD,
+    needs=needs.ISOLATION,
     gains=(
         Gain("k0", "the gain on the distance of ln S from its target", 1e-8, 100),
         Gain("k1", "the gain on its rate of change", 1e-4, 100),

@@ -1,11 +1,16 @@
-"""What the two feedback-linearising laws on SIRD share: the rates that they cancel."""
+"""What the two feedback-linearising laws share: the rates that they cancel."""
 
-from calib.control.controller import Claim, Gain, Knowledge
+from collections.abc import Mapping
+
+from calib.control.controller import Gain, Knowledge
+from calib.control.needs import always, at_most
 from calib.errors import InputError
+from calib.models.model import Model
 
 ROBUST = Gain("robust", "1 cancels the worst rates in the box, 0 the estimates", 0, 1)
 ALL_RATES = ("alpha", "lambda1", "lambda2")
 NOMINAL_ONLY = "The nominal law is exact only for a plant with the estimated rates."
+OTHER_EQUATIONS = "The proof needs the equations of SIRD for S and I, and this model has others."
 
 
 def cancelled_rates(knowledge: Knowledge, robust: float) -> tuple[float, float]:
@@ -24,5 +29,11 @@ def worst_growth(knowledge: Knowledge) -> float:
     return alpha - removal
 
 
-def no_guarantee(key: str, reason: str) -> tuple[Claim, ...]:
-    return (Claim(key, "no guarantee", None, reason, ALL_RATES),)
+def proofs_carry_over(model: Model) -> bool:
+    """Whether I rises, and S falls, no faster than in SIRD, and only I infects."""
+
+    def holds(v: Mapping[str, float], slopes: Mapping[str, float]) -> bool:
+        new, leaving = v["alpha"] * v["S"] * v["I"], v["lambda1"] + v["lambda2"] + v["u"]
+        return at_most(slopes["I"], new - leaving * v["I"]) and at_most(-slopes["S"], new)
+
+    return model.spreading == ("I",) and always(model, holds)

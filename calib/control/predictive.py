@@ -1,131 +1,250 @@
-"""A receding-horizon law on SIRDQ: the least action that keeps the infected under a capacity.
+"""Model predictive control: the least action that keeps the epidemic under its limits.
 
-At each decision it learns from the counts so far, runs its model through the days that they do
-not show yet, and takes the least action that, if held, keeps the infected under the capacity by a
-margin. The margin is its own uncertainty about the infected before it can next correct them.
-The action must also leave a way back: if R0 is as high as it may be, the cap must still be enough
-from the next decision on.
+At each review it runs the Kalman filter's estimate forward under a held action. An action is
+enough if the forecast keeps under every limit by a margin, which is the forecast's uncertainty
+before the law can next correct it. It must also leave a way back: if transmission is as high as it
+may be, the cap must still be enough from the next review on. The law tightens at once, and eases
+only by a clear step, so that its advice seldom changes.
 """
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray
 
 from calib.arrays import Floats
-from calib.control import news, state_filter
-from calib.control.controller import Controller, Gain, Knowledge, Law, Target
-from calib.control.state_filter import ALPHA, BETA, ILL, MEMORY, REMOVAL, SETTINGS, SIZE, step_day
+from calib.control import kalman, needs, news
+from calib.control.constant import hold
+from calib.control.controller import Controller, Gain, Knowledge, Law, Planner, Target
+from calib.control.kalman import WEEK, Belief, Dynamics, Filter, Span
+from calib.control.measurements import ILL, Measurements
+from calib.errors import InputError
 from calib.models.compiling import helper, hot_helper
-from calib.models.model import INFECTED
-from calib.models.sirdq import SIRDQ
+from calib.models.model import ALPHA, INFECTED, LAMBDA1, LAMBDA2
 
-_CEILING, _MARGIN, _HORIZON, _OWN = range(4)
-_HALVINGS = 9
+# The gain that limits each signal, and what it counts.
+LIMITS = {
+    "ill": ("capacity", "infected at once"),
+    "infections": ("weekly_infections", "infections a week"),
+    "confirmed": ("weekly_cases", "reported cases a week"),
+    "deaths": ("weekly_deaths", "reported deaths a week"),
+    "admissions": ("weekly_admissions", "admissions a week"),
+}
+
 _WIDEST_MARGIN = math.log(20)
-_LONGEST_LAG = 30
-_LONGEST_WAY_BACK = 180
+_LONGEST_LAG, _LONGEST_WAY_BACK = 30, 26
+_ROUNDING = 1e-9
+# From this factor on, the user is told what the doubt about hidden infections costs.
+_NOTABLE_FACTOR = 1.5
+
+
+class _Outlook(NamedTuple):
+    """What each trial of an action shares. `worst` is the estimate with the highest α."""
+
+    now: Floats
+    worst: Floats
+    trial: Floats
+    goals: Floats
+    today: int
+    review: int
+    horizon: int
+    days: int
+    cap: float
+
+
+@hot_helper
+def level(model: Dynamics, z: Floats, signal: int) -> float:
+    """What a limit applies to: the ill at the end of a week, or a signal's sum over it."""
+    if signal != ILL:
+        return z[len(z) - len(model.flows) + signal]
+    ill = 0.0
+    for i in range(model.stocks.shape[1]):
+        ill += model.stocks[ILL, i] * z[i]
+    return ill
 
 
 @hot_helper
 def _is_enough(
-    now: Floats, x: Floats, action: float, imported: float, goal: float, days: int, setup: Floats
+    flows: Any,
+    model: Dynamics,
+    known: Measurements,
+    planner: Planner,
+    outlook: _Outlook,
+    scratch: Any,
+    action: float,
 ) -> bool:
-    """Whether the infected are under `goal` through the second half of the horizon."""
-    for i in range(len(x)):
-        x[i] = now[i]
-    for day in range(1, days + 1):
-        step_day(x, action, imported, setup)
-        if 2 * day >= days and x[ILL] > goal:
-            return False
-    return True
-
-
-@hot_helper
-def _has_way_back(
-    worst: Floats, x: Floats, action: float, cap: float, goal: float, days: int, setup: Floats
-) -> bool:
-    """Whether the cap, taken after `days` of the action, turns the infected before `goal`."""
-    for i in range(len(x)):
-        x[i] = worst[i]
-    for day in range(_LONGEST_WAY_BACK):
-        before = x[ILL]
-        step_day(x, action if day < days else cap, 0.0, setup)
-        if x[ILL] > max(goal, before):
-            return False
-        if day >= days and x[ILL] < before:
+    z, today, review, horizon = outlook.trial, outlook.today, outlook.review, outlook.horizon
+    kalman.copy(outlook.now, z)
+    for day in range(0, outlook.days, WEEK):
+        kalman.run(flows, model, known, z, Span(today + day, WEEK, today, action), scratch)
+        for i, signal in enumerate(planner.signals):
+            # No action can prevent what is already on its way.
+            is_due = day + WEEK >= planner.lags[i] + horizon // 2
+            if is_due and level(model, z, signal) > outlook.goals[i]:
+                return False
+    kalman.copy(outlook.worst, z)
+    kalman.run(flows, model, known, z, Span(today, review, today, action), scratch)
+    for week in range(_LONGEST_WAY_BACK):
+        before, day = level(model, z, ILL), review + WEEK * week
+        kalman.run(flows, model, known, z, Span(today + day, WEEK, today, outlook.cap), scratch)
+        if level(model, z, ILL) <= before:
             break
+        for i, signal in enumerate(planner.signals):
+            if level(model, z, signal) > planner.ceilings[i]:
+                return False
     return True
 
 
 @helper
-def _decide(own: Floats, setup: Floats, memory: Floats, dt: float, told: Any) -> float:
-    belief, today, known = memory[2:], int(told[news.DAY]), int(told[news.KNOWN])
-    if not memory[0]:
-        state_filter.begin(belief, setup)
-    state_filter.learn(belief, told, int(memory[1]), known, setup)
-    memory[0], memory[1] = 1.0, known
-    # People follow an action in about 1 / β days.
-    lag = min(_LONGEST_LAG, round(1 / belief[BETA]))
-    _, joint = state_filter.forecast(belief, told, known + 1, today + int(dt) + lag, setup)
-    goal = own[_CEILING] * math.exp(-min(_WIDEST_MARGIN, own[_MARGIN] * math.sqrt(joint[ILL, ILL])))
-    now, scratch, imported = np.zeros(SIZE + 2), np.empty(SIZE + 2), 0.0
-    for i in range(SIZE):
-        now[i] = belief[i]
-    for day in range(known + 1, today):
-        imported = told[news.row(day) + news.IMPORTED]
-        step_day(now, told[news.row(day) + news.ACTION], imported, setup)
-    days = int(max(own[_HORIZON], 2 * dt)) + 2 * lag
-    worst, cap = now.copy(), told[news.CAP]
-    doubt = joint[ALPHA, ALPHA] + joint[REMOVAL, REMOVAL] - 2 * joint[ALPHA, REMOVAL]
-    worst[ALPHA] *= math.exp(own[_MARGIN] * math.sqrt(max(0.0, doubt)))
-    weak, strong = 0.0, cap
-    for halving in range(1 + _HALVINGS * (1 if setup[state_filter.IN_STRICTNESS] else 2)):
-        action = (weak + strong) / 2 if halving else 0.0
-        if _is_enough(now, scratch, action, imported, goal, days, setup) and _has_way_back(
-            worst, scratch, action, cap, own[_CEILING], int(dt), setup
-        ):
-            strong = action
+def _look_ahead(
+    flows: Any, own: Filter, known: Measurements, belief: Belief, planner: Planner, told: Floats
+) -> _Outlook:
+    today, review = int(told[news.DAY]), max(1, int(told[news.PERIOD]))
+    first, goals = belief.learnt[0] + 1, np.empty(len(planner.signals))
+    horizon, longest = max(planner.horizon, 2 * review), 0
+    for i, signal in enumerate(planner.signals):
+        longest = max(longest, horizon + planner.lags[i])
+        days = today - first + max(WEEK, review + planner.lags[i])
+        joint = kalman.forecast(
+            flows, own, known, belief, Span(first, days, today, told[news.IN_FORCE])
+        )[1]
+        at = len(joint) - len(own.person) + signal
+        deviation = min(_WIDEST_MARGIN / 2, math.sqrt(max(0.0, joint[at, at])))
+        goals[i] = planner.ceilings[i] * math.exp(
+            -planner.margin * math.sqrt(deviation**2 + planner.doubts[i] ** 2)
+        )
+    worst, trial = np.empty(len(belief.now)), np.empty(len(belief.now))
+    kalman.copy(belief.now, worst)
+    for i, place in enumerate(own.free):
+        if place == own.dynamics.stocks.shape[1] + ALPHA:
+            worst[place] *= math.exp(planner.margin * math.sqrt(max(0.0, belief.covariance[i, i])))
+    return _Outlook(
+        belief.now, worst, trial, goals, today, review, horizon, longest, told[news.CAP]
+    )
+
+
+def plan(
+    flows: Any, own: Filter, known: Measurements, belief: Belief, planner: Planner, told: Floats
+) -> float:
+    outlook, model = _look_ahead(flows, own, known, belief, planner, told), own.dynamics
+    scratch = kalman.scratch_for(model, max(WEEK, outlook.review))
+    options, current = planner.options, told[news.IN_FORCE]
+    # Bisect between an option that is out of reach or too weak, and one that is enough.
+    weak, strong, answer = -1, len(options), outlook.cap
+    if _is_enough(flows, model, known, planner, outlook, scratch, current):
+        answer, strong = current, 1
+        for i in range(1, len(options)):
+            strong += options[i] <= current - planner.least_ease + _ROUNDING
+            weak += i < strong and options[i - 1] < current - planner.most_ease - _ROUNDING
+    else:
+        for option in options:
+            weak += option <= current + _ROUNDING
+            strong -= option > outlook.cap + _ROUNDING
+    while strong - weak > 1:
+        middle = (weak + strong) // 2
+        if _is_enough(flows, model, known, planner, outlook, scratch, options[middle]):
+            strong, answer = middle, options[middle]
         else:
-            weak = action
-        if strong == 0:
-            break
-    return strong
+            weak = middle
+    return answer
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
-    given = carray(constants, _OWN + SETTINGS)
-    return _decide(given[:_OWN], given[_OWN:], carray(memory, 2 + MEMORY), dt, told)
+def _limited(knowledge: Knowledge, gains: Mapping[str, float]) -> dict[int, str]:
+    """The gain that limits each signal, by the signal's place."""
+    places = {
+        LIMITS[signal.name][0]: k
+        for k, signal in enumerate(knowledge.sight.signals)
+        if signal.name in LIMITS and signal.share[-1] > 0
+    }
+    wanted = [gain for gain, _ in LIMITS.values() if gain in gains]
+    if missing := [gain for gain in wanted if gain not in places]:
+        raise InputError(
+            f"predictive cannot hold {missing[0]}, since the fit has no such count. Fit a series "
+            f"that has it, or choose from: {', '.join(places)}."
+        )
+    return {places[gain]: gain for gain in wanted}
+
+
+def _target(knowledge: Knowledge, limits: Mapping[int, float]) -> Target:
+    """It is met once the ill are no more than would keep every limit at a steady Rt of 1."""
+    signals, rates = knowledge.sight.signals, knowledge.sight.rates[-1]
+    moved = knowledge.model.flows_at({"S": 1.0, "I": 1.0}, rates)
+    steady = np.where(knowledge.model.infecting, rates[LAMBDA1] + rates[LAMBDA2], [*moved.values()])
+    ill = [
+        limit / (1 if k == ILL else WEEK * signals[k].share[-1] * (signals[k].flows @ steady) or 1)
+        for k, limit in limits.items()
+    ]
+    text = " and ".join(f"{n:,.0f} {LIMITS[signals[k].name][1]}" for k, n in limits.items())
+    return Target(f"at most {text}", min(ill) / knowledge.population, compartment=INFECTED)
+
+
+def _doubt_warnings(knowledge: Knowledge, gain: str, gains: Mapping[str, float]) -> list[str]:
+    factor = math.exp(gains["margin"] * knowledge.sight.hidden_deviation)
+    if factor < _NOTABLE_FACTOR:
+        return []
+    return [
+        f"The fit tells hidden infections poorly, so to hold {gain} at {gains[gain]:,.0f} "
+        f"predictive keeps its estimate at least {factor:.2g} times lower. An antibody survey "
+        "(--survey) or a narrower --range fatality would help. A limit on weekly_cases or "
+        "weekly_deaths needs neither."
+    ]
 
 
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    usual = min(knowledge.capacity, knowledge.population)
-    gains = {"capacity": usual, "margin": 2.0, "horizon": 21.0, **given}
-    share = gains["capacity"] / knowledge.population
-    own = (share / knowledge.sight.undercount, gains["margin"], gains["horizon"])
+    sight, population = knowledge.sight, knowledge.population
+    steps = {"step": 0.05, "ease": 0.15} if sight.from_counts else {"step": 0.005, "ease": 1.0}
+    gains = {"margin": 2.0, "horizon": 21.0, **steps, **given}
+    if not (asked := _limited(knowledge, gains)):
+        usual = min(knowledge.capacity * math.exp(2 * sight.hidden_deviation), population)
+        gains = {"capacity": float(f"{usual:.2g}"), **gains}
+    limited = asked or {ILL: "capacity"}
+    signals, full = [sight.signals[k] for k in limited], knowledge.full_action
+    # People follow an action in about 1 / β days.
+    lag = min(_LONGEST_LAG, 1 / (knowledge.release[1] or 1))
+    grid = full * np.arange(0, 1 / full + _ROUNDING, gains["step"])
+    planner = Planner(
+        signals=np.array(list(limited)),
+        ceilings=np.array([gains[gain] / population for gain in limited.values()]),
+        doubts=np.array([0.0 if own.is_reported else sight.hidden_deviation for own in signals]),
+        lags=np.array([round(lag + own.lag) for own in signals]),
+        options=np.unique(knowledge.levels or grid.round(12)).astype(float),
+        least_ease=2 * _ROUNDING
+        if knowledge.levels
+        else full * min(2 * gains["step"], gains["ease"]),
+        most_ease=full * float(gains["ease"]),
+        margin=float(gains["margin"]),
+        horizon=int(gains["horizon"]),
+    )
+    first = next(iter(limited.values()))
+    hidden = [gain for k, gain in limited.items() if not sight.signals[k].is_reported]
+    doubts = [text for gain in hidden for text in _doubt_warnings(knowledge, gain, gains)]
+    middle = gains[first] if first != "capacity" else min(knowledge.capacity, population)
     return Law(
-        step,
-        (*own, *state_filter.settings(knowledge)),
+        hold,
+        (0.0,),
         gains,
-        Target(f"at most {gains['capacity']:,.0f} infected at once", share, compartment=INFECTED),
-        search={"capacity": (max(1.0, usual / 100), min(usual * 300, knowledge.population))},
-        memory=2 + MEMORY,
+        _target(knowledge, {k: gains[gain] for k, gain in limited.items()}),
+        search={first: (max(1.0, middle / 100), min(middle * 1000, population))},
+        plan=(plan, planner),
+        notes=() if asked else tuple(doubts),
+        warnings=tuple(doubts) if asked else (),
     )
 
 
 PREDICTIVE = Controller(
     name="predictive",
-    title="Receding horizon",
-    model=SIRDQ,
+    title="Model predictive control",
+    needs=needs.ACTION,
     gains=(
-        Gain("capacity", "the most people infected at once", 1),
-        Gain("margin", "the standard deviations kept below the capacity", 0, 10),
+        *(Gain(gain, f"the most {what}", 1) for gain, what in LIMITS.values()),
+        Gain("margin", "the standard deviations kept below a limit", 0, 10),
         Gain("horizon", "the days planned ahead, beyond the time that an action takes", 2, 365),
+        Gain("step", "the step between actions, as a share of full strictness", 0.001, 0.5),
+        Gain("ease", "the most that one review eases, as such a share", 0.001, 1),
     ),
     design=design,
     steps=0,
     every=7,
-    reads_ledger=True,
+    reads_counts=True,
 )

@@ -1,6 +1,6 @@
-"""What any law on SIRDQ can promise once it keeps the action above a known level.
+"""What any law on quarantine can promise once it keeps the action above a known level.
 
-With Q <= 1 - S, the model gives S' <= S (hi(β) (1 - S) - u), so y = 1/S obeys the linear
+With Q <= 1 - S, SIRDQ gives S' <= S (hi(β) (1 - S) - u), so y = 1/S obeys the linear
 inequality y' >= (u - hi(β)) y + hi(β). Since Rt <= hi(R0) S, the target is met by the time y
 reaches hi(R0) / Rref. Neither (A1) nor constant rates are needed.
 
@@ -9,11 +9,14 @@ target, so the slowest plant is now the one with lo(β).
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 from scipy.integrate import solve_ivp
 
-from calib.control.controller import Claim, Gain, Knowledge
+from calib.control.controller import Claim, Gain, Guarantees, Knowledge, no_guarantee
 from calib.digits import number
+from calib.models.compiling import hot_helper
 
 RREF = Gain("rref", "the target for Rt", 0.001, 0.999)
 RREF_SEARCH = (0.2, 0.999)
@@ -27,13 +30,30 @@ STRICTNESS_MARGIN = 0.1
 
 def _pace(knowledge: Knowledge) -> tuple[float, float]:
     """The β of the plant that is slowest to reach the target, and its u for an action of 1."""
-    slowest = knowledge.lo("beta")
-    return (slowest, slowest) if knowledge.in_strictness else (knowledge.hi("beta"), 1.0)
+    slowest, _, fastest = knowledge.release
+    return (slowest, slowest) if knowledge.in_strictness else (fastest, 1.0)
 
 
 def holding_strictness(r0: float, rt: float) -> float:
     """The share in quarantine that gives `rt` while nobody is immune."""
     return max(0.0, 1 - rt / r0)
+
+
+@hot_helper
+def eased(level: float, free: float, unprotected: float, immune: float) -> float:
+    """A strictness, lowered to what leaves the share `free` open to infection as immunity grows."""
+    return max(0.0, min(level, 1 - free / max(unprotected, 1e-9) - immune))
+
+
+def promised(knowledge: Knowledge, rref: float, claims: Iterable[Claim]) -> Guarantees:
+    """The claims, if their proofs carry over to the model, with β under the model's name for it."""
+    model = knowledge.model
+    if not model.has_quarantine_proofs:
+        text = "The proofs need SIRDQ's equations for S and Q, and that only S can be infected."
+        claims = [no_guarantee("reach_time", text, R0_RATES)]
+    beta = "beta" if model.strictness_rate is None else model.rate_names[model.strictness_rate]
+    named = (replace(c, uses=tuple(beta if n == "beta" else n for n in c.uses)) for c in claims)
+    return Guarantees(needed_action(knowledge, rref), tuple(named))
 
 
 def needed_action(knowledge: Knowledge, rref: float) -> float:
@@ -79,7 +99,7 @@ def reaching_claims(
         text = f"Rt reaches {rref:.3g} within {number(days)} days, from any state."
         return (Claim("reach_time", "proved", days, text, ALL_RATES),)
     text = f"An action of {action:.3g} cannot bring every plant in the bounds to Rt {rref:.3g}."
-    refusal = Claim("reach_time", "no guarantee", None, text, ALL_RATES)
+    refusal = no_guarantee("reach_time", text, ALL_RATES)
     level = _ABOVE_THE_FLOOR * max(rref, r0 * (1 - unit * action / beta))
     if level >= knowledge.nominal_r0:
         # The best guess is already there with no action at all, so the promise would be empty.
@@ -112,13 +132,13 @@ def staying_claim(knowledge: Knowledge, rref: float, action: float) -> Claim:
 
 
 def staying_unproved(reason: str) -> Claim:
-    text = f"That Rt stays at the target is not proved: {reason}."
-    return Claim("stay_drift", "no guarantee", None, text, ALL_RATES)
+    text = f"That Rt stays at the target is not guaranteed: {reason}."
+    return no_guarantee("stay_drift", text, ALL_RATES)
 
 
 def steady_claims(knowledge: Knowledge, rref: float) -> tuple[Claim, ...]:
     share = holding_strictness(knowledge.nominal_r0, rref)
-    action = share if knowledge.in_strictness else knowledge.nominal["beta"] * share
+    action = share if knowledge.in_strictness else knowledge.release[1] * share
     on_action = f"On target, the action settles near {action:.3g}."
     on_share = f"On target, about {share:.0%} of people are in quarantine."
     return (

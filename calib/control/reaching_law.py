@@ -1,29 +1,38 @@
-"""A reaching law with a boundary layer that holds SEIR's exposed share (Rohith and Devika 2020).
+"""A reaching law with a boundary layer that holds the exposed share (Rohith and Devika 2020).
 
 The law inverts the model at the geometric centre of the box, and κ covers the rest of it.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from scipy.integrate import quad
 
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, Target
-from calib.models.model import INFECTED, SUSCEPTIBLE
-from calib.models.seir import SEIR
+from calib.control import needs
+from calib.control.controller import (
+    Claim,
+    Controller,
+    Gain,
+    Guarantees,
+    Knowledge,
+    Law,
+    Target,
+    no_guarantee,
+)
+from calib.control.news import UNPROTECTED
+from calib.models.model import INFECTED, SUSCEPTIBLE, Model
 
-EXPOSED = SEIR.compartments.index("E")
 _LAYER = 0.1
 _KAPPA_MARGIN = 2
 
 
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     alpha, outflow, e_ref = constants[0], constants[1], constants[2]
-    pull, layer = constants[3], constants[4]
-    saturated = min(1.0, max(-1.0, (x[EXPOSED] - e_ref) / layer))
-    wanted_inflow = outflow * x[EXPOSED] - pull * saturated
-    free_inflow = alpha * x[SUSCEPTIBLE] * x[INFECTED]
+    pull, layer, exposed = constants[3], constants[4], x[int(constants[5])]
+    saturated = min(1.0, max(-1.0, (exposed - e_ref) / layer))
+    wanted_inflow = outflow * exposed - pull * saturated
+    free_inflow = alpha * news[UNPROTECTED] * x[SUSCEPTIBLE] * x[INFECTED]
     if wanted_inflow <= 0:
         return 1.0
     if wanted_inflow >= free_inflow:
@@ -31,28 +40,56 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -
     return 1 - wanted_inflow / free_inflow
 
 
+def _exposed(model: Model) -> int:
+    """E is the first latent stage."""
+    return model.compartments.index(needs.first_stage(model))
+
+
+def _outflow(knowledge: Knowledge, pick: Callable[[tuple[float, float]], float]) -> float:
+    """σ + μ, at one place in each rate's bounds."""
+    model = knowledge.model
+    rates = [pick(knowledge.bounds[name]) for name in model.rate_names]
+    return model.leaving(rates, needs.first_stage(model))
+
+
+def _middle(ends: tuple[float, float]) -> float:
+    return math.sqrt(math.prod(ends))
+
+
 def _centre(knowledge: Knowledge) -> tuple[float, float]:
     """The law's α, and its σ + μ."""
-    alpha, sigma, mu = (math.sqrt(math.prod(knowledge.bounds[r])) for r in ("alpha", "sigma", "mu"))
-    return alpha, sigma + mu
+    return _middle(knowledge.bounds["alpha"]), _outflow(knowledge, _middle)
 
 
 def _slowest_outflow(knowledge: Knowledge, disturbance: float) -> float:
-    return knowledge.lo("sigma") + knowledge.lo("mu") - disturbance
+    return _outflow(knowledge, min) - disturbance
+
+
+def _proof_carries_over(model: Model) -> bool:
+    """Whether E rises no faster than in SEIR."""
+    stage = needs.first_stage(model)
+
+    def holds(v: Mapping[str, float], slopes: Mapping[str, float]) -> bool:
+        new = (1 - v["u"]) * v["alpha"] * v["S"] * v["I"]
+        leaving = model.leaving(model.rates_from(v), stage)
+        return needs.at_most(slopes[stage], new - leaving * v[stage])
+
+    return needs.always(model, holds)
 
 
 def _needed_pull(knowledge: Knowledge, e_ref: float, layer: float, disturbance: float) -> float:
     """The κ/Λ that just matches the worst error in E', above the layer and below it."""
     alpha, outflow = _centre(knowledge)
-    highest = max(float(knowledge.state[EXPOSED]), e_ref + layer)
+    highest = max(float(knowledge.state[_exposed(knowledge.model)]), e_ref + layer)
     above = outflow - _slowest_outflow(knowledge, disturbance) * alpha / knowledge.hi("alpha")
-    fastest = knowledge.hi("sigma") + knowledge.hi("mu")
+    fastest = _outflow(knowledge, max)
     below = fastest * alpha / knowledge.lo("alpha") - outflow
     return max(above * highest, below * e_ref, 0.0)
 
 
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    e_ref = given.get("e_ref", max(float(knowledge.state[EXPOSED]), 1 / knowledge.population))
+    exposed = _exposed(knowledge.model)
+    e_ref = given.get("e_ref", max(float(knowledge.state[exposed]), 1 / knowledge.population))
     slope, disturbance = given.get("slope", 1.0), given.get("disturbance", 0.0)
     width = given.get("width", _LAYER * slope * e_ref)
     layer = width / slope
@@ -62,7 +99,7 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     people = e_ref * knowledge.population
     return Law(
         step,
-        (*_centre(knowledge), e_ref, kappa / slope, layer),
+        (*_centre(knowledge), e_ref, kappa / slope, layer, exposed),
         {
             "e_ref": e_ref,
             "kappa": kappa,
@@ -74,19 +111,19 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
             f"E within {layer / e_ref:.0%} of {people:,.0f} people",
             upper=e_ref + layer,
             lower=e_ref - layer,
-            compartment=EXPOSED,
+            compartment=exposed,
         ),
         search={"e_ref": (e_ref / 100, min(1, e_ref * 1e4)), "kappa": (kappa / 100, kappa * 1e4)},
-        disturbance=(EXPOSED, disturbance),
+        disturbance=(exposed, disturbance),
     )
 
 
 def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     """Only the upper edge is promised: no action can raise E when too few are infected."""
-    uses = ("alpha", "sigma")
-    alpha, outflow, e_ref, pull, layer = law.constants
+    uses = ("alpha", *(rate.name for rate in knowledge.model.rates if rate.ends_latency))
+    alpha, outflow, e_ref, pull, layer, _ = law.constants
     disturbance, edge = law.gains["disturbance"], e_ref + layer
-    first = max(float(knowledge.state[EXPOSED]), edge)
+    first = max(float(knowledge.state[_exposed(knowledge.model)]), edge)
     slowest = _slowest_outflow(knowledge, disturbance)
 
     def least_fall(exposed: float) -> float:
@@ -96,12 +133,15 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     least_kappa = law.gains["slope"] * _needed_pull(knowledge, e_ref, layer, disturbance)
     text = f"The bounds and the disturbance call for κ above {least_kappa:.3g}."
     claims = [Claim("least_kappa", "estimate", least_kappa, text, uses)]
-    if knowledge.cap < 1:
+    if not _proof_carries_over(knowledge.model):
+        text = "The proof needs the equation of SEIR for E, and this model has another."
+        claims.append(no_guarantee("exposed_ceiling", text, uses))
+    elif knowledge.cap < 1:
         text = "Under a cap below 1, the inflow to E depends on how many are already infected."
-        claims.append(Claim("exposed_ceiling", "no guarantee", None, text, uses))
+        claims.append(no_guarantee("exposed_ceiling", text, uses))
     elif min(least_fall(edge), least_fall(first)) <= 0:
         text = "κ does not outweigh the uncertainty in the rates and the disturbance."
-        claims.append(Claim("exposed_ceiling", "no guarantee", None, text, uses))
+        claims.append(no_guarantee("exposed_ceiling", text, uses))
     else:
         people = edge * knowledge.population
         days = quad(lambda v: math.exp(v) / least_fall(math.exp(v)), *map(math.log, (edge, first)))
@@ -119,7 +159,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
 REACHING_LAW = Controller(
     name="reaching-law",
     title="Reaching law",
-    model=SEIR,
+    needs=needs.LATENT_CUT,
     gains=(
         Gain("e_ref", "the exposed share to hold", 1e-15, 1),
         Gain("kappa", "the reaching gain", 1e-18),

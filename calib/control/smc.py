@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from calib.control import quarantine
+from calib.control import needs, quarantine
 from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
-from calib.models.model import DEAD, INFECTED, RECOVERED
-from calib.models.sirdq import SIRDQ
+from calib.control.news import IMMUNE, UNPROTECTED
 
 
 def init(action: float) -> float:
@@ -16,6 +15,8 @@ def init(action: float) -> float:
 
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     rref, above, below, tau = constants[0], constants[1], constants[2], constants[3]
+    if constants[4] and rt <= rref:
+        below = quarantine.eased(below, constants[4], news[UNPROTECTED], news[IMMUNE])
     switched = above if rt > rref else below
     if tau == 0:
         return switched
@@ -30,10 +31,10 @@ def _levels(knowledge: Knowledge, rref: float, delta: float) -> tuple[float, flo
     """The action above the target and below it."""
     if not knowledge.in_strictness:
         margin = knowledge.hi("alpha") + delta
-        return knowledge.hi("beta") + margin, knowledge.lo("beta") - margin
+        return knowledge.release[2] + margin, knowledge.release[0] - margin
     # Each level carries the plant that is hardest for it past the target, by the share delta.
     lowest, highest = knowledge.r0
-    immune = float(knowledge.state[[INFECTED, RECOVERED, DEAD]].sum())
+    immune = float(knowledge.state @ needs.ever_infected(knowledge.model))
     return (
         quarantine.holding_strictness(highest, rref * (1 - delta)),
         quarantine.holding_strictness(lowest, rref * (1 + delta)) - immune,
@@ -45,13 +46,21 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     gains = {"rref": knowledge.rref, "delta": delta, "tau": 0.0, **given}
     levels = _levels(knowledge, gains["rref"], gains["delta"])
     above, below = (min(knowledge.cap, max(0.0, level)) for level in levels)
+    follows = knowledge.follows_immunity and knowledge.in_strictness
+    free = follows * gains["rref"] * (1 + gains["delta"]) / knowledge.r0[0]
+    notes = [
+        f"The bounds give {name} = {level:.3g}, which is cut off at {kept:.3g}."
+        for name, level, kept in zip(("u_above", "u_below"), levels, (above, below), strict=True)
+        if level != kept
+    ]
     return Law(
         step,
-        (gains["rref"], above, below, gains["tau"]),
+        (gains["rref"], above, below, gains["tau"], free),
         {**gains, "u_above": above, "u_below": below},
         rt_target(gains["rref"]),
         init,
         search={"rref": quarantine.RREF_SEARCH, "delta": (0.001, 0.5), "tau": (0.0, 60.0)},
+        notes=tuple(notes),
     )
 
 
@@ -67,11 +76,11 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
         *(() if knowledge.in_strictness else _paper_claims(knowledge, law, above)),
         *quarantine.steady_claims(knowledge, rref),
     )
-    return Guarantees(quarantine.needed_action(knowledge, rref), claims)
+    return quarantine.promised(knowledge, rref, claims)
 
 
 def _paper_claims(knowledge: Knowledge, law: Law, above: float) -> Iterator[Claim]:
-    rref, surplus = law.gains["rref"], above - knowledge.hi("beta")
+    rref, surplus = law.gains["rref"], above - knowledge.release[2]
     if law.gains["tau"] == 0 and surplus > 0:
         days = max(0.0, math.log(knowledge.r0[1] / rref)) / surplus
         text = f"The simpler bound ln(Rt(0) / Rref) / (u - hi(β)) gives {days:.3g} days."
@@ -85,7 +94,7 @@ def _paper_claims(knowledge: Knowledge, law: Law, above: float) -> Iterator[Clai
 SMC = Controller(
     name="smc",
     title="First-order sliding mode",
-    model=SIRDQ,
+    needs=needs.QUARANTINE,
     gains=(
         quarantine.RREF,
         Gain(

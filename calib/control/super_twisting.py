@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from calib.control import quarantine
+from calib.control import needs, quarantine
 from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
-from calib.control.news import CAP
-from calib.models.sirdq import SIRDQ
+from calib.control.news import CAP, IMMUNE, UNPROTECTED
 
 
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
     rref, offset, kappa1, kappa2 = constants[0], constants[1], constants[2], constants[3]
     cap = news[CAP]
     sign = np.sign(rt - rref)
+    if constants[4]:
+        # The proof of reaching needs the whole offset, so it follows immunity only afterwards.
+        memory[1] = max(memory[1], -sign)
+        if memory[1] > 0:
+            offset = quarantine.eased(offset, constants[4], news[UNPROTECTED], news[IMMUNE])
     wanted = offset + kappa1 * math.sqrt(abs(rt - rref)) * sign + memory[0]
     # Anti-windup: the integral rests while it would push further into the clip.
     if not ((wanted >= cap and sign > 0) or (wanted <= 0 and sign < 0)):
@@ -25,20 +29,27 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -
 
 def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     gains = {"rref": knowledge.rref, "kappa1": 0.25, "kappa2": 0.025, **given}
-    offset, ranges = knowledge.hi("beta"), {"kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)}
+    offset, ranges = knowledge.release[2], {"kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)}
+    usual = " and ".join(sorted(ranges.keys() - given.keys()))
+    notes = (
+        (f"The paper's values stand for {usual}: the bounds set only the offset.",) if usual else ()
+    )
     if knowledge.in_strictness:
         # A step in strictness moves Rt by R0 times as much, so the gains are per unit of R0.
         highest, aim = knowledge.r0[1], gains["rref"] * (1 - quarantine.STRICTNESS_MARGIN)
         offset = quarantine.holding_strictness(highest, aim)
         scaled = {"kappa1": 0.5 / knowledge.nominal_r0, "kappa2": 0.01 / knowledge.nominal_r0}
-        gains = {**gains, **scaled, **given}
+        gains, notes = {**gains, **scaled, **given}, ()
         ranges = {name: (value / 20, value * 20) for name, value in scaled.items()}
+    follows = knowledge.follows_immunity and knowledge.in_strictness
     return Law(
         step,
-        (gains["rref"], offset, gains["kappa1"], gains["kappa2"]),
+        (gains["rref"], offset, gains["kappa1"], gains["kappa2"], follows * (1 - offset)),
         {**gains, "u_offset": offset},
         rt_target(gains["rref"]),
         search={"rref": quarantine.RREF_SEARCH, **ranges},
+        memory=2,
+        notes=notes,
     )
 
 
@@ -64,8 +75,9 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     days = _paper_time(knowledge, law.gains)
     text = f"The paper's time is {days:,.1f} days. It ignores the disturbance and the clip."
     paper = Claim("paper_reach_time", "estimate", days, text, quarantine.R0_RATES)
-    return Guarantees(
-        quarantine.needed_action(knowledge, rref),
+    return quarantine.promised(
+        knowledge,
+        rref,
         (
             *quarantine.reaching_claims(knowledge, rref, least_action),
             quarantine.staying_unproved("the integral takes time to answer a rise"),
@@ -78,7 +90,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
 SUPER_TWISTING = Controller(
     name="super-twisting",
     title="Super-twisting",
-    model=SIRDQ,
+    needs=needs.QUARANTINE,
     gains=(
         quarantine.RREF,
         Gain("kappa1", "the gain on the error's square root", 1e-4, 100),

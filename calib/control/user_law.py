@@ -12,10 +12,9 @@ from calib.control import controller, news
 from calib.control.constant import HISTORY, NONE
 from calib.control.controller import Gain, Knowledge, Law, rt_target
 from calib.errors import InputError
-from calib.models.model import INFECTED, SUSCEPTIBLE
+from calib.models.model import SUSCEPTIBLE
 
 _SEARCH_FACTOR = 10
-_WEEK = 7
 
 
 class Seen:
@@ -27,18 +26,16 @@ class Seen:
     dt : the days until the next decision.
     rt : the effective reproduction number.
     action, cap : the action in force, and the largest allowed.
-    new_infections : people a day, over the last week that is known.
+    new_infections : people a day, over the last week that is known, or as the filter has them now.
     """
 
     __slots__ = ("_knowledge", "_shares", "action", "cap", "day", "dt", "new_infections", "rt")
 
-    def __init__(
-        self, knowledge: Knowledge, rt: float, x: Any, days: float, told: Any, new: float
-    ) -> None:
+    def __init__(self, knowledge: Knowledge, rt: float, x: Any, days: float, told: Any) -> None:
         self._knowledge, self._shares = knowledge, x[: len(knowledge.state)]
         self.day, self.dt, self.rt = int(told[news.DAY]), days, rt
         self.action, self.cap = told[news.IN_FORCE], told[news.CAP]
-        self.new_infections = new
+        self.new_infections = told[news.NEW_INFECTIONS] * knowledge.population
 
     @property
     def date(self) -> dt.date | None:
@@ -51,7 +48,7 @@ class Seen:
 
     @property
     def infected(self) -> float:
-        return self._shares[INFECTED] * self.population
+        return float(self._knowledge.model.ill @ self._shares) * self.population
 
     @property
     def susceptible(self) -> float:
@@ -121,11 +118,10 @@ class Controller:
         return controller.Controller(
             name=self.name,
             title=self.name,
-            model=None,
             gains=tuple(Gain(name, "a gain", -math.inf) for name in self.gains),
             design=self._design,
             takes_any_gain=not self.gains,
-            reads_ledger=True,
+            reads_counts=True,
         )
 
     def _design(self, knowledge: Knowledge, given: Mapping[str, float]) -> Law:
@@ -151,18 +147,13 @@ def declared(own: Controller) -> controller.Controller:
 
 
 def _loop_step(own: Controller, knowledge: Knowledge, gains: Mapping[str, float]) -> Any:
-    state, known, new = None, -1, 0.0
+    state = None
 
     def step(rt: float, x: Any, constants: Any, memory: Any, days: float, told: Any) -> float:
-        nonlocal state, known, new
+        nonlocal state
         if not memory[0]:
-            state, known, memory[0] = None, -1, 1.0
-        if told[news.KNOWN] != known:
-            known = int(told[news.KNOWN])
-            first = news.HEADER + news.COLUMNS * max(0, known + 1 - _WEEK) + news.NEW
-            week = told[first : news.HEADER + news.COLUMNS * (known + 1) : news.COLUMNS]
-            new = knowledge.population * sum(week) / len(week)
-        seen = Seen(knowledge, rt, x, days, told, new)
+            state, memory[0] = None, 1.0
+        seen = Seen(knowledge, rt, x, days, told)
         try:
             answer = own.step(seen, state, gains)
         except Exception as error:

@@ -11,12 +11,8 @@ _ROUNDING = 1e-12
 
 
 class Actuator(NamedTuple):
-    """`unit` is the rate that turns the action into the model's u; negative if none does.
+    """`imports` is a share of the population a day, which arrives by the flow `entry`."""
 
-    `imports` is a share of the population a day, which arrives by the flow `entry`.
-    """
-
-    unit: int
     rate: float
     levels: Floats
     disturbed: int

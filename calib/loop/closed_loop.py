@@ -5,29 +5,31 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import cpu_count
 
 from calib.arrays import Floats
-from calib.control.controller import Controller, Knowledge, Law, Signal
+from calib.control import needs
+from calib.control.controller import Controller, Knowledge, Law
+from calib.control.measurements import Measurements, no_measurements
 from calib.errors import ComputationError
-from calib.loop import actions, kernel
+from calib.loop import actions, estimator, kernel, policy, simulator
 from calib.loop.actuator import Actuator
-from calib.loop.kernel import Goal, Record, Timing, Wiring
+from calib.loop.kernel import Goal, Record, Setting, State, Timing
 from calib.loop.limits import Limits
 from calib.loop.python_step import PythonStep
-from calib.loop.sensor import Sensor, Shadow
+from calib.loop.simulator import Pending, Reports
 from calib.models.compiling import callback
 from calib.models.integrator import STEPS_PER_DAY, compiled_flows
-from calib.models.model import ALPHA, Model
+from calib.models.model import INFECTED
 from calib.models.plant import Plant, Trajectory, observe
 
 NEVER = 10**9
 
 _FEWEST_PLANTS_A_THREAD = 8
 _ROUNDING = 1e-9
-_LATE_WINDOW = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Loop:
 
     It takes over on `first_day`, or on the first later day when `cases` have been reported.
     `refinement` multiplies the controller's own steps a day. `own_cap` gives a plant's daily cap,
-    where that is not one number for all. Without `has_cases`, late counts are those of deaths.
+    where that is not one number for all. The streams named `unreported` are not counted.
     """
 
     controller: Controller
@@ -48,45 +50,77 @@ class Loop:
     lift_day: int = NEVER
     refinement: int = 1
     own_cap: Callable[[Plant], Floats | float] | None = None
-    has_cases: bool = True
+    unreported: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """For each plant a trajectory, a row of `kernel.EVENTS`, and the action in the law's units."""
+    """For each plant a trajectory, a row of `kernel.EVENTS`, and the action in the law's units.
+
+    `measured` is what the estimator was given of the last plant, up to the day before the last.
+    """
 
     plants: Sequence[Plant]
     trajectories: list[Trajectory]
     events: Floats
     chosen: Floats
+    measured: Measurements
+
+
+class Callbacks(NamedTuple):
+    """The compiled parts of a model and a controller, in the order that the kernels take them."""
+
+    flows: Any
+    reproduction: Any
+    track: Any
+    law_init: Any
+    law_step: Any
+    plan: Any
+
+    def raise_failure(self) -> None:
+        if isinstance(self.law_step, PythonStep) and self.law_step.failure is not None:
+            raise self.law_step.failure
+
+
+def callbacks_of(loop: Loop, setting: Setting) -> Callbacks:
+    law, model = loop.law, loop.knowledge.model
+    return Callbacks(
+        compiled_flows(model),
+        callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
+        estimator.compiled_filter(loop.knowledge, setting.estimator),
+        callback(law.init, policy.INIT_SIGNATURE),
+        PythonStep(law.step) if law.is_python else callback(law.step, policy.STEP_SIGNATURE),
+        policy.compiled_plan(loop.knowledge, law),
+    )
 
 
 def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     """Run plants of one model and length. A plant's noise depends on its place in the list."""
-    law, model, count = loop.law, loop.knowledge.model, len(plants)
-    rows, wiring = _record(loop, plants), _wiring(loop, len(plants[0].action))
-    seeds = np.random.SeedSequence(loop.limits.seed).generate_state(count).astype(np.int64)
-    step = PythonStep(law.step) if law.is_python else callback(law.step, kernel.STEP_SIGNATURE)
-    shared = (
-        compiled_flows(model),
-        callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
-        callback(law.init, kernel.INIT_SIGNATURE),
-        step,
-        wiring,
-    )
-    size = count if law.is_python else max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
+    rows, setting, count = _record(loop, plants), setting_of(loop, plants[0]), len(plants)
+    is_read, callbacks = setting.timing.is_read, callbacks_of(loop, setting)
+    signals = [
+        simulator.signals_of(plant, loop.unreported) for plant in plants[: count if is_read else 1]
+    ]
+    reports = simulator.reports_of(signals, loop.limits.seed)
+    size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
+    size = count if loop.law.is_python else size
 
-    def run(first: int) -> None:
-        own = slice(first, first + size)
-        kernel.run_together(*shared, first, seeds[own], Record(*(array[own] for array in rows)))
+    def run(first: int) -> Measurements:
+        own, state = (
+            slice(first, first + size),
+            _state(loop, setting, reports, rows.action.shape[1]),
+        )
+        record = Record(*(array[own] for array in rows))
+        reported = Reports(*(array[own] for array in reports)) if is_read else reports
+        kernel.run_together(*callbacks, setting, state, first, record, reported)
+        return state.known
 
     if size >= count:
-        run(0)
+        measured = run(0)
     else:
         with ThreadPoolExecutor(_cores()) as pool:
-            list(pool.map(run, range(0, count, size)))
-    if isinstance(step, PythonStep) and step.failure is not None:
-        raise step.failure
+            *_, measured = pool.map(run, range(0, count, size))
+    callbacks.raise_failure()
     if not rows.states.min() >= -_ROUNDING:
         raise ComputationError(
             f"The run under {loop.controller.name} left the range of valid states. "
@@ -95,7 +129,7 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     if loop.lift_day != NEVER or loop.controller.lifts_measures:
         plants = [replace(plant, rates=own) for plant, own in zip(plants, rows.rates, strict=True)]
     paths = list(map(observe, plants, rows.states, rows.moved, rows.action))
-    return Runs(plants, paths, rows.events, rows.chosen)
+    return Runs(plants, paths, rows.events, rows.chosen, measured)
 
 
 @cache
@@ -121,69 +155,66 @@ def _record(loop: Loop, plants: Sequence[Plant]) -> Record:
         np.array([plant.action for plant in plants]),
         np.empty((count, days)),
         caps_of(loop, plants),
-        *_signals(loop, plants),
+        np.array([_unit(loop, plant) for plant in plants]),
+        np.array([[_earlier(plant)] for plant in plants]),
         states,
         np.zeros((count, days, len(model.flows))),
         np.empty((count, len(kernel.EVENTS))),
     )
 
 
-def _signals(loop: Loop, plants: Sequence[Plant]) -> tuple[Floats, Floats, Floats]:
-    """Each plant's share, delay and earlier cases, where anything reads late counts."""
-    days = len(plants[0].action) if _reads_late_counts(loop) else 0
-    signals = [own for p in plants if days and (own := actions.signal_of(p, loop.has_cases, days))]
-    share = np.zeros((len(plants), days))
-    delay = np.zeros((len(plants), max((len(own.delay) for own in signals), default=0)))
-    earlier = np.zeros((len(plants), 1))
-    for row, (plant, own) in enumerate(zip(plants, signals, strict=False)):
-        assert plant.reporting is not None
-        share[row], delay[row, : len(own.delay)] = own.share, own.delay
-        earlier[row] = plant.reporting.earlier[0] / plant.population
-    return share, delay, earlier
+def _unit(loop: Loop, plant: Plant) -> Floats:
+    unit = actions.unit_of(plant, loop.knowledge.in_strictness)
+    return unit if plant.effect is None else unit * plant.effect
 
 
-def _reads_late_counts(loop: Loop) -> bool:
-    return loop.knowledge.sight.signal is not None and (loop.limits.uses_counts or loop.cases > 0)
+def _earlier(plant: Plant) -> float:
+    return 0.0 if plant.reporting is None else plant.reporting.earlier[0] / plant.population
 
 
-def _entry(model: Model) -> int:
-    """The flow by which people are infected."""
-    return int(model.infecting.argmax())
+def _state(loop: Loop, setting: Setting, reports: Reports, days: int) -> State:
+    _, signals, longest = reports.delay.shape
+    estimate = estimator.blank_estimate(setting.estimator)
+    return State(
+        # A controller that reads the plant itself has the state for its estimate.
+        estimate.x if estimator.is_live.py_func(setting.estimator) else estimate.x.copy(),
+        Pending(np.zeros((signals, days + longest)), *np.zeros((2, signals, days))),
+        no_measurements(signals, days),
+        estimate,
+        policy.blank_state(loop.law),
+    )
 
 
-def _wiring(loop: Loop, days: int) -> Wiring:
-    law, model = loop.law, loop.knowledge.model
-    target = law.target
-    return Wiring(
-        model.routes,
-        np.array(law.constants, float),
-        law.memory,
-        _timing(loop),
-        _sensor(loop, days),
-        actuator_of(loop),
-        Goal(
-            -1 if target.compartment is None else target.compartment,
-            float(target.lower),
-            float(target.upper),
-        ),
+def setting_of(loop: Loop, plant: Plant) -> Setting:
+    """The simulator, the estimator and the policy, for plants like this one."""
+    law, knowledge, limits = loop.law, loop.knowledge, loop.limits
+    ill, aim = np.flatnonzero(knowledge.model.ill), law.target.compartment
+    watched = ill if aim == INFECTED else np.array([] if aim is None else [aim], np.int64)
+    signals = simulator.signals_of(plant, loop.unreported)
+    return Setting(
+        knowledge.model.routes,
+        ill,
+        timing_of(loop),
+        Goal(watched, float(law.target.lower), float(law.target.upper)),
+        simulator.simulator_of(signals, limits, loop.first_day, knowledge.population),
+        estimator.estimator_of(knowledge, law, limits),
+        policy.policy_of(knowledge, law, actuator_of(loop), loop.first_day),
     )
 
 
 def actuator_of(loop: Loop) -> Actuator:
-    law, limits, model = loop.law, loop.limits, loop.knowledge.model
-    release = actions.release_rate(model)
+    law, limits = loop.law, loop.limits
     return Actuator(
-        unit=release if loop.knowledge.in_strictness and release is not None else -1,
         rate=float(limits.rate or math.inf),
         levels=np.array(limits.levels, float),
         disturbed=law.disturbance[0],
         disturbance=float(law.disturbance[1]),
-        entry=_entry(model),
+        entry=needs.entry_of(loop.knowledge.model),
         imports=limits.imports / loop.knowledge.population,
     )
 
 
-def _timing(loop: Loop) -> Timing:
+def timing_of(loop: Loop) -> Timing:
     controller = loop.controller
     every = loop.limits.every or (0 if controller.steps else controller.every)
     return Timing(
@@ -194,40 +225,5 @@ def _timing(loop: Loop) -> Timing:
         restores_alpha=loop.knowledge.model.action_for is None,
         every=every,
         steps=STEPS_PER_DAY if every else controller.steps * loop.refinement,
-    )
-
-
-def _sensor(loop: Loop, days: int) -> Sensor:
-    knowledge, limits = loop.knowledge, loop.limits
-    model, is_late = knowledge.model, _reads_late_counts(loop)
-    per_case = np.zeros(len(model.compartments))
-    for name, size in model.hidden_seeds.items():
-        per_case[model.compartments.index(name)] = size(1.0, knowledge.nominal)
-    return Sensor(
-        from_counts=limits.uses_counts,
-        is_read=limits.uses_counts or loop.cases > 0 or loop.controller.reads_ledger,
-        delay=limits.reporting_delay,
-        window=max(_LATE_WINDOW if is_late else 1, limits.every),
-        noise=-1.0 if limits.noise is None else float(limits.noise),
-        population=float(knowledge.population),
-        # Before the first removal is reported, the controller assumes the worst.
-        first_rt=(knowledge.r0 if knowledge.in_strictness else knowledge.corner_r0)[1],
-        imports=limits.imports / knowledge.population,
-        counting=model.counting,
-        infecting=model.infecting,
-        per_case=per_case,
-        shadow=_shadow(knowledge, knowledge.sight.signal if is_late else None, days),
-    )
-
-
-def _shadow(knowledge: Knowledge, signal: Signal | None, days: int) -> Shadow:
-    model, release = knowledge.model, actions.release_rate(knowledge.model)
-    rates = np.array([knowledge.nominal[name] for name in model.rate_names], float)
-    rates[ALPHA] = 0.0
-    return Shadow(
-        share=np.zeros(0) if signal is None else np.array(signal.share[:days]),
-        lag=0 if signal is None else round(signal.lag),
-        rates=rates,
-        unit=float(rates[release]) if knowledge.in_strictness and release is not None else 1.0,
-        entry=int(model.routes[_entry(model), 1]),
+        is_read=loop.limits.uses_counts or loop.cases > 0 or controller.reads_counts,
     )

@@ -1,5 +1,6 @@
 """The compiled closed loop. One kernel serves every model and controller.
 
+Each day the simulator publishes its counts, the estimator reads them, and the policy decides.
 A day under history, or under an action held all day, is stepped exactly as the fit steps it.
 Time t is in days, and day d runs from t = d - 1 to t = d.
 """
@@ -7,21 +8,23 @@ Time t is in days, and day d runs from t = d - 1 to t = d.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba import types
 
 from calib.arrays import Floats, Ints
 from calib.control import news
-from calib.loop.actuator import Actuator, bring_in, disturb, limit, take_over
-from calib.loop.sensor import Sensor, is_live, publish, sense
+from calib.control.kalman import copy
+from calib.control.measurements import CONFIRMED, Measurements
+from calib.loop import estimator, policy, simulator
+from calib.loop.actuator import bring_in, disturb
+from calib.loop.estimator import EXACT, RT, Estimate, Estimator
+from calib.loop.policy import Policy, PolicyState
+from calib.loop.simulator import Pending, Reports, Simulator
 from calib.models.compiling import hot_helper, inlined, kernel
 from calib.models.integrator import STEPS_PER_DAY, advance, workspace
-from calib.models.model import ALPHA, INFECTED
+from calib.models.model import ALPHA
 
 _NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
 REPRODUCTION_SIGNATURE = _NUMBER(_VECTOR, _NUMBER, _VECTOR)
-INIT_SIGNATURE = _NUMBER(_NUMBER)
-STEP_SIGNATURE = _NUMBER(_NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)
 
 # The columns of a run's events. A time that never comes is infinite.
 EVENTS = HAND_OVER, REACH, RT_BELOW_ONE, PEAK, PEAK_TIME, CHANGES = range(6)
@@ -32,7 +35,10 @@ _RESOLUTION = 1.5
 
 
 class Timing(NamedTuple):
-    """When the controller is in charge. `steps` is per day, and `cases` a share."""
+    """When the controller is in charge. `steps` is per day, and `cases` a share.
+
+    Nothing is published unless it `is_read`.
+    """
 
     first_day: int
     cases: float
@@ -41,62 +47,55 @@ class Timing(NamedTuple):
     restores_alpha: bool
     every: int
     steps: int
+    is_read: bool
 
 
 class Goal(NamedTuple):
-    """The interval to reach, for one compartment, or for Rt if that is negative."""
+    """The interval to reach, for the sum of some compartments, or for Rt if there are none."""
 
-    compartment: int
+    compartments: Ints
     lower: float
     upper: float
 
 
-class Wiring(NamedTuple):
-    """The numbers that all the plants of a run share."""
+class Setting(NamedTuple):
+    """The numbers that all the plants of a run share. The peak is that of the sum of the `ill`."""
 
     routes: Ints
-    constants: Floats
-    memory: int
+    ill: Ints
     timing: Timing
-    sensor: Sensor
-    actuator: Actuator
     goal: Goal
+    simulator: Simulator
+    estimator: Estimator
+    policy: Policy
 
 
 class Record(NamedTuple):
     """One plant's rows, a day each, and its events. For many plants, each gains a first axis.
 
-    `action` is the model's u, and `chosen` and `caps` are in the controller's units. `share` and
-    `delay` are the plant's own `Signal`, and `earlier` what it had counted before day 0.
+    `action` is the model's u, `chosen` and `caps` are in the controller's units, and `unit` is the
+    u of an action of 1. `earlier` is the share that it had counted as cases before day 0.
     """
 
     rates: Floats
     action: Floats
     chosen: Floats
     caps: Floats
-    share: Floats
-    delay: Floats
+    unit: Floats
     earlier: Floats
     states: Floats
     moved: Floats
     events: Floats
 
 
-class Scratch(NamedTuple):
-    """`reported` has a row a day: new confirmed, recovered and dead, then their running totals.
-
-    `infections` are each day's true ones, and `shadow` the states that late counts imply.
-    """
+class State(NamedTuple):
+    """All that changes in the course of one plant's run."""
 
     x: Floats
-    seen: Floats
-    memory: Floats
-    news: Floats
-    reported: Floats
-    infections: Floats
-    shadow: Floats
-    unused: Floats
-    work: Any
+    pending: Pending
+    known: Measurements
+    estimate: Estimate
+    policy: PolicyState
 
 
 @hot_helper
@@ -112,18 +111,21 @@ def _entry(before: float, after: float, lower: float, upper: float, t: float, dt
 
 
 @hot_helper
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+def _total(x: Floats, compartments: Ints) -> float:
+    total = 0.0
+    for i in compartments:
+        total += x[i]
+    return total
 
 
 @inlined
 def _advance(
     flows: Any,
     reproduction: Any,
-    wiring: Wiring,
+    setting: Setting,
     record: Record,
-    scratch: Scratch,
+    x: Floats,
+    work: Any,
     day: int,
     t: float,
     dt: float,
@@ -131,42 +133,41 @@ def _advance(
     in_charge: bool,
 ) -> None:
     """Take one step from time t, and note any event within it."""
-    x, p, events, goal = scratch.x, record.rates[day], record.events, wiring.goal
+    p, events, goal = record.rates[day], record.events, setting.goal
+    actuator, of_rt = setting.policy.actuator, len(goal.compartments) == 0
     # A controller is timed from its hand-over, and history from the start.
-    is_watching = events[HAND_OVER] < math.inf or wiring.timing.first_day >= len(record.action)
+    is_watching = events[HAND_OVER] < math.inf or setting.timing.first_day >= len(record.action)
     seeks_goal = is_watching and events[REACH] == math.inf
     is_timing = seeks_goal or events[RT_BELOW_ONE] == math.inf
     rt_before = reproduction(x.ctypes, u, p.ctypes) if is_timing else 0.0
-    before = rt_before if goal.compartment < 0 else x[goal.compartment]
-    advance(flows, wiring.routes, x, u, p, dt, record.moved[day], scratch.work)
-    if in_charge and wiring.actuator.disturbance > 0:
-        disturb(wiring.actuator, x, dt)
-    if wiring.actuator.imports > 0 and events[HAND_OVER] < math.inf:
-        bring_in(wiring.actuator, wiring.routes, x, record.moved[day], dt)
+    before = rt_before if of_rt else _total(x, goal.compartments)
+    advance(flows, setting.routes, x, u, p, dt, record.moved[day], work)
+    if in_charge and actuator.disturbance > 0:
+        disturb(actuator, x, dt)
+    if actuator.imports > 0 and events[HAND_OVER] < math.inf:
+        bring_in(actuator, setting.routes, x, record.moved[day], dt)
     if is_timing:
         rt_after = reproduction(x.ctypes, u, p.ctypes)
-        after = rt_after if goal.compartment < 0 else x[goal.compartment]
+        after = rt_after if of_rt else _total(x, goal.compartments)
         below_one = _entry(rt_before, rt_after, 0.0, 1.0, t, dt)
         events[RT_BELOW_ONE] = min(events[RT_BELOW_ONE], below_one)
         if seeks_goal:
             events[REACH] = _entry(before, after, goal.lower, goal.upper, t, dt)
-    if x[INFECTED] > events[PEAK]:
-        events[PEAK], events[PEAK_TIME] = x[INFECTED], t + dt
+    ill = _total(x, setting.ill)
+    if ill > events[PEAK]:
+        events[PEAK], events[PEAK_TIME] = ill, t + dt
 
 
 @hot_helper
-def _begin(record: Record, scratch: Scratch) -> None:
-    _copy(record.states[0], scratch.x)
-    for i in range(len(scratch.memory)):
-        scratch.memory[i] = 0.0
-    events = record.events
-    events[HAND_OVER] = events[REACH] = events[RT_BELOW_ONE] = math.inf
-    events[PEAK], events[PEAK_TIME], events[CHANGES] = scratch.x[INFECTED], 0.0, 0.0
-
-
-@hot_helper
-def _is_due(timing: Timing, day: int, cases: float) -> bool:
-    return timing.first_day <= day < timing.lift_day and cases >= timing.cases
+def _is_due(setting: Setting, record: Record, state: State, day: int) -> bool:
+    """Whether the controller takes over today."""
+    timing = setting.timing
+    if record.events[HAND_OVER] < day or not timing.first_day <= day < timing.lift_day:
+        return False
+    last, cases = estimator.last_known(setting.estimator, day), record.earlier[0]
+    for earlier in range(last + 1 if timing.cases else 0):
+        cases += state.known.counts[CONFIRMED, earlier]
+    return cases >= timing.cases
 
 
 @hot_helper
@@ -185,57 +186,72 @@ def _schedule(timing: Timing, record: Record, day: int) -> tuple[bool, int]:
 
 
 @hot_helper
-def _unit(actuator: Actuator, record: Record, day: int) -> float:
-    return record.rates[day, actuator.unit] if actuator.unit >= 0 else 1.0
-
-
-@hot_helper
-def _tell(told: Floats, day: int, known: int, cap: float) -> None:
-    told[news.DAY], told[news.KNOWN], told[news.CAP] = day, known, cap
+def _publish(setting: Setting, record: Record, reports: Reports, state: State, day: int) -> None:
+    known, is_importing = state.known, record.events[HAND_OVER] < math.inf
+    known.actions[day] = record.chosen[day]
+    known.imports[day] = setting.policy.actuator.imports * is_importing
+    simulator.step(
+        setting.simulator, reports, state.pending, known, day, state.x, record.moved[day]
+    )
 
 
 @hot_helper
 def _run_plant(
     flows: Any,
     reproduction: Any,
-    init: Any,
-    step: Any,
-    wiring: Wiring,
+    track: Any,
+    law_init: Any,
+    law_step: Any,
+    plan: Any,
+    setting: Setting,
     record: Record,
-    scratch: Scratch,
+    reports: Reports,
+    state: State,
+    work: Any,
 ) -> None:
-    """Each day: sense, decide, limit, advance and record. `v` is in the controller's units."""
-    timing, sensor, actuator = wiring.timing, wiring.sensor, wiring.actuator
-    measured, memory = scratch.x if is_live(sensor) else scratch.seen, scratch.memory
-    constants, told = wiring.constants, scratch.news
-    _begin(record, scratch)
-    v = announced = record.chosen[0] = record.action[0] / _unit(actuator, record, 0)
-    rt, waited, chatter, jump = sensor.first_rt, 0.0, 0.0, 0.0
+    """`v` is the action in the controller's units."""
+    timing, sensing, deciding, events = (
+        setting.timing,
+        setting.estimator,
+        setting.policy,
+        record.events,
+    )
+    x, known, estimate, is_live = state.x, state.known, state.estimate, estimator.is_live(sensing)
+    copy(record.states[0], x)
+    events[HAND_OVER] = events[REACH] = events[RT_BELOW_ONE] = math.inf
+    events[PEAK], events[PEAK_TIME], events[CHANGES] = _total(x, setting.ill), 0.0, 0.0
+    simulator.init(setting.simulator, reports, state.pending)
+    estimator.init(sensing, estimate)
+    v = announced = record.chosen[0] = record.action[0] / record.unit[0]
+    chatter, jump = 0.0, 0.0
     for day in range(1, len(record.action)):
-        if sensor.is_read:
-            is_importing = record.events[HAND_OVER] < math.inf
-            publish(flows, wiring.routes, sensor, record, scratch, day - 1, is_importing)
-        known, cap = max(0, day - 1 - sensor.delay), record.caps[day]
-        rt = sense(sensor, reproduction, record, scratch, known, rt)
-        if record.events[HAND_OVER] > day and _is_due(timing, day, scratch.reported[known, 3]):
-            record.events[HAND_OVER], v = day - 1, take_over(actuator, cap, v)
-            memory[0] = init(v)
+        cap, unit, last = record.caps[day], record.unit[day], estimator.last_known(sensing, day)
+        if timing.is_read:
+            _publish(setting, record, reports, state, day - 1)
+        if _is_due(setting, record, state, day):
+            events[HAND_OVER], v = day - 1, policy.init(law_init, deciding, state.policy, cap, v)
         in_charge, decisions = _schedule(timing, record, day)
-        unit, u = _unit(actuator, record, day), record.action[day]
+        if timing.is_read:
+            estimator.step(flows, reproduction, track, sensing, known, estimate, day, decisions > 0)
+        if sensing.kind == EXACT and not is_live:
+            copy(record.states[last], estimate.x)
+            u, p = record.action[last], record.rates[last]
+            estimate.figures[RT] = reproduction(estimate.x.ctypes, u, p.ctypes)
+        u = record.action[day]
         v, steps = (min(v, cap), timing.steps) if in_charge else (u / unit, STEPS_PER_DAY)
-        dt, total, has_changed = 1 / steps, 0.0, False
+        dt, total, has_changed, at_dawn = 1 / steps, 0.0, False, announced
         period = float(timing.every) if timing.every else dt
-        at_dawn = announced
-        _tell(told, day, known, cap)
+        policy.tell(deciding, sensing, estimate, state.policy.told, day, period, cap)
         for substep in range(steps):
             if substep < decisions:
-                if is_live(sensor):
-                    rt = reproduction(measured.ctypes, v * unit, record.rates[day].ctypes)
-                told[news.IN_FORCE] = before = v
-                wanted = step(
-                    rt, measured.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes
+                if is_live:
+                    estimate.figures[RT] = reproduction(
+                        x.ctypes, v * unit, record.rates[day].ctypes
+                    )
+                before = v
+                v = policy.step(
+                    flows, law_step, plan, deciding, sensing, known, estimate, state.policy, v
                 )
-                v, waited = limit(actuator, cap, wanted, v, waited + period)
                 # A jump that the very next step takes back is the law switching about its target.
                 if decisions > 1 and abs(jump) >= SMALLEST_CHANGE and abs(v - before + jump) < 1e-9:
                     chatter = max(chatter, _RESOLUTION * abs(jump) * dt, SMALLEST_CHANGE)
@@ -243,62 +259,53 @@ def _run_plant(
             if abs(v - announced) >= SMALLEST_CHANGE:
                 announced, has_changed = v, True
             u, t = v * unit if in_charge else u, day - 1 + substep * dt
-            _advance(flows, reproduction, wiring, record, scratch, day, t, dt, u, in_charge)
+            _advance(flows, reproduction, setting, record, x, work, day, t, dt, u, in_charge)
             total += v
         record.chosen[day] = mean = total / steps if decisions > 1 else v
         if chatter and in_charge:
             # Switching within the day is no policy. Its mean is, to within one step's worth.
             has_changed = abs(mean - at_dawn) >= chatter
             announced = mean if has_changed else at_dawn
-        record.events[CHANGES] += has_changed
+        events[CHANGES] += has_changed
         record.action[day] = mean * unit if in_charge else u
-        _copy(scratch.x, record.states[day])
+        copy(x, record.states[day])
 
 
 @kernel
 def run_together(
     flows: Any,
     reproduction: Any,
-    init: Any,
-    step: Any,
-    wiring: Wiring,
+    track: Any,
+    law_init: Any,
+    law_step: Any,
+    plan: Any,
+    setting: Setting,
+    state: State,
     first: int,
-    seeds: Ints,
     rows: Record,
+    reports: Reports,
 ) -> None:
-    """Run many plants from row 0 of their states. `seeds` and `rows` have an entry a plant.
+    """Run many plants from row 0 of their states. `rows` and `reports` have an entry a plant.
 
     Each plant's rates and action come in as history, and go out as what was in force. An action
     that varies within a day goes out as its mean. `first` is the first plant's place in its run.
     """
-    _, days, size = rows.states.shape
-    x = np.empty(size)
-    scratch = Scratch(
-        x,
-        np.empty(size),
-        np.zeros(wiring.memory),
-        np.zeros(news.row(days)),
-        np.zeros((days, 6)),
-        np.zeros(days),
-        np.zeros((days, size)),
-        np.zeros(len(wiring.routes)),
-        workspace(wiring.routes, x),
-    )
-    for i in range(len(seeds)):
-        if wiring.sensor.noise >= 0:
-            # This is numba's own generator, of which each thread has one.
-            np.random.seed(seeds[i])  # noqa: NPY002
-        scratch.news[news.PLANT] = first + i
+    work = workspace(setting.routes, state.x)
+    for i in range(len(rows.action)):
+        state.policy.told[news.PLANT] = first + i
         record = Record(
             rows.rates[i],
             rows.action[i],
             rows.chosen[i],
             rows.caps[i],
-            rows.share[i],
-            rows.delay[i],
+            rows.unit[i],
             rows.earlier[i],
             rows.states[i],
             rows.moved[i],
             rows.events[i],
         )
-        _run_plant(flows, reproduction, init, step, wiring, record, scratch)
+        j = i if setting.timing.is_read else 0
+        own = Reports(reports.first[j], reports.share[j], reports.delay[j], reports.seeds[j])
+        _run_plant(
+            flows, reproduction, track, law_init, law_step, plan, setting, record, own, state, work
+        )

@@ -7,10 +7,10 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.loop import kernel
+from calib.loop.actions import confined, isolates
 from calib.loop.actions import confined_compartment as confined_compartment
-from calib.loop.actions import isolates
 from calib.loop.closed_loop import Runs
-from calib.models.model import INFECTED, SUSCEPTIBLE, Model
+from calib.models.model import SUSCEPTIBLE, Model
 
 
 @dataclass(frozen=True)
@@ -37,43 +37,58 @@ class DailyPath:
 
 
 def quarantine_meaning(model: Model) -> str:
-    confined = confined_compartment(model)
-    if confined is None:
+    if model.roles.action == "transmission":
         return "days of a full cut in transmission"
-    return f"days per person in {model.compartments[confined]}"
+    return f"days per person in {' or '.join(confined(model)) or 'quarantine, which it lacks'}"
 
 
 def cost_name(model: Model) -> str:
     """The outcome that prices an action. Days in isolation fall as isolation rises, so not they."""
-    return "effort" if isolates(model) else "quarantine_days"
+    return "quarantine_days" if model.roles.action in ("quarantine", "transmission") else "effort"
 
 
 def cost_meaning(model: Model) -> str:
-    return "days of isolating at a rate of 1" if isolates(model) else quarantine_meaning(model)
+    if cost_name(model) == "quarantine_days":
+        return quarantine_meaning(model)
+    return "days of isolating at a rate of 1" if isolates(model) else "days of an action of 1"
 
 
 def daily_values(runs: Runs) -> dict[str, Floats]:
     """Each daily quantity, with a row per plant."""
     people = np.array([path.people for path in runs.trajectories])
     totals = np.array([path.totals for path in runs.trajectories])
-    return {
-        "confirmed": totals[..., 0],
-        "recovered": totals[..., 1],
-        "deaths": totals[..., 2],
-        "new_cases": np.diff(totals[..., 0], prepend=totals[:, :1, 0]),
-        "infected": people[..., INFECTED],
-        "susceptible": people[..., SUSCEPTIBLE],
-        "quarantined_share": _quarantined_share(runs),
-        "rt": np.array([path.rt for path in runs.trajectories]),
-        "action": runs.chosen,
-    } | _infections(runs, slice(None))
+    return (
+        {
+            "confirmed": totals[..., 0],
+            "recovered": totals[..., 1],
+            "deaths": totals[..., 2],
+            "new_cases": np.diff(totals[..., 0], prepend=totals[:, :1, 0]),
+            "infected": people @ runs.plants[0].model.ill,
+            "susceptible": people[..., SUSCEPTIBLE],
+            "quarantined_share": _quarantined_share(runs),
+            "rt": np.array([path.rt for path in runs.trajectories]),
+            "action": runs.chosen,
+        }
+        | _further_totals(runs, slice(None))
+        | _protected(runs)
+    )
 
 
-def _infections(runs: Runs, days: slice | int) -> dict[str, Floats]:
-    """Only where they are not the same as the cases."""
+def _further_totals(runs: Runs, days: slice | int) -> dict[str, Floats]:
+    """The infections, where they are not the same as the cases, and any further counts."""
     if runs.plants[0].reporting is None:
         return {}
-    return {"infections": np.array([path.infections[days] for path in runs.trajectories])}
+    paths = [{"infections": path.infections, **path.others} for path in runs.trajectories]
+    return {name: np.array([path[name][days] for path in paths]) for name in paths[0]}
+
+
+def _protected(runs: Runs) -> dict[str, Floats]:
+    """The share that vaccines protect, where there are any."""
+    names = runs.plants[0].model.rate_names
+    if "protected" not in names:
+        return {}
+    shares = np.array([plant.rates[:, names.index("protected")] for plant in runs.plants])
+    return {"protected": shares} if shares.any() else {}
 
 
 def _populations(runs: Runs) -> Floats:
@@ -81,11 +96,12 @@ def _populations(runs: Runs) -> Floats:
 
 
 def _quarantined_share(runs: Runs) -> Floats:
-    """Where the action confines nobody, it stands for the share itself."""
-    confined = confined_compartment(runs.plants[0].model)
-    if confined is None:
+    """A cut in transmission stands for the share itself."""
+    model = runs.plants[0].model
+    if model.roles.action == "transmission":
         return np.array([path.action for path in runs.trajectories])
-    people = np.array([path.people[:, confined] for path in runs.trajectories])
+    held = model.mask(confined(model))
+    people = np.array([path.people @ held for path in runs.trajectories])
     return people / _populations(runs)[:, None]
 
 
@@ -93,7 +109,8 @@ def measure(runs: Runs) -> dict[str, Floats]:
     """Each outcome, with an entry per plant. A time that never comes is infinite."""
     events, share = runs.events.T, _quarantined_share(runs)
     quarantine = share[:, 1:].sum(axis=1)
-    if confined_compartment(runs.plants[0].model) is not None:
+    model = runs.plants[0].model
+    if confined(model):
         # A compartment is known at the ends of each day, so this makes it the trapezoid rule.
         quarantine -= (share[:, -1] - share[:, 0]) / 2
     totals = np.array([path.totals[-1] for path in runs.trajectories])
@@ -109,9 +126,9 @@ def measure(runs: Runs) -> dict[str, Floats]:
         "quarantine_days": quarantine,
         "policy_changes": events[kernel.CHANGES],
         "final_action": runs.chosen[:, -1],
-        "final_infected": np.array([path.people[-1, INFECTED] for path in runs.trajectories]),
+        "final_infected": np.array([path.people[-1] @ model.ill for path in runs.trajectories]),
         "effort": runs.chosen[:, 1:].sum(axis=1),
-        **_infections(runs, -1),
+        **_further_totals(runs, -1),
     }
 
 

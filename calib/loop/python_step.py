@@ -6,7 +6,7 @@ from typing import Any
 
 from numba import types
 
-from calib.loop.kernel import STEP_SIGNATURE
+from calib.loop.policy import STEP_SIGNATURE
 
 _NUMBER, _VECTOR = ctypes.c_double, ctypes.POINTER(ctypes.c_double)
 _C_STEP = ctypes.CFUNCTYPE(_NUMBER, _NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)

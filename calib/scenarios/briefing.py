@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.control.controller import Knowledge, Sight
-from calib.loop.actions import signal_of
 from calib.loop.limits import Limits
-from calib.models.model import INFECTED, Model
+from calib.loop.simulator import signals_of
+from calib.models.model import LAMBDA2, Model
 from calib.models.plant import Plant, solve
 from calib.scenarios.epidemic import R0, Epidemic
 
@@ -23,16 +25,38 @@ def joint_r0(
     plants: Sequence[Plant],
     first_day: int,
 ) -> tuple[float, float] | None:
-    """The range of R0 from `first_day` on, in the estimate and the fit's level of its draws.
+    """The range of R0 from `first_day` on: the estimate's, widened by the fit's interval for R0.
 
     The box's corners pair rates that never occur together, and it is never wider than they are.
-    A bound that the user gives stretches the draws with it. If the user bounds every rate in R0,
-    or there are no draws, only the corners are left.
+    A wider bound that the user gives widens it as much as it does the corners. If the user bounds
+    every rate in R0, only the corners are left.
     """
     if R0 in given:
         return given[R0]
     model = epidemic.model
-    if len(plants) < 2 or _rates_in_r0(model, knowledge) <= given.keys():
+    if _rates_in_r0(model, knowledge) <= given.keys():
+        return None
+    if R0 not in epidemic.intervals:
+        return _from_draws(epidemic, knowledge, given, plants, first_day)
+    rates, r0 = plants[0].rates, epidemic.intervals[R0]
+    daily = model.basic_reproduction(rates[min(first_day, len(rates) - 1) :].T)
+    moved = np.divide(knowledge.corner_r0, replace(knowledge, bounds=epidemic.box({})).corner_r0)
+    lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
+    upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
+    lower, upper = np.clip([lower, upper], *knowledge.corner_r0)
+    return float(lower), float(upper)
+
+
+def _from_draws(
+    epidemic: Epidemic,
+    knowledge: Knowledge,
+    given: Mapping[str, tuple[float, float]],
+    plants: Sequence[Plant],
+    first_day: int,
+) -> tuple[float, float] | None:
+    """The range in the estimate and the fit's level of its draws, stretched with given bounds."""
+    model = epidemic.model
+    if len(plants) < 2:
         return None
     rates = np.array([plant.rates[min(first_day, len(plant.rates) - 1) :] for plant in plants])
     lowest, highest = rates, rates.copy() if given else rates
@@ -68,22 +92,42 @@ def _stretched(
     return moved, moved
 
 
-def sight_of(epidemic: Epidemic, limits: Limits, days: int, first_day: int) -> Sight:
-    signal, undercount = signal_of(epidemic.best, epidemic.has_cases, days), 1.0
-    if signal is not None and limits.uses_counts and epidemic.draws:
-        draws = (signal_of(plant, epidemic.has_cases, days) for plant in epidemic.draws)
-        shares = np.array([own.share for own in draws if own is not None])
-        ratios = (signal.share / shares)[:, min(first_day, days - 1) :].max(axis=1)
-        undercount = max(1.0, float(np.quantile(ratios, epidemic.level)))
-    return Sight(signal, limits.uses_counts, undercount, limits.noise, epidemic.best.initial)
+def unreported(epidemic: Epidemic) -> tuple[str, ...]:
+    return () if epidemic.has_cases else ("confirmed",)
 
 
-def usual_capacity(epidemic: Epidemic, sight: Sight) -> float:
-    """One person in a thousand, or half of history's peak if that is fewer.
+def sight_of(
+    epidemic: Epidemic, best: Plant, limits: Limits, hand_over: int, is_realistic: bool
+) -> Sight:
+    """The estimate's course up to the hand-over. What the fit saw after it is kept back."""
+    last = min(hand_over, len(best.action)) - 1
+    rates = best.rates.copy()
+    rates[last:, : LAMBDA2 + 1] = rates[last, : LAMBDA2 + 1]
+    signals = signals_of(best, unreported(epidemic))
+    is_late = best.reporting is not None
+    return Sight(
+        signals=tuple(replace(own, share=own.share[: last + 1]) for own in signals),
+        first_state=best.initial,
+        rates=rates,
+        from_counts=limits.uses_counts,
+        is_filtered=limits.uses_counts and (is_late or is_realistic),
+        noise=limits.noise,
+        hidden_deviation=_hidden_deviation(epidemic) if is_late and limits.uses_counts else 0.0,
+    )
 
-    Where the counts may show too few, it is that many times larger, since no law could vouch for
-    the lower figure without holding the estimate far beneath it.
-    """
-    peak = solve(epidemic.best).people[:, INFECTED].max()
+
+def _hidden_deviation(epidemic: Epidemic) -> float:
+    """The counts give infections only through the fatality ratio, which may be lower."""
+    fatality = epidemic.intervals.get("fatality")
+    if fatality is None:
+        return 0.0
+    return math.log(fatality.estimate / fatality.lower) / NormalDist().inv_cdf(
+        (1 + epidemic.level) / 2
+    )
+
+
+def usual_capacity(epidemic: Epidemic, sight: Sight | None = None) -> float:
+    """One person in a thousand, or half of history's peak if that is fewer."""
+    peak = (solve(epidemic.best).people @ epidemic.model.ill).max()
     people = min(_CAPACITY_SHARE * epidemic.best.population, _CAPACITY_OF_PEAK * peak)
-    return max(1.0, float(f"{people * sight.undercount:.2g}"))
+    return max(1.0, float(f"{people:.2g}"))

@@ -16,7 +16,7 @@ from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
 from calib.models.plant import Plant, solve
 from calib.scenarios import briefing
 from calib.scenarios.conditions import Setup, default_target, drifts, set_up
-from calib.scenarios.epidemic import Epidemic
+from calib.scenarios.epidemic import R0, Epidemic
 from calib.scenarios.measures import rewrite_of
 from calib.scenarios.scenario import Measures, Scenario
 
@@ -59,6 +59,9 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
     # The law is designed by now, and so is told nothing of what follows.
     if drifts(epidemic, scenario):
         plants = _drifting(setup, plants, hand_over if setup.steers else None)
+        # The estimator may know what the fit expects an action to do, but no draw's own drift.
+        sight = replace(knowledge.sight, effect=plants[0].effect)
+        loop = replace(loop, knowledge=replace(knowledge, sight=sight))
     if scenario.lift is not None and epidemic.slowest_release is not None:
         plants = _released_slowly(setup, plants, epidemic.slowest_release)
     if (days := setup.days) < epidemic.days:
@@ -101,8 +104,9 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
         population=best.population,
         cap=cap,
         in_strictness=setup.in_strictness,
-        sight=briefing.sight_of(epidemic, setup.limits, len(best.action), setup.first_day),
         start=epidemic.start,
+        levels=setup.limits.levels,
+        follows_immunity=R0 in epidemic.intervals or setup.is_realistic,
     )
     return Loop(
         controller=CONSTANT,
@@ -113,7 +117,7 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
         cases=control.cases or 0.0,
         refinement=epidemic.refinement,
         own_cap=own_cap,
-        has_cases=epidemic.has_cases,
+        unreported=briefing.unreported(epidemic),
     )
 
 
@@ -153,7 +157,8 @@ def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int
         knowledge,
         state=solve(best).people[hand_over - 1] / best.population,
         joint_r0=briefing.joint_r0(epidemic, knowledge, given, plants, hand_over),
-        capacity=briefing.usual_capacity(epidemic, knowledge.sight),
+        capacity=briefing.usual_capacity(epidemic),
+        sight=briefing.sight_of(epidemic, best, setup.limits, hand_over, setup.is_realistic),
     )
     strictest = caps_of(idle, [best])[0, -1]
     if not setup.in_strictness:

@@ -11,9 +11,9 @@ from calib.loop.closed_loop import run_loop
 from calib.models.all_models import MODELS, get_model
 from calib.models.plant import Plant
 from calib.scenarios.arguments import under
+from calib.scenarios.plan import plan_of
 from calib.scenarios.presets import preset_epidemic
 from calib.scenarios.scenario import amend
-from calib.scenarios.staging import stage
 
 PRESETS = {"sirdq": "rio-paper", "sird": "kuwait-paper", "seir": "india-paper"}
 EVERY_PAIR = [(m, c) for m in MODELS for c in controllers_for(MODELS[m]) if c != "history"]
@@ -45,13 +45,13 @@ def test_the_robust_law_acts_on_the_worst_rates_and_the_nominal_one_on_the_estim
     epidemic = preset_epidemic("kuwait-paper")
     for robust, alpha in ((1, 0.3), (0, 0.15188)):
         control = {"gains": {"robust": robust}, "bounds": {"alpha": (0.1, 0.3)}}
-        staged = stage(epidemic, amend(under("input-output"), {"control": control}))
+        staged = plan_of(epidemic, amend(under("input-output"), {"control": control}))
         first = run_loop(staged.loop, staged.plants).trajectories[0].action[1]
         assert first == pytest.approx(alpha - 0.056 + 0.033, rel=1e-3)
 
 
 def test_super_twisting_does_not_wind_up_at_the_clip():
-    law = stage(preset_epidemic("rio-paper"), under("super-twisting")).loop.law
+    law = plan_of(preset_epidemic("rio-paper"), under("super-twisting")).loop.law
     for rt, first, last in ((20.0, 0.0, 0.0), (0.1, -0.4, -0.4), (0.6, 0.0, 0.025)):
         memory = [first]
         law.step(rt, None, law.constants, memory, 1.0, {CAP: 1.0})
@@ -66,7 +66,7 @@ def test_the_papers_matrices_solve_the_lyapunov_equation():
 
 
 def test_the_filter_starts_from_the_action_in_force():
-    law = stage(
+    law = plan_of(
         preset_epidemic("rio-paper"), amend(under("smc"), {"control": {"gains": {"tau": 5}}})
     ).loop.law
     memory = [law.init(0.3)]
@@ -83,7 +83,7 @@ def test_the_disturbance_shifts_the_held_level_as_the_boundary_layer_predicts():
 @pytest.mark.parametrize(("model", "name"), EVERY_PAIR)
 @pytest.mark.parametrize("limits", [{}, {"cap": 0.02}, {"noise": 0.5, "every": 7}])
 def test_every_law_behaves_at_its_singular_points(model, name, limits):
-    staged = stage(
+    staged = plan_of(
         preset_epidemic(PRESETS[model], {"days": 40}), amend(under(name), {"limits": limits})
     )
     rates = staged.plants[0].rates

@@ -6,8 +6,8 @@ import pytest
 import calib
 from calib.loop.closed_loop import run_loop
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.scenario import parse_scenario
-from calib.scenarios.staging import stage
 from tests.hidden_outbreak import MEASURE_DAY, hidden_fit
 
 CAPACITY = 20_000
@@ -15,7 +15,7 @@ CAPACITY = 20_000
 
 def staged(**fields):
     control = {"controller": "predictive", "gains": {"capacity": CAPACITY}}
-    return stage(epidemic_of(hidden_fit()), parse_scenario({"control": control, **fields}))
+    return plan_of(epidemic_of(hidden_fit()), parse_scenario({"control": control, **fields}))
 
 
 def later_infected(ready, plants):

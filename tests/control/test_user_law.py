@@ -23,7 +23,7 @@ def twisting(seen, integral, gains):
 
 @pytest.mark.parametrize(
     ("draws", "options"),
-    [(1, {}), (30, {"limits": LIMITED}), (30, {"conditions": "realistic", "cap": "history"})],
+    [(1, {}), (30, {"limits": LIMITED}), (30, {"limits": LIMITED | {"cap": "history"}})],
 )
 def test_a_python_copy_of_super_twisting_gives_its_runs(draws, options):
     fit = hidden_fit(draws=draws)

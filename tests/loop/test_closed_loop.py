@@ -10,9 +10,9 @@ from benchmarks.closed_loop import DAYS, cases_by_solve_ivp
 from calib.loop import closed_loop
 from calib.loop.closed_loop import run_loop
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.plan import plan_of
 from calib.scenarios.presets import preset_epidemic
 from calib.scenarios.scenario import parse_scenario
-from calib.scenarios.staging import stage
 
 PAIRS = [
     ("rio-paper", "smc"),
@@ -30,7 +30,7 @@ def actions(preset, controller, **limits):
 
 
 def staged(epidemic, controller, **limits):
-    return stage(
+    return plan_of(
         epidemic, parse_scenario({"control": {"controller": controller}, "limits": limits})
     )
 

@@ -40,15 +40,15 @@ def test_history_gives_the_reported_counts_and_the_infections_behind_them(model)
     assert "peak_infected" not in replay.observed and "reported deaths" in repr(replay)
 
 
-@pytest.mark.parametrize(("has_cases", "lag"), [(True, 10), (False, 22)])
-def test_rt_is_seen_late_and_then_rightly(has_cases, lag):
+@pytest.mark.parametrize("has_cases", [True, False])
+def test_the_filter_follows_an_action_before_the_counts_show_it(has_cases):
     fit = hidden_fit(draws=0, has_cases=has_cases)
     run, told = watched(fit, lambda day: 0.6 if day < 120 else 0.7, limits=COUNTS)
     rt = run.paths["rt"].estimate
-    assert rt[124] < 0.9 * rt[119] and told[123].rt == pytest.approx(rt[119], rel=0.02)
-    assert told[119].rt == pytest.approx(rt[119 - lag], rel=0.02)
-    assert told[200].rt == pytest.approx(rt[200 - lag], rel=0.02)
-    assert told[119].infected == pytest.approx(run.people["I"][118 - lag], rel=0.03)
+    assert rt[124] < 0.9 * rt[119]
+    for day in (119, 125, 200):
+        assert told[day].rt == pytest.approx(rt[day - 1], rel=0.07)
+    assert told[125].infected == pytest.approx(run.people["I"][124], rel=0.25)
 
 
 def test_each_draw_is_read_with_the_nominal_share_and_not_its_own():

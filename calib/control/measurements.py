@@ -1,0 +1,57 @@
+"""All that passes from an epidemic to an estimator, and what a designer knows of how it arises."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.arrays import Floats
+
+# Every plant's signals begin with these. Only an exact measurement shows the last two.
+FIRST_SIGNALS = ("confirmed", "recovered", "deaths", "infections", "ill")
+CONFIRMED, RECOVERIES, DEATHS, INFECTIONS, ILL = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A weighted sum of a day's `flows` and final `stocks`, after a `delay`, times a daily `share`.
+
+    `first` is that sum on day 0. The last share holds after the end. If it `is_share_first`, the
+    share is that of the day before the delay.
+    """
+
+    name: str
+    flows: Floats
+    stocks: Floats
+    first: float = 0.0
+    share: Floats = field(default_factory=lambda: np.ones(1))
+    delay: Floats = field(default_factory=lambda: np.ones(1))
+    is_reported: bool = True
+    is_share_first: bool = False
+
+    @property
+    def lag(self) -> float:
+        return float(self.delay @ np.arange(len(self.delay)))
+
+
+class Measurements(NamedTuple):
+    """A column a day. `counts` has a row for each signal, and is NaN where nothing is known.
+
+    Counts and imports are shares of the population, and actions are in the law's units.
+    """
+
+    counts: Floats
+    actions: Floats
+    imports: Floats
+
+
+def no_measurements(signals: int, days: int) -> Measurements:
+    return Measurements(np.full((signals, days), np.nan), np.zeros(days), np.zeros(days))
+
+
+def stacked(rows: list[Floats], mode: str) -> Floats:
+    """Rows of one length, padded with zeros ("constant") or with their last values ("edge")."""
+    table = np.zeros((len(rows), max(map(len, rows))))
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)], padded[len(row) :] = row, row[-1] * (mode == "edge")
+    return table

@@ -1,0 +1,195 @@
+"""What a controller makes of its measurements: the state, Rt, and the new infections.
+
+Counts are read by the Kalman filter, or by the papers' ratio of new cases to removals (A3).
+An exact measurement needs neither, though a law that plans still keeps the filter.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from calib.arrays import Floats
+from calib.control import kalman, needs
+from calib.control.controller import Knowledge, Law
+from calib.control.kalman import WEEK, Belief, Dynamics, Filter
+from calib.control.kalman_priors import filter_of
+from calib.control.measurements import (
+    CONFIRMED,
+    DEATHS,
+    INFECTIONS,
+    RECOVERIES,
+    Measurements,
+    no_measurements,
+)
+from calib.loop.limits import Limits
+from calib.models.compiling import callback, hot_helper
+from calib.models.integrator import compiled_flows
+from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
+
+EXACT, RATIO, KALMAN = range(3)
+# An estimate's figures: Rt, the share newly infected a day, and the running totals of the counts.
+RT, NEW, TOTALS = range(3)
+
+
+class Estimator(NamedTuple):
+    """Counts are `delay` days late. The ratio is taken over `window` days, and is first `first_rt`.
+
+    `per_case` gives each hidden compartment's size for one new case a day, and `ever` marks the
+    compartments of those who have been infected.
+    """
+
+    kind: int
+    delay: int
+    window: int
+    first_rt: float
+    per_case: Floats
+    ever: Floats
+    filter: Filter
+
+
+class Estimate(NamedTuple):
+    x: Floats
+    figures: Floats
+    rates: Floats
+    belief: Belief
+
+
+@cache
+def _no_filter() -> Filter:
+    row, table, places = np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.int64)
+    routes = np.zeros((0, 2), np.int64)
+    dynamics = Dynamics(routes, 1, -1, 0, table, row, table, table, table, places, row)
+    return Filter(dynamics, row, table, places, row, table, row, row)
+
+
+def estimator_of(knowledge: Knowledge, law: Law, limits: Limits) -> Estimator:
+    model, is_filtered = knowledge.model, knowledge.sight.is_filtered
+    per_case = np.zeros(len(model.compartments))
+    for name, size in model.hidden_seeds.items():
+        per_case[model.compartments.index(name)] = size(1.0, knowledge.nominal)
+    return Estimator(
+        kind=KALMAN if is_filtered else RATIO if limits.uses_counts else EXACT,
+        delay=limits.reporting_delay,
+        window=max(1, limits.every),
+        # Before the first removal is reported, the controller assumes the worst.
+        first_rt=(knowledge.r0 if knowledge.in_strictness else knowledge.corner_r0)[1],
+        per_case=per_case,
+        ever=needs.ever_infected(model),
+        filter=filter_of(knowledge) if is_filtered or law.plan else _no_filter(),
+    )
+
+
+def blank_estimate(estimator: Estimator) -> Estimate:
+    own = estimator.filter
+    x, rates = np.zeros(len(estimator.ever)), np.zeros(own.dynamics.rates.shape[1])
+    return Estimate(x, np.zeros(TOTALS + 3), rates, kalman.blank_belief(own))
+
+
+def _skip(flows: Any, own: Any, known: Any, belief: Any, last: int, today: int) -> None:
+    pass
+
+
+@cache
+def filter_types(model: Model) -> tuple[Any, ...]:
+    """The types of ``(flows, filter, measurements, belief)``, with which each callback begins."""
+    own = _no_filter()
+    samples = compiled_flows(model), own, no_measurements(1, 1), kalman.blank_belief(own)
+    return tuple(map(numba.typeof, samples))
+
+
+def compiled_filter(knowledge: Knowledge, estimator: Estimator) -> Any:
+    """The filter is compiled apart from the loop, so that a run that has none does not wait."""
+    signature = numba.void(*filter_types(knowledge.model), numba.int64, numba.int64)
+    return callback(kalman.step if len(estimator.filter.free) else _skip, signature)
+
+
+@hot_helper
+def is_live(estimator: Estimator) -> bool:
+    """Whether the controller reads the plant itself, and so needs no daily estimate."""
+    return estimator.kind == EXACT and estimator.delay == 0
+
+
+@hot_helper
+def last_known(estimator: Estimator, today: int) -> int:
+    return max(0, today - 1 - estimator.delay)
+
+
+@hot_helper
+def init(estimator: Estimator, estimate: Estimate) -> None:
+    for i in range(len(estimate.figures)):
+        estimate.figures[i] = 0.0
+    estimate.figures[RT] = estimator.first_rt
+    kalman.init(estimator.filter, estimate.belief)
+
+
+@hot_helper
+def _sum(daily: Floats, last: int, days: int) -> float:
+    total = 0.0
+    for day in range(last - days + 1, last + 1):
+        total += daily[day]
+    return total
+
+
+@hot_helper
+def _by_ratio(estimator: Estimator, known: Measurements, estimate: Estimate, last: int) -> None:
+    """Imports are known to be imported, and so are left out of Rt."""
+    counts, x, figures, days = (
+        known.counts,
+        estimate.x,
+        estimate.figures,
+        min(last, estimator.window),
+    )
+    cases = _sum(counts[CONFIRMED], last, days)
+    removals = _sum(counts[RECOVERIES], last, days) + _sum(counts[DEATHS], last, days)
+    if removals > 0:
+        figures[RT] = max(0.0, cases - _sum(known.imports, last, days)) / removals
+    hidden, confirmed = 0.0, figures[TOTALS + CONFIRMED]
+    for i in range(len(x)):
+        x[i] = estimator.per_case[i] * cases / max(days, 1)
+        hidden += x[i]
+    x[RECOVERED], x[DEAD] = figures[TOTALS + RECOVERIES], figures[TOTALS + DEATHS]
+    x[SUSCEPTIBLE] = max(0.0, 1 - confirmed - hidden)
+    x[INFECTED] = max(0.0, confirmed - x[RECOVERED] - x[DEAD])
+
+
+@hot_helper
+def _by_filter(
+    reproduction: Any, model: Dynamics, known: Measurements, estimate: Estimate, today: int
+) -> None:
+    z, x, others = estimate.belief.now, estimate.x, 0.0
+    for i in range(len(x)):
+        x[i] = z[i]
+        others += z[i] * (i != RECOVERED)
+    x[RECOVERED] = max(0.0, 1 - others)
+    u = kalman.drive(model, z, today - 1, known.actions[today - 1], estimate.rates)
+    estimate.figures[RT] = reproduction(x.ctypes, u, estimate.rates.ctypes)
+    estimate.figures[NEW] = estimate.belief.infections[0]
+
+
+@hot_helper
+def step(
+    flows: Any,
+    reproduction: Any,
+    track: Any,
+    estimator: Estimator,
+    known: Measurements,
+    estimate: Estimate,
+    today: int,
+    is_asked: bool,
+) -> None:
+    """Call it each day. The filter waits until it `is_asked`, and then needs no other call."""
+    last = last_known(estimator, today)
+    if is_asked:
+        track(flows, estimator.filter, known, estimate.belief, last, today)
+    if last or today == 1:
+        for count in range(3):
+            estimate.figures[TOTALS + count] += known.counts[count, last]
+    if estimator.kind == RATIO:
+        _by_ratio(estimator, known, estimate, last)
+    if estimator.kind != KALMAN:
+        new, days = known.counts[CONFIRMED if estimator.kind else INFECTIONS], min(WEEK, last + 1)
+        estimate.figures[NEW] = _sum(new, last, days) / days
+    elif is_asked:
+        _by_filter(reproduction, estimator.filter.dynamics, known, estimate, today)

@@ -1,0 +1,116 @@
+"""From an estimate to the action in force: the law, and then the limits on what it asks for."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+
+from calib.arrays import Floats
+from calib.control import news
+from calib.control.controller import Knowledge, Law, Planner
+from calib.control.measurements import Measurements
+from calib.loop.actuator import Actuator, limit, take_over
+from calib.loop.estimator import NEW, RT, Estimate, Estimator, filter_types
+from calib.models.compiling import callback, hot_helper, inlined
+
+_NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
+INIT_SIGNATURE = _NUMBER(_NUMBER)
+STEP_SIGNATURE = _NUMBER(_NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)
+
+_ROW, _PLACES = np.zeros(0), np.zeros(0, np.int64)
+_NO_PLANNER = Planner(_PLACES, _ROW, _ROW, _PLACES, _ROW, 0.0, 0.0, 0.0, 0)
+
+
+class Policy(NamedTuple):
+    """`unprotected` is each day's share of transmission that planned vaccination leaves."""
+
+    constants: Floats
+    planner: Planner
+    actuator: Actuator
+    unprotected: Floats
+
+
+class PolicyState(NamedTuple):
+    """The law's own numbers, what it is told, and the days that a rate limit has saved up."""
+
+    memory: Floats
+    told: Floats
+    waited: Floats
+
+
+def policy_of(knowledge: Knowledge, law: Law, actuator: Actuator, first_day: int) -> Policy:
+    unprotected, rates = np.ones(1), knowledge.sight.rates
+    if len(rates):
+        r0 = knowledge.model.basic_reproduction(rates.T)
+        unprotected = r0 / r0[min(first_day, len(r0) - 1)]
+    planner = _NO_PLANNER if law.plan is None else law.plan[1]
+    return Policy(np.array(law.constants, float), planner, actuator, unprotected)
+
+
+def blank_state(law: Law) -> PolicyState:
+    return PolicyState(np.zeros(law.memory), np.zeros(news.SIZE), np.zeros(1))
+
+
+def _no_plan(flows: Any, own: Any, known: Any, belief: Any, planner: Any, told: Any) -> float:
+    return 0.0
+
+
+def compiled_plan(knowledge: Knowledge, law: Law) -> Any:
+    own = numba.typeof(_NO_PLANNER), numba.typeof(_ROW)
+    signature = _NUMBER(*filter_types(knowledge.model), *own)
+    return callback(_no_plan if law.plan is None else law.plan[0], signature)
+
+
+@hot_helper
+def init(law_init: Any, policy: Policy, state: PolicyState, cap: float, in_force: float) -> float:
+    """Take over. Returns the allowed action that is nearest to the one in force."""
+    action = take_over(policy.actuator, cap, in_force)
+    for i in range(len(state.memory)):
+        state.memory[i] = 0.0
+    state.memory[0], state.waited[0] = law_init(action), 0.0
+    return action
+
+
+@hot_helper
+def tell(
+    policy: Policy,
+    estimator: Estimator,
+    estimate: Estimate,
+    told: Floats,
+    today: int,
+    period: float,
+    cap: float,
+) -> None:
+    """Set what holds for all of a day's decisions."""
+    told[news.DAY], told[news.PERIOD], told[news.CAP] = today, period, cap
+    told[news.NEW_INFECTIONS], told[news.IMMUNE] = estimate.figures[NEW], 0.0
+    told[news.UNPROTECTED] = policy.unprotected[min(today, len(policy.unprotected) - 1)]
+    for i in range(len(estimate.x)):
+        told[news.IMMUNE] += estimator.ever[i] * estimate.x[i]
+
+
+@inlined
+def step(
+    flows: Any,
+    law_step: Any,
+    plan: Any,
+    policy: Policy,
+    estimator: Estimator,
+    known: Measurements,
+    estimate: Estimate,
+    state: PolicyState,
+    in_force: float,
+) -> float:
+    """The action until the next decision."""
+    told, memory, constants = state.told, state.memory, policy.constants
+    told[news.IN_FORCE], period = in_force, told[news.PERIOD]
+    if policy.planner.horizon:
+        wanted = plan(flows, estimator.filter, known, estimate.belief, policy.planner, told)
+    else:
+        rt, x = estimate.figures[RT], estimate.x
+        wanted = law_step(rt, x.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes)
+    action, state.waited[0] = limit(
+        policy.actuator, told[news.CAP], wanted, in_force, state.waited[0] + period
+    )
+    return action
