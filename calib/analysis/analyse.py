@@ -1,4 +1,4 @@
-"""Fits each model in each reading, then derives its bounds and replays it."""
+"""Fits each model to each observation model, derives its bounds and replays it."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """One model in one reading. `left_out` says what is missing from it, or why it is None."""
+    """One fit's share of the work. `left_out` says what is missing from it, or why it is None."""
 
     own: ModelAnalysis | None
     left_out: tuple[str, ...]
@@ -51,15 +51,15 @@ def scenarios_for(subject: Subject) -> list[Scenario]:
 def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
     """A failure of the leading model is raised. What else fails is listed as left out."""
     plan = subject.plan
-    jobs = [(reading, model) for model in plan.models for reading in subject.readings]
-    tasks = [partial(_part, subject, reading, model, scenarios) for reading, model in jobs]
+    jobs = [(kind, model) for model in plan.models for kind in subject.keywords]
+    tasks = [partial(_part, subject, kind, model, scenarios) for kind, model in jobs]
     laws = (*plan.controllers, *(scenario.control.controller for scenario in scenarios))
     # A user's law stays in the user's process, with its prints, breakpoints and side effects.
     is_built_in = all(isinstance(law, str) for law in laws)
     done = side_by_side(tasks) if is_built_in else [task() for task in tasks]
     parts = {
-        reading: [part for (own, _), part in zip(jobs, done, strict=True) if own == reading]
-        for reading in (INFECTIONS, REPORTED)
+        kind: [part for (own, _), part in zip(jobs, done, strict=True) if own == kind]
+        for kind in (INFECTIONS, REPORTED)
     }
     account = subject.given.account if isinstance(subject.given, Series) else ()
     infections, left_out = None, subject.left_out
@@ -79,20 +79,20 @@ def _gathered(
     return Analysis(name, models, missing, account=account)
 
 
-def _part(subject: Subject, reading: str, model: Model, scenarios: list[Scenario]) -> _Part:
-    plan, is_needed = subject.plan, subject.needs(reading)
+def _part(subject: Subject, kind: str, model: Model, scenarios: list[Scenario]) -> _Part:
+    plan, is_needed = subject.plan, subject.needs(kind)
     is_lead = model is plan.models[0]
     try:
-        fit = subject.fit(reading, model)
+        fit = subject.fit(kind, model)
         log.info("Replaying %s of %s under its controllers", model.title, fit.title)
         usable, refused = _usable(epidemic_of(fit), plan, scenarios, is_needed)
         part = _Part(_replayed(fit, plan, usable), refused)
     except CalibError as error:
         if is_needed and (is_lead or not isinstance(error, ComputationError)):
             raise
-        what = "infections reading" if is_lead else f"{model.title} model"
+        what = "fit of hidden infections" if is_lead else f"{model.title} model"
         return _Part(None, (f"The {what} is left out. {error}",))
-    leads = reading == next(iter(subject.readings))
+    leads = kind == next(iter(subject.keywords))
     # The example's reported fit had these runs before it named a disease, and keeps their files.
     return _in_real_conditions(part, plan, leads) if leads or fit.source.simulated else part
 
@@ -149,7 +149,12 @@ def _in_real_conditions(part: _Part, plan: Plan, leads: bool = True) -> _Part:
             matched = zip(
                 own.compared.runs[2:], at_equal_quarantine(epidemic, achieved[2:]), strict=True
             )
-            own = replace(own, at_equal_cost={run.label: equal for run, equal in matched if equal})
+            relabelled = {
+                run.label: replace(equal, label=f"{run.label} at equal cost")
+                for run, equal in matched
+                if equal
+            }
+            own = replace(own, at_equal_cost=relabelled)
     own = replace(own, guarantees=_guarantees(epidemic, own.compared, plan))
     first = next(model for model in plan.models if plan.controller_scenarios(model)[2:])
     if epidemic.model.name != first.name or toll_of(own.fit) != "deaths":

@@ -29,7 +29,7 @@ class ModelAnalysis:
     bounds : stressed over the box's corners only.
     controllers : history, no action, and then each controller, under ideal conditions.
     scenarios : those that suit this model; it may have no runs.
-    realistic : the same runs as `controllers`, under realistic conditions. Only the reading that
+    realistic : the same runs as `controllers`, under realistic conditions. Only the fit that
         leads the report has them, and only for a model with a controller.
     frontier : under those conditions, for the first such model, if deaths were counted.
     achieved : the realistic runs, held to history's strictest fortnight. It needs a fitted action.
@@ -84,10 +84,10 @@ class Analysis(Shown):
     Attributes
     ----------
     name : the folder that holds its files, within the output folder.
-    models : the reported reading, by name. The first is saved as fit.json. A series of deaths
+    models : the reported fits, by name. The first is saved as fit.json. A series of deaths
         alone has none.
-    left_out : a sentence for each reading, model or shipped scenario that could not be run.
-    infections : the same in the infections reading, which then leads the report.
+    left_out : a sentence for each fit or shipped scenario that could not be run.
+    infections : the same with hidden infections, which then lead the report.
     account : how the source's file was read.
     """
 
@@ -99,17 +99,17 @@ class Analysis(Shown):
 
     @property
     def lead(self) -> ModelAnalysis:
-        """The first of `models`, or of the infections reading's where there are none."""
+        """The first of `models`, or of those with hidden infections where there are none."""
         return next(iter((self.models or self.leading.models).values()))
 
     @property
     def leading(self) -> "Analysis":
-        """The reading that leads the report."""
+        """The observation model that leads the report."""
         return self.infections or self
 
     @property
     def readings(self) -> "list[Analysis]":
-        """Each reading by itself, the leading one first."""
+        """Each observation model by itself, the leading one first."""
         reported = [replace(self, infections=None)] if self.models else []
         return [self.infections, *reported] if self.infections else reported
 

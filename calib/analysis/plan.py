@@ -1,4 +1,4 @@
-"""What a run is asked to do, and which part of it applies to each reading and each model."""
+"""What a run is asked to do, and which part of it applies to each fit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ from calib.scenarios.scenario import Scenario, amend
 
 _BY_RATE = ("fix", "ranges")
 _ABOUT_THE_ACTION = ("action", "policy", "mobility")
-# In the infections reading these follow from the disease, or are of another day.
+# With hidden infections these follow from the disease, or are of another day.
 _REPORTED_PARAMETERS = ("lambda1", "lambda2", "initial_infected")
 
 
@@ -56,7 +56,7 @@ class Plan:
 
     @property
     def asks_for_infections(self) -> bool:
-        """Whether some choice has no meaning without the infections reading."""
+        """Whether some choice has no meaning without hidden infections."""
         named = {name for key in _BY_RATE for name in self.fitting.get(key) or ()}
         given = (self.fitting.get("disease"), *as_list(self.fitting.get("surveys")))
         return any(g and not is_off(g) for g in given) or not named.isdisjoint(DISEASE_PARAMETERS)
@@ -103,12 +103,12 @@ class Plan:
 
 
 def for_reported(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of `calib.fit` that are not the infections reading's alone."""
+    """The keywords of `calib.fit` that are not for hidden infections alone."""
     return _without(keywords, ("disease", "surveys"), DISEASE_PARAMETERS)
 
 
 def for_infections(keywords: Mapping[str, Any], has_deaths: bool) -> dict[str, Any]:
-    """Those that are not the reported reading's alone. Deaths tell the reporting share."""
+    """Those that are not for the reported fit alone. Deaths tell the ascertainment."""
     theirs = ("fit_on", "reporting_share") if has_deaths else ("fit_on",)
     return _without(keywords, theirs, _REPORTED_PARAMETERS)
 

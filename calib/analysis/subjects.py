@@ -1,4 +1,4 @@
-"""What a run is about: a series to be fitted in each reading, or fits that were stored."""
+"""What a run is about: a series to be fitted in each observation model, or stored fits."""
 
 import datetime as dt
 import os
@@ -27,7 +27,7 @@ INFECTIONS, REPORTED = READINGS
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """Fits of one series by reading, the leading one first. `word` names them in a command."""
+    """Fits of one series by observation model, the leading first. `word` is their name as typed."""
 
     word: str
     fits: dict[str, Fit]
@@ -44,31 +44,31 @@ class Subject:
 
     Attributes
     ----------
-    readings : for each, the keywords of `calib.fit` by model. The leading reading is first.
-    left_out : why the infections reading is not among them, though the source names a disease.
+    keywords : for each observation model, the keywords of `calib.fit` by model.
+    left_out : why hidden infections are not among them, though the source names a disease.
     """
 
     given: Series | Stored
     plan: Plan
-    readings: dict[str, dict[str, dict[str, Any]]]
+    keywords: dict[str, dict[str, dict[str, Any]]]
     left_out: tuple[str, ...] = ()
 
     @property
     def named(self) -> Series | Fit:
         return self.given if isinstance(self.given, Series) else self.given.lead
 
-    def needs(self, reading: str) -> bool:
-        """An infections reading that nobody asked for may fail without ending the run."""
-        return reading == REPORTED or len(self.readings) == 1 or self.plan.asks_for_infections
+    def needs(self, kind: str) -> bool:
+        """A fit of hidden infections that nobody asked for may fail without ending the run."""
+        return kind == REPORTED or len(self.keywords) == 1 or self.plan.asks_for_infections
 
-    def fit(self, reading: str, model: Model) -> Fit:
+    def fit(self, kind: str, model: Model) -> Fit:
         if isinstance(self.given, Stored):
-            return self.given.fits[reading]
-        return fit_series(self.given, model=model.name, **self.readings[reading][model.name])
+            return self.given.fits[kind]
+        return fit_series(self.given, model=model.name, **self.keywords[kind][model.name])
 
 
 def stored_fits(given: Fit | str | os.PathLike[str]) -> Stored:
-    """A study's name stands for its reference fits in both readings."""
+    """A study's name stands for its reference fits in both observation models."""
     path = None
     if isinstance(given, Fit):
         word, fits = "fit.json", [given]
@@ -77,7 +77,7 @@ def stored_fits(given: Fit | str | os.PathLike[str]) -> Stored:
         word, fits = path.name, [read_fit(path)]
     else:
         word = str(given)
-        names = [word] if ":" in word else [f"{word}:{reading}" for reading in READINGS]
+        names = [word] if ":" in word else [f"{word}:{kind}" for kind in READINGS]
         fits = [read_fit(name) for name in names]
     return Stored(word, {INFECTIONS if fit.disease else REPORTED: fit for fit in fits}, path)
 
@@ -87,28 +87,28 @@ def subject_of(given: Series | Stored, plan: Plan) -> Subject:
     if isinstance(given, Stored):
         return _as_stored(given, plan)
     disease, left_out = _disease_of(given, plan)
-    keywords = {model.name: plan.fit_keywords(model) for model in plan.models}
+    shared = {model.name: plan.fit_keywords(model) for model in plan.models}
     has_deaths = bool(np.nansum(given.deaths) > 0)
     if disease is None:
-        readings = {REPORTED: keywords}
+        keywords = {REPORTED: shared}
     elif given.active is not None or not np.nansum(given.confirmed) > 0:
-        readings = {INFECTIONS: {m: own | {"disease": disease} for m, own in keywords.items()}}
+        keywords = {INFECTIONS: {m: own | {"disease": disease} for m, own in shared.items()}}
     else:
-        readings = {
+        keywords = {
             INFECTIONS: {
                 model: for_infections(own, has_deaths) | {"disease": disease}
-                for model, own in keywords.items()
+                for model, own in shared.items()
             },
-            REPORTED: {model: for_reported(own) for model, own in keywords.items()},
+            REPORTED: {model: for_reported(own) for model, own in shared.items()},
         }
-    for by_model in readings.values():
+    for by_model in keywords.values():
         for model, own in by_model.items():
             make_settings(model, **own)
-    return Subject(given, plan, readings, left_out)
+    return Subject(given, plan, keywords, left_out)
 
 
 def _disease_of(series: Series, plan: Plan) -> tuple[Disease | None, tuple[str, ...]]:
-    """The disease for the infections reading, or else why the source's own is not used."""
+    """The disease for hidden infections, or else why the source's own is not used."""
     given = plan.fitting.get("disease")
     disease = read_disease(series.context.disease if given is None else given)
     if disease is None or plan.asks_for_infections:
@@ -123,7 +123,7 @@ def _disease_of(series: Series, plan: Plan) -> tuple[Disease | None, tuple[str, 
         reason = "The series counts the people ill on each day, and no cases or deaths."
     else:
         return disease, ()
-    return None, (f"The infections reading is left out. {reason}",)
+    return None, (f"The fit of hidden infections is left out. {reason}",)
 
 
 def _as_stored(stored: Stored, plan: Plan) -> Subject:
@@ -145,5 +145,5 @@ def _as_stored(stored: Stored, plan: Plan) -> Subject:
             f"A stored fit is not fitted again, so its {(*changed, 'model')[0].replace('_', ' ')} "
             "cannot be chosen. Leave that out, or run the series itself."
         )
-    readings: dict[str, Any] = {reading: {model: {}} for reading in fits}
-    return Subject(replace(stored, fits=fits), replace(plan, model_names=(model,)), readings)
+    keywords: dict[str, Any] = {kind: {model: {}} for kind in fits}
+    return Subject(replace(stored, fits=fits), replace(plan, model_names=(model,)), keywords)

@@ -88,8 +88,8 @@ def run(
     if shown.held_back:
         err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
     _print_whereabouts(analyses, output, to_stdout=not as_json)
-    readings = (reading for analysis in analyses for reading in analysis.readings)
-    if not all(reading.lead.fit.diagnostics.converged for reading in readings):
+    fitted = (each for analysis in analyses for each in analysis.readings)
+    if not all(each.lead.fit.diagnostics.converged for each in fitted):
         raise typer.Exit(1)
 
 
@@ -144,7 +144,8 @@ def _print_first_screen(analysis: "Analysis") -> None:
         out.print(f"{place}. {table.title}", style="bold")
         banded = with_bands_inline(table, (toll_of(fit), "quarantine_days", "mean_action"))
         out.print("\n".join(compact_lines(banded, out.width)), soft_wrap=True)
-        out.print(textwrap.fill(wording.printable(" ".join(table.notes)), out.width) + "\n")
+        notes = wording.printable(" ".join(table.notes))
+        out.print(textwrap.fill(notes, out.width, break_on_hyphens=False) + "\n")
 
 
 def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, to_stdout: bool) -> None:
@@ -153,8 +154,11 @@ def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, to_stdout: 
     from calib.report.index_page import REPORT_FILE
 
     page = INDEX_FILE if len(analyses) > 1 else f"{analyses[0].name}/{REPORT_FILE}"
-    said = f"{NOT_ADVICE} The rest is in {output / page}"
-    (out if to_stdout else err).print(said, soft_wrap=True)
+    console = out if to_stdout else err
+    console.print(NOT_ADVICE)
+    console.print(
+        f"For every model's controllers and the rest, open {output / page}", soft_wrap=True
+    )
 
 
 def _as_typed(options: SourceOptions) -> list[str]:

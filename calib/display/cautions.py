@@ -59,8 +59,8 @@ def further_warnings(analysis: Analysis) -> list[str]:
 def _labelled_fits(analysis: Analysis) -> list[tuple[str, Fit]]:
     return [
         (wording.model_title(name) + (", as reported: " if index else ": "), own.fit)
-        for index, reading in enumerate(analysis.readings)
-        for name, own in reading.models.items()
+        for index, each in enumerate(analysis.readings)
+        for name, own in each.models.items()
     ]
 
 

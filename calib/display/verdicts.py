@@ -1,6 +1,6 @@
 """What may be said of a fit and of its compared runs, in sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -44,11 +44,11 @@ def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     needs = [s.needed_cap for s in own.guarantees.controllers if s.controller in compared]
     if not needs or own.fit.exceeds_immunity:
         return
-    said = "Proofs need exact, continuous measurement"
+    uncovered = ", so they do not cover the runs below" * bool(own.realistic)
+    yield f"Proofs need exact, continuous measurement{uncovered}."
     cap = achieved_cap(own)
     if cap is not None and cap < max(needs):
-        said += f" and an action over {max(needs):.2f}, where history reached {cap:.2f}"
-    yield said + (", so they do not cover the runs below." if own.realistic else ".")
+        yield f"They also need an action over {max(needs):.2f}, and history reached {cap:.2f}."
 
 
 def shown_runs(own: ModelAnalysis) -> list[Run]:
@@ -85,10 +85,8 @@ def legend(own: ModelAnalysis) -> Iterator[str]:
     if replay.draws:
         yield f"Medians and {wording.percent(replay.level)} bands."
     yield f"“history” is the fit{', “none” no action' * _shows_no_action(own.fit)}."
-    if own.at_equal_cost:
-        yield "Quarantine is per person, and equal cost is history's."
-    elif own.fit.has_action_evidence:
-        yield f"Quarantine is in {replay.quarantine_meaning}."
+    if own.fit.has_action_evidence:
+        yield f"Quarantine is in {replay.quarantine_meaning.removesuffix(' in Q')}."
 
 
 def tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
@@ -125,8 +123,17 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
     cap = achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
         yield "Each stays at its cap."
+    if own.at_equal_cost:
+        yield _savings(own.at_equal_cost, toll)
     if all(tied_for_least([history, run], toll)[0] is history for run in runs):
         yield "None clearly does better than history."
+
+
+def _savings(runs: Mapping[str, Run], toll: str) -> str:
+    saved = {label: -wording.middle(run.differences[toll]) for label, run in runs.items()}
+    said = [f"{label} saves {wording.about(own)}" for label, own in saved.items() if own >= 1]
+    rest = ["the rest nothing" if said else "they save nothing"] * (len(said) < len(saved))
+    return f"At history's cost, {wording.listed(said + rest)}."
 
 
 def _rounded(days: float) -> str:

@@ -84,7 +84,11 @@ def _contents(analysis: Analysis) -> dict[str, Fit | list[Replay]]:
     replays = {
         "replay.csv": [replay for own in models for replay in (own.controllers, own.scenarios)],
         "replay-realistic.csv": [own.realistic for own in models if own.realistic],
-        "replay-achieved.csv": [own.achieved for own in models if own.achieved],
+        "replay-achieved.csv": [
+            replace(own.achieved, runs=(*own.achieved, *own.at_equal_cost.values()))
+            for own in models
+            if own.achieved
+        ],
     }
     return {
         "fit.json": first.fit,

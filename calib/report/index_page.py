@@ -21,7 +21,7 @@ from calib.report.blocks import Block, Opening, Points, SavedOnly, Section
 REPORT_FILE = "report.html"
 
 _TITLES = {
-    "rates": "Rates per day, over their (A2) bounds and where they come from",
+    "rates": "Rates per day, with their (A2) bounds and where they come from",
     "guaranteed-gains": "Gains from those bounds, and what they guarantee",
     "runs": "Each controller beside the observations",
 }
@@ -70,9 +70,7 @@ def index_sections(
     sections = [Section("studies", "The studies", tuple(blocks))]
     if len(analyses) > 1:
         more = compared([analysis.leading for analysis in analyses])
-        sections.append(
-            Section("more", "This run's studies", more, "Spread, counts and fit errors")
-        )
+        sections.append(Section("more", "Spread and counts", more, "Of the studies run last"))
     return sections
 
 
@@ -93,17 +91,21 @@ def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
 
 
 def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
-    """What holds of every study, and then the rest under each study's name."""
-    every = dict.fromkeys(text for own in sentences.values() for text in own)
-    shared = [text for text in every if all(text in own for own in sentences.values())]
-    rest = {link: [text for text in own if text not in shared] for link, own in sentences.items()}
-    return (*shared, *(f"{link.text}: {' '.join(own)}" for link, own in rest.items() if own))
+    """Each sentence once, after the names of its studies unless it holds of them all."""
+    by_names: dict[tuple[str, ...], list[str]] = {}
+    for text in dict.fromkeys(text for own in sentences.values() for text in own):
+        names = tuple(link.text for link, own in sentences.items() if text in own)
+        by_names.setdefault(names, []).append(text)
+    return tuple(
+        f"{', '.join(names)}: " * (len(names) < len(sentences)) + " ".join(by_names[names])
+        for names in sorted(by_names, key=len, reverse=True)
+    )
 
 
 def _stacked_tables(summaries: Mapping[Cell, Summary]) -> Iterator[Table]:
     for name, title in _TITLES.items():
         tables = {
-            link: _rates_across(table) if name == "rates" else table
+            link: _briefly(table)
             for link, own in summaries.items()
             for table in own.tables
             if table.name == name
@@ -125,11 +127,15 @@ def _key(column: Column) -> tuple[str, ...] | str:
     return column.fields or column.label
 
 
-def _rates_across(table: Table) -> Table:
-    """A row for each observation model, and a column for each rate."""
+def _briefly(table: Table) -> Table:
+    """The gains lose their small print, and the rates get a column each."""
+    if table.name != "rates":
+        return table if table.name == "runs" else replace(table, rows=tuple(table.texts))
     rows: dict[str, dict[str, Cell]] = {}
     for model, rate, estimate, bounds, origin in table.texts:
-        rows.setdefault(model, {})[rate] = Cell(estimate, band=f"{bounds}\n{origin}")
+        rows.setdefault(model, {})[rate] = Cell(
+            f"{estimate} ({bounds})".replace(" to ", "–"), band=origin
+        )
     rates = dict.fromkeys(rate for own in rows.values() for rate in own)
     return replace(
         table,

@@ -59,8 +59,8 @@ def _fit(analysis: Analysis) -> Iterator[Block]:
     yield fit_charts.counts_chart(lead.fit, lead.curves)
 
 
-def _infections(reading: Analysis) -> Iterator[Block]:
-    fit = reading.lead.fit
+def _infections(analysis: Analysis) -> Iterator[Block]:
+    fit = analysis.lead.fit
     if fit.disease is None:
         return
     if toll_of(fit) == "deaths":
@@ -75,7 +75,7 @@ def _infections(reading: Analysis) -> Iterator[Block]:
         )
     else:
         yield "Nobody counted the infections. They rest on the share assumed to be counted."
-    yield infections_chart(fit, reading.lead.curves)
+    yield infections_chart(fit, analysis.lead.curves)
     if fit.surveys:
         yield fit_tables.surveys_table(fit)
 

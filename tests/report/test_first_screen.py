@@ -33,7 +33,8 @@ def test_the_terminal_the_index_the_report_and_the_files_agree(cli, tmp_path, mo
     assert len(lines) <= 50
     assert max(map(len, lines[:-1])) <= 80
     assert "implausible" not in done.out + done.err + (folder / "report.html").read_text()
-    report, index = (path.read_text() for path in (folder / "report.html", tmp_path / "index.html"))
+    pages = (folder / "report.html", tmp_path / "index.html")
+    report, index = (path.read_text().split("<body>")[1] for path in pages)
 
     daily = pd.read_csv(folder / "infections/replay-achieved.csv").groupby("run").last()
     table = pd.read_csv(folder / "infections/tables/runs.csv").set_index("run")
@@ -41,14 +42,19 @@ def test_the_terminal_the_index_the_report_and_the_files_agree(cli, tmp_path, mo
         totals = daily.confirmed_median[run], daily.deaths_median[run]
         assert (table.cases[run], table.deaths[run]) == pytest.approx(totals)
         texts = [*(f"{total:,.0f}" for total in totals), f"{table.quarantine_days[run]:.3g}"]
-        assert cells_of(report, run)[-1][1:4] == cells_of(index, run)[-1][2:5] == texts
+        assert cells_of(report, run)[-1][1:4] == cells_of(index, run)[-1][1:4] == texts
         assert re.search(rf"\n{run} +{texts[0]} +{texts[1]} \S+ +{texts[2]}\b", done.out)
+
+    equal = daily.deaths_median["smc at equal cost"]
+    assert table.deaths_at_equal_cost["smc"] == pytest.approx(equal)
+    assert cells_of(report, "smc")[-1][4] == cells_of(index, "smc")[-1][4] == f"{equal:,.0f}"
 
     rates = pd.read_csv(folder / "infections/tables/rates.csv").query("rate == 'α transmission'")
     for row, name in zip(rates.itertuples(), ("infections/fit.json", "fit.json"), strict=True):
         ends = calib.read_fit(folder / name).bounds["alpha"]
         assert (row.bound_lower, row.bound_upper) == pytest.approx(ends)
-        assert all("{:.3g} to {:.3g}".format(*ends) in text for text in (done.out, report, index))
+        shown = "{:.3g}( to |–){:.3g}".format(*ends)
+        assert all(re.search(shown, text) for text in (done.out, report, index))
 
     again = calib.replay(
         calib.read_fit(folder / "infections/fit.json"), "smc", conditions="achieved"
@@ -93,8 +99,8 @@ def test_without_a_disease_no_action_is_not_on_the_first_screen(example):
 def test_every_curve_shows_above_the_axis_and_beside_the_others(kuwait):
     chart = headline_chart(kuwait.analysis.leading.lead)
     assert all(t.y.max() > 10 * panel.floor for panel in chart.panels[:2] for t in panel.traces)
-    widths = [key.look.width for key in chart.keys if key.label not in ("history", "none")]
-    assert all(under > over + 1 for under, over in pairwise(widths))
+    looks = [key.look for key in chart.keys if key.label not in ("history", "none")]
+    assert all(under.width > over.width and over.dashes for under, over in pairwise(looks))
 
 
 @given(st.lists(st.tuples(st.floats(1, 1e6), st.floats(1, 3)), min_size=3, max_size=3))

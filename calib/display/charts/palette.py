@@ -7,8 +7,7 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from itertools import cycle
 
 from calib.control.all_controllers import CONTROLLERS
 from calib.display.charts.chart import Key, Look
@@ -36,7 +35,7 @@ _CONTROLLER_LOOKS = (
     Look("#56B4E9"),
     Look("#117733", width=2.0),
 )
-_NESTED_WIDTHS = (4.4, 1.3)
+_LAYERS = (((), 3.4), ((3.5, 3.5), 2.4), ((1.2, 1.6), 1.8))
 _SERIES_COLOURS = ("#332288", "#CC6677", "#117733", "#999933", "#AA4499", "#44AA99", "#882255")
 
 
@@ -54,11 +53,11 @@ def controller_look(name: str) -> Look:
     return _CONTROLLER_LOOKS[names.index(name)] if spare < 0 else series_look(spare)
 
 
-def nested(keys: Sequence[Key], may_coincide: Sequence[bool]) -> list[Key]:
-    """Lines that may lie on each other get thinner in the order of drawing, so that all show."""
-    widths = iter(np.linspace(*_NESTED_WIDTHS, max(2, sum(may_coincide)))[-sum(may_coincide) :])
+def layered(keys: Sequence[Key], may_coincide: Sequence[bool]) -> list[Key]:
+    """Lines that may lie on each other each leave gaps for those drawn before them."""
+    layers = cycle(_LAYERS)
     return [
-        replace(key, look=replace(key.look, width=float(next(widths)))) if coincides else key
+        replace(key, look=Look(key.look.colour, *next(layers))) if coincides else key
         for key, coincides in zip(keys, may_coincide, strict=True)
     ]
 

@@ -40,7 +40,7 @@ def headline_chart(own: ModelAnalysis) -> Chart:
     """Cases, deaths and action in each compared run. Bands would hide the runs from each other."""
     fit, runs = own.fit, verdicts.shown_runs(own)
     panel = partial(Panel, start=fit.fitted.date[0])
-    keys = palette.nested(palette.run_keys(runs), [run in own.compared.runs[2:] for run in runs])
+    keys = palette.layered(palette.run_keys(runs), [run.is_steered for run in runs])
 
     def traces(path: str) -> list[Trace]:
         return [_middle(key, run.paths[path]) for key, run in zip(keys, runs, strict=True)]

@@ -84,8 +84,8 @@ def rates_table(fits: Sequence[Fit]) -> Table:
         tuple(rows),
         (_USES[names], *verdicts.reproduction(lead)),
         (
-            "A robust controller needs no exact rates, only a range that holds each of them: its "
-            "assumption (A2). These ranges hold all the rates together, as they drift, at "
+            "A robust controller needs no exact rates, only ranges that hold them all together, as "
+            "they drift. That is its assumption (A2), and these bounds meet it at "
             f"{wording.percent(lead.settings.level)} confidence.",
         ),
     )
@@ -108,7 +108,11 @@ def gains_table(own: ModelAnalysis) -> Table:
     meanings = {gain.name: gain.meaning for law in laws for gain in law.gains} | _DERIVED_GAINS
     used = dict.fromkeys(name for run in runs for name in run.gains if name in meanings)
     rows = (
-        (Cell(run.label, band=law.title), gains_cell(run.gains), guarantee(run))
+        (
+            Cell(run.label, band=law.title * (law.title.lower() != run.label)),
+            gains_cell(run.gains),
+            guarantee(run),
+        )
         for run, law in zip(runs, laws, strict=True)
     )
     units = ["Each u is a strictness, u/β: the share of people that it holds in quarantine."] * any(

@@ -31,14 +31,14 @@ def _parameters(fit: Fit, *notes: str) -> Table:
 def run_summary(analysis: Analysis) -> list[Table]:
     """The counts as reported, then with hidden infections."""
     tables = []
-    for reading in reversed(analysis.readings):
-        prefix = "Hidden infections. " if reading.lead.fit.disease else ""
-        own = map(without_blank_columns, _reading_summary(reading))
+    for each in reversed(analysis.readings):
+        prefix = "Hidden infections. " if each.lead.fit.disease else ""
+        own = map(without_blank_columns, _own_summary(each))
         tables += [replace(table, title=prefix + table.title) for table in own]
     return tables
 
 
-def _reading_summary(analysis: Analysis) -> list[Table]:
+def _own_summary(analysis: Analysis) -> list[Table]:
     comparison = comparison_table(analysis)
     medians = "Figures are medians. " if analysis.lead.controllers.draws else ""
     cautions = weak_baseline(analysis)

@@ -1,4 +1,4 @@
-"""`calib run` with two readings, with series that lack a count, and with stored fits."""
+"""`calib run` with two observation models, with series that lack a count, and with stored fits."""
 
 import datetime as dt
 import html
@@ -50,7 +50,7 @@ def contents(folder):
     }
 
 
-def test_the_reported_reading_keeps_its_files_whatever_the_cores(series, tmp_path, monkeypatch):
+def test_the_reported_fit_keeps_its_files_whatever_the_cores(series, tmp_path, monkeypatch):
     def files(name, cores, **keywords):
         monkeypatch.setattr(workers, "_forkable_cores", lambda: cores)
         choices = {
@@ -71,7 +71,7 @@ def test_the_reported_reading_keeps_its_files_whatever_the_cores(series, tmp_pat
     assert "implausible" not in text_of(tmp_path / "both/example")
 
 
-def test_each_option_goes_to_the_reading_that_has_it(series):
+def test_each_option_goes_to_the_fit_that_has_it(series):
     fitting = {
         "fix": {"lambda2": 0.003, "fatality": 0.01, "beta": 0.3},
         "ranges": {"lambda1": (0.05, 0.1), "case_delay": (5, 9)},
@@ -81,8 +81,8 @@ def test_each_option_goes_to_the_reading_that_has_it(series):
         "mobility": "moves.csv",
     }
 
-    def chosen(given, reading, model):
-        own = subject_of(given, make_plan(None, None, None, None, fitting)).readings[reading][model]
+    def chosen(given, kind, model):
+        own = subject_of(given, make_plan(None, None, None, None, fitting)).keywords[kind][model]
         return {*own, *own["fix"], *own["ranges"]} - {"fix", "ranges"}
 
     shared = {"beta", "mobility"}
@@ -120,7 +120,7 @@ def test_with_no_deaths_the_run_goes_on_and_ranks_by_cases(series, tmp_path):
     series = without(series, "deaths")
     (result,) = calib.run(series, tmp_path, model="sirdq", controller="smc", **QUICK)
     assert result.infections is None
-    assert result.left_out[0].startswith("The infections reading is left out.")
+    assert result.left_out[0].startswith("The fit of hidden infections is left out.")
     assert result.lead.realistic is not None
     assert result.lead.frontier is None
     assert result.to_pandas().deaths.isna().all()
@@ -131,20 +131,20 @@ def test_with_no_deaths_the_run_goes_on_and_ranks_by_cases(series, tmp_path):
         calib.run(series, tmp_path, model="sirdq", disease="covid-19", **QUICK)
 
 
-def test_dates_outside_the_diseases_leave_its_reading_out_unless_it_is_asked_for(series):
+def test_dates_outside_the_diseases_leave_infections_out_unless_it_is_asked_for(series):
     late = replace(series, start=dt.date(2022, 3, 1))
     unasked, asked = (
         subject_of(late, make_plan(None, None, None, None, given))
         for given in ({}, {"disease": "covid-19"})
     )
-    assert (list(unasked.readings), list(asked.readings)) == (
+    assert (list(unasked.keywords), list(asked.keywords)) == (
         ["reported"],
         ["infections", "reported"],
     )
     assert "outside the dates" in unasked.left_out[0]
 
 
-def test_deaths_alone_have_only_the_infections_reading(series, tmp_path):
+def test_deaths_alone_have_only_the_fit_of_infections(series, tmp_path):
     series = without(series, "confirmed", "recovered")
     (result,) = calib.run(series, tmp_path, model="sirdq", controller="smc", **QUICK)
     assert result.models == {}
@@ -155,7 +155,7 @@ def test_deaths_alone_have_only_the_infections_reading(series, tmp_path):
     assert not re.search(r"\bnan\b|New cases\s{2}|Cases so far", text_of(tmp_path / "example"))
 
 
-def test_people_ill_have_only_the_reported_reading(series, tmp_path):
+def test_people_ill_have_only_the_reported_fit(series, tmp_path):
     ill = series.confirmed - series.recovered - series.deaths
     series = replace(without(series, "confirmed", "recovered", "deaths"), active=ill)
     (result,) = calib.run(series, tmp_path, model=["sirdq", "sird"], controller="smc", **QUICK)
