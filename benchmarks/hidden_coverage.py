@@ -1,11 +1,11 @@
-"""How often the infections reading holds the truth, in a world that is not its model.
+"""How often a fit with a disease holds the truth, in worlds that are not its model.
 
-Run: python -m benchmarks.hidden_coverage [--outbreaks 100] [--case NAME ...]
+Run: python -m benchmarks.hidden_coverage [--outbreaks 50] [--case NAME ...]
 """
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,78 +14,104 @@ from joblib import Parallel, delayed
 
 import calib
 from benchmarks import hidden_outbreaks as hidden
-from calib.sources.provenance import Measure
 
 FATALITY = {"fatality": (0.004, 0.014)}
-# What the fit is told of the measures, and which counts it gets.
-CASES = ("policy", "dates", "nothing", "deaths-alone")
 
 
-def fitted(case: str, number: int, seed: int = 0, **options: Any) -> tuple[hidden.World, calib.Fit]:
-    rng = np.random.default_rng([seed, number])
-    world = hidden.draw_world(rng)
+@dataclass(frozen=True)
+class Case:
+    """`told` is what the fit knows of the measures: "policy", "dates" or "nothing"."""
+
+    told: str = "dates"
+    r0s: tuple[float, float] = (2.0, 4.0)
+    people: str = "even"
+    has_cases: bool = True
+
+
+CASES = {
+    "policy": Case("policy"),
+    "dates": Case(),
+    "nothing": Case("nothing"),
+    "deaths-alone": Case(has_cases=False),
+    "any-r0": Case(r0s=(1.5, 7.0)),
+    "r0-2.8": Case(r0s=(2.6, 3.0)),
+    "r0-4.5": Case(r0s=(4.3, 4.7)),
+    **{people: Case(people=people) for people in hidden.PEOPLE if people != "even"},
+}
+
+
+def fitted(name: str, number: int, seed: int = 0, **options: Any) -> tuple[hidden.World, calib.Fit]:
+    rng, case = np.random.default_rng([seed, number]), CASES[name]
+    world = replace(hidden.draw_world(rng, r0s=case.r0s), people=case.people)
     table = hidden.reported(world, hidden.spread(world, world.contacts())[0], rng)
     series = calib.load(table, population=world.population)
-    if case == "deaths-alone":
+    if not case.has_cases:
         series = replace(series, confirmed=np.full(len(series), np.nan))
-    if case in ("dates", "deaths-alone"):
-        series = replace(series, measures=tuple(Measure(d.date(), str(d)) for d in world.changes))
-    policy = hidden.policy_table(world) if case == "policy" else None
-    return world, calib.fit(series, disease="covid-19", ranges=FATALITY, policy=policy, **options)
+    told = {
+        "policy": {"policy": hidden.policy_table(world)},
+        "dates": {"measures": list(world.changes.date)},
+        "nothing": {},
+    }[case.told]
+    return world, calib.fit(series, disease="covid-19", ranges=FATALITY, **told, **options)
 
 
 def trial(case: str, number: int, seed: int = 0, **options: Any) -> dict[str, Any]:
     world, fit = fitted(case, number, seed, **options)
     infections, rt = hidden.spread(world, world.contacts())
     days = pd.DatetimeIndex(fit.fitted.date).get_indexer(world.dates)
-    days, rt = days[days >= 0], rt[days >= 0]
+    days, rt, ever = days[days >= 0], rt[days >= 0], fit.infections
     row = {
         "case": case,
+        "true R0": world.r0,
         "converged": fit.diagnostics.converged,
         "holds R0": fit.r0.lower <= world.r0 <= fit.r0.upper,
         "width of R0": fit.r0.upper / fit.r0.lower,
         "R0 over the truth": fit.r0.estimate / world.r0,
-        "holds infections": fit.infections.lower[-1]
-        <= infections.sum()
-        <= fit.infections.upper[-1],
+        "holds infections": ever.lower[-1] <= infections.sum() <= ever.upper[-1],
+        "width of infections": ever.upper[-1] / ever.lower[-1],
         "Rt's error": np.abs(np.log(fit.rt.estimate[days] / rt)).mean(),
         "holds Rt": np.mean((fit.rt.lower[days] <= rt) & (rt <= fit.rt.upper[days])),
     }
-    runs = calib.replay(fit, shift=-7)
-    others = {
-        "no action": (runs["none"], np.ones(len(infections))),
-        "a week earlier": (runs[0], world.contacts(-7)),
-    }
-    for name, (run, contacts) in others.items():
-        deaths, band = (
-            hidden.expected_deaths(world, hidden.spread(world, contacts)[0]).sum(),
-            run.outcomes["deaths"],
-        )
+    runs = {"no action": calib.replay(fit, "none")["none"]}
+    runs["a week earlier"] = next(
+        run for run in calib.replay(fit, "history", shift=-7) if run.scenario.measures.shift
+    )
+    contacts = {"no action": np.ones(len(infections)), "a week earlier": world.contacts(-7)}
+    for name, run in runs.items():
+        deaths = hidden.expected_deaths(world, hidden.spread(world, contacts[name])[0]).sum()
+        band = run.outcomes["deaths"]
         row[f"holds deaths, {name}"] = band.lower <= deaths <= band.upper
+        row[f"width of deaths, {name}"] = band.upper / band.lower
         row[f"deaths over the truth, {name}"] = band.estimate / deaths
     return row
 
 
-def measure(cases: Sequence[str], outbreaks: int, jobs: int = -1, **options: Any) -> pd.DataFrame:
+def summary(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     """A column for each case: means over the outbreaks, and medians of the ratios."""
-    rows = Parallel(n_jobs=jobs)(
-        delayed(trial)(case, number, **options) for case in cases for number in range(outbreaks)
-    )
     table = pd.DataFrame(rows).set_index("case").astype(float)
     how = {name: "median" if "width" in name or "over" in name else "mean" for name in table}
-    return table.groupby("case", sort=False).agg(how).T
+    cases = table.groupby("case", sort=False)
+    logs = {name: np.log(own[["true R0", "R0 over the truth"]]).to_numpy().T for name, own in cases}
+    slopes = {name: 1 + np.polyfit(*own, 1)[0] for name, own in logs.items()}
+    return cases.agg(how).assign(**{"slope of log R0": pd.Series(slopes)}).T
+
+
+def measure(cases: Sequence[str], outbreaks: int, jobs: int = -1, **options: Any) -> pd.DataFrame:
+    trials = (delayed(trial)(case, n, **options) for case in cases for n in range(outbreaks))
+    return summary(Parallel(n_jobs=jobs)(trials))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--outbreaks", type=int, default=100)
+    parser.add_argument("--outbreaks", type=int, default=50)
     parser.add_argument("--case", action="append", choices=CASES)
     parser.add_argument("--model", default="sirdq")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     options = {"seed": given.seed, "model": given.model}
-    print(measure(given.case or CASES, given.outbreaks, given.jobs, **options).round(3).to_string())
+    table = measure(given.case or list(CASES), given.outbreaks, given.jobs, **options)
+    print(table.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 People pass through two latent and two infectious stages, by chance while they are few. Contacts
 follow a policy index with a lag, and drift by themselves. Few cases are found at first, and every
-count is late and noisy.
+count is late and noisy. People may differ in susceptibility, or live in two regions, and a vaccine
+may protect some of them completely.
 """
 
 from dataclasses import dataclass
@@ -17,11 +18,24 @@ FIRST_DATE = pd.Timestamp("2020-01-20")
 _STEPS_A_DAY = 8
 _FIRST_INFECTED = 12
 _WEEKDAYS = np.array([1.1, 1.15, 1.15, 1.1, 1.0, 0.8, 0.7])
+_GROUPS = 30
+_GAMMA = np.diff(stats.gamma.cdf(stats.expon.ppf(np.linspace(0, 1, _GROUPS + 1)), 2)) * _GROUPS
+_APART = 0.001
+# Each group's share of the population and its susceptibility, and whether the groups live apart.
+PEOPLE = {
+    "even": (np.ones(1), np.ones(1), False),
+    "varied": (np.full(_GROUPS, 1 / _GROUPS), _GAMMA, False),
+    "equal-regions": (np.array([0.5, 0.5]), np.ones(2), True),
+    "unequal-regions": (np.array([0.2, 0.8]), np.ones(2), True),
+}
 
 
 @dataclass(frozen=True)
 class World:
-    """`policy`, `own_drift` and `share` have a value a day. `cut` is the policy's full effect."""
+    """`policy`, `own_drift` and `share` have a value a day. `cut` is the policy's full effect.
+
+    `people` is a key of PEOPLE. `protected` is the share whom a vaccine has made immune, by day.
+    """
 
     population: int
     r0: float
@@ -35,7 +49,9 @@ class World:
     policy: Array
     own_drift: Array
     share: Array
-    luck: int
+    seed: int
+    people: str = "even"
+    protected: Array | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -54,8 +70,10 @@ class World:
         return daily[np.clip(np.arange(len(daily)) - shift, 0, len(daily) - 1)]
 
 
-def draw_world(rng: np.random.Generator, days: int = 190) -> World:
-    population, r0 = int(np.exp(rng.uniform(np.log(3e6), np.log(6e7)))), rng.uniform(2, 4)
+def draw_world(
+    rng: np.random.Generator, days: int = 190, r0s: tuple[float, float] = (2, 4)
+) -> World:
+    population, r0 = int(np.exp(rng.uniform(np.log(3e6), np.log(6e7)))), rng.uniform(*r0s)
     generation, latent = rng.uniform(5, 6.8), rng.uniform(0.4, 0.55)
     infectious = generation * (1 - latent) / 0.75
     growth = (r0**0.35 - 1) / (0.35 * generation)
@@ -86,24 +104,32 @@ def draw_world(rng: np.random.Generator, days: int = 190) -> World:
         policy=policy,
         own_drift=np.cumsum(rng.normal(0, 0.012, days) * (np.arange(days) > first)),
         share=least + (most - least) * testing,
-        luck=int(rng.integers(2**31)),
+        seed=int(rng.integers(2**31)),
     )
 
 
 def spread(world: World, contacts: Array) -> tuple[Array, Array]:
-    """Each day's new infections, and its Rt. The same world has the same luck while alike."""
-    rng, step = np.random.default_rng(world.luck), 1 / _STEPS_A_DAY
-    leaving = np.repeat([2 / world.latent_days, 2 / world.infectious_days], 2) * step
-    stages, susceptible = np.full(4, _FIRST_INFECTED / 4), float(world.population)
+    """Each day's new infections, and its Rt. Runs of one world share their chance events."""
+    rng, step = np.random.default_rng(world.seed), 1 / _STEPS_A_DAY
+    shares, susceptibility, is_apart = PEOPLE[world.people]
+    sizes, mixing = world.population * shares, np.tile(shares, (len(shares), 1))
+    if is_apart:
+        mixing = (1 - _APART) * np.eye(len(shares)) + _APART * mixing
+    leaving = np.repeat([2 / world.latent_days, 2 / world.infectious_days], 2)[:, None] * step
+    stages, escaped = np.zeros((4, len(shares))), np.ones(len(shares))
+    stages[:, 0] = _FIRST_INFECTED / 4
     new, rt = np.zeros(len(contacts)), np.zeros(len(contacts))
     for day, contact in enumerate(contacts):
+        at_risk = sizes * (1 if world.protected is None else 1 - world.protected[day])
         for _ in range(_STEPS_A_DAY):
-            rt[day] = world.r0 * contact * susceptible / world.population
-            mean = rt[day] * stages[2:].sum() / world.infectious_days * step
+            infectious = stages[2:].sum(axis=0)
+            force = world.r0 * contact * susceptibility * (mixing @ (infectious / sizes))
+            mean = force * escaped * at_risk / world.infectious_days * step
+            rt[day] = mean.sum() / step * world.infectious_days / max(infectious.sum(), 1e-9)
             infected = rng.poisson(mean) if new.sum() < 300 else mean
             moved = stages * leaving
-            stages += np.r_[infected, moved[:-1]] - moved
-            susceptible, new[day] = susceptible - infected, new[day] + infected
+            stages += np.vstack([infected, moved[:-1]]) - moved
+            escaped, new[day] = escaped - infected / at_risk, new[day] + infected.sum()
     return new, rt
 
 

@@ -1,6 +1,7 @@
 """`calib.fit`: from a series to a finished fit."""
 
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -11,18 +12,30 @@ from threadpoolctl import ThreadpoolController
 from calib.calibration.finishing import finish
 from calib.calibration.fit import Fit
 from calib.calibration.given_indices import first_action, is_off
-from calib.calibration.outside_knowledge import drive, gather_indices, read_surveys, while_it_holds
+from calib.calibration.outside_knowledge import (
+    drive,
+    gather_indices,
+    has_action_evidence,
+    read_surveys,
+    while_it_holds,
+    with_doses,
+)
 from calib.errors import InputError
-from calib.fitting.infections_reading import formulate_infections, with_lead_in
+from calib.fitting.formulation import Formulation, given
+from calib.fitting.hidden_infections import formulate_infections, with_lead_in
+from calib.fitting.immunity import dilutes, immune_prior, with_fitting_immunity, with_vaccination
 from calib.fitting.opening import fitted_window
-from calib.fitting.optimum import find_optimum
-from calib.fitting.prevalence_reading import formulate_prevalence
+from calib.fitting.optimum import Optimum, find_optimum
+from calib.fitting.prevalence import formulate_prevalence
 from calib.fitting.reported_reading import formulate_reported
 from calib.fitting.settings import Settings, check_names
 from calib.models.all_models import MAIN_MODEL, ModelLike, get_model
+from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED, extended, require_free_names
 from calib.models.model import Model
+from calib.series.measures import Measures, merged_measures
 from calib.series.series import Series
-from calib.sources.diseases import DiseaseLike, read_disease
+from calib.sources.diseases import Disease, DiseaseLike, read_disease
+from calib.uncertainty.quantities import R0, quantities_of
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +69,8 @@ def fit(
     disease: DiseaseLike | None = None,
     surveys: Any = None,
     mobility: Any = None,
+    measures: Measures | None = None,
+    vaccination: Any = None,
 ) -> Fit:
     """Fit a model to a series, with intervals and the (A2) bounds.
 
@@ -76,17 +91,26 @@ def fit(
     smoothing : above 1 makes the stages stiffer, and below 1 looser.
     reporting_share : the share of infections that are reported.
     fit_on : "new" counts, or running "totals" to reproduce published fits.
-    disease : "covid-19", "ebola" or a TOML file, for the infections reading. Its "fatality",
-        "case_delay" and "death_delay" then take `fix` and `ranges` too.
+    disease : a disease's name or TOML file, to allow for hidden infections and late counts. Its
+        "fatality", "generation_time", "heterogeneity", "immune", "ascertainment", "case_delay" and
+        "death_delay" then take `fix` and `ranges` too.
     surveys : antibody surveys in place of the study's, each as (date, share, low, high).
     mobility : observed mobility, or "google", to bound β. The default is as for `policy`.
+    measures : dates of government measures, or (date, name) pairs, beside the series' own.
+    vaccination : a table of date and people_vaccinated, or "owid". Its "efficacy" is assumed.
     """
     if not isinstance(series, Series):
         raise InputError("calib.fit needs a series. Make one with calib.load(source).")
-    chosen, known = get_model(model), read_disease(disease)
+    known, series = (
+        read_disease(disease),
+        replace(series, measures=merged_measures(series.measures, measures)),
+    )
     choices = {"rates": rates, "intervals": intervals, "level": level, "seed": seed, "draws": draws}
     choices |= {"smoothing": smoothing, "reporting_share": reporting_share, "fit_on": fit_on}
-    settings = make_settings(model, action, policy, fix, ranges, known, surveys, **choices)
+    settings = make_settings(
+        model, action, policy, fix, ranges, known, surveys, vaccination=vaccination, **choices
+    )
+    chosen = _as_fitted(get_model(model), settings, known, vaccination)
     if series.population is None:
         raise InputError(f"The population of {series.title} is not known. Give --population.")
     if series.active is not None and (known is not None or fit_on == "totals"):
@@ -94,9 +118,17 @@ def fit(
             f"{series.title} counts the people ill on each day, and no cases. "
             "Leave out --disease and --fit-on, which need cases or deaths."
         )
+    if known is None and series.admissions is not None and not any(series.confirmed > 0):
+        raise InputError(
+            f"{series.title} counts hospital admissions, which are a small share of the "
+            "infections. Give --disease to say what share, such as --disease influenza."
+        )
     is_flexible = (rates, fit_on) == ("staged", "new")
     indices = gather_indices(series, chosen, is_flexible, action, policy, mobility)
-    settings = replace(settings, action=_action_mode(chosen, indices.action, indices.policy))
+    is_acted_on = has_action_evidence(series, indices, known)
+    is_unopposed = not is_acted_on and known is not None and known.measures is False
+    mode = "none" if is_unopposed else _action_mode(chosen, indices.action, indices.policy)
+    settings = replace(settings, action=mode)
     series, cautions = (series, ()) if known is None else while_it_holds(series, known)
     population = series.population or 0
     window = fitted_window(
@@ -104,17 +136,49 @@ def fit(
     )
     with one_thread():
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
+        window = window if known is None else with_lead_in(window, known)
+        driven = with_doses(
+            drive(window, chosen, settings, indices), vaccination, window, population
+        )
+        driven = replace(driven, has_action_evidence=is_acted_on)
         if known is None:
-            driven = drive(window, chosen, settings, indices)
             formulate = formulate_reported if series.active is None else formulate_prevalence
             form = formulate(window, chosen, settings, driven.drivers)
         else:
-            window = with_lead_in(window, known)
-            driven = drive(window, chosen, settings, indices)
             found = read_surveys(surveys, series)
             form = formulate_infections(window, chosen, settings, driven.drivers, known, found)
-        result = finish(series, window, settings, driven, find_optimum(form, settings), known)
+        optimum = _solved(with_vaccination(form, driven.drivers, known, settings), settings, known)
+        result = finish(series, window, settings, driven, optimum, known)
     return replace(result, warnings=(*result.warnings, *cautions))
+
+
+def _solved(form: Formulation, settings: Settings, disease: Disease | None) -> Optimum:
+    """The first Rt and a disease's own R0 narrow its share immune, and the fit is then redone."""
+    optimum = find_optimum(form, settings)
+    if (
+        disease is None
+        or IMMUNE not in form.held
+        or given(IMMUNE, settings)
+        or not dilutes(disease)
+    ):
+        return optimum
+    initial_rt = math.exp(quantities_of(optimum)[R0].at(optimum.theta)[0])
+    return find_optimum(with_fitting_immunity(form, disease, initial_rt), settings)
+
+
+def _as_fitted(
+    model: Model, settings: Settings, disease: Disease | None, vaccination: Any
+) -> Model:
+    """A user's model stays as it is written, but for immunity and for what the user asks."""
+    is_uneven = model.declaration.is_built_in or given(HETEROGENEITY, settings)
+    needs = {
+        HETEROGENEITY: disease is not None and is_uneven,
+        IMMUNE: immune_prior(disease, settings),
+        PROTECTED: vaccination is not None and not is_off(vaccination),
+    }
+    wanted = [name for name, is_needed in needs.items() if is_needed]
+    require_free_names(model, wanted)
+    return extended(model, wanted)
 
 
 def make_settings(
@@ -126,6 +190,8 @@ def make_settings(
     disease: DiseaseLike | None = None,
     surveys: Any = None,
     mobility: Any = None,
+    measures: Measures | None = None,
+    vaccination: Any = None,
     **choices: Any,
 ) -> Settings:
     """Check the arguments of `fit`, without a series."""
@@ -137,9 +203,9 @@ def make_settings(
     )
     if faults := get_model(model).faults:
         raise InputError(faults[0])
-    has_disease = read_disease(disease) is not None
-    check_names(get_model(model), settings, has_disease)
-    if surveys and not has_disease:
+    known = read_disease(disease)
+    check_names(_as_fitted(get_model(model), settings, known, vaccination), settings, known)
+    if surveys and known is None:
         raise InputError("A survey counts infections, which needs a disease. Add --disease.")
     return settings
 

@@ -16,11 +16,12 @@ from calib.fitting.covariance import first_guess
 from calib.fitting.dumps import unexplained
 from calib.fitting.fatality import SURVEY_LAG_DAYS, Implied
 from calib.fitting.history import Curve, History
+from calib.fitting.immunity import dilutes
 from calib.fitting.noise_models import NewCounts
-from calib.fitting.opening import totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
+from calib.models.extensions import IMMUNE
 from calib.models.own_models import OwnName
 from calib.models.plant import Plant, solve
 from calib.series.series import Series
@@ -38,6 +39,10 @@ _DRAW_DIGITS = 5
 # In log units: about how far Rt drifts in a week.
 _UNRESOLVED_RT = 0.06
 _MOST_FAILED_DRAWS = 0.02
+_NO_EVIDENCE = (
+    "Nothing given shows that a government acted, so the fitted history is only a change in "
+    "transmission, of any cause. If one did act, give --measure or --policy."
+)
 
 
 def _shortened(draws: History, held: Mapping[str, float]) -> History:
@@ -55,16 +60,20 @@ def _shortened(draws: History, held: Mapping[str, float]) -> History:
         cases, deaths = (
             replace(d, mean=np.round(d.mean, 3)) for d in (layer.case_delay, layer.death_delay)
         )
-        layer = replace(layer, share=short(layer.share), case_delay=cases, death_delay=deaths)
-    return History(initial, rates, short(draws.action), layer)
+        others = {name: replace(own, share=short(own.share)) for name, own in layer.others.items()}
+        layer = replace(
+            layer, share=short(layer.share), case_delay=cases, death_delay=deaths, others=others
+        )
+    return replace(draws, initial=initial, rates=rates, action=short(draws.action), reporting=layer)
 
 
 def _with_earlier(history: History, earlier: Floats) -> History:
-    if history.reporting is None:
+    if (layer := history.reporting) is None:
         return history
-    return replace(
-        history, reporting=replace(history.reporting, earlier=np.tile(earlier, (len(history), 1)))
-    )
+    pairs = zip(layer.others.items(), earlier[3:].tolist(), strict=True)
+    others = {name: replace(count, earlier=own) for (name, count), own in pairs}
+    layer = replace(layer, earlier=np.tile(earlier[:3], (len(history), 1)), others=others)
+    return replace(history, reporting=layer)
 
 
 def _unmodelled(kept: Floats, modelled: Floats) -> Floats:
@@ -141,6 +150,21 @@ def _slowest_release(optimum: Optimum, settings: Settings) -> float | None:
     return None
 
 
+def _with_immunity(
+    intervals: Intervals, disease: Disease | None
+) -> tuple[Estimate, Estimate | None]:
+    """R0, and Rt at the start if some were immune. The counts tell the second."""
+    rt, immune = intervals.r0, intervals.parameters.get(IMMUNE)
+    if immune is None or not dilutes(disease):
+        return rt, immune and rt
+    at_risk = 1 - np.array([immune.estimate, immune.lower, immune.upper])
+    gaps = np.hypot(
+        np.log(np.array([rt.lower, rt.upper]) / rt.estimate), np.log(at_risk[1:] / at_risk[0])
+    )
+    r0, lower, upper = (rt.estimate / at_risk[0] * np.exp([0, -gaps[0], gaps[1]])).tolist()
+    return Estimate(r0, lower, upper, "assumed", (), "It rests on the assumed share immune."), rt
+
+
 def _priors(optimum: Optimum) -> dict[str, Prior]:
     """What was held, and what was searched under a prior. A free level shows its search limits."""
     priors = dict(optimum.form.held)
@@ -168,7 +192,7 @@ def finish(
     ranges = held_ranges(question, settings)
     draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
     history = predictor.history(optimum.theta[None], [optimum.problem.held])
-    earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).totals)
+    earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).all_totals)
     history, draws = (
         _with_earlier(history, earlier),
         _with_earlier(_shortened(draws, optimum.problem.held), earlier),
@@ -181,13 +205,18 @@ def finish(
         *(draws.plant(i, model, days) for i in range(len(draws))),
     ]
     paths = [solve(plant) for plant in plants]
-    is_fitted = np.isin(range(3), predictor.spans.column)
-    used = np.where(is_fitted, totals_of(series), np.nan)
-    diagnostics = _diagnose(question, intervals, total_errors(paths[0].totals, used, series))
+    is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
+    errors = total_errors(paths[0], series, predictor.counts, is_fitted)
+    diagnostics = _diagnose(question, intervals, errors)
+    others = {name: getattr(series, name) for name in paths[0].others}
+    r0, initial_rt = _with_immunity(intervals, disease)
+    assumptions = assumptions_of(series, settings, optimum, disease) + driven.assumptions
     warnings = (
         *warnings_of(given, series, settings, optimum, intervals, diagnostics),
         *driven.warnings,
     )
+    if not driven.has_action_evidence:
+        assumptions += (_NO_EVIDENCE,)
     if failed > _MOST_FAILED_DRAWS * settings.draws:
         warnings += (f"{failed} of {settings.draws} draws did not converge, so bands are rough.",)
     fit = Fit(
@@ -197,8 +226,8 @@ def finish(
         population=predictor.population,
         parameters=intervals.parameters,
         bounds=intervals.bounds,
-        r0=intervals.r0,
-        assumptions=assumptions_of(series, settings, optimum, disease) + driven.assumptions,
+        r0=r0,
+        assumptions=assumptions,
         warnings=warnings,
         version=__version__,
         source=series.source,
@@ -208,8 +237,12 @@ def finish(
         repairs=series.repairs,
         dumps=dumps,
         diagnostics=diagnostics,
-        observed=Totals(dates, series.confirmed, series.recovered, series.deaths, series.active),
-        fitted=Totals(dates, *np.ascontiguousarray(paths[0].totals.T)),
+        observed=Totals(
+            dates, series.confirmed, series.recovered, series.deaths, series.active, others
+        ),
+        fitted=replace(
+            Totals(dates, *np.ascontiguousarray(paths[0].totals.T)), others=paths[0].others
+        ),
         rt=_band([path.rt for path in paths], level),
         history=history,
         draws=draws,
@@ -217,6 +250,13 @@ def finish(
         mobility_source=driven.mobility_source,
         own_model=model.name.definition if isinstance(model.name, OwnName) else None,
         priors=_priors(optimum),
+        initial_rt=initial_rt,
+        has_action_evidence=driven.has_action_evidence,
+        has_death_toll=bool(is_fitted[2])
+        or disease is not None
+        or "lambda2" in {*settings.fix, *settings.ranges},
+        exceeds_immunity=form.fatality is not None and form.fatality.exceeds_immunity,
+        vaccination_source=driven.vaccination_source,
         slowest_release=_slowest_release(optimum, settings),
     )
     if form.fatality is None:

@@ -16,12 +16,14 @@ from calib.fitting.history import History
 from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.models.all_models import get_model
+from calib.models.extensions import PROTECTED, extended
 from calib.models.model import Model
 from calib.models.own_models import OwnModel
 from calib.models.plant import Dump, Plant
+from calib.models.vaccination import Campaign
 from calib.series.series import Repair
 from calib.shown import Shown
-from calib.sources.diseases import Disease
+from calib.sources.diseases import Disease, Vaccine
 from calib.sources.provenance import Measure, Source, Survey
 from calib.uncertainty.estimates import Band, Diagnostics, Estimate
 
@@ -151,7 +153,8 @@ class Fit(Shown):
     @property
     def equations(self) -> Model:
         """The model as it was fitted, with whatever a disease or a campaign added to it."""
-        return get_model(self.model)
+        added = [*self.history.rates, *[PROTECTED] * (self.history.campaign is not None)]
+        return extended(get_model(self.model), added)
 
     def save(self, path: str | os.PathLike[str], *, observed: bool = True) -> Path:
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""
@@ -207,3 +210,13 @@ def drawn_plants(fit: Fit) -> list[Plant]:
     """A plant for each joint draw; none if the fit was made without draws."""
     model, days = fit.equations, len(fit.fitted.date)
     return [fit.draws.plant(row, model, days, fit.dumps) for row in range(len(fit.draws))]
+
+
+def campaigns_of(fit: Fit) -> list[Campaign]:
+    """The campaign of the estimate, and then of each draw. A fit without one has no doses in it."""
+    if fit.history.campaign is not None and fit.draws.campaign is not None:
+        return [fit.history.campaign.of(0), *map(fit.draws.campaign.of, range(len(fit.draws)))]
+    vaccine = Vaccine() if fit.disease is None else fit.disease.vaccine
+    drawn = np.geomspace(*vaccine.efficacy.ends, len(fit.draws))
+    efficacies = [vaccine.efficacy.centre, *np.random.default_rng(0).permutation(drawn)]
+    return [Campaign(np.zeros(1), float(efficacy), vaccine.delay) for efficacy in efficacies]

@@ -8,14 +8,16 @@ import numpy as np
 from calib.calibration.fit import Fit
 from calib.fitting.history import Curve, History, ReportingHistory
 from calib.fitting.settings import MOST_DRAWS
-from calib.models.all_models import get_model
-from calib.models.model import FASTEST_RATE, Model
+from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED
+from calib.models.model import FASTEST_RATE, FASTEST_TRANSMISSION, Model
+from calib.sources.diseases import MOST_HETEROGENEITY
 
 _MOST_PEOPLE = 1e11
 _MOST_DAYS = 11_000
 _LONGEST_DELAY = 365
 # A state is stored to five decimals, and its sum is the population.
 _ROUNDING = 1e-3
+_MOST = {"alpha": FASTEST_TRANSMISSION, HETEROGENEITY: MOST_HETEROGENEITY, IMMUNE: 1.0}
 
 
 def _require(holds: object, problem: str) -> None:
@@ -73,8 +75,10 @@ def _check_curve(curve: Curve, rows: int, days: int, least: float, most: float) 
 
 
 def _check_reporting(layer: ReportingHistory, rows: int, days: int) -> None:
-    _check_curve(layer.share, rows, days, np.finfo(float).tiny, 1.0)
-    for delay in (layer.case_delay, layer.death_delay):
+    others = layer.others.values()
+    for share in (layer.share, *(count.share for count in others)):
+        _check_curve(share, rows, days, np.finfo(float).tiny, 1.0)
+    for delay in (layer.case_delay, layer.death_delay, *(count.delay for count in others)):
         is_valid = _within(delay.mean, 1e-3, _LONGEST_DELAY) and 0.01 <= delay.variation <= 2
         _require(delay.mean.shape == (rows,) and is_valid, "a delay is missing or out of range")
     is_whole = not rows or layer.earlier.shape == (rows, 3)
@@ -85,9 +89,14 @@ def _check_reporting(layer: ReportingHistory, rows: int, days: int) -> None:
 
 def _check_history(history: History, fit: Fit, model: Model) -> None:
     rows, days = len(history), len(fit.fitted.date)
-    _require(
-        set(history.rates) == set(model.rate_names), f"its rates are not those of {model.title}"
-    )
+    rates = model.rates if history.campaign is None else model.rates[:-1]
+    is_whole = set(history.rates) == {rate.name for rate in rates}
+    _require(is_whole, f"its rates are not those of {model.title}")
+    if (campaign := history.campaign) is not None:
+        shares = campaign.first_doses, campaign.efficacy
+        is_whole = [own.shape for own in shares] == [(days,), (rows,)]
+        is_whole &= all(_within(own, 0, 1) for own in shares) and model.rates[-1].name == PROTECTED
+        _require(is_whole and 1 <= campaign.delay <= _LONGEST_DELAY, "its campaign is out of range")
     if rows:
         is_whole = history.initial.shape[1:] == (len(model.compartments),)
         _require(is_whole, f"its first state is not one of {model.title}")
@@ -99,10 +108,16 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
             _within(people, 1 - _ROUNDING, 1 + _ROUNDING),
             "its first state does not add up to its population",
         )
-    for rate in model.rates:
+    for rate in rates:
         curve = history.rates[rate.name]
         is_positive = rate.typical > 0 or len(curve.knots) > 1
-        _check_curve(curve, rows, days, np.finfo(float).tiny * is_positive, FASTEST_RATE)
+        _check_curve(
+            curve,
+            rows,
+            days,
+            np.finfo(float).tiny * is_positive,
+            _MOST.get(rate.name, FASTEST_RATE),
+        )
     _check_curve(history.action, rows, days, 0.0, 1.0)
     _require(
         (history.reporting is None) == (fit.disease is None),
@@ -114,7 +129,7 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
 
 def check_fit(fit: Fit) -> None:
     """Raises ValueError, with the first fault."""
-    model = get_model(fit.model)
+    model = fit.equations
     _require(
         0 < fit.population <= _MOST_PEOPLE, f"its population is not from 1 to {_MOST_PEOPLE:,.0f}"
     )
@@ -134,8 +149,12 @@ def check_fit(fit: Fit) -> None:
     is_whole = needed <= set(fit.bounds) <= set(model.rate_names) & set(fit.parameters)
     _require(is_whole, f"it needs parameters and bounds for {', '.join(sorted(needed))}")
     for name, (lower, upper) in fit.bounds.items():
-        _require(0 < lower <= upper < np.inf, f"the bounds on {name} are not positive and in order")
+        is_positive = lower > 0 or (name == IMMUNE and lower == 0)
         _require(
-            0 < fit.parameters[name].estimate <= FASTEST_RATE,
+            is_positive and lower <= upper < np.inf,
+            f"the bounds on {name} are not positive and in order",
+        )
+        _require(
+            0 < fit.parameters[name].estimate <= _MOST.get(name, FASTEST_RATE),
             f"the estimate of {name} is out of range",
         )

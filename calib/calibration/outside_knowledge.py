@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,14 @@ from calib.calibration.given_indices import (
 )
 from calib.errors import InputError
 from calib.fitting.formulation import Drivers
-from calib.fitting.opening import FEWEST_REPORTS, first_report, totals_of
+from calib.fitting.opening import FEWEST_REPORTS, first_report
 from calib.fitting.settings import Settings
 from calib.models.model import Model
 from calib.reading.dates import parse_day
-from calib.series.indices import Index
+from calib.series.indices import Index, load_vaccination
 from calib.series.series import Series
 from calib.series.windows import as_known_on
-from calib.sources.diseases import Disease
+from calib.sources.diseases import Disease, read_disease
 from calib.sources.provenance import Source, Survey
 
 _NOUNS = {"policy": "policy index", "mobility": "mobility"}
@@ -50,6 +50,8 @@ class Driven:
     mobility_source: Source | None
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    vaccination_source: Source | None = None
+    has_action_evidence: bool = True
 
 
 def gather_indices(
@@ -80,7 +82,7 @@ def drive(window: Series, model: Model, settings: Settings, indices: Indices) ->
         index = over(indices.policy, window, "policy")
         if settings.fits_action_by_stage:
             dated = min(((m.date - window.start).days for m in window.measures), default=None)
-            index = from_first_measure(index, first_report(totals_of(window)), dated)
+            index = from_first_measure(index, first_report(window.to_pandas().to_numpy()), dated)
     if indices.mobility is None:
         return Driven(Drivers(index.values, {}), index, None, index.notes, indices.warnings)
     found = entry_rate(window, model, settings, indices.mobility, indices.policy)
@@ -91,6 +93,28 @@ def drive(window: Series, model: Model, settings: Settings, indices: Indices) ->
     notes = (*index.notes, said, *as_sentence(indices.mobility, "mobility"))
     return Driven(
         Drivers(index.values, measured), index, indices.mobility.source, notes, indices.warnings
+    )
+
+
+def with_doses(driven: Driven, vaccination: Any, window: Series, population: float) -> Driven:
+    if vaccination is None or is_off(vaccination):
+        return driven
+    doses = load_vaccination(vaccination, series=replace(window, population=population))
+    return replace(
+        driven,
+        drivers=replace(driven.drivers, first_doses=doses.values / population),
+        assumptions=(*driven.assumptions, *as_sentence(doses, "vaccination")),
+        vaccination_source=doses.source,
+    )
+
+
+def has_action_evidence(series: Series, indices: Indices, disease: Disease | None) -> bool:
+    """A measure, an index, mobility, or a disease that governments acted against at the time."""
+    disease = disease or read_disease(series.context.disease)
+    return (
+        any(measure.date <= series.end for measure in series.measures)
+        or any(index is not None for index in (indices.action, indices.policy, indices.mobility))
+        or bool(disease and disease.measures and disease.covers(series.start, series.end))
     )
 
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calib.calibration.disease_remarks import disease_assumptions, immunity_assumptions
 from calib.calibration.last_days import incomplete_days
-from calib.fitting.fatality import Fatality
-from calib.fitting.late_counts import DELAYS, REMOVAL
 from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
@@ -53,7 +52,7 @@ def _history_assumption(series: Series, settings: Settings, optimum: Optimum) ->
 def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
     for rate in optimum.problem.predictor.model.rates:
         held = optimum.form.held.get(rate.name)
-        if held is None or held.value == 0:
+        if held is None or held.value == 0 or rate.is_factor:
             continue
         label, (lower, upper) = f"{rate.symbol} ({rate.meaning})", held.span
         if held.reason == "assumed" and lower < upper:
@@ -76,6 +75,8 @@ def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) 
         yield f"After the first year, recoveries and deaths are fitted {weeks} weeks at a time."
     if series.active is not None:
         yield "The people ill on each day are taken to be all those who are infectious."
+    if series.admissions is not None:
+        yield "The admissions are not fitted. That needs --disease."
     if settings.reporting_share < 1:
         yield (
             f"Reported cases are {settings.reporting_share:.0%} of infections. Counts, in replays "
@@ -85,47 +86,6 @@ def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) 
         yield "Every infection is taken to be a reported case, in replays too."
 
 
-def _fatality_assumption(fatality: Fatality, disease: Disease) -> str:
-    least, most = (f"{100 * end:.2g}%" for end in fatality.span)
-    said = f"The disease is {disease.title}, and {100 * fatality.value:.2g}% of infections lead to"
-    if least == most:
-        return f"{said} a reported death."
-    narrowed = f", as narrowed by {' and '.join(fatality.limits)}" if fatality.limits else ""
-    return f"{said} a reported death: from {least} to {most}{narrowed}."
-
-
-def _disease_assumptions(
-    series: Series, settings: Settings, optimum: Optimum, disease: Disease
-) -> Iterator[str]:
-    form, generation, predictor = optimum.form, disease.generation_time, optimum.problem.predictor
-    assert form.fatality is not None
-    yield _fatality_assumption(form.fatality, disease)
-    longest, shortest = (1 / rate for rate in form.held[REMOVAL].span)
-    reason = (
-        f"That stands for a generation time of {generation.low:g} to {generation.high:g} days, "
-        "and allows for the model's varying more than a real one."
-    )
-    if "lambda1" in {*settings.fix, *settings.ranges}:
-        reason = "That is as given."
-    stay = f"People stay in I for {shortest:.1f} to {longest:.1f} days."
-    yield f"{stay} {reason} Reported recoveries are not fitted."
-    at = optimum.theta[None], [optimum.problem.held]
-    cases, deaths = (predictor.curve(name, *at).values.item() for name in DELAYS)
-    unseen = cases if 0 in predictor.spans.column else deaths
-    yield (
-        f"On average a case is reported {cases:.0f} days after infection, and a death "
-        f"{deaths:.0f}. So the model starts on {series.start}, and Rt in the last {unseen:.0f} "
-        "days only carries on from before."
-    )
-    yield f"R0 is taken to be probably, not surely, from {disease.r0.low:g} to {disease.r0.high:g}."
-    if settings.reporting_share < 1:
-        yield f"Reported cases are {settings.reporting_share:.0%} of infections, as given."
-    elif 0 not in predictor.spans.column:
-        yield "No cases are counted, so the model's cases are all its infections, late."
-    if dead := predictor.opening.dead:
-        yield f"The {dead:,.0f} deaths from before that start stand for people already immune."
-
-
 def assumptions_of(
     series: Series, settings: Settings, optimum: Optimum, disease: Disease | None
 ) -> tuple[str, ...]:
@@ -133,19 +93,20 @@ def assumptions_of(
     own = (
         _reported_assumptions(series, settings, optimum)
         if disease is None
-        else _disease_assumptions(series, settings, optimum, disease)
+        else disease_assumptions(series, settings, optimum, disease)
     )
     return (
         _history_assumption(series, settings, optimum),
         *_held_assumptions(series, optimum),
         *own,
+        *immunity_assumptions(optimum, disease),
         *([] if model.declaration.is_built_in else [f"The roles in {model.title}: {model.roles}."]),
     )
 
 
 def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[str]:
     said = []
-    counted = series.dates[first_report(totals_of(series))]
+    counted = series.dates[first_report(optimum.form.totals)]
     if np.any(given.confirmed[: max((counted - given.start).days, 0)] > 0):
         said.append(
             f"The fit starts on {counted}, because the cases before then are a trickle "
@@ -169,7 +130,7 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             "The last days look incomplete: their cases fall far short of a week before, so the "
             f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
         )
-    for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=True):
+    for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=False):
         if dumps.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
             said.append(
@@ -201,7 +162,7 @@ def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
 def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
     """The errors on confirmed and deaths that are too large to call a fit."""
     errors = diagnostics.errors
-    names = ("confirmed", "deaths") if "confirmed" in errors else ("active", "deaths")
+    names = ("confirmed" if "confirmed" in errors else "active", "deaths", "admissions")
     return {n: errors[n] for n in names if errors.get(n, 0) > _POOR_ERROR}
 
 

@@ -10,6 +10,7 @@ from calib.commands.datasets import datasets
 from calib.commands.explore import explore
 from calib.commands.export import export
 from calib.commands.fit import fit
+from calib.commands.forecast import forecast
 from calib.commands.frontier import frontier
 from calib.commands.replay import replay
 from calib.commands.run import run
@@ -21,6 +22,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     data,
     datasets,
     fit,
+    forecast,
     backtest,
     batch,
     bounds,

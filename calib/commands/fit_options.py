@@ -32,11 +32,15 @@ class FitOptions:
     mobility: Annotated[
         str | None, _option(metavar="FILE|google", help="Observed mobility, which bounds β.")
     ] = None
+    vaccination: Annotated[
+        str | None, _option(metavar="FILE|owid", help="First doses: CSV of date,people_vaccinated.")
+    ] = None
     disease: Annotated[
         str | None,
         _option(
             metavar="NAME|FILE|none",
-            help="covid-19 or ebola: allow for hidden infections and late counts.",
+            help="covid-19, ebola, influenza, measles, mpox or sars: "
+            "allow for hidden infections and late counts.",
         ),
     ] = None
     surveys: Annotated[

@@ -1,4 +1,6 @@
-"""When those who died were infected, roughly: for starting points, and to weigh the fatality."""
+"""When those who were counted were infected, roughly: for starting points, and to set the level."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -8,7 +10,7 @@ from calib.fitting.crude import daily_means, smooth_ratio
 from calib.fitting.opening import filled
 from calib.fitting.spans import WEEK, Spans
 from calib.models.streams import delay_weights, delayed
-from calib.sources.diseases import Disease, Period
+from calib.sources.diseases import Period
 
 _SMOOTHING_DAYS = 4.0
 _SHARPENINGS = 4
@@ -42,13 +44,14 @@ def _sharpened(guess: Floats, daily: Floats, delay: Period, days: float) -> Floa
     return guess
 
 
-def back_projected(spans: Spans, disease: Disease, growth: float, lead: int) -> Floats:
-    """Each day's infections that lead to one count: 0 for confirmed, 2 for deaths.
+def back_projected(
+    spans: Spans, delays: Mapping[int, Period], growth: float, column: int
+) -> Floats:
+    """Each day's infections that lead to the count in one column.
 
-    Where there are cases they give the shape, since they come sooner and are more.
+    The count with the most events gives the shape.
     """
-    daily, delays = daily_means(spans), {0: disease.case_delay, 2: disease.death_delay}
-    first = int(spans.column.min())
-    guess = _moved_back(daily[:, first], delays[first], growth)
-    guess = _sharpened(guess, daily[:, first], delays[first], _SMOOTHING_DAYS)
-    return guess if lead == first else _sharpened(guess, daily[:, lead], delays[lead], WEEK)
+    daily, most = daily_means(spans), int(np.bincount(spans.column, spans.counts + 1e-9).argmax())
+    guess = _moved_back(daily[:, most], delays[most], growth)
+    guess = _sharpened(guess, daily[:, most], delays[most], _SMOOTHING_DAYS)
+    return guess if column == most else _sharpened(guess, daily[:, column], delays[column], WEEK)

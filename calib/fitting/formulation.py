@@ -27,10 +27,14 @@ Held = Prior
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
-    """What is known of the action: a daily `index` (zero if none), and `measured` rates."""
+    """What is known of the action: a daily `index` (zero if none), and `measured` rates.
+
+    `first_doses` is the share of the population that has had one, where a campaign is given.
+    """
 
     index: Floats
     measured: Mapping[str, Prior]
+    first_doses: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,7 @@ def hold(
 
 def rate_block(model: Model, rate: Rate, settings: Settings) -> Block:
     """A rate that is constant, until it is given knots."""
-    column = len(model.compartments) + model.rates.index(rate)
+    column = len(model.compartments) + model.rate_names.index(rate.name)
     return Block(rate.name, column, settings.ranges.get(rate.name, rate.limits), ONCE)
 
 

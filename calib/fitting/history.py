@@ -1,13 +1,15 @@
 """Fitted history in natural units: the estimate alone, or many joint draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from calib.arrays import Floats, Ints
+from calib.models.extensions import PROTECTED
 from calib.models.model import Model
 from calib.models.plant import Dump, Plant
-from calib.models.streams import Reporting, delay_weights
+from calib.models.streams import Reporting, Stream, delay_weights
+from calib.models.vaccination import Campaign
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,15 @@ class Delay:
 
 
 @dataclass(frozen=True, eq=False)
+class CountHistory:
+    """A further count's share of the infections, its delay, and its total before the first day."""
+
+    share: Curve
+    delay: Delay
+    earlier: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class ReportingHistory:
     """A `Reporting` for each draw. `earlier` has a row for each."""
 
@@ -47,10 +58,31 @@ class ReportingHistory:
     case_delay: Delay
     death_delay: Delay
     earlier: Floats
+    others: dict[str, CountHistory] = field(default_factory=dict)
+    follows_flows: bool = False
 
     def of(self, row: int, days: int) -> Reporting:
         delays = self.case_delay.weights(row), self.death_delay.weights(row)
-        return Reporting(self.share.log_linear(row, days), *delays, self.earlier[row])
+        others = tuple(
+            Stream(
+                name, "infections", c.share.log_linear(row, days), c.delay.weights(row), c.earlier
+            )
+            for name, c in self.others.items()
+        )
+        share = self.share.log_linear(row, days)
+        return Reporting(share, *delays, self.earlier[row], others, self.follows_flows)
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignHistory:
+    """A `Campaign` for each draw, which differ in their `efficacy`."""
+
+    first_doses: Floats
+    efficacy: Floats
+    delay: float
+
+    def of(self, row: int) -> Campaign:
+        return Campaign(self.first_doses, float(self.efficacy[row]), self.delay)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +93,21 @@ class History:
     rates: dict[str, Curve]
     action: Curve
     reporting: ReportingHistory | None = None
+    campaign: CampaignHistory | None = None
 
     def __len__(self) -> int:
         return len(self.initial)
 
     def plant(self, row: int, model: Model, days: int, dumps: tuple[Dump, ...] = ()) -> Plant:
-        rates = np.column_stack([self.rates[n].log_linear(row, days) for n in model.rate_names])
+        daily = {name: curve.log_linear(row, days) for name, curve in self.rates.items()}
+        campaign = None if self.campaign is None else self.campaign.of(row)
+        if campaign is not None:
+            daily[PROTECTED] = campaign.protected(days)
+        rates = np.column_stack([daily[name] for name in model.rate_names])
         action = np.interp(np.arange(days), self.action.knots, self.action.values[row])
         if self.action.shape is not None:
             action *= self.action.shape
         population = float(self.initial[row].sum())
         reporting = None if self.reporting is None else self.reporting.of(row, days)
         first = self.initial[row] / population
-        return Plant(model, population, first, rates, action, dumps, reporting)
+        return Plant(model, population, first, rates, action, dumps, reporting, campaign=campaign)

@@ -11,7 +11,7 @@ from calib.arrays import Bools, Floats, Ints
 from calib.fitting.active_cases import Levels
 from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude, crude_rates, daily_means
-from calib.fitting.history import Curve, History
+from calib.fitting.history import CampaignHistory, Curve, History
 from calib.fitting.later_years import LaterYears
 from calib.fitting.opening import Opening
 from calib.fitting.packing import Packing
@@ -19,10 +19,12 @@ from calib.fitting.priors import Prior
 from calib.fitting.sensitivity import add_delayed, chance_covariance, fill_inputs, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
+from calib.models.extensions import PROTECTED
 from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.plant import initial_totals
 from calib.models.streams import WHOLE, Stream, delay_weights, held_over, source_flows, source_of
+from calib.models.vaccination import EFFICACY, Campaign
 
 INITIAL_INFECTED = "initial_infected"
 _NUDGE = 1e-5
@@ -91,6 +93,7 @@ class Predictor:
     unknowns: Unknowns
     action: Floats
     counts: tuple[Count, ...] = field(default=DIRECT_COUNTS, kw_only=True)
+    campaign: Campaign | None = field(default=None, kw_only=True)
     is_slow: bool = field(default=False, kw_only=True)
     longest_delay: int = field(default=0, kw_only=True)
     is_chained: bool = field(default=False, kw_only=True)
@@ -176,10 +179,23 @@ class Predictor:
         people[SUSCEPTIBLE] = self.population - people.sum()
         return people
 
+    @cached_property
+    def _covered(self) -> Floats | None:
+        """The share protected on each day, by a vaccine that never fails."""
+        return None if self.campaign is None else self.campaign.protected(self.days)
+
+    def known_rates(self, held: Mapping[str, float]) -> Floats:
+        """A row a day, with 0 for each rate that is searched."""
+        rates = np.empty((self.days, len(self.model.rates)))
+        rates[:] = [held.get(name, 0.0) for name in self.model.rate_names]
+        if self._covered is not None:
+            rates[:, self.model.rate_names.index(PROTECTED)] = held[EFFICACY] * self._covered
+        return rates
+
     def run(self, theta: Floats, held: Mapping[str, float]) -> Path:
         inputs, size = self._inputs, len(self.model.compartments)
         daily = np.empty((self.days, len(self.model.rates) + 1))
-        daily[:, :-1] = [held.get(name, 0.0) for name in self.model.rate_names]
+        daily[:, :-1] = self.known_rates(held)
         daily[:, -1] = self.action
         fill_inputs(
             daily, theta, inputs.columns - size, inputs.is_log, inputs.unknown, inputs.weight
@@ -364,8 +380,14 @@ class Predictor:
     def history(self, thetas: Floats, held: list[Mapping[str, float]]) -> History:
         """Rows of θ, each with its held values, in natural units."""
         initial = [self.initial_people(*row) for row in zip(thetas, held, strict=True)]
+        names, campaign = self.model.rate_names, None
+        if self.campaign is not None:
+            efficacy = self.curve(EFFICACY, thetas, held).values[:, 0]
+            campaign = CampaignHistory(self.campaign.first_doses, efficacy, self.campaign.delay)
+            names = names[:-1]
         return History(
             initial=np.reshape(initial, (len(thetas), len(self.model.compartments))),
-            rates={name: self.curve(name, thetas, held) for name in self.model.rate_names},
+            rates={name: self.curve(name, thetas, held) for name in names},
             action=self.curve(ACTION, thetas, held),
+            campaign=campaign,
         )

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calib.arrays import Floats
+from calib.sources.diseases import Range
 
 # A range is taken as this many standard deviations each way.
 RANGE_DEVIATIONS = 1.96
@@ -59,6 +60,10 @@ def fixed(value: float) -> Prior:
 def ranged(span: tuple[float, float], reason: Reason = "assumed", source: str = GIVEN) -> Prior:
     middle = math.sqrt(span[0] * span[1]) or span[1] / 2
     return Prior(middle, span, reason, source=source)
+
+
+def assumed(stated: Range) -> Prior:
+    return Prior(stated.centre, stated.ends, "assumed", source=stated.source)
 
 
 def about(value: float, deviation: float, source: str) -> Prior:

@@ -6,12 +6,32 @@ from dataclasses import dataclass, field
 
 from calib.errors import InputError
 from calib.fitting.predictor import INITIAL_INFECTED
+from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED
 from calib.models.model import FASTEST_RATE, Model
+from calib.models.vaccination import EFFICACY
+from calib.sources.diseases import MOST_HETEROGENEITY, SHORTEST_GENERATION, Disease
 
 INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
 _LONGEST_DELAY = 90
 MOST_DRAWS = 10_000
-DISEASE_PARAMETERS = ("fatality", "case_delay", "death_delay")
+FATALITY, ASCERTAINMENT, GENERATION_TIME = "fatality", "ascertainment", "generation_time"
+DISEASE_PARAMETERS = (
+    FATALITY,
+    "case_delay",
+    "death_delay",
+    GENERATION_TIME,
+    HETEROGENEITY,
+    ASCERTAINMENT,
+    "admissions_ratio",
+    "admissions_delay",
+)
+# The least and the most that a parameter may be, where it is not a rate.
+_RANGES = {
+    GENERATION_TIME: (SHORTEST_GENERATION, _LONGEST_DELAY),
+    HETEROGENEITY: (1.0, MOST_HETEROGENEITY),
+    IMMUNE: (0.0, 0.99999),
+    EFFICACY: (0.0, 1.0),
+}
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
@@ -65,7 +85,7 @@ class Settings:
             if name in self.ranges:
                 raise InputError(f"{name} has both --fix and --range. Keep one of them.")
         for name, (lower, upper) in self.ranges.items():
-            if not 0 < lower < upper < math.inf:
+            if not 0 <= lower < upper < math.inf or (lower == 0 and name != IMMUNE):
                 raise InputError(
                     f"--range {name}={lower:g}:{upper:g} is not a range. "
                     "Give two positive numbers, the smaller first."
@@ -81,34 +101,48 @@ def _check_disease_values(settings: Settings) -> None:
         most = max(settings.fix.get(name, 0), settings.ranges.get(name, (0, 0))[1])
         if name == "lambda2":
             raise InputError("With a disease, λ2 follows from the fatality. Fix or limit fatality.")
-        if name == "fatality" and most >= 1:
-            raise InputError(f"fatality cannot be {most:g}. Give a share below 1: 0.007 is 0.7%.")
+        is_share = name == ASCERTAINMENT or name.endswith("_ratio")
+        if (name == FATALITY and most >= 1) or (is_share and most > 1):
+            raise InputError(f"{name} cannot be {most:g}. Give a share below 1: 0.007 is 0.7%.")
         if name.endswith("_delay") and most > _LONGEST_DELAY:
             raise InputError(f"{name} cannot be {most:g}. Give at most {_LONGEST_DELAY} days.")
 
 
-def check_names(model: Model, settings: Settings, has_disease: bool) -> None:
-    """Check what is fixed or limited against the model's own parameters."""
-    known = (*model.rate_names, INITIAL_INFECTED, *(DISEASE_PARAMETERS if has_disease else ()))
-    if has_disease:
+def check_names(model: Model, settings: Settings, disease: Disease | None) -> None:
+    """Check what is fixed or limited against the parameters of the model as it will be fitted."""
+    known = [*model.rate_names, INITIAL_INFECTED, IMMUNE]
+    known = [EFFICACY if name == PROTECTED else name for name in known]
+    if disease is not None:
         _check_disease_values(settings)
+        known += [name for name in DISEASE_PARAMETERS if not name.startswith("admissions")]
+        known += [f"{count}_{part}" for count in disease.counts for part in ("ratio", "delay")]
     for name in (*settings.fix, *settings.ranges):
-        if name in DISEASE_PARAMETERS and not has_disease:
-            raise InputError(
-                f"{name} belongs to the infections reading. Add --disease, or drop it."
-            )
+        if name in DISEASE_PARAMETERS and disease is None and name not in known:
+            raise InputError(f"{name} is a fact of a disease. Add --disease, or drop it.")
+        if name == EFFICACY and name not in known:
+            raise InputError(f"{name} is a vaccine's. Add --vaccination, or drop it.")
+        least, most = _RANGES.get(name, (0, math.inf))
+        for value in settings.ranges.get(name) or [settings.fix[name]]:
+            if not least <= value <= most:
+                raise InputError(
+                    f"{name} cannot be {value:g}. Give a number from {least:g} to {most:g}."
+                )
         if name not in known:
             raise InputError(
                 f"{model.title} has no parameter {name!r} to fix or limit. "
-                f"Choose from: {', '.join(known)}."
+                f"Choose from: {', '.join(dict.fromkeys(known))}."
             )
     for rate in model.rates:
         top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
-        if top > FASTEST_RATE:
+        if top > FASTEST_RATE and not rate.is_factor:
             raise InputError(
                 f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
                 f"{FASTEST_RATE:g}. For a period of T days, give 1/T."
             )
     for name, value in settings.fix.items():
-        if value == 0 and not any(r.name == name and r.typical == 0 for r in model.rates):
+        if (
+            value == 0
+            and name != IMMUNE
+            and not any(r.name == name and r.typical == 0 for r in model.rates)
+        ):
             raise InputError(f"--fix {name} cannot be 0. Give a small positive number.")

@@ -16,6 +16,8 @@ SUSCEPTIBLE, INFECTED, RECOVERED, DEAD = range(4)
 ALPHA, LAMBDA1, LAMBDA2 = range(3)
 # The integrator keeps its accuracy up to this rate a day.
 FASTEST_RATE = 3.0
+# Latent stages keep growth far below α, so α may then be larger.
+FASTEST_TRANSMISSION = 8.0
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """A model with numbers in it, and the path that it takes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calib.arrays import Floats
+from calib.models.extensions import PROTECTED, extended
 from calib.models.integrator import integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, Model
 from calib.models.streams import DIRECT_STREAMS, Reporting, Stream, source_of
 from calib.models.streams import fatality_of as fatality_of
+from calib.models.vaccination import Campaign
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Plant:
     dumps: tuple[Dump, ...] = ()
     reporting: Reporting | None = None
     effect: Floats | None = None
+    campaign: Campaign | None = None
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -63,6 +66,17 @@ class Trajectory:
     rt: Floats
     infections: Floats
     others: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def all_totals(self) -> Floats:
+        return np.column_stack([self.totals, *self.others.values()])
+
+
+def under_campaign(plant: Plant, campaign: Campaign) -> Plant:
+    """The plant with this campaign in place of its own, over all of its days."""
+    own = plant.rates if plant.campaign is None else plant.rates[:, :-1]
+    rates = np.column_stack([own, campaign.protected(len(own))])
+    return replace(plant, model=extended(plant.model, [PROTECTED]), rates=rates, campaign=campaign)
 
 
 def initial_totals(state: Floats) -> Floats:

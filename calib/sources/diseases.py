@@ -12,11 +12,12 @@ from calib.errors import InputError
 from calib.files import bundled_datasets
 from calib.schema import Strict, read_toml, validated
 
-FORMAT = 1
+FORMAT = 2
 NO_DISEASE = "none"
 
 _LONGEST_DAYS = 90
-_SHORTEST_GENERATION = 1.0
+SHORTEST_GENERATION = 1.0
+MOST_HETEROGENEITY = 10.0
 
 
 class Range(Strict):
@@ -49,8 +50,48 @@ class Period(Range):
     variation: float = Field(default=0.5, ge=0.1, le=1.5)
 
 
+class Share(Range):
+    high: float = Field(gt=0, le=1)
+
+
+class Immune(Range):
+    """Those who cannot be infected. If they `mix` with the rest, they lower Rt from the start.
+
+    Otherwise the disease spreads within a part of the population, and R0 is that part's.
+    """
+
+    high: float = Field(gt=0, lt=1)
+    mixes: bool = True
+
+
+class Heterogeneity(Range):
+    """1 plus the squared coefficient of variation of people's susceptibility."""
+
+    low: float = Field(default=1.0, ge=1)
+    high: float = Field(default=2.5, le=MOST_HETEROGENEITY)
+    source: str = "Assumed: from an even population to a coefficient of variation of 1.2"
+
+
+class FurtherCount(Strict):
+    """A count beside cases and deaths: its events per infection, and their delay."""
+
+    ratio: Share
+    delay: Period
+
+
+class Vaccine(Strict):
+    """What a first dose, and the doses that follow it, do to the chance of infection."""
+
+    efficacy: Share = Share(low=0.5, high=0.9, source="Assumed")
+    delay: float = Field(default=21.0, ge=1, le=_LONGEST_DAYS)
+
+
 class Disease(Strict):
-    """Delays run from infection. `fatality` is reported deaths per infection."""
+    """Delays run from infection. `fatality` is reported deaths per infection.
+
+    `ascertainment` is cases per infection. `measures` says whether governments acted against the
+    disease between its dates, and is None where that is not known.
+    """
 
     model_config = ConfigDict(populate_by_name=True)
 
@@ -64,6 +105,16 @@ class Disease(Strict):
     death_delay: Period
     fatality: Range
     r0: Range
+    measures: bool | None = None
+    ascertainment: Share | None = None
+    immune: Immune | None = None
+    heterogeneity: Heterogeneity = Heterogeneity()
+    counts: dict[str, FurtherCount] = {}  # noqa: RUF012 (pydantic copies it)
+    vaccine: Vaccine = Vaccine()
+
+    def covers(self, first: dt.date, last: dt.date) -> bool:
+        """Whether any of these days is within its dates."""
+        return (self.start or dt.date.min) <= last and first <= (self.until or dt.date.max)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -74,10 +125,14 @@ class Disease(Strict):
                 not 1 < self.r0.centre <= self.r0.high <= 30,
                 "r0 must be typically above 1, and 30 at most",
             ),
-            (self.generation_time.low < _SHORTEST_GENERATION, "generation_time is under a day"),
+            (self.generation_time.low < SHORTEST_GENERATION, "generation_time is under a day"),
             (
                 latent and not 0.4 <= latent.low <= latent.high <= self.generation_time.low - 0.4,
                 "latent_period must be from 0.4 days to 0.4 under the shortest generation_time",
+            ),
+            (
+                not set(self.counts).isdisjoint(("confirmed", "recovered", "deaths")),
+                "counts is for those other than confirmed, recovered and deaths",
             ),
             (self.start and self.until and self.start > self.until, "from is after until"),
         ):
@@ -94,7 +149,7 @@ def disease_names() -> list[str]:
 
 
 def read_disease(given: DiseaseLike | None) -> Disease | None:
-    """A disease by its name or its file. None and "none" stand for the reported reading."""
+    """A disease by its name or its file. None and "none" stand for no disease."""
     if given is None or isinstance(given, Disease):
         return given
     if not isinstance(given, str | os.PathLike):

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.arrays import Floats, Ints
-from calib.fitting.formulation import Held
+from calib.fitting.generation import REMOVAL
 from calib.fitting.optimum import Optimum
-from calib.fitting.settings import DISEASE_PARAMETERS, Settings
+from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.priors import Prior
+from calib.fitting.settings import Settings
 from calib.fitting.spans import Spans
+from calib.fitting.unknowns import OUTSIDE
 from calib.series.series import COUNTS
 from calib.uncertainty.bootstrap import bootstrap_reaches
 from calib.uncertainty.estimates import Estimate, Profile, Status
@@ -97,7 +100,7 @@ def _fitted_estimate(centre: float, reach: Reach, limits: tuple[float, float]) -
     return Estimate(float(np.exp(centre)), lower, upper, status, open_ends, " ".join(notes))
 
 
-def _held_estimate(held: Held) -> Estimate:
+def _held_estimate(held: Prior) -> Estimate:
     if held.reason in ("fixed", "assumed"):
         return Estimate(held.value, *held.span, "assumed", (), _HELD_NOTES[held.reason])
     ends = held.open_ends if held.reason == "measured" else ("lower", "upper")
@@ -105,13 +108,17 @@ def _held_estimate(held: Held) -> Estimate:
     return Estimate(held.value, *held.span, _STATUS_BY_OPEN_ENDS[len(ends)], ends, " ".join(notes))
 
 
-def _derived(optimum: Optimum) -> dict[str, Held]:
+def _derived(optimum: Optimum) -> dict[str, Prior]:
     """The rates that follow from held values, each over the whole of their ranges."""
     held, complete = optimum.form.held, optimum.problem.predictor.completed
-    ends = itertools.product(*(own.span for own in held.values()))
+    ends = itertools.product(
+        *(set(own.span) if own.reason == "assumed" else [own.value] for own in held.values())
+    )
     corners = [complete(dict(zip(held, corner, strict=True))) for corner in ends]
     return {
-        name: Held(value, (min(c[name] for c in corners), max(c[name] for c in corners)), "assumed")
+        name: Prior(
+            value, (min(c[name] for c in corners), max(c[name] for c in corners)), "assumed"
+        )
         for name, value in optimum.problem.held.items()
         if name not in held
     }
@@ -135,14 +142,15 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
         if held.value > 0:
             estimates[name], bounds[name] = _held_estimate(held), held.span
     for name, block in optimum.unknowns.blocks.items():
-        if name in DISEASE_PARAMETERS:
+        if block.column == OUTSIDE and block.prior.reason != "searched":
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
     estimates = earned(estimates, optimum, ranges.corners)
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
+    others = sorted(set(estimates) - {*names, R0, REMOVAL, INITIAL_INFECTED})
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
     return Intervals(
-        parameters={n: estimates[n] for n in (*names, *DISEASE_PARAMETERS) if n in estimates},
+        parameters={n: estimates[n] for n in (*names, *others)},
         r0=estimates[R0],
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
@@ -161,7 +169,7 @@ def _at_corner(
 
 
 def _in_quadrature(reach: Reach, centre: float, corner: float) -> Reach:
-    """A disease's ranges are probable ones, so an interval need not add bad luck to an end."""
+    """A disease's ranges are probable ones, so an interval need not add chance to an end."""
     lower, upper = reach.single
     below = np.hypot(max(centre - corner, 0), corner - lower) if corner <= centre else 0.0
     above = np.hypot(max(corner - centre, 0), upper - corner) if corner >= centre else 0.0

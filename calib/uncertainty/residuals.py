@@ -1,11 +1,15 @@
 """Checks of the fit against the series: its errors, and patterns left in the residuals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from calib.arrays import Floats
+from calib.arrays import Bools, Floats
+from calib.fitting.counts import DIRECT_COUNTS, Count, totals_in
 from calib.fitting.optimum import Optimum
 from calib.fitting.spans import WEEK
-from calib.series.series import COUNTS, Series
+from calib.models.plant import Trajectory
+from calib.series.series import Series
 from calib.uncertainty.estimates import ResidualCheck
 
 _HANDFUL = 50
@@ -13,23 +17,28 @@ _FEWEST_WEEKS = 4
 _FEWEST_A_WEEK = 70
 
 
-def total_errors(fitted: Floats, observed: Floats, series: Series) -> dict[str, float]:
-    """Sum of abs(fitted - observed) over sum of observed, for each total that is known.
+def total_errors(
+    path: Trajectory, series: Series, counts: Sequence[Count], is_fitted: Bools
+) -> dict[str, float]:
+    """Sum of abs(fitted - observed) over sum of observed, for each total that was fitted.
 
     Only the window's own counts are compared, and none of a day whose count is missing.
     """
-    if series.uncounted is not None:
-        fitted = fitted - np.cumsum(np.diff(fitted, axis=0, prepend=0) * series.uncounted, axis=0)
-    first = np.argmax(~np.isnan(observed), axis=0), np.arange(len(COUNTS))
+    counts = (*DIRECT_COUNTS, *counts[len(DIRECT_COUNTS) :])
+    observed, uncounted = totals_in(series, counts)
+    observed, fitted = np.where(is_fitted, observed, np.nan), path.all_totals
+    if uncounted is not None:
+        fitted = fitted - np.cumsum(np.diff(fitted, axis=0, prepend=0) * uncounted, axis=0)
+    first = np.argmax(~np.isnan(observed), axis=0), np.arange(len(counts))
     is_late = observed[first] > _HANDFUL
     own = (
         fitted - np.where(is_late, fitted[first], 0),
         observed - np.where(is_late, observed[first], 0),
     )
-    pairs = dict(zip(COUNTS, zip(own[0].T, own[1].T, strict=True), strict=True))
+    pairs = {count.name: (own[0][:, c], own[1][:, c]) for c, count in enumerate(counts)}
     to_active = np.array([1.0, -1.0, -1.0])
-    active = np.maximum(observed @ to_active, 0) if series.active is None else series.active
-    pairs["active"] = np.maximum(fitted @ to_active, 0), active
+    active = np.maximum(observed[:, :3] @ to_active, 0) if series.active is None else series.active
+    pairs["active"] = np.maximum(fitted[:, :3] @ to_active, 0), active
     return {
         name: float(np.nansum(np.abs(model - seen)) / np.nansum(seen))
         for name, (model, seen) in pairs.items()

@@ -1,0 +1,159 @@
+"""How many were infected: one count, over an ascertainment that is assumed.
+
+That count is the deaths where there are enough, and else the admissions or the cases. Its range
+and that of the share immune are settled before the fit. Within it, the smoothness of the action
+would pull them to whatever lets immunity explain the most.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import InputError
+from calib.fitting.back_projection import back_projected, weights_of
+from calib.fitting.counts import Count
+from calib.fitting.crude import daily_means, smooth_ratio, still_infected
+from calib.fitting.fatality import Fatality, implied_by, settle, within
+from calib.fitting.priors import RANGE_DEVIATIONS, Prior
+from calib.fitting.settings import FATALITY
+from calib.fitting.spans import WEEK, Spans
+from calib.models.extensions import IMMUNE
+from calib.models.streams import delayed
+from calib.series.series import Series
+from calib.sources.diseases import Disease, Period
+from calib.sources.provenance import Survey
+
+CASES, DEATHS = 0, 2
+_FEWEST_DEATHS = 100
+_MOST_INFECTED, _MOST_NEEDED = 0.98, 0.6
+_STRETCH_DAYS = 8 * WEEK
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`delays` are by the column of a count, and `known` has every ascertainment that is assumed.
+
+    `initial_rt` is the prior on Rt at the start, and `growth` the daily growth that it gives.
+    """
+
+    series: Series
+    disease: Disease
+    counts: tuple[Count, ...]
+    totals: Floats
+    spans: Spans
+    delays: Mapping[int, Period]
+    known: Mapping[str, Prior]
+    initial_rt: Prior
+    growth: float
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """`counted` is a rough daily number of the infections that lead to the count in `column`.
+
+    `earlier` is the deaths from before the first day. `held` are the settled priors.
+    """
+
+    column: int
+    counted: Floats
+    earlier: float
+    held: dict[str, Prior]
+    fatality: Fatality
+
+
+def _column(found: Evidence) -> int:
+    columns = [DEATHS, *range(DEATHS + 1, len(found.counts)), CASES]
+    usable = [
+        c
+        for c in columns
+        if c in found.spans.column and found.counts[c].ascertainment in found.known
+    ]
+    if not usable:
+        raise InputError(
+            f"{found.series.title} has no count of deaths, so nothing tells how many infections "
+            "lie behind its cases. Add the deaths, give --reporting-share, or leave out --disease."
+        )
+    deaths = found.spans.counts[found.spans.column == DEATHS].sum()
+    return (
+        usable[1] if usable[0] == DEATHS and deaths < _FEWEST_DEATHS and usable[1:] else usable[0]
+    )
+
+
+def _earlier_deaths(totals: Floats, fatal: Floats, delay: Period) -> float:
+    """Those among the first total of deaths who were infected before the model's first day."""
+    first = np.flatnonzero(~np.isnan(totals))[0]
+    explained = delayed(fatal, weights_of(delay))[: first + 1].sum()
+    # The back-projection is rough, so a total that it nearly explains is taken as explained.
+    return float(totals[first] - explained) if totals[first] > 2 * explained + 10 else 0.0
+
+
+def _least_possible(found: Evidence, counted: Floats, earlier: float) -> float:
+    """Below this share, too few would be left susceptible for the spread that was seen."""
+    removal = 1 / found.disease.generation_time.centre
+    ill = still_infected(counted[0] / removal, counted, removal)
+    rt = smooth_ratio(counted, ill, WEEK) / removal
+    most = np.minimum(1 - np.minimum(rt / found.initial_rt.span[1], _MOST_NEEDED), _MOST_INFECTED)
+    return float(np.max((earlier + np.cumsum(counted)) / most) / (found.series.population or 1))
+
+
+def _most_possible(found: Evidence, counted: Floats) -> float:
+    """Above this share, some eight weeks would have more cases than infections, beyond chance."""
+    cases = np.nan_to_num(daily_means(found.spans)[:, CASES])
+    cases, due = (
+        np.convolve(x, np.ones(min(_STRETCH_DAYS, len(x))), "valid")
+        for x in (cases, delayed(counted, weights_of(found.delays[CASES])))
+    )
+    return float(np.min((due + RANGE_DEVIATIONS * np.sqrt(due) + 3) / np.maximum(cases, 1e-9)))
+
+
+def _fewer_immune(immune: Prior, share: Prior, least: float) -> Prior:
+    """Where both ranges together allow more infections than people at risk, both give way."""
+    fewest, most = 1 - immune.span[1], 1 - immune.span[0]
+    shortfall = math.log(least / (share.span[0] * fewest))
+    if shortfall <= 0 or not immune.is_range:
+        return immune
+    room, other = math.log(most / fewest), math.log(share.span[1] / share.span[0])
+    highest = 1 - fewest * math.exp(min(shortfall / (room + other), 1) * room)
+    value = min(immune.value, 1 - math.sqrt(most * (1 - highest)))
+    return replace(
+        immune,
+        value=max(value, immune.span[0]),
+        span=(immune.span[0], max(highest, immune.span[0])),
+    )
+
+
+def _from_few_deaths(found: Evidence, counted: Floats, share: Prior) -> Prior:
+    """The fatality, where the deaths are too few to set the level and are not fitted."""
+    prior, spans = found.known[FATALITY], found.spans
+    if DEATHS not in spans.column or not prior.is_range:
+        return prior
+    due = delayed(counted, weights_of(found.delays[DEATHS]))[spans.index[:, DEATHS] >= 0].sum()
+    root = math.sqrt(spans.counts[spans.column == DEATHS].sum() + 0.5)
+    fewest, most = max(root - RANGE_DEVIATIONS / 2, 0.01) ** 2, (root + RANGE_DEVIATIONS / 2) ** 2
+    span = within((fewest * share.span[0] / due, most * share.span[1] / due), prior.span)
+    return replace(prior, value=float(np.clip(root**2 * share.value / due, *span)), span=span)
+
+
+def level_of(found: Evidence, surveys: Sequence[Survey]) -> Level:
+    column, series = _column(found), found.series
+    name = found.counts[column].ascertainment or ""
+    prior, held, earlier = found.known[name], {}, 0.0
+    counted = back_projected(found.spans, found.delays, found.growth, column)
+    if column == DEATHS:
+        earlier = _earlier_deaths(found.totals[:, DEATHS], counted, found.delays[DEATHS])
+    least = _least_possible(found, counted, earlier)
+    if IMMUNE in found.known:
+        held[IMMUNE] = _fewer_immune(found.known[IMMUNE], prior, least)
+        least /= 1 - held[IMMUNE].span[1]
+    possible = least, math.inf if column == CASES else _most_possible(found, counted)
+    ever = earlier + np.cumsum(counted) if column == DEATHS else None
+    implied = [implied_by(s, series.start, ever, series.population or 0, possible) for s in surveys]
+    settled = settle(name, prior, possible, implied)
+    held[name] = replace(prior, value=settled.value, span=settled.span)
+    if column != DEATHS:
+        held[FATALITY] = _from_few_deaths(found, counted, held[name])
+        settled = replace(settled, value=held[FATALITY].value, span=held[FATALITY].span, limits=())
+    return Level(column, counted, earlier, held, settled)
