@@ -3,7 +3,6 @@
 import calib
 from calib.calibration.references import READINGS, reference_folder
 from calib.files import write_atomically
-from calib.models.all_models import get_model
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
 _DRAWS = 100
@@ -13,10 +12,11 @@ FOLDER = reference_folder("reported")
 
 _INTRODUCTION = f"""# Reference fits
 
-The SIRDQ fit of each study in both readings, with default settings and {_DRAWS} draws, saved
-without the observed series. They come with calib, and a study's name stands for one:
-`calib replay india` replays infections/india.json, and `india:reported` india.json. `make fits`
-writes these files and this page, and a real-data test fails when they go stale.
+These are the SIRDQ fits of each study, with and without a disease. They use the default settings
+and {_DRAWS} draws, and are saved without the observed series. They come with calib, and a study's
+name stands for one: `calib replay india` replays infections/india.json, and `india:reported`
+replays india.json. `make fits` writes these files and this page, and a real-data test fails when
+they go stale.
 
 Rates are per day, and delays in days. A staged rate's estimate is its mean over the stages, and its
 (A2) bounds cover all of them. The error is the sum of abs(fitted - observed) over the sum of
@@ -33,7 +33,7 @@ def reference_fit(study: str, reading: str = "reported") -> calib.Fit:
 
 
 def _section(fit: calib.Fit) -> str:
-    symbols = {rate.name: rate.symbol for rate in get_model(fit.model).rates} | {"r0": "R0"}
+    symbols = {rate.name: rate.symbol for rate in fit.equations.rates} | {"r0": "R0"}
     errors = ", ".join(f"{name} {error:.1%}" for name, error in fit.diagnostics.errors.items())
     lines = [
         f"## {fit.title}: {'reported' if fit.disease is None else 'infections'}",
@@ -62,10 +62,6 @@ def main() -> None:
     for (study, reading), fit in fits.items():
         fit.save(reference_folder(reading) / f"{study}.json", observed=False)
     write_atomically(FOLDER / "README.md", page(list(fits.values())))
-    replay = calib.replay(
-        fits["india", "infections"], "smc", start="2020-07-01", conditions="realistic"
-    )
-    replay.plot(FOLDER.parent / "docs" / "india.png", scale="log")
 
 
 if __name__ == "__main__":

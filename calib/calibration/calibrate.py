@@ -105,8 +105,13 @@ def fit(
         read_disease(disease),
         replace(series, measures=merged_measures(series.measures, measures)),
     )
-    choices = {"rates": rates, "intervals": intervals, "level": level, "seed": seed, "draws": draws}
-    choices |= {"smoothing": smoothing, "reporting_share": reporting_share, "fit_on": fit_on}
+    choices: dict[str, Any] = {"rates": rates, "intervals": intervals, "level": level, "seed": seed}
+    choices |= {
+        "draws": draws,
+        "smoothing": smoothing,
+        "reporting_share": reporting_share,
+        "fit_on": fit_on,
+    }
     settings = make_settings(
         model, action, policy, fix, ranges, known, surveys, vaccination=vaccination, **choices
     )

@@ -138,7 +138,7 @@ def _undated_onset(found: Evidence, level: Level) -> int:
 def _history_knots(
     first: int, days: int, weeks: int, factor: float, measures: Sequence[int]
 ) -> tuple[Ints, Floats]:
-    """Knots, and factors on their steps: larger in the first weeks, and in the week of a measure."""
+    """Knots, and factors on their steps: larger in the first weeks and just after a measure."""
     turn = min(first + weeks * WEEK, days - 1)
     knots = np.union1d(spaced(first, turn, _EARLY_STAGE), spaced(turn, days - 1, _LATER_STAGE))
     dated = np.array([day for day in measures if first < day < days - 2 * WEEK], np.int64)
