@@ -19,7 +19,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.control.news import CAP, UNPROTECTED
+from calib.control.context import CAP, UNPROTECTED
 from calib.loop.closed_loop import Loop, run_loop
 from calib.models.plant import Plant
 from calib.scenarios.epidemic import epidemic_of

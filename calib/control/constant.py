@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from calib.control.controller import DEFAULT_RREF, Controller, Gain, Knowledge, Law, rt_target
+from calib.control.controller import DEFAULT_RREF, Controller, DesignInputs, Gain, Law, rt_target
 from calib.control.needs import Need
 from calib.models.model import INFECTED
 
@@ -11,27 +11,27 @@ from calib.models.model import INFECTED
 _TARGET = rt_target(DEFAULT_RREF)
 
 
-def hold(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def hold(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     return constants[0]
 
 
-def hold_incidence(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def hold_incidence(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     u, cut = constants[0], constants[1]
     return 1 - (1 - cut) / (1 + u * x[INFECTED] ** 2)
 
 
-def _design_nothing(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+def _design_nothing(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     return Law(hold, (0.0,), {}, _TARGET)
 
 
-def _design_constant(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    u = given.get("u", 0.5 if knowledge.in_strictness else 0.1)
-    return Law(hold, (u,), {"u": u}, _TARGET, search={"u": (0.0, knowledge.cap)})
+def _design_constant(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
+    u = given.get("u", 0.5 if inputs.in_strictness else 0.1)
+    return Law(hold, (u,), {"u": u}, _TARGET, search={"u": (0.0, inputs.cap)})
 
 
-def _design_incidence(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+def _design_incidence(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     u, cut = given.get("u", 0.0), given.get("cut", 0.0 if "u" in given else 0.5)
-    search = {"cut": (0.0, knowledge.cap)}
+    search = {"cut": (0.0, inputs.cap)}
     return Law(hold_incidence, (u, cut), {"u": u, "cut": cut}, _TARGET, search=search)
 
 

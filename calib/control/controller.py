@@ -20,7 +20,7 @@ DEFAULT_RREF = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class Monitoring:
     """What a designer knows of the plant's course, and of how it is measured.
 
     Attributes
@@ -49,7 +49,7 @@ class Sight:
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge:
+class DesignInputs:
     """All that a controller's designer is given. The true plant is not part of it.
 
     Attributes
@@ -75,7 +75,7 @@ class Knowledge:
     joint_r0: tuple[float, float] | None = None
     rref: float = DEFAULT_RREF
     capacity: float = math.inf
-    sight: Sight = field(default_factory=Sight)
+    monitoring: Monitoring = field(default_factory=Monitoring)
     start: dt.date | None = None
     levels: tuple[float, ...] = ()
     follows_immunity: bool = False
@@ -178,7 +178,7 @@ class Law:
 
     Attributes
     ----------
-    step : ``(rt, x, constants, memory, dt, news)`` gives the action wanted for the next `dt` days
+    step : ``(rt, x, constants, memory, dt, told)`` gives the action wanted for the next `dt` days
         from the measured Rt and shares, and updates `memory`. The loop applies the limits.
     init : ``(action)`` gives ``memory[0]`` from the action in force at hand-over.
     memory : how many numbers the law keeps. All but the first start at 0.
@@ -186,7 +186,7 @@ class Law:
     gains : every setting by name, given or derived.
     search : the range over which tuning may move each free gain.
     disturbance : a compartment, and the share of it that leaks in each day unknown to the law.
-    plan : in place of `step`, ``(flows, filter, measurements, belief, planner, news)`` and its
+    plan : in place of `step`, ``(flows, filter, measurements, belief, planner, told)`` and its
         planner.
     notes, warnings : what the user should know of the gains, and what calls for other ones.
     """
@@ -239,7 +239,7 @@ class Controller:
     Attributes
     ----------
     needs : the roles that a model must have.
-    design : ``(knowledge, given gains)`` gives the law.
+    design : ``(inputs, given gains)`` gives the law.
     guarantees : what the law promises. Those that have it are on the bounds sheet.
     takes_over : False for the one that leaves history in charge.
     lifts_measures : whether it also ends what history did to transmission.
@@ -252,8 +252,8 @@ class Controller:
     name: str
     title: str
     gains: tuple[Gain, ...]
-    design: Callable[[Knowledge, Mapping[str, float]], Law]
-    guarantees: Callable[[Knowledge, Law], Guarantees] | None = None
+    design: Callable[[DesignInputs, Mapping[str, float]], Law]
+    guarantees: Callable[[DesignInputs, Law], Guarantees] | None = None
     needs: Need = NOTHING
     takes_over: bool = True
     lifts_measures: bool = False
@@ -269,7 +269,7 @@ class Controller:
     def takes(self, gain: str) -> bool:
         return self.takes_any_gain or gain in self.gain_names
 
-    def law(self, knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    def law(self, inputs: DesignInputs, given: Mapping[str, float]) -> Law:
         """Check the given gains, and derive the rest."""
         known = {gain.name: gain for gain in self.gains}
         for name, value in given.items():
@@ -283,4 +283,4 @@ class Controller:
                     f"{self.name}'s {name} ({gain.meaning}) cannot be {value:g}. "
                     f"Give a number from {gain.lowest:g} {top}."
                 )
-        return self.design(knowledge, given)
+        return self.design(inputs, given)

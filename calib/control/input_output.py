@@ -5,28 +5,28 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.control import isolation, needs
+from calib.control.context import UNPROTECTED
 from calib.control.controller import (
     Claim,
     Controller,
+    DesignInputs,
     Gain,
     Guarantees,
-    Knowledge,
     Law,
     no_guarantee,
     rt_target,
 )
-from calib.control.news import UNPROTECTED
 from calib.models.model import SUSCEPTIBLE
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     alpha, removal, k0 = constants[0], constants[1], constants[2]
-    return alpha * news[UNPROTECTED] * x[SUSCEPTIBLE] - removal + k0
+    return alpha * told[UNPROTECTED] * x[SUSCEPTIBLE] - removal + k0
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     gains = {"k0": 0.033, "robust": 1.0, **given}
-    alpha, removal = isolation.cancelled_rates(knowledge, gains["robust"])
+    alpha, removal = isolation.cancelled_rates(inputs, gains["robust"])
     return Law(
         step,
         (alpha, removal, gains["k0"]),
@@ -37,13 +37,13 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     )
 
 
-def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
-    growth = isolation.worst_growth(knowledge)
+def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
+    growth = isolation.worst_growth(inputs)
     needed = max(0.0, growth + law.gains["k0"])
-    if not (law.gains["robust"] and isolation.proofs_carry_over(knowledge.model)):
+    if not (law.gains["robust"] and isolation.proofs_carry_over(inputs.model)):
         reason = isolation.OTHER_EQUATIONS if law.gains["robust"] else isolation.NOMINAL_ONLY
         return Guarantees(needed, (no_guarantee("decay_rate", reason, isolation.ALL_RATES),))
-    decay = min(law.gains["k0"], knowledge.cap - growth)
+    decay = min(law.gains["k0"], inputs.cap - growth)
     weak = "k0" if decay == law.gains["k0"] else "The cap"
     text = (
         f"I falls by at least {decay:.3g} a day, so it halves in {math.log(2) / decay:.3g} days."

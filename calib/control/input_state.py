@@ -8,27 +8,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.control import isolation, needs
+from calib.control.context import UNPROTECTED
 from calib.control.controller import (
     Claim,
     Controller,
+    DesignInputs,
     Gain,
     Guarantees,
-    Knowledge,
     Law,
     no_guarantee,
     rt_target,
 )
-from calib.control.news import UNPROTECTED
 from calib.models.model import INFECTED, SUSCEPTIBLE
 
 _NEGLIGIBLE_DAILY_CASES = 1e-3
 _SMALLEST_SHARE = 1e-300
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     alpha, removal, k0, k1 = constants[0], constants[1], constants[2], constants[3]
     z1_ref, negligible = constants[4], constants[5]
-    alpha *= news[UNPROTECTED]
+    alpha *= told[UNPROTECTED]
     distance = math.log(max(x[SUSCEPTIBLE], _SMALLEST_SHARE)) - z1_ref
     speed = alpha * x[INFECTED]
     # 1 / speed, faded out as I vanishes: the law then just keeps I falling at rate k1.
@@ -36,16 +36,16 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -
     return alpha * x[SUSCEPTIBLE] - removal + k1 - k0 * distance * inverse
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     robust = given.get("robust", 1.0)
-    alpha, removal = isolation.cancelled_rates(knowledge, robust)
+    alpha, removal = isolation.cancelled_rates(inputs, robust)
     k0 = given.get("k0", 0.0025)
     k1 = given.get("k1", 2 * math.sqrt(k0))
-    susceptible, infected = knowledge.state[[SUSCEPTIBLE, INFECTED]].tolist()
+    susceptible, infected = inputs.state[[SUSCEPTIBLE, INFECTED]].tolist()
     # The default target is the one for which new cases level off at once, then fall.
     level_off = susceptible * math.exp(-alpha * infected * k1 / k0)
     s_ref = given.get("s_ref", max(level_off, _SMALLEST_SHARE))
-    negligible = _NEGLIGIBLE_DAILY_CASES / knowledge.population
+    negligible = _NEGLIGIBLE_DAILY_CASES / inputs.population
     return Law(
         step,
         (alpha, removal, k0, k1, math.log(s_ref), negligible),
@@ -60,7 +60,7 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     )
 
 
-def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
+def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     """The ratio r = hi(α) I / (z1 - z1_ref) obeys r' <= r² - k1 r + k0.
 
     So it cannot rise through a root of that polynomial, and while r is finite S is above s_ref.
@@ -69,19 +69,19 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
     # Rounding must not turn critical damping into an oscillation.
     discriminant = round(1 - 4 * k0 / k1**2, 12)
     root = k1 * (1 + math.sqrt(max(discriminant, 0))) / 2
-    needed = max(0.0, isolation.worst_growth(knowledge) + root)
-    susceptible, infected = knowledge.state[[SUSCEPTIBLE, INFECTED]].tolist()
+    needed = max(0.0, isolation.worst_growth(inputs) + root)
+    susceptible, infected = inputs.state[[SUSCEPTIBLE, INFECTED]].tolist()
     distance = math.log(max(susceptible, _SMALLEST_SHARE) / s_ref)
     for is_broken, reason in (
         (not law.gains["robust"], isolation.NOMINAL_ONLY),
-        (not isolation.proofs_carry_over(knowledge.model), isolation.OTHER_EQUATIONS),
+        (not isolation.proofs_carry_over(inputs.model), isolation.OTHER_EQUATIONS),
         (discriminant < 0, "With k1² below 4 k0, S overshoots its target."),
-        (knowledge.hi("alpha") * infected >= root * distance, "s_ref is too close to stop at."),
-        (needed > knowledge.cap, "The cap is too low to stop S at its target."),
+        (inputs.hi("alpha") * infected >= root * distance, "s_ref is too close to stop at."),
+        (needed > inputs.cap, "The cap is too low to stop S at its target."),
     ):
         if is_broken:
             return Guarantees(needed, (no_guarantee("further_cases", reason, isolation.ALL_RATES),))
-    cases = (susceptible - s_ref) * knowledge.population
+    cases = (susceptible - s_ref) * inputs.population
     text = f"From the state at hand-over, at most {math.ceil(cases):,} more people are infected."
     return Guarantees(needed, (Claim("further_cases", "proved", cases, text, isolation.ALL_RATES),))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from calib.control.controller import Gain, Knowledge
+from calib.control.controller import DesignInputs, Gain
 from calib.control.needs import always, at_most
 from calib.errors import InputError
 from calib.models.model import Model
@@ -13,19 +13,19 @@ NOMINAL_ONLY = "The nominal law is exact only for a plant with the estimated rat
 OTHER_EQUATIONS = "The proof needs the equations of SIRD for S and I, and this model has others."
 
 
-def cancelled_rates(knowledge: Knowledge, robust: float) -> tuple[float, float]:
+def cancelled_rates(inputs: DesignInputs, robust: float) -> tuple[float, float]:
     """The transmission and removal rates that the law assumes."""
     if robust not in (0, 1):
         raise InputError(f"robust cannot be {robust:g}. Give 1 for the bounds or 0 for estimates.")
     if robust:
-        return knowledge.hi("alpha"), knowledge.lo("lambda1") + knowledge.lo("lambda2")
-    nominal = knowledge.nominal
+        return inputs.hi("alpha"), inputs.lo("lambda1") + inputs.lo("lambda2")
+    nominal = inputs.nominal
     return nominal["alpha"], nominal["lambda1"] + nominal["lambda2"]
 
 
-def worst_growth(knowledge: Knowledge) -> float:
+def worst_growth(inputs: DesignInputs) -> float:
     """The fastest daily growth of I in the box, with no action."""
-    alpha, removal = cancelled_rates(knowledge, robust=1)
+    alpha, removal = cancelled_rates(inputs, robust=1)
     return alpha - removal
 
 

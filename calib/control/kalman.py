@@ -123,7 +123,7 @@ def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) ->
 
 
 @hot_helper
-def spread(
+def _transmit(
     flows: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
 ) -> None:
     """Move the compartments through the span."""
@@ -175,7 +175,7 @@ def report(model: Dynamics, known: Measurements, z: Floats, span: Span, sources:
 def run(
     flows: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
 ) -> None:
-    spread(flows, model, known, z, span, scratch)
+    _transmit(flows, model, known, z, span, scratch)
     report(model, known, z, span, scratch[3])
 
 
@@ -188,7 +188,7 @@ def forecast(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
     scratch, slopes = scratch_for(model, span.days), np.zeros((size, wide))
     sources = np.empty((span.days, len(model.flows)))
     copy(belief.z, z)
-    spread(flows, model, known, z, span, (scratch[0], scratch[1], scratch[2], sources))
+    _transmit(flows, model, known, z, span, (scratch[0], scratch[1], scratch[2], sources))
     report(model, known, z, span, sources)
     for k in range(size):
         place = own.free[k]

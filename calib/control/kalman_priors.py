@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calib.arrays import Floats
-from calib.control.controller import Knowledge
+from calib.control.controller import DesignInputs
 from calib.control.kalman import TINY, WEEK, Dynamics, Filter
 from calib.control.measurements import CONFIRMED, ILL, INFECTIONS, Signal, stacked
 from calib.control.needs import entry_of
@@ -18,7 +18,7 @@ _ALPHA_DRIFT, _REMOVAL_DRIFT = 0.05, 0.08
 _EFFECT, _EFFECT_DRIFT = 0.1, 0.01
 _CASES, _CASES_DRIFT, _SEVERE_DRIFT = 0.3, 0.07, 0.02
 # How far a week's count may be from the model's, apart from its noise.
-_MISFIT, _LATE_MISFIT = 0.02, 0.03
+_DISCREPANCY, _LATE_DISCREPANCY = 0.02, 0.03
 _BOX_IN_DEVIATIONS = 4
 _WIDEST_FACTOR, _WIDEST_EFFECT = 1000.0, 4.0
 # One Runge-Kutta step a day is accurate enough for a filter up to this rate.
@@ -26,84 +26,90 @@ _SLOW_RATE = 2.0
 
 
 def _chain(signal: Signal) -> tuple[int, float]:
-    """The number of stages and their daily passing share that have the delay's mean and spread."""
+    """The stages and their daily passing share that have the delay's mean and variance."""
     lag = signal.lag
     if lag < 1:
         return 0, 0.0
-    variance = signal.delay @ (np.arange(len(signal.delay)) - lag) ** 2
+    variance = float(signal.delay @ (np.arange(len(signal.delay)) - lag) ** 2)
     stages = max(1, math.floor(min(lag, lag**2 / (lag + variance) + 0.5)))
     return stages, stages / lag
 
 
-def _dynamics(knowledge: Knowledge) -> Dynamics:
-    model, sight = knowledge.model, knowledge.sight
-    stages, passing = zip(*map(_chain, sight.signals), strict=True)
-    first_stage = len(model.compartments) + len(model.rates) + 1 + len(sight.signals)
-    fastest = max(model.leaving(sight.rates.max(axis=0), stage) for stage in model.roles.infected)
-    unit = model.strictness_rate if knowledge.in_strictness else None
+def _dynamics(inputs: DesignInputs) -> Dynamics:
+    model, monitoring = inputs.model, inputs.monitoring
+    stages, passing = zip(*map(_chain, monitoring.signals), strict=True)
+    first_stage = len(model.compartments) + len(model.rates) + 1 + len(monitoring.signals)
+    fastest = max(
+        model.leaving(monitoring.rates.max(axis=0), stage) for stage in model.roles.infected
+    )
+    unit = model.strictness_rate if inputs.in_strictness else None
     return Dynamics(
         routes=model.routes,
         steps=1 if fastest + bool(model.roles.isolated) <= _SLOW_RATE else STEPS_PER_DAY,
         unit=-1 if unit is None else unit,
         entry=entry_of(model),
-        rates=sight.rates,
-        effect=np.ones(len(sight.rates)) if sight.effect is None else sight.effect,
-        flows=np.array([signal.flows for signal in sight.signals]),
-        stocks=np.array([signal.stocks for signal in sight.signals]),
-        share=stacked([signal.share for signal in sight.signals], "edge"),
+        rates=monitoring.rates,
+        effect=np.ones(len(monitoring.rates)) if monitoring.effect is None else monitoring.effect,
+        flows=np.array([signal.flows for signal in monitoring.signals]),
+        stocks=np.array([signal.stocks for signal in monitoring.signals]),
+        share=stacked([signal.share for signal in monitoring.signals], "edge"),
         stages=first_stage + np.cumsum([0, *stages]),
         passing=np.array(passing),
     )
 
 
-def _rate_priors(knowledge: Knowledge) -> dict[int, tuple[float, float, float, float]]:
+def _rate_priors(inputs: DesignInputs) -> dict[int, tuple[float, float, float, float]]:
     """For each rate that counts can tell, its factor's deviation, weekly drift and two ends."""
-    model, sight = knowledge.model, knowledge.sight
+    model, monitoring = inputs.model, inputs.monitoring
     drifts = {ALPHA: _ALPHA_DRIFT}
-    if not (sight.is_late and sight.from_counts):
-        drifts |= dict.fromkeys((LAMBDA1, LAMBDA2), 0.0 if sight.is_late else _REMOVAL_DRIFT)
-    if not (knowledge.in_strictness and sight.from_counts):
+    if not (monitoring.is_late and monitoring.from_counts):
+        drifts |= dict.fromkeys((LAMBDA1, LAMBDA2), 0.0 if monitoring.is_late else _REMOVAL_DRIFT)
+    if not (inputs.in_strictness and monitoring.from_counts):
         drifts |= {i: 0.0 for i, rate in enumerate(model.rates) if rate.needs_action}
     priors = {}
     for i, drift in drifts.items():
-        low, high = knowledge.bounds[model.rate_names[i]]
+        low, high = inputs.bounds[model.rate_names[i]]
         if low <= 0:
             continue
         deviation = math.log(high / low) / _BOX_IN_DEVIATIONS
         # A rate that drifts also stands for all that the model leaves out, so may leave its bounds.
-        room, nominal = 2 if drift else 1, sight.rates[:, i]
+        room, nominal = 2 if drift else 1, monitoring.rates[:, i]
         ends = min(1, low / nominal.max()) / room, max(1, high / nominal.max()) * room
         priors[i] = (deviation, drift, *ends)
     return priors
 
 
-def _first(knowledge: Knowledge, dynamics: Dynamics) -> Floats:
-    sight = knowledge.sight
-    z = np.full(dynamics.stages[-1] + len(sight.signals), TINY)
+def _first(inputs: DesignInputs, dynamics: Dynamics) -> Floats:
+    monitoring = inputs.monitoring
+    z = np.full(dynamics.stages[-1] + len(monitoring.signals), TINY)
     z[: dynamics.stages[0]] = 1.0
-    z[: len(sight.first_state)] = sight.first_state
+    z[: len(monitoring.first_state)] = monitoring.first_state
     for signal, stage, end in zip(
-        sight.signals, dynamics.stages, dynamics.stages[1:], strict=False
+        monitoring.signals, dynamics.stages, dynamics.stages[1:], strict=False
     ):
         z[stage:end][:1] = signal.first
     return np.maximum(z, TINY)
 
 
-def filter_of(knowledge: Knowledge) -> Filter:
-    model, sight, dynamics = knowledge.model, knowledge.sight, _dynamics(knowledge)
-    size, first, signals = len(model.compartments), _first(knowledge, dynamics), len(sight.signals)
-    is_late = sight.is_late and sight.from_counts
+def filter_of(inputs: DesignInputs) -> Filter:
+    model, monitoring, dynamics = inputs.model, inputs.monitoring, _dynamics(inputs)
+    size, first, signals = (
+        len(model.compartments),
+        _first(inputs, dynamics),
+        len(monitoring.signals),
+    )
+    is_late = monitoring.is_late and monitoring.from_counts
     infected = _LATE_INFECTED if is_late else _INFECTED
     # No flow reads a compartment that none leaves, so the filter need not know those.
     priors = {
         i: (infected * model.infected[i], _INFECTED_DRIFT * model.infected[i], TINY, 1.0)
         for i in sorted(set(model.routes[:, 0].tolist()))
     }
-    priors |= {size + i: prior for i, prior in _rate_priors(knowledge).items()}
+    priors |= {size + i: prior for i, prior in _rate_priors(inputs).items()}
     effect = size + len(model.rates)
-    if sight.from_counts:
+    if monitoring.from_counts:
         priors[effect] = (_EFFECT, _EFFECT_DRIFT, 1 / _WIDEST_EFFECT, _WIDEST_EFFECT)
-    for k, signal in enumerate(sight.signals):
+    for k, signal in enumerate(monitoring.signals):
         if signal.lag and signal.is_reported:
             walk = (_CASES, _CASES_DRIFT) if k == CONFIRMED else (0.0, _SEVERE_DRIFT)
             priors[effect + 1 + k] = (*walk, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
@@ -114,7 +120,7 @@ def filter_of(knowledge: Knowledge) -> Filter:
     is_people = (free < size) | (free >= dynamics.stages[0])
     is_tied = np.outer(is_people, is_people) | np.eye(len(free), dtype=bool)
     is_count = ~np.isin(range(signals), (INFECTIONS, ILL))
-    misfit = _LATE_MISFIT if is_late else _MISFIT
+    discrepancy = _LATE_DISCREPANCY if is_late else _DISCREPANCY
     return Filter(
         dynamics=dynamics,
         first=first,
@@ -122,6 +128,6 @@ def filter_of(knowledge: Knowledge) -> Filter:
         free=free,
         drift=drift**2 / WEEK,
         ranges=np.array(ranges),
-        variance=np.full(signals, (sight.noise or 0.0) ** 2 + WEEK * misfit**2),
-        person=is_count / knowledge.population,
+        variance=np.full(signals, (monitoring.noise or 0.0) ** 2 + WEEK * discrepancy**2),
+        person=is_count / inputs.population,
     )

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.arrays import Floats
-from calib.control import kalman, needs, news
+from calib.control import context, kalman, needs
 from calib.control.constant import hold
-from calib.control.controller import Controller, Gain, Knowledge, Law, Planner, Target
+from calib.control.controller import Controller, DesignInputs, Gain, Law, Planner, Target
 from calib.control.kalman import WEEK, Belief, Dynamics, Filter, Span
 from calib.control.measurements import ILL, Measurements
 from calib.errors import InputError
@@ -100,14 +100,14 @@ def _is_enough(
 def _look_ahead(
     flows: Any, own: Filter, known: Measurements, belief: Belief, planner: Planner, told: Floats
 ) -> _Outlook:
-    today, review = int(told[news.DAY]), max(1, int(told[news.PERIOD]))
+    today, review = int(told[context.DAY]), max(1, int(told[context.PERIOD]))
     first, goals = belief.learnt[0] + 1, np.empty(len(planner.signals))
     horizon, longest = max(planner.horizon, 2 * review), 0
     for i, signal in enumerate(planner.signals):
         longest = max(longest, horizon + planner.lags[i])
         days = today - first + max(WEEK, review + planner.lags[i])
         joint = kalman.forecast(
-            flows, own, known, belief, Span(first, days, today, told[news.IN_FORCE])
+            flows, own, known, belief, Span(first, days, today, told[context.IN_FORCE])
         )[1]
         at = len(joint) - len(own.person) + signal
         deviation = min(_WIDEST_MARGIN / 2, math.sqrt(max(0.0, joint[at, at])))
@@ -120,7 +120,7 @@ def _look_ahead(
         if place == own.dynamics.stocks.shape[1] + ALPHA:
             worst[place] *= math.exp(planner.margin * math.sqrt(max(0.0, belief.covariance[i, i])))
     return _Outlook(
-        belief.now, worst, trial, goals, today, review, horizon, longest, told[news.CAP]
+        belief.now, worst, trial, goals, today, review, horizon, longest, told[context.CAP]
     )
 
 
@@ -129,7 +129,7 @@ def plan(
 ) -> float:
     outlook, model = _look_ahead(flows, own, known, belief, planner, told), own.dynamics
     scratch = kalman.scratch_for(model, max(WEEK, outlook.review))
-    options, current = planner.options, told[news.IN_FORCE]
+    options, current = planner.options, told[context.IN_FORCE]
     # Bisect between an option that is out of reach or too weak, and one that is enough.
     weak, strong, answer = -1, len(options), outlook.cap
     if _is_enough(flows, model, known, planner, outlook, scratch, current):
@@ -150,11 +150,11 @@ def plan(
     return answer
 
 
-def _limited(knowledge: Knowledge, gains: Mapping[str, float]) -> dict[int, str]:
+def _limited(inputs: DesignInputs, gains: Mapping[str, float]) -> dict[int, str]:
     """The gain that limits each signal, by the signal's place."""
     places = {
         LIMITS[signal.name][0]: k
-        for k, signal in enumerate(knowledge.sight.signals)
+        for k, signal in enumerate(inputs.monitoring.signals)
         if signal.name in LIMITS and signal.share[-1] > 0
     }
     wanted = [gain for gain, _ in LIMITS.values() if gain in gains]
@@ -166,21 +166,21 @@ def _limited(knowledge: Knowledge, gains: Mapping[str, float]) -> dict[int, str]
     return {places[gain]: gain for gain in wanted}
 
 
-def _target(knowledge: Knowledge, limits: Mapping[int, float]) -> Target:
+def _target(inputs: DesignInputs, limits: Mapping[int, float]) -> Target:
     """It is met once the ill are no more than would keep every limit at a steady Rt of 1."""
-    signals, rates = knowledge.sight.signals, knowledge.sight.rates[-1]
-    moved = knowledge.model.flows_at({"S": 1.0, "I": 1.0}, rates)
-    steady = np.where(knowledge.model.infecting, rates[LAMBDA1] + rates[LAMBDA2], [*moved.values()])
+    signals, rates = inputs.monitoring.signals, inputs.monitoring.rates[-1]
+    moved = inputs.model.flows_at({"S": 1.0, "I": 1.0}, rates)
+    steady = np.where(inputs.model.infecting, rates[LAMBDA1] + rates[LAMBDA2], [*moved.values()])
     ill = [
         limit / (1 if k == ILL else WEEK * signals[k].share[-1] * (signals[k].flows @ steady) or 1)
         for k, limit in limits.items()
     ]
     text = " and ".join(f"{n:,.0f} {LIMITS[signals[k].name][1]}" for k, n in limits.items())
-    return Target(f"at most {text}", min(ill) / knowledge.population, compartment=INFECTED)
+    return Target(f"at most {text}", min(ill) / inputs.population, compartment=INFECTED)
 
 
-def _doubt_warnings(knowledge: Knowledge, gain: str, gains: Mapping[str, float]) -> list[str]:
-    factor = math.exp(gains["margin"] * knowledge.sight.hidden_deviation)
+def _doubt_warnings(inputs: DesignInputs, gain: str, gains: Mapping[str, float]) -> list[str]:
+    factor = math.exp(gains["margin"] * inputs.monitoring.hidden_deviation)
     if factor < _NOTABLE_FACTOR:
         return []
     return [
@@ -191,40 +191,40 @@ def _doubt_warnings(knowledge: Knowledge, gain: str, gains: Mapping[str, float])
     ]
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    sight, population = knowledge.sight, knowledge.population
-    steps = {"step": 0.05, "ease": 0.15} if sight.from_counts else {"step": 0.005, "ease": 1.0}
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
+    monitoring, population = inputs.monitoring, inputs.population
+    steps = {"step": 0.05, "ease": 0.15} if monitoring.from_counts else {"step": 0.005, "ease": 1.0}
     gains = {"margin": 2.0, "horizon": 21.0, **steps, **given}
-    if not (asked := _limited(knowledge, gains)):
-        usual = min(knowledge.capacity * math.exp(2 * sight.hidden_deviation), population)
+    if not (asked := _limited(inputs, gains)):
+        usual = min(inputs.capacity * math.exp(2 * monitoring.hidden_deviation), population)
         gains = {"capacity": float(f"{usual:.2g}"), **gains}
     limited = asked or {ILL: "capacity"}
-    signals, full = [sight.signals[k] for k in limited], knowledge.full_action
+    signals, full = [monitoring.signals[k] for k in limited], inputs.full_action
     # People follow an action in about 1 / β days.
-    lag = min(_LONGEST_LAG, 1 / (knowledge.release[1] or 1))
+    lag = min(_LONGEST_LAG, 1 / (inputs.release[1] or 1))
     grid = full * np.arange(0, 1 / full + _ROUNDING, gains["step"])
     planner = Planner(
         signals=np.array(list(limited)),
         ceilings=np.array([gains[gain] / population for gain in limited.values()]),
-        doubts=np.array([0.0 if own.is_reported else sight.hidden_deviation for own in signals]),
+        doubts=np.array(
+            [0.0 if own.is_reported else monitoring.hidden_deviation for own in signals]
+        ),
         lags=np.array([round(lag + own.lag) for own in signals]),
-        options=np.unique(knowledge.levels or grid.round(12)).astype(float),
-        least_ease=2 * _ROUNDING
-        if knowledge.levels
-        else full * min(2 * gains["step"], gains["ease"]),
+        options=np.unique(inputs.levels or grid.round(12)).astype(float),
+        least_ease=2 * _ROUNDING if inputs.levels else full * min(2 * gains["step"], gains["ease"]),
         most_ease=full * float(gains["ease"]),
         margin=float(gains["margin"]),
         horizon=int(gains["horizon"]),
     )
     first = next(iter(limited.values()))
-    hidden = [gain for k, gain in limited.items() if not sight.signals[k].is_reported]
-    doubts = [text for gain in hidden for text in _doubt_warnings(knowledge, gain, gains)]
-    middle = gains[first] if first != "capacity" else min(knowledge.capacity, population)
+    hidden = [gain for k, gain in limited.items() if not monitoring.signals[k].is_reported]
+    doubts = [text for gain in hidden for text in _doubt_warnings(inputs, gain, gains)]
+    middle = gains[first] if first != "capacity" else min(inputs.capacity, population)
     return Law(
         hold,
         (0.0,),
         gains,
-        _target(knowledge, {k: gains[gain] for k, gain in limited.items()}),
+        _target(inputs, {k: gains[gain] for k, gain in limited.items()}),
         search={first: (max(1.0, middle / 100), min(middle * 1000, population))},
         plan=(plan, planner),
         notes=() if asked else tuple(doubts),

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from scipy.integrate import solve_ivp
 
-from calib.control.controller import Claim, Gain, Guarantees, Knowledge, no_guarantee
+from calib.control.controller import Claim, DesignInputs, Gain, Guarantees, no_guarantee
 from calib.digits import number
 from calib.models.compiling import hot_helper
 
@@ -28,10 +28,10 @@ _ABOVE_THE_FLOOR = 1.1
 STRICTNESS_MARGIN = 0.1
 
 
-def _pace(knowledge: Knowledge) -> tuple[float, float]:
+def _pace(inputs: DesignInputs) -> tuple[float, float]:
     """The β of the plant that is slowest to reach the target, and its u for an action of 1."""
-    slowest, _, fastest = knowledge.release
-    return (slowest, slowest) if knowledge.in_strictness else (fastest, 1.0)
+    slowest, _, fastest = inputs.release
+    return (slowest, slowest) if inputs.in_strictness else (fastest, 1.0)
 
 
 def holding_strictness(r0: float, rt: float) -> float:
@@ -45,21 +45,21 @@ def eased(level: float, free: float, unprotected: float, immune: float) -> float
     return max(0.0, min(level, 1 - free / max(unprotected, 1e-9) - immune))
 
 
-def promised(knowledge: Knowledge, rref: float, claims: Iterable[Claim]) -> Guarantees:
+def promised(inputs: DesignInputs, rref: float, claims: Iterable[Claim]) -> Guarantees:
     """The claims, if their proofs carry over to the model, with β under the model's name for it."""
-    model = knowledge.model
+    model = inputs.model
     if not model.has_quarantine_proofs:
         text = "The proofs need SIRDQ's equations for S and Q, and that only S can be infected."
         claims = [no_guarantee("reach_time", text, R0_RATES)]
     beta = "beta" if model.strictness_rate is None else model.rate_names[model.strictness_rate]
     named = (replace(c, uses=tuple(beta if n == "beta" else n for n in c.uses)) for c in claims)
-    return Guarantees(needed_action(knowledge, rref), tuple(named))
+    return Guarantees(needed_action(inputs, rref), tuple(named))
 
 
-def needed_action(knowledge: Knowledge, rref: float) -> float:
+def needed_action(inputs: DesignInputs, rref: float) -> float:
     """The steady action that holds the worst plant in the box at `rref`."""
-    beta, unit = _pace(knowledge)
-    return beta / unit * holding_strictness(knowledge.r0[1], rref)
+    beta, unit = _pace(inputs)
+    return beta / unit * holding_strictness(inputs.r0[1], rref)
 
 
 def reaching_time(r0: float, beta: float, level: float, action: float, tau: float = 0) -> float:
@@ -90,10 +90,10 @@ def reaching_time(r0: float, beta: float, level: float, action: float, tau: floa
 
 
 def reaching_claims(
-    knowledge: Knowledge, rref: float, action: float, tau: float = 0
+    inputs: DesignInputs, rref: float, action: float, tau: float = 0
 ) -> tuple[Claim, ...]:
     """The promise of a law whose action is at least `action` until Rt first meets `rref`."""
-    r0, (beta, unit) = knowledge.r0[1], _pace(knowledge)
+    r0, (beta, unit) = inputs.r0[1], _pace(inputs)
     days = reaching_time(r0, beta, rref, unit * action, tau)
     if math.isfinite(days):
         text = f"Rt reaches {rref:.3g} within {number(days)} days, from any state."
@@ -101,7 +101,7 @@ def reaching_claims(
     text = f"An action of {action:.3g} cannot bring every plant in the bounds to Rt {rref:.3g}."
     refusal = no_guarantee("reach_time", text, ALL_RATES)
     level = _ABOVE_THE_FLOOR * max(rref, r0 * (1 - unit * action / beta))
-    if level >= knowledge.nominal_r0:
+    if level >= inputs.nominal_r0:
         # The best guess is already there with no action at all, so the promise would be empty.
         return (refusal,)
     days = reaching_time(r0, beta, level, unit * action, tau)
@@ -116,12 +116,12 @@ def reaching_claims(
     )
 
 
-def staying_claim(knowledge: Knowledge, rref: float, action: float) -> Claim:
+def staying_claim(inputs: DesignInputs, rref: float, action: float) -> Claim:
     """The promise of a law whose action is at least `action` whenever Rt is above `rref`.
 
     There S > rref / hi(R0), so ln S falls at least as fast as the action exceeds what is needed.
     """
-    fall = _pace(knowledge)[1] * (action - needed_action(knowledge, rref))
+    fall = _pace(inputs)[1] * (action - needed_action(inputs, rref))
     if fall <= 0:
         return staying_unproved("the action is too weak to hold the worst plant there")
     text = (
@@ -136,16 +136,16 @@ def staying_unproved(reason: str) -> Claim:
     return no_guarantee("stay_drift", text, ALL_RATES)
 
 
-def steady_claims(knowledge: Knowledge, rref: float) -> tuple[Claim, ...]:
-    share = holding_strictness(knowledge.nominal_r0, rref)
-    action = share if knowledge.in_strictness else knowledge.release[1] * share
+def steady_claims(inputs: DesignInputs, rref: float) -> tuple[Claim, ...]:
+    share = holding_strictness(inputs.nominal_r0, rref)
+    action = share if inputs.in_strictness else inputs.release[1] * share
     on_action = f"On target, the action settles near {action:.3g}."
     on_share = f"On target, about {share:.0%} of people are in quarantine."
     return (
-        Claim("steady_action", "estimate", action, on_action, _in_level(knowledge)),
+        Claim("steady_action", "estimate", action, on_action, _in_level(inputs)),
         Claim("steady_share", "estimate", share, on_share, R0_RATES),
     )
 
 
-def _in_level(knowledge: Knowledge) -> tuple[str, ...]:
-    return R0_RATES if knowledge.in_strictness else ALL_RATES
+def _in_level(inputs: DesignInputs) -> tuple[str, ...]:
+    return R0_RATES if inputs.in_strictness else ALL_RATES

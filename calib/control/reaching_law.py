@@ -10,29 +10,29 @@ from typing import Any
 from scipy.integrate import quad
 
 from calib.control import needs
+from calib.control.context import UNPROTECTED
 from calib.control.controller import (
     Claim,
     Controller,
+    DesignInputs,
     Gain,
     Guarantees,
-    Knowledge,
     Law,
     Target,
     no_guarantee,
 )
-from calib.control.news import UNPROTECTED
 from calib.models.model import INFECTED, SUSCEPTIBLE, Model
 
 _LAYER = 0.1
 _KAPPA_MARGIN = 2
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     alpha, outflow, e_ref = constants[0], constants[1], constants[2]
     pull, layer, exposed = constants[3], constants[4], x[int(constants[5])]
     saturated = min(1.0, max(-1.0, (exposed - e_ref) / layer))
     wanted_inflow = outflow * exposed - pull * saturated
-    free_inflow = alpha * news[UNPROTECTED] * x[SUSCEPTIBLE] * x[INFECTED]
+    free_inflow = alpha * told[UNPROTECTED] * x[SUSCEPTIBLE] * x[INFECTED]
     if wanted_inflow <= 0:
         return 1.0
     if wanted_inflow >= free_inflow:
@@ -45,10 +45,10 @@ def _exposed(model: Model) -> int:
     return model.compartments.index(needs.first_stage(model))
 
 
-def _outflow(knowledge: Knowledge, pick: Callable[[tuple[float, float]], float]) -> float:
+def _outflow(inputs: DesignInputs, pick: Callable[[tuple[float, float]], float]) -> float:
     """σ + μ, at one place in each rate's bounds."""
-    model = knowledge.model
-    rates = [pick(knowledge.bounds[name]) for name in model.rate_names]
+    model = inputs.model
+    rates = [pick(inputs.bounds[name]) for name in model.rate_names]
     return model.leaving(rates, needs.first_stage(model))
 
 
@@ -56,13 +56,13 @@ def _middle(ends: tuple[float, float]) -> float:
     return math.sqrt(math.prod(ends))
 
 
-def _centre(knowledge: Knowledge) -> tuple[float, float]:
+def _centre(inputs: DesignInputs) -> tuple[float, float]:
     """The law's α, and its σ + μ."""
-    return _middle(knowledge.bounds["alpha"]), _outflow(knowledge, _middle)
+    return _middle(inputs.bounds["alpha"]), _outflow(inputs, _middle)
 
 
-def _slowest_outflow(knowledge: Knowledge, disturbance: float) -> float:
-    return _outflow(knowledge, min) - disturbance
+def _slowest_outflow(inputs: DesignInputs, disturbance: float) -> float:
+    return _outflow(inputs, min) - disturbance
 
 
 def _proof_carries_over(model: Model) -> bool:
@@ -77,29 +77,29 @@ def _proof_carries_over(model: Model) -> bool:
     return needs.always(model, holds)
 
 
-def _needed_pull(knowledge: Knowledge, e_ref: float, layer: float, disturbance: float) -> float:
+def _needed_pull(inputs: DesignInputs, e_ref: float, layer: float, disturbance: float) -> float:
     """The κ/Λ that just matches the worst error in E', above the layer and below it."""
-    alpha, outflow = _centre(knowledge)
-    highest = max(float(knowledge.state[_exposed(knowledge.model)]), e_ref + layer)
-    above = outflow - _slowest_outflow(knowledge, disturbance) * alpha / knowledge.hi("alpha")
-    fastest = _outflow(knowledge, max)
-    below = fastest * alpha / knowledge.lo("alpha") - outflow
+    alpha, outflow = _centre(inputs)
+    highest = max(float(inputs.state[_exposed(inputs.model)]), e_ref + layer)
+    above = outflow - _slowest_outflow(inputs, disturbance) * alpha / inputs.hi("alpha")
+    fastest = _outflow(inputs, max)
+    below = fastest * alpha / inputs.lo("alpha") - outflow
     return max(above * highest, below * e_ref, 0.0)
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    exposed = _exposed(knowledge.model)
-    e_ref = given.get("e_ref", max(float(knowledge.state[exposed]), 1 / knowledge.population))
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
+    exposed = _exposed(inputs.model)
+    e_ref = given.get("e_ref", max(float(inputs.state[exposed]), 1 / inputs.population))
     slope, disturbance = given.get("slope", 1.0), given.get("disturbance", 0.0)
     width = given.get("width", _LAYER * slope * e_ref)
     layer = width / slope
     # The second term keeps a pull towards the target when the box is a single point.
-    pull = _KAPPA_MARGIN * _needed_pull(knowledge, e_ref, layer, disturbance) + _LAYER * e_ref
+    pull = _KAPPA_MARGIN * _needed_pull(inputs, e_ref, layer, disturbance) + _LAYER * e_ref
     kappa = given.get("kappa", slope * pull)
-    people = e_ref * knowledge.population
+    people = e_ref * inputs.population
     return Law(
         step,
-        (*_centre(knowledge), e_ref, kappa / slope, layer, exposed),
+        (*_centre(inputs), e_ref, kappa / slope, layer, exposed),
         {
             "e_ref": e_ref,
             "kappa": kappa,
@@ -118,32 +118,32 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     )
 
 
-def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
+def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     """Only the upper edge is promised: no action can raise E when too few are infected."""
-    uses = ("alpha", *(rate.name for rate in knowledge.model.rates if rate.ends_latency))
+    uses = ("alpha", *(rate.name for rate in inputs.model.rates if rate.ends_latency))
     alpha, outflow, e_ref, pull, layer, _ = law.constants
     disturbance, edge = law.gains["disturbance"], e_ref + layer
-    first = max(float(knowledge.state[_exposed(knowledge.model)]), edge)
-    slowest = _slowest_outflow(knowledge, disturbance)
+    first = max(float(inputs.state[_exposed(inputs.model)]), edge)
+    slowest = _slowest_outflow(inputs, disturbance)
 
     def least_fall(exposed: float) -> float:
-        inflow = max(0.0, outflow * exposed - pull) * knowledge.hi("alpha") / alpha
+        inflow = max(0.0, outflow * exposed - pull) * inputs.hi("alpha") / alpha
         return slowest * exposed - inflow
 
-    least_kappa = law.gains["slope"] * _needed_pull(knowledge, e_ref, layer, disturbance)
+    least_kappa = law.gains["slope"] * _needed_pull(inputs, e_ref, layer, disturbance)
     text = f"The bounds and the disturbance call for κ above {least_kappa:.3g}."
     claims = [Claim("least_kappa", "estimate", least_kappa, text, uses)]
-    if not _proof_carries_over(knowledge.model):
+    if not _proof_carries_over(inputs.model):
         text = "The proof needs the equation of SEIR for E, and this model has another."
         claims.append(no_guarantee("exposed_ceiling", text, uses))
-    elif knowledge.cap < 1:
+    elif inputs.cap < 1:
         text = "Under a cap below 1, the inflow to E depends on how many are already infected."
         claims.append(no_guarantee("exposed_ceiling", text, uses))
     elif min(least_fall(edge), least_fall(first)) <= 0:
         text = "κ does not outweigh the uncertainty in the rates and the disturbance."
         claims.append(no_guarantee("exposed_ceiling", text, uses))
     else:
-        people = edge * knowledge.population
+        people = edge * inputs.population
         days = quad(lambda v: math.exp(v) / least_fall(math.exp(v)), *map(math.log, (edge, first)))
         ceiling = f"E comes to {math.ceil(people):,} people or fewer, and stays there."
         timing = f"From the state at hand-over, that takes at most {days[0]:.3g} days."
@@ -153,7 +153,7 @@ def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
             Claim("exposed_ceiling", "proved", people, ceiling, uses),
             Claim("ceiling_time", "proved", days[0], timing, uses),
         ]
-    return Guarantees(max(0.0, 1 - 1 / knowledge.corner_r0[1]), tuple(claims))
+    return Guarantees(max(0.0, 1 - 1 / inputs.corner_r0[1]), tuple(claims))
 
 
 REACHING_LAW = Controller(

@@ -5,18 +5,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from calib.control import needs, quarantine
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
-from calib.control.news import IMMUNE, UNPROTECTED
+from calib.control.context import IMMUNE, UNPROTECTED
+from calib.control.controller import (
+    Claim,
+    Controller,
+    DesignInputs,
+    Gain,
+    Guarantees,
+    Law,
+    rt_target,
+)
 
 
 def init(action: float) -> float:
     return action
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     rref, above, below, tau = constants[0], constants[1], constants[2], constants[3]
     if constants[4] and rt <= rref:
-        below = quarantine.eased(below, constants[4], news[UNPROTECTED], news[IMMUNE])
+        below = quarantine.eased(below, constants[4], told[UNPROTECTED], told[IMMUNE])
     switched = above if rt > rref else below
     if tau == 0:
         return switched
@@ -27,27 +35,27 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -
     return switched + gap * closed * tau / dt
 
 
-def _levels(knowledge: Knowledge, rref: float, delta: float) -> tuple[float, float]:
+def _levels(inputs: DesignInputs, rref: float, delta: float) -> tuple[float, float]:
     """The action above the target and below it."""
-    if not knowledge.in_strictness:
-        margin = knowledge.hi("alpha") + delta
-        return knowledge.release[2] + margin, knowledge.release[0] - margin
+    if not inputs.in_strictness:
+        margin = inputs.hi("alpha") + delta
+        return inputs.release[2] + margin, inputs.release[0] - margin
     # Each level carries the plant that is hardest for it past the target, by the share delta.
-    lowest, highest = knowledge.r0
-    immune = float(knowledge.state @ needs.ever_infected(knowledge.model))
+    lowest, highest = inputs.r0
+    immune = float(inputs.state @ needs.ever_infected(inputs.model))
     return (
         quarantine.holding_strictness(highest, rref * (1 - delta)),
         quarantine.holding_strictness(lowest, rref * (1 + delta)) - immune,
     )
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    delta = quarantine.STRICTNESS_MARGIN if knowledge.in_strictness else 0.002
-    gains = {"rref": knowledge.rref, "delta": delta, "tau": 0.0, **given}
-    levels = _levels(knowledge, gains["rref"], gains["delta"])
-    above, below = (min(knowledge.cap, max(0.0, level)) for level in levels)
-    follows = knowledge.follows_immunity and knowledge.in_strictness
-    free = follows * gains["rref"] * (1 + gains["delta"]) / knowledge.r0[0]
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
+    delta = quarantine.STRICTNESS_MARGIN if inputs.in_strictness else 0.002
+    gains = {"rref": inputs.rref, "delta": delta, "tau": 0.0, **given}
+    levels = _levels(inputs, gains["rref"], gains["delta"])
+    above, below = (min(inputs.cap, max(0.0, level)) for level in levels)
+    follows = inputs.follows_immunity and inputs.in_strictness
+    free = follows * gains["rref"] * (1 + gains["delta"]) / inputs.r0[0]
     notes = [
         f"The bounds give {name} = {level:.3g}, which is cut off at {kept:.3g}."
         for name, level, kept in zip(("u_above", "u_below"), levels, (above, below), strict=True)
@@ -64,29 +72,29 @@ def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
     )
 
 
-def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
+def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     rref, tau = law.gains["rref"], law.gains["tau"]
-    above = min(knowledge.cap, law.gains["u_above"])
+    above = min(inputs.cap, law.gains["u_above"])
     # Under a cap below the law's own level, a filter only gets there sooner than is assumed.
     claims = (
-        *quarantine.reaching_claims(knowledge, rref, above, tau),
-        quarantine.staying_claim(knowledge, rref, above)
+        *quarantine.reaching_claims(inputs, rref, above, tau),
+        quarantine.staying_claim(inputs, rref, above)
         if tau == 0
         else quarantine.staying_unproved("the filter lets it swing about the target"),
-        *(() if knowledge.in_strictness else _paper_claims(knowledge, law, above)),
-        *quarantine.steady_claims(knowledge, rref),
+        *(() if inputs.in_strictness else _paper_claims(inputs, law, above)),
+        *quarantine.steady_claims(inputs, rref),
     )
-    return quarantine.promised(knowledge, rref, claims)
+    return quarantine.promised(inputs, rref, claims)
 
 
-def _paper_claims(knowledge: Knowledge, law: Law, above: float) -> Iterator[Claim]:
-    rref, surplus = law.gains["rref"], above - knowledge.release[2]
+def _paper_claims(inputs: DesignInputs, law: Law, above: float) -> Iterator[Claim]:
+    rref, surplus = law.gains["rref"], above - inputs.release[2]
     if law.gains["tau"] == 0 and surplus > 0:
-        days = max(0.0, math.log(knowledge.r0[1] / rref)) / surplus
+        days = max(0.0, math.log(inputs.r0[1] / rref)) / surplus
         text = f"The simpler bound ln(Rt(0) / Rref) / (u - hi(β)) gives {days:.3g} days."
         yield Claim("simple_reach_time", "proved", days, text, quarantine.ALL_RATES)
-    removal = knowledge.hi("lambda1") + knowledge.hi("lambda2")
-    days = removal * abs(knowledge.nominal_rt - rref) / (knowledge.lo("alpha") * law.gains["delta"])
+    removal = inputs.hi("lambda1") + inputs.hi("lambda2")
+    days = removal * abs(inputs.nominal_rt - rref) / (inputs.lo("alpha") * law.gains["delta"])
     text = f"The paper's bound is {days:,.0f} days. It needs S/N near 1, which the law undoes."
     yield Claim("paper_reach_time", "estimate", days, text, quarantine.ALL_RATES)
 

@@ -7,19 +7,27 @@ from typing import Any
 import numpy as np
 
 from calib.control import needs, quarantine
-from calib.control.controller import Claim, Controller, Gain, Guarantees, Knowledge, Law, rt_target
-from calib.control.news import CAP, IMMUNE, UNPROTECTED
+from calib.control.context import CAP, IMMUNE, UNPROTECTED
+from calib.control.controller import (
+    Claim,
+    Controller,
+    DesignInputs,
+    Gain,
+    Guarantees,
+    Law,
+    rt_target,
+)
 
 
-def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -> float:
+def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     rref, offset, kappa1, kappa2 = constants[0], constants[1], constants[2], constants[3]
-    cap = news[CAP]
+    cap = told[CAP]
     sign = np.sign(rt - rref)
     if constants[4]:
         # The proof of reaching needs the whole offset, so it follows immunity only afterwards.
         memory[1] = max(memory[1], -sign)
         if memory[1] > 0:
-            offset = quarantine.eased(offset, constants[4], news[UNPROTECTED], news[IMMUNE])
+            offset = quarantine.eased(offset, constants[4], told[UNPROTECTED], told[IMMUNE])
     wanted = offset + kappa1 * math.sqrt(abs(rt - rref)) * sign + memory[0]
     # Anti-windup: the integral rests while it would push further into the clip.
     if not ((wanted >= cap and sign > 0) or (wanted <= 0 and sign < 0)):
@@ -27,21 +35,21 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, news: Any) -
     return wanted
 
 
-def design(knowledge: Knowledge, given: Mapping[str, float]) -> Law:
-    gains = {"rref": knowledge.rref, "kappa1": 0.25, "kappa2": 0.025, **given}
-    offset, ranges = knowledge.release[2], {"kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)}
+def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
+    gains = {"rref": inputs.rref, "kappa1": 0.25, "kappa2": 0.025, **given}
+    offset, ranges = inputs.release[2], {"kappa1": (0.02, 2.0), "kappa2": (0.001, 0.2)}
     usual = " and ".join(sorted(ranges.keys() - given.keys()))
     notes = (
         (f"The paper's values stand for {usual}: the bounds set only the offset.",) if usual else ()
     )
-    if knowledge.in_strictness:
+    if inputs.in_strictness:
         # A step in strictness moves Rt by R0 times as much, so the gains are per unit of R0.
-        highest, aim = knowledge.r0[1], gains["rref"] * (1 - quarantine.STRICTNESS_MARGIN)
+        highest, aim = inputs.r0[1], gains["rref"] * (1 - quarantine.STRICTNESS_MARGIN)
         offset = quarantine.holding_strictness(highest, aim)
-        scaled = {"kappa1": 0.5 / knowledge.nominal_r0, "kappa2": 0.01 / knowledge.nominal_r0}
+        scaled = {"kappa1": 0.5 / inputs.nominal_r0, "kappa2": 0.01 / inputs.nominal_r0}
         gains, notes = {**gains, **scaled, **given}, ()
         ranges = {name: (value / 20, value * 20) for name, value in scaled.items()}
-    follows = knowledge.follows_immunity and knowledge.in_strictness
+    follows = inputs.follows_immunity and inputs.in_strictness
     return Law(
         step,
         (gains["rref"], offset, gains["kappa1"], gains["kappa2"], follows * (1 - offset)),
@@ -61,28 +69,28 @@ def lyapunov_matrices(k1: float, k2: float) -> tuple[Any, Any]:
     )
 
 
-def _paper_time(knowledge: Knowledge, gains: Mapping[str, float]) -> float:
-    p, w = lyapunov_matrices(*(knowledge.nominal_r0 * gains[k] for k in ("kappa1", "kappa2")))
-    first_value = p[0, 0] * abs(knowledge.nominal_rt - gains["rref"])
+def _paper_time(inputs: DesignInputs, gains: Mapping[str, float]) -> float:
+    p, w = lyapunov_matrices(*(inputs.nominal_r0 * gains[k] for k in ("kappa1", "kappa2")))
+    first_value = p[0, 0] * abs(inputs.nominal_rt - gains["rref"])
     p_low, p_high = np.linalg.eigvalsh(p)
     return float(2 * p_high * math.sqrt(first_value / p_low) / np.linalg.eigvalsh(w)[0])
 
 
-def guarantees(knowledge: Knowledge, law: Law) -> Guarantees:
+def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     rref = law.gains["rref"]
     # Until Rt first meets the target, both feedback terms only add to the offset.
-    least_action = min(knowledge.cap, law.gains["u_offset"])
-    days = _paper_time(knowledge, law.gains)
+    least_action = min(inputs.cap, law.gains["u_offset"])
+    days = _paper_time(inputs, law.gains)
     text = f"The paper's time is {days:,.1f} days. It ignores the disturbance and the clip."
     paper = Claim("paper_reach_time", "estimate", days, text, quarantine.R0_RATES)
     return quarantine.promised(
-        knowledge,
+        inputs,
         rref,
         (
-            *quarantine.reaching_claims(knowledge, rref, least_action),
+            *quarantine.reaching_claims(inputs, rref, least_action),
             quarantine.staying_unproved("the integral takes time to answer a rise"),
-            *(() if knowledge.in_strictness else (paper,)),
-            *quarantine.steady_claims(knowledge, rref),
+            *(() if inputs.in_strictness else (paper,)),
+            *quarantine.steady_claims(inputs, rref),
         ),
     )
 

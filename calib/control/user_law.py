@@ -8,9 +8,9 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-from calib.control import controller, news
+from calib.control import context, controller
 from calib.control.constant import HISTORY, NONE
-from calib.control.controller import Gain, Knowledge, Law, rt_target
+from calib.control.controller import DesignInputs, Gain, Law, rt_target
 from calib.errors import InputError
 from calib.models.model import SUSCEPTIBLE
 
@@ -31,11 +31,11 @@ class Seen:
 
     __slots__ = ("_knowledge", "_shares", "action", "cap", "day", "dt", "new_infections", "rt")
 
-    def __init__(self, knowledge: Knowledge, rt: float, x: Any, days: float, told: Any) -> None:
-        self._knowledge, self._shares = knowledge, x[: len(knowledge.state)]
-        self.day, self.dt, self.rt = int(told[news.DAY]), days, rt
-        self.action, self.cap = told[news.IN_FORCE], told[news.CAP]
-        self.new_infections = told[news.NEW_INFECTIONS] * knowledge.population
+    def __init__(self, inputs: DesignInputs, rt: float, x: Any, days: float, told: Any) -> None:
+        self._knowledge, self._shares = inputs, x[: len(inputs.state)]
+        self.day, self.dt, self.rt = int(told[context.DAY]), days, rt
+        self.action, self.cap = told[context.IN_FORCE], told[context.CAP]
+        self.new_infections = told[context.NEW_INFECTIONS] * inputs.population
 
     @property
     def date(self) -> dt.date | None:
@@ -124,7 +124,7 @@ class Controller:
             reads_counts=True,
         )
 
-    def _design(self, knowledge: Knowledge, given: Mapping[str, float]) -> Law:
+    def _design(self, inputs: DesignInputs, given: Mapping[str, float]) -> Law:
         gains = {name: float(value) for name, value in {**self.gains, **given}.items()}
         around = {
             name: (value / _SEARCH_FACTOR, value * _SEARCH_FACTOR)
@@ -132,7 +132,7 @@ class Controller:
             if value > 0
         }
         return Law(
-            _loop_step(self, knowledge, MappingProxyType(gains)),
+            _loop_step(self, inputs, MappingProxyType(gains)),
             (0.0,),
             gains,
             rt_target(gains.get("rref", 1.0)),
@@ -146,14 +146,14 @@ def declared(own: Controller) -> controller.Controller:
     return own._declared
 
 
-def _loop_step(own: Controller, knowledge: Knowledge, gains: Mapping[str, float]) -> Any:
+def _loop_step(own: Controller, inputs: DesignInputs, gains: Mapping[str, float]) -> Any:
     state = None
 
     def step(rt: float, x: Any, constants: Any, memory: Any, days: float, told: Any) -> float:
         nonlocal state
         if not memory[0]:
             state, memory[0] = None, 1.0
-        seen = Seen(knowledge, rt, x, days, told)
+        seen = Seen(inputs, rt, x, days, told)
         try:
             answer = own.step(seen, state, gains)
         except Exception as error:
@@ -170,7 +170,7 @@ def _loop_step(own: Controller, knowledge: Knowledge, gains: Mapping[str, float]
 
 
 def _failure(own: Controller, what: str, seen: Seen, told: Any) -> InputError:
-    plant = int(told[news.PLANT])
+    plant = int(told[context.PLANT])
     where = f"in draw {plant}" if plant else "at the estimate (draw 0)"
     date = f" ({seen.date})" if seen.date else ""
     return InputError(

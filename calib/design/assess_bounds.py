@@ -11,7 +11,7 @@ from calib.arrays import Floats
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
 from calib.control.constant import CONSTANT
-from calib.control.controller import Claim, Guarantees, Knowledge
+from calib.control.controller import Claim, DesignInputs, Guarantees
 from calib.design.bounds_sheet import (
     BEYOND_THE_PROOFS,
     CONDITIONS,
@@ -84,7 +84,7 @@ def sheet_of(
     plans = [plan_of(epidemic, scenario) for scenario in scenarios]
     box = epidemic.box(given)
     paper = {} if epidemic.start is None else _paper_bounds(epidemic)
-    knowledge = plans[0].loop.knowledge
+    inputs = plans[0].loop.inputs
     warn(warnings_on(own) for own in plans)
     statuses = epidemic.assumed_bounds | dict.fromkeys(given, FROM_USER)
     return BoundsSheet(
@@ -112,8 +112,8 @@ def sheet_of(
             *dict.fromkeys(note for own in plans for note in notes_on(own)),
             *_paper_notes(box, paper),
         ),
-        r0=knowledge.r0,
-        corner_r0=knowledge.corner_r0,
+        r0=inputs.r0,
+        corner_r0=inputs.corner_r0,
         units=plans[0].scenario.units,
         conditions=plans[0].scenario.conditions,
         policy_scale=epidemic.policy_scale,
@@ -135,9 +135,9 @@ def _paper_notes(box: Box, paper: Box) -> tuple[str, ...]:
     )
 
 
-def _guaranteed(plan: Plan) -> Knowledge:
+def _guaranteed(plan: Plan) -> DesignInputs:
     """What the designer knows, with the lowest cap that the estimate ever has."""
-    return replace(plan.loop.knowledge, cap=float(plan.caps.min()))
+    return replace(plan.loop.inputs, cap=float(plan.caps.min()))
 
 
 def _promised(plan: Plan) -> Guarantees:
@@ -185,15 +185,15 @@ def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
             control = scenario.control.model_copy(update={"bounds": own | box})
             changed = scenario.model_copy(update={"control": control})
             sources[source] = plan_of(replace(epidemic, draws=()), changed)
-    return {source: _design(own, plan.loop.knowledge) for source, own in sources.items()}
+    return {source: _design(own, plan.loop.inputs) for source, own in sources.items()}
 
 
-def _design(plan: Plan, fitted: Knowledge) -> Design:
-    knowledge = plan.loop.knowledge
+def _design(plan: Plan, fitted: DesignInputs) -> Design:
+    inputs = plan.loop.inputs
     claims = [claim for claim in _promised(plan).claims if claim.basis != "estimate"]
-    pairs = [(knowledge.bounds[name], ends) for name, ends in fitted.bounds.items()]
+    pairs = [(inputs.bounds[name], ends) for name, ends in fitted.bounds.items()]
     covers = all(wide[0] <= own[0] and own[1] <= wide[1] for wide, own in pairs)
-    return Design(knowledge.r0, plan.loop.law.gains, claims[0], covers, _effort(plan))
+    return Design(inputs.r0, plan.loop.law.gains, claims[0], covers, _effort(plan))
 
 
 def _controller_sheet(plan: Plan, designs: dict[str, Design], run_draws: bool) -> ControllerSheet:
@@ -223,15 +223,15 @@ def _controller_sheet(plan: Plan, designs: dict[str, Design], run_draws: bool) -
 def corner_plants(loop: Loop, plant: Plant) -> list[Plant]:
     """The plant up to the hand-over, and then each corner of the box."""
     is_after = np.arange(len(plant.action))[:, None] >= loop.first_day
-    corners = loop.knowledge.corners()
+    corners = loop.inputs.corners()
     if release_rate(plant.model) is not None:
-        corners = np.array([_within_r0(loop.knowledge, corner) for corner in corners])
+        corners = np.array([_within_r0(loop.inputs, corner) for corner in corners])
     return [replace(plant, rates=np.where(is_after, corner, plant.rates)) for corner in corners]
 
 
-def _within_r0(knowledge: Knowledge, corner: Floats) -> Floats:
+def _within_r0(inputs: DesignInputs, corner: Floats) -> Floats:
     """A corner above the bound on R0, moved towards the mildest until it is on that bound."""
-    model, corners, highest = knowledge.model, knowledge.corners(), knowledge.r0[1]
+    model, corners, highest = inputs.model, inputs.corners(), inputs.r0[1]
     mildest = corners[model.basic_reproduction(corners.T).argmin()]
     way = np.where([rate.needs_action for rate in model.rates], 0.0, mildest - corner)
 

@@ -54,7 +54,7 @@ def _matched(epidemic: Epidemic, few: Epidemic, scenario: Scenario) -> Scenario 
         return median(excess[1:] if few.draws else excess) <= 0
 
     def with_gains(**gains: float) -> Plan:
-        law = plan.controller.law(loop.knowledge, {**scenario.control.gains, **gains})
+        law = plan.controller.law(loop.inputs, {**scenario.control.gains, **gains})
         return replace(plan, loop=replace(loop, law=law))
 
     def with_cap(cap: float) -> Scenario:

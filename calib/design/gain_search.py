@@ -206,7 +206,7 @@ def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
     def attempt(gains: dict[str, float]) -> Trial:
         key = tuple(gains.values())
         if key not in tried:
-            law = loop.controller.law(loop.knowledge, {**base.control.gains, **gains})
+            law = loop.controller.law(loop.inputs, {**base.control.gains, **gains})
             values = measure(run_loop(replace(loop, law=law), plan.plants))
             tried[key] = _judge(gains, values, aim)
         return tried[key]

@@ -116,7 +116,7 @@ def problem_of(plan: Plan) -> Problem:
     spent = plant.action[1:first].sum()
     if priced.any():
         spent = ((states[: first - 1] + states[1:first]) @ priced).sum() / 2
-    unit = actions.unit_of(plant, loop.knowledge.in_strictness)
+    unit = actions.unit_of(plant, loop.inputs.in_strictness)
     rates = plant.rates[first:].copy()
     return Problem(
         model=model,

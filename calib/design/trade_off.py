@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit
-from calib.control import news
+from calib.control import context
 from calib.control.all_controllers import ControllerLike, compared_controllers
 from calib.control.constant import CONSTANT, HISTORY, NONE
 from calib.design.frontier_result import Frontier, Point, Standing
@@ -209,7 +209,7 @@ def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
 def _by_week(plan: Plan, runs: Runs) -> Floats:
     """A run's action, in the frontier's units and weeks."""
     loop = plan.loop
-    action = runs.trajectories[0].action / unit_of(plan.plants[0], loop.knowledge.in_strictness)
+    action = runs.trajectories[0].action / unit_of(plan.plants[0], loop.inputs.in_strictness)
     return weekly(action[loop.first_day :]).mean(axis=1)
 
 
@@ -271,14 +271,14 @@ def _undominated(schedules: list[Schedule]) -> list[Schedule]:
 
 
 def follow_schedule(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
-    return constants[1 + int(told[news.DAY] - constants[0]) // WEEK]
+    return constants[1 + int(told[context.DAY] - constants[0]) // WEEK]
 
 
 def _replayed(plan: Plan, schedule: Schedule) -> Point:
     constants = (plan.loop.first_day, *schedule.actions)
     loop = replace(plan.loop, law=replace(plan.loop.law, step=follow_schedule, constants=constants))
     values = outcomes.measure(run_loop(loop, plan.plants[:1]))
-    names = (outcomes.cost_name(loop.knowledge.model), "deaths", "peak_infected", "final_infected")
+    names = (outcomes.cost_name(loop.inputs.model), "deaths", "peak_infected", "final_infected")
     cost, deaths, peak, final = (float(values[name][0]) for name in names)
     return Point(cost, deaths, peak, final, tuple(schedule.actions.tolist()))
 

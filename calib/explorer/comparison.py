@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import get_controller
-from calib.control.controller import Sight
+from calib.control.controller import Monitoring
 from calib.digits import number
 from calib.display import wording
 from calib.display.charts.chart import SCALES, Scale
@@ -23,7 +23,7 @@ from calib.explorer.address import (
 )
 from calib.explorer.shelf import Offer, Shelf
 from calib.models.all_models import get_model
-from calib.scenarios.briefing import usual_capacity
+from calib.scenarios.design_inputs import usual_capacity
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.playback import moved_by
 from calib.scenarios.replay import replay
@@ -103,7 +103,7 @@ def _replayed(offer: Offer, address: Address) -> Replay:
 
 @cache
 def _usual_capacity(offer: Offer) -> float:
-    return usual_capacity(epidemic_of(offer.fit), Sight())
+    return usual_capacity(epidemic_of(offer.fit), Monitoring())
 
 
 def _titled(address: Address, offer: Offer) -> Scenario:

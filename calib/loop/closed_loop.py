@@ -12,7 +12,7 @@ from joblib import cpu_count
 
 from calib.arrays import Floats
 from calib.control import needs
-from calib.control.controller import Controller, Knowledge, Law
+from calib.control.controller import Controller, DesignInputs, Law
 from calib.control.measurements import Measurements, no_measurements
 from calib.errors import ComputationError
 from calib.loop import actions, estimator, kernel, policy, simulator
@@ -43,7 +43,7 @@ class Loop:
 
     controller: Controller
     law: Law
-    knowledge: Knowledge
+    inputs: DesignInputs
     limits: Limits = field(default_factory=Limits)
     first_day: int = 1
     cases: float = 0.0
@@ -83,14 +83,14 @@ class Callbacks(NamedTuple):
 
 
 def callbacks_of(loop: Loop, setting: Setting) -> Callbacks:
-    law, model = loop.law, loop.knowledge.model
+    law, model = loop.law, loop.inputs.model
     return Callbacks(
         compiled_flows(model),
         callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
-        estimator.compiled_filter(loop.knowledge, setting.estimator),
+        estimator.compiled_filter(loop.inputs, setting.estimator),
         callback(law.init, policy.INIT_SIGNATURE),
         PythonStep(law.step) if law.is_python else callback(law.step, policy.STEP_SIGNATURE),
-        policy.compiled_plan(loop.knowledge, law),
+        policy.compiled_plan(loop.inputs, law),
     )
 
 
@@ -111,7 +111,7 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
             _state(loop, setting, reports, rows.action.shape[1]),
         )
         record = Record(*(array[own] for array in rows))
-        reported = Reports(*(array[own] for array in reports)) if is_read else reports
+        reported = Reports._make(array[own] for array in reports) if is_read else reports
         kernel.run_together(*callbacks, setting, state, first, record, reported)
         return state.known
 
@@ -139,7 +139,7 @@ def _cores() -> int:
 
 def caps_of(loop: Loop, plants: Sequence[Plant]) -> Floats:
     """Each plant's largest action on each day, in the law's units."""
-    caps = np.full((len(plants), len(plants[0].action)), float(loop.knowledge.cap))
+    caps = np.full((len(plants), len(plants[0].action)), float(loop.inputs.cap))
     if loop.own_cap is not None:
         for row, plant in zip(caps, plants, strict=True):
             row[:] = loop.own_cap(plant)
@@ -164,7 +164,7 @@ def _record(loop: Loop, plants: Sequence[Plant]) -> Record:
 
 
 def _unit(loop: Loop, plant: Plant) -> Floats:
-    unit = actions.unit_of(plant, loop.knowledge.in_strictness)
+    unit = actions.unit_of(plant, loop.inputs.in_strictness)
     return unit if plant.effect is None else unit * plant.effect
 
 
@@ -187,18 +187,18 @@ def _state(loop: Loop, setting: Setting, reports: Reports, days: int) -> State:
 
 def setting_of(loop: Loop, plant: Plant) -> Setting:
     """The simulator, the estimator and the policy, for plants like this one."""
-    law, knowledge, limits = loop.law, loop.knowledge, loop.limits
-    ill, aim = np.flatnonzero(knowledge.model.ill), law.target.compartment
+    law, inputs, limits = loop.law, loop.inputs, loop.limits
+    ill, aim = np.flatnonzero(inputs.model.ill), law.target.compartment
     watched = ill if aim == INFECTED else np.array([] if aim is None else [aim], np.int64)
     signals = simulator.signals_of(plant, loop.unreported)
     return Setting(
-        knowledge.model.routes,
+        inputs.model.routes,
         ill,
         timing_of(loop),
         Goal(watched, float(law.target.lower), float(law.target.upper)),
-        simulator.simulator_of(signals, limits, loop.first_day, knowledge.population),
-        estimator.estimator_of(knowledge, law, limits),
-        policy.policy_of(knowledge, law, actuator_of(loop), loop.first_day),
+        simulator.simulator_of(signals, limits, loop.first_day, inputs.population),
+        estimator.estimator_of(inputs, law, limits),
+        policy.policy_of(inputs, law, actuator_of(loop), loop.first_day),
     )
 
 
@@ -209,8 +209,8 @@ def actuator_of(loop: Loop) -> Actuator:
         levels=np.array(limits.levels, float),
         disturbed=law.disturbance[0],
         disturbance=float(law.disturbance[1]),
-        entry=needs.entry_of(loop.knowledge.model),
-        imports=limits.imports / loop.knowledge.population,
+        entry=needs.entry_of(loop.inputs.model),
+        imports=limits.imports / loop.inputs.population,
     )
 
 
@@ -219,10 +219,10 @@ def timing_of(loop: Loop) -> Timing:
     every = loop.limits.every or (0 if controller.steps else controller.every)
     return Timing(
         first_day=loop.first_day if controller.takes_over else NEVER,
-        cases=loop.cases / loop.knowledge.population,
+        cases=loop.cases / loop.inputs.population,
         lift_day=loop.lift_day,
         lifts_measures=controller.lifts_measures,
-        restores_alpha=loop.knowledge.model.action_for is None,
+        restores_alpha=loop.inputs.model.action_for is None,
         every=every,
         steps=STEPS_PER_DAY if every else controller.steps * loop.refinement,
         is_read=loop.limits.uses_counts or loop.cases > 0 or controller.reads_counts,

@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.control import kalman, needs
-from calib.control.controller import Knowledge, Law
+from calib.control.controller import DesignInputs, Law
 from calib.control.kalman import WEEK, Belief, Dynamics, Filter
 from calib.control.kalman_priors import filter_of
 from calib.control.measurements import (
@@ -64,20 +64,20 @@ def _no_filter() -> Filter:
     return Filter(dynamics, row, table, places, row, table, row, row)
 
 
-def estimator_of(knowledge: Knowledge, law: Law, limits: Limits) -> Estimator:
-    model, is_filtered = knowledge.model, knowledge.sight.is_filtered
+def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
+    model, is_filtered = inputs.model, inputs.monitoring.is_filtered
     per_case = np.zeros(len(model.compartments))
     for name, size in model.hidden_seeds.items():
-        per_case[model.compartments.index(name)] = size(1.0, knowledge.nominal)
+        per_case[model.compartments.index(name)] = size(1.0, inputs.nominal)
     return Estimator(
         kind=KALMAN if is_filtered else RATIO if limits.uses_counts else EXACT,
         delay=limits.reporting_delay,
         window=max(1, limits.every),
         # Before the first removal is reported, the controller assumes the worst.
-        first_rt=(knowledge.r0 if knowledge.in_strictness else knowledge.corner_r0)[1],
+        first_rt=(inputs.r0 if inputs.in_strictness else inputs.corner_r0)[1],
         per_case=per_case,
         ever=needs.ever_infected(model),
-        filter=filter_of(knowledge) if is_filtered or law.plan else _no_filter(),
+        filter=filter_of(inputs) if is_filtered or law.plan else _no_filter(),
     )
 
 
@@ -99,9 +99,9 @@ def filter_types(model: Model) -> tuple[Any, ...]:
     return tuple(map(numba.typeof, samples))
 
 
-def compiled_filter(knowledge: Knowledge, estimator: Estimator) -> Any:
+def compiled_filter(inputs: DesignInputs, estimator: Estimator) -> Any:
     """The filter is compiled apart from the loop, so that a run that has none does not wait."""
-    signature = numba.void(*filter_types(knowledge.model), numba.int64, numba.int64)
+    signature = numba.void(*filter_types(inputs.model), numba.int64, numba.int64)
     return callback(kalman.step if len(estimator.filter.free) else _skip, signature)
 
 

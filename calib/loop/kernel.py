@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from numba import types
 
 from calib.arrays import Floats, Ints
-from calib.control import news
+from calib.control import context
 from calib.control.kalman import copy
 from calib.control.measurements import CONFIRMED, Measurements
 from calib.loop import estimator, policy, simulator
@@ -292,7 +292,7 @@ def run_together(
     """
     work = workspace(setting.routes, state.x)
     for i in range(len(rows.action)):
-        state.policy.told[news.PLANT] = first + i
+        state.policy.told[context.PLANT] = first + i
         record = Record(
             rows.rates[i],
             rows.action[i],

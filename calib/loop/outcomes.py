@@ -1,4 +1,4 @@
-"""What is measured on each plant's run, and its spread over the draws."""
+"""What is measured on each plant's run, and its band over the draws."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from calib.models.model import SUSCEPTIBLE, Model
 class Outcome:
     """A figure at the estimate, and its median and band over the draws.
 
-    None stands for a time that never comes, or for a spread where the fit has no draws.
+    None stands for a time that never comes, or for a band where the fit has no draws.
     """
 
     estimate: float | None
@@ -136,7 +136,7 @@ def finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _spread(draws: Floats, level: float) -> Floats:
+def _band(draws: Floats, level: float) -> Floats:
     """The median and the band. Each is one draw's own value, so "never" is never averaged."""
     ordered, last = np.sort(draws, axis=0), len(draws) - 1
     tail = math.floor(last * (1 - level) / 2)
@@ -145,13 +145,13 @@ def _spread(draws: Floats, level: float) -> Floats:
 
 def summarise(values: Floats, level: float) -> Outcome:
     """`values` holds the estimate, then the draws."""
-    spread = _spread(values[1:], level) if len(values) > 1 else ()
-    return Outcome(*map(finite_or_none, (values[0], *spread)))
+    band = _band(values[1:], level) if len(values) > 1 else ()
+    return Outcome(*map(finite_or_none, (values[0], *band)))
 
 
 def summarise_path(values: Floats, level: float) -> DailyPath:
-    spread = _spread(values[1:], level) if len(values) > 1 else ()
-    return DailyPath(values[0].copy(), *spread)
+    band = _band(values[1:], level) if len(values) > 1 else ()
+    return DailyPath(values[0].copy(), *band)
 
 
 def paired_difference(values: Floats, baseline: Floats) -> Floats:
@@ -160,4 +160,4 @@ def paired_difference(values: Floats, baseline: Floats) -> Floats:
 
 
 def median(draws: Floats) -> float:
-    return float(_spread(draws, level=0)[0])
+    return float(_band(draws, level=0)[0])

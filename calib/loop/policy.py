@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 
 from calib.arrays import Floats
-from calib.control import news
-from calib.control.controller import Knowledge, Law, Planner
+from calib.control import context
+from calib.control.controller import DesignInputs, Law, Planner
 from calib.control.measurements import Measurements
 from calib.loop.actuator import Actuator, limit, take_over
 from calib.loop.estimator import NEW, RT, Estimate, Estimator, filter_types
@@ -39,26 +39,26 @@ class PolicyState(NamedTuple):
     waited: Floats
 
 
-def policy_of(knowledge: Knowledge, law: Law, actuator: Actuator, first_day: int) -> Policy:
-    unprotected, rates = np.ones(1), knowledge.sight.rates
+def policy_of(inputs: DesignInputs, law: Law, actuator: Actuator, first_day: int) -> Policy:
+    unprotected, rates = np.ones(1), inputs.monitoring.rates
     if len(rates):
-        r0 = knowledge.model.basic_reproduction(rates.T)
+        r0 = inputs.model.basic_reproduction(rates.T)
         unprotected = r0 / r0[min(first_day, len(r0) - 1)]
     planner = _NO_PLANNER if law.plan is None else law.plan[1]
     return Policy(np.array(law.constants, float), planner, actuator, unprotected)
 
 
 def blank_state(law: Law) -> PolicyState:
-    return PolicyState(np.zeros(law.memory), np.zeros(news.SIZE), np.zeros(1))
+    return PolicyState(np.zeros(law.memory), np.zeros(context.SIZE), np.zeros(1))
 
 
 def _no_plan(flows: Any, own: Any, known: Any, belief: Any, planner: Any, told: Any) -> float:
     return 0.0
 
 
-def compiled_plan(knowledge: Knowledge, law: Law) -> Any:
+def compiled_plan(inputs: DesignInputs, law: Law) -> Any:
     own = numba.typeof(_NO_PLANNER), numba.typeof(_ROW)
-    signature = _NUMBER(*filter_types(knowledge.model), *own)
+    signature = _NUMBER(*filter_types(inputs.model), *own)
     return callback(_no_plan if law.plan is None else law.plan[0], signature)
 
 
@@ -83,11 +83,11 @@ def tell(
     cap: float,
 ) -> None:
     """Set what holds for all of a day's decisions."""
-    told[news.DAY], told[news.PERIOD], told[news.CAP] = today, period, cap
-    told[news.NEW_INFECTIONS], told[news.IMMUNE] = estimate.figures[NEW], 0.0
-    told[news.UNPROTECTED] = policy.unprotected[min(today, len(policy.unprotected) - 1)]
+    told[context.DAY], told[context.PERIOD], told[context.CAP] = today, period, cap
+    told[context.NEW_INFECTIONS], told[context.IMMUNE] = estimate.figures[NEW], 0.0
+    told[context.UNPROTECTED] = policy.unprotected[min(today, len(policy.unprotected) - 1)]
     for i in range(len(estimate.x)):
-        told[news.IMMUNE] += estimator.ever[i] * estimate.x[i]
+        told[context.IMMUNE] += estimator.ever[i] * estimate.x[i]
 
 
 @inlined
@@ -104,13 +104,13 @@ def step(
 ) -> float:
     """The action until the next decision."""
     told, memory, constants = state.told, state.memory, policy.constants
-    told[news.IN_FORCE], period = in_force, told[news.PERIOD]
+    told[context.IN_FORCE], period = in_force, told[context.PERIOD]
     if policy.planner.horizon:
         wanted = plan(flows, estimator.filter, known, estimate.belief, policy.planner, told)
     else:
         rt, x = estimate.figures[RT], estimate.x
         wanted = law_step(rt, x.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes)
     action, state.waited[0] = limit(
-        policy.actuator, told[news.CAP], wanted, in_force, state.waited[0] + period
+        policy.actuator, told[context.CAP], wanted, in_force, state.waited[0] + period
     )
     return action

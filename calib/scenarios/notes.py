@@ -107,8 +107,8 @@ def _on_the_controller(plan: Plan) -> Iterator[str]:
         return
     if epidemic.first_day_reason and {control.start, control.delay, control.cases} == {None}:
         yield f"The hand-over is on {epidemic.first_day_reason}."
-    if plan.controller is CONSTANT and loop.law.gains["u"] > loop.knowledge.cap:
-        yield f"The action is cut off at the cap, {loop.knowledge.cap:g}."
+    if plan.controller is CONSTANT and loop.law.gains["u"] > loop.inputs.cap:
+        yield f"The action is cut off at the cap, {loop.inputs.cap:g}."
     if plan.limits.cap == "history":
         yield f"The cap is each draw's own strictest fortnight: {plan.caps[0]:.3g} at the estimate."
     if epidemic.best.reporting is not None and actions.isolates(epidemic.model):
@@ -116,7 +116,7 @@ def _on_the_controller(plan: Plan) -> Iterator[str]:
             "Only the share of the infected that is reported can be isolated, which holds the "
             f"action to at most {plan.caps.max():.2g} at the estimate."
         )
-    floor = loop.knowledge.r0[1] * (1 - plan.caps[0])
+    floor = loop.inputs.r0[1] * (1 - plan.caps[0])
     if plan.is_realistic and plan.in_strictness and floor > loop.law.gains.get("rref", math.inf):
         yield (
             f"Without immunity, the cap cannot bring the worst plant below an Rt of "

@@ -8,13 +8,13 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.control.constant import CONSTANT, NONE
-from calib.control.controller import Knowledge
+from calib.control.controller import DesignInputs
 from calib.errors import InputError
 from calib.forecasting.drift import carry_on
 from calib.loop import actions, kernel
 from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
 from calib.models.plant import Plant, solve
-from calib.scenarios import briefing
+from calib.scenarios import design_inputs
 from calib.scenarios.conditions import Setup, default_target, drifts, set_up
 from calib.scenarios.epidemic import R0, Epidemic
 from calib.scenarios.measures import rewrite_of
@@ -49,19 +49,19 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
         plants = list(map(rewrite_of(setup).apply, plants))
     idle = _idle_loop(setup, plants[0])
     hand_over = _hand_over(idle, plants[0])
-    knowledge = _design_inputs(setup, idle, plants, hand_over)
+    inputs = _design_inputs(setup, idle, plants, hand_over)
     # A paper's gains are for the action in its own units.
     usual = {} if setup.in_strictness else epidemic.default_gains.get(setup.controller.name, {})
-    law = setup.controller.law(knowledge, {**usual, **scenario.control.gains})
+    law = setup.controller.law(inputs, {**usual, **scenario.control.gains})
     loop = replace(
-        idle, controller=setup.controller, law=law, knowledge=knowledge, lift_day=setup.lift_day
+        idle, controller=setup.controller, law=law, inputs=inputs, lift_day=setup.lift_day
     )
     # The law is designed by now, and so is told nothing of what follows.
     if drifts(epidemic, scenario):
         plants = _drifting(setup, plants, hand_over if setup.steers else None)
         # The estimator may know what the fit expects an action to do, but no draw's own drift.
-        sight = replace(knowledge.sight, effect=plants[0].effect)
-        loop = replace(loop, knowledge=replace(knowledge, sight=sight))
+        monitoring = replace(inputs.monitoring, effect=plants[0].effect)
+        loop = replace(loop, inputs=replace(inputs, monitoring=monitoring))
     if scenario.lift is not None and epidemic.slowest_release is not None:
         plants = _released_slowly(setup, plants, epidemic.slowest_release)
     if (days := setup.days) < epidemic.days:
@@ -96,7 +96,7 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
     """The loop with all its limits, before there is a law for it."""
     epidemic, control = setup.epidemic, setup.scenario.control
     cap, own_cap = _caps(setup)
-    knowledge = Knowledge(
+    inputs = DesignInputs(
         model=epidemic.model,
         bounds=epidemic.box(control.bounds),
         nominal=epidemic.nominal,
@@ -110,14 +110,14 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
     )
     return Loop(
         controller=CONSTANT,
-        law=NONE.law(knowledge, {}),
-        knowledge=knowledge,
+        law=NONE.law(inputs, {}),
+        inputs=inputs,
         limits=setup.limits,
         first_day=setup.first_day,
         cases=control.cases or 0.0,
         refinement=epidemic.refinement,
         own_cap=own_cap,
-        unreported=briefing.unreported(epidemic),
+        unreported=design_inputs.unreported(epidemic),
     )
 
 
@@ -150,18 +150,20 @@ def _hand_over(idle: Loop, best: Plant) -> int:
     return int(time) + 1 if math.isfinite(time) else len(best.action)
 
 
-def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> Knowledge:
+def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> DesignInputs:
     epidemic, given = setup.epidemic, setup.scenario.control.bounds
-    best, knowledge = plants[0], idle.knowledge
-    knowledge = replace(
-        knowledge,
+    best, inputs = plants[0], idle.inputs
+    inputs = replace(
+        inputs,
         state=solve(best).people[hand_over - 1] / best.population,
-        joint_r0=briefing.joint_r0(epidemic, knowledge, given, plants, hand_over),
-        capacity=briefing.usual_capacity(epidemic),
-        sight=briefing.sight_of(epidemic, best, setup.limits, hand_over, setup.is_realistic),
+        joint_r0=design_inputs.joint_r0(epidemic, inputs, given, plants, hand_over),
+        capacity=design_inputs.usual_capacity(epidemic),
+        monitoring=design_inputs.monitoring_of(
+            epidemic, best, setup.limits, hand_over, setup.is_realistic
+        ),
     )
     strictest = caps_of(idle, [best])[0, -1]
     if not setup.in_strictness:
         strictest /= actions.unit_of(best, True)[-1]
-    rref = default_target(setup.is_realistic, knowledge.r0[1], float(strictest))
-    return replace(knowledge, rref=rref)
+    rref = default_target(setup.is_realistic, inputs.r0[1], float(strictest))
+    return replace(inputs, rref=rref)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from calib.control.all_controllers import CONTROLLERS, get_controller
-from calib.control.controller import Knowledge
+from calib.control.controller import DesignInputs
 from calib.loop.closed_loop import Loop, run_loop
 from calib.loop.limits import Limits
 from calib.models.all_models import get_model
@@ -41,16 +41,14 @@ def trial(rng, model_name, name, gains, cap, refinement=2):
     state[0] = 1 - state.sum()
     box = dict(zip(model.rate_names, zip(lower, upper, strict=True), strict=True))
     nominal = dict(zip(model.rate_names, rng.uniform(lower, upper), strict=True))
-    knowledge = Knowledge(model, box, nominal, state, POPULATION, cap)
+    inputs = DesignInputs(model, box, nominal, state, POPULATION, cap)
     controller = get_controller(name, model)
-    law = controller.law(knowledge, gains)
-    rates = [np.tile(corner, (DAYS + 1, 1)) for corner in knowledge.corners()]
+    law = controller.law(inputs, gains)
+    rates = [np.tile(corner, (DAYS + 1, 1)) for corner in inputs.corners()]
     rates += list(rng.uniform(lower, upper, (4, DAYS + 1, len(lower))))
     plants = [Plant(model, POPULATION, state, own, np.zeros(DAYS + 1)) for own in rates]
-    runs = run_loop(
-        Loop(controller, law, knowledge, Limits(cap=cap), refinement=refinement), plants
-    )
-    claims = controller.guarantees(knowledge, law).claims
+    runs = run_loop(Loop(controller, law, inputs, Limits(cap=cap), refinement=refinement), plants)
+    claims = controller.guarantees(inputs, law).claims
     return runs, {claim.key: claim.value for claim in claims if claim.basis == "proved"}
 
 

@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import calib
 from calib.control.all_controllers import controllers_for, get_controller
-from calib.control.news import CAP
+from calib.control.context import CAP
 from calib.control.super_twisting import lyapunov_matrices
 from calib.errors import InputError
 from calib.loop.closed_loop import run_loop

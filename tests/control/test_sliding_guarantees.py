@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from calib.control.all_controllers import get_controller
-from calib.control.controller import Knowledge
+from calib.control.controller import DesignInputs
 from calib.control.quarantine import reaching_time
 from calib.models.sirdq import SIRDQ
 
@@ -28,7 +28,7 @@ def designed(rng, name, in_strictness, **gains):
     box = dict(zip(SIRDQ.rate_names, zip(lower, upper, strict=True), strict=True))
     nominal = dict(zip(SIRDQ.rate_names, rng.uniform(lower, upper), strict=True))
     cap = min(1, rng.uniform(0.3, 1.8))
-    known = Knowledge(SIRDQ, box, nominal, np.eye(5)[0], 1e6, cap, in_strictness)
+    known = DesignInputs(SIRDQ, box, nominal, np.eye(5)[0], 1e6, cap, in_strictness)
     controller = get_controller(name, SIRDQ)
     law = controller.law(known, {"rref": rng.uniform(0.3, 0.95), **gains})
     claims = controller.guarantees(known, law).claims

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from calib.arrays import Floats
-from calib.control.controller import Knowledge, Sight
+from calib.control.controller import DesignInputs, Monitoring
 from calib.loop.limits import Limits
 from calib.loop.simulator import signals_of
 from calib.models.model import LAMBDA2, Model
@@ -20,7 +20,7 @@ _CAPACITY_SHARE, _CAPACITY_OF_PEAK = 0.001, 0.5
 
 def joint_r0(
     epidemic: Epidemic,
-    knowledge: Knowledge,
+    inputs: DesignInputs,
     given: Mapping[str, tuple[float, float]],
     plants: Sequence[Plant],
     first_day: int,
@@ -34,22 +34,22 @@ def joint_r0(
     if R0 in given:
         return given[R0]
     model = epidemic.model
-    if _rates_in_r0(model, knowledge) <= given.keys():
+    if _rates_in_r0(model, inputs) <= given.keys():
         return None
     if R0 not in epidemic.intervals:
-        return _from_draws(epidemic, knowledge, given, plants, first_day)
+        return _from_draws(epidemic, inputs, given, plants, first_day)
     rates, r0 = plants[0].rates, epidemic.intervals[R0]
     daily = model.basic_reproduction(rates[min(first_day, len(rates) - 1) :].T)
-    moved = np.divide(knowledge.corner_r0, replace(knowledge, bounds=epidemic.box({})).corner_r0)
+    moved = np.divide(inputs.corner_r0, replace(inputs, bounds=epidemic.box({})).corner_r0)
     lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
     upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
-    lower, upper = np.clip([lower, upper], *knowledge.corner_r0)
+    lower, upper = np.clip([lower, upper], *inputs.corner_r0)
     return float(lower), float(upper)
 
 
 def _from_draws(
     epidemic: Epidemic,
-    knowledge: Knowledge,
+    inputs: DesignInputs,
     given: Mapping[str, tuple[float, float]],
     plants: Sequence[Plant],
     first_day: int,
@@ -68,16 +68,16 @@ def _from_draws(
     least, most = values.min(axis=(0, 2)), values.max(axis=(0, 2))
     tail = math.floor((len(plants) - 2) * (1 - epidemic.level) / 2)
     lower, upper = np.sort(least[1:])[tail], np.sort(most[1:])[-1 - tail]
-    lower, upper = np.clip([min(lower, least[0]), max(upper, most[0])], *knowledge.corner_r0)
+    lower, upper = np.clip([min(lower, least[0]), max(upper, most[0])], *inputs.corner_r0)
     return float(lower), float(upper)
 
 
-def _rates_in_r0(model: Model, knowledge: Knowledge) -> set[str]:
+def _rates_in_r0(model: Model, inputs: DesignInputs) -> set[str]:
     """Those that are uncertain, too."""
     return {
         rate.name
         for rate in model.rates
-        if not rate.needs_action and knowledge.lo(rate.name) < knowledge.hi(rate.name)
+        if not rate.needs_action and inputs.lo(rate.name) < inputs.hi(rate.name)
     }
 
 
@@ -96,16 +96,16 @@ def unreported(epidemic: Epidemic) -> tuple[str, ...]:
     return () if epidemic.has_cases else ("confirmed",)
 
 
-def sight_of(
+def monitoring_of(
     epidemic: Epidemic, best: Plant, limits: Limits, hand_over: int, is_realistic: bool
-) -> Sight:
+) -> Monitoring:
     """The estimate's course up to the hand-over. What the fit saw after it is kept back."""
     last = min(hand_over, len(best.action)) - 1
     rates = best.rates.copy()
     rates[last:, : LAMBDA2 + 1] = rates[last, : LAMBDA2 + 1]
     signals = signals_of(best, unreported(epidemic))
     is_late = best.reporting is not None
-    return Sight(
+    return Monitoring(
         signals=tuple(replace(own, share=own.share[: last + 1]) for own in signals),
         first_state=best.initial,
         rates=rates,
@@ -126,7 +126,7 @@ def _hidden_deviation(epidemic: Epidemic) -> float:
     )
 
 
-def usual_capacity(epidemic: Epidemic, sight: Sight | None = None) -> float:
+def usual_capacity(epidemic: Epidemic, monitoring: Monitoring | None = None) -> float:
     """One person in a thousand, or half of history's peak if that is fewer."""
     peak = (solve(epidemic.best).people @ epidemic.model.ill).max()
     people = min(_CAPACITY_SHARE * epidemic.best.population, _CAPACITY_OF_PEAK * peak)
