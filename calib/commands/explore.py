@@ -24,13 +24,13 @@ def explore(
     """Try other measures and controllers in the browser, on a page served to this machine only."""
     if find_spec("shiny") is None:
         raise InputError("The page needs Shiny. Install it with: pip install 'epicalib[explore]'")
+    from calib.explorer.catalogue import read_catalogue
     from calib.explorer.loopback import HOST, listen
     from calib.explorer.server import prepare, serve
-    from calib.explorer.shelf import read_shelf
 
-    shelf = read_shelf(fits or ())
+    catalogue = read_catalogue(fits or ())
     with listen(port) as listener:
-        prepare(shelf)
+        prepare(catalogue)
         print(f"http://{HOST}:{listener.getsockname()[1]}/", flush=True)
         err.print("Open that address in a browser. Ctrl+C stops the page.", style="dim")
-        serve(shelf, listener)
+        serve(catalogue, listener)

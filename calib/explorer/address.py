@@ -1,6 +1,6 @@
 """The page's state, which is its address's query, and the scenario that it stands for.
 
-Anyone can write an address. Its values only choose among the fits on the shelf and the built-in
+Anyone can write an address. Its values only choose among the fits in the catalogue and the built-in
 controllers, or pass through a scenario's own checks.
 """
 
@@ -14,7 +14,7 @@ from calib.control.all_controllers import controllers_for
 from calib.control.constant import HISTORY
 from calib.control.controller import Controller
 from calib.errors import InputError
-from calib.explorer.shelf import Offer, Shelf
+from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.models.all_models import get_model
 from calib.scenarios.arguments import given_only
 from calib.scenarios.scenario import Scenario, parse_scenario
@@ -71,8 +71,8 @@ def chosen(address: Address, key: str, choices: dict[str, Any]) -> Any:
     return choices[value]
 
 
-def offer_of(address: Address, shelf: Shelf) -> Offer:
-    return chosen(address, "reading", chosen(address, "fit", shelf))
+def named_fit_of(address: Address, catalogue: Catalogue) -> NamedFit:
+    return chosen(address, "reading", chosen(address, "fit", catalogue))
 
 
 def capacity_of(address: Address) -> float | None:
@@ -93,10 +93,10 @@ def is_steered(controller: Controller) -> bool:
     return controller.takes_over and not controller.lifts_measures
 
 
-def scenario_of(address: Address, offer: Offer) -> Scenario:
+def scenario_of(address: Address, named: NamedFit) -> Scenario:
     """In strictness wherever the model has it, so that all runs share one axis."""
     check_keys(address)
-    controllers = controllers_for(get_model(offer.fit.model))
+    controllers = controllers_for(get_model(named.fit.model))
     controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
 
     for shift in (address.one("shift", "0"), *address.under(MOVE).values()):

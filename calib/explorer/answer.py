@@ -6,8 +6,8 @@ from calib.digits import number
 from calib.display import wording
 from calib.display.tables.replay_tables import limits_text
 from calib.display.tables.table import Cell, Column, Table, outcome_cell, outcome_column
+from calib.explorer.charts import THIS_RUN, WHAT_HAPPENED, deaths_name
 from calib.explorer.comparison import Comparison
-from calib.explorer.pictures import THIS_RUN, WHAT_HAPPENED, deaths_name
 from calib.loop.actions import confined_compartment, isolates
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model

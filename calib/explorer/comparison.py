@@ -18,10 +18,10 @@ from calib.explorer.address import (
     check_keys,
     chosen,
     is_steered,
-    offer_of,
+    named_fit_of,
     scenario_of,
 )
-from calib.explorer.shelf import Offer, Shelf
+from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.models.all_models import get_model
 from calib.scenarios.design_inputs import usual_capacity
 from calib.scenarios.epidemic import epidemic_of
@@ -46,7 +46,7 @@ class Pin:
 class Comparison:
     """All that the page shows for one address. `replay` is that of `scenario` alone."""
 
-    offer: Offer
+    named: NamedFit
     scenario: Scenario
     replay: Replay
     pins: tuple[Pin, ...]
@@ -68,23 +68,23 @@ class Comparison:
         return is_steered(get_controller(self.run.controller, get_model(self.replay.model)))
 
 
-def compare(address: Address, shelf: Shelf) -> Comparison:
-    offer = offer_of(address, shelf)
-    result, capacity = _replayed(offer, _of_the_run(address)), capacity_of(address)
+def compare(address: Address, catalogue: Catalogue) -> Comparison:
+    named = named_fit_of(address, catalogue)
+    result, capacity = _replayed(named, _of_the_run(address)), capacity_of(address)
     return Comparison(
-        offer=offer,
-        scenario=_titled(address, offer),
+        named=named,
+        scenario=_titled(address, named),
         replay=result,
-        pins=tuple(_pin(offer, *each) for each in enumerate(address.every("pin"), 1)),
-        capacity=capacity or result[0].gains.get(CAPACITY) or _usual_capacity(offer),
+        pins=tuple(_pin(named, *each) for each in enumerate(address.every("pin"), 1)),
+        capacity=capacity or result[0].gains.get(CAPACITY) or _usual_capacity(named),
         is_capacity_given=capacity is not None,
         scale=chosen(address, "axis", {scale: scale for scale in SCALES}),
     )
 
 
-def _pin(offer: Offer, count: int, query: str) -> Pin:
+def _pin(named: NamedFit, count: int, query: str) -> Pin:
     try:
-        return Pin(f"Pin {count}", _replayed(offer, _of_the_run(Address(query)))[0])
+        return Pin(f"Pin {count}", _replayed(named, _of_the_run(Address(query)))[0])
     except CalibError as error:
         return Pin(f"Pin {count}", None, str(error))
 
@@ -97,18 +97,18 @@ def _of_the_run(address: Address) -> Address:
 
 
 @lru_cache(_REPLAYS_KEPT)
-def _replayed(offer: Offer, address: Address) -> Replay:
-    return replay(offer.fit, scenario=_titled(address, offer))
+def _replayed(named: NamedFit, address: Address) -> Replay:
+    return replay(named.fit, scenario=_titled(address, named))
 
 
 @cache
-def _usual_capacity(offer: Offer) -> float:
-    return usual_capacity(epidemic_of(offer.fit), Monitoring())
+def _usual_capacity(named: NamedFit) -> float:
+    return usual_capacity(epidemic_of(named.fit), Sight())
 
 
-def _titled(address: Address, offer: Offer) -> Scenario:
-    scenario = scenario_of(address, offer)
-    return scenario.model_copy(update={"title": _in_words(scenario, offer.fit)})
+def _titled(address: Address, named: NamedFit) -> Scenario:
+    scenario = scenario_of(address, named)
+    return scenario.model_copy(update={"title": _in_words(scenario, named.fit)})
 
 
 def _in_words(scenario: Scenario, fit: Fit) -> str:

@@ -8,7 +8,7 @@ from calib.control.all_controllers import compared_controllers, controllers_for
 from calib.control.constant import NONE
 from calib.display import wording
 from calib.explorer.address import Address
-from calib.explorer.shelf import Offer, Shelf
+from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.loop.actions import action_meaning, release_rate
 from calib.models.all_models import get_model
 from calib.scenarios.epidemic import epidemic_of
@@ -26,24 +26,24 @@ class Example:
     query: str
 
 
-def _query(offer: Offer, **settings: str) -> str:
-    return urlencode({"fit": offer.study, "reading": offer.reading, **settings})
+def _query(named: NamedFit, **settings: str) -> str:
+    return urlencode({"fit": named.study, "reading": named.reading, **settings})
 
 
-def first_offer(shelf: Shelf, study: str = "") -> Offer:
-    readings = shelf.get(study) or next(iter(shelf.values()))
+def first_fit(catalogue: Catalogue, study: str = "") -> NamedFit:
+    readings = catalogue.get(study) or next(iter(catalogue.values()))
     return next(iter(readings.values()))
 
 
-def opening(offer: Offer) -> Address:
+def opening(named: NamedFit) -> Address:
     """A change that every model can show, and that leaves every control with an effect."""
-    return Address(_query(offer, **_FIRST_VIEW))
+    return Address(_query(named, **_FIRST_VIEW))
 
 
-def _dated(offer: Offer) -> dict[str, tuple[str, str]]:
+def _dated(named: NamedFit) -> dict[str, tuple[str, str]]:
     """Names and day by date. Measures of one date cannot be told apart, so they go together."""
-    dates = offer.fit.fitted.date
-    inside = [measure for measure in offer.fit.measures if dates[0] < measure.date <= dates[-1]]
+    dates = named.fit.fitted.date
+    inside = [measure for measure in named.fit.measures if dates[0] < measure.date <= dates[-1]]
     return {
         date.isoformat(): (
             wording.listed(m.name for m in inside if m.date == date),
@@ -53,27 +53,29 @@ def _dated(offer: Offer) -> dict[str, tuple[str, str]]:
     }
 
 
-def _examples(offer: Offer) -> list[Example]:
+def _examples(named: NamedFit) -> list[Example]:
     found = [
-        Example("A tenth stricter", opening(offer).query),
-        Example("A week earlier", _query(offer, shift="-7")),
-        Example("No action", _query(offer, controller=NONE.name)),
+        Example("A tenth stricter", opening(named).query),
+        Example("A week earlier", _query(named, shift="-7")),
+        Example("No action", _query(named, controller=NONE.name)),
     ]
-    for controller in compared_controllers(get_model(offer.fit.model))[-1:]:
-        found.append(Example("A controller", _query(offer, controller=controller.name)))
-    return [*found, Example("As it happened", _query(offer))]
+    for controller in compared_controllers(get_model(named.fit.model))[-1:]:
+        found.append(Example("A controller", _query(named, controller=controller.name)))
+    return [*found, Example("As it happened", _query(named))]
 
 
-def form_values(offer: Offer, shelf: Shelf) -> dict[str, Any]:
-    fit, model = offer.fit, get_model(offer.fit.model)
+def form_values(named: NamedFit, catalogue: Catalogue) -> dict[str, Any]:
+    fit, model = named.fit, get_model(named.fit.model)
     dates = fit.fitted.date
     return {
-        "studies": {study: first_offer(shelf, study) for study in shelf},
+        "studies": {study: first_fit(catalogue, study) for study in catalogue},
         "readings": {
-            reading: _READINGS[reading] for reading in _READINGS if reading in shelf[offer.study]
+            reading: _READINGS[reading]
+            for reading in _READINGS
+            if reading in catalogue[named.study]
         },
-        "examples": _examples(offer),
-        "measures": _dated(offer),
+        "examples": _examples(named),
+        "measures": _dated(named),
         "controllers": controllers_for(model).values(),
         "level": action_meaning(model, release_rate(model) is not None),
         "has_fitted_action": model.action_for is not None,

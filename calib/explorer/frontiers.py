@@ -13,8 +13,8 @@ from calib.control.constant import HISTORY
 from calib.design.frontier_result import Frontier
 from calib.errors import CalibError
 from calib.explorer.address import USUAL_CONDITIONS
+from calib.explorer.catalogue import NamedFit
 from calib.explorer.comparison import Comparison
-from calib.explorer.shelf import Offer
 from calib.loop.limits import Cap
 from calib.workers import end_with
 
@@ -25,7 +25,7 @@ _NICENESS = 10
 class Terms:
     """All that a frontier depends on. Gains and changes to the measures are no part of it."""
 
-    offer: Offer
+    named: NamedFit
     start: dt.date | None = None
     conditions: str = USUAL_CONDITIONS
     cap: Cap | None = None
@@ -33,10 +33,10 @@ class Terms:
 
 def terms_of(comparison: Comparison) -> Terms:
     if not comparison.is_steered:
-        return Terms(comparison.offer)
+        return Terms(comparison.named)
     scenario = comparison.scenario
     cap = scenario.limits.cap if "cap" in scenario.limits.model_fields_set else None
-    return Terms(comparison.offer, scenario.control.start, scenario.conditions, cap)
+    return Terms(comparison.named, scenario.control.start, scenario.conditions, cap)
 
 
 class Frontiers:
@@ -86,5 +86,5 @@ def _solve(terms: Terms) -> Frontier:
     # Only the worker pays for importing the solver.
     from calib.design.trade_off import frontier
 
-    setting = {key: value for key, value in vars(terms).items() if key != "offer"}
-    return frontier(terms.offer.fit, HISTORY.name, units="strictness", **setting)
+    setting = {key: value for key, value in vars(terms).items() if key != "named"}
+    return frontier(terms.named.fit, HISTORY.name, units="strictness", **setting)

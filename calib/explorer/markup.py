@@ -11,7 +11,7 @@ from calib.display import wording
 from calib.display.cautions import doubts
 from calib.display.charts.chart import Panel
 from calib.display.charts.inline_svg import panel_svgs
-from calib.explorer import address, answer, controls, pictures, takeaways
+from calib.explorer import address, answer, charts, controls, downloads
 from calib.version import __version__
 
 
@@ -41,8 +41,8 @@ def _environment() -> Environment:
         "addresses": address,
         "answer": answer,
         "controls": controls,
-        "pictures": pictures,
-        "takeaways": takeaways,
+        "charts": charts,
+        "downloads": downloads,
     }
     return environment
 

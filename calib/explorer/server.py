@@ -21,13 +21,13 @@ from calib.design.frontier_result import Frontier
 from calib.display import wording
 from calib.errors import CalibError, InputError
 from calib.explorer import controls
-from calib.explorer.address import Address, offer_of
+from calib.explorer.address import Address, named_fit_of
+from calib.explorer.catalogue import Catalogue
 from calib.explorer.comparison import Comparison, compare
+from calib.explorer.downloads import DOWNLOADS, file_name
 from calib.explorer.frontiers import Frontiers, terms_of
 from calib.explorer.loopback import loopback_only
 from calib.explorer.markup import load_templates, page_html, part_html
-from calib.explorer.shelf import Shelf
-from calib.explorer.takeaways import TAKEAWAYS, file_name
 from calib.version import __version__
 
 log = logging.getLogger(__name__)
@@ -41,10 +41,10 @@ _SCRIPT = HTMLDependency(
 )
 
 
-def _attempt(query: object, shelf: Shelf) -> Comparison | str:
+def _attempt(query: object, catalogue: Catalogue) -> Comparison | str:
     """The runs, or why there are none. No setting may end the session."""
     try:
-        return compare(Address(str(query)), shelf)
+        return compare(Address(str(query)), catalogue)
     except CalibError as error:
         return str(error)
     except Exception as error:
@@ -52,30 +52,30 @@ def _attempt(query: object, shelf: Shelf) -> Comparison | str:
         return f"Unexpected {type(error).__name__}: {error}. Change the setting."
 
 
-def _page(request: Request, shelf: Shelf) -> TagList:
+def _page(request: Request, catalogue: Catalogue) -> TagList:
     address = Address(request.url.query)
     try:
-        offer = offer_of(address, shelf)
+        named = named_fit_of(address, catalogue)
     except InputError:
         # The answer will say what is wrong, beside controls that work.
-        offer = controls.first_offer(shelf, address.one("fit"))
+        named = controls.first_fit(catalogue, address.one("fit"))
     if not address.query:
-        address = controls.opening(offer)
-    body = page_html(offer=offer, address=address, **controls.form_values(offer, shelf))
+        address = controls.opening(named)
+    body = page_html(named=named, address=address, **controls.form_values(named, catalogue))
     head = ui.head_content(
-        ui.tags.title(f"{wording.place(offer.fit)}: what if? · calib"),
+        ui.tags.title(f"{wording.place(named.fit)}: what if? · calib"),
         ui.tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
         ui.tags.link(rel="icon", href="data:,"),
     )
     return TagList(head, ui.HTML(body), _SCRIPT)
 
 
-def _session(inputs: Inputs, shelf: Shelf, frontiers: Frontiers) -> None:
+def _session(inputs: Inputs, catalogue: Catalogue, frontiers: Frontiers) -> None:
     solved = reactive.value[int](0)
 
     @reactive.calc
     def attempt() -> Comparison | str:
-        return _attempt(inputs.address(), shelf)
+        return _attempt(inputs.address(), catalogue)
 
     def shown() -> Comparison:
         """Beneath a message, the last charts stay, and the page dims them."""
@@ -98,7 +98,7 @@ def _session(inputs: Inputs, shelf: Shelf, frontiers: Frontiers) -> None:
 
     @render.ui
     def charts() -> ui.HTML:
-        return part("charts", shown())
+        return part("paths", shown())
 
     @render.ui
     def details() -> ui.HTML:
@@ -122,21 +122,21 @@ def _session(inputs: Inputs, shelf: Shelf, frontiers: Frontiers) -> None:
                 solved.set(solved() + 1)
 
 
-def build_app(shelf: Shelf) -> ASGIApp:
+def build_app(catalogue: Catalogue) -> ASGIApp:
     frontiers = Frontiers()
 
     def server(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        _session(inputs, shelf, frontiers)
+        _session(inputs, catalogue, frontiers)
 
     # A coroutine, so that replays stay on one thread.
     async def download(request: Request) -> Response:
         kind = request.path_params["kind"]
-        if kind not in TAKEAWAYS:
-            return PlainTextResponse(f"The downloads are {wording.listed(TAKEAWAYS)}.", 404)
-        found = _attempt(request.url.query, shelf)
+        if kind not in DOWNLOADS:
+            return PlainTextResponse(f"The downloads are {wording.listed(DOWNLOADS)}.", 404)
+        found = _attempt(request.url.query, catalogue)
         if isinstance(found, str):
             return PlainTextResponse(found, 400)
-        media_type, text_of = TAKEAWAYS[kind]
+        media_type, text_of = DOWNLOADS[kind]
         saved_as = f"attachment; filename*=utf-8''{quote(file_name(found, kind))}"
         return Response(text_of(found), 200, {"content-disposition": saved_as}, media_type)
 
@@ -147,23 +147,23 @@ def build_app(shelf: Shelf) -> ASGIApp:
         finally:
             frontiers.close()
 
-    page = App(lambda request: _page(request, shelf), server)
+    page = App(lambda request: _page(request, catalogue), server)
     routes = [Route("/download/{kind}", download), Mount("/", page)]
     return loopback_only(Starlette(routes=routes, lifespan=lifespan))
 
 
-def prepare(shelf: Shelf) -> None:
+def prepare(catalogue: Catalogue) -> None:
     """Compile and run the first view, so that the page opens at once."""
     # The page shows a replay's warnings itself, among the run's notes.
     logging.getLogger("calib.scenarios").setLevel(logging.ERROR)
     load_templates()
-    _attempt(controls.opening(controls.first_offer(shelf)).query, shelf)
+    _attempt(controls.opening(controls.first_fit(catalogue)).query, catalogue)
 
 
-def serve(shelf: Shelf, listener: socket.socket) -> None:
+def serve(catalogue: Catalogue, listener: socket.socket) -> None:
     """Until Ctrl+C."""
     config = uvicorn.Config(
-        build_app(shelf),
+        build_app(catalogue),
         log_level="warning",
         proxy_headers=False,
         timeout_graceful_shutdown=2,

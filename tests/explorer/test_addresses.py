@@ -8,46 +8,46 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
-from calib.explorer import controls, pictures
+from calib.explorer import charts, controls
 from calib.explorer.address import Address
+from calib.explorer.catalogue import read_catalogue
 from calib.explorer.comparison import compare
 from calib.explorer.frontiers import terms_of
 from calib.explorer.markup import page_html, part_html
-from calib.explorer.shelf import read_shelf
 
 
 @pytest.fixture(scope="module")
-def shelf(fit_file):
-    return read_shelf([str(fit_file), "india"])
+def catalogue(fit_file):
+    return read_catalogue([str(fit_file), "india"])
 
 
-def named(shelf):
-    return {study: [offer.given for offer in own.values()] for study, own in shelf.items()}
+def names_in(catalogue):
+    return {study: [named.given for named in own.values()] for study, own in catalogue.items()}
 
 
 def test_a_study_brings_both_readings_and_opens_on_the_one_named():
-    assert named(read_shelf(["rio:reported", "rio"])) == {"rio": ["rio:reported", "rio"]}
-    assert set(read_shelf([])) == {"india", "kuwait", "rio", "rio-state"}
+    assert names_in(read_catalogue(["rio:reported", "rio"])) == {"rio": ["rio:reported", "rio"]}
+    assert set(read_catalogue([])) == {"india", "kuwait", "rio", "rio-state"}
 
 
 def test_files_pair_only_as_two_readings_of_one_series(tmp_path):
     names = {"a": "india:reported", "b": "india", "c": "india"}
     a, b, c = (str(calib.read_fit(v).save(tmp_path / f"{k}.json")) for k, v in names.items())
-    assert named(read_shelf([a, "india", b, c])) == {
+    assert names_in(read_catalogue([a, "india", b, c])) == {
         "india": [a, b],
         "india-2": ["india", "india:reported"],
         "india-3": [c],
     }
 
 
-def test_an_address_is_the_scenario_that_one_would_write(shelf):
+def test_an_address_is_the_scenario_that_one_would_write(catalogue):
     shown = compare(
         Address(
             "fit=india&shift=-3&scale=0.9&drop=2020-04-15&date=2020-05-20&action=0.2"
             "&date=2020-05-10&action=0.6&controller=predictive&from=2020-06-01&cap=history"
             "&gain.margin=1&capacity=5e6&move.2020-03-25=-2&strength.2020-05-04=1.1"
         ),
-        shelf,
+        catalogue,
     )
     written = tomllib.loads("""
         units = "strictness"
@@ -66,7 +66,7 @@ def test_an_address_is_the_scenario_that_one_would_write(shelf):
         gains = {margin = 1, capacity = 5e6}
     """)
     assert shown.run.outcomes == calib.replay(calib.read_fit("india"), scenario=written)[0].outcomes
-    panels = pictures.paths_chart(shown).panels
+    panels = charts.paths_chart(shown).panels
     assert [rule.at for rule in panels[1].levels] == [5e6]
     assert all(trace.band is not None for panel in panels for trace in panel.traces)
 
@@ -94,18 +94,18 @@ def test_an_address_is_the_scenario_that_one_would_write(shelf):
     ],
     ids=lambda text: text[:30],
 )
-def test_a_bad_address_is_explained(shelf, query, said):
+def test_a_bad_address_is_explained(catalogue, query, said):
     with pytest.raises(calib.InputError, match=said):
-        compare(Address(query), shelf)
+        compare(Address(query), catalogue)
 
 
-def test_an_address_opens_no_file_and_runs_no_code(shelf, fit_file, tmp_path):
+def test_an_address_opens_no_file_and_runs_no_code(catalogue, fit_file, tmp_path):
     law = tmp_path / "law.py"
     law.write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
     for settings in ({"fit": fit_file}, {"controller": f"{law}:mine"}):
         with pytest.raises(calib.InputError, match="Choose from"):
-            compare(Address(urlencode(settings)), shelf)
-    pinned = compare(Address(urlencode({"pin": f"controller={law}:mine"})), shelf)
+            compare(Address(urlencode(settings)), catalogue)
+    pinned = compare(Address(urlencode({"pin": f"controller={law}:mine"})), catalogue)
     assert "no controller" in pinned.pins[0].problem
     assert not (tmp_path / "ran").exists()
 
@@ -119,43 +119,45 @@ VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31
     st.sampled_from(["history", "constant"]),
     st.lists(st.tuples(st.sampled_from(KEYS), st.sampled_from(VALUES) | st.text()), max_size=3),
 )
-def test_any_address_gives_charts_or_a_message(shelf, controller, pairs):
+def test_any_address_gives_charts_or_a_message(catalogue, controller, pairs):
     address = Address(urlencode([("controller", controller), *pairs]))
-    offer = controls.first_offer(shelf)
-    html = page_html(offer=offer, address=address, **controls.form_values(offer, shelf))
+    named = controls.first_fit(catalogue)
+    html = page_html(named=named, address=address, **controls.form_values(named, catalogue))
     try:
-        shown = compare(address, shelf)
+        shown = compare(address, catalogue)
     except calib.InputError as error:
         html += part_html("problem", str(error), address.query)
     else:
-        assert part_html("charts", shown).count("<svg") == 4
+        assert part_html("paths", shown).count("<svg") == 4
         html += part_html("headlines", shown, address.query) + part_html("legend", shown)
     assert "<u>" not in html
 
 
 @pytest.mark.parametrize("model", ["sird", "seir"])
 def test_every_example_runs_in_the_other_models(fit_of, tmp_path, model):
-    shelf = read_shelf([str(fit_of(model).save(tmp_path / "fit.json"))])
-    offer = controls.first_offer(shelf)
-    values = controls.form_values(offer, shelf)
-    assert "no price on the real" in page_html(offer=offer, address=Address(""), **values)
+    catalogue = read_catalogue([str(fit_of(model).save(tmp_path / "fit.json"))])
+    named = controls.first_fit(catalogue)
+    values = controls.form_values(named, catalogue)
+    assert "no price on the real" in page_html(named=named, address=Address(""), **values)
     examples = values["examples"]
-    shown = [compare(Address(example.query), shelf) for example in examples]
+    shown = [compare(Address(example.query), catalogue) for example in examples]
     assert len({each.run.deaths for each in shown}) == len(examples) == 5
-    assert all(part_html("charts", each).count("<svg") == 4 for each in shown)
+    assert all(part_html("paths", each).count("<svg") == 4 for each in shown)
 
 
-def test_a_run_stands_where_calib_frontier_puts_it(shelf, fit):
-    shown = compare(Address("controller=smc&conditions=ideal"), shelf)
+def test_a_run_stands_where_calib_frontier_puts_it(catalogue, fit):
+    shown = compare(Address("controller=smc&conditions=ideal"), catalogue)
     frontier = calib.frontier(fit, "smc", points=2, units="strictness")
-    _, *points = pictures.frontier_panel(shown, frontier).traces
+    _, *points = charts.frontier_panel(shown, frontier).traces
     for point, standing in zip(points, frontier.runs, strict=True):
         assert (*point.x, *point.y) == pytest.approx((standing.quarantine_days, standing.deaths))
         assert (point.key.look.marker == "x") == standing.ends_worse
 
 
-def test_a_frontier_is_solved_again_only_for_other_terms(shelf):
+def test_a_frontier_is_solved_again_only_for_other_terms(catalogue):
     same = ("", "shift=3", "controller=none", "controller=smc&gain.rref=0.7")
     other = ("conditions=ideal", "from=2020-05-01", "cap=0.7")
     queries = (*same, *(f"controller=smc&{each}" for each in other))
-    assert len({terms_of(compare(Address(query), shelf)) for query in queries}) == 1 + len(other)
+    assert len({terms_of(compare(Address(query), catalogue)) for query in queries}) == 1 + len(
+        other
+    )

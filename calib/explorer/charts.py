@@ -46,7 +46,7 @@ def _keyed(comparison: Comparison) -> list[tuple[Key, Run]]:
 
 
 def paths_chart(comparison: Comparison) -> Chart:
-    fit, replay = comparison.offer.fit, comparison.replay
+    fit, replay = comparison.named.fit, comparison.replay
     panel = dated_panel(fit)
     people = partial(panel, y_label="People", y_scale=comparison.scale, floor=1)
     capacity = Key(f"Capacity, {wording.about(comparison.capacity)}", palette.LIMIT)

@@ -9,11 +9,11 @@ SCENARIO, ROWS, COMMAND = "scenario.toml", "rows.csv", "command.sh"
 
 
 def file_name(comparison: Comparison, kind: str) -> str:
-    return f"{comparison.offer.study}-{kind}"
+    return f"{comparison.named.study}-{kind}"
 
 
 def command(comparison: Comparison) -> str:
-    given = comparison.offer.given
+    given = comparison.named.given
     fit = f"./{given}" if given.startswith("-") else given
     return shlex.join(["calib", "replay", fit, "--scenario", file_name(comparison, SCENARIO)])
 
@@ -24,7 +24,7 @@ def _rows(comparison: Comparison) -> str:
 
 
 # Each kind's media type, and how its text is made.
-TAKEAWAYS = {
+DOWNLOADS = {
     SCENARIO: ("application/toml", lambda comparison: comparison.scenario.to_toml()),
     ROWS: ("text/csv", _rows),
     COMMAND: ("text/plain", lambda comparison: command(comparison) + "\n"),

@@ -11,7 +11,7 @@ from calib.files import safe_file_name
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class NamedFit:
     """One reading of one study. `given` is the FIT that names it on the command line."""
 
     study: str
@@ -22,13 +22,13 @@ class Offer:
 
 
 # By study and then by reading. The page opens on the first of each.
-Shelf = dict[str, dict[str, Offer]]
+Catalogue = dict[str, dict[str, NamedFit]]
 
 
-def read_shelf(names: Sequence[str]) -> Shelf:
+def read_catalogue(names: Sequence[str]) -> Catalogue:
     """A study's name brings both its readings. Files that are two readings of one series pair."""
-    shelf: Shelf = {}
-    unpaired: dict[tuple[object, ...], Offer] = {}
+    catalogue: Catalogue = {}
+    unpaired: dict[tuple[object, ...], NamedFit] = {}
     wanted = (each for name in names or reference_names() for each in _readings(name))
     for given in dict.fromkeys(wanted):
         fit, is_reference = read_fit(given), reference_path(given) is not None
@@ -37,11 +37,13 @@ def read_shelf(names: Sequence[str]) -> Shelf:
         other = unpaired.pop(series, None)
         if other is None or other.reading == reading:
             label = wording.place(fit) + ("" if is_reference else f" ({given})")
-            offer = unpaired[series] = Offer(_free_key(fit, shelf), label, reading, given, fit)
+            named = unpaired[series] = NamedFit(
+                _free_key(fit, catalogue), label, reading, given, fit
+            )
         else:
-            offer = Offer(other.study, other.label, reading, given, fit)
-        shelf.setdefault(offer.study, {})[reading] = offer
-    return shelf
+            named = NamedFit(other.study, other.label, reading, given, fit)
+        catalogue.setdefault(named.study, {})[reading] = named
+    return catalogue
 
 
 def _readings(given: str) -> list[str]:
@@ -54,7 +56,7 @@ def _readings(given: str) -> list[str]:
     return [names[reading] for reading in sorted(READINGS, key=lambda each: each != asked)]
 
 
-def _free_key(fit: Fit, shelf: Shelf) -> str:
+def _free_key(fit: Fit, catalogue: Catalogue) -> str:
     name = safe_file_name(fit.name)
-    keys = (name, *(f"{name}-{count}" for count in range(2, len(shelf) + 2)))
-    return next(key for key in keys if key not in shelf)
+    keys = (name, *(f"{name}-{count}" for count in range(2, len(catalogue) + 2)))
+    return next(key for key in keys if key not in catalogue)
