@@ -1,12 +1,11 @@
-"""`calib explore`: try other measures and controllers on a local page."""
+"""`calib explore`: the main job, and other measures and controllers, on a local page."""
 
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from calib.commands.console import err
-from calib.errors import InputError
+from calib.extras import require_extra
 
 
 def explore(
@@ -14,23 +13,22 @@ def explore(
         list[str] | None,
         typer.Argument(
             metavar="[FIT]...",
-            help="Files written by `calib fit`, or studies' names. Default: every study.",
+            help="Files written by `calib fit`, or studies' names. Default: start from data.",
         ),
     ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
     ] = 8050,
 ) -> None:
-    """Try other measures and controllers in the browser, on a page served to this machine only."""
-    if find_spec("shiny") is None:
-        raise InputError("The page needs Shiny. Install it with: pip install 'epicalib[explore]'")
+    """Fit a file and try other measures and controllers, on a page for this machine only."""
+    require_extra("explore", "The page")
     from calib.explorer.catalogue import read_catalogue
     from calib.explorer.loopback import HOST, listen
     from calib.explorer.server import prepare, serve
 
     catalogue = read_catalogue(fits or ())
     with listen(port) as listener:
-        prepare(catalogue)
+        prepare(catalogue, opens_on_data=not fits)
         print(f"http://{HOST}:{listener.getsockname()[1]}/", flush=True)
         err.print("Open that address in a browser. Ctrl+C stops the page.", style="dim")
-        serve(catalogue, listener)
+        serve(catalogue, listener, opens_on_data=not fits)

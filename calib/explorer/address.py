@@ -8,14 +8,13 @@ import math
 import re
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
 
 from calib.control.all_controllers import controllers_for
 from calib.control.constant import HISTORY
 from calib.control.controller import Controller
 from calib.errors import InputError
 from calib.explorer.catalogue import Catalogue, NamedFit
-from calib.models.all_models import get_model
 from calib.scenarios.arguments import given_only
 from calib.scenarios.scenario import Scenario, parse_scenario
 
@@ -23,11 +22,19 @@ GAIN, MOVE, STRENGTH = _PREFIXES = "gain.", "move.", "strength."
 CAPACITY = "capacity"
 USUAL_CONDITIONS = "realistic"
 MOST_PINS = 4
+OF_A_CONTROLLER = ("from", "conditions", "cap")
+CAMPAIGN = ("vaccination.from", "vaccination.per_day")
+# These choose a fit and a view of it, and leave the run as it is.
+OF_THE_VIEW = ("fit", "reading", "pin", "axis")
 
 _LONGEST = 20_000
 _REPEATED = ("drop", "date", "action", "pin")
-_OF_A_CONTROLLER = ("from", "conditions", "cap")
-_SINGLE = ("fit", "reading", "shift", "scale", "controller", *_OF_A_CONTROLLER, CAPACITY, "axis")
+_SINGLE = (
+    *("fit", "reading", "shift", "scale", "lift", "until", "controller", CAPACITY, "axis"),
+    *OF_A_CONTROLLER,
+)
+
+Pairs = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,22 @@ class Address:
 
     def one(self, key: str, default: str = "") -> str:
         return next(filter(None, self.every(key)), default)
+
+    def without(self, change: Pairs) -> "Address":
+        kept = self.pairs
+        for pair in change:
+            kept.remove(pair)
+        return Address(urlencode(kept))
+
+    @property
+    def of_the_run(self) -> "Address":
+        return Address(urlencode([pair for pair in self.pairs if pair[0] not in OF_THE_VIEW]))
+
+    @property
+    def pins_only(self) -> str:
+        """The pins alone, as a query that passes `check_keys`."""
+        pins = [("pin", pin) for pin in self.every("pin") if len(pin) < _LONGEST // 20]
+        return urlencode(pins[:MOST_PINS])
 
 
 def check_keys(address: Address) -> None:
@@ -96,7 +119,8 @@ def is_steered(controller: Controller) -> bool:
 def scenario_of(address: Address, named: NamedFit) -> Scenario:
     """In strictness wherever the model has it, so that all runs share one axis."""
     check_keys(address)
-    controllers = controllers_for(get_model(named.fit.model))
+    capacity = capacity_of(address)
+    controllers = controllers_for(named.fit.equations)
     controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
 
     for shift in (address.one("shift", "0"), *address.under(MOVE).values()):
@@ -113,14 +137,15 @@ def scenario_of(address: Address, named: NamedFit) -> Scenario:
         | {"move": address.under(MOVE), "strength": address.under(STRENGTH)}
         | {"drop": address.every("drop"), "schedule": _schedule(address)},
         "control": {"controller": controller.name},
+        **given("lift", "until"),
     }
     if is_steered(controller):
         if controller.takes(CAPACITY):
-            gains |= given_only(capacity=capacity_of(address))
+            gains |= given_only(capacity=capacity)
         fields["control"] |= given("from") | {"gains": gains}
         fields["conditions"] = address.one("conditions", USUAL_CONDITIONS)
         fields["limits"] = given("cap")
-    elif gains or given(*_OF_A_CONTROLLER):
+    elif gains or given(*OF_A_CONTROLLER):
         raise InputError(
             f"{controller.title} takes no date, conditions or gains. Choose a controller for them."
         )

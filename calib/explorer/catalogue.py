@@ -1,7 +1,8 @@
-"""The fits that the page offers. They are read once, and an address can only choose among them."""
+"""The fits that the page offers. An address can only choose among them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from urllib.parse import urlencode
 
 from calib.calibration.fit import Fit
 from calib.calibration.fit_reader import read_fit
@@ -12,7 +13,7 @@ from calib.files import safe_file_name
 
 @dataclass(frozen=True, eq=False)
 class NamedFit:
-    """One reading of one study. `given` is the FIT that names it on the command line."""
+    """One study under one observation model. `given` names it on the command line."""
 
     study: str
     label: str
@@ -20,19 +21,26 @@ class NamedFit:
     given: str
     fit: Fit
 
+    @property
+    def file_name(self) -> str:
+        return _file_name(self.study, self.reading)
 
-# By study and then by reading. The page opens on the first of each.
+    def query(self, **settings: str) -> str:
+        return urlencode({"fit": self.study, "reading": self.reading, **settings})
+
+
+# By study and then by observation model. The page opens on the first of each.
 Catalogue = dict[str, dict[str, NamedFit]]
 
 
 def read_catalogue(names: Sequence[str]) -> Catalogue:
-    """A study's name brings both its readings. Files that are two readings of one series pair."""
+    """A study's name brings both its fits. Files of one series with and without a disease pair."""
     catalogue: Catalogue = {}
     unpaired: dict[tuple[object, ...], NamedFit] = {}
     wanted = (each for name in names or reference_names() for each in _readings(name))
     for given in dict.fromkeys(wanted):
         fit, is_reference = read_fit(given), reference_path(given) is not None
-        reading = "reported" if fit.disease is None else "infections"
+        reading = wording.observation_model(fit)
         series = (is_reference, fit.name, fit.title, fit.model, fit.fitted.date[-1])
         other = unpaired.pop(series, None)
         if other is None or other.reading == reading:
@@ -44,6 +52,21 @@ def read_catalogue(names: Sequence[str]) -> Catalogue:
             named = NamedFit(other.study, other.label, reading, given, fit)
         catalogue.setdefault(named.study, {})[reading] = named
     return catalogue
+
+
+def add_fits(catalogue: Catalogue, fits: Sequence[Fit]) -> str:
+    """Fits that the page made of one series. Each is given by the name that it downloads under."""
+    study = _free_key(fits[0], catalogue)
+    label = f"{wording.place(fits[0])} ({study}, fitted here)"
+    catalogue[study] = {
+        reading: NamedFit(study, label, reading, _file_name(study, reading), fit)
+        for reading, fit in ((wording.observation_model(fit), fit) for fit in fits)
+    }
+    return study
+
+
+def _file_name(study: str, reading: str) -> str:
+    return f"{study}-{reading}-fit.json"
 
 
 def _readings(given: str) -> list[str]:

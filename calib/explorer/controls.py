@@ -1,23 +1,22 @@
 """What the form offers for one fit."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlencode
 
 from calib.control.all_controllers import compared_controllers, controllers_for
 from calib.control.constant import NONE
 from calib.display import wording
-from calib.explorer.address import Address
+from calib.explorer.address import USUAL_CONDITIONS
 from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.loop.actions import action_meaning, release_rate
-from calib.models.all_models import get_model
 from calib.scenarios.epidemic import epidemic_of
 
-_READINGS = {
+OBSERVATION_MODELS = {
     "infections": ("All infections", "Allows for the infections that were never reported."),
     "reported": ("Reported cases only", "Takes every infection to be a reported case."),
 }
-_FIRST_VIEW = {"scale": "1.1"}
+_DAYS_AFTER = 180
 
 
 @dataclass(frozen=True)
@@ -26,18 +25,9 @@ class Example:
     query: str
 
 
-def _query(named: NamedFit, **settings: str) -> str:
-    return urlencode({"fit": named.study, "reading": named.reading, **settings})
-
-
 def first_fit(catalogue: Catalogue, study: str = "") -> NamedFit:
     readings = catalogue.get(study) or next(iter(catalogue.values()))
     return next(iter(readings.values()))
-
-
-def opening(named: NamedFit) -> Address:
-    """A change that every model can show, and that leaves every control with an effect."""
-    return Address(_query(named, **_FIRST_VIEW))
 
 
 def _dated(named: NamedFit) -> dict[str, tuple[str, str]]:
@@ -53,28 +43,42 @@ def _dated(named: NamedFit) -> dict[str, tuple[str, str]]:
     }
 
 
+def _conditions(named: NamedFit) -> str:
+    """Those that the report leads with. They need a fitted action to cap."""
+    return "achieved" if epidemic_of(named.fit).best.action.any() else USUAL_CONDITIONS
+
+
 def _examples(named: NamedFit) -> list[Example]:
     found = [
-        Example("A tenth stricter", opening(named).query),
-        Example("A week earlier", _query(named, shift="-7")),
-        Example("No action", _query(named, controller=NONE.name)),
+        Example("A tenth stricter", named.query(scale="1.1")),
+        Example("A week earlier", named.query(shift="-7")),
+        Example("No action", named.query(controller=NONE.name)),
     ]
-    for controller in compared_controllers(get_model(named.fit.model))[-1:]:
-        found.append(Example("A controller", _query(named, controller=controller.name)))
-    return [*found, Example("As it happened", _query(named))]
+    for controller in compared_controllers(named.fit.equations)[-1:]:
+        found.append(
+            Example(
+                "A controller",
+                named.query(controller=controller.name, conditions=_conditions(named)),
+            )
+        )
+    last = named.fit.fitted.date[-1]
+    lift, until = (str(last + dt.timedelta(days)) for days in (1, _DAYS_AFTER))
+    found.append(Example("Lift it all at the end", named.query(lift=lift, until=until)))
+    return [*found, Example("As it happened", named.query())]
 
 
 def form_values(named: NamedFit, catalogue: Catalogue) -> dict[str, Any]:
-    fit, model = named.fit, get_model(named.fit.model)
+    fit, model = named.fit, named.fit.equations
     dates = fit.fitted.date
     return {
         "studies": {study: first_fit(catalogue, study) for study in catalogue},
         "readings": {
-            reading: _READINGS[reading]
-            for reading in _READINGS
+            reading: OBSERVATION_MODELS[reading]
+            for reading in OBSERVATION_MODELS
             if reading in catalogue[named.study]
         },
         "examples": _examples(named),
+        "conditions": _conditions(named),
         "measures": _dated(named),
         "controllers": controllers_for(model).values(),
         "level": action_meaning(model, release_rate(model) is not None),

@@ -1,22 +1,17 @@
 """Frontiers, solved one at a time in another process so that the page never waits, and kept."""
 
 import datetime as dt
-import logging
-import os
-import signal
 from concurrent.futures import Future
 from dataclasses import dataclass
-
-from joblib.externals.loky import ProcessPoolExecutor
 
 from calib.control.constant import HISTORY
 from calib.design.frontier_result import Frontier
 from calib.errors import CalibError
 from calib.explorer.address import USUAL_CONDITIONS
+from calib.explorer.background import Background
 from calib.explorer.catalogue import NamedFit
 from calib.explorer.comparison import Comparison
 from calib.loop.limits import Cap
-from calib.workers import end_with
 
 _NICENESS = 10
 
@@ -32,9 +27,9 @@ class Terms:
 
 
 def terms_of(comparison: Comparison) -> Terms:
-    if not comparison.is_steered:
+    if not comparison.run.is_steered:
         return Terms(comparison.named)
-    scenario = comparison.scenario
+    scenario = comparison.played.scenario
     cap = scenario.limits.cap if "cap" in scenario.limits.model_fields_set else None
     return Terms(comparison.named, scenario.control.start, scenario.conditions, cap)
 
@@ -42,7 +37,7 @@ def terms_of(comparison: Comparison) -> Terms:
 class Frontiers:
     def __init__(self) -> None:
         self._asked: dict[Terms, Future[Frontier]] = {}
-        self._pool: ProcessPoolExecutor | None = None
+        self.background = Background(_NICENESS)
 
     def poll(self, terms: Terms) -> Frontier | str | None:
         """The frontier, why there is none, or None while it is not ready.
@@ -50,13 +45,7 @@ class Frontiers:
         Nothing is queued, so terms that a reader only passed through are never solved.
         """
         if terms not in self._asked and all(each.done() for each in self._asked.values()):
-            if self._asked and [*self._asked.values()][-1].exception():
-                # The last failure may have taken the worker with it.
-                self.close()
-            self._pool = self._pool or ProcessPoolExecutor(
-                1, initializer=_step_back, initargs=(os.getpid(),)
-            )
-            self._asked[terms] = self._pool.submit(_solve, terms)
+            self._asked[terms] = self.background.submit(_solve, terms)
         asked = self._asked.get(terms)
         if asked is None or not asked.done():
             return None
@@ -66,20 +55,6 @@ class Frontiers:
         if isinstance(error, CalibError):
             return str(error)
         return f"Its solver stopped with {type(error).__name__}. Try `calib frontier`."
-
-    def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-            self._pool = None
-
-
-def _step_back(parent: int) -> None:
-    """Ctrl+C is for the page's process, which then ends this one."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(parent)
-    logging.disable()
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
 
 
 def _solve(terms: Terms) -> Frontier:

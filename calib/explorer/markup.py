@@ -1,5 +1,6 @@
-"""The page and its parts as HTML, in the report's style. Every value is escaped."""
+"""The pages and their parts as HTML, in the report's style. Every value is escaped."""
 
+import json
 import re
 from functools import cache, partial
 from typing import Any
@@ -9,14 +10,37 @@ from markupsafe import Markup
 
 from calib.display import wording
 from calib.display.cautions import doubts
-from calib.display.charts.chart import Panel
+from calib.display.charts.chart import Chart, Panel, Scale
 from calib.display.charts.inline_svg import panel_svgs
-from calib.explorer import address, answer, charts, controls, downloads
-from calib.version import __version__
+from calib.display.tables.first_screen import rates_table
+from calib.explorer import address, answer, charts, controls, downloads, refusals, uploads
+from calib.explorer.pointer import point_labels, readout
+from calib.models.all_models import MODELS
+from calib.report.page import templates as report_templates
+from calib.series.series import NOTE
+from calib.sources.diseases import disease_names, read_disease
+from calib.sources.studies import descriptor_path, read_study, study_names
+
+_PLOT = Markup('<div class="plot" tabindex="0" data-readout="{}">{}</div>')
 
 
-def _svg(panel: Panel, name: str) -> Markup:
-    return Markup(panel_svgs(panel, {}, name)[None])
+def _plot(svg: str, panel: Panel, scale: Scale | None, drawn: Panel | None = None) -> Markup:
+    values = json.dumps(readout(panel, scale, drawn or panel), separators=(",", ":"))
+    return _PLOT.format(values, Markup(svg))
+
+
+def _svg(panel: Panel, name: str, drawn: Panel | None = None) -> Markup:
+    return _plot(panel_svgs(drawn or panel, {}, name)[None], panel, None, drawn)
+
+
+def _figure_parts(chart: Chart) -> dict[str, Any]:
+    """The report's, with their values for the pointer."""
+    parts = report_templates().globals["figure_parts"](chart)  # type: ignore[operator]
+    panels = [
+        (panel, {scale: _plot(svg, panel, scale) for scale, svg in svgs.items()})
+        for panel, svgs in parts["panels"]
+    ]
+    return parts | {"panels": panels}
 
 
 def _held(pattern: str, text: str) -> str:
@@ -29,20 +53,28 @@ def _environment() -> Environment:
     loader = ChoiceLoader([PackageLoader("calib.explorer"), PackageLoader("calib.report")])
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.finalize = lambda value: wording.printable(value) if type(value) is str else value
-    environment.filters |= {
+    environment.filters |= report_templates().filters | {
         "as_number": partial(_held, r"-?(\d*\.)?\d+([eE][-+]?\d+)?"),
         "as_date": partial(_held, r"\d{4}-\d\d-\d\d"),
     }
-    environment.globals |= {
-        "version": __version__,
+    environment.globals |= report_templates().globals | {
+        "figure_parts": _figure_parts,
         "svg": _svg,
+        "point_labels": point_labels,
         "doubts": doubts,
+        "rates_table": rates_table,
         "wording": wording,
         "addresses": address,
         "answer": answer,
         "controls": controls,
         "charts": charts,
         "downloads": downloads,
+        "refusals": refusals,
+        "uploads": uploads,
+        "NOTE": NOTE,
+        "MODELS": MODELS,
+        "STUDIES": {name: read_study(descriptor_path(name)) for name in study_names()},
+        "DISEASES": {name: read_disease(name) for name in disease_names()},
     }
     return environment
 
@@ -55,10 +87,10 @@ def load_templates() -> None:
         environment.get_template(name)
 
 
-def page_html(**values: Any) -> str:
-    return _environment().get_template("explorer.html.jinja").render(**values)
+def page_html(page: str, **values: Any) -> str:
+    return _environment().get_template(f"{page}.html.jinja").render(**values)
 
 
 def part_html(name: str, *values: Any) -> str:
-    """One of the macros in results.html.jinja."""
-    return str(getattr(_environment().get_template("results.html.jinja").module, name)(*values))
+    """One of the macros in parts.html.jinja."""
+    return str(getattr(_environment().get_template("parts.html.jinja").module, name)(*values))

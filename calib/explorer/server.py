@@ -1,4 +1,4 @@
-"""The Shiny app. Its one input is the address, and each output follows from it."""
+"""The server. "What if" is a Shiny app whose one input is the address."""
 
 import logging
 import signal
@@ -6,50 +6,33 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from urllib.parse import quote
+from tempfile import TemporaryDirectory
 
 import uvicorn
-from htmltools import HTMLDependency, TagList
+from htmltools import TagList
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Mount, Route
-from starlette.types import ASGIApp
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from calib.design.frontier_result import Frontier
 from calib.display import wording
-from calib.errors import CalibError, InputError
-from calib.explorer import controls
+from calib.errors import InputError
+from calib.explorer import controls, downloads
 from calib.explorer.address import Address, named_fit_of
 from calib.explorer.catalogue import Catalogue
-from calib.explorer.comparison import Comparison, compare
-from calib.explorer.downloads import DOWNLOADS, file_name
+from calib.explorer.charts import why_no_frontier
+from calib.explorer.comparison import Comparison, attempt
 from calib.explorer.frontiers import Frontiers, terms_of
+from calib.explorer.job_routes import MainJob, attachment, not_found
 from calib.explorer.loopback import loopback_only
 from calib.explorer.markup import load_templates, page_html, part_html
-from calib.version import __version__
-
-log = logging.getLogger(__name__)
+from calib.explorer.refusals import Refusal
 
 _POLL_SECONDS = 0.3
-_SCRIPT = HTMLDependency(
-    "calib-explorer",
-    __version__,
-    source={"subdir": str(Path(__file__).with_name("static"))},
-    script={"src": "explorer.js"},
-)
-
-
-def _attempt(query: object, catalogue: Catalogue) -> Comparison | str:
-    """The runs, or why there are none. No setting may end the session."""
-    try:
-        return compare(Address(str(query)), catalogue)
-    except CalibError as error:
-        return str(error)
-    except Exception as error:
-        log.warning("A setting failed with %s: %r", type(error).__name__, str(error))
-        return f"Unexpected {type(error).__name__}: {error}. Change the setting."
 
 
 def _page(request: Request, catalogue: Catalogue) -> TagList:
@@ -60,26 +43,29 @@ def _page(request: Request, catalogue: Catalogue) -> TagList:
         # The answer will say what is wrong, beside controls that work.
         named = controls.first_fit(catalogue, address.one("fit"))
     if not address.query:
-        address = controls.opening(named)
-    body = page_html(named=named, address=address, **controls.form_values(named, catalogue))
+        address = Address(named.query())
+    values = controls.form_values(named, catalogue)
+    body = page_html("explorer", named=named, address=address, **values)
     head = ui.head_content(
         ui.tags.title(f"{wording.place(named.fit)}: what if? · calib"),
         ui.tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
         ui.tags.link(rel="icon", href="data:,"),
+        ui.tags.script(src="static/shared.js"),
+        ui.tags.script(src="static/explorer.js"),
     )
-    return TagList(head, ui.HTML(body), _SCRIPT)
+    return TagList(head, ui.HTML(body))
 
 
 def _session(inputs: Inputs, catalogue: Catalogue, frontiers: Frontiers) -> None:
     solved = reactive.value[int](0)
 
     @reactive.calc
-    def attempt() -> Comparison | str:
-        return _attempt(inputs.address(), catalogue)
+    def asked() -> Comparison | Refusal:
+        return attempt(Address(str(inputs.address())), catalogue)
 
     def shown() -> Comparison:
         """Beneath a message, the last charts stay, and the page dims them."""
-        found = attempt()
+        found = asked()
         req(isinstance(found, Comparison), cancel_output=True)
         assert isinstance(found, Comparison)
         return found
@@ -89,8 +75,9 @@ def _session(inputs: Inputs, catalogue: Catalogue, frontiers: Frontiers) -> None
 
     @render.ui
     def answer() -> ui.HTML:
-        found = attempt()
-        return part("problem" if isinstance(found, str) else "headlines", found, inputs.address())
+        found = asked()
+        name = "problem" if isinstance(found, Refusal) else "headlines"
+        return part(name, found, Address(str(inputs.address())))
 
     @render.ui
     def legend() -> ui.HTML:
@@ -107,13 +94,13 @@ def _session(inputs: Inputs, catalogue: Catalogue, frontiers: Frontiers) -> None
     @render.ui
     def frontier() -> ui.HTML:
         solved()
-        found = frontiers.poll(terms_of(shown()))
+        found = why_no_frontier(shown().run) or frontiers.poll(terms_of(shown()))
         return part("frontier" if isinstance(found, Frontier) else "no_frontier", shown(), found)
 
     @reactive.effect
     def await_frontier() -> None:
-        found = attempt()
-        if isinstance(found, str):
+        found = asked()
+        if isinstance(found, Refusal) or why_no_frontier(found.run):
             return
         if frontiers.poll(terms_of(found)) is None:
             reactive.invalidate_later(_POLL_SECONDS)
@@ -122,8 +109,8 @@ def _session(inputs: Inputs, catalogue: Catalogue, frontiers: Frontiers) -> None
                 solved.set(solved() + 1)
 
 
-def build_app(catalogue: Catalogue) -> ASGIApp:
-    frontiers = Frontiers()
+def build_app(catalogue: Catalogue, folder: Path, opens_on_data: bool) -> ASGIApp:
+    frontiers, main_job = Frontiers(), MainJob(folder, catalogue)
 
     def server(inputs: Inputs, outputs: Outputs, session: Session) -> None:
         _session(inputs, catalogue, frontiers)
@@ -131,39 +118,55 @@ def build_app(catalogue: Catalogue) -> ASGIApp:
     # A coroutine, so that replays stay on one thread.
     async def download(request: Request) -> Response:
         kind = request.path_params["kind"]
-        if kind not in DOWNLOADS:
-            return PlainTextResponse(f"The downloads are {wording.listed(DOWNLOADS)}.", 404)
-        found = _attempt(request.url.query, catalogue)
-        if isinstance(found, str):
-            return PlainTextResponse(found, 400)
-        media_type, text_of = DOWNLOADS[kind]
-        saved_as = f"attachment; filename*=utf-8''{quote(file_name(found, kind))}"
-        return Response(text_of(found), 200, {"content-disposition": saved_as}, media_type)
+        if kind not in downloads.KINDS:
+            return PlainTextResponse(f"The downloads are {wording.listed(downloads.KINDS)}.", 404)
+        found = attempt(Address(request.url.query), catalogue)
+        if isinstance(found, Refusal):
+            return PlainTextResponse(found.message, 400)
+        return attachment(*downloads.download(found, kind))
 
     @asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
         try:
             yield
         finally:
-            frontiers.close()
+            frontiers.background.close()
+            main_job.jobs.stop()
 
     page = App(lambda request: _page(request, catalogue), server)
-    routes = [Route("/download/{kind}", download), Mount("/", page)]
-    return loopback_only(Starlette(routes=routes, lifespan=lifespan))
+
+    async def what_if(scope: Scope, receive: Receive, send: Send) -> None:
+        is_opening = opens_on_data and scope["path"] == "/" and not scope["query_string"]
+        await (RedirectResponse("data") if is_opening else page)(scope, receive, send)
+
+    routes = [
+        *main_job.routes(),
+        Route("/download/{kind}", download),
+        Mount("/static", StaticFiles(directory=Path(__file__).with_name("static"))),
+        Mount("/", what_if),
+    ]
+    app = Starlette(routes=routes, exception_handlers={InputError: not_found}, lifespan=lifespan)
+    return loopback_only(app)
 
 
-def prepare(catalogue: Catalogue) -> None:
+def prepare(catalogue: Catalogue, opens_on_data: bool) -> None:
     """Compile and run the first view, so that the page opens at once."""
-    # The page shows a replay's warnings itself, among the run's notes.
-    logging.getLogger("calib.scenarios").setLevel(logging.ERROR)
+    # The page shows the warnings of a replay and of a source itself.
+    logging.getLogger("calib").setLevel(logging.ERROR)
     load_templates()
-    _attempt(controls.opening(controls.first_fit(catalogue)).query, catalogue)
+    if not opens_on_data:
+        attempt(Address(""), catalogue)
 
 
-def serve(catalogue: Catalogue, listener: socket.socket) -> None:
-    """Until Ctrl+C."""
+def serve(catalogue: Catalogue, listener: socket.socket, opens_on_data: bool) -> None:
+    """Until Ctrl+C. Uploads, and all that is made of them, are then deleted."""
+    with TemporaryDirectory(prefix="calib-explore-") as folder, suppress(KeyboardInterrupt):
+        _serve(build_app(catalogue, Path(folder), opens_on_data), listener)
+
+
+def _serve(app: ASGIApp, listener: socket.socket) -> None:
     config = uvicorn.Config(
-        build_app(catalogue),
+        app,
         log_level="warning",
         proxy_headers=False,
         timeout_graceful_shutdown=2,
@@ -172,5 +175,7 @@ def serve(catalogue: Catalogue, listener: socket.socket) -> None:
     )
     # uvicorn raises the signal again once it has stopped, which would skip Python's tidying up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run(sockets=[listener])
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        # Closing the terminal must tidy up too.
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+    uvicorn.Server(config).run(sockets=[listener])

@@ -8,12 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
+from calib.display.charts.axis import y_axis
 from calib.explorer import charts, controls
-from calib.explorer.address import Address
+from calib.explorer.address import Address, scenario_of
+from calib.explorer.answer import headlines
 from calib.explorer.catalogue import read_catalogue
-from calib.explorer.comparison import compare
+from calib.explorer.comparison import attempt, compare
 from calib.explorer.frontiers import terms_of
 from calib.explorer.markup import page_html, part_html
+from calib.explorer.refusals import Refusal
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +70,7 @@ def test_an_address_is_the_scenario_that_one_would_write(catalogue):
     """)
     assert shown.run.outcomes == calib.replay(calib.read_fit("india"), scenario=written)[0].outcomes
     panels = charts.paths_chart(shown).panels
-    assert [rule.at for rule in panels[1].levels] == [5e6]
+    assert [rule.at for rule in panels[2].levels] == [5e6]
     assert all(trace.band is not None for panel in panels for trace in panel.traces)
 
 
@@ -99,6 +102,60 @@ def test_a_bad_address_is_explained(catalogue, query, said):
         compare(Address(query), catalogue)
 
 
+@pytest.mark.parametrize(
+    ("query", "fields", "said"),
+    [
+        ("shift=2&scale=99", ["scale"], "It must be at most 10."),
+        ("strength.2020-04-14=-1", ["strength.2020-04-14"], "It must be at least 0."),
+        ("scale=1.1&date=2021-01-01&action=0.5", ["date", "action"], "2021-01-01 is outside"),
+        ("until=2020-08-01&lift=2020-09-01", ["lift"], "“Run until” lengthens"),
+        ("controller=smc&gain.rref=2&cap=0.7", ["gain.rref"], "cannot be 2"),
+        ("shift=x&capacity=0", ["capacity"], "capacity cannot be"),
+    ],
+)
+def test_a_refusal_names_its_field_and_no_key_of_a_file(catalogue, query, fields, said):
+    refusal = attempt(Address(query), catalogue)
+    assert [name for name, _ in refusal.fields] == fields
+    assert said in refusal.message
+    assert not any(word in refusal.message for word in ("measures.", "control.", "--", "Input"))
+
+
+@pytest.mark.parametrize(
+    ("query", "idle"),
+    [
+        ("shift=-7", []),
+        ("controller=none&scale=1.1", ["scale"]),
+        ("controller=smc&from=2020-05-01&move.2020-04-14=-3&drop=2020-06-18", ["drop"]),
+        ("lift=2020-05-01&date=2020-06-01&action=0.9", ["date", "action"]),
+    ],
+)
+def test_a_change_with_no_effect_is_left_out_of_the_run_and_its_name(catalogue, query, idle):
+    address = Address(query)
+    shown = compare(address, catalogue)
+    assert [name for name, _ in shown.played.idle] == idle
+    assert shown.run.label.count(";") + 1 == len(set(dict(address.pairs)) - {"from", *idle})
+    whole = calib.replay(shown.named.fit, scenario=scenario_of(address, shown.named))[0]
+    assert shown.run.deaths == pytest.approx(whole.deaths)
+
+
+def test_a_lifted_controller_stands_beside_the_history_that_it_is_compared_with(catalogue):
+    shown = compare(Address("controller=smc&lift=2020-06-01"), catalogue)
+    lifted = calib.replay(shown.named.fit, lift="2020-06-01", units="strictness")[0]
+    deaths, _ = headlines(shown)
+    assert deaths.cells[1].values[0] == pytest.approx(lifted.outcomes["deaths"].median)
+    assert "history lifted too" in deaths.change
+    assert shown.history.deaths < lifted.deaths
+
+
+def test_one_band_is_shaded_and_neither_flattens_the_lines_nor_passes_a_share_of_1(catalogue):
+    shown = compare(Address("fit=india&scale=1.2&pin=shift%3D-7"), catalogue)
+    for panel in map(charts.with_one_band, charts.paths_chart(shown).panels):
+        assert sum(trace.band is not None for trace in panel.traces) == 1
+        axis = y_axis(panel, "linear")
+        assert axis.limits[1] < 1.4 * max(trace.y.max() for trace in panel.traces)
+        assert "Share" not in panel.y_label or max(axis.ticks) <= 1
+
+
 def test_an_address_opens_no_file_and_runs_no_code(catalogue, fit_file, tmp_path):
     law = tmp_path / "law.py"
     law.write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
@@ -111,7 +168,7 @@ def test_an_address_opens_no_file_and_runs_no_code(catalogue, fit_file, tmp_path
 
 
 KEYS = ["shift", "scale", "drop", "date", "action", "from", "cap", "capacity", "gain.u", "pin"]
-KEYS += ["move.2020-04-14", "strength.2020-04-14"]
+KEYS += ["move.2020-04-14", "strength.2020-04-14", "lift", "until"]
 VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31", '"><u>']
 
 
@@ -122,14 +179,16 @@ VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31
 def test_any_address_gives_charts_or_a_message(catalogue, controller, pairs):
     address = Address(urlencode([("controller", controller), *pairs]))
     named = controls.first_fit(catalogue)
-    html = page_html(named=named, address=address, **controls.form_values(named, catalogue))
-    try:
-        shown = compare(address, catalogue)
-    except calib.InputError as error:
-        html += part_html("problem", str(error), address.query)
+    html = page_html(
+        "explorer", named=named, address=address, **controls.form_values(named, catalogue)
+    )
+    shown = attempt(address, catalogue)
+    if isinstance(shown, Refusal):
+        assert "Unexpected" not in shown.message
+        html += part_html("problem", shown, address)
     else:
-        assert part_html("paths", shown).count("<svg") == 4
-        html += part_html("headlines", shown, address.query) + part_html("legend", shown)
+        assert part_html("paths", shown).count("<svg") == 6
+        html += part_html("headlines", shown, address) + part_html("legend", shown)
     assert "<u>" not in html
 
 
@@ -138,11 +197,13 @@ def test_every_example_runs_in_the_other_models(fit_of, tmp_path, model):
     catalogue = read_catalogue([str(fit_of(model).save(tmp_path / "fit.json"))])
     named = controls.first_fit(catalogue)
     values = controls.form_values(named, catalogue)
-    assert "no price on the real" in page_html(named=named, address=Address(""), **values)
+    assert "no price on the real" in page_html(
+        "explorer", named=named, address=Address(""), **values
+    )
     examples = values["examples"]
     shown = [compare(Address(example.query), catalogue) for example in examples]
-    assert len({each.run.deaths for each in shown}) == len(examples) == 5
-    assert all(part_html("paths", each).count("<svg") == 4 for each in shown)
+    assert len({each.run.deaths for each in shown}) == len(examples) == 6
+    assert all(part_html("paths", each).count("<svg") >= 5 for each in shown)
 
 
 def test_a_run_stands_where_calib_frontier_puts_it(catalogue, fit):

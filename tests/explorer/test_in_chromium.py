@@ -2,9 +2,14 @@
 
 import json
 import shlex
+import signal
+import zipfile
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
+
+import calib
+from calib.digits import number
 
 ANSWERED = """wanted => {
     const shown = document.querySelector("#answer [data-query]")?.dataset.query;
@@ -14,24 +19,8 @@ ANSWERED = """wanted => {
 
 
 @pytest.fixture
-def page(browser, site):
-    """The test fails on any console message, dialog or request to another address."""
-    page, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
-    page.set_default_timeout(120_000)
-
-    def note_if_outside(request):
-        if urlsplit(request.url).netloc != urlsplit(site).netloc:
-            faults.append(request.url)
-
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("request", note_if_outside)
-    page.on("websocket", note_if_outside)
-    yield page
-    assert page.locator(".shiny-output-error").count() == 0
-    page.close()
-    assert faults == []
+def page(open_page, site):
+    return open_page(site)
 
 
 def answered(page, part=""):
@@ -43,6 +32,10 @@ def answered(page, part=""):
 def figures(page):
     shown = page.locator("#answer .figure b").all_inner_texts()
     return [float(text.replace(",", "")) for text in shown]
+
+
+def marked(page, selector="[aria-invalid]"):
+    return [each.get_attribute("name") for each in page.locator(selector).all()]
 
 
 def download(page, label, folder):
@@ -57,7 +50,9 @@ def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
     page, site, cli, tmp_path, monkeypatch
 ):
     page.goto(site)
-    answered(page)
+    assert "As it happened" in answered(page)
+    assert page.locator("#deaths .bars span").last.is_visible()
+    assert "(A2) bounds" in page.locator("main").inner_text()
     seen = [figures(page)]
     assert "without its observations" in page.locator("#charts").inner_text()
     page.get_by_label("Move them all by").fill("-5")
@@ -70,7 +65,7 @@ def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
     page.get_by_label("Who decides").select_option("smc")
     page.get_by_label("From", exact=True).fill("2020-05-01")
     page.locator("[name='gain.rref']:visible").fill("0.9")
-    before = answered(page, "from=2020-05-01&gain.rref=0.9")
+    before = answered(page, "from=2020-05-01&conditions=achieved&gain.rref=0.9")
     seen.append(figures(page))
     assert len({deaths for deaths, _ in seen}) == 4
 
@@ -78,7 +73,7 @@ def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
     assert answered(page) == before
     assert page.get_by_label("Who decides").input_value() == "smc"
     assert page.locator("[name='gain.rref']:visible").input_value() == "0.9"
-    assert page.locator("#charts svg").count() == 4
+    assert page.locator("#charts svg").count() == 6
 
     download(page, "Scenario (TOML)", tmp_path)
     rows = download(page, "Daily rows (CSV)", tmp_path)
@@ -87,7 +82,7 @@ def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
     monkeypatch.chdir(tmp_path)
     run = json.loads(cli(*shlex.split(command)[1:], "--json", "-o", "again.csv").out)[0]
     assert (run["controller"], run["hand_over_date"]) == ("smc", "2020-05-01")
-    assert (run["gains"]["rref"], run["conditions"]) == (0.9, "realistic")
+    assert (run["gains"]["rref"], run["conditions"]) == (0.9, "achieved")
     medians = [run["bands"][name]["median"] for name in ("deaths", "quarantine_days")]
     assert figures(page) == pytest.approx(medians, abs=0.5)
     assert rows.read_bytes() == (tmp_path / "again.csv").read_bytes()
@@ -123,12 +118,15 @@ def test_a_setting_that_cannot_be_run_says_why_and_can_be_mended(page, site):
     page.get_by_label("Who decides").select_option("smc")
     page.get_by_label("From", exact=True).fill("2019-01-01")
     assert "2019-01-01 is outside the run" in answered(page, "2019")
+    assert marked(page) == ["from"]
     assert not page.get_by_role("link", name="Scenario (TOML)").is_visible()
     page.get_by_label("From", exact=True).fill("2020-03-01")
     page.get_by_label("Scale them all by").fill("1.2")
     assert "Reported deaths" in answered(page, "scale=1.2&controller=smc&from=2020-03-01")
+    assert "120%" not in answered(page)
+    assert (marked(page), marked(page, ".idle")) == ([], ["scale"])
     page.get_by_role("button", name="Remove the change").click()
-    assert "120%" not in answered(page, "infections&controller=smc")
+    answered(page, "infections&controller=smc")
 
 
 def test_names_stay_text_and_a_phone_needs_no_sideways_scrolling(page, site, hostile_names):
@@ -147,4 +145,129 @@ def test_names_stay_text_and_a_phone_needs_no_sideways_scrolling(page, site, hos
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.locator("#charts svg").first.bounding_box()["width"] > 300
     page.locator("#charts svg").last.scroll_into_view_if_needed()
-    assert page.locator("#answer").bounding_box()["y"] == 0
+    header = page.locator("#answer").bounding_box()
+    assert (header["y"], header["height"] < 0.16 * 740) == (0, True)
+
+
+def test_pins_outlive_back_a_double_click_and_another_place(page, site, tmp_path):
+    def pins():
+        answered(page)
+        assert page.locator("#legend .pin").count() == page.url.count("pin=")
+        return parse_qs(urlsplit(page.url).query).get("pin")
+
+    both = ["shift=1", "shift=2"]
+    page.goto(f"{site}?fit=india&pin=shift%3D1&pin=shift%3D2")
+    answered(page)
+    page.get_by_label("Move them all by").fill("-7")
+    # At once, while the link is still that of the last answer.
+    earlier = download(page, "Scenario (TOML)", tmp_path)
+    assert "shift = -7" in earlier.read_text()
+    answered(page, "shift=-7")
+    with zipfile.ZipFile(download(page, "This run and the pins", tmp_path)) as archive:
+        scenarios = [name for name in archive.namelist() if name.endswith(".toml")]
+        assert (len(set(scenarios)), earlier.name in scenarios) == (3, True)
+
+    with page.expect_event("load"):
+        page.evaluate("history.back()")
+    assert (pins(), "shift=-7" in page.url) == (both, False)
+    page.get_by_role("button", name="Remove Pin 1").dblclick(delay=150)
+    page.locator("#legend .pin").nth(1).wait_for(state="detached")
+    assert pins() == both[1:]
+    with page.expect_event("load"):
+        page.get_by_role("button", name="Undo").click()
+    assert pins() == both
+    page.get_by_label("Scale them all by").fill("99")
+    with page.expect_event("load"):
+        page.get_by_role("link", name="Start again").click()
+    assert pins() == both
+    with page.expect_event("load"):
+        page.locator("[name=fit]").select_option("x")
+    assert pins() == both
+
+
+def test_a_chart_shows_its_values_under_the_pointer(page, site):
+    page.goto(f"{site}?fit=india&lift=2021-01-01&until=2021-03-01")
+    assert "lifted on 1 Jan 2021; run to 1 Mar 2021" in answered(page)
+    deaths, plot = page.locator("#deaths .figure b").inner_text(), page.locator(".plot").first
+    plot.hover(position={"x": plot.bounding_box()["width"] - 2, "y": 100})
+    said = page.locator(".readout").inner_text()
+    assert said.startswith("1 Mar 2021")
+    assert f"This run: {deaths} (" in said
+    plot.press("ArrowLeft")
+    assert page.locator(".readout b").inner_text() == "28 Feb 2021"
+
+
+def bulletin(path):
+    """Two towns under a title line, in a Windows code page, with cases under an unknown name."""
+    series = calib.load("example", end="2020-05-15")
+    days = list(zip(series.dates, series.confirmed, series.deaths, strict=True))
+    rows = [
+        f"{date:%d.%m.%Y};{town};{cases // share:.0f};{deaths // share:.0f}"
+        for town, share in (("Brück", 1), ("Alby", 3))
+        for date, cases, deaths in days
+    ]
+    path.write_text("\n".join(["Wochenbericht;;;", "Datum;Ort;Befund;Tote", *rows]), "cp1252")
+    return series
+
+
+def test_the_main_job_from_an_awkward_file_to_a_fit_that_replays(
+    open_page, server_without_fits, cli, tmp_path, monkeypatch
+):
+    def refusal_beside(name):
+        return page.locator(f"label:has([name='{name}'][aria-invalid]) + #refusal").inner_text()
+
+    server, series = server_without_fits, bulletin(tmp_path / "towns.csv")
+    page = open_page(server.address)
+    page.goto(server.address)
+    assert "up to 100 MB" in page.locator("#drop").inner_text()
+    page.get_by_label("Drop a file here").set_input_files(tmp_path / "towns.csv")
+    assert "no column of cases" in refusal_beside("column.confirmed")
+    page.locator("[name='column.confirmed']").select_option("Befund")
+    assert "holds 2 places" in refusal_beside("place")
+    assert page.locator("#places option").all_text_contents() == ["all", "Alby", "Brück"]
+    page.locator("[name=place]").fill("Brück")
+    page.get_by_text("confirmed from 'Befund'").wait_for()
+    page.locator("[name=disease]").select_option("covid-19")
+    page.get_by_role("button", name="Add a measure").click()
+    page.locator("[name=measure]").fill("2020-03-25")
+    page.locator("[name=name]").fill("Schools close")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    assert "--" not in refusal_beside("population")
+    page.reload()
+    assert page.locator("[name=name]").input_value() == "Schools close"
+    page.locator("[name=population]").fill("5,000,000")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    page.locator("#progress").get_by_text("Fitting SIRDQ to Brück").first.wait_for()
+
+    page.locator("#findings").wait_for()
+    fit_file = download(page, "Fit, all infections", tmp_path)
+    fit = calib.read_fit(fit_file)
+    assert (fit.population, fit.observed.confirmed[-1]) == (5e6, series.confirmed[-1])
+    assert [measure.name for measure in fit.measures] == ["Schools close"]
+    report = download(page, "Report (HTML)", tmp_path).read_text("utf-8")
+    assert "--column confirmed=Befund" in report
+    assert str(server.scratch) not in report + fit_file.read_text("utf-8")
+    rows = [" ".join(row.split()) for row in page.locator("#findings tr").all_inner_texts()]
+    assert any(f"transmission {number(fit.parameters['alpha'].estimate)} " in row for row in rows)
+    for name in ("history", "smc", "predictive"):
+        said = cli("replay", fit_file, "--controller", name, "--conditions", "achieved", "--json")
+        bands = json.loads(said.out)[0]["bands"]
+        cases, deaths = (f" {bands[count]['median']:,.0f} " for count in ("cases", "deaths"))
+        assert any(row.startswith(name + cases) and deaths in row for row in rows), rows
+
+    page.get_by_role("link", name="Go on to").click()
+    answered(page)
+    page.get_by_label("Who decides").select_option("smc")
+    answered(page, "conditions=achieved")
+    download(page, "Scenario (TOML)", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    command = shlex.split(page.locator("#command").inner_text())
+    run = json.loads(cli(*command[1:], "--json").out)[0]
+    medians = [run["bands"][name]["median"] for name in ("deaths", "quarantine_days")]
+    assert figures(page) == pytest.approx(medians, abs=0.5)
+
+    assert list(server.scratch.rglob("towns.csv"))
+    server.process.send_signal(signal.SIGHUP)
+    page.get_by_text("nothing more can be changed").wait_for()
+    server.process.wait(30)
+    assert not list(server.scratch.rglob("towns.csv"))

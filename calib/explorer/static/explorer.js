@@ -4,6 +4,9 @@ document.addEventListener("DOMContentLoaded", () => {
   const field = (name) => form.elements.namedItem(name);
   const pins = () => [...form.querySelectorAll('[name="pin"]')];
   const pinButton = document.getElementById("pin");
+  const undoButton = document.getElementById("undo");
+  const fromAnswer = (name) =>
+    JSON.parse(document.querySelector(`#answer [data-${name}]`)?.dataset[name] ?? "null");
   // Milliseconds to wait for more of a drag, or of a number that is being typed.
   const DRAG = 60;
   const TYPING = 350;
@@ -12,6 +15,9 @@ document.addEventListener("DOMContentLoaded", () => {
   let sent = null;
   let awaited = false;
   let timer;
+  // One step of the browser's history holds all of a drag, or all the digits of a number.
+  let lastControl = null;
+  let isNewStep = false;
 
   function settings(without = []) {
     const found = new URLSearchParams();
@@ -26,6 +32,15 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 
   const thisRun = () => settings(["fit", "reading", "axis", "pin"]).toString();
+
+  function withView(query, keys) {
+    const found = new URLSearchParams(query);
+    for (const key of keys) {
+      found.delete(key);
+      for (const value of settings().getAll(key)) found.append(key, value);
+    }
+    return found;
+  }
 
   function arrange() {
     for (const group of form.querySelectorAll("[data-controllers]")) {
@@ -45,17 +60,27 @@ document.addEventListener("DOMContentLoaded", () => {
   // One question at a time, so that a long drag does not queue replays.
   function ask() {
     if (awaited || query === sent || !Shiny.shinyapp?.isConnected()) return;
-    history.replaceState(null, "", `?${query}`);
     [sent, awaited] = [query, true];
     document.body.classList.add("stale");
     Shiny.setInputValue("address", query);
   }
 
-  function changed(wait = 0) {
+  function record() {
+    query = settings().toString();
+    if (`?${query}` !== location.search) {
+      history[isNewStep ? "pushState" : "replaceState"](null, "", `?${query}`);
+      isNewStep = false;
+    }
+  }
+
+  function changed(wait = 0, control = null) {
+    isNewStep ||= control === null || control !== lastControl;
+    lastControl = control;
+    undoButton.hidden = true;
     arrange();
     clearTimeout(timer);
     timer = setTimeout(() => {
-      query = settings().toString();
+      record();
       ask();
     }, wait);
   }
@@ -63,7 +88,12 @@ document.addEventListener("DOMContentLoaded", () => {
   function answered() {
     awaited = false;
     document.body.classList.remove("stale");
-    const gains = JSON.parse(document.querySelector("[data-gains]")?.dataset.gains ?? "{}");
+    showRefusal(form, fromAnswer("refusal"));
+    const blamed = form.querySelector("[aria-invalid]")?.labels[0].firstChild.textContent.trim();
+    if (blamed) document.getElementById("blamed").textContent = `${blamed}: `;
+    const idle = fieldsOf(form, fromAnswer("idle") ?? []);
+    for (const each of form.elements) each.classList.toggle("idle", idle.includes(each));
+    const gains = fromAnswer("gains") ?? {};
     for (const each of form.querySelectorAll(".gain input")) {
       const value = gains[each.name.replace("gain.", "")];
       each.placeholder = value === undefined ? "" : Number(value.toPrecision(3));
@@ -73,15 +103,16 @@ document.addEventListener("DOMContentLoaded", () => {
 
   document.addEventListener("input", ({ target }) => {
     if (target.name === "fit" || target.name === "reading") {
-      // Another fit has other controls. The other reading of one study keeps the settings.
+      // Another place has other controls, and keeps only the pins.
       sessionStorage.setItem("focus", target.name);
-      location.search = target.selectedOptions[0].dataset.query ?? settings();
+      const place = target.selectedOptions[0].dataset.query;
+      location.search = place ? withView(place, ["pin", "axis"]) : settings();
       return;
     }
     if (target.dataset.for) field(target.dataset.for).value = target.value;
     const slider = target.id && form.querySelector(`[data-for="${target.id}"]`);
     if (slider) slider.value = target.value;
-    changed({ range: DRAG, number: TYPING, date: TYPING }[target.type]);
+    changed({ range: DRAG, number: TYPING, date: TYPING }[target.type], target);
   });
 
   function addEntry() {
@@ -91,33 +122,36 @@ document.addEventListener("DOMContentLoaded", () => {
     const date = entries.lastElementChild.querySelector('[name="date"]');
     if (last) {
       last.setUTCDate(last.getUTCDate() + 14);
-      date.valueAsDate = new Date(Math.min(last, new Date(date.max)));
+      date.valueAsDate = new Date(Math.min(last, new Date(date.dataset.last)));
     }
     date.focus();
   }
 
-  function restoreMeasures() {
+  function removeIdle() {
+    for (const each of form.querySelectorAll(".idle")) {
+      each.closest(".entry")?.remove();
+      if (each.type === "checkbox") each.checked = false;
+      else each.value = each.dataset.usual ?? "";
+    }
     for (const slider of form.querySelectorAll("[data-for]")) {
-      const number = field(slider.dataset.for);
-      slider.value = number.value = number.dataset.usual;
+      slider.value = field(slider.dataset.for).value;
     }
-    for (const number of form.querySelectorAll('.measure [type="number"]')) {
-      number.value = number.dataset.usual;
-    }
-    for (const box of form.querySelectorAll('[name="drop"]')) box.checked = false;
-    document.getElementById("entries").replaceChildren();
     field("controller").focus();
   }
 
   document.addEventListener("click", (event) => {
     const { target } = event;
     if (target.matches(".example")) {
-      const address = new URL(target.href);
-      for (const key of ["pin", "axis", "capacity"]) {
-        address.searchParams.delete(key);
-        for (const value of settings().getAll(key)) address.searchParams.append(key, value);
-      }
-      target.href = address;
+      target.search = withView(target.search, ["pin", "axis", "capacity"]);
+      return;
+    }
+    if (target.id === "again") {
+      target.search = withView(target.search, ["fit", "reading"]);
+      return;
+    }
+    if (target.matches(".of-the-run")) {
+      // The link was made for the last answer, and the form may have moved on.
+      target.search = settings();
       return;
     }
     if (target.matches(".skip")) {
@@ -130,7 +164,13 @@ document.addEventListener("DOMContentLoaded", () => {
     if (target.id === "add") {
       addEntry();
     } else if (target.id === "restore") {
-      restoreMeasures();
+      removeIdle();
+    } else if (target === undoButton) {
+      history.back();
+      return;
+    } else if (event.detail > 1) {
+      // After one click, the next × has moved under the pointer.
+      return;
     } else if (target.matches(".remove")) {
       target.closest(".entry").remove();
       document.getElementById("add").focus();
@@ -138,25 +178,30 @@ document.addEventListener("DOMContentLoaded", () => {
       const pin = document.createElement("input");
       form.append(Object.assign(pin, { type: "hidden", name: "pin", value: thisRun() }));
     } else if (target.matches(".unpin")) {
-      pins()[target.value]?.remove();
+      pins().find((pin) => pin.value === target.value)?.remove();
       pinButton.focus();
     } else {
       return;
     }
     changed();
+    undoButton.hidden = !target.matches(".unpin, .remove, #restore");
   });
 
   form.addEventListener("submit", (event) => event.preventDefault());
   // A page that the Back button brings out of the browser's cache has lost its connection.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
+  addEventListener("popstate", () => location.reload());
   new MutationObserver(answered).observe(document.getElementById("answer"), { childList: true });
   $(document).on("shiny:sessioninitialized", ask);
   $(document).on("shiny:disconnected", () => {
     document.getElementById("lost").hidden = false;
+    document.getElementById("lost").scrollIntoView({ block: "center" });
     document.body.classList.add("stale");
+    form.inert = document.querySelector(".toolbar").inert = true;
   });
   for (const each of form.elements) each.dataset.shinyNoBindInput = "";
   document.documentElement.lang = "en";
+  history.replaceState(null, "", `?${query}`);
   arrange();
   field(sessionStorage.getItem("focus") ?? "")?.focus();
   sessionStorage.removeItem("focus");
