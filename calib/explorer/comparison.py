@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from calib.control.controller import Sight
+from calib.control.controller import Monitoring
 from calib.display.charts.chart import SCALES, Scale
 from calib.errors import CalibError
 from calib.explorer.address import (
@@ -21,7 +21,7 @@ from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.explorer.changes import in_words, refused_change, without_idle
 from calib.explorer.refusals import Refusal, for_scenario_form, message_of
 from calib.models.model import Model
-from calib.scenarios.briefing import usual_capacity
+from calib.scenarios.design_inputs import usual_capacity
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.replay import replay
 from calib.scenarios.runs import Replay, Run
@@ -130,4 +130,4 @@ def _played(named: NamedFit, address: Address) -> Played:
 
 @cache
 def _usual_capacity(named: NamedFit) -> float:
-    return usual_capacity(epidemic_of(named.fit), Sight())
+    return usual_capacity(epidemic_of(named.fit), Monitoring())

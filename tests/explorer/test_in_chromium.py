@@ -16,6 +16,8 @@ ANSWERED = """wanted => {
     return `?${shown}` === location.search && shown.includes(wanted)
         && !document.body.classList.contains("stale");
 }"""
+FIGURES_OF_ROWS = """rows => rows.map(
+    row => [...row.cells].map(cell => cell.firstChild?.textContent).join(" "))"""
 
 
 @pytest.fixture
@@ -247,7 +249,7 @@ def test_the_main_job_from_an_awkward_file_to_a_fit_that_replays(
     report = download(page, "Report (HTML)", tmp_path).read_text("utf-8")
     assert "--column confirmed=Befund" in report
     assert str(server.scratch) not in report + fit_file.read_text("utf-8")
-    rows = [" ".join(row.split()) for row in page.locator("#findings tr").all_inner_texts()]
+    rows = page.locator("#findings tr").evaluate_all(FIGURES_OF_ROWS)
     assert any(f"transmission {number(fit.parameters['alpha'].estimate)} " in row for row in rows)
     for name in ("history", "smc", "predictive"):
         said = cli("replay", fit_file, "--controller", name, "--conditions", "achieved", "--json")
