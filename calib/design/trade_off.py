@@ -36,7 +36,7 @@ from calib.scenarios.arguments import DateLike, as_list, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.notes import NO_EVIDENCE_OF_ACTION, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
-from calib.scenarios.scenario import Measures, Scenario, describe
+from calib.scenarios.scenario import Scenario, describe
 
 _MOST_POINTS = 50
 _ROOM = 1.002
@@ -167,7 +167,7 @@ class _Optimiser:
 
 
 def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
-    if frame.lift is not None or frame.measures != Measures():
+    if frame.lift is not None or frame.measures:
         raise InputError("The frontier keeps history's measures until the hand-over. Change none.")
     control = frame.control.model_copy(update={"controller": CONSTANT.name, "gains": {}})
     plan = plan_of(epidemic, frame.model_copy(update={"control": control}))

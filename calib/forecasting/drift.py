@@ -111,7 +111,7 @@ def drift_of(fit: Fit) -> Drift:
         transmission=replace(TRANSMISSION, step=step),
         ascertainment=replace(ASCERTAINMENT, step=ascertainment),
         fatality=replace(FATALITY, step=fatality),
-        effect=Walk(step / max(fit.r0.estimate - 1, 1), _EFFECT_MEMORY),
+        effect=Walk(step / max((fit.initial_rt or fit.r0).estimate - 1, 1), _EFFECT_MEMORY),
         effects=_effects(fit, plants),
     )
 
@@ -149,7 +149,8 @@ def carry_on(
     held = np.minimum(np.arange(days), len(plant.action) - 1)
     rates, action, reporting = plant.rates[held], plant.action[held], plant.reporting
     future = rates[last + 1 :]
-    rates[:, ALPHA] = np.minimum(rates[:, ALPHA] * factors(drift.transmission, 0), FASTEST_RATE)
+    fastest = max(FASTEST_RATE, rates[:, ALPHA].max())
+    rates[:, ALPHA] = np.minimum(rates[:, ALPHA] * factors(drift.transmission, 0), fastest)
     removal = future[:, LAMBDA1] + future[:, LAMBDA2]
     dying = _with_odds_times(fatality_of(future), factors(drift.fatality, 1)[last + 1 :])
     future[:, LAMBDA1], future[:, LAMBDA2] = removal * (1 - dying), removal * dying

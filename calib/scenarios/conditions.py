@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 
 from calib.control.all_controllers import get_controller
+from calib.control.constant import NONE
 from calib.control.controller import DEFAULT_RREF, Controller
 from calib.errors import InputError
 from calib.loop.actions import release_rate
@@ -46,6 +47,15 @@ class Setup:
     @property
     def is_realistic(self) -> bool:
         return self.steers and self.scenario.is_realistic
+
+    @property
+    def lifts(self) -> bool:
+        """Whether all measures end at some time after they began."""
+        is_ended = any(not entry.action for entry in self.scenario.measures.schedule)
+        is_late = self.controller.lifts_measures and self.scenario.control != Control(
+            controller=NONE.name
+        )
+        return is_ended or is_late or self.scenario.lift is not None
 
     @property
     def horizon(self) -> int:

@@ -9,12 +9,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, drawn_plants
+from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, campaigns_of, drawn_plants
 from calib.calibration.plausibility import implausibility
 from calib.errors import InputError
 from calib.forecasting.drift import Drift, drift_of
-from calib.models.model import FASTEST_RATE, Model
+from calib.models.model import FASTEST_RATE, FASTEST_TRANSMISSION, Model
 from calib.models.plant import Plant
+from calib.models.vaccination import Campaign
 from calib.sources.provenance import Measure
 from calib.uncertainty.estimates import Estimate
 
@@ -53,6 +54,7 @@ class Epidemic:
     has_cases: bool = True
     policy_scale: PolicyScale | None = None
     drift: Callable[[], Drift] | None = None
+    campaigns: tuple[Campaign, ...] = ()
     slowest_release: float | None = None
     has_action_evidence: bool = True
     has_death_toll: bool = True
@@ -112,10 +114,12 @@ class Epidemic:
                     f"{self.model.name} has no bound on {name!r}. "
                     f"Choose from: {', '.join(self.bounds)}, {R0}."
                 )
-            if not 0 < lower <= upper <= FASTEST_RATE:
+            is_slowed = name == "alpha" and len(self.model.spreading) > 1
+            fastest = FASTEST_TRANSMISSION if is_slowed else FASTEST_RATE
+            if not 0 < lower <= upper <= fastest:
                 raise InputError(
                     f"{lower:g}:{upper:g} cannot bound {name}. Give two rates per day, above 0 "
-                    f"and at most {FASTEST_RATE:g}, the smaller first."
+                    f"and at most {fastest:g}, the smaller first."
                 )
         points = {name: (value, value) for name, value in self.nominal.items()}
         return {**points, **self.bounds, **overrides}
@@ -163,6 +167,7 @@ def _reduced(fit: Fit) -> Epidemic:
         # Earlier formats go on bounding R0 by their draws, so that they replay as they did.
         intervals=fit.parameters | ({R0: fit.initial_rt or fit.r0} if fit.format > 2 else {}),
         drift=cache(lambda: drift_of(copy)),
+        campaigns=tuple(campaigns_of(fit)),
         slowest_release=fit.slowest_release,
         has_action_evidence=fit.has_action_evidence,
         has_death_toll=fit.has_death_toll,

@@ -17,7 +17,8 @@ from calib.errors import InputError
 from calib.loop.actions import findable, unit_of
 from calib.models.integrator import integrate
 from calib.models.model import ALPHA, SUSCEPTIBLE
-from calib.models.plant import Plant
+from calib.models.plant import Plant, under_campaign
+from calib.models.vaccination import Campaign
 from calib.scenarios.conditions import Setup
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.scenario import Measures
@@ -56,23 +57,27 @@ class Rewrite:
     scale: float
     scheduled: Floats
     in_strictness: bool
-    unweakened: "Rewrite | None"
+    changes_doses: bool
+    unweakened: "Rewrite | None" = None
 
-    def apply(self, history: Plant) -> Plant:
+    def apply(self, history: Plant, campaign: Campaign | None) -> Plant:
         held = np.minimum(np.arange(len(self.shifted)), len(history.action) - 1)
-        rates, action = history.rates[held], history.action[held]
-        plant = replace(history, rates=rates, action=action)
+        plant = replace(history, rates=history.rates[held], action=history.action[held])
+        if campaign is not None:
+            plant = under_campaign(plant, campaign)
+        rates, action = plant.rates, plant.action
         source, scale = self._in_force(history)
         if plant.model.action_for is None:
             alpha = history.rates[source, ALPHA]
             rates[:, ALPHA] = alpha * np.minimum(alpha / alpha[0], 1) ** (scale - 1)
-        elif (scale != 1).any() or (source != held).any():
+        elif (scale != 1).any() or (source != held).any() or self.changes_doses:
             action[1:] = np.minimum(scale * history.action[source], self._ceiling(history))[1:]
             if plant.reporting is not None:
                 matched = _among_uninfected(history, plant, source)
                 action[:] = np.minimum(matched, self._ceiling(history))
                 if self.unweakened is not None:
-                    action[:] = np.minimum(action, self.unweakened.apply(history).action)
+                    whole = self.unweakened.apply(history, campaign)
+                    action[:] = np.minimum(action, whole.action)
         is_scheduled = ~np.isnan(self.scheduled)
         if is_scheduled.any():
             wanted = self.scheduled * unit_of(plant, self.in_strictness)
@@ -134,7 +139,8 @@ def rewrite_of(setup: Setup) -> Rewrite:
         scheduled[epidemic.day_within(entry.date, days, "measures.schedule") :] = entry.action
     courses = _courses(epidemic, measures)
     shifted = np.clip(np.arange(days) - measures.shift, 0, len(courses[0].source) - 1)
-    rewrite = Rewrite(courses, shifted, measures.scale, scheduled, setup.in_strictness, None)
+    doses = bool(setup.scenario.vaccination)
+    rewrite = Rewrite(courses, shifted, measures.scale, scheduled, setup.in_strictness, doses)
     if measures.scale >= 1 and not any(own.is_dropped or own.strength < 1 for own in courses):
         return rewrite
     whole = [replace(own, strength=max(own.strength, 1), is_dropped=False) for own in courses]

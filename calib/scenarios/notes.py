@@ -12,7 +12,6 @@ from calib.models.model import ALPHA
 from calib.scenarios.conditions import drifts
 from calib.scenarios.measures import dated_measures, rewrite_of
 from calib.scenarios.plan import Plan
-from calib.scenarios.scenario import Measures
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +24,12 @@ NO_EVIDENCE_OF_ACTION = (
 
 
 def notes_on(plan: Plan) -> tuple[str, ...]:
-    return (*_on_the_epidemic(plan), *_on_the_controller(plan), *warnings_on(plan))
+    return (
+        *_on_the_epidemic(plan),
+        *_on_vaccination(plan),
+        *_on_the_controller(plan),
+        *warnings_on(plan),
+    )
 
 
 def warn(warnings: Iterable[Iterable[str]]) -> None:
@@ -47,7 +51,7 @@ def warnings_on(plan: Plan) -> Iterator[str]:
 def overrides_measures(plan: Plan) -> bool:
     """Whether other measures were asked for, and all that they change comes after the hand-over."""
     epidemic, scenario = plan.epidemic, plan.scenario
-    if scenario.measures == Measures() or epidemic.model.action_for is None:
+    if not scenario.measures or epidemic.model.action_for is None:
         return False
     if not plan.controller.takes_over or scenario.control.cases or plan.hand_over > epidemic.days:
         return False
@@ -76,7 +80,7 @@ def _idle_measures(plan: Plan) -> Iterator[str]:
 
 def _on_the_epidemic(plan: Plan) -> Iterator[str]:
     epidemic, scenario = plan.epidemic, plan.scenario
-    if scenario.measures != Measures() and rewrite_of(plan).is_clipped(epidemic.best):
+    if scenario.measures and rewrite_of(plan).is_clipped(epidemic.best):
         yield "The scaled action is cut off at 1."
     if not epidemic.has_action_evidence:
         yield NO_EVIDENCE_OF_ACTION
@@ -93,12 +97,29 @@ def _on_the_epidemic(plan: Plan) -> Iterator[str]:
             f"After {last}, the last fitted values hold, so the bands are narrower than a "
             "forecast's. Under realistic conditions they drift."
         )
-    if scenario.lift is not None and epidemic.slowest_release is not None:
+    if plan.lifts and epidemic.slowest_release is not None:
         yield (
             "Mobility shows how fast people entered quarantine, and not how fast they leave. "
-            f"After the lift, the draws leave at rates from {epidemic.slowest_release:.2g} a day "
-            "up to their own, and the estimate at the geometric mean of the two."
+            f"Once measures end, the draws leave at rates from {epidemic.slowest_release:.2g} a "
+            "day up to their own, and the estimate at the geometric mean of the two."
         )
+
+
+def _on_vaccination(plan: Plan) -> Iterator[str]:
+    epidemic, asked, campaign = plan.epidemic, plan.scenario.vaccination, plan.plants[0].campaign
+    if campaign is None:
+        return
+    if asked:
+        efficacies = [own.efficacy for own in epidemic.campaigns]
+        spread = f" ({min(efficacies):.0%} to {max(efficacies):.0%} in the draws)"
+        yield (
+            f"{campaign.first_doses[plan.days - 1]:.0%} of the population has had a first dose by "
+            f"the end. Each is assumed to lower the chance of infection by {campaign.efficacy:.0%}"
+            f"{spread * bool(epidemic.draws)}, for good, about {campaign.delay:g} days later."
+        )
+    if epidemic.best.campaign is not None and plan.days - asked.shift > epidemic.days:
+        last = epidemic.date_of(epidemic.days - 1)
+        yield f"The real campaign is known only up to {last}, and is taken to stop there."
 
 
 def _on_the_controller(plan: Plan) -> Iterator[str]:

@@ -13,7 +13,7 @@ from calib.scenarios.conditions import FULL_INDEX
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.notes import notes_on, overrides_measures, warnings_on
 from calib.scenarios.plan import Plan
-from calib.scenarios.rebound import rebound_after
+from calib.scenarios.rebound import rebound_after, slowed
 from calib.scenarios.runs import Run
 from calib.scenarios.scenario import Measures, controller_name, describe
 
@@ -59,6 +59,9 @@ def play(plan: Plan) -> Played:
     hand_over = int(first[0]) if math.isfinite(first[0]) else None
     since_then = _since(epidemic, first, daily, values) if plan.controller.takes_over else {}
     _withhold(plan, first, daily, values, since_then)
+    last = runs.plants[0]
+    if epidemic.slowest_release is not None and best.action[-1] > 0:
+        last = slowed(last, epidemic.slowest_release, 0.5)
     run = Run(
         label=describe(scenario),
         controller=controller_name(scenario),
@@ -72,7 +75,7 @@ def play(plan: Plan) -> Played:
         people=dict(zip(model.compartments, best.people.T.copy(), strict=True)),
         outcomes=_summed_up(values, epidemic),
         differences={},
-        rebound=rebound_after(runs.plants[0], best, epidemic.has_death_toll),
+        rebound=rebound_after(last, best, epidemic.has_death_toll),
         notes=(*notes_on(plan), *_caveats(plan, first, daily)),
         action_meaning=actions.action_meaning(model, plan.in_strictness),
         limits=plan.limits,

@@ -13,12 +13,15 @@ from calib.errors import InputError
 from calib.forecasting.drift import carry_on
 from calib.loop import actions, kernel
 from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
-from calib.models.plant import Plant, solve
+from calib.models.extensions import PROTECTED
+from calib.models.plant import Plant, solve, under_campaign
 from calib.scenarios import design_inputs
+from calib.scenarios.campaigns import campaigns_in
 from calib.scenarios.conditions import Setup, default_target, drifts, set_up
 from calib.scenarios.epidemic import R0, Epidemic
 from calib.scenarios.measures import rewrite_of
-from calib.scenarios.scenario import Measures, Scenario
+from calib.scenarios.rebound import slowed
+from calib.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,8 @@ class Plan(Setup):
 def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
     setup = set_up(epidemic, scenario)
     plants = [epidemic.best, *epidemic.draws]
-    if scenario.measures != Measures() or setup.days > epidemic.days:
-        plants = list(map(rewrite_of(setup).apply, plants))
+    if scenario.rewrites_history or setup.days > epidemic.days:
+        plants = list(map(rewrite_of(setup).apply, plants, campaigns_in(setup)))
     idle = _idle_loop(setup, plants[0])
     hand_over = _hand_over(idle, plants[0])
     inputs = _design_inputs(setup, idle, plants, hand_over)
@@ -62,8 +65,8 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
         # The estimator may know what the fit expects an action to do, but no draw's own drift.
         monitoring = replace(inputs.monitoring, effect=plants[0].effect)
         loop = replace(loop, inputs=replace(inputs, monitoring=monitoring))
-    if scenario.lift is not None and epidemic.slowest_release is not None:
-        plants = _released_slowly(setup, plants, epidemic.slowest_release)
+    if epidemic.slowest_release is not None and setup.lifts:
+        plants = _released_slowly(setup, idle, plants, epidemic.slowest_release)
     if (days := setup.days) < epidemic.days:
         plants = [replace(own, rates=own.rates[:days], action=own.action[:days]) for own in plants]
     return Plan(**vars(setup), loop=loop, plants=plants, hand_over=min(hand_over, days))
@@ -79,16 +82,19 @@ def _drifting(setup: Setup, plants: list[Plant], hand_over: int | None) -> list[
     ]
 
 
-def _released_slowly(setup: Setup, plants: list[Plant], slowest: float) -> list[Plant]:
-    """From the lift on, each draw's rate of leaving quarantine is between `slowest` and its own.
+def _released_slowly(setup: Setup, idle: Loop, plants: list[Plant], slowest: float) -> list[Plant]:
+    """While all measures are off, a draw leaves quarantine at between `slowest` and its own rate.
 
     The draws are spread evenly on a log scale, and the estimate takes the middle.
     """
-    column, draws = actions.release_rate(setup.epidemic.model), len(plants) - 1
-    released = [replace(plant, rates=plant.rates.copy()) for plant in plants]
-    for plant, place in zip(released, [0.5, *((np.arange(draws) + 0.5) / draws)], strict=True):
-        own = plant.rates[setup.lift_day :, column]
-        own *= np.minimum(slowest / own, 1) ** place
+    days, draws, released = np.arange(setup.horizon), len(plants) - 1, []
+    is_ended = rewrite_of(setup).scheduled == 0
+    for plant, place in zip(plants, [0.5, *((np.arange(draws) + 0.5) / draws)], strict=True):
+        is_off = is_ended
+        if setup.controller.takes_over:
+            is_off = np.where(days < _hand_over(idle, plant), is_ended, not setup.steers)
+        is_off = is_off | (days >= setup.lift_day)
+        released.append(slowed(plant, slowest, place * is_off))
     return released
 
 
@@ -97,9 +103,9 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
     epidemic, control = setup.epidemic, setup.scenario.control
     cap, own_cap = _caps(setup)
     inputs = DesignInputs(
-        model=epidemic.model,
-        bounds=epidemic.box(control.bounds),
-        nominal=epidemic.nominal,
+        model=best.model,
+        bounds=dict.fromkeys(best.model.rate_names, (0.0, 0.0)) | epidemic.box(control.bounds),
+        nominal=dict.fromkeys(best.model.rate_names, 0.0) | epidemic.nominal,
         state=best.initial,
         population=best.population,
         cap=cap,
@@ -153,17 +159,40 @@ def _hand_over(idle: Loop, best: Plant) -> int:
 def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> DesignInputs:
     epidemic, given = setup.epidemic, setup.scenario.control.bounds
     best, inputs = plants[0], idle.inputs
+    fitted = replace(inputs, model=epidemic.model, bounds=epidemic.box(given))
+    unvaccinated = list(map(_unvaccinated, plants))
     inputs = replace(
         inputs,
         state=solve(best).people[hand_over - 1] / best.population,
-        joint_r0=design_inputs.joint_r0(epidemic, inputs, given, plants, hand_over),
+        joint_r0=design_inputs.joint_r0(epidemic, fitted, given, unvaccinated, hand_over),
         capacity=design_inputs.usual_capacity(epidemic),
         monitoring=design_inputs.monitoring_of(
             epidemic, best, setup.limits, hand_over, setup.is_realistic
         ),
     )
+    if best.campaign is not None:
+        inputs = _with_protection(inputs, plants, min(hand_over, len(best.action) - 1))
     strictest = caps_of(idle, [best])[0, -1]
     if not setup.in_strictness:
         strictest /= actions.unit_of(best, True)[-1]
     rref = default_target(setup.is_realistic, inputs.r0[1], float(strictest))
     return replace(inputs, rref=rref)
+
+
+def _unvaccinated(plant: Plant) -> Plant:
+    own = plant.campaign
+    return plant if own is None else under_campaign(plant, replace(own, efficacy=0.0))
+
+
+def _with_protection(inputs: DesignInputs, plants: list[Plant], hand_over: int) -> DesignInputs:
+    """A law is designed for the vaccines' effect at its hand-over, and follows it from there."""
+    column = inputs.model.rate_names.index(PROTECTED)
+    shares = [float(plant.rates[hand_over, column]) for plant in plants]
+    (lower, upper), least, most = inputs.r0, min(shares), max(shares)
+    return replace(
+        inputs,
+        bounds={**inputs.bounds, PROTECTED: (least, most)},
+        nominal={**inputs.nominal, PROTECTED: shares[0]},
+        follows_immunity=True,
+        joint_r0=(lower * (1 - most), upper * (1 - least)),
+    )

@@ -14,8 +14,7 @@ from calib.scenarios.notes import warn
 from calib.scenarios.one_run import Played, play
 from calib.scenarios.plan import plan_of
 from calib.scenarios.runs import Replay, Run
-from calib.scenarios.scenario import Control, Measures, Scenario
-from calib.scenarios.scenario import moved_by as moved_by
+from calib.scenarios.scenario import Control, Scenario
 from calib.scenarios.surprises import reasons_for
 
 _REFERENCES_KEPT = 8
@@ -88,7 +87,7 @@ def _is_same_history(epidemic: Epidemic, run: Run, plain: Scenario) -> bool:
 
 def _recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
     references = (Control(controller=each.name) for each in (HISTORY, NONE))
-    if scenario.control not in references or scenario.measures != Measures():
+    if scenario.control not in references or scenario.rewrites_history:
         return play(plan_of(epidemic, scenario))
     kept, key = _REFERENCES.setdefault(epidemic, {}), scenario.to_toml()
     played = kept.get(key) or play(plan_of(epidemic, scenario))

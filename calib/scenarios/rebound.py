@@ -1,9 +1,10 @@
 """What follows a run if every measure ends with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.arrays import Floats
 from calib.models.model import ALPHA, SUSCEPTIBLE
 from calib.models.plant import Plant, Trajectory, solve
 from calib.models.streams import Stream
@@ -32,6 +33,14 @@ class Rebound:
 
 def deaths_stream(plant: Plant) -> Stream:
     return next(stream for stream in plant.streams if stream.name == "deaths")
+
+
+def slowed(plant: Plant, slowest: float, place: Floats | float) -> Plant:
+    """Each day's rate of leaving quarantine, `place` of the way to `slowest` on a log scale."""
+    rates, column = plant.rates.copy(), plant.model.strictness_rate
+    if column is not None:
+        rates[:, column] *= np.minimum(slowest / rates[:, column], 1) ** place
+    return replace(plant, rates=rates)
 
 
 def rebound_after(plant: Plant, path: Trajectory, has_death_toll: bool) -> Rebound:

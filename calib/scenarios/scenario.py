@@ -48,7 +48,13 @@ class Entry(Strict):
     action: Share
 
 
-class Measures(Strict):
+class _Changes(Strict):
+    def __bool__(self) -> bool:
+        """Whether anything is changed."""
+        return self != type(self)()
+
+
+class Measures(_Changes):
     """Changes to what was done: to single measures by name or date, to all, then the schedule."""
 
     drop: tuple[str, ...] = ()
@@ -63,6 +69,21 @@ class Measures(Strict):
         dates = [entry.date for entry in self.schedule]
         if dates != sorted(set(dates)):
             raise ValueError("the schedule's dates must rise, each appearing once")
+        return self
+
+
+class Vaccination(_Changes):
+    """The real first doses, multiplied and moved, and so many more people a day from a date."""
+
+    scale: Scale = 1.0
+    shift: Shift = 0
+    start: Date | None = Field(default=None, alias="from")
+    per_day: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.start is None) != (self.per_day is None):
+            raise ValueError("an added campaign needs both from and per_day")
         return self
 
 
@@ -99,8 +120,13 @@ class Scenario(Strict):
     lift: Date | None = None
     until: Date | None = None
     measures: Measures = Measures()
+    vaccination: Vaccination = Vaccination()
     control: Control = Control()
     limits: Limits = Limits()
+
+    @property
+    def rewrites_history(self) -> bool:
+        return bool(self.measures or self.vaccination)
 
     @property
     def is_realistic(self) -> bool:
@@ -176,7 +202,7 @@ def shipped_scenarios(study: str) -> dict[str, Path]:
 
 def controller_name(scenario: Scenario) -> str:
     """History with nothing changed but a lift has its own name, since it is a baseline too."""
-    is_plain = (scenario.title, scenario.control, scenario.measures) == ("", Control(), Measures())
+    is_plain = scenario.control == Control() and not (scenario.title or scenario.rewrites_history)
     return LIFTED_HISTORY if is_plain and scenario.lift else str(scenario.control.controller)
 
 
@@ -186,7 +212,7 @@ def moved_by(days: int) -> str:
 
 def describe(scenario: Scenario) -> str:
     """A short label: the title, or else what differs from the defaults."""
-    control, measures = scenario.control, scenario.measures
+    control, measures, doses = scenario.control, scenario.measures, scenario.vaccination
     details = (
         (control.start, f"from {control.start}"),
         (control.delay, f"after {control.delay} days"),
@@ -198,6 +224,9 @@ def describe(scenario: Scenario) -> str:
         (measures.shift, f"measures {moved_by(measures.shift)}"),
         (measures.scale != 1, f"measures × {measures.scale:g}"),
         (measures.schedule, "on a schedule"),
+        (doses.scale != 1, f"vaccination × {doses.scale:g}" if doses.scale else "no vaccination"),
+        (doses.shift, f"vaccination {moved_by(doses.shift)}"),
+        (doses.start, f"{doses.per_day or 0:,.0f} vaccinated a day from {doses.start}"),
         (scenario.lift, f"lifted on {scenario.lift}"),
     )
     shown = ", ".join(text for applies, text in details if applies)

@@ -1,4 +1,4 @@
-"""Why a run differs from history in the direction that a reader does not expect."""
+"""Why a run differs from history in a way that a reader does not expect."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,8 @@ def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
         yield from _transmission_rose(epidemic, run)
     if run.controller == HISTORY.name and not run.scenario.lift:
         yield from _reversal(run, history)
+    if run.scenario.vaccination:
+        yield "calib has no ages, so it understates the deaths that vaccines avert in the old."
     if _moves(run, "cases", -1) and _moves(run, "infections", 1):
         yield (
             "This run has more infections than history but fewer reported cases, because its "
@@ -54,7 +56,7 @@ def _direction(measures: Measures) -> int:
 def _reversal(run: Run, history: Run) -> Iterator[str]:
     """Earlier or stronger measures that cost lives, or later or weaker ones that save them."""
     measures = run.scenario.measures
-    sign = _direction(measures)
+    sign = 0 if run.scenario.vaccination else _direction(measures)
     if not (sign and run.dates and _moves(run, "deaths", sign)):
         return
     lead = sign * (history.paths["deaths"].estimate - run.paths["deaths"].estimate)

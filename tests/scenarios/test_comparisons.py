@@ -174,9 +174,17 @@ def test_only_a_realistic_replay_drifts_past_the_data():
     )
 
 
-def test_people_may_leave_quarantine_more_slowly_than_they_entered():
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"lift": date(100)},
+        {"control": {"controller": "none", "from": date(100)}},
+        {"measures": {"schedule": [{"date": date(100), "action": 0}]}},
+    ],
+)
+def test_people_may_leave_quarantine_more_slowly_than_they_entered(fields):
     epidemic = replace(epidemic_of(hidden_fit()), slowest_release=0.01)
-    scenario, lift = parse_scenario({"lift": date(100)}), 100
+    scenario, lift = parse_scenario(fields), 100
     slow, fast = (plan_of(own, scenario) for own in (epidemic, epidemic_of(hidden_fit())))
     held = [
         np.array([path.people[:, 4] for path in plan.run().trajectories]) for plan in (slow, fast)
