@@ -191,8 +191,8 @@ def _conditioned(groups: list[_Rows], waves: _Waves, walks: Floats) -> tuple[flo
         pull = inverse @ residuals
         logs, leverage = working - chance * oddness * pull, inverse.diagonal()
         steps = _rescaled(steps, past @ pull @ pull, np.tensordot(past, inverse), weights)
-        sums = (np.bincount(own, NOISE**2 * oddness * part) for part in (pull**2, leverage))
-        noises = _rescaled(noises, *sums)
+        shares = NOISE**2 * oddness * (own == np.arange(len(groups))[:, None])
+        noises = _rescaled(noises, shares @ pull**2, shares @ leverage)
         # A noise of its own for each week makes it Student's t, which a holiday cannot drag.
         oddness = _rescaled(oddness, error * pull**2, error * leverage)
     across, odd = prior[:, seen], np.ones(len(group))

@@ -38,7 +38,7 @@ def assert_alike(old, new, where):
 def test_an_export_holds_the_same_plant(tmp_path):
     new, _ = calib.export(calib.read_fit(FORMAT_2["infections"]), tmp_path / "plant.mat")
     old, new = (loadmat(path, simplify_cells=True) for path in (STORED / "plant.mat", new))
-    del old["action_meaning"]
+    del old["action_meaning"], old["__header__"]
     assert_alike(old, new, "plant")
 
 

@@ -12,8 +12,9 @@ def test_later_data_never_reach_a_forecast():
     outbreak = Outbreak(days=80)
     # A later correction rewrites the earlier days when the whole series is repaired.
     changed, action = outbreak.table.copy(), outbreak.action.copy()
-    changed.loc[66:, ["confirmed", "recovered"]] *= 0.7
+    changed.loc[66:, ["confirmed", "recovered"]] *= 0.93
     action.loc[66:, "action"] = 0.9
+    assert outbreak.load(changed).confirmed[58] != outbreak.load().confirmed[58]
 
     def forecasts(table, action):
         scores = backtest(outbreak.load(table), action=action, **QUICK).scores

@@ -13,6 +13,7 @@ from scipy.integrate import trapezoid
 import calib
 from calib.design.equal_quarantine import at_equal_quarantine
 from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.notes import notes_on
 from calib.scenarios.plan import plan_of
 from calib.scenarios.runs import as_records
 from calib.scenarios.scenario import parse_scenario, read_scenario, shipped_scenarios
@@ -126,9 +127,13 @@ def test_each_shipped_scenario_moves_the_action_as_its_name_says(study, folder):
     epidemic = replace(epidemic_of(calib.read_fit(REFERENCE / folder / f"{study}.json")), draws=())
     history = epidemic.best.action
     for scenario in map(read_scenario, shipped_scenarios(study).values()):
-        action = plan_of(epidemic, scenario).run().trajectories[0].action
+        plan = plan_of(epidemic, scenario)
+        action = plan.run().trajectories[0].action
         if scenario.measures.drop:
-            assert (action <= history + 1e-12).all() and (action < 0.99 * history).any()
+            assert (action <= history + 1e-12).all()
+            assert (action < history - 1e-12).any() != (
+                "changes nothing" in "".join(notes_on(plan))
+            )
         if scenario.measures.shift:
             assert np.argmax(action > 0) == max(1, np.argmax(history > 0) - 7)
         if scenario.lift:

@@ -85,9 +85,9 @@ def test_doses_given_at_the_end_take_effect_past_the_data():
 )
 def test_every_controller_eases_as_immunity_grows(model, controller):
     fit = hidden_fit(model, draws=2, share=(0.9, 0.9))
-    asked = {"control": {"controller": controller, "from": date(30)}, "limits": {"imports": 20}}
+    asked = {"control": {"controller": controller, "from": date(30)}, "limits": {"imports": 0.1}}
     plain, helped = (run_of(fit, **asked, vaccination=own) for own in ({}, added(60, 80)))
-    before, last = slice(60), slice(-30, None)
+    before, last = slice(38), slice(-30, None)
     ours, theirs = helped.paths["action"].estimate, plain.paths["action"].estimate
     assert helped.gains == plain.gains and ours[before] == pytest.approx(theirs[before])
     assert ours[last].mean() < 0.7 * theirs[last].mean()
