@@ -17,8 +17,8 @@ from calib.models.model import Model, Rate
 from calib.series.series import Series
 
 # A change in a policy index says when people acted better than how much: the strictness that it
-# brings is unsure by this many times its own size.
-_INDEX_DOUBT = 2.0
+# brings is unsure by this share of its own size.
+_INDEX_DOUBT = 1.0
 _HEADROOM = 1.3
 _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR = 28, 4.0
 

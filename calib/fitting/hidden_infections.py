@@ -47,10 +47,13 @@ _TRANSMISSION_STEP = 0.07
 _SHARE_STEP = 0.08
 # The first measures, and the first weeks of testing, change far more than later weeks do.
 _DATED_WEEKS, _UNDATED_WEEKS, _TESTING_WEEKS = 4, 8, 8
-_EARLY_FACTOR, _POLICY_FACTOR, _MEASURE_FACTOR, _TESTING_FACTOR = 6.0, 3.0, 4.0, 3.0
+_EARLY_FACTOR, _POLICY_FACTOR, _MEASURE_FACTOR, _TESTING_FACTOR = 6.0, 3.0, 4.0, 2.0
 # The factor fades over the rest of those weeks, or a short series would end on a free stage.
 _UNFADED_SHARE = 0.3
 _MOST_DRIFT = 2.0
+# People follow an action at β S a day. Few are left in S once a high R0 is held, so a β this
+# large is what lets contacts fall within about a week.
+_QUICK_RELEASE = 0.7
 _TELLING_CASES, _TELLING_DEATHS = 300, 30
 _SHARE_LIMITS = (1e-5, 1.0)
 _FEWEST_FIRST_INFECTED = 1e-6
@@ -254,6 +257,8 @@ def formulate_infections(
     for rate in (model.rates[0], *model.rates[3:]):
         if rate.name in held or rate.name in clock.following:
             continue
+        if rate.needs_action:
+            rate = replace(rate, typical=float(np.clip(_QUICK_RELEASE, *rate.assumed)))
         if own := hold(rate, settings, drivers, rate.seen_in == "confirmed", has_action):
             held[rate.name] = own
         else:
