@@ -1,5 +1,6 @@
 """The files that users write as TOML: reading them, and naming their mistakes."""
 
+import dataclasses
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,13 +52,16 @@ def validated(kind: type[Kind], fields: Mapping[str, Any], origin: str) -> Kind:
         first = error.errors()[0]
         key = " at " * bool(first["loc"]) + ".".join(map(str, first["loc"]))
         problem = first["msg"].removeprefix("Value error, ")
-        if first["type"] == "extra_forbidden":
+        if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
             problem = f"no such key. The keys there are {_keys_beside(kind, first['loc'])}"
         raise InputError(f"{origin} has a mistake{key}: {problem}. Correct it.") from error
 
 
 def _keys_beside(table: Any, location: tuple[int | str, ...]) -> str:
     for key in location[:-1]:
-        inner = table.model_fields[key].annotation if key in table.model_fields else table
-        table = next(t for t in (inner, *get_args(inner)) if hasattr(t, "model_fields"))
+        inner = getattr(getattr(table, "model_fields", {}).get(key), "annotation", table)
+        kinds = (inner, *get_args(inner))
+        table = next(t for t in kinds if hasattr(t, "model_fields") or dataclasses.is_dataclass(t))
+    if dataclasses.is_dataclass(table):
+        return ", ".join(field.name for field in dataclasses.fields(table))
     return ", ".join(field.alias or name for name, field in table.model_fields.items())

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +38,12 @@ _CELL_ENDS = r'[,;\t|\n"]'
 _CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949")
 
 
-def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
+def open_table(source: Path | pd.DataFrame, score: HeaderScore, lines_with: str = "") -> Table:
+    """Of a text file, only the header and the lines that hold `lines_with` are parsed."""
     if isinstance(source, pd.DataFrame):
         table = _frame_table(source)
     elif (kind := file_kind(source)) == "text":
-        table = _text_table(source, score)
+        table = _text_table(source, score, lines_with)
     elif kind == "json":
         table = _json_table(source)
     elif kind == "parquet":
@@ -53,7 +54,7 @@ def open_table(source: Path | pd.DataFrame, score: HeaderScore) -> Table:
     return table
 
 
-def _text_table(path: Path, score: HeaderScore) -> Table:
+def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
     check_text(path)
     encoding = _code_page(path)
     with open_text(path, encoding=encoding) as stream:
@@ -72,9 +73,17 @@ def _text_table(path: Path, score: HeaderScore) -> Table:
 
     def rows() -> Iterator[Row]:
         row: Row = []
-        with open_text(path, encoding=encoding) as stream, _csv_errors(path.name):
-            for row in islice(_split(stream, separator), position + 1, None):
-                yield row
+        with open_text(path, encoding=encoding) as stream:
+            rest = (line for line in stream if lines_with in line) if lines_with else stream
+            lines = chain(islice(stream, position + 1), rest)
+            try:
+                for row in islice(_split(lines, separator), position + 1, None):
+                    yield row
+            except csv.Error as error:
+                raise InputError(
+                    f"{path.name} cannot be split into cells ({error}). Look for an unclosed "
+                    "quotation mark, or save it again as CSV."
+                ) from error
         if row and row[-1].endswith("\n"):
             raise InputError(f"{path.name} has a quotation mark that is never closed. Remove it.")
 
@@ -109,17 +118,6 @@ def _head(text: str, separator: str) -> list[Row]:
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-@contextmanager
-def _csv_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except csv.Error as error:
-        raise InputError(
-            f"{name} cannot be split into cells ({error}). Look for an unclosed quotation mark, "
-            "or save it again as CSV."
-        ) from error
 
 
 def _workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:

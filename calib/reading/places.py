@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 
 from calib.errors import InputError
 from calib.reading.meanings import LEVELS
-from calib.reading.synonyms import synonyms
+from calib.reading.synonyms import country_of, synonyms
 from calib.reading.vocabulary import names_a_sum
 from calib.spelling import fold, listed, quoted, squash, unaccented
 
@@ -47,6 +48,24 @@ class Place:
         lineage = self.lineage
         has_state = any(place.level == "state" for place in lineage)
         return tuple(p.name for p in lineage if not (has_state and p.level == "region"))
+
+    @property
+    def implied_country(self) -> str | None:
+        """The country of a place in a table that names none, if the table's states show it."""
+        country = self.parent and (self.parent.implied_country or self.parent._country_of_parts)
+        return None if not country or fold(self.name) in synonyms(country, "country") else country
+
+    @cached_property
+    def _country_of_parts(self) -> str | None:
+        levels = [part.level for part in self.parts.values()]
+        are_states = set(levels) == {"state"} or (set(levels) == {"place"} and len(levels) > 2)
+        names = [part.name for part in self.parts.values()]
+        return country_of(names) if are_states and not self.parent else None
+
+    @property
+    def every_key(self) -> list[int]:
+        """Its own keys, and those of the places within it."""
+        return [key for place in self.walk() for key in place.keys]
 
     def walk(self) -> Iterator["Place"]:
         yield self

@@ -35,7 +35,7 @@ class Column:
     values: Floats
     counts: str = "total"
 
-    def __getitem__(self, kept: Bools) -> "Column":
+    def __getitem__(self, kept: Bools | Codes) -> "Column":
         return replace(self, rows=self.rows[kept], cells=self.cells[kept])
 
     @cached_property
@@ -123,7 +123,7 @@ class Column:
             f"of one count, add them up with {add}."
         )
 
-    def numbers(self, entries: Codes, limit: float) -> Floats:
+    def numbers(self, entries: Codes, limit: float = size_limits.COUNT) -> Floats:
         """The entries' values, NaN where blank."""
         numbers = self.values[self.cells.codes[entries]]
         if (faulty := np.abs(numbers) > limit).any():
@@ -140,19 +140,16 @@ class Column:
             )
         return numbers
 
-    def daily(self, keys: Sequence[int], limit: float) -> tuple[Codes, Floats]:
-        """The days that have a number, in order and once each, and their numbers."""
-        entries = self.entries(keys)
-        numbers = self.numbers(entries, limit)
-        entries, numbers = entries[~np.isnan(numbers)], numbers[~np.isnan(numbers)]
-        days = self.rows.days[entries]
-        if self.counts == "cases":
-            days, people = np.unique(days, return_counts=True)
-            return days, people.astype(float)
-        repeated = np.diff(days, prepend=0) == 0
-        if (clash := repeated & (np.diff(numbers, prepend=0) != 0)).any():
+    def once_each(self, entries: Codes) -> Codes:
+        """These entries, which are in order, without those that repeat a day and its number."""
+        repeated = np.diff(self.rows.days[entries], prepend=0) == 0
+        if (clash := repeated & (np.diff(self.numbers(entries), prepend=0) != 0)).any():
             raise self.duplicates(*entries[clash.argmax() - 1 :][:2])
-        return days[~repeated], numbers[~repeated]
+        return entries[~repeated]
+
+    def known(self, keys: Sequence[int]) -> Codes:
+        """The entries of these place keys that have a number, by date."""
+        return (entries := self.entries(keys))[~np.isnan(self.values[self.cells.codes[entries]])]
 
 
 @dataclass(frozen=True)

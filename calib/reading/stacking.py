@@ -1,7 +1,7 @@
 """Tables with a column or a sheet for each place or group, turned into a row for each."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -111,9 +111,8 @@ def by_column(header: Header, place: str | None, *, every_place: bool) -> Header
         parts, every_place = [name for name in spread if not names_a_sum(name)], False
     groups = [name for name in parts if mentions(name, "sexes") or age_range(name)]
     if len(groups) > 1 and not has_cases:
-        return _stacked(
-            header, {name: spread[name] for name in _one_split(spread, groups)}, "group"
-        )
+        groups += [name for name in spread if names_a_sum(name) or mentions(name, "unassigned")]
+        return _stacked(header, {name: spread[name] for name in groups}, "group")
     if header.positions(LEVELS):
         return header
     if not is_bare and len(parts) > 1 and place is None and not every_place and not has_cases:
@@ -134,14 +133,6 @@ def by_column(header: Header, place: str | None, *, every_place: bool) -> Header
 def _is_ragged(spread: Spread) -> bool:
     """Whether the columns are odd extras, and not one set of counts over again."""
     return len({frozenset(m.role for m in columns) for columns in spread.values()}) > 1
-
-
-def _one_split(spread: Spread, groups: Sequence[str]) -> list[str]:
-    """By sex and by age, the same people would be counted twice."""
-    sexes = [name for name in groups if mentions(name, "sexes")]
-    chosen = sexes if len(sexes) > 1 else [name for name in groups if name not in sexes]
-    rest = (name for name in spread if names_a_sum(name) or mentions(name, "unassigned"))
-    return list(dict.fromkeys([*chosen, *rest]))
 
 
 def _count(text: str) -> Meaning | None:

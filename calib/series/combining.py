@@ -1,24 +1,23 @@
 """One place's numbers from its rows, its groups and its parts, with no one counted twice."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.reading.ages import within_others
+from calib.reading.ages import age_range, within_others
 from calib.reading.headers import GROUP
 from calib.reading.numerals import is_blank
 from calib.reading.places import Place
 from calib.reading.records import Column, Records, as_date
-from calib.reading.synonyms import synonyms
-from calib.reading.vocabulary import names_a_sum, words
+from calib.reading.vocabulary import mentions, names_a_sum
 from calib.series.repeats import once_a_day
 from calib.series.tallies import EMPTY, NO_NAME, Remark, Tally, add_new, add_totals
-from calib.series.wholes import CLOSE, plain_sum, ratio, sum_among
-from calib.sources import size_limits
-from calib.spelling import fold, listed, quoted
+from calib.series.wholes import CLOSE, named_totals, plain_sum, ratio, refuse_nested, sum_among
+from calib.spelling import listed, quoted
 
 # Rows with no smaller place that hold less than this share of the named parts are one more part.
 _UNASSIGNED = 0.5
@@ -51,8 +50,9 @@ class Combining:
 
     def tally(self, column: Column, place: Place) -> Tally:
         if column.counts == "cases":
-            keys = [key for part in place.walk() for key in part.keys]
-            return Tally(*column.daily(keys, size_limits.COUNT))
+            days = column.rows.days[column.entries(place.every_key)]
+            days, people = np.unique(days, return_counts=True)
+            return Tally(days, people.astype(float))
         level = _Level(place, place.label, place)
         blank_keys = [key for key in place.keys if key not in place.stated]
         if not place.parts and not (blank_keys and place.stated):
@@ -126,18 +126,12 @@ class Combining:
         if not parts:
             return stated if len(stated) else blank
         if level.place is None:
-            parts = self._without_held_ages(parts)
+            parts = self._without_held_ages(self._one_split(level, parts))
         totals = self._decided((level.key, "totals"), lambda: self._totals(column, level, parts))
         for name in totals:
             stated = stated.filled_from(parts.pop(name, EMPTY))
-        if (
-            len(blank)
-            and parts
-            and self._decided(
-                (level.key, "blank"),
-                lambda: self._is_a_part(level, blank, plain_sum([*parts.values()])),
-            )
-        ):
+        is_a_part = partial(self._is_a_part, level, blank, parts)
+        if len(blank) and parts and self._decided((level.key, "blank"), is_a_part):
             parts[NO_NAME], blank = blank, EMPTY
         whole = blank.filled_from(stated)
         if not parts:
@@ -146,15 +140,11 @@ class Combining:
         summed = self._added(column, level, parts, has_whole=bool(len(whole)))
         if not len(whole):
             if empty:
-                self._say(
-                    "blank",
-                    f"{quoted(column.title)} is summed without {listed(empty)}, where it is blank",
-                )
+                without = f"is summed without {listed(empty)}, where it is blank"
+                self._say("blank", f"{quoted(column.title)} {without}")
             return summed
         if level.place and totals:
-            self.standing[level.place] = [
-                p for p in level.place.parts.values() if p.label == totals[0]
-            ]
+            self.standing[level.place] = _places(level.place, totals[:1])
         elif level.place:
             self.standing.pop(level.place, None)
         filled = whole.filled_from(_usable(whole, summed, is_new=column.counts == "new"))
@@ -164,6 +154,24 @@ class Combining:
         self._decided((level.key, "is enough"), lambda: len(filled) == len(whole) and not totals)
         self._decided((level.key, "checked"), lambda: self._check(level, whole, summed, filled))
         return filled
+
+    def _one_split(self, level: _Level, parts: dict[str, Tally]) -> dict[str, Tally]:
+        """By age and by something else, such as sex, the same people would be counted twice."""
+        named = [name for name in parts if name != NO_NAME and not mentions(name, "unassigned")]
+        ages, others = (
+            [name for name in named if bool(age_range(name)) is is_age] for is_age in (True, False)
+        )
+        if len(ages) < 2 or len(others) < 2:
+            return parts
+        share = ratio(*(plain_sum([parts[name] for name in split]) for split in (others, ages)))
+        is_by_sex = all(mentions(name, "sexes") for name in others)
+        left = self._decided(
+            (level.key, "split"),
+            lambda: ages if is_by_sex else others if (share or 0) > _UNASSIGNED else [],
+        )
+        if left:
+            self._say("split", f"{listed(left)} split the same people again, and were not added")
+        return {name: part for name, part in parts.items() if name not in left}
 
     def _without_held_ages(self, parts: dict[str, Tally]) -> dict[str, Tally]:
         """Each age group, on the days that are outside the time of any group that holds it."""
@@ -178,19 +186,15 @@ class Combining:
     def _added(
         self, column: Column, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool
     ) -> Tally:
+        def carries(name: str, day: int, seems_so: bool) -> bool:
+            is_total = column is not self.records.columns.get("active")
+            return is_total and self._decided((level.key, name, day), lambda: seems_so)
+
         if column.counts == "new":
             is_sparse = level.place is None and not self.records.lead.has_zero
-            summed = add_new(
-                parts, absent_is_zero=is_sparse, blank_is_small=bool(column.suppressed)
-            )
+            summed = add_new(parts, is_sparse=is_sparse, blank_is_small=bool(column.suppressed))
         else:
-            is_total = column is not self.records.columns.get("active")
-            summed = add_totals(
-                parts,
-                lambda name, day, seems: (
-                    is_total and self._decided((level.key, name, day), lambda: seems)
-                ),
-            )
+            summed = add_totals(parts, carries)
         if column is self.records.lead or not has_whole:
             # Other counts follow the first where a part stops, so that is said once.
             is_lead = column is self.records.lead
@@ -198,18 +202,15 @@ class Combining:
         if level.place is None:
             self._say(ROUTINE, f"the rows of each date were added up over {level.name}")
         elif not has_whole:
-            _refuse_nested(level.place)
-            named = [
-                p for p in level.place.parts.values() if p.label in parts.keys() - summed.ended
-            ]
-            self.standing.setdefault(level.place, named)
+            refuse_nested(level.place)
+            self.standing.setdefault(level.place, _places(level.place, parts.keys() - summed.ended))
             if len(parts) > 1:
                 self._say(ROUTINE, f"{level.name} is the sum of {listed(parts, 4)}")
         return summed.tally
 
     def _totals(self, column: Column, level: _Level, parts: Mapping[str, Tally]) -> list[str]:
         """The parts that are really the whole, by their names and numbers or by numbers alone."""
-        found = _named_totals(level.place, parts) if level.place else []
+        found = named_totals(level.place, parts) if level.place else []
         if not found and (match := sum_among(parts, is_new=column.counts == "new")):
             name, is_proven = match
             if is_proven or name == "0":
@@ -217,14 +218,12 @@ class Combining:
             else:
                 doubt = f"{quoted(name)} is about the sum of the other parts, and was added to them"
                 self._say("total", f"{doubt}; if it is their total, choose it or remove its rows")
-        for name in found:
-            self._say(
-                "total", f"{quoted(name)} stands for the whole, so it was not added to the parts"
-            )
+        for name in map(quoted, found):
+            self._say("total", f"{name} stands for the whole, so it was not added to the parts")
         return found
 
-    def _is_a_part(self, level: _Level, blank: Tally, others: Tally) -> bool:
-        share = ratio(blank, others)
+    def _is_a_part(self, level: _Level, blank: Tally, parts: Mapping[str, Tally]) -> bool:
+        share = ratio(blank, plain_sum([*parts.values()]))
         if share is None or abs(share - 1) <= CLOSE or (share > 1 and level.place):
             return False
         if share > _UNASSIGNED and level.place:
@@ -233,14 +232,9 @@ class Combining:
                 "that do, so they may be its total or one more part. Write 'Total' or 'Unknown' "
                 "in their blank cells."
             )
-        what = (
-            f"the rows of {level.name} with no smaller place"
-            if level.place
-            else f"the rows with no {level.name}"
-        )
-        self._say(
-            "unassigned", f"{what} are not the others' total, so they were added as one more part"
-        )
+        what = f"of {level.name} with no smaller place" if level.place else f"with no {level.name}"
+        cause = f"the rows {what} are not the others' total"
+        self._say("unassigned", f"{cause}, so they were added as one more part")
         return True
 
     def _check(self, level: _Level, whole: Tally, summed: Tally, filled: Tally) -> None:
@@ -263,12 +257,15 @@ class _UnclearError(InputError):
     """Own rows that cannot be told to be a total or a part."""
 
 
+def _places(whole: Place, labels: Collection[str]) -> list[Place]:
+    return [part for part in whole.parts.values() if part.label in labels]
+
+
 def _outweighs(own: Tally, column: Column, place: Place) -> bool:
     """Whether rows are large enough to be the total, by those of the parts' cells that are read."""
     largest = 0.0
     for part in place.parts.values():
-        entries = column.entries([key for inner in part.walk() for key in inner.keys])
-        values = column.values[column.cells.codes[entries]]
+        values = column.values[column.cells.codes[column.entries(part.every_key)]]
         largest += values[np.isfinite(values)].max(initial=0)
     return bool(len(own) and np.nanmax(own.values) >= (1 - CLOSE) * largest)
 
@@ -287,44 +284,5 @@ def _usable(whole: Tally, summed: Tally, *, is_new: bool) -> Tally:
     is_after = following == len(whole)
     if is_after.any() and summed.values[is_after][0] < floor[-1]:
         floor[is_after] = np.inf
-    return summed[
-        (floor <= summed.values) & (summed.values <= ceiling) & (is_after | (share is None))
-    ]
-
-
-def _named_totals(place: Place, parts: Mapping[str, Tally]) -> list[str]:
-    """Some files list the country among its own states. Mexico also has a state called Mexico."""
-    own = synonyms(place.name, "country") if place.level == "country" else frozenset()
-    homelands = own if place.parent else words("homeland")
-    named = {
-        part.label: fold(part.name) in words("nationwide")
-        for part in place.parts.values()
-        if part.label in parts
-        and (
-            fold(part.name) in words("nationwide")
-            or (fold(part.name) in homelands and (own or part.level not in ("country", "place")))
-        )
-    }
-    others = [part for name, part in parts.items() if name not in named]
-    if not named or not others:
-        return []
-    # Beside the world, there may be continents as well as countries.
-    largest, rest = max(others, key=lambda part: np.nansum(part.values)), plain_sum(others)
-    shares = {
-        name: ratio(parts[name], largest if is_all else rest) for name, is_all in named.items()
-    }
-    return [name for name, share in shares.items() if share is not None and share >= 1 - CLOSE]
-
-
-def _refuse_nested(place: Place) -> None:
-    """A flat list may hold nations, regions and towns, which their kinds or codes then show."""
-    parts = [part for part in place.parts.values() if part.level == "place"]
-    codes = {code for part in parts for code in part.codes if code.isdecimal()}
-    is_nested = any(code[:cut] in codes for code in codes for cut in range(2, len(code) - 1))
-    if is_nested or (
-        parts and any(p.kinds for p in parts) and not set.intersection(*(p.kinds for p in parts))
-    ):
-        raise InputError(
-            f"The places {listed(part.label for part in parts)} are of different kinds, so some "
-            "may lie within others and cannot be added up. Choose one with --place."
-        )
+    fits = (floor <= summed.values) & (summed.values <= ceiling)
+    return summed[fits & (is_after | (share is None))]

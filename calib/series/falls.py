@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
+from calib.arrays import Bools, Floats, Ints
 from calib.series.coverage import IMPLAUSIBLY_MANY
 
 # A fall of a case or two is an ordinary correction, even when it ends at zero.
@@ -51,15 +51,16 @@ def blank(totals: Floats, days: Ints, kind: str, cause: str) -> Finding:
     return Finding(int(days[0]), int(days[-1]), kind, f"{cause}; treated as missing")
 
 
+def blank_runs(totals: Floats, is_wrong: Bools, kind: str, cause: str) -> list[Finding]:
+    return [blank(totals, days, kind, cause) for days in runs(np.flatnonzero(is_wrong))]
+
+
 def mend_falls(totals: Floats, start: dt.date, first_day: int = 0) -> list[Finding]:
     """Change `totals` in place until its known values never decrease.
 
     The totals begin on `start`, and the days before number `first_day` are not wanted.
     """
-    findings = [
-        blank(totals, days, "negative", "a total cannot be negative")
-        for days in runs(np.flatnonzero(totals < 0))
-    ]
+    findings = blank_runs(totals, totals < 0, "negative", "a total cannot be negative")
     findings += _restarts(totals, start) + _false_zeros(totals)
     while True:
         days = np.flatnonzero(~np.isnan(totals))
@@ -102,7 +103,8 @@ def _starts_again(values: Floats, steps: Floats, at: int, *, is_new_year: bool) 
     if is_new_year:
         return bool(after.sum() > 0 or (low > 0 and not len(after)))
     goes_on = np.sum(after[:_NEARBY] > 0) >= 2 and after[:_NEARBY].mean() >= before.mean() / 3
-    return bool(goes_on and at > _NEARBY and low < _LARGEST_SHARE * peak)
+    is_low = low < _LARGEST_SHARE * peak or low < min(peak / 2, 1.5 * before[-1])
+    return bool(goes_on and at > _NEARBY and is_low)
 
 
 def _false_zeros(totals: Floats) -> list[Finding]:
@@ -126,9 +128,7 @@ def _mend_fall(totals: Floats, days: Ints, at: int, start: dt.date, first_day: i
     high_days = days[first_high:at]
     low_days = days[at : at + regained[0]] if len(regained) else days[at:]
     fall, is_deep = peak - low, low < peak / 2 and peak - low > _SMALL_FALL
-    is_brief = len(low_days) <= _LONGEST_BLIP and len(low_days) < len(high_days) + (
-        is_deep and not first_high
-    )
+    is_brief = len(low_days) <= min(_LONGEST_BLIP, len(high_days) - (first_high > 0 or not is_deep))
     dip = f"a dip from {figure(peak)} to {figure(low)}"
     if is_brief and len(regained):
         # A dip ends in a leap back. After a correction, the total climbs at its usual pace.
@@ -157,10 +157,8 @@ def _mend_fall(totals: Floats, days: Ints, at: int, start: dt.date, first_day: i
         return replace(found, last=last, is_uncounted=bool(len(following)))
     if len(high_days) <= _MOST_BLANKED:
         totals[high_days] = np.nan
-        remedy = (
-            f"the {len(high_days)} higher before it" if len(high_days) > 1 else "the one before"
-        )
-        remedy += " treated as missing"
+        which = f"{len(high_days)} higher before it" if len(high_days) > 1 else "one before"
+        remedy = f"the {which} treated as missing"
     else:
         remedy = f"the {_scale_down(totals, days[:at], low):,} reports before it scaled down"
     return Finding(int(days[at]), int(days[at]), "correction", f"{cause}, a correction; {remedy}")

@@ -3,14 +3,11 @@
 import datetime as dt
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import numpy as np
@@ -19,30 +16,21 @@ import pandas as pd
 from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.accumulation import shape_of
-from calib.reading.cells import Codes
 from calib.reading.file_formats import open_table
 from calib.reading.headers import LEVELS, Header, header_score, read_header
 from calib.reading.numerals import read_counts, read_levels
 from calib.reading.places import Place, build_places, find_place, matching, only_place
 from calib.reading.records import Column, as_date
 from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
-from calib.reading.synonyms import BRAZILIAN_STATES
+from calib.reading.synonyms import STATES
+from calib.reading.tables import Table
 from calib.series.falls import mend_falls
 from calib.series.policy_scales import oriented
 from calib.series.series import Series
 from calib.sources import size_limits
-from calib.sources.origins import Origin, file_or_url, frame_origin, joint_checksum
+from calib.sources.origins import Origin, file_or_url, frame_origin
 from calib.sources.provenance import Source
-from calib.sources.publishers import (
-    GOOGLE_CREDIT,
-    GOOGLE_LICENCE,
-    GOOGLE_MOBILITY,
-    OWID_VACCINATIONS,
-    OXCGRT_CREDIT,
-    OXCGRT_LICENCE,
-    OXCGRT_STRINGENCY,
-    PUBLISHERS,
-)
+from calib.sources.publishers import INDEX_PUBLISHERS
 from calib.sources.size_limits import refuse_above
 from calib.spelling import listed, quoted, squash
 
@@ -62,18 +50,6 @@ _FIRST_DOSES = (
     "(total|cum(ulative)?)?|vacinados|vacunados|primeiradose|primeradosis|value"
 )
 
-_LARGEST_CUT, _LONGEST_ROW = 200_000_000, 100_000
-_OWID, _WCOTA = PUBLISHERS["owid"], PUBLISHERS["wcota"]
-_PUBLISHED = {
-    name: (remote, Source(name, credit=credit, licence=licence, url=remote.url))
-    for name, remote, credit, licence in (
-        ("oxcgrt", OXCGRT_STRINGENCY, OXCGRT_CREDIT, OXCGRT_LICENCE),
-        ("google", GOOGLE_MOBILITY, GOOGLE_CREDIT, GOOGLE_LICENCE),
-        ("owid", OWID_VACCINATIONS, _OWID.credit, _OWID.licence),
-        ("wcota", _WCOTA.files[0], _WCOTA.credit, _WCOTA.licence),
-    )
-}
-
 
 @dataclass(frozen=True, eq=False)
 class Index:
@@ -87,6 +63,10 @@ class Index:
     source: Source
     notes: tuple[str, ...] = ()
     is_filled: Bools | None = None
+
+    @property
+    def end(self) -> dt.date:
+        return self.start + dt.timedelta(len(self.values) - 1)
 
 
 def load_action(source: IndexSource) -> Index:
@@ -107,10 +87,9 @@ def load_policy(source: IndexSource, *, series: Series, place: str | None = None
     `source` is a table, or the word `oxcgrt` for OxCGRT's stringency index.
     """
     index, kind = _load(source, series.region or (series.name,), place)
-    end = index.start + dt.timedelta(len(index.values) - 1)
-    if index.start > series.end or (end < series.start and len(index.values) > 1):
+    if index.start > series.end or (index.end < series.start and len(index.values) > 1):
         raise InputError(
-            f"{index.source.name} runs from {index.start} to {end}, and the series from "
+            f"{index.source.name} runs from {index.start} to {index.end}, and the series from "
             f"{series.start} to {series.end}. Give a policy index that covers the series."
         )
     values, notes = oriented(index.values, index.start, kind)
@@ -129,8 +108,8 @@ def load_mobility(source: IndexSource, *, series: Series) -> Index:
 
 
 def _ending(index: Index, series: Series) -> tuple[str, ...]:
-    end = index.start + dt.timedelta(len(index.values) - 1)
-    return (f"the mobility data end on {end}, before the series does",) * (end < series.end)
+    note = f"the mobility data end on {index.end}, before the series does"
+    return (note,) * (index.end < series.end)
 
 
 def load_vaccination(source: IndexSource, *, series: Series) -> Index:
@@ -150,11 +129,8 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
     mended = [found.message for found in mend_falls(totals, index.start) if found.first <= last_day]
     notes = [*index.notes, *(f"first doses: {message}" for message in mended)]
     known = np.flatnonzero(~np.isnan(totals))
-    if (
-        not len(known)
-        or 0 < totals[known[-1]] < 1
-        or totals[known[-1]] > (series.population or 1e11)
-    ):
+    most = np.nanmax(totals, initial=0)
+    if not len(known) or 0 < most < 1 or most > (series.population or size_limits.COUNT):
         raise InputError(
             f"The first doses in {name} reach {index.values.max():,.10g}, which cannot be a number "
             f"of people in {series.title}. Give the running total of people with a first dose."
@@ -178,11 +154,10 @@ def _load(
     source: IndexSource, region: Sequence[str], place: str | None, *, of_doses: bool = False
 ) -> tuple[Index, str]:
     try:
-        if isinstance(source, str) and source.lower() in _PUBLISHED:
-            remote, credit = _PUBLISHED[source.lower()]
-            (path,) = Origin(credit.name, credit, (remote,)).paths()
-            modified = path.stat().st_mtime_ns
-            return _read_published(path, modified, credit, tuple(region), place, of_doses)
+        if isinstance(source, str) and (publisher := INDEX_PUBLISHERS.get(source.lower())):
+            credit = publisher.source(source.lower(), publisher.files[0])
+            origin, (path,) = Origin(credit.name, credit, publisher.files).fetched()
+            return _read_published(path, origin.source, tuple(region), place, of_doses)
         return _read(*_open(source), region, place, of_doses)
     except InputError as error:
         # These two flags apply to the series, so for an index they would be no remedy.
@@ -194,47 +169,22 @@ def _load(
 
 @lru_cache(maxsize=8)
 def _read_published(
-    path: Path,
-    modified: int,
-    credit: Source,
-    region: tuple[str, ...],
-    place: str | None,
-    of_doses: bool,
+    path: Path, credit: Source, region: tuple[str, ...], place: str | None, of_doses: bool
 ) -> tuple[Index, str]:
     """Parsing the world's rows takes seconds, so those that name the country are tried first."""
-    credit = replace(credit, checksum=joint_checksum([path]))
-    if region and place is None and (rows := _rows_naming(path, region[-1])) is not None:
-        with suppress(InputError, OSError), TemporaryDirectory() as folder:
-            (cut := Path(folder, path.stem + ".csv")).write_bytes(rows)
-            return _read(
-                read_header(open_table(cut, header_score())), credit, region, None, of_doses
-            )
-    return _read(read_header(open_table(path, header_score())), credit, region, place, of_doses)
-
-
-def _rows_naming(path: Path, country: str) -> bytes | None:
-    """The header, and the rows with this country in a cell."""
-    name = f",{country},".encode()
-    try:
-        content = path.read_bytes()
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                member = archive.infolist()[0]
-                content = archive.read(member) if member.file_size < _LARGEST_CUT else b""
-        first, last = content.rfind(b"\n", 0, content.index(name)), content.rindex(name)
-        block = content[first + 1 : last + _LONGEST_ROW].splitlines()
-        lines = [content[: content.index(b"\n")], *(line for line in block if name in line)]
-        return b"\n".join(line.rstrip(b"\r") for line in lines) + b"\n"
-    except (ValueError, IndexError, zipfile.BadZipFile, zlib.error):
-        return None
+    if region and place is None:
+        with suppress(InputError):
+            own = open_table(path, header_score(), lines_with=f",{region[-1]},")
+            return _read(own, credit, region, None, of_doses)
+    return _read(open_table(path, header_score()), credit, region, place, of_doses)
 
 
 def _read(
-    header: Header, credit: Source, region: Sequence[str], place: str | None, of_doses: bool
+    table: Table, credit: Source, region: Sequence[str], place: str | None, of_doses: bool
 ) -> tuple[Index, str]:
-    name = header.table.name
+    header, name = read_header(table), table.name
     states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
-    states = {cell: i for cell, i in states.items() if cell in BRAZILIAN_STATES}
+    states = {cell: i for cell, i in states.items() if cell in STATES["Brazil"]}
     # In Loco's layout has a column for each state.
     if not of_doses and (len(states) > 1 or (states and len(header.table.header) == 2)):
         root = build_places([{"state": state} for state in states], range(len(states)))
@@ -250,31 +200,31 @@ def _read(
         keys = chosen.keys
 
     titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
-    columns = [_column(rows, title, kind) for title in titles]
-    days, values = _mean([column.daily(keys, size_limits.COUNT) for column in columns])
+    found = [it[it.once_each(it.known(keys))] for it in (_column(rows, t, kind) for t in titles)]
+    days, which = np.unique(np.concatenate([it.rows.days for it in found]), return_inverse=True)
+    numbers = np.concatenate([it.values[it.cells.codes] for it in found])
+    values = np.bincount(which, numbers) / np.bincount(which)
     if not len(days):
         where = f" for {chosen.label}" if chosen.parent else ""
         raise InputError(f"{name} has no values{where}. Give a table that has them.")
     refuse_above(size_limits.DAYS, days[-1] - days[0] + 1, "days", name)
-    held = values[np.searchsorted(days, np.arange(days[0], days[-1] + 1), side="right") - 1]
+    every = np.arange(days[0], days[-1] + 1)
+    held = values[np.searchsorted(days, every, side="right") - 1]
     if len(held) > len(days) and not of_doses:
         notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)
     credit = replace(credit, place=chosen.label if chosen.parent else None)
-    is_filled = ~np.isin(np.arange(days[0], days[-1] + 1), days)
-    return Index(as_date(days[0]), held, credit, rows.notes + notes, is_filled), kind
+    return Index(as_date(days[0]), held, credit, rows.notes + notes, ~np.isin(every, days)), kind
 
 
-def _open(source: IndexSource) -> tuple[Header, Source]:
+def _open(source: IndexSource) -> tuple[Table, Source]:
     if isinstance(source, pd.Series):
         source = source.rename_axis("date").to_frame("value")
     if isinstance(source, pd.DataFrame):
-        return read_header(open_table(source, header_score())), frame_origin(source).source
+        return open_table(source, header_score()), frame_origin(source).source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A {type(source).__name__} has no dates. Give a path or a DataFrame.")
-    origin = file_or_url(source)
-    paths = origin.paths()
-    header = read_header(open_table(paths[0], header_score()))
-    return header, replace(origin.source, checksum=joint_checksum(paths))
+    origin, paths = file_or_url(source).fetched()
+    return open_table(paths[0], header_score()), origin.source
 
 
 def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
@@ -314,12 +264,6 @@ def _column(rows: Rows, title: str, kind: str) -> Column:
         values, _ = read_counts({kind: cells}, rows.table.separator, rows.name)
         return Column(rows, title, cells, values[kind])
     return Column(rows, title, cells, read_levels(cells, rows.name, in_percent=kind == "mobility"))
-
-
-def _mean(columns: Sequence[tuple[Codes, Floats]]) -> tuple[Codes, Floats]:
-    every_day, every_value = (np.concatenate(part) for part in zip(*columns, strict=True))
-    days, which = np.unique(every_day, return_inverse=True)
-    return days, np.bincount(which, every_value) / np.bincount(which)
 
 
 def _choose_place(

@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,10 @@ from calib.reading.places import Place, build_places, find_place, only_place
 from calib.reading.records import Records
 from calib.series.measures import Measures, merged_measures
 from calib.series.populations import PopulationTable
-from calib.series.series import NOTE, Repair, Series
+from calib.series.series import Series
 from calib.series.totals import published_totals
 from calib.series.windows import as_known_on, reported_window, windowed
-from calib.sources.origins import Options, Origin, frame_origin, joint_checksum, resolve
+from calib.sources.origins import Options, Origin, frame_origin, resolve
 
 __all__ = ["as_known_on", "load", "load_places", "place_labels"]
 
@@ -86,13 +87,11 @@ def load(
     InputError
         With the cause and the remedy, if the source cannot be read as given.
     """
-    options = _options(
-        place, population, start, end, columns, date_format, counts, first_date, where
-    )
-    reading = _read(source, options, measures, repair=repair, refresh=refresh)
-    chosen = reading.chosen()
-    is_named = reading.options.place is not None and reading.origin.title is None
-    return reading.series(chosen, chosen.label if is_named else reading.origin.name)
+    given = _options(place, population, start, end, columns, date_format, counts, first_date, where)
+    parsed = _parse(source, given, measures, refresh=refresh)
+    chosen = parsed.chosen()
+    is_named = parsed.options.place is not None and parsed.origin.title is None
+    return parsed.series(chosen, chosen.label if is_named else parsed.origin.name, repair=repair)
 
 
 def load_places(
@@ -108,19 +107,25 @@ def load_places(
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    given = _options(**options)
-    reading = _read(source, given, measures, repair=repair, refresh=refresh, every_place=True)
-    return _each(reading, reading.places())
+    parsed = _parse(source, _options(**options), measures, refresh=refresh, every_place=True)
+
+    def attempt(name: str, place: Place) -> tuple[str, Series | InputError]:
+        try:
+            return name, parsed.series(place, name, repair=repair)
+        except InputError as error:
+            return name, error
+
+    return starmap(attempt, parsed.places())
 
 
 def place_labels(source: str | os.PathLike[str], **options: Any) -> list[str]:
     """What `place` can choose in a source. Takes the options of `load` that say how it is read."""
-    read = _read(source, _options(**options), None, repair=False, refresh=False, every_place=True)
-    return [place.label for place in read.root.walk() if place.parent]
+    root = _parse(source, _options(**options), None, every_place=True).root
+    return [place.label for place in root.walk() if place.parent]
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Parsed:
     """A source that has been parsed once, for any number of places."""
 
     origin: Origin
@@ -128,7 +133,6 @@ class _Reading:
     records: Records
     root: Place
     populations: PopulationTable
-    repair: bool
 
     def chosen(self) -> Place:
         if self.options.place is not None:
@@ -149,7 +153,7 @@ class _Reading:
             places = [place for place in self.root.walk() if place.keys]
         return [(place.label, place) for place in places]
 
-    def series(self, place: Place, name: str) -> Series:
+    def series(self, place: Place, name: str, *, repair: bool) -> Series:
         origin, options = self.origin, self.options
         label = place.label if place.parent else None
         title = origin.title or label or origin.name
@@ -159,36 +163,21 @@ class _Reading:
         if population is None and (found := self.populations.find(place)):
             entry, population = found
             if not origin.is_open_data:
-                message = f"the population, {population:,.0f}, is JHU's for {entry}"
-                note = Repair(start, "all", NOTE, message)
+                note = "all", f"the population, {population:,.0f}, is JHU's for {entry}"
                 published = replace(published, notes=(*published.notes, note))
-        unfilled = np.empty(0)
-        outline = Series(
+        series = Series(
             name,
             title,
             start,
-            unfilled,
-            unfilled,
-            unfilled,
-            population,
-            replace(origin.source, place=label),
-            origin.measures,
-            region=origin.region or place.region,
+            population=population,
+            source=replace(origin.source, place=label),
+            measures=origin.measures,
+            region=origin.region or (*place.region, *filter(None, [place.implied_country])),
             context=origin.context,
             account=(*self.records.account, *combined),
+            **windowed(published, start, end, repair=repair),
         )
-        return _validated(windowed(outline, published, end, repair=self.repair))
-
-
-def _each(
-    reading: _Reading, places: list[tuple[str, Place]]
-) -> Iterator[tuple[str, Series | InputError]]:
-    for name, place in places:
-        try:
-            result: Series | InputError = reading.series(place, name)
-        except InputError as error:
-            result = error
-        yield name, result
+        return _validated(series)
 
 
 def _options(
@@ -220,31 +209,28 @@ def _options(
     )
 
 
-def _read(
+def _parse(
     source: str | os.PathLike[str] | pd.DataFrame,
     given: Options,
     measures: Measures | None,
     *,
-    repair: bool,
-    refresh: bool,
+    refresh: bool = False,
     every_place: bool = False,
-) -> _Reading:
+) -> _Parsed:
     is_frame = isinstance(source, pd.DataFrame)
     origin = frame_origin(source) if is_frame else resolve(source, given.place)
     origin = replace(origin, measures=merged_measures(origin.measures, measures))
     # A study has one place, and `resolve` has made sure that --place names no other.
     options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
-    paths = origin.paths(refresh=refresh)
+    origin, paths = origin.fetched(refresh=refresh)
     if sum(path.stat().st_size for path in paths) > 20_000_000:
         log.info("Reading %s", ", ".join(path.name for path in paths))
     records = read_records(paths or [source], options, every_place=every_place)
-    if paths:
-        origin = replace(origin, source=replace(origin.source, checksum=joint_checksum(paths)))
     used = np.unique(np.concatenate([np.unique(c.rows.places) for c in records.columns.values()]))
     root = build_places(records.lead.rows.place_keys, used, origin.country)
     _refuse_places_named_once(records, root)
     populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
-    return _Reading(origin, options, records, root, populations, repair)
+    return _Parsed(origin, options, records, root, populations)
 
 
 def _refuse_places_named_once(records: Records, root: Place) -> None:
@@ -253,11 +239,7 @@ def _refuse_places_named_once(records: Records, root: Place) -> None:
     if lead.counts == "cases" or not root.parts:
         return
     level = min((part.level for part in root.parts.values()), key=LEVELS.index)
-    sizes = {
-        part: len(lead.entries([key for it in part.walk() for key in it.keys]))
-        for part in root.parts.values()
-    }
-    named = [size for part, size in sizes.items() if part.level == level]
+    named = [len(lead.entries(it.every_key)) for it in root.parts.values() if it.level == level]
     if max(named) == 1 and len(lead.rows.days) - len(named) >= 2 and (root.keys or len(named) > 1):
         raise InputError(
             f"{lead.rows.name} names each place on one row only, and leaves it blank on others. "

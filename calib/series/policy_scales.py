@@ -18,12 +18,9 @@ def oriented(
 ) -> tuple[Floats, tuple[str, ...]]:
     """The index on that scale, and a note on each step taken."""
     largest = float(np.abs(values).max())
-    if kind in ("mobility", "stringency"):
-        full = 100.0 if largest > 1 or kind == "mobility" else 1.0
-    else:
-        full = 1.0 if largest <= (2 if kind == "movement" else 1) else max(100.0, largest)
-    if kind == "movement" and full > 1:
-        full = 100.0
+    full = 100.0 if kind in ("mobility", "stringency", "movement") else max(100.0, largest)
+    if kind != "mobility" and largest <= (2 if kind == "movement" else 1):
+        full = 1.0
     scaled = values / full
     notes = [f"divided by {full:g}"] if full != 1 else []
 

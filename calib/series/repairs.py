@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Floats, Ints
 from calib.series.coverage import IMPLAUSIBLY_MANY
-from calib.series.falls import Finding, blank, figure, mend_falls, runs
+from calib.series.falls import Finding, blank, blank_runs, figure, mend_falls, runs
 from calib.series.series import ALL_COUNTS, Published, Repair
 
 _RATE_DAYS = 7
@@ -22,13 +22,10 @@ _LONG_FREEZE_DAYS = 14
 _ROUNDING = 2e-3
 
 
-def repair_totals(published: Published, first_day: int) -> tuple[Floats, Bools, tuple[Repair, ...]]:
-    """The repaired totals, the days that repairs leave uncounted, and the repairs themselves.
-
-    All are from `first_day` on.
-    """
-    totals = published.totals.copy()
-    confirmed, recovered, deaths, admissions = totals
+def repaired(published: Published, first_day: int) -> tuple[Published, list[Repair]]:
+    """The repaired counts from day number `first_day` on, and their repairs by date."""
+    mending = published.part(0)
+    confirmed, recovered, deaths, admissions = totals = mending.totals
     mended = partial(mend_falls, start=published.start, first_day=first_day)
     found = {
         "all": _gaps(published, first_day),
@@ -38,55 +35,37 @@ def repair_totals(published: Published, first_day: int) -> tuple[Floats, Bools, 
         "admissions": mended(admissions),
     }
     found["all"] += _padded(totals)
-    found["recovered"] += _frozen(recovered, _latest(confirmed) - _latest(deaths))
+    survivors = np.nanmax(confirmed, initial=0) - np.nanmax(deaths, initial=0)
+    found["recovered"] += _frozen(recovered, survivors)
     # A total that is unknown is at most the next known one, and at least the last.
     ceiling = pd.Series(confirmed).bfill().to_numpy() * (1 + 1e-12) + _ROUNDING
-    found["deaths"] += _excess(deaths, deaths > ceiling, "deaths")
-    removed = recovered + pd.Series(deaths).ffill().fillna(0).to_numpy()
-    found["recovered"] += _excess(recovered, removed > ceiling, "recovered plus deaths")
+    excess = "exceed confirmed, which makes active cases negative"
+    found["deaths"] += blank_runs(deaths, deaths > ceiling, "excess", f"deaths {excess}")
+    over = recovered + np.fmax.accumulate(np.nan_to_num(deaths)) > ceiling
+    found["recovered"] += blank_runs(recovered, over, "excess", f"recovered plus deaths {excess}")
     for count, column, original in zip(ALL_COUNTS, totals, published.totals, strict=True):
         found[count] += _stale(column, original)
     found["confirmed"] += _stopped(confirmed)
+    if mending.active is not None:  # The people ill may rise and fall, so little else is wrong.
+        found["active"] = blank_runs(
+            mending.active, mending.active < 0, "negative", "the number ill cannot be negative"
+        )
 
-    uncounted = np.zeros(totals.shape[::-1], dtype=bool)
-    for column, count in enumerate(ALL_COUNTS):
-        for finding in found[count]:
-            uncounted[finding.first : finding.last + 1, column] |= finding.is_uncounted
-    repairs = [
-        _dated(finding, column, published.start, first_day)
-        for column, findings in found.items()
-        for finding in findings
-        if finding.last >= first_day
-    ]
-    return (
-        totals[:, first_day:],
-        uncounted[first_day:],
-        tuple(sorted(repairs, key=lambda repair: repair.date)),
-    )
-
-
-def repair_active(active: Floats, start: dt.date) -> tuple[Repair, ...]:
-    """Change the people ill in place. They may rise and fall, so little can be told to be wrong."""
-    cause = "the number ill cannot be negative"
-    found = [blank(active, days, "negative", cause) for days in runs(np.flatnonzero(active < 0))]
-    return tuple(_dated(finding, "active", start, 0) for finding in found)
-
-
-def _dated(finding: Finding, column: str, start: dt.date, first_day: int) -> Repair:
-    first, last = (start + dt.timedelta(d) for d in (max(finding.first, first_day), finding.last))
-    through = f" (through {last})" if last > first else ""
-    return Repair(first, column, finding.kind, finding.message + through)
-
-
-def _latest(totals: Floats) -> float:
-    return float(np.nanmax(totals, initial=0))
+    repairs = []
+    for count, finding in ((c, it) for c in found for it in found[c] if it.last >= first_day):
+        if finding.is_uncounted:
+            mending.uncounted[ALL_COUNTS.index(count), finding.first : finding.last + 1] = True
+        days = max(finding.first, first_day), finding.last
+        first, last = (published.start + dt.timedelta(day) for day in days)
+        through = f" (through {last})" if last > first else ""
+        repairs.append(Repair(first, count, finding.kind, finding.message + through))
+    return mending.part(first_day), sorted(repairs, key=lambda repair: repair.date)
 
 
 def _gaps(published: Published, first_day: int) -> list[Finding]:
     reported = published.reported
     # Days whose count is left out have a note of their own, as no sum covers them.
-    left_out = np.zeros_like(reported) if published.uncounted is None else published.uncounted
-    gaps = runs(np.flatnonzero(~reported & ~left_out.reshape(len(reported), -1).any(axis=1)))
+    gaps = runs(np.flatnonzero(~reported & ~published.uncounted.any(axis=0)))
     is_spaced = len(gaps) > 3 and len(gaps) > reported.sum() / 2
     gaps = [days for days in gaps if days[-1] >= first_day]
     message = "no report; the fit uses the sum over the span"
@@ -183,22 +162,11 @@ def _frozen(recovered: Floats, survivors: float) -> list[Finding]:
 
 def _stopped(confirmed: Floats) -> list[Finding]:
     """An abrupt end may be the outbreak's or the reporting's, so it is flagged and kept."""
+    message = "new cases stop abruptly; kept, so set --end if it is the reporting that stopped"
     return [
-        Finding(
-            int(days[0]),
-            int(days[-1]),
-            "stopped",
-            "new cases stop abruptly; kept, so set --end if it is the reporting that stopped",
-        )
+        Finding(int(days[0]), int(days[-1]), "stopped", message)
         for days, due, following in _repeats(confirmed)[-1:]
         if following is None
         and len(days) >= _RATE_DAYS
         and np.inf > due >= IMPLAUSIBLY_MANY * len(days)
-    ]
-
-
-def _excess(totals: Floats, too_high: Bools, what: str) -> list[Finding]:
-    return [
-        blank(totals, days, "excess", f"{what} exceed confirmed, which makes active cases negative")
-        for days in runs(np.flatnonzero(too_high))
     ]

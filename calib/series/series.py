@@ -29,22 +29,28 @@ class Repair:
 class Published:
     """Running totals as the source gives them, before any repair or window.
 
-    `totals` has a row for each of ALL_COUNTS and a column for each day from `start`, and
-    `uncounted` a row a day and a column for each of ALL_COUNTS. `notes` lists what had to be
-    assumed in reading them. `active` is as in Series.
+    `totals` and `uncounted` have a row for each of ALL_COUNTS and a column for each day from
+    `start`. `notes` lists what was assumed, as (count, message). `active` is as in Series.
     """
 
     start: dt.date
     totals: Floats
-    notes: tuple[Repair, ...] = ()
+    uncounted: Bools
     active: Floats | None = None
-    uncounted: Bools | None = None
+    notes: tuple[tuple[str, str], ...] = ()
 
     @property
     def reported(self) -> Bools:
         """Whether each day has any number."""
         unknown = np.asarray(np.isnan(self.totals).all(axis=0))
         return ~(unknown if self.active is None else unknown & np.isnan(self.active))
+
+    def part(self, first: int, after: int | None = None) -> "Published":
+        """A copy of the days from number `first` to before `after`."""
+        days, start = np.s_[..., first:after], self.start + dt.timedelta(first)
+        totals, uncounted = self.totals[days].copy(), self.uncounted[days].copy()
+        active = None if self.active is None else self.active[days].copy()
+        return Published(start, totals, uncounted, active, self.notes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,12 +57,11 @@ class Sum:
     ended: set[str]
 
 
-def add_new(
-    parts: Mapping[str, Tally], *, absent_is_zero: bool, blank_is_small: bool = False
-) -> Sum:
+def add_new(parts: Mapping[str, Tally], *, is_sparse: bool, blank_is_small: bool) -> Sum:
     """A day is unknown if a part that matters has no count for it.
 
     Cases that are assigned to no place or group often have a row only when there are some.
+    In a list that `is_sparse`, so does every part.
     """
     days = _all_days(parts)
     sums, missing, known = np.zeros(len(days)), np.zeros(len(days)), np.zeros(len(days), dtype=bool)
@@ -76,33 +75,27 @@ def add_new(
         is_unassigned = name in (NO_NAME, "NA") or mentions(name, "unassigned")
         if (not is_known.all() or at[-1] - at[0] >= len(at)) and not is_unassigned:
             counted = Tally(part.days, np.nan_to_num(part.values)) if blank_is_small else part
-            lacking, due = _lacking(counted, days, absent_is_zero)
+            lacking, due = _lacking(counted, days, is_sparse)
             missing[np.searchsorted(days, lacking)] += due
         if not (is_known[0] and is_known[-1]):
             remarks.append(("edge", f"{quoted(name)} starts or ends with blanks, counted as none"))
-        if at[-1] + 1 < len(days) and int(days[at[-1] + 1]) in firsts:
+        if at[-1] + 1 == len(days):
+            continue
+        if int(days[at[-1] + 1]) in firsts:
             ended.add(name)
-        elif (
-            at[-1] + 1 < len(days)
-            and part.values[-1] >= IMPLAUSIBLY_MANY
-            and not (absent_is_zero or is_unassigned)
-        ):
+        elif part.values[-1] >= IMPLAUSIBLY_MANY and not (is_sparse or is_unassigned):
             stop = f"{quoted(name)} has no rows after {as_date(part.days[-1])}"
             remarks.append(("stop", f"{stop}, so later counts are without it"))
     is_lost = missing > _NEGLIGIBLE * np.abs(sums)
-    if (is_lost & known).any():
-        cause = f"days on which a part has no count: {(is_lost & known).sum():,}"
-        remarks.append(
-            ("lost", f"{cause}; the others' {figure(sums[is_lost].sum())} are left out too")
-        )
-    if slight := int(((missing > 0) & ~is_lost).sum()):
-        remarks.append(
-            ("slight", f"days counted without a small part that has no count: {slight:,}")
-        )
+    if lost := int((is_lost & known).sum()):
+        others = f"the others' {figure(sums[is_lost].sum())} are left out too"
+        remarks.append(("lost", f"days on which a part has no count: {lost:,}; {others}"))
+    if few := int(((missing > 0) & ~is_lost).sum()):
+        remarks.append(("slight", f"days counted without a small part that has no count: {few:,}"))
     return Sum(Tally(days, np.where(known & ~is_lost, sums, np.nan)), remarks, ended)
 
 
-def _lacking(part: Tally, days: Codes, absent_is_zero: bool) -> tuple[Ints, Floats]:
+def _lacking(part: Tally, days: Codes, is_sparse: bool) -> tuple[Ints, Floats]:
     """The sum's days for which a part has no count, and about how many were due on each."""
     known = part[~np.isnan(part.values)]
     lacking = np.intersect1d(uncounted_days(part.days, part.values), days)
@@ -110,7 +103,7 @@ def _lacking(part: Tally, days: Codes, absent_is_zero: bool) -> tuple[Ints, Floa
     due = np.minimum(known.values[after - 1], known.values[after])
     # Lists of new counts often leave out the days that had none.
     is_blank = np.isin(lacking, part.days)
-    counts = is_blank | ((due >= IMPLAUSIBLY_MANY) & (not absent_is_zero))
+    counts = is_blank | ((due >= IMPLAUSIBLY_MANY) & (not is_sparse))
     return lacking[counts], due[counts]
 
 
@@ -182,11 +175,7 @@ class _Spell:
     def pace(self) -> float:
         """The rise from one report to the next, at the end."""
         values = self.tally.values[-_NEARBY_DATES - 1 :]
-        return (
-            float(abs(values[-1] - values[0]) / (len(values) - 1))
-            if len(self.tally) > 1
-            else self.last
-        )
+        return float(abs(np.diff(values).mean())) if len(values) > 1 else self.last
 
     def may_lead_to(self, later: "_Spell") -> bool:
         """Whether a later part starts about where this one would have got to."""
@@ -207,10 +196,8 @@ def _spells(parts: Mapping[str, Tally], days: Codes) -> Iterator[_Spell]:
         is_an_end[at[-1]] = True
     for name, at in positions.items():
         gaps = np.flatnonzero(np.diff(at) > 1)
-        is_taken_over = arriving[at[gaps] + 1] >= np.maximum(
-            _SAME_TOTAL * parts[name].values[gaps], 1
-        )
-        cuts = gaps[is_taken_over & is_an_end[at[gaps + 1] - 1]] + 1
+        least = np.maximum(_SAME_TOTAL * parts[name].values[gaps], 1)
+        cuts = gaps[(arriving[at[gaps] + 1] >= least) & is_an_end[at[gaps + 1] - 1]] + 1
         for own in np.split(np.arange(len(at)), cuts):
             yield _Spell(name, parts[name][own], int(at[own[0]]), int(at[own[-1]]) + 1)
 

@@ -1,19 +1,20 @@
 """One place's running totals on a daily grid, as published."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.headers import GROUP
 from calib.reading.places import Place
-from calib.reading.records import Records, as_date
+from calib.reading.records import Column, Records, as_date
 from calib.reading.selecting import refuse_several_pathogens
 from calib.reading.vocabulary import names_a_sum
 from calib.series.combining import ROUTINE, Combining
 from calib.series.coverage import quiet_days, uncounted_days
-from calib.series.series import ALL_COUNTS, COUNTS, NOTE, Published, Repair
+from calib.series.series import ALL_COUNTS, COUNTS, Published
 from calib.series.tallies import Remark, Tally
 from calib.sources import size_limits
 
@@ -23,8 +24,7 @@ _MOST_ROUTINE = 3
 def published_totals(records: Records, place: Place) -> tuple[Published, float | None, list[str]]:
     """The place's totals, the population that the source gives it, and how rows were combined."""
     for column in records.columns.values() if records.pathogens else ():
-        keys = [key for part in place.walk() for key in part.keys]
-        refuse_several_pathogens(column, keys, str(records.pathogens))
+        refuse_several_pathogens(column, place.every_key, str(records.pathogens))
     combining = Combining(records)
     tallies = {role: combining.tally(column, place) for role, column in records.columns.items()}
     first, last = _span(tallies, records.lead.rows.name)
@@ -32,8 +32,10 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     routine = list(dict.fromkeys(text for kind, text in combining.remarks[::-1] if kind == ROUTINE))
 
     grid = {role: np.full(last - first + 1, np.nan) for role in (*ALL_COUNTS, "active")}
-    uncounted = np.zeros((last - first + 1, len(ALL_COUNTS)), dtype=bool)
-    quiet = _quiet_days(records, tallies, is_summed=bool(routine))
+    uncounted = np.zeros((len(ALL_COUNTS), last - first + 1), dtype=bool)
+    lead, quiet = next(iter(tallies.values())), np.empty(0, dtype=int)
+    if records.lead.counts == "new" and not records.lead.has_zero:
+        quiet = quiet_days(lead.days, lead.values, is_list=bool(routine) or records.has_batches)
     if len(quiet):
         cause = "the file never writes a zero, so quiet days with no row were taken to have none"
         notes.append(("all", f"{cause}: {len(quiet):,}"))
@@ -41,31 +43,25 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
         counts = records.columns[role].counts
         if counts == "new" and len(tally):
             tally = tally.filled_from(Tally(quiet.astype(np.int32), np.zeros(len(quiet))))
-            uncounted[uncounted_days(tally.days, tally.values) - first, ALL_COUNTS.index(role)] = (
-                True
-            )
+            left_out = uncounted_days(tally.days, tally.values)
+            uncounted[ALL_COUNTS.index(role), left_out - first] = True
         known = tally[~np.isnan(tally.values)]
         if records.columns[role] is records.lead and len(known) and known.days[0] > tally.days[0]:
             late = f"the rows before {as_date(known.days[0])} have no new count"
             notes.append((role, f"{late}, so the totals start from that day"))
-        grid[role][known.days - first] = (
-            known.values if counts == "total" else known.values.cumsum()
-        )
+        totals = known.values if counts == "total" else known.values.cumsum()
+        grid[role][known.days - first] = totals
         if counts == "cases":
             # In a list of cases, a day without a row had none.
             grid[role] = np.fmax.accumulate(np.nan_to_num(grid[role]))
     active = _derive(grid, [role for role in tallies if len(tallies[role])], uncounted, notes)
 
-    start = as_date(first)
-    published = Published(
-        start,
-        np.array([grid[count] for count in ALL_COUNTS]),
-        tuple(Repair(start, role, NOTE, message) for role, message in notes),
-        active,
-        uncounted if uncounted.any() else None,
-    )
-    population = _population(records, place, combining.standing)
-    return published, population, routine[:_MOST_ROUTINE] or _one_row_each(records, place)
+    totals = np.array([grid[count] for count in ALL_COUNTS])
+    published = Published(as_date(first), totals, uncounted, active, tuple(notes))
+    if not routine and records.lead.counts != "cases":
+        whose = f" for {place.label}" if place.parent else ""
+        routine = [f"one row a date{whose}; none were added up"]
+    return published, _population(records, place, combining.standing), routine[:_MOST_ROUTINE]
 
 
 def _span(tallies: Mapping[str, Tally], name: str) -> tuple[int, int]:
@@ -96,19 +92,6 @@ def _doubts(remarks: Sequence[Remark]) -> list[str]:
     ]
 
 
-def _one_row_each(records: Records, place: Place) -> list[str]:
-    if records.lead.counts == "cases":
-        return []
-    return [f"one row a date{f' for {place.label}' if place.parent else ''}; none were added up"]
-
-
-def _quiet_days(records: Records, tallies: Mapping[str, Tally], *, is_summed: bool) -> Ints:
-    lead = next(iter(tallies.values()))
-    if records.lead.counts != "new" or records.lead.has_zero:
-        return np.empty(0, dtype=int)
-    return quiet_days(lead.days, lead.values, is_list=is_summed or records.has_batches)
-
-
 def _derive(
     grid: dict[str, Floats], roles: Sequence[str], uncounted: Bools, notes: list[tuple[str, str]]
 ) -> Floats | None:
@@ -124,7 +107,7 @@ def _derive(
     else:
         derived, how = "recovered", "taken as confirmed less active and deaths"
         grid[derived] = grid["confirmed"] - grid["active"] - grid["deaths"]
-    uncounted[:, ALL_COUNTS.index(derived)] = uncounted[:, : len(COUNTS)].any(axis=1)
+    uncounted[ALL_COUNTS.index(derived)] = uncounted[: len(COUNTS)].any(axis=0)
     notes.append((derived, how))
     return None
 
@@ -136,26 +119,23 @@ def _population(
     if records.population is None:
         return None
     if place.keys and place not in standing:
-        return _own_population(records, sorted(place.stated) or place.keys)
+        return _own_population(records.population, sorted(place.stated) or place.keys)
     parts = [_population(records, it, standing) for it in standing.get(place, place.parts.values())]
     return None if not parts or None in parts else sum(filter(None, parts))
 
 
-def _own_population(records: Records, keys: Sequence[int]) -> float | None:
+def _own_population(column: Column, keys: Sequence[int]) -> float | None:
     """Groups may each give their own people, or all repeat the place's."""
-    column, by_group = records.population, dict[tuple[str, ...], list[int]]()
-    assert column is not None
+    by_group: dict[tuple[str, ...], list[int]] = {}
     for key in keys:
         cells = column.rows.place_keys[key].items()
         by_group.setdefault(tuple(t for role, t in cells if role.startswith(GROUP)), []).append(key)
     people = {}
     for group, own in by_group.items():
-        numbers = column.numbers(column.entries(own), np.finfo(float).max)
-        if len(known := numbers[~np.isnan(numbers)]):
+        if len(known := column.numbers(column.known(own), np.finfo(float).max)):
             people[group] = float(known[-1])
-    sums = [g for g in people if any(not t or names_a_sum(t, of_groups=True) for t in g)]
-    if len(set(people.values())) == 1 or any(
-        all(t and names_a_sum(t, of_groups=True) for t in g) for g in sums
-    ):
+    is_sum = partial(names_a_sum, of_groups=True)
+    sums = [group for group in people if not all(group) or any(map(is_sum, group))]
+    if len(set(people.values())) == 1 or any(all(map(is_sum, group)) for group in sums):
         return max(people.values())
     return sum(people.values()) if people and not sums else None

@@ -1,10 +1,15 @@
-"""Telling a total from a part, by its numbers."""
+"""Telling a total from a part, by its name or its numbers."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from calib.errors import InputError
+from calib.reading.places import Place
+from calib.reading.synonyms import synonyms
+from calib.reading.vocabulary import words
 from calib.series.tallies import Tally
+from calib.spelling import fold, listed
 
 # Totals and their parts are often counted at different hours.
 CLOSE = 0.1
@@ -53,3 +58,35 @@ def sum_among(parts: Mapping[str, Tally], *, is_new: bool) -> tuple[str, bool] |
     wanders = np.abs(share - summed * share.sum() / summed.sum()).max() > 2
     changes = (own - summed) if is_new else np.diff(own - summed, prepend=0)
     return name, bool(wanders and np.mean(changes[is_used] == 0) >= 0.8)
+
+
+def named_totals(place: Place, parts: Mapping[str, Tally]) -> list[str]:
+    """Some files list the country among its own states. Mexico also has a state called Mexico."""
+    own = synonyms(place.name, "country") if place.level == "country" else frozenset()
+    homelands = own if place.parent else words("homeland")
+    named = {}
+    for part in place.parts.values():
+        is_all = fold(part.name) in words("nationwide")
+        is_home = fold(part.name) in homelands and (own or part.level not in ("country", "place"))
+        if part.label in parts and (is_all or is_home):
+            named[part.label] = is_all
+    others = [part for name, part in parts.items() if name not in named]
+    if not named or not others:
+        return []
+    # Beside the world, there may be continents as well as countries.
+    largest, rest = max(others, key=lambda part: np.nansum(part.values)), plain_sum(others)
+    shares = {name: ratio(parts[name], largest if named[name] else rest) for name in named}
+    return [name for name, share in shares.items() if share is not None and share >= 1 - CLOSE]
+
+
+def refuse_nested(place: Place) -> None:
+    """A flat list may hold nations, regions and towns, which their kinds or codes then show."""
+    parts = [part for part in place.parts.values() if part.level == "place"]
+    codes = {code for part in parts for code in part.codes if code.isdecimal()}
+    is_nested = any(code[:cut] in codes for code in codes for cut in range(2, len(code) - 1))
+    kinds = [part.kinds for part in parts]
+    if is_nested or (any(kinds) and not set.intersection(*kinds)):
+        raise InputError(
+            f"The places {listed(part.label for part in parts)} are of different kinds, so some "
+            "may lie within others and cannot be added up. Choose one with --place."
+        )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from calib.arrays import Bools, Floats
+from calib.arrays import Bools
 from calib.errors import InputError
 from calib.reading.dates import parse_day
-from calib.series.repairs import repair_active, repair_totals
+from calib.series.repairs import repaired
 from calib.series.series import ALL_COUNTS, COUNTS, NOTE, Published, Repair, Series
 
 
@@ -30,40 +30,29 @@ def reported_window(
     return first, last
 
 
-def windowed(series: Series, published: Published, end: dt.date, *, repair: bool) -> Series:
-    """The series with its totals from its start to `end` taken from `published`."""
-    days = (end - published.start).days + 1
-    known = replace(
-        published,
-        totals=published.totals[:, :days],
-        active=_cut(published.active, slice(days)),
-        uncounted=_marked(published.uncounted, slice(days)),
-    )
-    first_day = (series.start - published.start).days
-    totals, voided, repairs = (
-        repair_totals(known, first_day) if repair else (known.totals[:, first_day:], None, ())
-    )
-    notes = tuple(replace(note, date=series.start) for note in published.notes)
-    confirmed, recovered, deaths, admissions = totals.copy()
-    active = _cut(known.active, slice(first_day, None))
-    uncounted = _marked(known.uncounted, slice(first_day, None))
-    notes += _left_out(uncounted, series.start)
-    if voided is not None:
-        uncounted = voided if uncounted is None else uncounted | voided
-    if repair and active is not None:
-        repairs += repair_active(active, series.start)
-    return replace(
-        series,
-        confirmed=confirmed,
-        recovered=recovered,
-        deaths=deaths,
-        admissions=None if np.isnan(admissions).all() else admissions,
-        active=active,
-        uncounted=_marked(uncounted, np.s_[:, : len(COUNTS)]),
-        uncounted_admissions=_marked(uncounted, np.s_[:, len(COUNTS)]),
-        repairs=notes + repairs,
-        published=known if repair else None,
-    )
+def windowed(published: Published, start: dt.date, end: dt.date, *, repair: bool) -> dict[str, Any]:
+    """The fields of a Series that runs from `start` to `end`."""
+    known = published.part(0, (end - published.start).days + 1)
+    first_day = (start - published.start).days
+    notes = [Repair(start, count, NOTE, message) for count, message in published.notes]
+    for count, days in zip(ALL_COUNTS, known.uncounted[:, first_day:], strict=True):
+        if days.any():
+            first = start + dt.timedelta(int(days.argmax()))
+            message = (
+                f"days with no new count, which later totals leave out: {days.sum():,}, the first "
+                f"on {first}. They are unknown to the fit, not zero"
+            )
+            notes.append(Repair(first, count, NOTE, message))
+    window, repairs = repaired(known, first_day) if repair else (known.part(first_day), [])
+    return {
+        **dict(zip(COUNTS, window.totals, strict=False)),
+        "admissions": None if np.isnan(window.totals[-1]).all() else window.totals[-1],
+        "active": window.active,
+        "uncounted": _marked(window.uncounted[:-1].T),
+        "uncounted_admissions": _marked(window.uncounted[-1]),
+        "repairs": (*notes, *repairs),
+        "published": known if repair else None,
+    }
 
 
 def as_known_on(series: Series, date: str | dt.date) -> Series:
@@ -72,34 +61,15 @@ def as_known_on(series: Series, date: str | dt.date) -> Series:
     if end < series.start:
         raise InputError(f"{series.title} starts on {series.start}. Choose a date from then on.")
     if series.published is not None:
-        return windowed(series, series.published, end, repair=True)
-    days = slice((end - series.start).days + 1)
-    return replace(
-        series,
-        repairs=tuple(repair for repair in series.repairs if repair.date <= end),
-        uncounted=_marked(series.uncounted, days),
-        uncounted_admissions=_marked(series.uncounted_admissions, days),
-        **{name: _cut(getattr(series, name), days) for name in (*ALL_COUNTS, "active")},
-    )
+        return replace(series, **windowed(series.published, series.start, end, repair=True))
+    days = (end - series.start).days + 1
+    cut: dict[str, Any] = {
+        name: _marked(values[:days]) if values.dtype == bool else values[:days].copy()
+        for name, values in vars(series).items()
+        if isinstance(values, np.ndarray)
+    }
+    return replace(series, repairs=tuple(it for it in series.repairs if it.date <= end), **cut)
 
 
-def _cut(values: Floats | None, days: slice) -> Any:
-    return None if values is None else values[days].copy()
-
-
-def _marked(marks: Bools | None, part: Any) -> Bools | None:
-    """That part of the marks, or None if it has none."""
-    return marks[part] if marks is not None and marks[part].any() else None
-
-
-def _left_out(uncounted: Bools | None, start: dt.date) -> tuple[Repair, ...]:
-    notes = []
-    for count, days in zip(ALL_COUNTS, () if uncounted is None else uncounted.T, strict=False):
-        if days.any():
-            first = start + dt.timedelta(int(days.argmax()))
-            message = (
-                f"days with no new count, which later totals leave out: {days.sum():,}, the first "
-                f"on {first}. They are unknown to the fit, not zero"
-            )
-            notes.append(Repair(first, count, NOTE, message))
-    return tuple(notes)
+def _marked(marks: Bools) -> Bools | None:
+    return marks if marks.any() else None

@@ -37,13 +37,14 @@ def verify(path: Path, sha256: str, *, states_its_end: bool) -> None:
         reason = f"the server sent a message, not a table: {quoted(message)}"
         if _REFUSAL.search(message):
             raise DownloadError(reason, may_pass=True, remedy="Try again later")
-        raise DownloadError(reason, may_pass=False)
-    if kind == "parquet" and not _ends_as_parquet(path):
-        raise DownloadError("the transfer was cut off", may_pass=True)
-    if not states_its_end and kind == "text" and not is_packed(path) and _ends_within_a_row(path):
+        raise DownloadError(reason)
+    is_plain = kind == "text" and not is_packed(path)
+    if (kind == "parquet" and not _ends_as_parquet(path)) or (
+        is_plain and not states_its_end and _ends_within_a_row(path)
+    ):
         raise DownloadError("the transfer was cut off", may_pass=True)
     if sha256 and checksum(path) != sha256:
-        raise DownloadError("its checksum is not that of the pinned file", may_pass=False)
+        raise DownloadError("its checksum is not that of the pinned file")
 
 
 def message_in(path: Path) -> str | None:

@@ -86,12 +86,9 @@ def fetch(remote: Remote, *, refresh: bool = False) -> Path:
         if remote.sha256 and checksum(supplied) != remote.sha256:
             log.warning("%s in CALIB_DATA differs from the pinned file.", supplied.name)
         if not (remote.is_known or remote.sha256):
-            log.warning(
-                "%s is read from CALIB_DATA, only because it has the same name as %s. "
-                "If it is another file, unset CALIB_DATA.",
-                supplied.name,
-                remote.address,
-            )
+            why = f"only because it has the same name as {remote.address}"
+            advice = "If it is another file, unset CALIB_DATA"
+            log.warning("%s is read from CALIB_DATA, %s. %s.", supplied.name, why, advice)
         return supplied
     if not refresh and (cached := _cached(remote)):
         return cached if remote.sha256 else _revalidated(remote, cached)
@@ -183,12 +180,11 @@ def _cached(remote: Remote) -> Path | None:
     return _cached(remote.mirror) if remote.mirror and not remote.sha256 else None
 
 
-def _download_with_retries(remote: Remote, target: Path) -> None:
+def _download_with_retries(remote: Remote, target: Path) -> bool:
     pauses = list(RETRY_PAUSES_SECONDS)
     while True:
         try:
-            _download(remote, target, TIMEOUT_SECONDS, {})
-            return None
+            return _download(remote, target, TIMEOUT_SECONDS, {})
         except DownloadError as error:
             if error.may_pass and pauses and error.wait <= LONGEST_WAIT_SECONDS:
                 pause = max(pauses.pop(0), error.wait)

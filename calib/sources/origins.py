@@ -1,12 +1,18 @@
 """What a SOURCE argument stands for: its files, its credit and the options it implies."""
 
+import atexit
 import datetime as dt
 import difflib
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+import shutil
+import sys
+import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from pathlib import Path
+from typing import IO
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -15,8 +21,7 @@ from calib.errors import InputError
 from calib.files import require_spared
 from calib.sources import size_limits
 from calib.sources.downloads import Remote, fetch, find_local
-from calib.sources.pipes import saved_pipe, saved_standard_input
-from calib.sources.provenance import Context, Measure, Source, Survey
+from calib.sources.provenance import Context, Measure, Source
 from calib.sources.publishers import PUBLISHERS
 from calib.sources.size_limits import refuse_above
 from calib.sources.studies import descriptor_path, read_study, study_names
@@ -42,8 +47,7 @@ class Options:
     where: Mapping[str, str] | None = None
 
     def over(self, defaults: "Options") -> "Options":
-        given = {f.name: getattr(self, f.name) for f in fields(self)}
-        return replace(defaults, **{k: value for k, value in given.items() if value is not None})
+        return replace(defaults, **{k: it for k, it in vars(self).items() if it is not None})
 
 
 @dataclass(frozen=True)
@@ -64,12 +68,15 @@ class Origin:
     def is_available(self) -> bool:
         return all(f.is_file() if isinstance(f, Path) else find_local(f) for f in self.files)
 
-    def paths(self, *, refresh: bool = False) -> list[Path]:
+    def fetched(self, *, refresh: bool = False) -> tuple["Origin", list[Path]]:
+        """The origin with its checksum, and its files. That of several is of their checksums."""
         paths = [f if isinstance(f, Path) else fetch(f, refresh=refresh) for f in self.files]
         for path in paths:
             require_spared(path)
             refuse_above(size_limits.FILE_BYTES, path.stat().st_size, "bytes", path.name)
-        return paths
+        each = [checksum(path) for path in paths] or [self.source.checksum]
+        joint = each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()
+        return replace(self, source=replace(self.source, checksum=joint)), paths
 
 
 def resolve(source: str | os.PathLike[str], place: str | None = None) -> Origin:
@@ -97,33 +104,45 @@ def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin
             host = None
         if not host:
             raise InputError(f"{quoted(source)} is not a whole web address. Correct it.")
-        known = (file for own in PUBLISHERS.values() for file in (*own.files, own.national) if file)
+        known = (file for own in PUBLISHERS.values() for file in (*own.files, *own.national))
         remote = Remote(str(source), is_known=any(source == at.url for f in known for at in f))
-        return Origin(
-            _stem(remote.file_name), Source(remote.address, url=remote.address), (remote,)
-        )
+        credit = Source(remote.address, url=remote.address)
+        return Origin(_stem(remote.file_name), credit, (remote,))
     if source == "-":
-        return Origin("stdin", Source("-"), (saved_standard_input(),))
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped to standard input. Pipe a table in, or give a file.")
+        return Origin("stdin", Source("-"), (_saved(sys.stdin.buffer, "standard input"),))
     path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
     if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
         raise InputError(f"{path} is a folder. Give one file in it.")
     if os.path.exists(path) and path.is_fifo():  # noqa: PTH110
-        return Origin(_stem(path.name), Source(path.name), (saved_pipe(path),))
+        with path.open("rb") as stream:
+            path = _saved(stream, path.name)
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"There is no file {path}. Check the path.")
     return Origin(_stem(path.name), Source(path.name), (path,))
 
 
+@cache
+def _saved(stream: IO[bytes], name: str) -> Path:
+    """A copy of what comes through a pipe, since reading takes several passes."""
+    try:
+        folder = tempfile.mkdtemp(prefix="calib-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        with (path := Path(folder) / name).open("wb") as copy:
+            while block := stream.read(1 << 20):
+                copy.write(block)
+                refuse_above(size_limits.FILE_BYTES, copy.tell(), "bytes", name)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep a copy of {name}: {error.strerror}. Give a file instead."
+        ) from error
+    return path
+
+
 def frame_origin(frame: pd.DataFrame) -> Origin:
-    return Origin(
-        "series", Source("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest())
-    )
-
-
-def joint_checksum(paths: Sequence[Path]) -> str:
-    """A file's SHA-256; for several, that of their checksums in order."""
-    each = [checksum(path) for path in paths]
-    return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()
+    digest = hashlib.sha256(frame.to_csv().encode()).hexdigest()
+    return Origin("series", Source("DataFrame", digest))
 
 
 def _stem(file_name: str) -> str:
@@ -163,18 +182,11 @@ def _with_siblings(file: Path | Remote) -> tuple[Path | Remote, ...]:
 
 def _open_data(prefix: str, named: str | None, place: str | None) -> Origin:
     publisher = PUBLISHERS[prefix]
-    files = publisher.files
-    if publisher.national and fold(place or named or "") == fold(publisher.country or ""):
-        files = (publisher.national,)
-    source = Source(
-        f"{prefix}:{named or ''}",
-        credit=publisher.credit,
-        licence=publisher.licence,
-        url=files[0].url,
-    )
+    is_national = fold(place or named or "") == fold(publisher.country or "")
+    files = (is_national and publisher.national) or publisher.files
     return Origin(
         prefix,
-        source,
+        publisher.source(f"{prefix}:{named or ''}", files[0]),
         files,
         Options(place=named),
         is_open_data=True,
@@ -204,7 +216,6 @@ def _study(path: Path, place: str | None) -> Origin:
         for file in origin.files[:1]
     )
     options = Options(**{f.name: getattr(study, f.name) for f in fields(Options)})
-    measures = (Measure(m.date, m.name, m.grade) for m in study.measures)
     return replace(
         origin,
         name=path.stem,
@@ -212,10 +223,10 @@ def _study(path: Path, place: str | None) -> Origin:
         region=study.region,
         files=pinned + origin.files[1:],
         defaults=options.over(origin.defaults),
-        measures=tuple(sorted(measures, key=lambda measure: measure.date)),
+        measures=study.measures,
         context=Context(
             _beside(path, study.disease) or origin.context.disease,
-            tuple(Survey(**survey.model_dump()) for survey in study.surveys),
+            study.surveys,
             _beside(path, study.policy),
             _beside(path, study.mobility),
         ),

@@ -2,6 +2,9 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
 
 from calib.errors import InputError
 
@@ -21,14 +24,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Measure:
-    """A dated government measure.
-
-    `grade` is its published strictness from 0 to 1, where a source grades it.
-    """
+    """A dated government measure. `grade` is its published strictness, if it has one."""
 
     date: dt.date
     name: str
-    grade: float | None = None
+    grade: Annotated[float | None, Field(ge=0, le=1)] = None
 
 
 @dataclass(frozen=True)

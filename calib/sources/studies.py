@@ -7,22 +7,9 @@ from pydantic import Field
 
 from calib.files import bundled_datasets
 from calib.schema import Strict, read_toml, validated
+from calib.sources.provenance import Measure, Survey
 
 FORMAT = 1
-
-
-class DatedMeasure(Strict):
-    date: dt.date
-    name: str
-    grade: float | None = Field(default=None, ge=0, le=1)
-
-
-class DatedSurvey(Strict):
-    date: dt.date
-    share: float
-    low: float
-    high: float
-    source: str = ""
 
 
 class Study(Strict):
@@ -45,9 +32,9 @@ class Study(Strict):
     where: dict[str, str] | None = None
     region: tuple[str, ...] = ()
     measures_from: str = ""
-    measures: tuple[DatedMeasure, ...] = ()
+    measures: tuple[Measure, ...] = ()
     disease: str | None = None
-    surveys: tuple[DatedSurvey, ...] = ()
+    surveys: tuple[Survey, ...] = ()
     policy: str | None = None
     mobility: str | None = None
 

@@ -6,6 +6,7 @@ import threading
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
@@ -23,20 +24,20 @@ from calib.sources.size_limits import refuse_above
 # Each block must arrive within the first, and the whole file within the second.
 BLOCK_SECONDS, WHOLE_SECONDS = 30.0, 3600.0
 _BLOCK_BYTES = 1 << 16
+_PACKINGS = ("gzip", "x-gzip", "deflate")
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 # What a server says of a file's version, and the header that asks whether it still holds.
-_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
-_CHECK = "Check the address and your connection"
+_ASKS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
+@dataclass(eq=False)
 class DownloadError(Exception):
-    """`wait` is the seconds that the server asks for before the next attempt."""
+    """A fault that `may_pass` is worth another attempt, after the seconds in `wait`."""
 
-    def __init__(
-        self, reason: str, *, may_pass: bool, wait: float = 0, remedy: str = _CHECK
-    ) -> None:
-        super().__init__(reason)
-        self.may_pass, self.wait, self.remedy = may_pass, wait, remedy
+    reason: str
+    may_pass: bool = False
+    wait: float = 0
+    remedy: str = "Check the address and your connection"
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,27 @@ def receive(url: str, path: Path, timeout: float, conditions: Mapping[str, str])
     A socket's timeout starts again with every byte, so the pace is watched from another thread.
     """
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
-    with path.open("wb") as stream, Progress(*columns, console=Console(stderr=True)) as progress:
-        transfer = _Transfer(url, stream, path.name, timeout, progress, conditions)
-        transfer.start()
+    outcome, opened = Future[Answer | None](), list[requests.Response]()
+
+    def transfer() -> None:
         try:
-            _watch(transfer)
+            with _request(url, timeout, conditions) as response:
+                opened.append(response)
+                is_same = conditions and response.status_code == requests.codes.not_modified
+                answer = None if is_same else _save(response, stream, path.name, progress)
+            outcome.set_result(answer)
+        except Exception as error:  # It is raised again in the thread that waits.
+            is_of_network = isinstance(error, requests.RequestException)
+            outcome.set_exception(_explained(error) if is_of_network else error)
+
+    with path.open("wb") as stream, Progress(*columns, console=Console(stderr=True)) as progress:
+        threading.Thread(target=transfer, daemon=True).start()
+        try:
+            return _watched(outcome, stream)
         finally:
-            transfer.abandon()
-        if transfer.error:
-            raise transfer.error
-        stream.flush()
-        os.fsync(stream.fileno())
-    return transfer.answer
+            # Older urllib3 cannot do this, and the thread then ends with its next block.
+            with suppress(IndexError, AttributeError, RuntimeError, ValueError, OSError):
+                opened[0].raw.shutdown()
 
 
 def asked_wait(retry_after: str | None) -> float:
@@ -95,101 +105,56 @@ def _inflated(blocks: Iterable[bytes]) -> Iterator[bytes]:
         raise DownloadError("the transfer was cut off", may_pass=True)
 
 
-class _Transfer(threading.Thread):
-    def __init__(
-        self,
-        url: str,
-        stream: IO[bytes],
-        name: str,
-        timeout: float,
-        progress: Progress,
-        conditions: Mapping[str, str],
-    ) -> None:
-        super().__init__(daemon=True)
-        self._url, self._stream, self._file_name = url, stream, name
-        self._timeout, self._progress = timeout, progress
-        self._response: requests.Response | None = None
-        self._conditions, self.received = conditions, 0
-        self.answer: Answer | None = None
-        self.error: Exception | None = None
-
-    def run(self) -> None:
-        try:
-            with self._request() as response:
-                self._response = response
-                self._save(response)
-        except requests.RequestException as error:
-            self.error = _explained(error)
-        except Exception as error:  # It is raised again in the thread that waits.
-            self.error = error
-
-    def abandon(self) -> None:
-        if self.is_alive() and self._response is not None:
-            # Older urllib3 cannot do this, and the thread then ends with its next block.
-            with suppress(AttributeError, RuntimeError, ValueError, OSError):
-                self._response.raw.shutdown()
-
-    def _request(self) -> requests.Response:
-        try:
-            headers = {"Accept-Encoding": "gzip", **self._conditions}
-            return requests.get(self._url, headers=headers, stream=True, timeout=self._timeout)
-        except ValueError as error:
-            reason = "the address, or one that the server redirects to, is not valid"
-            raise DownloadError(reason, may_pass=False, remedy="Check the address") from error
-        except requests.RequestException:
-            raise
-        except OSError as error:
-            reason = "the file of trusted TLS certificates was not found"
-            raise DownloadError(
-                reason, may_pass=False, remedy="Correct REQUESTS_CA_BUNDLE"
-            ) from error
-
-    def _save(self, response: requests.Response) -> None:
-        if self._conditions and response.status_code == requests.codes.not_modified:
-            return
-        if response.status_code != requests.codes.ok:
-            raise DownloadError(
-                f"the server answered {response.status_code}",
-                may_pass=response.status_code in _PASSING_STATUSES,
-                wait=asked_wait(response.headers.get("Retry-After")),
-            )
-        length = response.headers.get("Content-Length", "")
-        size = int(length) if length.isdecimal() else None
-        encoding = response.raw.headers.pop("Content-Encoding", "").lower()
-        is_packed = encoding in ("gzip", "x-gzip", "deflate")
-        self.answer = Answer(
-            is_packed or size is not None or "Transfer-Encoding" in response.headers,
-            {
-                ask: response.headers[key]
-                for key, ask in _CONDITIONS.items()
-                if key in response.headers
-            },
-        )
-        refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", self._file_name)
-        task = self._progress.add_task(f"Downloading {self._file_name}", total=size)
-        blocks = response.iter_content(_BLOCK_BYTES)
-        for block in _inflated(blocks) if is_packed else blocks:
-            self.received += self._stream.write(block)
-            refuse_above(size_limits.FILE_BYTES, self.received, "bytes", self._file_name)
-            self._progress.update(task, completed=response.raw.tell() or self.received)
+def _request(url: str, timeout: float, conditions: Mapping[str, str]) -> requests.Response:
+    try:
+        headers = {"Accept-Encoding": "gzip", **conditions}
+        return requests.get(url, headers=headers, stream=True, timeout=timeout)
+    except ValueError as error:
+        reason = "the address, or one that the server redirects to, is not valid"
+        raise DownloadError(reason, remedy="Check the address") from error
+    except requests.RequestException:
+        raise
+    except OSError as error:
+        reason = "the file of trusted TLS certificates was not found"
+        raise DownloadError(reason, remedy="Correct REQUESTS_CA_BUNDLE") from error
 
 
-def _watch(transfer: _Transfer) -> None:
+def _save(response: requests.Response, stream: IO[bytes], name: str, progress: Progress) -> Answer:
+    headers, status = response.headers, response.status_code
+    if status != requests.codes.ok:
+        reason, pause = f"the server answered {status}", asked_wait(headers.get("Retry-After"))
+        raise DownloadError(reason, may_pass=status in _PASSING_STATUSES, wait=pause)
+    size = int(length) if (length := headers.get("Content-Length", "")).isdecimal() else None
+    is_packed = response.raw.headers.pop("Content-Encoding", "").lower() in _PACKINGS
+    refuse_above(size_limits.FILE_BYTES, size or 0, "bytes", name)
+    task = progress.add_task(f"Downloading {name}", total=size)
+    blocks = response.iter_content(_BLOCK_BYTES)
+    for block in _inflated(blocks) if is_packed else blocks:
+        stream.write(block)
+        refuse_above(size_limits.FILE_BYTES, stream.tell(), "bytes", name)
+        progress.update(task, completed=response.raw.tell() or stream.tell())
+    stream.flush()
+    os.fsync(stream.fileno())
+    states_its_end = is_packed or size is not None or "Transfer-Encoding" in headers
+    return Answer(states_its_end, {ask: headers[k] for k, ask in _ASKS.items() if k in headers})
+
+
+def _watched(outcome: Future[Answer | None], stream: IO[bytes]) -> Answer | None:
     began = block_began = time.monotonic()
     blocks = 0
-    while transfer.is_alive():
+    while not wait([outcome], 0.1).done:
         now = time.monotonic()
-        if transfer.received // _BLOCK_BYTES > blocks:
-            blocks, block_began = transfer.received // _BLOCK_BYTES, now
+        if stream.tell() // _BLOCK_BYTES > blocks:
+            blocks, block_began = stream.tell() // _BLOCK_BYTES, now
         if now - block_began > BLOCK_SECONDS:
             pace = f"under {_BLOCK_BYTES // 1024} kB in {BLOCK_SECONDS:g} s"
-            raise DownloadError(f"the server is too slow, at {pace}", may_pass=False)
+            raise DownloadError(f"the server is too slow, at {pace}")
         if now - began > WHOLE_SECONDS:
-            raise DownloadError(f"it is too slow to end in {WHOLE_SECONDS:g} s", may_pass=False)
-        transfer.join(0.1)
+            raise DownloadError(f"it is too slow to end in {WHOLE_SECONDS:g} s")
+    return outcome.result()
 
 
-def _explained(error: requests.RequestException) -> DownloadError:
+def _explained(error: Exception) -> DownloadError:
     causes: list[BaseException] = [error]
     while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
         causes.append(cause)
@@ -197,7 +162,6 @@ def _explained(error: requests.RequestException) -> DownloadError:
         if isinstance(cause, ssl.SSLCertVerificationError):
             return DownloadError(
                 f"the server's TLS certificate is not trusted ({cause.verify_message})",
-                may_pass=False,
                 remedy="Check the address and this machine's clock, point REQUESTS_CA_BUNDLE at "
                 "your network's certificates",
             )
@@ -211,4 +175,4 @@ def _explained(error: requests.RequestException) -> DownloadError:
         return DownloadError("the transfer was cut off", may_pass=True)
     if isinstance(error, requests.ConnectionError):
         return DownloadError("the connection failed", may_pass=True)
-    return DownloadError(f"the request failed ({type(error).__name__})", may_pass=False)
+    return DownloadError(f"the request failed ({type(error).__name__})")

@@ -128,3 +128,17 @@ def test_a_small_archive_cannot_unpack_without_end(tmp_path, filler, cause):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"date,confirmed\n") + megabyte * 100)
     with pytest.raises(InputError, match=cause):
         load(tmp_path / "bomb.gz")
+
+
+@pytest.mark.parametrize(
+    ("others", "place", "entry"),
+    [
+        (["TX", "UT"], "SC", "South Carolina, US"),
+        (["RJ", "SP"], "SC", "Santa Catarina, Brazil"),
+        (["Texas", "Utah"], "Georgia", "Georgia, US"),
+        (["Chile", "Peru"], "Georgia", "for Georgia"),
+    ],
+)
+def test_the_other_places_show_whose_population_is_meant(real_data, write, others, place, entry):
+    path = write("date,location,confirmed", *(f"{{0}},{name},5" for name in (*others, place)))
+    assert load(path, place=place).repairs[-1].message.endswith(entry)

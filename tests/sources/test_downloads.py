@@ -158,7 +158,7 @@ def test_a_pinned_file_must_match_its_checksum(server):
 
 def test_open_data_fall_back_on_a_mirror(server, monkeypatch):
     remote = Remote(server.url, mirror=Remote(server.url + "?mirror"))
-    monkeypatch.setitem(PUBLISHERS, "owid", Publisher("", "", "Credit", "CC0", (remote,)))
+    monkeypatch.setitem(PUBLISHERS, "owid", Publisher("", "Credit", "CC0", (remote,)))
     table = b"location,date,total_cases,population\nPeru,2020-03-01,5,900\n"
     server.answers = [answer(status=404), answer(table)]
     series = load("owid:peru")
