@@ -170,3 +170,20 @@ def on_and_off(on: float, off: float, relief: float) -> Callable[[Outbreak], flo
         return strict + 0.05 if share > on else strict - relief
 
     return rule
+
+
+def advised(fit: calib.Fit, outbreak: Outbreak, controller: str = "predictive") -> Callable:
+    """An advisor, which is told only the counts and the policy index."""
+    advisor = calib.Advisor(fit, controller, gains_for(controller, outbreak.limit))
+
+    def rule(now: Outbreak) -> float:
+        if len(now.actions) > now.hand_over:
+            points = 100 * now.actions[-1]
+            advisor.observe(now.cases[-WEEK:], now.deaths[-WEEK:], policy_index=points)
+        return advisor.decide().policy_index / 100
+
+    return rule
+
+
+def gains_for(controller: str, limit: float) -> dict[str, float]:
+    return {"weekly_infections": limit} if controller == "predictive" else {}

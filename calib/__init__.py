@@ -10,6 +10,7 @@ from calib.errors import CalibError, ComputationError, InputError
 from calib.version import __version__
 
 __all__ = [
+    "Advisor",
     "CalibError",
     "ComputationError",
     "Controller",
@@ -33,6 +34,7 @@ __all__ = [
 
 # Imported on first use, so that `calib --help` does not pay for pandas, lmfit and numba.
 _HOMES: dict[str, str] = {
+    "Advisor": "calib.advice.advisor",
     "Controller": "calib.control.user_law",
     "Fit": "calib.calibration.fit",
     "Model": "calib.models.own_models",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from calib.commands.advise import advise
 from calib.commands.backtest import backtest
 from calib.commands.batch import batch
 from calib.commands.bounds import bounds
@@ -27,6 +28,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     batch,
     bounds,
     replay,
+    advise,
     simulate,
     tune,
     frontier,

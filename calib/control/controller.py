@@ -27,21 +27,29 @@ class Monitoring:
     ----------
     signals : the estimate's, with their shares held from the hand-over.
     first_state, rates, effect : the estimate's shares on day 0, its daily rates, and the daily
-        effect of an action. From the hand-over, only what is planned, such as vaccination, moves.
+        effect of an action. From `hand_over`, only what is planned, such as vaccination, moves.
+    is_ahead : whether the hand-over comes after the data, under realistic conditions.
     from_counts : whether the controller works from counts, and not from the true state.
     is_filtered : whether the Kalman filter reads them, and not the papers' ratio.
     noise : the counts' relative noise beyond chance; None if they are free of chance too.
-    hidden_deviation : that of the logarithm of the infections behind each count.
+    hidden : the deviations, down and up, of the logarithm of the infections behind each count.
     """
 
     signals: tuple[Signal, ...] = ()
     first_state: Floats = field(default_factory=lambda: np.zeros(0))
     rates: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     effect: Floats | None = None
+    hand_over: int = 1
+    is_ahead: bool = False
     from_counts: bool = False
     is_filtered: bool = False
     noise: float | None = None
-    hidden_deviation: float = 0.0
+    hidden: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def is_vaccinating(self) -> bool:
+        """Whether a law counts on a fall in transmission that is yet to come."""
+        return bool(np.diff(self.rates[self.hand_over - 1 :], axis=0).any())
 
     @property
     def is_late(self) -> bool:
@@ -165,6 +173,7 @@ class Planner(NamedTuple):
     ceilings: Floats
     doubts: Floats
     lags: Ints
+    longest_lag: int
     options: Floats
     least_ease: float
     most_ease: float
@@ -186,8 +195,7 @@ class Law:
     gains : every setting by name, given or derived.
     search : the range over which tuning may move each free gain.
     disturbance : a compartment, and the share of it that leaks in each day unknown to the law.
-    plan : in place of `step`, ``(flows, filter, measurements, belief, planner, told)`` and its
-        planner.
+    plan : what a law that forecasts has in place of `step`, and its settings.
     notes, warnings : what the user should know of the gains, and what calls for other ones.
     """
 

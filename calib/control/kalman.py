@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.arrays import Floats, Ints
-from calib.control.measurements import INFECTIONS, Measurements
+from calib.control.measurements import ILL, INFECTIONS, Measurements
 from calib.models.compiling import helper, hot_helper
 from calib.models.integrator import advance, workspace
 
@@ -64,8 +64,8 @@ class Filter(NamedTuple):
 class Belief(NamedTuple):
     """z and its covariance at the end of the day `learnt[0]`, and z `now`, at the start of today.
 
-    `infections[0]` is today's, if the action holds.
-    `surprise` is how many deviations each signal's last count lay above what was expected.
+    `infections[0]` is today's, if the action holds. `surprise` is how many deviations each signal's
+    last count lay above what was expected.
     """
 
     z: Floats
@@ -97,11 +97,11 @@ def copy(source: Floats, target: Floats) -> None:
 
 
 @hot_helper
-def init(own: Filter, belief: Belief) -> None:
-    copy(own.first, belief.z)
-    for i in range(len(own.free)):
-        copy(own.covariance[i], belief.covariance[i])
-    belief.learnt[0] = 0
+def start_from(z: Floats, covariance: Floats, day: int, belief: Belief) -> None:
+    copy(z, belief.z)
+    for i in range(len(covariance)):
+        copy(covariance[i], belief.covariance[i])
+    belief.learnt[0] = day
 
 
 @helper
@@ -180,8 +180,8 @@ def run(
 
 
 @helper
-def forecast(flows: Any, own: Filter, known: Measurements, belief: Belief, span: Span) -> Any:
-    """z after the span, and the covariance of `free`, which ends with the signals' weekly sums."""
+def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
+    """Carry z and its covariance through the span. Both end with the signals' weekly sums."""
     model, wide = own.dynamics, len(own.free)
     size, moving = wide - len(model.flows), model.stages[0] - len(model.flows)
     z, other = np.empty(len(belief.z)), np.empty(len(belief.z))
@@ -201,18 +201,20 @@ def forecast(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
             report(model, known, other, span, sources)
         for i in range(wide):
             slopes[k, i] = (other[own.free[i]] / z[own.free[i]] - 1) / _NUDGE
-    half, joint = np.zeros((size, wide)), np.zeros((wide, wide))
+    half, joint = np.zeros((size, wide)), belief.covariance
     for j in range(size):
+        joint[j, j] += span.days * own.drift[j]
         for k in range(size):
-            shared = belief.covariance[j, k] + (j == k) * span.days * own.drift[k]
+            shared = joint[j, k]
             for i in range(wide):
                 half[j, i] += shared * slopes[k, i]
-    for k in range(size):
-        for i in range(wide):
-            slope = slopes[k, i]
-            for j in range(wide if slope else 0):
-                joint[i, j] += slope * half[k, j]
-    return z, joint
+    for i in range(wide):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(size):
+                total += slopes[k, i] * half[k, j]
+            joint[i, j] = joint[j, i] = total
+    copy(z, belief.z)
 
 
 @hot_helper
@@ -258,24 +260,36 @@ def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None
         z[i] /= max(1.0, people)
 
 
-def step(
-    flows: Any, own: Filter, known: Measurements, belief: Belief, last: int, today: int
-) -> None:
-    """Take in the counts up to the day `last`, and run on from there to the start of `today`."""
+def step(flows: Any, own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
+    """Take in the counts from before the day `ahead.first`, and run on to the start of today.
+
+    If `ahead` has any days, then forecast to its end instead, and take in nothing.
+    """
+    last, today = ahead.first + ahead.days - 1, ahead.today
     while belief.learnt[0] < last:
         first = belief.learnt[0] + 1
-        span = Span(first, (last - first) % WEEK + 1, today, 0.0)
-        z, joint = forecast(flows, own, known, belief, span)
-        copy(z, belief.z)
-        for i in range(len(joint)):
-            for j in range(len(joint)):
-                belief.covariance[i, j] = (joint[i, j] + joint[j, i]) / 2
-        _learn(own, known, belief, span)
+        span = Span(first, (last - first) % WEEK + 1, today, ahead.action)
+        _predict(flows, own, known, belief, span)
+        if not ahead.days:
+            _learn(own, known, belief, span)
         belief.learnt[0] += span.days
+    if ahead.days:
+        return
     copy(belief.z, belief.now)
     span = Span(last + 1, today - 1 - last, today, 0.0)
-    scratch, ahead = scratch_for(own.dynamics, span.days + 1), np.empty(len(belief.z))
+    scratch, later = scratch_for(own.dynamics, span.days + 1), np.empty(len(belief.z))
     run(flows, own.dynamics, known, belief.now, span, scratch)
-    copy(belief.now, ahead)
-    run(flows, own.dynamics, known, ahead, Span(today, 1, today, known.actions[today - 1]), scratch)
+    copy(belief.now, later)
+    run(flows, own.dynamics, known, later, Span(today, 1, today, known.actions[today - 1]), scratch)
     belief.infections[0] = scratch[3][0, INFECTIONS]
+
+
+@hot_helper
+def level(model: Dynamics, z: Floats, signal: int) -> float:
+    """What a limit applies to: the ill at the end of a week, or a signal's sum over it."""
+    if signal != ILL:
+        return z[len(z) - len(model.flows) + signal]
+    ill = 0.0
+    for i in range(model.stocks.shape[1]):
+        ill += model.stocks[ILL, i] * z[i]
+    return ill

@@ -43,13 +43,15 @@ def _dynamics(inputs: DesignInputs) -> Dynamics:
         model.leaving(monitoring.rates.max(axis=0), stage) for stage in model.roles.infected
     )
     unit = model.strictness_rate if inputs.in_strictness else None
+    days = np.arange(len(monitoring.rates))
+    effect = np.ones(len(days)) if monitoring.effect is None else monitoring.effect
     return Dynamics(
         routes=model.routes,
         steps=1 if fastest + bool(model.roles.isolated) <= _SLOW_RATE else STEPS_PER_DAY,
         unit=-1 if unit is None else unit,
         entry=entry_of(model),
         rates=monitoring.rates,
-        effect=np.ones(len(monitoring.rates)) if monitoring.effect is None else monitoring.effect,
+        effect=np.where(days < monitoring.hand_over, effect, effect[: monitoring.hand_over][-1]),
         flows=np.array([signal.flows for signal in monitoring.signals]),
         stocks=np.array([signal.stocks for signal in monitoring.signals]),
         share=stacked([signal.share for signal in monitoring.signals], "edge"),

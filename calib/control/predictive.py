@@ -9,18 +9,19 @@ only by a clear step, so that its advice seldom changes.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from calib.arrays import Floats
-from calib.control import context, kalman, needs
+from calib.control import kalman, needs
 from calib.control.constant import hold
+from calib.control.context import CAP, DAY, IN_FORCE, PERIOD
 from calib.control.controller import Controller, DesignInputs, Gain, Law, Planner, Target
-from calib.control.kalman import WEEK, Belief, Dynamics, Filter, Span
+from calib.control.kalman import WEEK, Belief, Filter, Span, level
 from calib.control.measurements import ILL, Measurements
 from calib.errors import InputError
-from calib.models.compiling import helper, hot_helper
+from calib.models.compiling import hot_helper
 from calib.models.model import ALPHA, INFECTED, LAMBDA1, LAMBDA2
 
 # The gain that limits each signal, and what it counts.
@@ -32,121 +33,93 @@ LIMITS = {
     "admissions": ("weekly_admissions", "admissions a week"),
 }
 
-_WIDEST_MARGIN = math.log(20)
+_WIDEST_DEVIATION = 1.5
 _LONGEST_LAG, _LONGEST_WAY_BACK = 30, 26
 _ROUNDING = 1e-9
 # From this factor on, the user is told what the doubt about hidden infections costs.
 _NOTABLE_FACTOR = 1.5
 
 
-class _Outlook(NamedTuple):
-    """What each trial of an action shares. `worst` is the estimate with the highest α."""
-
-    now: Floats
-    worst: Floats
-    trial: Floats
-    goals: Floats
-    today: int
-    review: int
-    horizon: int
-    days: int
-    cap: float
-
-
-@hot_helper
-def level(model: Dynamics, z: Floats, signal: int) -> float:
-    """What a limit applies to: the ill at the end of a week, or a signal's sum over it."""
-    if signal != ILL:
-        return z[len(z) - len(model.flows) + signal]
-    ill = 0.0
-    for i in range(model.stocks.shape[1]):
-        ill += model.stocks[ILL, i] * z[i]
-    return ill
-
-
 @hot_helper
 def _is_enough(
     flows: Any,
-    model: Dynamics,
+    own: Filter,
     known: Measurements,
+    belief: Belief,
     planner: Planner,
-    outlook: _Outlook,
+    told: Floats,
+    aims: Floats,
+    spare: Belief,
     scratch: Any,
     action: float,
 ) -> bool:
-    z, today, review, horizon = outlook.trial, outlook.today, outlook.review, outlook.horizon
-    kalman.copy(outlook.now, z)
-    for day in range(0, outlook.days, WEEK):
+    model, z, today, review = own.dynamics, spare.z, int(told[DAY]), max(1, int(told[PERIOD]))
+    horizon = max(planner.horizon, 2 * review)
+    kalman.copy(belief.now, z)
+    for day in range(0, horizon + planner.longest_lag, WEEK):
         kalman.run(flows, model, known, z, Span(today + day, WEEK, today, action), scratch)
-        for i, signal in enumerate(planner.signals):
+        for i in range(len(planner.signals)):
             # No action can prevent what is already on its way.
             is_due = day + WEEK >= planner.lags[i] + horizon // 2
-            if is_due and level(model, z, signal) > outlook.goals[i]:
+            if is_due and level(model, z, planner.signals[i]) > aims[i]:
                 return False
-    kalman.copy(outlook.worst, z)
+    kalman.copy(belief.now, z)
+    for i in range(len(own.free)):
+        if own.free[i] == model.stocks.shape[1] + ALPHA:
+            z[own.free[i]] *= math.exp(planner.margin * math.sqrt(abs(belief.covariance[i, i])))
     kalman.run(flows, model, known, z, Span(today, review, today, action), scratch)
     for week in range(_LONGEST_WAY_BACK):
-        before, day = level(model, z, ILL), review + WEEK * week
-        kalman.run(flows, model, known, z, Span(today + day, WEEK, today, outlook.cap), scratch)
+        before, day = level(model, z, ILL), today + review + WEEK * week
+        kalman.run(flows, model, known, z, Span(day, WEEK, today, told[CAP]), scratch)
         if level(model, z, ILL) <= before:
             break
-        for i, signal in enumerate(planner.signals):
-            if level(model, z, signal) > planner.ceilings[i]:
+        for i in range(len(planner.signals)):
+            if level(model, z, planner.signals[i]) > planner.ceilings[i]:
                 return False
     return True
 
 
-@helper
-def _look_ahead(
-    flows: Any, own: Filter, known: Measurements, belief: Belief, planner: Planner, told: Floats
-) -> _Outlook:
-    today, review = int(told[context.DAY]), max(1, int(told[context.PERIOD]))
-    first, goals = belief.learnt[0] + 1, np.empty(len(planner.signals))
-    horizon, longest = max(planner.horizon, 2 * review), 0
-    for i, signal in enumerate(planner.signals):
-        longest = max(longest, horizon + planner.lags[i])
-        days = today - first + max(WEEK, review + planner.lags[i])
-        joint = kalman.forecast(
-            flows, own, known, belief, Span(first, days, today, told[context.IN_FORCE])
-        )[1]
-        at = len(joint) - len(own.person) + signal
-        deviation = min(_WIDEST_MARGIN / 2, math.sqrt(max(0.0, joint[at, at])))
-        goals[i] = planner.ceilings[i] * math.exp(
-            -planner.margin * math.sqrt(deviation**2 + planner.doubts[i] ** 2)
-        )
-    worst, trial = np.empty(len(belief.now)), np.empty(len(belief.now))
-    kalman.copy(belief.now, worst)
-    for i, place in enumerate(own.free):
-        if place == own.dynamics.stocks.shape[1] + ALPHA:
-            worst[place] *= math.exp(planner.margin * math.sqrt(max(0.0, belief.covariance[i, i])))
-    return _Outlook(
-        belief.now, worst, trial, goals, today, review, horizon, longest, told[context.CAP]
-    )
-
-
 def plan(
-    flows: Any, own: Filter, known: Measurements, belief: Belief, planner: Planner, told: Floats
+    flows: Any,
+    track: Any,
+    own: Filter,
+    known: Measurements,
+    belief: Belief,
+    spare: Belief,
+    planner: Planner,
+    told: Floats,
+    aims: Floats,
 ) -> float:
-    outlook, model = _look_ahead(flows, own, known, belief, planner, told), own.dynamics
-    scratch = kalman.scratch_for(model, max(WEEK, outlook.review))
-    options, current = planner.options, told[context.IN_FORCE]
+    """`aims` receives each limit less its margin, and then 1 if the action is enough, or 0."""
+    today, review, current = int(told[DAY]), max(1, int(told[PERIOD])), told[IN_FORCE]
+    for i in range(len(planner.signals)):
+        kalman.start_from(belief.z, belief.covariance, belief.learnt[0], spare)
+        days = max(WEEK, review + planner.lags[i])
+        track(flows, own, known, spare, Span(today, days, today, current))
+        at = len(own.free) - len(own.person) + planner.signals[i]
+        variance = min(_WIDEST_DEVIATION**2, abs(spare.covariance[at, at])) + planner.doubts[i] ** 2
+        aims[i] = planner.ceilings[i] * math.exp(-planner.margin * math.sqrt(variance))
+    scratch, options = kalman.scratch_for(own.dynamics, max(WEEK, review)), planner.options
     # Bisect between an option that is out of reach or too weak, and one that is enough.
-    weak, strong, answer = -1, len(options), outlook.cap
-    if _is_enough(flows, model, known, planner, outlook, scratch, current):
-        answer, strong = current, 1
-        for i in range(1, len(options)):
-            strong += options[i] <= current - planner.least_ease + _ROUNDING
-            weak += i < strong and options[i - 1] < current - planner.most_ease - _ROUNDING
+    weak, strong, answer, found = -1, len(options), told[CAP], False
+    if _is_enough(flows, own, known, belief, planner, told, aims, spare, scratch, current):
+        answer, strong, found = current, 0, True
+        for i in range(len(options)):
+            # No action at all is always a clear step.
+            strong += i == 0 or options[i] <= current - planner.least_ease + _ROUNDING
+            weak += 0 < i < strong and options[i - 1] < current - planner.most_ease - _ROUNDING
     else:
-        for option in options:
-            weak += option <= current + _ROUNDING
-            strong -= option > outlook.cap + _ROUNDING
+        for i in range(len(options)):
+            weak += options[i] <= current + _ROUNDING
+            strong -= options[i] > told[CAP] + _ROUNDING
     while strong - weak > 1:
         middle = (weak + strong) // 2
-        if _is_enough(flows, model, known, planner, outlook, scratch, options[middle]):
-            strong, answer = middle, options[middle]
+        trial = options[middle]
+        if _is_enough(flows, own, known, belief, planner, told, aims, spare, scratch, trial):
+            strong, answer, found = middle, trial, True
         else:
             weak = middle
+    aims[len(planner.signals)] = found
     return answer
 
 
@@ -180,7 +153,7 @@ def _target(inputs: DesignInputs, limits: Mapping[int, float]) -> Target:
 
 
 def _doubt_warnings(inputs: DesignInputs, gain: str, gains: Mapping[str, float]) -> list[str]:
-    factor = math.exp(gains["margin"] * inputs.monitoring.hidden_deviation)
+    factor = math.exp(gains["margin"] * inputs.monitoring.hidden[1])
     if factor < _NOTABLE_FACTOR:
         return []
     return [
@@ -196,20 +169,19 @@ def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     steps = {"step": 0.05, "ease": 0.15} if monitoring.from_counts else {"step": 0.005, "ease": 1.0}
     gains = {"margin": 2.0, "horizon": 21.0, **steps, **given}
     if not (asked := _limited(inputs, gains)):
-        usual = min(inputs.capacity * math.exp(2 * monitoring.hidden_deviation), population)
+        usual = min(inputs.capacity * math.exp(2 * monitoring.hidden[1]), population)
         gains = {"capacity": float(f"{usual:.2g}"), **gains}
     limited = asked or {ILL: "capacity"}
     signals, full = [monitoring.signals[k] for k in limited], inputs.full_action
     # People follow an action in about 1 / β days.
-    lag = min(_LONGEST_LAG, 1 / (inputs.release[1] or 1))
+    lags = [round(min(_LONGEST_LAG, 1 / (inputs.release[1] or 1)) + own.lag) for own in signals]
     grid = full * np.arange(0, 1 / full + _ROUNDING, gains["step"])
     planner = Planner(
         signals=np.array(list(limited)),
         ceilings=np.array([gains[gain] / population for gain in limited.values()]),
-        doubts=np.array(
-            [0.0 if own.is_reported else monitoring.hidden_deviation for own in signals]
-        ),
-        lags=np.array([round(lag + own.lag) for own in signals]),
+        doubts=np.array([0.0 if own.is_reported else monitoring.hidden[1] for own in signals]),
+        lags=np.array(lags),
+        longest_lag=max(lags),
         options=np.unique(inputs.levels or grid.round(12)).astype(float),
         least_ease=2 * _ROUNDING if inputs.levels else full * min(2 * gains["step"], gains["ease"]),
         most_ease=full * float(gains["ease"]),
@@ -226,6 +198,7 @@ def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
         gains,
         _target(inputs, {k: gains[gain] for k, gain in limited.items()}),
         search={first: (max(1.0, middle / 100), min(middle * 1000, population))},
+        memory=len(limited) + 1,
         plan=(plan, planner),
         notes=() if asked else tuple(doubts),
         warnings=tuple(doubts) if asked else (),

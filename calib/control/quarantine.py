@@ -40,9 +40,9 @@ def holding_strictness(r0: float, rt: float) -> float:
 
 
 @hot_helper
-def eased(level: float, free: float, unprotected: float, immune: float) -> float:
+def eased(level: float, free: float, left: float, immune: float) -> float:
     """A strictness, lowered to what leaves the share `free` open to infection as immunity grows."""
-    return max(0.0, min(level, 1 - free / max(unprotected, 1e-9) - immune))
+    return max(0.0, min(level, 1 - free / max(left, 1e-9) - immune))
 
 
 def promised(inputs: DesignInputs, rref: float, claims: Iterable[Claim]) -> Guarantees:

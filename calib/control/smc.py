@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from calib.control import needs, quarantine
-from calib.control.context import IMMUNE, UNPROTECTED
+from calib.control.context import IMMUNE, OPEN
 from calib.control.controller import (
     Claim,
     Controller,
@@ -24,7 +24,7 @@ def init(action: float) -> float:
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     rref, above, below, tau = constants[0], constants[1], constants[2], constants[3]
     if constants[4] and rt <= rref:
-        below = quarantine.eased(below, constants[4], told[UNPROTECTED], told[IMMUNE])
+        below = quarantine.eased(below, constants[4], told[OPEN], told[IMMUNE])
     switched = above if rt > rref else below
     if tau == 0:
         return switched

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.control import needs, quarantine
-from calib.control.context import CAP, IMMUNE, UNPROTECTED
+from calib.control.context import CAP, IMMUNE, OPEN
 from calib.control.controller import (
     Claim,
     Controller,
@@ -27,7 +27,7 @@ def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -
         # The proof of reaching needs the whole offset, so it follows immunity only afterwards.
         memory[1] = max(memory[1], -sign)
         if memory[1] > 0:
-            offset = quarantine.eased(offset, constants[4], told[UNPROTECTED], told[IMMUNE])
+            offset = quarantine.eased(offset, constants[4], told[OPEN], told[IMMUNE])
     wanted = offset + kappa1 * math.sqrt(abs(rt - rref)) * sign + memory[0]
     # Anti-windup: the integral rests while it would push further into the clip.
     if not ((wanted >= cap and sign > 0) or (wanted <= 0 and sign < 0)):

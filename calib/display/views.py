@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from calib.advice.decision import Decision
 from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
 from calib.design.bounds_sheet import BoundsSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
+from calib.display.advice_views import advice_chart, advice_tables
 from calib.display.charts import design_charts, fit_charts, replay_charts, story_charts
 from calib.display.charts.chart import Chart
 from calib.display.forecast_views import forecast_chart, forecast_tables
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Analysis: summaries.run_summary,
     BoundsSheet: design_tables.sheet_tables,
+    Decision: advice_tables,
     Fit: summaries.fit_summary,
     Forecast: forecast_tables,
     Frontier: design_tables.frontier_tables,
@@ -36,6 +39,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
 }
 _CHARTS: dict[type, Callable[..., Chart]] = {
     Analysis: story_charts.analysis_chart,
+    Decision: advice_chart,
     Fit: fit_charts.fit_chart,
     Forecast: forecast_chart,
     Frontier: design_charts.frontier_chart,

@@ -1,1 +1,1 @@
-"""The closed loop: sensor, actuator, kernel and outcomes."""
+"""The closed loop: a simulator, an estimator and a policy, and what is measured on a run."""

@@ -87,10 +87,10 @@ def callbacks_of(loop: Loop, setting: Setting) -> Callbacks:
     return Callbacks(
         compiled_flows(model),
         callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
-        estimator.compiled_filter(loop.inputs, setting.estimator),
+        estimator.compiled_filter(model, setting.estimator),
         callback(law.init, policy.INIT_SIGNATURE),
         PythonStep(law.step) if law.is_python else callback(law.step, policy.STEP_SIGNATURE),
-        policy.compiled_plan(loop.inputs, law),
+        policy.compiled_plan(model, law),
     )
 
 
@@ -101,7 +101,11 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     signals = [
         simulator.signals_of(plant, loop.unreported) for plant in plants[: count if is_read else 1]
     ]
-    reports = simulator.reports_of(signals, loop.limits.seed)
+    noisy = np.full(len(signals), loop.first_day)
+    if loop.inputs.monitoring.is_ahead:
+        # The estimate is then the central forecast, in its counts as in its rates.
+        noisy[0] = NEVER
+    reports = simulator.reports_of(signals, loop.limits.seed, noisy)
     size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
     size = count if loop.law.is_python else size
 
@@ -196,9 +200,9 @@ def setting_of(loop: Loop, plant: Plant) -> Setting:
         ill,
         timing_of(loop),
         Goal(watched, float(law.target.lower), float(law.target.upper)),
-        simulator.simulator_of(signals, limits, loop.first_day, inputs.population),
+        simulator.simulator_of(signals, limits, inputs.population),
         estimator.estimator_of(inputs, law, limits),
-        policy.policy_of(inputs, law, actuator_of(loop), loop.first_day),
+        policy.policy_of(inputs, law, actuator_of(loop)),
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.control import kalman, needs
 from calib.control.controller import DesignInputs, Law
-from calib.control.kalman import WEEK, Belief, Dynamics, Filter
+from calib.control.kalman import WEEK, Belief, Dynamics, Filter, Span, blank_belief
 from calib.control.kalman_priors import filter_of
 from calib.control.measurements import (
     CONFIRMED,
@@ -50,10 +50,13 @@ class Estimator(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """`spare` is room for a forecast."""
+
     x: Floats
     figures: Floats
     rates: Floats
     belief: Belief
+    spare: Belief
 
 
 @cache
@@ -84,25 +87,24 @@ def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
 def blank_estimate(estimator: Estimator) -> Estimate:
     own = estimator.filter
     x, rates = np.zeros(len(estimator.ever)), np.zeros(own.dynamics.rates.shape[1])
-    return Estimate(x, np.zeros(TOTALS + 3), rates, kalman.blank_belief(own))
+    return Estimate(x, np.zeros(TOTALS + 3), rates, blank_belief(own), blank_belief(own))
 
 
-def _skip(flows: Any, own: Any, known: Any, belief: Any, last: int, today: int) -> None:
+def _skip(flows: Any, own: Any, known: Any, belief: Any, ahead: Any) -> None:
     pass
 
 
 @cache
-def filter_types(model: Model) -> tuple[Any, ...]:
-    """The types of ``(flows, filter, measurements, belief)``, with which each callback begins."""
+def filter_signature(model: Model) -> Any:
+    """That of `kalman.step`."""
     own = _no_filter()
-    samples = compiled_flows(model), own, no_measurements(1, 1), kalman.blank_belief(own)
-    return tuple(map(numba.typeof, samples))
+    samples = compiled_flows(model), own, no_measurements(1, 1), blank_belief(own)
+    return numba.void(*map(numba.typeof, (*samples, Span(0, 0, 0, 0.0))))
 
 
-def compiled_filter(inputs: DesignInputs, estimator: Estimator) -> Any:
+def compiled_filter(model: Model, estimator: Estimator) -> Any:
     """The filter is compiled apart from the loop, so that a run that has none does not wait."""
-    signature = numba.void(*filter_types(inputs.model), numba.int64, numba.int64)
-    return callback(kalman.step if len(estimator.filter.free) else _skip, signature)
+    return callback(kalman.step if len(estimator.filter.free) else _skip, filter_signature(model))
 
 
 @hot_helper
@@ -121,7 +123,7 @@ def init(estimator: Estimator, estimate: Estimate) -> None:
     for i in range(len(estimate.figures)):
         estimate.figures[i] = 0.0
     estimate.figures[RT] = estimator.first_rt
-    kalman.init(estimator.filter, estimate.belief)
+    kalman.start_from(estimator.filter.first, estimator.filter.covariance, 0, estimate.belief)
 
 
 @hot_helper
@@ -182,7 +184,7 @@ def step(
     """Call it each day. The filter waits until it `is_asked`, and then needs no other call."""
     last = last_known(estimator, today)
     if is_asked:
-        track(flows, estimator.filter, known, estimate.belief, last, today)
+        track(flows, estimator.filter, known, estimate.belief, Span(last + 1, 0, today, 0.0))
     if last or today == 1:
         for count in range(3):
             estimate.figures[TOTALS + count] += known.counts[count, last]
@@ -193,3 +195,13 @@ def step(
         estimate.figures[NEW] = _sum(new, last, days) / days
     elif is_asked:
         _by_filter(reproduction, estimator.filter.dynamics, known, estimate, today)
+
+
+@hot_helper
+def forecast(
+    flows: Any, track: Any, own: Filter, known: Measurements, estimate: Estimate, ahead: Span
+) -> None:
+    """Put in `estimate.spare` what will be believed at the end of `ahead`, if no count comes."""
+    belief = estimate.belief
+    kalman.start_from(belief.z, belief.covariance, belief.learnt[0], estimate.spare)
+    track(flows, own, known, estimate.spare, ahead)

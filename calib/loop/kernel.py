@@ -210,12 +210,8 @@ def _run_plant(
     work: Any,
 ) -> None:
     """`v` is the action in the controller's units."""
-    timing, sensing, deciding, events = (
-        setting.timing,
-        setting.estimator,
-        setting.policy,
-        record.events,
-    )
+    timing, sensing, deciding = setting.timing, setting.estimator, setting.policy
+    events, memory = record.events, state.policy
     x, known, estimate, is_live = state.x, state.known, state.estimate, estimator.is_live(sensing)
     copy(record.states[0], x)
     events[HAND_OVER] = events[REACH] = events[RT_BELOW_ONE] = math.inf
@@ -229,7 +225,7 @@ def _run_plant(
         if timing.is_read:
             _publish(setting, record, reports, state, day - 1)
         if _is_due(setting, record, state, day):
-            events[HAND_OVER], v = day - 1, policy.init(law_init, deciding, state.policy, cap, v)
+            events[HAND_OVER], v = day - 1, policy.init(law_init, deciding, memory, cap, v)
         in_charge, decisions = _schedule(timing, record, day)
         if timing.is_read:
             estimator.step(flows, reproduction, track, sensing, known, estimate, day, decisions > 0)
@@ -241,7 +237,8 @@ def _run_plant(
         v, steps = (min(v, cap), timing.steps) if in_charge else (u / unit, STEPS_PER_DAY)
         dt, total, has_changed, at_dawn = 1 / steps, 0.0, False, announced
         period = float(timing.every) if timing.every else dt
-        policy.tell(deciding, sensing, estimate, state.policy.told, day, period, cap)
+        if decisions:
+            policy.tell(reproduction, deciding, sensing, estimate, memory.told, day, period, cap)
         for substep in range(steps):
             if substep < decisions:
                 if is_live:
@@ -250,7 +247,7 @@ def _run_plant(
                     )
                 before = v
                 v = policy.step(
-                    flows, law_step, plan, deciding, sensing, known, estimate, state.policy, v
+                    flows, track, law_step, plan, deciding, sensing, known, estimate, memory, v
                 )
                 # A jump that the very next step takes back is the law switching about its target.
                 if decisions > 1 and abs(jump) >= SMALLEST_CHANGE and abs(v - before + jump) < 1e-9:
@@ -305,7 +302,9 @@ def run_together(
             rows.events[i],
         )
         j = i if setting.timing.is_read else 0
-        own = Reports(reports.first[j], reports.share[j], reports.delay[j], reports.seeds[j])
+        own = Reports(
+            reports.first[j], reports.share[j], reports.delay[j], reports.seeds[j], reports.noisy[j]
+        )
         _run_plant(
             flows, reproduction, track, law_init, law_step, plan, setting, record, own, state, work
         )

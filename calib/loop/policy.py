@@ -11,24 +11,27 @@ from calib.control import context
 from calib.control.controller import DesignInputs, Law, Planner
 from calib.control.measurements import Measurements
 from calib.loop.actuator import Actuator, limit, take_over
-from calib.loop.estimator import NEW, RT, Estimate, Estimator, filter_types
+from calib.loop.estimator import NEW, RT, Estimate, Estimator, filter_signature
 from calib.models.compiling import callback, hot_helper, inlined
+from calib.models.model import SUSCEPTIBLE, Model
 
 _NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
 INIT_SIGNATURE = _NUMBER(_NUMBER)
 STEP_SIGNATURE = _NUMBER(_NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)
 
 _ROW, _PLACES = np.zeros(0), np.zeros(0, np.int64)
-_NO_PLANNER = Planner(_PLACES, _ROW, _ROW, _PLACES, _ROW, 0.0, 0.0, 0.0, 0)
+_NO_PLANNER = Planner(_PLACES, _ROW, _ROW, _PLACES, 0, _ROW, 0.0, 0.0, 0.0, 0)
 
 
 class Policy(NamedTuple):
-    """`unprotected` is each day's share of transmission that planned vaccination leaves."""
+    """Each day's nominal `rates` and their `r0`, which is `first_r0` at the hand-over."""
 
     constants: Floats
     planner: Planner
     actuator: Actuator
-    unprotected: Floats
+    rates: Floats
+    r0: Floats
+    first_r0: float
 
 
 class PolicyState(NamedTuple):
@@ -39,26 +42,32 @@ class PolicyState(NamedTuple):
     waited: Floats
 
 
-def policy_of(inputs: DesignInputs, law: Law, actuator: Actuator, first_day: int) -> Policy:
-    unprotected, rates = np.ones(1), inputs.monitoring.rates
-    if len(rates):
-        r0 = inputs.model.basic_reproduction(rates.T)
-        unprotected = r0 / r0[min(first_day, len(r0) - 1)]
+def policy_of(inputs: DesignInputs, law: Law, actuator: Actuator) -> Policy:
+    model, rates = inputs.model, inputs.monitoring.rates
+    if not len(rates):
+        rates = np.array([model.rates_from(inputs.nominal)])
+    r0 = model.basic_reproduction(rates.T)
     planner = _NO_PLANNER if law.plan is None else law.plan[1]
-    return Policy(np.array(law.constants, float), planner, actuator, unprotected)
+    first_r0 = float(r0[: inputs.monitoring.hand_over][-1])
+    return Policy(np.array(law.constants, float), planner, actuator, rates, r0, first_r0)
 
 
 def blank_state(law: Law) -> PolicyState:
     return PolicyState(np.zeros(law.memory), np.zeros(context.SIZE), np.zeros(1))
 
 
-def _no_plan(flows: Any, own: Any, known: Any, belief: Any, planner: Any, told: Any) -> float:
+def _no_plan(
+    flows: Any, track: Any, own: Any, known: Any, now: Any, spare: Any, how: Any, told: Any, x: Any
+) -> float:
     return 0.0
 
 
-def compiled_plan(inputs: DesignInputs, law: Law) -> Any:
-    own = numba.typeof(_NO_PLANNER), numba.typeof(_ROW)
-    signature = _NUMBER(*filter_types(inputs.model), *own)
+def compiled_plan(model: Model, law: Law) -> Any:
+    """Its signature is that of `predictive.plan`."""
+    track = filter_signature(model)
+    flows, own, known, belief, _ = track.args
+    rest = map(numba.typeof, (_NO_PLANNER, _ROW, _ROW))
+    signature = _NUMBER(flows, types.FunctionType(track), own, known, belief, belief, *rest)
     return callback(_no_plan if law.plan is None else law.plan[0], signature)
 
 
@@ -74,6 +83,7 @@ def init(law_init: Any, policy: Policy, state: PolicyState, cap: float, in_force
 
 @hot_helper
 def tell(
+    reproduction: Any,
     policy: Policy,
     estimator: Estimator,
     estimate: Estimate,
@@ -85,7 +95,10 @@ def tell(
     """Set what holds for all of a day's decisions."""
     told[context.DAY], told[context.PERIOD], told[context.CAP] = today, period, cap
     told[context.NEW_INFECTIONS], told[context.IMMUNE] = estimate.figures[NEW], 0.0
-    told[context.UNPROTECTED] = policy.unprotected[min(today, len(policy.unprotected) - 1)]
+    day, x = min(today, len(policy.r0) - 1), estimate.x
+    told[context.UNPROTECTED] = policy.r0[day] / policy.first_r0
+    rt = reproduction(x.ctypes, 0.0, policy.rates[day].ctypes)
+    told[context.OPEN] = rt / (policy.first_r0 * x[SUSCEPTIBLE]) if x[SUSCEPTIBLE] > 0 else 1.0
     for i in range(len(estimate.x)):
         told[context.IMMUNE] += estimator.ever[i] * estimate.x[i]
 
@@ -93,6 +106,7 @@ def tell(
 @inlined
 def step(
     flows: Any,
+    track: Any,
     law_step: Any,
     plan: Any,
     policy: Policy,
@@ -106,7 +120,8 @@ def step(
     told, memory, constants = state.told, state.memory, policy.constants
     told[context.IN_FORCE], period = in_force, told[context.PERIOD]
     if policy.planner.horizon:
-        wanted = plan(flows, estimator.filter, known, estimate.belief, policy.planner, told)
+        own, belief, spare = estimator.filter, estimate.belief, estimate.spare
+        wanted = plan(flows, track, own, known, belief, spare, policy.planner, told, memory)
     else:
         rt, x = estimate.figures[RT], estimate.x
         wanted = law_step(rt, x.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes)

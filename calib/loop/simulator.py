@@ -23,10 +23,7 @@ _MANY = 50.0
 
 
 class Simulator(NamedTuple):
-    """What all plants' signals share. Only those `shown` are measured, and `counted` are noisy.
-
-    Negative `noise` means counts free of chance, as they always are before the day `first_noisy`.
-    """
+    """What all plants' signals share. Only those `shown` are measured, and `counted` are noisy."""
 
     flows: Floats
     stocks: Floats
@@ -34,17 +31,20 @@ class Simulator(NamedTuple):
     shown: Ints
     counted: Ints
     noise: float
-    first_noisy: int
     population: float
 
 
 class Reports(NamedTuple):
-    """One plant's own part of each signal. For many plants, each gains a first axis."""
+    """One plant's own part of each signal. For many plants, each gains a first axis.
+
+    Its counts are free of chance before the day `noisy[0]`.
+    """
 
     first: Floats
     share: Floats
     delay: Floats
     seeds: Ints
+    noisy: Ints
 
 
 class Pending(NamedTuple):
@@ -84,9 +84,7 @@ def signals_of(plant: Plant, unreported: Collection[str] = ()) -> tuple[Signal, 
     return tuple(signals.values())
 
 
-def simulator_of(
-    signals: Sequence[Signal], limits: Limits, first_day: int, population: float
-) -> Simulator:
+def simulator_of(signals: Sequence[Signal], limits: Limits, population: float) -> Simulator:
     is_exact = not limits.uses_counts
     counted = np.flatnonzero([signal.is_reported for signal in signals])
     hidden = [k for k, signal in enumerate(signals) if signal.name in ("infections", "ill")]
@@ -96,13 +94,12 @@ def simulator_of(
         is_share_first=np.array([signal.is_share_first for signal in signals]),
         shown=np.array([*counted, *hidden * is_exact], np.int64),
         counted=counted[: None if limits.noise is not None else 0].copy(),
-        noise=-1.0 if limits.noise is None else float(limits.noise),
-        first_noisy=first_day,
+        noise=float(limits.noise or 0),
         population=float(population),
     )
 
 
-def reports_of(plants: Sequence[Sequence[Signal]], seed: int) -> Reports:
+def reports_of(plants: Sequence[Sequence[Signal]], seed: int, noisy: Ints) -> Reports:
     """A plant's noise depends on its place in the list."""
     every, shape = [signal for own in plants for signal in own], (len(plants), len(plants[0]), -1)
     keys = ([seed, zlib.crc32(signal.name.encode())] for signal in plants[0])
@@ -112,6 +109,7 @@ def reports_of(plants: Sequence[Sequence[Signal]], seed: int) -> Reports:
         stacked([signal.share for signal in every], "edge").reshape(shape),
         stacked([signal.delay for signal in every], "constant").reshape(shape),
         np.ascontiguousarray(np.transpose(seeds), np.int64),
+        noisy[:, None],
     )
 
 
@@ -170,7 +168,7 @@ def step(
         for later in range(len(delay)):
             due[later] += new * delay[later]
         known.counts[k, day] = due[0] * share
-    if day >= simulator.first_noisy:
+    if day >= reports.noisy[0]:
         for k in simulator.counted:
             mean = max(0.0, known.counts[k, day]) * simulator.population
             count = poisson(mean * pending.overdispersion[k, day], pending.normal[k, day])

@@ -38,13 +38,21 @@ def joint_r0(
         return None
     if R0 not in epidemic.intervals:
         return _from_draws(epidemic, inputs, given, plants, first_day)
-    rates, r0 = plants[0].rates, epidemic.intervals[R0]
-    daily = model.basic_reproduction(rates[min(first_day, len(rates) - 1) :].T)
+    rates, r0 = _unvaccinated(plants[0], first_day), epidemic.intervals[R0]
+    daily = model.basic_reproduction(rates.T)
     moved = np.divide(inputs.corner_r0, replace(inputs, bounds=epidemic.box({})).corner_r0)
     lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
     upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
     lower, upper = np.clip([lower, upper], *inputs.corner_r0)
     return float(lower), float(upper)
+
+
+def _unvaccinated(plant: Plant, first_day: int) -> Floats:
+    """The rates from that day on, with no later vaccination: a law eases for that as it comes."""
+    rates = plant.rates[min(first_day, len(plant.rates) - 1) :].copy()
+    if plant.campaign is not None:
+        rates[:, -1] = rates[0, -1]
+    return rates
 
 
 def _from_draws(
@@ -58,7 +66,7 @@ def _from_draws(
     model = epidemic.model
     if len(plants) < 2:
         return None
-    rates = np.array([plant.rates[min(first_day, len(plant.rates) - 1) :] for plant in plants])
+    rates = np.array([_unvaccinated(plant, first_day) for plant in plants])
     lowest, highest = rates, rates.copy() if given else rates
     for name, ends in given.items():
         column = model.rate_names.index(name)
@@ -109,21 +117,23 @@ def monitoring_of(
         signals=tuple(replace(own, share=own.share[: last + 1]) for own in signals),
         first_state=best.initial,
         rates=rates,
+        hand_over=last + 1,
+        is_ahead=is_realistic and hand_over >= epidemic.days,
         from_counts=limits.uses_counts,
         is_filtered=limits.uses_counts and (is_late or is_realistic),
         noise=limits.noise,
-        hidden_deviation=_hidden_deviation(epidemic) if is_late and limits.uses_counts else 0.0,
+        hidden=_hidden(epidemic) if is_late and limits.uses_counts else (0.0, 0.0),
     )
 
 
-def _hidden_deviation(epidemic: Epidemic) -> float:
-    """The counts give infections only through the fatality ratio, which may be lower."""
-    fatality = epidemic.intervals.get("fatality")
-    if fatality is None:
-        return 0.0
-    return math.log(fatality.estimate / fatality.lower) / NormalDist().inv_cdf(
-        (1 + epidemic.level) / 2
-    )
+def _hidden(epidemic: Epidemic) -> tuple[float, float]:
+    """Counts give infections only through a share that was assumed, such as the fatality ratio."""
+    names = [*["fatality"] * epidemic.has_death_toll, "ascertainment", "admissions_ratio"]
+    share = next((epidemic.intervals[name] for name in names if name in epidemic.intervals), None)
+    if share is None:
+        return 0.0, 0.0
+    z = NormalDist().inv_cdf((1 + epidemic.level) / 2)
+    return math.log(share.upper / share.estimate) / z, math.log(share.estimate / share.lower) / z
 
 
 def usual_capacity(epidemic: Epidemic, monitoring: Monitoring | None = None) -> float:

@@ -48,7 +48,8 @@ def test_the_filter_follows_an_action_before_the_counts_show_it(has_cases):
     assert rt[124] < 0.9 * rt[119]
     for day in (119, 125, 200):
         assert told[day].rt == pytest.approx(rt[day - 1], rel=0.07)
-    assert told[125].infected == pytest.approx(run.people["I"][124], rel=0.25)
+    # Unknown to the filter, ascertainment has more than doubled since the hand-over.
+    assert told[125].infected == pytest.approx(run.people["I"][124], rel=0.35)
 
 
 def test_each_draw_is_read_with_the_nominal_share_and_not_its_own():
