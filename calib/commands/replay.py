@@ -109,9 +109,6 @@ def show_replay(result: "Replay", output: Path | None, as_json: bool, verbose: b
         print_tables(result.tables())
     else:
         print_tables([replay_summary(result)])
-        for run in result:
-            for reason in run.reasons:
-                out.print(f"{run.label}: {reason}", markup=False)
         out.print(
             "For timing, rebounds and assumptions add --verbose. --plot FILE draws the runs, and "
             "-o FILE writes their daily rows.",

@@ -38,7 +38,7 @@ from calib.scenarios.notes import NO_EVIDENCE_OF_ACTION, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.scenario import Scenario, describe
 
-_MOST_POINTS = 50
+_MOST_POINTS, _POINTS_FOR_A_BUDGET = 50, 5
 _ROOM = 1.002
 _BEYOND_THE_RUNS = 2
 # The share of the fewest possible deaths that keeping the infected at one person may cost.
@@ -188,6 +188,11 @@ def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
     ]
     if (_by_week(plan, real) > problem.caps * _ROOM).any():
         notes.append("History goes beyond the cap, and so may do better than the frontier.")
+    if len(best.model.spreading) > 1:
+        notes.append(
+            "With latent stages, the cheapest schedules switch between the cap and no action. "
+            "They need exact timing, and people who leave quarantine as fast as they enter it."
+        )
     if not epidemic.has_action_evidence:
         notes.append(NO_EVIDENCE_OF_ACTION)
     if given.imports:
@@ -228,8 +233,21 @@ def _guesses(optimiser: _Optimiser) -> list[Floats]:
     return [history, early, np.minimum(caps, optimiser.problem.per_strictness / 2)]
 
 
+def _cycles(optimiser: _Optimiser) -> list[Floats]:
+    """Latent stages slow a rise more than a fall, so that it pays to switch on and off."""
+    if len(optimiser.problem.model.spreading) == 1:
+        return []
+    caps = optimiser.problem.caps
+    return [caps * (np.arange(len(caps)) * count / len(caps) % 1 < 0.5) for count in (2, 3)]
+
+
 def _within(optimiser: _Optimiser, budget: float) -> Schedule:
-    if schedule := optimiser.best("deaths", _guesses(optimiser), cost=budget):
+    guesses = _guesses(optimiser)
+    if cycles := _cycles(optimiser):
+        # Deaths then have many local minima, and the least cost for given deaths has fewer.
+        curve = _curve(optimiser, _POINTS_FOR_A_BUDGET, math.inf)
+        guesses += [*cycles, *(schedule.actions for schedule in curve)]
+    if schedule := optimiser.best("deaths", guesses, cost=budget):
         return schedule
     cheapest = optimiser.best("cost", [0 * optimiser.problem.caps, *_guesses(optimiser)])
     if cheapest is None:
@@ -256,7 +274,8 @@ def _curve(optimiser: _Optimiser, points: int, worst: float) -> list[Schedule]:
     least = max(safest.deaths, 1e-9) * 1.02
     schedules, guess = [safest], optimiser.history.actions
     for deaths in np.geomspace(max(top, least), least, points - 1):
-        if schedule := optimiser.best("cost", [guess, safest.actions], deaths=deaths):
+        guesses = [guess, safest.actions, *_cycles(optimiser)]
+        if schedule := optimiser.best("cost", guesses, deaths=deaths):
             schedules.append(schedule)
             guess = schedule.actions
     return _undominated(schedules)
@@ -295,13 +314,19 @@ def _standing(
     deaths, ending = values["deaths"] * _ROOM, max(wanted.ending, infected[-1])
     nearest = min(schedules, key=lambda each: abs(math.log((each.deaths + 1) / (deaths + 1))))
     guesses = [nearest.actions, _by_week(optimiser.plan, runs), optimiser.strictest.actions]
-    floor = min(wanted.floor, infected.min())
+    spent = values[outcomes.cost_name(best.model)]
 
     def least(ending: float, known: Sequence[Schedule]) -> Schedule | None:
-        limits = {"deaths": deaths, "ending": ending, "floor": min(floor, ending / 2)}
-        found = (optimiser.best("cost", guesses[: 2 + optimiser.quick], **limits), *known)
-        allowed = (schedule for schedule in found if schedule and schedule.deaths <= deaths * _ROOM)
-        return min(allowed, key=lambda schedule: schedule.cost, default=None)
+        tried = guesses[: 2 + optimiser.quick]
+        # A run may fall below the floor. The search follows it there only if it must.
+        for floor in dict.fromkeys([wanted.floor, min(wanted.floor, infected.min())]):
+            limits = {"deaths": deaths, "ending": ending, "floor": min(floor, ending / 2)}
+            found = (optimiser.best("cost", tried, **limits), *known)
+            allowed = (own for own in found if own and own.deaths <= deaths * _ROOM)
+            cheapest = min(allowed, key=lambda own: own.cost, default=None)
+            if cheapest and cheapest.cost <= spent:
+                break
+        return cheapest
 
     usual = own = least(ending, schedules)
     if infected[-1] * _ROOM < ending:
@@ -310,7 +335,7 @@ def _standing(
         controller=plan.loop.controller.name,
         label=describe(plan.scenario),
         deaths=values["deaths"],
-        quarantine_days=values[outcomes.cost_name(best.model)],
+        quarantine_days=spent,
         final_infected=values["final_infected"],
         ends_worse=bool(infected[-1] > wanted.ending * _ROOM),
         least_quarantine_days=usual.cost if usual else None,

@@ -24,7 +24,8 @@ _LARGEST_STEP = 3.0
 # The first measures and the start of testing do not come again.
 _FIRST_DAYS = 4 * WEEK
 _EFFECT_MEMORY = 8.0 * WEEK
-_RECENT_DAYS = 3 * WEEK
+# The effect of a milder action is lost in the noise.
+_LEAST_ACTION = 0.1
 _EFFECT_LIMITS = (0.25, 4.0)
 
 
@@ -33,7 +34,7 @@ class Drift:
     """How one fit's epidemic wanders after `last_day`.
 
     `effects` has a row for the estimate and then for each draw: the logarithm of what the policy
-    index did in the last weeks and in all of them, over what the fit's `policy_scale` says.
+    index did on the last day and over all of them, over what the fit's `policy_scale` says.
     """
 
     last_day: int
@@ -88,9 +89,7 @@ def _effects(fit: Fit, plants: list[Plant]) -> Floats:
     meant = np.maximum(100 * index - scale.baseline, 0) / scale.slope
     done = np.array([plant.action / _full_action(plant) for plant in plants])
     overall = done @ meant / (meant @ meant)
-    # One typical day is added, for an index that was near zero in the last weeks.
-    day, last = meant @ meant / np.count_nonzero(meant), slice(-_RECENT_DAYS, None)
-    recent = (done[:, last] @ meant[last] + day * overall) / (meant[last] @ meant[last] + day)
+    recent = done[:, -1] / meant[-1] if meant[-1] > _LEAST_ACTION else overall
     return np.log(np.clip(np.column_stack([recent, overall]), *_EFFECT_LIMITS))
 
 

@@ -39,6 +39,7 @@ def warn(warnings: Iterable[Iterable[str]]) -> None:
 
 def warnings_on(plan: Plan) -> Iterator[str]:
     """The notes that call for a change in the request."""
+    yield from plan.loop.law.warnings
     yield from _mixed_rates(plan)
     yield from _idle_measures(plan)
     if overrides_measures(plan):
@@ -128,6 +129,7 @@ def _on_the_controller(plan: Plan) -> Iterator[str]:
         return
     if epidemic.first_day_reason and {control.start, control.delay, control.cases} == {None}:
         yield f"The hand-over is on {epidemic.first_day_reason}."
+    yield from (f"{plan.controller.name}: {note}" for note in loop.law.notes)
     if plan.controller is CONSTANT and loop.law.gains["u"] > loop.inputs.cap:
         yield f"The action is cut off at the cap, {loop.inputs.cap:g}."
     if plan.limits.cap == "history":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.arrays import Floats
+from calib.models.extensions import IMMUNE, PROTECTED
 from calib.models.model import ALPHA, SUSCEPTIBLE
 from calib.models.plant import Plant, Trajectory, solve
 from calib.models.streams import Stream
@@ -18,7 +19,8 @@ class Rebound:
 
     Attributes
     ----------
-    susceptible_share : the share of people still open to infection.
+    susceptible_share : the share of people whom neither infection, prior immunity nor a vaccine
+        protects.
     rt : Rt once they all mix freely. Above 1, the epidemic comes back.
     deaths, peak_infected : further deaths and the peak within `days` days. Reported deaths include
         those of people infected before the run ended.
@@ -58,8 +60,10 @@ def rebound_after(plant: Plant, path: Trajectory, has_death_toll: bool) -> Rebou
         # Those infected during the run go on being reported dead after it.
         new = np.concatenate([np.diff(path.infections, prepend=0), np.diff(after.infections)])
         deaths = deaths_stream(plant).expected(new)[-REBOUND_DAYS:].sum()
+    factors = {own.name: at for own, at in zip(model.rates, rates, strict=True) if own.is_factor}
+    at_risk = max(released @ model.mask(model.roles.susceptible) - factors.get(IMMUNE, 0), 0)
     return Rebound(
-        susceptible_share=float(released @ model.mask(model.roles.susceptible)),
+        susceptible_share=float(at_risk * (1 - factors.get(PROTECTED, 0))),
         rt=float(model.reproduction(released, 0.0, rates)),
         days=REBOUND_DAYS,
         deaths=float(deaths) if has_death_toll else None,

@@ -4,6 +4,7 @@ import subprocess
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.io import loadmat
@@ -38,6 +39,48 @@ def test_solve_ivp_reproduces_history(model):
     assert len(plant.draws) == len(fit.draws)
 
 
+@pytest.fixture(scope="module")
+def with_immunity():
+    """Latent stages, heterogeneity, prior immunity and a campaign."""
+    series = calib.load("example", end="2020-05-10")
+    doses = pd.DataFrame({"date": series.dates, "people_vaccinated": 4e3 * np.arange(len(series))})
+    options = {"fix": {"immune": 0.2}, "vaccination": doses, "intervals": "wald", "draws": 20}
+    return calib.fit(series, disease="covid-19", **options)
+
+
+def test_python_control_follows_a_plant_with_immunity(with_immunity):
+    control = pytest.importorskip("control")
+    plant = with_immunity.plant()
+    assert plant.compartments[-2:] == ("E1", "E2") and plant.rates["protected"][-1] > 0.03
+    path = solve_ivp(plant.rhs, (0, plant.days), plant.x0, **TIGHT)
+    assert path.y[:, -1] == pytest.approx(plant.states[-1], rel=1e-3)
+    x, u = plant.states[60], plant.action(60)
+    found, steps = control.linearize(plant.to_control(), x, u, t=60), np.diag(x / 1e4)
+    by_state = [(plant.rhs(60, x + h) - plant.rhs(60, x - h)) / (2 * h.sum()) for h in steps]
+    assert pytest.approx(np.transpose(by_state), rel=1e-4, abs=1e-9) == found.A
+
+
+@needs_octave
+def test_octave_follows_a_plant_with_immunity(with_immunity, tmp_path):
+    calib.export(with_immunity, tmp_path / "p.mat")
+    printed = octave(
+        tmp_path,
+        "p = load('p.mat'); [dx, rt] = p_rhs(69.5, p.states(70, :)', 0.2, 2);"
+        "printf('%.12g ', dx, rt);",
+    )
+    plant = with_immunity.plant()
+    draw, x = plant.draws[1], plant.states[69]
+    expected = [*draw.rhs(69.5, x, 0.2), draw.rt(69.5, x, 0.2)]
+    assert np.array(printed.split(), float) == pytest.approx(expected)
+
+
+def test_the_rebound_counts_only_those_whom_nothing_protects(with_immunity):
+    run = calib.replay(with_immunity, "history")[0]
+    uninfected = (run.people["S"][-1] + run.people["Q"][-1]) / with_immunity.population
+    expected = (uninfected - 0.2) * (1 - run.paths["protected"].estimate[-1])
+    assert run.rebound.susceptible_share == pytest.approx(expected)
+
+
 def test_python_control_reproduces_history():
     control = pytest.importorskip("control")
     fit = calib.read_fit(FITS["sirdq"])
@@ -68,8 +111,8 @@ def test_the_linearisation_is_the_one_worked_by_hand():
 
 
 @needs_octave
-@pytest.mark.parametrize("model", ["sirdq", "seir"])
-def test_octave_reproduces_history(cli, tmp_path, model):
+def test_octave_reproduces_history(cli, tmp_path):
+    model = "sirdq"
     assert cli("export", FITS[model], "-o", tmp_path / "2 it's.mat").code == 0
     printed = octave(
         tmp_path,

@@ -64,6 +64,6 @@ def test_the_action_in_force_is_the_index_in_force(india):
     effect = carry_on(plant, last + 400, drift).effect
     strictness = plant.action[last] / plant.rates[last, plant.model.rate_names.index("beta")]
     points = india.policy_scale.points(strictness / effect[last])
-    assert points == pytest.approx(100 * india.history.action.shape[-1], abs=2)
+    assert points == pytest.approx(100 * india.history.action.shape[-1])
     assert effect[-1] == pytest.approx(1, abs=0.01)
     assert (carry_on(plant, last + 400, drift, hand_over=60).effect == 1).all()
