@@ -4,8 +4,7 @@ Anyone can write an address. Its values only choose among the fits in the catalo
 controllers, or pass through a scenario's own checks.
 """
 
-import math
-import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -18,21 +17,17 @@ from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.scenarios.arguments import given_only
 from calib.scenarios.scenario import Scenario, parse_scenario
 
-GAIN, MOVE, STRENGTH = _PREFIXES = "gain.", "move.", "strength."
+GAIN, MOVE, STRENGTH, VACCINATION = _PREFIXES = "gain.", "move.", "strength.", "vaccination."
 CAPACITY = "capacity"
 USUAL_CONDITIONS = "realistic"
 MOST_PINS = 4
 OF_A_CONTROLLER = ("from", "conditions", "cap")
-CAMPAIGN = ("vaccination.from", "vaccination.per_day")
-# These choose a fit and a view of it, and leave the run as it is.
-OF_THE_VIEW = ("fit", "reading", "pin", "axis")
 
-_LONGEST = 20_000
+# These choose a fit and a view of it, and leave the run as it is.
+_OF_THE_VIEW = ("fit", "reading", "pin", "axis")
 _REPEATED = ("drop", "date", "action", "pin")
-_SINGLE = (
-    *("fit", "reading", "shift", "scale", "lift", "until", "controller", CAPACITY, "axis"),
-    *OF_A_CONTROLLER,
-)
+_SINGLE = ("shift", "scale", "lift", "until", "controller", CAPACITY, *OF_A_CONTROLLER)
+_LONGEST = 20_000
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -50,11 +45,23 @@ class Address:
     def every(self, key: str) -> list[str]:
         return [value for own, value in self.pairs if own == key]
 
-    def under(self, prefix: str) -> dict[str, Any]:
-        return {key.removeprefix(prefix): v for key, v in self.pairs if key.startswith(prefix)}
-
     def one(self, key: str, default: str = "") -> str:
         return next(filter(None, self.every(key)), default)
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        return {key: self.one(key) for key in keys if self.one(key)}
+
+    def under(self, prefix: str) -> dict[str, Any]:
+        return {k.removeprefix(prefix): v for k, v in self.pairs if v and k.startswith(prefix)}
+
+    def chosen(self, key: str, choices: dict[str, Any]) -> Any:
+        """The default is the first choice."""
+        if (value := self.one(key, next(iter(choices)))) in choices:
+            return choices[value]
+        raise InputError(f"There is no {key} {value!r} here. Choose from: {', '.join(choices)}.")
+
+    def fit_in(self, catalogue: Catalogue) -> NamedFit:
+        return self.chosen("reading", self.chosen("fit", catalogue))
 
     def without(self, change: Pairs) -> "Address":
         kept = self.pairs
@@ -64,51 +71,33 @@ class Address:
 
     @property
     def of_the_run(self) -> "Address":
-        return Address(urlencode([pair for pair in self.pairs if pair[0] not in OF_THE_VIEW]))
+        """Without the view's keys. An unknown or repeated key is refused."""
+        keys = [key for key, _ in self.pairs]
+        if len(self.query) > _LONGEST:
+            raise InputError("The address is too long. Start again.")
+        if keys.count("pin") > MOST_PINS:
+            raise InputError(f"At most {MOST_PINS} runs can be pinned. Start again.")
+        for key in dict.fromkeys(keys):
+            if key not in (*_OF_THE_VIEW, *_SINGLE, *_REPEATED) and not key.startswith(_PREFIXES):
+                raise InputError(f"The address has no setting {key!r}. Remove it, or start again.")
+            if key not in _REPEATED and keys.count(key) > 1:
+                raise InputError(f"The address gives {key} twice. Keep one, or start again.")
+        return Address(urlencode([pair for pair in self.pairs if pair[0] not in _OF_THE_VIEW]))
 
     @property
     def pins_only(self) -> str:
-        """The pins alone, as a query that passes `check_keys`."""
+        """The pins alone, as a query that is not refused."""
         pins = [("pin", pin) for pin in self.every("pin") if len(pin) < _LONGEST // 20]
         return urlencode(pins[:MOST_PINS])
 
-
-def check_keys(address: Address) -> None:
-    if len(address.query) > _LONGEST:
-        raise InputError("The address is too long. Start again.")
-    keys = [key for key, _ in address.pairs]
-    for key in dict.fromkeys(keys):
-        if key not in (*_SINGLE, *_REPEATED) and not key.startswith(_PREFIXES):
-            raise InputError(f"The address has no setting {key!r}. Remove it, or start again.")
-        if key not in _REPEATED and keys.count(key) > 1:
-            raise InputError(f"The address gives {key} twice. Keep one, or start again.")
-    if keys.count("pin") > MOST_PINS:
-        raise InputError(f"At most {MOST_PINS} runs can be pinned. Start again.")
-
-
-def chosen(address: Address, key: str, choices: dict[str, Any]) -> Any:
-    """The default is the first choice."""
-    value = address.one(key, next(iter(choices)))
-    if value not in choices:
-        raise InputError(f"There is no {key} {value!r} here. Choose from: {', '.join(choices)}.")
-    return choices[value]
-
-
-def named_fit_of(address: Address, catalogue: Catalogue) -> NamedFit:
-    return chosen(address, "reading", chosen(address, "fit", catalogue))
-
-
-def capacity_of(address: Address) -> float | None:
-    text = address.one(CAPACITY)
-    if not text:
-        return None
-    try:
-        people = float(text)
-    except ValueError:
-        people = math.nan
-    if not 1 <= people <= 1e12:
+    @property
+    def capacity(self) -> float | None:
+        if not (text := self.one(CAPACITY)):
+            return None
+        with suppress(ValueError):
+            if 1 <= float(text) <= 1e12:
+                return float(text)
         raise InputError(f"The capacity cannot be {text!r}. Give a number of people, 1 or more.")
-    return people
 
 
 def is_steered(controller: Controller) -> bool:
@@ -118,34 +107,25 @@ def is_steered(controller: Controller) -> bool:
 
 def scenario_of(address: Address, named: NamedFit) -> Scenario:
     """In strictness wherever the model has it, so that all runs share one axis."""
-    check_keys(address)
-    capacity = capacity_of(address)
-    controllers = controllers_for(named.fit.equations)
-    controller = chosen(address, "controller", {HISTORY.name: HISTORY} | controllers)
-
-    for shift in (address.one("shift", "0"), *address.under(MOVE).values()):
-        if not re.fullmatch(r"[-+]?\d+", shift):
-            raise InputError(f"The measures cannot move by {shift!r}. Give a whole number of days.")
-
-    def given(*keys: str) -> dict[str, str]:
-        return {key: address.one(key) for key in keys if address.one(key)}
-
-    gains = address.under(GAIN)
+    capacity, gains = address.capacity, address.under(GAIN)
+    controllers = {HISTORY.name: HISTORY} | controllers_for(named.fit.equations)
+    controller = address.chosen("controller", controllers)
     fields: dict[str, Any] = {
         "units": "strictness",
-        "measures": given("shift", "scale")
+        "measures": address.given("shift", "scale")
         | {"move": address.under(MOVE), "strength": address.under(STRENGTH)}
         | {"drop": address.every("drop"), "schedule": _schedule(address)},
         "control": {"controller": controller.name},
-        **given("lift", "until"),
+        **given_only(vaccination=address.under(VACCINATION)),
+        **address.given("lift", "until"),
     }
     if is_steered(controller):
         if controller.takes(CAPACITY):
             gains |= given_only(capacity=capacity)
-        fields["control"] |= given("from") | {"gains": gains}
+        fields["control"] |= address.given("from") | {"gains": gains}
         fields["conditions"] = address.one("conditions", USUAL_CONDITIONS)
-        fields["limits"] = given("cap")
-    elif gains or given(*OF_A_CONTROLLER):
+        fields["limits"] = address.given("cap")
+    elif gains or address.given(*OF_A_CONTROLLER):
         raise InputError(
             f"{controller.title} takes no date, conditions or gains. Choose a controller for them."
         )

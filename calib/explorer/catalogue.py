@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from urllib.parse import urlencode
 
 from calib.calibration.fit import Fit
@@ -13,73 +14,63 @@ from calib.files import safe_file_name
 
 @dataclass(frozen=True, eq=False)
 class NamedFit:
-    """One study under one observation model. `given` names it on the command line."""
+    """One study under one observation model. `typed` is its name on the command line, if any."""
 
     study: str
     label: str
-    reading: str
-    given: str
     fit: Fit
+    typed: str = ""
+
+    @property
+    def observation_model(self) -> str:
+        return wording.observation_model(self.fit)
 
     @property
     def file_name(self) -> str:
-        return _file_name(self.study, self.reading)
+        return f"{self.study}-{self.observation_model}-fit.json"
 
     def query(self, **settings: str) -> str:
-        return urlencode({"fit": self.study, "reading": self.reading, **settings})
+        return urlencode({"fit": self.study, "reading": self.observation_model, **settings})
 
 
-# By study and then by observation model. The page opens on the first of each.
-Catalogue = dict[str, dict[str, NamedFit]]
+class Catalogue(dict[str, dict[str, NamedFit]]):
+    """By study and then by observation model. The page opens on the first of each."""
+
+    def first(self, study: str = "") -> NamedFit:
+        return next(iter((self.get(study) or next(iter(self.values()))).values()))
+
+    def add(self, fits: Sequence[tuple[Fit, str]]) -> str:
+        """Fits of one series, each with its name as typed. Returns their study's key."""
+        lead, typed = fits[0]
+        name = safe_file_name(lead.name)
+        keys = (name if number == 1 else f"{name}-{number}" for number in count(1))
+        study, label = next(key for key in keys if key not in self), wording.place(lead)
+        if reference_path(typed) is None:
+            label += f" ({typed or f'{study}, fitted here'})"
+        named = (NamedFit(study, label, *each) for each in fits)
+        self[study] = {each.observation_model: each for each in named}
+        return study
 
 
 def read_catalogue(names: Sequence[str]) -> Catalogue:
     """A study's name brings both its fits. Files of one series with and without a disease pair."""
-    catalogue: Catalogue = {}
-    unpaired: dict[tuple[object, ...], NamedFit] = {}
-    wanted = (each for name in names or reference_names() for each in _readings(name))
-    for given in dict.fromkeys(wanted):
-        fit, is_reference = read_fit(given), reference_path(given) is not None
-        reading = wording.observation_model(fit)
-        series = (is_reference, fit.name, fit.title, fit.model, fit.fitted.date[-1])
-        other = unpaired.pop(series, None)
-        if other is None or other.reading == reading:
-            label = wording.place(fit) + ("" if is_reference else f" ({given})")
-            named = unpaired[series] = NamedFit(
-                _free_key(fit, catalogue), label, reading, given, fit
-            )
-        else:
-            named = NamedFit(other.study, other.label, reading, given, fit)
-        catalogue.setdefault(named.study, {})[reading] = named
+    catalogue, groups = Catalogue(), dict[tuple[object, ...], list[tuple[Fit, str]]]()
+    wanted = (each for name in names or reference_names() for each in _with_its_pair(name))
+    for typed in dict.fromkeys(wanted):
+        fit = read_fit(typed)
+        series = (not reference_path(typed), fit.name, fit.title, fit.model, fit.fitted.date[-1])
+        is_taken = any(bool(own.disease) == bool(fit.disease) for own, _ in groups.get(series, ()))
+        groups.setdefault((typed,) if is_taken else series, []).append((fit, typed))
+    for fits in groups.values():
+        catalogue.add(fits)
     return catalogue
 
 
-def add_fits(catalogue: Catalogue, fits: Sequence[Fit]) -> str:
-    """Fits that the page made of one series. Each is given by the name that it downloads under."""
-    study = _free_key(fits[0], catalogue)
-    label = f"{wording.place(fits[0])} ({study}, fitted here)"
-    catalogue[study] = {
-        reading: NamedFit(study, label, reading, _file_name(study, reading), fit)
-        for reading, fit in ((wording.observation_model(fit), fit) for fit in fits)
-    }
-    return study
-
-
-def _file_name(study: str, reading: str) -> str:
-    return f"{study}-{reading}-fit.json"
-
-
-def _readings(given: str) -> list[str]:
-    if reference_path(given) is None:
-        return [given]
-    study, _, asked = given.lower().partition(":")
-    names = {reading: f"{study}:{reading}" for reading in READINGS}
+def _with_its_pair(typed: str) -> list[str]:
+    if reference_path(typed) is None:
+        return [typed]
+    study, _, asked = typed.lower().partition(":")
+    names = {kind: f"{study}:{kind}" for kind in READINGS}
     if reference_path(study) is not None:
         names[next(iter(READINGS))] = study
-    return [names[reading] for reading in sorted(READINGS, key=lambda each: each != asked)]
-
-
-def _free_key(fit: Fit, catalogue: Catalogue) -> str:
-    name = safe_file_name(fit.name)
-    keys = (name, *(f"{name}-{count}" for count in range(2, len(catalogue) + 2)))
-    return next(key for key in keys if key not in catalogue)
+    return [names[kind] for kind in sorted(READINGS, key=lambda each: each != asked)]

@@ -1,7 +1,6 @@
 """The page's charts. A run has one colour in all of them, whichever controller it has."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from calib.display.charts import palette
 from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
 from calib.display.charts.design_charts import frontier_chart
 from calib.display.charts.fit_charts import curve, dated_chart, dated_panel, observed_dots, rt_panel
-from calib.explorer.comparison import Comparison
-from calib.loop.actions import confined_compartment, isolates
+from calib.explorer.comparison import Comparison, Played
+from calib.loop.actions import isolates
 from calib.loop.outcomes import cost_name
 from calib.scenarios.runs import Run
 from calib.series.series import Series
@@ -21,7 +20,10 @@ from calib.series.series import Series
 THIS_RUN = Key("This run", Look("#0072B2", width=2.2))
 WHAT_HAPPENED = Key("History", palette.controller_look(HISTORY.name))
 LIFTED = Key("History lifted too", replace(WHAT_HAPPENED.look, dashes=(2, 1.5)))
-_AS_READ = Key("as read", Look(palette.INK))
+PINS = [
+    Key(f"Pin {count}", replace(palette.series_look(count), colour=colour))
+    for count, colour in enumerate(("#D55E00", "#009E73", "#CC79A7", "#E69F00"), 1)
+]
 
 # History itself must not be found to end worse than history, by rounding.
 _ROOM = 1.002
@@ -29,97 +31,63 @@ _ROOM = 1.002
 _RT_NEEDS_LOG = 5
 # A band that is higher than this many times the highest line runs off the top.
 _WIDEST_BAND = 1.3
-_PIN_COLOURS = ("#D55E00", "#009E73", "#CC79A7", "#E69F00")
 
 
-def pin_look(index: int) -> Look:
-    return replace(palette.series_look(1 + index), colour=_PIN_COLOURS[index])
+def baseline_key(shown: Comparison) -> Key:
+    return WHAT_HAPPENED if shown.baseline is shown.replay.history else LIFTED
 
 
-def deaths_name(comparison: Comparison) -> str:
-    return "Reported deaths" if comparison.replay.has_infections else "Deaths"
-
-
-def _confinement(comparison: Comparison) -> str:
-    return "isolation" if isolates(comparison.model) else "quarantine"
-
-
-def quarantine_name(comparison: Comparison) -> str:
-    if confined_compartment(comparison.model) is None:
-        return f"Quarantine, {comparison.replay.quarantine_meaning}"
-    return f"Days in {_confinement(comparison)}, per person"
-
-
-def baseline_key(comparison: Comparison) -> Key:
-    return WHAT_HAPPENED if comparison.baseline is comparison.history else LIFTED
-
-
-def _keyed(comparison: Comparison) -> list[tuple[Key, Run]]:
+def keyed_runs(shown: Comparison) -> dict[Key, Run]:
     """From the back."""
-    pins = [
-        (Key(pin.name, pin_look(index)), pin.run)
-        for index, pin in enumerate(comparison.pins)
-        if pin.run is not None
-    ]
-    behind = {WHAT_HAPPENED: comparison.history, baseline_key(comparison): comparison.baseline}
-    return [*behind.items(), *pins, (THIS_RUN, comparison.run)]
+    pins = zip(PINS, shown.pins.values(), strict=False)
+    return {
+        WHAT_HAPPENED: shown.replay[HISTORY.name],
+        baseline_key(shown): shown.baseline,
+        **{key: pin.run for key, pin in pins if isinstance(pin, Played)},
+        THIS_RUN: shown.run,
+    }
 
 
-def paths_chart(comparison: Comparison) -> Chart:
-    fit, replay = comparison.named.fit, comparison.replay
-    panel = dated_panel(fit)
-    people = partial(panel, y_label="People", y_scale=comparison.scale, floor=1)
-    capacity = Key(f"Capacity, {wording.about(comparison.capacity)}", palette.LIMIT)
-
-    def traces(name: str) -> tuple[Trace, ...]:
-        found = []
-        for key, run in _keyed(comparison):
-            path = run.paths[name]
-            line = curve(key, path.estimate if path.median is None else path.median)
-            if path.lower is not None and path.upper is not None:
-                line = replace(line, band=(path.lower, path.upper))
-            found.append(line)
-        return tuple(found)
-
-    def observed(name: str) -> tuple[Trace, ...]:
-        days = max(len(trace.x) for trace in traces("infected"))
-        dots = observed_dots(fit, name)
-        return tuple(replace(t, x=t.x[t.x < days], y=t.y[t.x < days]) for t in dots)
-
-    # Active cases are not the infected where most infections go unreported.
-    active = () if replay.has_infections else observed("active")
-    rts = traces("rt")
-    highest_rt = max(np.nanmax(each.y) for each in rts)
-    rt_scale = "log" if highest_rt > _RT_NEEDS_LOG else comparison.scale
-    panels = [
-        people(title, traces=(*traces(name), *observed(name)))
-        for name, title in (
-            ("deaths", f"{deaths_name(comparison)} so far"),
-            ("confirmed", "Reported cases so far"),
-        )
-        if np.isfinite(comparison.run.paths[name].estimate).any()
-    ]
-    limit = Rule(comparison.capacity, capacity)
-    panels += [
-        people("Infected at once", traces=(*traces("infected"), *active), levels=(limit,)),
-        replace(
-            rt_panel(panel, list(rts)), title="Rt: above 1, the epidemic grows", y_scale=rt_scale
-        ),
-        # No share: the action passes 1 while quarantine fills.
-        panel(replay.action_meaning.partition(" (")[0], "Level of the action", traces("action")),
-    ]
-    if confined_compartment(comparison.model) is not None:
-        panels.append(
-            panel(
-                f"In {_confinement(comparison)}", "Share of everyone", traces("quarantined_share")
-            )
-        )
-    bands = (
-        f"Lines are medians. The shading is this run's {wording.percent(replay.level)} band, which "
-        "may run off the top. Point at a chart for every run's values and bands."
+def _traces(shown: Comparison, name: str) -> tuple[Trace, ...]:
+    """The runs for which the fit supports this path."""
+    paths = ((key, run.paths.get(name)) for key, run in keyed_runs(shown).items())
+    return tuple(
+        curve(key, path.estimate)
+        if path.median is None or path.lower is None or path.upper is None
+        else replace(curve(key, path.median), band=(path.lower, path.upper))
+        for key, path in paths
+        if path is not None and np.isfinite(path.estimate).any()
     )
-    caption = bands if replay.draws else "This fit has no draws, so there are no bands."
-    return dated_chart(fit)(name="paths", title="", panels=tuple(panels), caption=caption)
+
+
+def paths_chart(shown: Comparison) -> Chart:
+    fit, panel = shown.named.fit, dated_panel(shown.named.fit)
+    days = max(len(trace.x) for trace in _traces(shown, "infected"))
+
+    def people(title: str, name: str, observed: str | None, *levels: Rule) -> Panel:
+        traces = (*_traces(shown, name), *(observed_dots(fit, observed, days) if observed else ()))
+        return panel(title, "People", traces, y_scale=shown.scale, floor=1, levels=levels)
+
+    rt = rt_panel(panel, list(_traces(shown, "rt")))
+    is_high = max(np.nanmax(trace.y) for trace in rt.traces) > _RT_NEEDS_LOG
+    capacity = Rule(shown.capacity, Key(f"Capacity, {wording.about(shown.capacity)}", palette.LIMIT))
+    confined = "In isolation" if isolates(fit.equations) else "In quarantine"
+    panels = (
+        *(
+            people(f"{wording.outcome_name(fit, outcome).capitalize()} so far", name, name)
+            for outcome, name in reversed(wording.COUNTED_AS.items())
+            if outcome in wording.shown_outcomes(fit)
+        ),
+        # Active cases are not the infected where most infections go unreported.
+        people("Infected at once", "infected", None if fit.disease else "active", capacity),
+        replace(rt, y_scale="log" if is_high else shown.scale),
+        # No share: the action passes 1 while quarantine fills.
+        panel("The action", shown.replay.action_meaning.split(" (")[0], _traces(shown, "action")),
+        panel(confined, "Share of everyone", _traces(shown, "quarantined_share")),
+        panel("Protected by vaccination", "Share of everyone", _traces(shown, "protected")),
+    )
+    drawn = (own for own in panels if own.y_label == "People" or any(t.y.any() for t in own.traces))
+    return dated_chart(fit)(name="paths", title="", panels=tuple(drawn))
 
 
 def with_one_band(panel: Panel) -> Panel:
@@ -133,29 +101,25 @@ def with_one_band(panel: Panel) -> Panel:
     return replace(panel, traces=(*shaded, *(replace(t, band=None) for t in panel.traces)))
 
 
-def why_no_frontier(run: Run) -> str:
-    """The frontier is for the fit's own dates, with measures as the only means."""
-    return "It has other dates than the fit." if run.scenario.until else ""
-
-
 def series_chart(series: Series) -> Chart:
     """The totals as they were read."""
     counts = {"Cases so far": series.confirmed, "Deaths so far": series.deaths}
     others = {"People ill": series.active, "Admissions so far": series.admissions}
+    key = Key("as read", Look(palette.INK))
     events = tuple((m.date - series.start).days for m in series.measures)
     panels = tuple(
         Panel(title, "People", (trace,), start=series.start, events=events)
         for title, total in (counts | others).items()
         if total is not None and (known := np.flatnonzero(np.isfinite(total))).size
-        for trace in [Trace(_AS_READ, known.astype(float), total[known])]
+        for trace in [Trace(key, known.astype(float), total[known])]
     )
     names = tuple(f"{m.name} ({wording.day(m.date)})" for m in series.measures)
     return Chart("read", series.title, "", panels, events=names)
 
 
-def frontier_panel(comparison: Comparison, frontier: Frontier) -> Panel:
+def frontier_panel(shown: Comparison, frontier: Frontier) -> Panel:
     """The runs at the estimate, as the frontier is."""
-    cost = cost_name(comparison.model)
+    cost = cost_name(shown.named.fit.equations)
 
     def point(key: Key, run: Run) -> Trace:
         ends_worse = (run.outcomes["final_infected"].estimate or 0) > _ROOM * frontier.ending
@@ -163,10 +127,12 @@ def frontier_panel(comparison: Comparison, frontier: Frontier) -> Panel:
         place = np.array([[run.outcomes[cost].estimate], [run.deaths]], dtype=float)
         return Trace(replace(key, look=look), place[0], place[1])
 
-    chart = frontier_chart(replace(frontier, runs=()))
+    chart, runs = frontier_chart(replace(frontier, runs=())), keyed_runs(shown).items()
+    points = (point(key, run) for key, run in runs if is_beside_frontier(run))
     (panel,) = chart.panels
-    points = (point(key, run) for key, run in _keyed(comparison) if not why_no_frontier(run))
-    traces, label = (*panel.traces, *points), deaths_name(comparison)
-    if cost == "quarantine_days":
-        panel = replace(panel, x_label=quarantine_name(comparison))
-    return replace(panel, y_label=label, traces=traces, y_scale=chart.scale, floor=1)
+    return replace(panel, traces=(*panel.traces, *points), y_scale=chart.scale, floor=1)
+
+
+def is_beside_frontier(run: Run) -> bool:
+    """The frontier is for the fit's own dates and doses."""
+    return not (run.scenario.until or run.scenario.vaccination)

@@ -1,90 +1,53 @@
-"""What the form offers for one fit."""
+"""What the form of "what if" offers for one fit."""
 
 import datetime as dt
-from dataclasses import dataclass
 from typing import Any
 
+from calib.calibration.fit import Fit
 from calib.control.all_controllers import compared_controllers, controllers_for
-from calib.control.constant import NONE
 from calib.display import wording
 from calib.explorer.address import USUAL_CONDITIONS
-from calib.explorer.catalogue import Catalogue, NamedFit
 from calib.loop.actions import action_meaning, release_rate
 from calib.scenarios.epidemic import epidemic_of
 
-OBSERVATION_MODELS = {
-    "infections": ("All infections", "Allows for the infections that were never reported."),
-    "reported": ("Reported cases only", "Takes every infection to be a reported case."),
-}
+# An example runs this long past the data, and its campaign would reach everyone in that time.
 _DAYS_AFTER = 180
 
 
-@dataclass(frozen=True)
-class Example:
-    label: str
-    query: str
+def _dated(fit: Fit) -> dict[dt.date, str]:
+    """Names by date. Measures of one date cannot be told apart, so they go together."""
+    inside = [m for m in fit.measures if fit.fitted.date[0] < m.date <= fit.fitted.date[-1]]
+    dates = sorted({measure.date for measure in inside})
+    return {date: wording.listed(m.name for m in inside if m.date == date) for date in dates}
 
 
-def first_fit(catalogue: Catalogue, study: str = "") -> NamedFit:
-    readings = catalogue.get(study) or next(iter(catalogue.values()))
-    return next(iter(readings.values()))
+def _examples(fit: Fit, conditions: str) -> dict[str, dict[str, str]]:
+    """Settings by label. None changes measures of which there is no evidence."""
+    first, until = (str(fit.fitted.date[-1] + dt.timedelta(days)) for days in (1, _DAYS_AFTER))
+    found = {}
+    if fit.has_action_evidence:
+        found |= {"A week earlier": {"shift": "-7"}, "A tenth stricter": {"scale": "1.1"}}
+    if fit.has_action_evidence and fit.disease:
+        found["No action"] = {"controller": "none"}
+        found["Lift it all at the end"] = {"lift": first, "until": until}
+    for controller in compared_controllers(fit.equations)[-1:]:
+        found["A controller"] = {"controller": controller.name, "conditions": conditions}
+    doses = f"{float(f'{fit.population / _DAYS_AFTER:.2g}'):.12g}"
+    found["Vaccinate"] = {"vaccination.from": first, "vaccination.per_day": doses, "until": until}
+    return found | {"As it happened": {}}
 
 
-def _dated(named: NamedFit) -> dict[str, tuple[str, str]]:
-    """Names and day by date. Measures of one date cannot be told apart, so they go together."""
-    dates = named.fit.fitted.date
-    inside = [measure for measure in named.fit.measures if dates[0] < measure.date <= dates[-1]]
+def form_values(fit: Fit) -> dict[str, Any]:
+    model, dates, epidemic = fit.equations, fit.fitted.date, epidemic_of(fit)
+    # Those that the report leads with. They need a fitted action to cap.
+    conditions = "achieved" if epidemic.best.action.any() else USUAL_CONDITIONS
     return {
-        date.isoformat(): (
-            wording.listed(m.name for m in inside if m.date == date),
-            wording.day(date),
-        )
-        for date in sorted({measure.date for measure in inside})
-    }
-
-
-def _conditions(named: NamedFit) -> str:
-    """Those that the report leads with. They need a fitted action to cap."""
-    return "achieved" if epidemic_of(named.fit).best.action.any() else USUAL_CONDITIONS
-
-
-def _examples(named: NamedFit) -> list[Example]:
-    found = [
-        Example("A tenth stricter", named.query(scale="1.1")),
-        Example("A week earlier", named.query(shift="-7")),
-        Example("No action", named.query(controller=NONE.name)),
-    ]
-    for controller in compared_controllers(named.fit.equations)[-1:]:
-        found.append(
-            Example(
-                "A controller",
-                named.query(controller=controller.name, conditions=_conditions(named)),
-            )
-        )
-    last = named.fit.fitted.date[-1]
-    lift, until = (str(last + dt.timedelta(days)) for days in (1, _DAYS_AFTER))
-    found.append(Example("Lift it all at the end", named.query(lift=lift, until=until)))
-    return [*found, Example("As it happened", named.query())]
-
-
-def form_values(named: NamedFit, catalogue: Catalogue) -> dict[str, Any]:
-    fit, model = named.fit, named.fit.equations
-    dates = fit.fitted.date
-    return {
-        "studies": {study: first_fit(catalogue, study) for study in catalogue},
-        "readings": {
-            reading: OBSERVATION_MODELS[reading]
-            for reading in OBSERVATION_MODELS
-            if reading in catalogue[named.study]
-        },
-        "examples": _examples(named),
-        "conditions": _conditions(named),
-        "measures": _dated(named),
+        "examples": _examples(fit, conditions),
+        "conditions": conditions,
+        "measures": _dated(fit),
         "controllers": controllers_for(model).values(),
         "level": action_meaning(model, release_rate(model) is not None),
         "has_fitted_action": model.action_for is not None,
-        "first": dates[0],
-        "middle": dates[len(dates) // 2],
-        "last": dates[-1],
-        "hand_over": dates[min(epidemic_of(fit).first_day, len(dates) - 1)],
+        "has_doses": epidemic.best.campaign is not None,
+        "hand_over": dates[min(epidemic.first_day, len(dates) - 1)],
     }

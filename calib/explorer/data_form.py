@@ -1,4 +1,4 @@
-"""The form that says which counts to fit, and how it reads them.
+"""The form that says which counts to fit, how to read them, and what else is known.
 
 Its values choose among the uploads, the studies and the built-in diseases and models. None is ever
 taken for a path or a web address.
@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from calib.analysis.plan import Plan
 from calib.errors import CalibError, InputError
-from calib.explorer.address import Address, chosen
+from calib.explorer.address import Address
 from calib.explorer.refusals import COLUMN
+from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
 from calib.reading.file_formats import open_table
 from calib.reading.headers import header_score
@@ -24,17 +26,19 @@ from calib.series.series import Series
 from calib.sources.diseases import NO_DISEASE, disease_names
 from calib.sources.studies import study_names
 
+FURTHER_FILES = ("policy", "mobility", "vaccination")
 _AS_TEXT = ("place", "start", "end", "counts", "date-format", "first-date")
+_BETWEEN = re.compile(r"(?<=\d) *(?:to|:)(?= *\d)")
 _ROWS_SHOWN, _COLUMNS_SHOWN = 4, 200
 
 
-@dataclass(frozen=True)
-class Preview:
-    """A file's first rows under the names that choose its columns, and its places."""
-
-    columns: tuple[str, ...] = ()
-    rows: tuple[list[str], ...] = ()
-    places: tuple[str, ...] = ()
+def _number(text: str, flag: str) -> float | None:
+    # A comma groups thousands only where it cannot be a decimal mark.
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, _]\d{3})+", text := text.strip())
+    try:
+        return float(re.sub("[, _]", "", text) if is_grouped else text) if text else None
+    except ValueError:
+        raise InputError(f"{text!r} is not a number. Correct --{flag}.") from None
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,14 @@ class DataForm:
     values: Address
     uploads: Mapping[str, Path]
 
-    @property
-    def source(self) -> Path | str:
-        key = self.values.one("source")
-        if key not in (*self.uploads, *study_names()):
+    def _file(self, field: str, *names: str) -> Path | str:
+        if (key := self.values.one(field)) not in (*self.uploads, *names):
             raise InputError("That file or study is not here. Drop in a file, or pick a study.")
         return self.uploads.get(key, key)
 
     @property
-    def _columns(self) -> dict[str, str]:
-        return {role: name for role, name in self.values.under(COLUMN).items() if name}
+    def source(self) -> Path | str:
+        return self._file("source", *study_names())
 
     @property
     def _measures(self) -> list[str]:
@@ -59,57 +61,58 @@ class DataForm:
         return [f"{date}={name}".removesuffix("=") for date, name in rows if date or name]
 
     @property
-    def _where(self) -> list[str]:
-        conditions = [each.strip() for each in self.values.one("where").split(";") if each.strip()]
-        if not all("=" in each for each in conditions):
-            raise InputError("Write --where as a column, an equals sign and a value: disease=flu.")
-        return conditions
-
-    def _number(self, flag: str) -> float | None:
-        text = self.values.one(flag).strip()
-        # A comma groups thousands only where it cannot be a decimal mark.
-        is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, _]\d{3})+", text)
-        try:
-            return float(re.sub("[, _]", "", text) if is_grouped else text) if text else None
-        except ValueError:
-            raise InputError(f"{text!r} is not a number. Correct --{flag}.") from None
+    def _population(self) -> float | None:
+        return _number(self.values.one("population"), "population")
 
     def _options(self) -> dict[str, Any]:
-        texts = {flag.replace("-", "_"): self.values.one(flag) or None for flag in _AS_TEXT}
-        where = {name: value for name, _, value in (each.partition("=") for each in self._where)}
-        return texts | given_only(columns=self._columns, where=where)
+        """The keywords of `calib.load` that say how to read a file."""
+        parts = [part.strip().partition("=") for part in self.values.one("where").split(";")]
+        if any(name and not equals for name, equals, _ in parts):
+            raise InputError("Write --where as a column, an equals sign and a value: disease=flu.")
+        where = {name: value for name, _, value in parts if name}
+        texts = {flag.replace("-", "_"): v for flag, v in self.values.given(*_AS_TEXT).items()}
+        return texts | {"columns": self.values.under(COLUMN), "where": where}
 
     def series(self) -> Series:
-        population = self._number("population")
-        return load(self.source, population=population, measures=self._measures, **self._options())
+        options = self._options()
+        return load(self.source, population=self._population, measures=self._measures, **options)
 
-    def preview(self) -> Preview:
-        """As much as can be told of a file, even of one that is refused."""
-        found: dict[str, Any] = {}
+    def preview(self) -> dict[str, Any]:
+        """A file's column names, first rows and places, as far as even a refused one tells."""
+        found: dict[str, Any] = {"columns": [], "rows": [], "places": []}
         with suppress(CalibError):
             if isinstance(self.source, Path):
-                table = open_table(self.source, header_score(self._columns))
+                table = open_table(self.source, header_score(self.values.under(COLUMN)))
                 shown = range(min(len(table.header), _COLUMNS_SHOWN))
-                found["columns"] = tuple(map(table.typed_name, shown))
+                found["columns"] = list(map(table.typed_name, shown))
                 rows = zip(range(_ROWS_SHOWN), table.rows(), strict=False)
-                found["rows"] = tuple(row[: len(shown)] for _, row in rows)
-                found["places"] = tuple(place_labels(self.source, **self._options()))
-        return Preview(**found)
+                found["rows"] = [row[: len(shown)] for _, row in rows]
+                found["places"] = list(place_labels(self.source, **self._options()))
+        return found
 
-    def model(self) -> str:
-        return str(chosen(self.values, "model", {name: name for name in MODELS}))
-
-    def fitting(self) -> dict[str, Any]:
-        """The keywords of `calib.fit`. No disease leaves the matter to a study."""
-        diseases = {"": None} | {name: name for name in (*disease_names(), NO_DISEASE)}
-        disease = chosen(self.values, "disease", diseases)
-        return given_only(disease=disease, reporting_share=self._number("reporting-share"))
+    def plan(self) -> Plan:
+        """No disease leaves the matter to a study. A share is one value, or a range of two."""
+        values, diseases = self.values, (*disease_names(), NO_DISEASE)
+        shares = {
+            name: tuple(_number(end, name) for end in _BETWEEN.split(text, 1))
+            for name, text in values.given("immune", "fatality").items()
+            if text.strip()
+        }
+        fitting = given_only(
+            disease=values.chosen("disease", {"": None} | {name: name for name in diseases}),
+            reporting_share=_number(values.one("reporting-share"), "reporting-share"),
+            fix={name: ends[0] for name, ends in shares.items() if len(ends) == 1},
+            ranges={name: ends for name, ends in shares.items() if len(ends) > 1},
+            **{field: self._file(field) for field in values.given(*FURTHER_FILES)},
+        )
+        model = values.chosen("model", {name: name for name in MODELS})
+        return make_plan(model, None, None, None, fitting)
 
     def flags(self) -> list[str]:
         """The source's options as a command would give them, for the report."""
-        given: list[tuple[str, Any]] = [(flag, self.values.one(flag)) for flag in _AS_TEXT]
-        given.append(("population", self._number("population")))
-        given += [("column", f"{role}={name}") for role, name in self._columns.items()]
-        given += [("where", condition) for condition in self._where]
+        options = self._options()
+        given = [*self.values.given(*_AS_TEXT).items(), ("population", self._population)]
+        given += [("column", "=".join(pair)) for pair in options["columns"].items()]
+        given += [("where", "=".join(pair)) for pair in options["where"].items()]
         given += [("measure", measure) for measure in self._measures]
         return [word for flag, value in given if value for word in option(flag, value)]

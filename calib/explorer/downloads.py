@@ -7,55 +7,43 @@ from collections.abc import Callable, Mapping
 
 from calib.display.tables.table_formats import as_csv
 from calib.explorer.answer import runs_table
-from calib.explorer.catalogue import NamedFit
 from calib.explorer.comparison import Comparison, Played
-from calib.files import safe_csv_text, safe_file_name
+from calib.files import safe_file_name
+from calib.scenarios.runs import rows_csv
 from calib.shell import command_line
 
-SCENARIO, ROWS, COMMAND, ALL_RUNS = "scenario.toml", "rows.csv", "command.sh", "runs.zip"
+SCENARIO, ROWS, COMMAND, ALL_RUNS = KINDS = "scenario.toml", "rows.csv", "command.sh", "runs.zip"
 _LONGEST_TITLE = 40
 
 
-def file_name(named: NamedFit, played: Played, kind: str) -> str:
+def _file_name(played: Played, kind: str) -> str:
     """The title is cut short, so a checksum tells apart the runs that begin alike."""
     title = safe_file_name(played.scenario.title).lower()[:_LONGEST_TITLE].strip("-")
-    checksum = hashlib.sha256((named.given + played.scenario.to_toml()).encode()).hexdigest()
-    return f"{named.study}-{title}-{checksum[:6]}-{kind}"
+    checksum = hashlib.sha256((played.named.file_name + played.scenario.to_toml()).encode())
+    return f"{played.named.study}-{title}-{checksum.hexdigest()[:6]}-{kind}"
 
 
-def command(named: NamedFit, played: Played) -> str:
-    fit, scenario = (
-        f"./{name}" if name.startswith("-") else name
-        for name in (named.given, file_name(named, played, SCENARIO))
-    )
+def command(played: Played) -> str:
+    names = (played.named.typed or played.named.file_name, _file_name(played, SCENARIO))
+    fit, scenario = (f"./{name}" if name.startswith("-") else name for name in names)
     return command_line(["calib", "replay", fit, "--scenario", scenario])
 
 
-def _rows(named: NamedFit, played: Played) -> str:
-    rows = played.replay.to_pandas()
-    return rows.assign(run=rows["run"].map(safe_csv_text)).to_csv(index=False, float_format="%.10g")
-
-
-_OF_ONE_RUN: dict[str, Callable[[NamedFit, Played], str]] = {
-    SCENARIO: lambda named, played: played.scenario.to_toml(),
-    ROWS: _rows,
-    COMMAND: lambda named, played: command(named, played) + "\n",
+_OF_ONE_RUN: dict[str, Callable[[Played], str]] = {
+    SCENARIO: lambda played: played.scenario.to_toml(),
+    ROWS: lambda played: rows_csv([played.replay]),
+    COMMAND: lambda played: command(played) + "\n",
 }
-KINDS = (*_OF_ONE_RUN, ALL_RUNS)
 
 
-def download(comparison: Comparison, kind: str) -> tuple[str, str | bytes]:
+def download(shown: Comparison, kind: str) -> tuple[str, str | bytes]:
     """A file's name and content."""
-    named, own = comparison.named, comparison.played
     if kind != ALL_RUNS:
-        return file_name(named, own, kind), _OF_ONE_RUN[kind](named, own)
-    files = {
-        file_name(named, played, each): text_of(named, played)
-        for played in (own, *(pin.played for pin in comparison.pins if pin.played))
-        for each, text_of in _OF_ONE_RUN.items()
-    }
-    files["side-by-side.csv"] = as_csv(runs_table(comparison), named.reading)
-    return file_name(named, own, kind), zipped(files)
+        return _file_name(shown, kind), _OF_ONE_RUN[kind](shown)
+    runs = [each for each in (shown, *shown.pins.values()) if isinstance(each, Played)]
+    files = {_file_name(run, own): text(run) for run in runs for own, text in _OF_ONE_RUN.items()}
+    files["side-by-side.csv"] = as_csv(runs_table(shown), shown.named.observation_model)
+    return _file_name(shown, kind), zipped(files)
 
 
 def zipped(files: Mapping[str, str | bytes]) -> bytes:

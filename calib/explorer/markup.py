@@ -13,7 +13,7 @@ from calib.display.cautions import doubts
 from calib.display.charts.chart import Chart, Panel, Scale
 from calib.display.charts.inline_svg import panel_svgs
 from calib.display.tables.first_screen import rates_table
-from calib.explorer import address, answer, charts, controls, downloads, refusals, uploads
+from calib.explorer import address, answer, charts, data_form, downloads, refusals, uploads
 from calib.explorer.pointer import point_labels, readout
 from calib.models.all_models import MODELS
 from calib.report.page import templates as report_templates
@@ -54,6 +54,7 @@ def _environment() -> Environment:
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.finalize = lambda value: wording.printable(value) if type(value) is str else value
     environment.filters |= report_templates().filters | {
+        "in_page_words": refusals.in_page_words,
         "as_number": partial(_held, r"-?(\d*\.)?\d+([eE][-+]?\d+)?"),
         "as_date": partial(_held, r"\d{4}-\d\d-\d\d"),
     }
@@ -66,7 +67,7 @@ def _environment() -> Environment:
         "wording": wording,
         "addresses": address,
         "answer": answer,
-        "controls": controls,
+        "FURTHER_FILES": data_form.FURTHER_FILES,
         "charts": charts,
         "downloads": downloads,
         "refusals": refusals,

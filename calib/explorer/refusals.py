@@ -1,4 +1,4 @@
-"""An error's message in the page's words, with the fields that can mend it."""
+"""A message in the page's words, with the fields that can mend what it refuses."""
 
 import logging
 import re
@@ -9,7 +9,7 @@ from calib.reading.headers import ROLES
 
 log = logging.getLogger(__name__)
 
-# The data form's fields. Each is named after its flag, and a column's after its role.
+# The forms' fields. Each is named after its flag, a column's role or a parameter.
 COLUMN = "column."
 LABELS = {
     "place": "Place",
@@ -21,10 +21,16 @@ LABELS = {
     "date-format": "Date format",
     "first-date": "Date of day one",
     "disease": "Disease",
+    "immune": "Immune at first",
+    "fatality": "Fatality ratio",
     "reporting-share": "Ascertainment",
     "measure": "Measures",
     "model": "Model",
+    "policy": "Policy index",
+    "mobility": "Mobility",
+    "vaccination": "First doses",
 }
+_OF_WHAT_IF = {"until": "Run until", "from": "From", "cap": "Strictest", "conditions": "Conditions"}
 USUAL_COLUMNS = {
     "date": "Dates",
     "confirmed": "Cases",
@@ -39,20 +45,23 @@ USUAL_COLUMNS = {
 COLUMN_LABELS = USUAL_COLUMNS | {
     role: role.replace("_", " ").capitalize() for role in ROLES if role not in USUAL_COLUMNS
 }
+_FIELDS = LABELS | _OF_WHAT_IF | {COLUMN + role: label for role, label in COLUMN_LABELS.items()}
 
-_FLAG = re.compile(r"(?:(?<=[ (])|^)--([a-z-]+)(?: (\w+)=(?:NAME\b)?| [A-Z]{1,6}\b(?![-%]))?")
-_SCENARIO_WORDS = {
-    r"^.* has a mistake( at .*?)?: (Input should be (?=.))?": lambda found: (
-        "It must be " if found[2] else ""
-    ),
-    r"^[a-z_]+(\.[a-z_]+)*: ": "",
-    r"less than or equal to": "at most",
-    r"greater than or equal to": "at least",
-    r"'until'|--until": "“Run until”",
-    r"--from": "“From”",
-    r"--cap": "“Strictest”",
-    r"--conditions": "“Conditions”",
+_FLAG = re.compile(r"(?<![^ (>])--([a-z-]+)(?: (\w+)=([A-Z:]+\b)?| [A-Z]{1,6}\b(?![-%]))?")
+# A scenario file's keys, and a command line's verbs.
+_REWORDED = {
+    r"^.* has a mistake( at .*?)?: |^[a-z_]+(\.[a-z_]+)*: (?=[A-Z\d]|this )": "",
+    r"^Input should be a valid integer.*": "Give a whole number of days.",
+    r"^Input should be ": "It must be ",
+    "less than or equal to": "at most",
+    "greater than or equal to": "at least",
+    "'until'": "--until",
+    "'?from'? and '?per_day'?": "a date and a number of people a day",
     r" --imports keeps[^.]*\.": "",
+    r"\b(Add|Give) (?=--)": "Set ",
+    r"\badd (?=--)": "set ",
+    r"\b(Drop|Leave out) (?=--)": "Clear ",
+    "--place all": "--place = all",
 }
 
 
@@ -64,35 +73,29 @@ class Refusal:
     fields: tuple[tuple[str, str | None], ...] = ()
 
 
-def message_of(error: Exception) -> str:
+def refusal_of(error: BaseException) -> Refusal:
     """No input may end the session, so a fault of calib's own is shown too."""
-    if isinstance(error, CalibError):
-        return str(error)
-    log.error("A request failed with %s: %r", type(error).__name__, str(error))
-    return f"Unexpected {type(error).__name__}: {error}. Change the setting."
+    if not isinstance(error, CalibError):
+        log.error("A request failed with %s: %r", type(error).__name__, str(error))
+        return Refusal(f"Unexpected {type(error).__name__}: {error}. Change the setting.")
+    fields = dict.fromkeys(filter(None, map(_field, _FLAG.finditer(str(error)))))
+    return Refusal(in_page_words(str(error)), tuple((name, None) for name in fields))
 
 
-def for_scenario_form(message: str) -> str:
-    """Without the keys of a scenario file and the flags of `calib replay`."""
-    for pattern, words in _SCENARIO_WORDS.items():
-        message = re.sub(pattern, words, message)  # type: ignore[call-overload]
-    return message
+def _field(flag: re.Match[str]) -> str:
+    name = {"column": f"{COLUMN}{flag[2]}", "fix": flag[2], "range": flag[2]}.get(flag[1], flag[1])
+    return name if name in _FIELDS else ""
 
 
-def for_data_form(message: str) -> Refusal:
-    """Every refusal names the flags that mend it, and the form has a field for most."""
-    fields = []
+def in_page_words(message: str) -> str:
+    """A flag becomes the label of its field. One that the page lacks stays as it is."""
 
-    def label(found: re.Match[str]) -> str:
-        flag, role = found.groups()
-        if flag == "column" and role in COLUMN_LABELS:
-            fields.append(COLUMN + role)
-            return f"“{COLUMN_LABELS[role]}”" + " = " * found[0].endswith("=")
-        if flag not in LABELS:
-            return found[0]
-        fields.append(flag)
-        return f"“{LABELS[flag]}”" + found[0].removeprefix(f"--{flag}") * bool(role)
+    def label(flag: re.Match[str]) -> str:
+        if not (field := _field(flag)):
+            return flag[0]
+        value = f" {flag[2]}=" if field == flag[1] else " = "
+        return f"“{_FIELDS[field]}”" + value * bool(flag[2] and not flag[3])
 
-    said = re.sub(r"\b([Aa])dd (?=--)", lambda m: "Set " if m[1] == "A" else "set ", message)
-    said = _FLAG.sub(label, said).replace("Drop “", "Clear “").replace("” all", "” = all")
-    return Refusal(said, tuple((name, None) for name in dict.fromkeys(fields)))
+    for pattern, words in _REWORDED.items():
+        message = re.sub(pattern, words, message)
+    return _FLAG.sub(label, message)

@@ -79,7 +79,7 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 
   async function read() {
-    const query = entered(["disease", "model", "reporting-share"]).toString();
+    const query = entered(["disease", "model", "reporting-share", "immune", "fatality"]).toString();
     byId("rest").hidden = !field("source").value;
     if (!byId("fit").disabled) remember();
     if (query === lastRead || !field("source").value) return;
@@ -94,7 +94,7 @@ document.addEventListener("DOMContentLoaded", () => {
     showRefusal(form, answer.refusal, byId("source"));
   }
 
-  async function upload(file) {
+  async function upload(file, name = "source") {
     const { limit, tooLarge } = byId("file").dataset;
     byId("account").ariaBusy = true;
     const answer = file.size > Number(limit)
@@ -102,9 +102,9 @@ document.addEventListener("DOMContentLoaded", () => {
       : await post("upload", new URLSearchParams({ name: file.name }), file);
     byId("account").ariaBusy = false;
     // So that the same file, once corrected, can be chosen again.
-    byId("file").value = "";
-    if (showRefusal(form, answer.refusal, byId("drop"))) return;
-    field("source").append(new Option(answer.name, answer.source, true, true));
+    for (const each of form.querySelectorAll('[type="file"]')) each.value = "";
+    if (showRefusal(form, answer.refusal, field(name).closest("div"))) return;
+    field(name).append(new Option(answer.name, answer.source, true, true));
     read();
   }
 
@@ -134,7 +134,7 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 
   form.addEventListener("input", ({ target }) => {
-    if (target.type === "file") return target.files[0] && upload(target.files[0]);
+    if (target.type === "file") return target.files[0] && upload(target.files[0], target.dataset.for);
     if (target.name === "source" && !target.value.startsWith("upload-")) clearForStudy();
     clearTimeout(timer);
     timer = setTimeout(read, target.matches("select") ? 0 : TYPING);
