@@ -70,7 +70,9 @@ def paths_chart(shown: Comparison) -> Chart:
 
     rt = rt_panel(panel, list(_traces(shown, "rt")))
     is_high = max(np.nanmax(trace.y) for trace in rt.traces) > _RT_NEEDS_LOG
-    capacity = Rule(shown.capacity, Key(f"Capacity, {wording.about(shown.capacity)}", palette.LIMIT))
+    capacity = Rule(
+        shown.capacity, Key(f"Capacity, {wording.about(shown.capacity)}", palette.LIMIT)
+    )
     confined = "In isolation" if isolates(fit.equations) else "In quarantine"
     panels = (
         *(

@@ -14,7 +14,7 @@ from calib.scenarios.design_inputs import usual_capacity
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.replay import replay
 from calib.scenarios.runs import Replay, Run
-from calib.scenarios.scenario import Scenario, moved_by
+from calib.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def _dated(fit: Fit) -> dict[dt.date, str]:
 def _examples(fit: Fit, conditions: str) -> dict[str, dict[str, str]]:
     """Settings by label. None changes measures of which there is no evidence."""
     first, until = (str(fit.fitted.date[-1] + dt.timedelta(days)) for days in (1, _DAYS_AFTER))
-    found = {}
+    found: dict[str, dict[str, str]] = {}
     if fit.has_action_evidence:
         found |= {"A week earlier": {"shift": "-7"}, "A tenth stricter": {"scale": "1.1"}}
     if fit.has_action_evidence and fit.disease:

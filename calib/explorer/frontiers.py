@@ -47,4 +47,6 @@ def _solve(fit: Fit, start: Any, conditions: str, cap: Any) -> Frontier:
     # Only the worker pays for importing the solver.
     from calib.design.trade_off import frontier
 
-    return frontier(fit, HISTORY.name, units="strictness", start=start, conditions=conditions, cap=cap)
+    return frontier(
+        fit, HISTORY.name, units="strictness", start=start, conditions=conditions, cap=cap
+    )

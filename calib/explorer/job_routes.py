@@ -53,7 +53,9 @@ class MainJob:
         self._catalogue = catalogue
         self._uploads, self.jobs = Uploads(folder), Jobs(folder, catalogue)
         self.routes = [
-            *map(_posted, (self.upload, self.read, self.fit, self.report, self.progress, self.stop)),
+            *map(
+                _posted, (self.upload, self.read, self.fit, self.report, self.progress, self.stop)
+            ),
             Route("/data", self.data_page),
             Route("/results", self.results_page),
             Route("/files/{kind}", self.file),

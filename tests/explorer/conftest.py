@@ -63,7 +63,7 @@ def server_without_fits(tmp_path_factory):
 def open_page(browser):
     """The test fails on any console message, dialog or request to another address."""
     page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.set_default_timeout(240_000)
+    page.set_default_timeout(120_000)
 
     def watched(address):
         def note_if_outside(request):

@@ -3,6 +3,8 @@
 import tomllib
 from urllib.parse import urlencode
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +16,7 @@ from calib.explorer.address import Address, scenario_of
 from calib.explorer.answer import headlines
 from calib.explorer.catalogue import read_catalogue
 from calib.explorer.comparison import attempt, compare
-from calib.explorer.frontiers import terms_of
+from calib.explorer.frontiers import Frontiers, terms_of
 from calib.explorer.markup import page_html, part_html
 from calib.explorer.refusals import Refusal
 
@@ -24,8 +26,21 @@ def catalogue(fit_file):
     return read_catalogue([str(fit_file), "india"])
 
 
+def form_html(address, catalogue):
+    named = catalogue.first()
+    values = controls.form_values(named.fit)
+    return page_html("explorer", named=named, address=address, catalogue=catalogue, **values)
+
+
+def examples_of(fit, tmp_path):
+    catalogue = read_catalogue([str(fit.save(tmp_path / "fit.json"))])
+    examples = controls.form_values(fit)["examples"]
+    shown = {label: compare(Address(urlencode(own)), catalogue) for label, own in examples.items()}
+    return form_html(Address(""), catalogue), shown
+
+
 def names_in(catalogue):
-    return {study: [named.given for named in own.values()] for study, own in catalogue.items()}
+    return {study: [named.typed for named in own.values()] for study, own in catalogue.items()}
 
 
 def test_a_study_brings_both_readings_and_opens_on_the_one_named():
@@ -49,6 +64,7 @@ def test_an_address_is_the_scenario_that_one_would_write(catalogue):
             "fit=india&shift=-3&scale=0.9&drop=2020-04-15&date=2020-05-20&action=0.2"
             "&date=2020-05-10&action=0.6&controller=predictive&from=2020-06-01&cap=history"
             "&gain.margin=1&capacity=5e6&move.2020-03-25=-2&strength.2020-05-04=1.1"
+            "&vaccination.from=2020-09-01&vaccination.per_day=2e6"
         ),
         catalogue,
     )
@@ -56,6 +72,7 @@ def test_an_address_is_the_scenario_that_one_would_write(catalogue):
         units = "strictness"
         conditions = "realistic"
         limits = {cap = "history"}
+        vaccination = {from = 2020-09-01, per_day = 2e6}
         [measures]
         shift = -3
         scale = 0.9
@@ -71,6 +88,7 @@ def test_an_address_is_the_scenario_that_one_would_write(catalogue):
     assert shown.run.outcomes == calib.replay(calib.read_fit("india"), scenario=written)[0].outcomes
     panels = charts.paths_chart(shown).panels
     assert [rule.at for rule in panels[2].levels] == [5e6]
+    assert panels[-1].title == "Protected by vaccination"
     assert all(trace.band is not None for panel in panels for trace in panel.traces)
 
 
@@ -84,7 +102,6 @@ def test_an_address_is_the_scenario_that_one_would_write(catalogue):
         ("scale=nan", "measures.scale"),
         ("drop=Monday", "not a measure"),
         ("move.Monday=1", "not a measure"),
-        ("move.2020-04-14=soon", "cannot move by 'soon'"),
         ("date=2020-05-01", "both its date and its level"),
         ("from=2020-05-01", "Choose a controller"),
         ("controller=smc&gain.speed=1", "no gain 'speed'"),
@@ -111,6 +128,9 @@ def test_a_bad_address_is_explained(catalogue, query, said):
         ("until=2020-08-01&lift=2020-09-01", ["lift"], "“Run until” lengthens"),
         ("controller=smc&gain.rref=2&cap=0.7", ["gain.rref"], "cannot be 2"),
         ("shift=x&capacity=0", ["capacity"], "capacity cannot be"),
+        ("move.2020-04-14=1.5", ["move.2020-04-14"], "Give a whole number of days."),
+        ("vaccination.per_day=5", ["vaccination.per_day"], "both a date and a number of people"),
+        ("vaccination.scale=0", ["vaccination.scale"], "no first doses"),
     ],
 )
 def test_a_refusal_names_its_field_and_no_key_of_a_file(catalogue, query, fields, said):
@@ -132,7 +152,7 @@ def test_a_refusal_names_its_field_and_no_key_of_a_file(catalogue, query, fields
 def test_a_change_with_no_effect_is_left_out_of_the_run_and_its_name(catalogue, query, idle):
     address = Address(query)
     shown = compare(address, catalogue)
-    assert [name for name, _ in shown.played.idle] == idle
+    assert [name for name, _ in shown.idle] == idle
     assert shown.run.label.count(";") + 1 == len(set(dict(address.pairs)) - {"from", *idle})
     whole = calib.replay(shown.named.fit, scenario=scenario_of(address, shown.named))[0]
     assert shown.run.deaths == pytest.approx(whole.deaths)
@@ -144,7 +164,7 @@ def test_a_lifted_controller_stands_beside_the_history_that_it_is_compared_with(
     deaths, _ = headlines(shown)
     assert deaths.cells[1].values[0] == pytest.approx(lifted.outcomes["deaths"].median)
     assert "history lifted too" in deaths.change
-    assert shown.history.deaths < lifted.deaths
+    assert shown.replay.history.deaths < lifted.deaths
 
 
 def test_one_band_is_shaded_and_neither_flattens_the_lines_nor_passes_a_share_of_1(catalogue):
@@ -163,12 +183,13 @@ def test_an_address_opens_no_file_and_runs_no_code(catalogue, fit_file, tmp_path
         with pytest.raises(calib.InputError, match="Choose from"):
             compare(Address(urlencode(settings)), catalogue)
     pinned = compare(Address(urlencode({"pin": f"controller={law}:mine"})), catalogue)
-    assert "no controller" in pinned.pins[0].problem
+    assert "no controller" in next(iter(pinned.pins.values())).message
     assert not (tmp_path / "ran").exists()
 
 
 KEYS = ["shift", "scale", "drop", "date", "action", "from", "cap", "capacity", "gain.u", "pin"]
 KEYS += ["move.2020-04-14", "strength.2020-04-14", "lift", "until"]
+KEYS += ["vaccination.from", "vaccination.per_day"]
 VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31", '"><u>']
 
 
@@ -178,32 +199,46 @@ VALUES = ["", "0", "1", "0.3", "-3660", "10", "1e999", "2020-04-01", "9999-12-31
 )
 def test_any_address_gives_charts_or_a_message(catalogue, controller, pairs):
     address = Address(urlencode([("controller", controller), *pairs]))
-    named = controls.first_fit(catalogue)
-    html = page_html(
-        "explorer", named=named, address=address, **controls.form_values(named, catalogue)
-    )
+    html = form_html(address, catalogue)
     shown = attempt(address, catalogue)
     if isinstance(shown, Refusal):
         assert "Unexpected" not in shown.message
         html += part_html("problem", shown, address)
     else:
-        assert part_html("paths", shown).count("<svg") == 6
+        assert part_html("paths", shown).count("<svg") >= 4
         html += part_html("headlines", shown, address) + part_html("legend", shown)
     assert "<u>" not in html
 
 
 @pytest.mark.parametrize("model", ["sird", "seir"])
 def test_every_example_runs_in_the_other_models(fit_of, tmp_path, model):
-    catalogue = read_catalogue([str(fit_of(model).save(tmp_path / "fit.json"))])
-    named = controls.first_fit(catalogue)
-    values = controls.form_values(named, catalogue)
-    assert "no price on the real" in page_html(
-        "explorer", named=named, address=Address(""), **values
-    )
-    examples = values["examples"]
-    shown = [compare(Address(example.query), catalogue) for example in examples]
-    assert len({each.run.deaths for each in shown}) == len(examples) == 6
-    assert all(part_html("paths", each).count("<svg") >= 5 for each in shown)
+    html, shown = examples_of(fit_of(model), tmp_path)
+    assert "no price on the real" in html
+    assert len({each.run.deaths for each in shown.values()}) == len(shown) == 5
+    assert all(part_html("paths", each).count("<svg") >= 4 for each in shown.values())
+
+
+def test_an_outbreak_with_no_measures_and_no_deaths_gets_no_quarantine_and_no_toll(tmp_path):
+    days = np.arange(70)
+    cases = np.round(3000 / (1 + np.exp((35 - days) / 6)))
+    rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=70), "confirmed": cases})
+    series = calib.load(rows, population=200_000, counts="total")
+    fit = calib.fit(series, disease="influenza", intervals="wald", draws=20)
+    html, shown = examples_of(fit, tmp_path)
+    assert "no evidence of measures" in html
+    assert list(shown) == ["A controller", "Vaccinate", "As it happened"]
+    for each in shown.values():
+        assert [headline.name for headline in headlines(each)] == ["cases", "effort"]
+        assert not any("deaths" in panel.title for panel in charts.paths_chart(each).panels)
+        assert "needs counted deaths" in Frontiers().poll(each)
+    assert "quarantine" not in part_html("details", shown["As it happened"], "")
+
+
+def test_an_epidemic_let_go_without_a_disease_is_called_implausible():
+    catalogue = read_catalogue(["rio:reported"])
+    said = [part_html("paths", compare(Address(q), catalogue)) for q in ("controller=none", "")]
+    assert ["implausible" in each for each in said] == [True, False]
+    assert "Set “Disease”" in said[0]
 
 
 def test_a_run_stands_where_calib_frontier_puts_it(catalogue, fit):

@@ -12,7 +12,7 @@ from calib.explorer import uploads
 from calib.explorer.address import Address
 from calib.explorer.data_form import DataForm
 from calib.explorer.markup import page_html, part_html
-from calib.explorer.refusals import COLUMN, COLUMN_LABELS, LABELS, for_data_form
+from calib.explorer.refusals import COLUMN, COLUMN_LABELS, LABELS, in_page_words, refusal_of
 
 FIELDS = [*LABELS, *(COLUMN + role for role in COLUMN_LABELS)]
 PLAIN = "date,cases\n2020-03-01,10\n2020-03-02,30\n2020-03-03,70\n"
@@ -52,10 +52,37 @@ def test_a_refusal_marks_the_field_that_mends_it(tmp_path, text, wrong, mended):
     wrong = {"counts": "total", **wrong}
     with pytest.raises(calib.InputError) as refused:
         form_of(path, wrong).series()
-    refusal = for_data_form(str(refused.value))
+    refusal = refusal_of(refused.value)
     assert refusal.fields[0][0] in mended
     assert "--" not in refusal.message
     assert form_of(path, wrong | mended).series().confirmed[-1] == 70
+
+
+def test_what_is_known_of_the_disease_reaches_the_fit(tmp_path):
+    values = {"disease": "measles", "immune": "0.8 to 0.95", "fatality": "1e-3"}
+    fitting = form_of(tmp_path / "doses.csv", values | {"vaccination": "file"}).plan().fitting
+    assert fitting == {
+        "disease": "measles",
+        "fix": {"fatality": 0.001},
+        "ranges": {"immune": (0.8, 0.95)},
+        "vaccination": tmp_path / "doses.csv",
+    }
+    with pytest.raises(calib.InputError) as refused:
+        form_of(tmp_path, {"immune": "most"}).plan()
+    assert refusal_of(refused.value).fields == (("immune", None),)
+
+
+@pytest.mark.parametrize(
+    ("message", "said"),
+    [
+        ("Give --disease for the deaths.", "Set “Disease” for the deaths."),
+        ("Narrow it with --range immune=LOW:HIGH.", "Narrow it with “Immune at first”."),
+        ("As in --column date=#1.", "As in “Dates” = #1."),
+        ("Try --fix alpha=0.3 or --smoothing 2.", "Try --fix alpha=0.3 or --smoothing 2."),
+    ],
+)
+def test_a_flag_becomes_its_fields_label_only_if_the_page_has_that_field(message, said):
+    assert in_page_words(message) == said
 
 
 def test_every_field_that_a_refusal_can_mark_is_in_the_form():

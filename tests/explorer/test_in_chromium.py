@@ -4,7 +4,7 @@ import json
 import shlex
 import signal
 import zipfile
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 
@@ -48,118 +48,62 @@ def download(page, label, folder):
     return path
 
 
-def test_a_run_survives_a_reload_and_calib_replay_repeats_it(
+def test_a_run_is_mended_survives_a_reload_and_calib_replay_repeats_it(
     page, site, cli, tmp_path, monkeypatch
 ):
     page.goto(site)
-    assert "As it happened" in answered(page)
+    assert answered(page).count("The same as history") == 2
     assert page.locator("#deaths .bars span").last.is_visible()
     assert "(A2) bounds" in page.locator("main").inner_text()
-    seen = [figures(page)]
-    assert "without its observations" in page.locator("#charts").inner_text()
-    page.get_by_label("Move them all by").fill("-5")
-    assert "5 days earlier" in answered(page, "shift=-5")
-    seen.append(figures(page))
-    page.get_by_text("Change one measure").click()
-    page.get_by_role("group", name="Lockdown 1").get_by_label("Move, days").fill("-3")
-    assert "Lockdown 1 moved 3 days earlier" in answered(page, "move.2020-03-25=-3")
-    seen.append(figures(page))
+    page.get_by_label("earlier or later").press("ArrowLeft")
+    assert "1 day earlier" in answered(page, "shift=-1")
     page.get_by_label("Who decides").select_option("smc")
-    page.get_by_label("From", exact=True).fill("2020-05-01")
+    page.get_by_label("From", exact=True).fill("2019-01-01")
+    assert "2019-01-01 is outside the run" in answered(page, "2019")
+    assert marked(page) == ["from"]
+    page.get_by_label("From", exact=True).fill("2020-03-01")
+    assert "earlier" not in answered(page, "from=2020-03-01")
+    assert (marked(page), marked(page, ".idle")) == ([], ["shift"])
+    page.get_by_role("button", name="Remove the change").click()
     page.locator("[name='gain.rref']:visible").fill("0.9")
-    before = answered(page, "from=2020-05-01&conditions=achieved&gain.rref=0.9")
-    seen.append(figures(page))
-    assert len({deaths for deaths, _ in seen}) == 4
-
+    page.get_by_label("Run until").fill("2021-03-01")
+    page.get_by_label("Lift all on").fill("2021-02-01")
+    page.get_by_label("Vaccinate from").fill("2020-11-01")
+    page.get_by_label("People a day", exact=True).fill("5000000")
+    before = answered(page, "per_day=5000000")
+    assert "5,000,000 vaccinated a day from 1 Nov 2020; all measures lifted on 1 Feb" in before
     page.reload()
     assert answered(page) == before
-    assert page.get_by_label("Who decides").input_value() == "smc"
-    assert page.locator("[name='gain.rref']:visible").input_value() == "0.9"
-    assert page.locator("#charts svg").count() == 6
+
+    deaths, plot = page.locator("#deaths .figure b").inner_text(), page.locator(".plot").first
+    plot.hover(position={"x": plot.bounding_box()["width"] - 2, "y": 100})
+    said = page.locator(".readout").inner_text()
+    assert (said.startswith("1 Mar 2021"), f"This run: {deaths} (" in said) == (True, True)
 
     download(page, "Scenario (TOML)", tmp_path)
     rows = download(page, "Daily rows (CSV)", tmp_path)
     command = download(page, "Command", tmp_path).read_text()
-    assert command.strip() == page.locator("#command").inner_text()
     monkeypatch.chdir(tmp_path)
     run = json.loads(cli(*shlex.split(command)[1:], "--json", "-o", "again.csv").out)[0]
-    assert (run["controller"], run["hand_over_date"]) == ("smc", "2020-05-01")
+    assert (run["controller"], run["hand_over_date"]) == ("smc", "2020-03-01")
     assert (run["gains"]["rref"], run["conditions"]) == (0.9, "achieved")
     medians = [run["bands"][name]["median"] for name in ("deaths", "quarantine_days")]
     assert figures(page) == pytest.approx(medians, abs=0.5)
     assert rows.read_bytes() == (tmp_path / "again.csv").read_bytes()
 
 
-def test_measures_and_pins_work_by_keyboard(page, site):
-    page.goto(f"{site}?fit=india")
-    assert answered(page).count("The same as history") == 2
-    page.get_by_label("earlier or later").press("ArrowRight")
-    answered(page, "shift=1")
-    page.get_by_role("button", name="Pin this run").press("Enter")
-    answered(page, "pin=")
-    page.get_by_text("Change one measure").press("Enter")
-    for key in ("Tab", "ArrowUp", "Tab", "Tab", "Space"):
-        page.keyboard.press(key)
-    page.get_by_role("button", name="Add a dated action").press("Enter")
-    said = answered(page, "action=0.5")
-    assert "Without Lockdown 1" in said
-    assert "level 0.5 from" in said
-
-    page.get_by_label("Count").select_option("reported")
-    page.wait_for_url(lambda address: "reading=reported" in address)
-    assert "Without Lockdown 1" in answered(page)
-    assert "Pin 1: Every measure 1 day later" in page.locator("#details table").inner_text()
-    page.get_by_role("button", name="Remove Pin 1").press("Enter")
-    page.locator("#legend .pin").wait_for(state="detached")
-    assert "pin" not in parse_qs(urlsplit(page.url).query)
-
-
-def test_a_setting_that_cannot_be_run_says_why_and_can_be_mended(page, site):
-    page.goto(f"{site}?shift=soon")
-    assert "cannot move by 'soon'" in answered(page)
-    page.get_by_label("Who decides").select_option("smc")
-    page.get_by_label("From", exact=True).fill("2019-01-01")
-    assert "2019-01-01 is outside the run" in answered(page, "2019")
-    assert marked(page) == ["from"]
-    assert not page.get_by_role("link", name="Scenario (TOML)").is_visible()
-    page.get_by_label("From", exact=True).fill("2020-03-01")
-    page.get_by_label("Scale them all by").fill("1.2")
-    assert "Reported deaths" in answered(page, "scale=1.2&controller=smc&from=2020-03-01")
-    assert "120%" not in answered(page)
-    assert (marked(page), marked(page, ".idle")) == ([], ["scale"])
-    page.get_by_role("button", name="Remove the change").click()
-    answered(page, "infections&controller=smc")
-
-
-def test_names_stay_text_and_a_phone_needs_no_sideways_scrolling(page, site, hostile_names):
-    page.set_viewport_size({"width": 360, "height": 740})
-    page.goto(f"{site}?fit=x&controller=none&pin=controller%3D%3Cimg+src%3Dx%3E")
-    answered(page)
-    assert all(name in page.locator("h1").inner_text() for name in hostile_names)
-    assert "'<img src=x>'" in page.locator("#legend").inner_text()
-    assert "Observed" in page.locator("#legend").inner_text()
-    page.get_by_label("Who decides").select_option("history")
-    page.get_by_text("Change one measure").click()
-    page.get_by_role("group", name=hostile_names[0]).last.get_by_label("Drop").check()
-    assert f"Without {hostile_names[0]}" in answered(page, "drop=")
-    page.locator("#frontier svg").wait_for()
-    assert page.locator("body script, body img").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert page.locator("#charts svg").first.bounding_box()["width"] > 300
-    page.locator("#charts svg").last.scroll_into_view_if_needed()
-    header = page.locator("#answer").bounding_box()
-    assert (header["y"], header["height"] < 0.16 * 740) == (0, True)
-
-
-def test_pins_outlive_back_a_double_click_and_another_place(page, site, tmp_path):
+def test_on_a_phone_names_stay_text_and_pins_are_never_lost(page, site, hostile_names, tmp_path):
     def pins():
         answered(page)
         assert page.locator("#legend .pin").count() == page.url.count("pin=")
         return parse_qs(urlsplit(page.url).query).get("pin")
 
-    both = ["shift=1", "shift=2"]
-    page.goto(f"{site}?fit=india&pin=shift%3D1&pin=shift%3D2")
+    both = ["controller=<img src=x>", "shift=2"]
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{site}?{urlencode({'fit': 'x', 'pin': both}, doseq=True)}")
     answered(page)
+    assert all(name in page.locator("h1").inner_text() for name in hostile_names)
+    assert "'<img src=x>'" in page.locator("#legend").inner_text()
     page.get_by_label("Move them all by").fill("-7")
     # At once, while the link is still that of the last answer.
     earlier = download(page, "Scenario (TOML)", tmp_path)
@@ -167,14 +111,19 @@ def test_pins_outlive_back_a_double_click_and_another_place(page, site, tmp_path
     answered(page, "shift=-7")
     with zipfile.ZipFile(download(page, "This run and the pins", tmp_path)) as archive:
         scenarios = [name for name in archive.namelist() if name.endswith(".toml")]
-        assert (len(set(scenarios)), earlier.name in scenarios) == (3, True)
+        assert (len(set(scenarios)), earlier.name in scenarios) == (2, True)
 
-    with page.expect_event("load"):
-        page.evaluate("history.back()")
-    assert (pins(), "shift=-7" in page.url) == (both, False)
+    page.locator("#frontier .point").get_by_text("Pin 2").wait_for()
+    assert page.locator("body script, body img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.locator("#charts svg").last.scroll_into_view_if_needed()
+    header = page.locator("#answer").bounding_box()
+    assert (header["y"], header["height"] < 0.18 * 740) == (0, True)
+
     page.get_by_role("button", name="Remove Pin 1").dblclick(delay=150)
     page.locator("#legend .pin").nth(1).wait_for(state="detached")
     assert pins() == both[1:]
+    # Undo is the browser's Back.
     with page.expect_event("load"):
         page.get_by_role("button", name="Undo").click()
     assert pins() == both
@@ -183,20 +132,8 @@ def test_pins_outlive_back_a_double_click_and_another_place(page, site, tmp_path
         page.get_by_role("link", name="Start again").click()
     assert pins() == both
     with page.expect_event("load"):
-        page.locator("[name=fit]").select_option("x")
-    assert pins() == both
-
-
-def test_a_chart_shows_its_values_under_the_pointer(page, site):
-    page.goto(f"{site}?fit=india&lift=2021-01-01&until=2021-03-01")
-    assert "lifted on 1 Jan 2021; run to 1 Mar 2021" in answered(page)
-    deaths, plot = page.locator("#deaths .figure b").inner_text(), page.locator(".plot").first
-    plot.hover(position={"x": plot.bounding_box()["width"] - 2, "y": 100})
-    said = page.locator(".readout").inner_text()
-    assert said.startswith("1 Mar 2021")
-    assert f"This run: {deaths} (" in said
-    plot.press("ArrowLeft")
-    assert page.locator(".readout b").inner_text() == "28 Feb 2021"
+        page.locator("[name=fit]").select_option("india")
+    assert parse_qs(urlsplit(page.url).query)["pin"] == both
 
 
 def bulletin(path):

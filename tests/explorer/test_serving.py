@@ -62,9 +62,9 @@ def test_the_form_takes_no_path_or_address_for_a_source_a_disease_or_a_model(sit
     for source in (counts, f"{site}data", "jhu:Italy", "-"):
         answer = post(site, "read", source=source)
         assert ("is not here" in answer["refusal"]["message"], answer["columns"]) == (True, [])
-    for field in ("disease", "model"):
+    for field in ("disease", "model", "vaccination"):
         answer = post(site, "fit", source="example", **{field: counts})
-        assert "Choose from" in answer["refusal"]["message"]
+        assert any(said in answer["refusal"]["message"] for said in ("Choose from", "not here"))
     study = f'format = 1\ntitle = "a"\nsource = {json.dumps(str(counts))}'.encode()
     for name in ("a.toml", "a.TOML.", "a.csv.toml "):
         assert "study file" in post(site, "upload", study, name=name)["refusal"]["message"]
