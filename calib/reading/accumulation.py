@@ -19,57 +19,45 @@ MEANINGS = {"new": "new counts", "total": "running totals"}
 
 
 def settle_counts(
-    columns: Mapping[str, Column],
-    said: Mapping[str, str | None],
-    flag: str | None,
-    *,
-    beside_confirmed: bool,
-) -> tuple[dict[str, Column], list[tuple[str, str]]]:
+    columns: Mapping[str, Column], flag: str | None, *, beside_confirmed: bool
+) -> dict[str, Column]:
     """The columns with `counts` set, and a note where the numbers had to decide it.
 
-    `said` is what each header says, and `flag` the value of --counts. `beside_confirmed` says
-    that a blank column of confirmed cases stands beside these.
+    `flag` is the value of --counts. `beside_confirmed` says that a blank column of confirmed cases
+    stands beside these.
     """
     flows = {role: column for role, column in columns.items() if role != "active"}
-    kinds = {role: said[role] for role in flows}
-    asked, notes = asked_counts(flag), []
-    if not flag and "confirmed" in flows:
-        _refuse_falling_total(flows["confirmed"], said["confirmed"])
+    asked, cases = asked_counts(flag), flows.get("confirmed")
+    if not flag and cases and cases.counts == "total" and shape(cases) == "new":
+        raise InputError(
+            f"{quoted(cases.title)} in {cases.rows.name} is named as a running total, but falls "
+            "as often as new counts do. Add --counts new or --counts total."
+        )
     if flag in _KINDS:
-        notes += _apply_to_all(flag, flows, kinds)
-    else:
-        kinds |= {role: kind for role, kind in asked.items() if role in flows}
+        flows = _applied_to_all(flag, flows)
     for role, column in flows.items():
-        if role not in asked and kinds[role] == "new" and _only_rises(column, 2):
-            doubt = "was read as new counts, though it never falls; --counts total overrides this"
-            notes.append(("all", f"{quoted(column.title)} {doubt}"))
-    others = {role: kind for role, kind in kinds.items() if role != "admissions"}
-    if unsaid := {role: flows[role] for role, kind in others.items() if not kind}:
+        if role in asked and flag not in _KINDS:
+            flows[role] = replace(column, counts=asked[role])
+        elif role not in asked and column.counts == "new" and _only_rises(column, 2):
+            flows[role] = _read_as(column, "new", ", though it never falls", "--counts total")
+    others = {role: column for role, column in flows.items() if role != "admissions"}
+    if unsaid := {role: column for role, column in others.items() if not column.counts}:
         is_lead = next(iter(columns)) in unsaid and not beside_confirmed
-        kind, reason = _infer(unsaid, others, is_lead=is_lead)
-        kinds |= dict.fromkeys(unsaid, kind)
-        if reason:
-            titles = listed(column.title for column in unsaid.values())
-            verb = "were" if len(unsaid) > 1 else "was"
-            message = f"{titles} {verb} read as {MEANINGS[kind]}, {reason}; --counts overrides this"
-            notes.append(("all", message))
-    if "admissions" in kinds and not kinds["admissions"]:
-        column = flows["admissions"]
-        is_beside_totals = beside_confirmed or "total" in kinds.values()
-        kinds["admissions"] = kind = _admissions_kind(column, is_beside_totals=is_beside_totals)
-        if shape(column) != "new":
-            (other,) = set(_KINDS) - {kind}
-            message = f"was read as {MEANINGS[kind]}; --counts admissions={other} overrides this"
-            notes.append(("admissions", f"{quoted(column.title)} {message}"))
-    settled = {role: replace(flows[role], counts=str(kind)) for role, kind in kinds.items()}
-    return {**columns, **settled}, notes
+        kind, reason = _infer(unsaid, any(it.counts == "new" for it in others.values()), is_lead)
+        flows |= {role: _read_as(it, kind, reason, "--counts") for role, it in unsaid.items()}
+    if (admitted := flows.get("admissions")) and not admitted.counts:
+        # Admissions are new counts by custom, unless they stand beside totals.
+        is_beside = beside_confirmed or any(it.counts == "total" for it in flows.values())
+        may_be_total = shape(admitted) in ("total", None) if is_beside else _only_rises(admitted, 2)
+        kind, other = _KINDS[::-1] if may_be_total else _KINDS
+        reason = None if shape(admitted) == "new" else ""
+        flows["admissions"] = _read_as(admitted, kind, reason, f"--counts admissions={other}")
+    return {role: flows.get(role) or replace(it, counts="total") for role, it in columns.items()}
 
 
-def _admissions_kind(column: Column, *, is_beside_totals: bool) -> str:
-    """Admissions are new counts by custom."""
-    if is_beside_totals:
-        return "new" if shape(column) in ("new", "falling") else "total"
-    return "total" if _only_rises(column, 2) else "new"
+def _read_as(column: Column, kind: str, reason: str | None, option: str) -> Column:
+    note = f"{quoted(column.title)} was read as {MEANINGS[kind]}{reason}; {option} overrides this"
+    return replace(column if reason is None else column.noting(note), counts=kind)
 
 
 def asked_counts(flag: str | None) -> dict[str, str]:
@@ -85,25 +73,18 @@ def asked_counts(flag: str | None) -> dict[str, str]:
     return {role: kind for role, _, kind in pairs}
 
 
-def _apply_to_all(
-    flag: str, flows: Mapping[str, Column], kinds: dict[str, str | None]
-) -> list[tuple[str, str]]:
-    """Give `kinds` the flag, but for columns that plainly differ from the first."""
-    if set(_KINDS) <= set(kinds.values()):
-        kinds |= {role: flag for role, kind in kinds.items() if not kind}
-        return []
-    other, notes = "new" if flag == "total" else "total", []
-
-    def is_other(column: Column) -> bool:
-        return _only_rises(column) if other == "total" else shape(column) == "new"
-
-    for number, (role, column) in enumerate(flows.items()):
-        differs = number and kinds[role] != flag and is_other(column)
-        kinds[role] = other if differs and not is_other(next(iter(flows.values()))) else flag
-        if kinds[role] == other:
-            message = f"was read as {MEANINGS[other]}, as its numbers show; --counts {role}={flag}"
-            notes.append(("all", f"{quoted(column.title)} {message} overrides this"))
-    return notes
+def _applied_to_all(flag: str, flows: Mapping[str, Column]) -> dict[str, Column]:
+    """The columns as the flag says, but for those that plainly differ from the first."""
+    if set(_KINDS) <= {column.counts for column in flows.values()}:
+        return {role: replace(it, counts=it.counts or flag) for role, it in flows.items()}
+    other = "new" if flag == "total" else "total"
+    differ = [_only_rises(it) if other == "total" else shape(it) == "new" for it in flows.values()]
+    return {
+        role: _read_as(column, other, ", as its numbers show", f"--counts {role}={flag}")
+        if differs and not differ[0] and column.counts != flag
+        else replace(column, counts=flag)
+        for (role, column), differs in zip(flows.items(), differ, strict=True)
+    }
 
 
 def _only_rises(column: Column, times: int = 1) -> bool:
@@ -136,17 +117,7 @@ def shape_of(steps: Floats) -> str | None:
     return "total" if is_proven and np.any(moves > 0) else None
 
 
-def _refuse_falling_total(column: Column, said: str | None) -> None:
-    if said == "total" and shape(column) == "new":
-        raise InputError(
-            f"{quoted(column.title)} in {column.rows.name} is named as a running total, but falls "
-            "as often as new counts do. Add --counts new or --counts total."
-        )
-
-
-def _infer(
-    unsaid: Mapping[str, Column], kinds: Mapping[str, str | None], *, is_lead: bool
-) -> tuple[str, str]:
+def _infer(unsaid: Mapping[str, Column], beside_new: bool, is_lead: bool) -> tuple[str, str | None]:
     """What the unlabelled columns hold and, unless it is the plain reading of their names, why.
 
     `is_lead` says that the source's first count is among them, so that nothing else gives a hint.
@@ -159,17 +130,17 @@ def _infer(
     says_confirmed = "confirmed" in senses or (not senses and mentions(first.title, "confirmed"))
     if has_groups and senses - {"filler"} == {"tally"} and not _is_a_noisy_total(first):
         doubt = ", though they keep rising" * (shapes[first_role] == "total")
-        return "new", f"as a table of cases by group has them{doubt}"
+        return "new", f", as a table of cases by group has them{doubt}"
     if "new" in shapes.values():
         if "total" not in shapes.values() and is_shown:
-            return "new", "as they rise and fall"
+            return "new", ", as they rise and fall"
     elif shapes[first_role] != "falling":
         # "confirmed", and the counts beside a total or beside active cases, are totals by custom.
         is_custom = not is_lead or (says_confirmed and (is_shown or not has_groups))
-        if "new" not in kinds.values() and is_custom:
-            return "total", ""
+        if is_custom and not beside_new:
+            return "total", None
         if "total" in shapes.values() and is_shown:
-            return "total", "as they keep rising"
+            return "total", ", as they keep rising"
     raise InputError(
         f"It is ambiguous whether {listed(column.title for column in unsaid.values())} in "
         f"{first.rows.name} hold new counts or running totals. Add --counts new or --counts total "

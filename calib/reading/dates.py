@@ -94,8 +94,8 @@ def _formatted(text: str, date_format: str) -> int:
 
 
 def _spreadsheet_day(text: str, table: Table) -> dict[str, int]:
-    if _MILLISECONDS.fullmatch(text):
-        return {_FIXED: _UNIX_EPOCH + int(text) // 86_400_000}
+    if _MILLISECONDS.fullmatch(stamp := text + "000" * (len(text) == 10)):
+        return {_FIXED: _UNIX_EPOCH + int(stamp) // 86_400_000}
     found = _SPREADSHEET_DAY.fullmatch(text.strip())
     epoch = dt.date(1904, 1, 1) if table.counts_from_1904 else dt.date(1899, 12, 30)
     return {_FIXED: epoch.toordinal() + int(found[1])} if found else {}

@@ -5,22 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.arrays import Floats
+from calib.errors import InputError
 from calib.reading.cells import Cells
 from calib.reading.dates import looks_like_date
-from calib.reading.meanings import meaning_of
+from calib.reading.meanings import COUNT_ROLES, meaning_of
+from calib.reading.numerals import read_counts
 from calib.reading.records import Column
 from calib.reading.vocabulary import mentions, split_words
 from calib.spelling import fold, listed, quoted
 
-_CODE = re.compile(r"-?(9{2,}[6-9]?|8{2,}|7{2,})|-[19]")
+_CODE = re.compile(r"-?(9{2,}[6-9]?|8{2,}|7{2,})(\.9+)?|-[19]|-9[6-8]")
 _WINDOW = re.compile(
     r"(\d{1,2}) ?(?:(d|days?|dias?|tage\w*|j|jours?|giorni)\b|[日天ᄋ]|(w(?:ee)?ks?))"
 )
 _NUMBER_WORDS = {"seven": "7", "sieben": "7", "fourteen": "14", "biweekly": "14 days"}
 
 
-def without_codes(column: Column) -> tuple[Column, list[str]]:
+def without_codes(column: Column) -> Column:
     """Blank a code such as -99, unless the column's other numbers could as well hold it."""
     uses = np.bincount(column.cells.codes, minlength=len(column.values))
     values = np.where(np.isfinite(column.values) & (uses > 0), column.values, 0)
@@ -36,22 +37,21 @@ def without_codes(column: Column) -> tuple[Column, list[str]]:
             return bool(uses[values == code].sum() > 1 and rest.min(initial=0) >= 0 and is_large)
         return bool(code < 10 * rest.min(initial=0))
 
-    notes = []
     if codes := list(filter(is_code, codes)):
-        what = f"{listed(f'{code:.0f}' for code in codes)} under {quoted(column.title)}"
-        notes.append(f"{what} was taken as a code for a missing count")
+        what = f"{listed(f'{code:.15g}' for code in codes)} under {quoted(column.title)}"
         column = replace(column, values=np.where(np.isin(values, codes), np.nan, column.values))
+        column = column.noting(f"{what} was taken as a code for a missing count")
     if column.suppressed:
         what = f"{quoted(column.title)} has suppressed counts such as {quoted(column.suppressed)}"
-        notes.append(f"{what}; they are unknown, and totals leave them out")
-    return column, notes
+        return column.noting(f"{what}; they are unknown, and totals leave them out")
+    return column
 
 
 def summed_days(title: str) -> int | None:
     """The days that each number covers, in a header such as `cases_last_7_days`."""
     text = " ".join(_NUMBER_WORDS.get(word, word) for word in map(fold, split_words(title)))
     text = re.sub(r"\b(last|past|previous) week", "7 days", text)
-    text = re.sub(r"\b(roll|rolling|sum|last) ?(\d\d?)$", r"\2 days", text)
+    text = re.sub(r"\b(?:roll|rolling|sum|last) ?(\d\d?)$|(?<=s)(7|14)$", r" \1\2 days", text)
     # Deaths within 28 days of a test are no sum over days.
     if meaning_of(title) or "within" in text or not (found := _WINDOW.search(text)):
         return None
@@ -60,43 +60,44 @@ def summed_days(title: str) -> int | None:
     return days if days > 1 and not is_a_definition and not mentions(title, "average") else None
 
 
-def without_overlaps(column: Column) -> tuple[Column, list[str]]:
+def without_overlaps(column: Column) -> Column:
     """Of a rolling sum, keep the rows whose days do not overlap."""
-    title, rows = quoted(column.title), column.rows
+    title, rows, span = quoted(column.title), column.rows, summed_days(column.title)
     if column.counts != "new":
-        return column, []
-    span = summed_days(column.title)
+        return column
     if mentions(column.title, "average"):
-        return column, [f"{title} is an average, which a fit takes to be more exact than it is"]
-    is_dated = "date" in rows.cells and looks_like_date(rows.cells["date"].text(0))
-    if not span and is_dated and re.search("weekly|semana|wochentlich", fold(column.title)):
+        return column.noting(f"{title} is an average, which a fit takes as more exact than it is")
+    is_weekly = re.search(r"week(ly|$)|semana|wochentlich", fold(column.title))
+    if not span and is_weekly and looks_like_date(rows.cells["date"].text(0)):
         span = 7 if np.mean(column.values[column.cells.codes] > 0) > 0.5 else None
-    if not span:
-        is_rolling = mentions(column.title, "rolling")
-        return column, [
-            f"{title} may be a rolling sum, yet was added up as new counts"
-        ] * is_rolling
-    steps = np.diff(rows.days[column.by_place[0]])
-    if not (steps > 0).any() or np.median(steps[steps > 0]) >= span:
-        return column, []
+    if not span and mentions(column.title, "rolling"):
+        return column.noting(f"{title} may be a rolling sum, yet was added up as new counts")
+    steps = np.diff(rows.days[column.by_place[0]]) if span else np.empty(0)
+    if not span or not (steps > 0).any() or np.median(steps[steps > 0]) >= span:
+        return column
     note = f"{title} is a {span}-day sum, so only one row in every {span} days was used"
-    return column[(rows.days.max() - rows.days) % span == 0], [note]
+    return column[(rows.days.max() - rows.days) % span == 0].noting(note)
 
 
-def rate_doubts(column: Column) -> list[str]:
+def with_rate_doubt(column: Column) -> Column:
     values = column.values[np.unique(column.cells.codes)]
     # A model's output, in calib's own layout, has fractions of people.
-    is_plain = (column.title, column.counts) == ("confirmed", "total")
+    is_plain = column.title in COUNT_ROLES and column.counts == "total"
     has_fractions = not is_plain and np.any(values[np.isfinite(values)] % 1 != 0)
     if not has_fractions and not re.search(r"100 ?(k|000)|million|\brate\b", fold(column.title)):
-        return []
+        return column
     cause = "has values that are not whole numbers" if has_fractions else "is named as a rate"
     advice = "if they are rates, as per 100,000 people, multiply them back into counts"
-    return [f"{quoted(column.title)} {cause}, and was read as people; {advice}"]
+    return column.noting(f"{quoted(column.title)} {cause}, and was read as people; {advice}")
 
 
-def continued(total: Column, new: Floats) -> Column:
-    """The running totals, carried on by each entry's `new` count where they stop or freeze."""
+def continued(total: Column, title: str, cells: Cells) -> Column:
+    """The running totals, carried on by the new counts in `cells` where they stop or freeze."""
+    try:
+        values = read_counts({title: cells}, total.rows.table.separator, total.rows.name)[0][title]
+    except InputError:
+        return total
+    new = without_codes(Column(total.rows, title, cells, values)).values[cells.codes]
     order, starts = total.by_place
     codes, added = total.cells.codes.copy(), list[float]()
     for entries in np.split(order, starts[1:-1]):
@@ -110,11 +111,11 @@ def continued(total: Column, new: Floats) -> Column:
         is_frozen = np.any(values[first:] == last)
         is_once_a_day = np.all(np.diff(total.rows.days[entries]) > 0)
         if np.sum(np.diff(later, prepend=0) > 0) > 2 * is_frozen and is_once_a_day:
-            codes[entries[first:][: len(later)]] = (
-                len(total.values) + len(added) + np.arange(len(later))
-            )
+            unused = len(total.values) + len(added)
+            codes[entries[first:][: len(later)]] = unused + np.arange(len(later))
             added += list(last + later)
     if not added:
         return total
     cells = Cells(codes, [*total.cells.texts, *map(str, added)])
-    return replace(total, cells=cells, values=np.append(total.values, added))
+    total = replace(total, cells=cells, values=np.append(total.values, added))
+    return total.noting(f"where {quoted(total.title)} stops, it was carried on by {quoted(title)}")

@@ -22,15 +22,16 @@ from calib.reading.tables import (
     Row,
     Table,
     as_row,
+    below_header,
     find_header,
     header_names,
 )
-from calib.reading.workbooks import sheet_tables
+from calib.reading.workbooks import workbook_table
 from calib.sources import size_limits
 from calib.sources.json_records import read_json_records
 from calib.sources.size_limits import refuse_above
 from calib.sources.unpacking import check_text, file_kind, open_text
-from calib.spelling import fold, listed
+from calib.spelling import fold
 
 _SEPARATORS = ",;\t|"
 _HEAD_CHARACTERS, _HEADER_CHARACTERS = 1_000_000, 2000
@@ -49,7 +50,7 @@ def open_table(source: Path | pd.DataFrame, score: HeaderScore, lines_with: str 
     elif kind == "parquet":
         table = _parquet_table(source)
     else:
-        table = _workbook_table(source, kind, score)
+        table = workbook_table(source, kind, score)
     refuse_above(size_limits.COLUMNS, len(table.header), "columns", table.name)
     return table
 
@@ -61,11 +62,8 @@ def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
         text = stream.read(_HEAD_CHARACTERS)
     heads = {separator: _head(text, separator) for separator in _SEPARATORS}
     if all(len(row) < 2 for head in heads.values() for row in head):
-        spaced = _head(text, " ")
-        if (
-            len({len(row) for row in spaced[1:] if row}) == 1
-            and len(spaced[0]) >= len(spaced[1]) - 1
-        ):
+        first, *rest = spaced = _head(text, " ")
+        if len({len(row) for row in rest if row}) == 1 and len(first) >= len(rest[0]) - 1:
             heads[" "] = spaced
     found = {separator: find_header(head, score) for separator, head in heads.items()}
     separator = max(found, key=lambda separator: found[separator][0])
@@ -77,7 +75,7 @@ def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
             rest = (line for line in stream if lines_with in line) if lines_with else stream
             lines = chain(islice(stream, position + 1), rest)
             try:
-                for row in islice(_split(lines, separator), position + 1, None):
+                for row in _split(lines, separator):
                     yield row
             except csv.Error as error:
                 raise InputError(
@@ -87,7 +85,7 @@ def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
         if row and row[-1].endswith("\n"):
             raise InputError(f"{path.name} has a quotation mark that is never closed. Remove it.")
 
-    return Table(path.name, header_names(heads[separator], position), position + 1, rows, separator)
+    return replace(below_header(path.name, heads[separator], position, rows), separator=separator)
 
 
 def _code_page(path: Path) -> str | None:
@@ -120,36 +118,13 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
-    found = sheet_tables(path, kind, score)
-    if not any(any(rank) for _, _, rank in found):
-        raise InputError(f"{path.name} is empty. Give a workbook with a row for each date.")
-    title, table, _ = max(found, key=lambda sheet: sheet[2])
-    sheets = [(other, its_table) for other, its_table, rank in found if rank[0]]
-    if not (others := [other for other, _ in sheets if other != title]):
-        return replace(table, sheets=sheets)
-    note = (
-        f"sheet {listed([title])} was read, not {listed(others)}; --place takes another by its "
-        "title, and --place all adds them up"
-    )
-    return replace(table, notes=(*table.notes, note), sheets=sheets)
-
-
 def _json_table(path: Path) -> Table:
     records = read_json_records(path)
     keys = list(dict.fromkeys(key for record in records for key in record))
-    refuse_above(
-        size_limits.JSON_KEYS,
-        len(keys) - max(map(len, records)),
-        "keys beyond those of its fullest record",
-        path.name,
-    )
-    return Table(
-        path.name,
-        header_names([keys]),
-        0,
-        lambda: (as_row(map(record.get, keys)) for record in records),
-    )
+    spare = len(keys) - max(map(len, records))
+    refuse_above(size_limits.JSON_KEYS, spare, "keys beyond those of its fullest record", path.name)
+    names = header_names([keys])
+    return Table(path.name, names, lambda: (as_row(map(it.get, keys)) for it in records))
 
 
 def _parquet_table(path: Path) -> Table:
@@ -167,7 +142,7 @@ def _parquet_table(path: Path) -> Table:
 
     # That is pandas' name for an index that has none.
     names = ["" if name == "__index_level_0__" else name for name in schema.names]
-    return Table(path.name, names, 0, rows)
+    return Table(path.name, names, rows)
 
 
 def _parquet_cells(column: Any, field: Any) -> Row:
@@ -201,9 +176,5 @@ def _frame_table(frame: pd.DataFrame) -> Table:
         levels.columns = [name or unnamed for name in frame.index.names]
         new = [name for name in levels.columns if name not in frame.columns]
         frame = pd.concat([levels[new], frame.reset_index(drop=True)], axis="columns")
-    return Table(
-        "the DataFrame",
-        header_names([as_row(frame.columns)]),
-        0,
-        lambda: map(as_row, frame.itertuples(index=False, name=None)),
-    )
+    names = header_names([as_row(frame.columns)])
+    return Table("the DataFrame", names, lambda: map(as_row, frame.itertuples(False, None)))

@@ -1,7 +1,7 @@
 """Finding the header row, and giving each of its columns a role."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from calib.errors import InputError
@@ -22,9 +22,7 @@ from calib.reading.meanings import (
 from calib.reading.numerals import is_number
 from calib.reading.periods import period_role
 from calib.reading.tables import HeaderScore, Row, Table
-from calib.spelling import listed, quoted, squash
-
-__all__ = ["LEVELS", "Header", "header_score", "read_header"]
+from calib.spelling import quoted, squash
 
 # Those that --column can give.
 ROLES = (
@@ -43,42 +41,56 @@ Candidates = dict[str, list[tuple[int, Meaning]]]
 class Header:
     """The candidates for each role, best first, as (position, meaning).
 
-    `date_columns` is filled for a wide table, which has a column for each date. `given` is what
-    --column said, and `labels` the part of it that names rows rather than columns.
+    `date_columns` is filled for a wide table, which has a column for each date or period, and
+    `across` is then their role. `given` is what --column said, and `labels` the part of it that
+    names rows rather than columns.
     """
 
     table: Table
     candidates: Mapping[str, Sequence[tuple[int, Meaning]]]
-    date_columns: Sequence[int]
-    layout: Layout = field(default_factory=Layout)
-    given: Mapping[str, str] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)
+    layout: Layout
+    given: Mapping[str, str]
+    labels: Mapping[str, str]
+    date_columns: Sequence[int] = ()
+    across: str = ""
 
     @property
-    def date_order(self) -> str:
-        return self.layout.date_order
+    def time_role(self) -> str:
+        """The first of TIME_ROLES that the table has."""
+        return next((r for r in TIME_ROLES if r in self.candidates or r == self.across), "date")
+
+    @property
+    def time_meaning(self) -> str:
+        """As `time_role`, but a date that is only a day or a month says so."""
+        found = self.candidates.get(self.time_role)
+        return found[0][1].role if found else self.across
+
+    @property
+    def time_columns(self) -> dict[str, int]:
+        """The columns that may complete a week's, a month's or a day's number."""
+        needs_more = self.time_meaning in (*WEEK_ROLES, "day", "month")
+        return self.positions(["year", "month", "weekday"]) if needs_more else {}
+
+    def has(self, *roles: str) -> bool:
+        return not self.candidates.keys().isdisjoint(roles)
 
     def positions(self, roles: Sequence[str]) -> dict[str, int]:
         return {role: self.candidates[role][0][0] for role in roles if role in self.candidates}
 
     def title(self, role: str) -> str | None:
-        return (
-            self.table.typed_name(self.candidates[role][0][0]) if role in self.candidates else None
-        )
+        return self.table.typed_name(self.candidates[role][0][0]) if self.has(role) else None
 
     def without(self, *roles: str) -> "Header":
         kept = {role: found for role, found in self.candidates.items() if role not in roles}
         return replace(self, candidates=kept)
 
-    def grouped_by(self, positions: Sequence[int]) -> "Header":
-        """The header with these columns as groups, whatever they were."""
-        candidates = {
-            role: kept
-            for role, found in self.candidates.items()
-            if (kept := [candidate for candidate in found if candidate[0] not in positions])
-        }
-        candidates.setdefault("group", []).extend((i, Meaning("group")) for i in positions)
-        return replace(self, candidates=candidates)
+    def with_role(self, position: int, role: str | None) -> "Header":
+        """The header with this column in this role or in none, whatever it had."""
+        pairs = self.candidates.items()
+        candidates = {r: [it for it in found if it[0] != position] for r, found in pairs}
+        if role:
+            candidates.setdefault(role, []).append((position, Meaning(role)))
+        return replace(self, candidates={r: found for r, found in candidates.items() if found})
 
     def key_columns(self) -> dict[str, int]:
         """The columns that tell a day's rows apart: places, their codes, and groups."""
@@ -117,75 +129,74 @@ def header_score(columns: Mapping[str, str] | None = None) -> HeaderScore:
 
 
 def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Header:
-    table = with_header(table, columns or {})
     layout, columns = layout_of(table.header), columns or {}
-    dates = [position for position, name in enumerate(table.header) if looks_like_date(name)]
-    dated = set(dates)
-    meanings = [None if i in dated else layout.meaning_of(n) for i, n in enumerate(table.header)]
+    dates = {i: "date" for i, name in enumerate(table.header) if looks_like_date(name)}
+    meanings = [None if i in dates else layout.meaning_of(n) for i, n in enumerate(table.header)]
+    times = {"day", "month", *TIME_ROLES}
+    # The word for what the columns are, as in --column epi_week=week, is no column's name.
+    said = {role for role in times & columns.keys() if not table.find(columns[role])}
+    if not dates and times.isdisjoint([*columns.keys() - said, *(m.role for m in meanings if m)]):
+        periods = {i: role for i, name in enumerate(table.header) if (role := period_role(name))}
+        dates = periods if len(periods) >= 3 and len(set(periods.values())) == 1 else {}
     has_labels = len(dates) >= 2 or any(m and m.role == "label" for m in meanings)
-    given, labels = _given_positions(table, columns, has_labels)
+    named = {role: it for role, it in columns.items() if len(dates) < 2 or role not in said}
+    given, labels = _given_positions(table, named, has_labels)
+    found = _candidates(table, meanings, given)
+    # Above a column of labels, "Date" names the dates to its right.
+    dated = (i for role in ("day", *TIME_ROLES) for i, _ in found.get(role, ()))
+    _settle_codes(found)
+    if len(dates) >= 2 and not any(holds_times(table, i) for i in dated):
+        across = min(said, default=dates[min(dates)])
+        header = Header(table, found, layout, columns, labels, list(dates), across)
+        return header.without("day", "month", *TIME_ROLES)
+    _settle_time(table, found)
+    return Header(table, found, layout, columns, labels)
+
+
+def _candidates(table: Table, meanings: list[Meaning | None], given: dict[int, str]) -> Candidates:
     candidates: Candidates = {}
-    for position, meaning in enumerate(meanings):
-        if meaning and position not in given:
+    displaced = {"day", *TIME_ROLES} if set(given.values()) & set(TIME_ROLES) else set()
+    if "active" in given.values():
+        displaced.add("confirmed")
+    for position, meaning in sorted(enumerate(meanings), key=lambda it: it[1].rank if it[1] else 0):
+        if meaning and position not in given and meaning.role not in displaced:
             candidates.setdefault(meaning.role, []).append((position, meaning))
-    for ranked in candidates.values():
-        ranked.sort(key=lambda candidate: candidate[1].rank)
-    if set(given.values()) & set(TIME_ROLES):
-        candidates = {r: found for r, found in candidates.items() if r not in (*TIME_ROLES, "day")}
     for position, role in given.items():
         known = meanings[position]
         if role == "date" and known and known.role in ("day", "month", *WEEK_ROLES):
-            candidates[known.role] = [(position, known)]
-            continue
+            role = known.role
         counts = known.counts if known else said_counts(table.header[position])
         others = candidates.get(role, []) if role == "group" else []
         candidates[role] = [(position, Meaning(role, counts)), *others]
-    if "active" in given.values() and "confirmed" not in given.values():
-        candidates.pop("confirmed", None)
-    if not candidates.keys() & {*TIME_ROLES, "day", "onset_date"} and not dates:
-        candidates |= _unnamed_date(table, candidates)
-    if "day" in candidates and candidates.keys() & WEEK_ROLES and "year" in candidates:
-        days = set(table.sample(candidates["day"][0][0]))
-        if days <= set("1234567") and "month" not in candidates:  # As isocalendar() gives them.
-            candidates["weekday"] = candidates.pop("day")
-    _settle_time(candidates)
-    _settle_codes(candidates)
-    # Above a column of labels, "Date" names the dates to its right.
-    is_wide = len(dates) >= 2 and not any(
-        _holds_dates(table, position)
-        for role in TIME_ROLES
-        for position, _ in candidates.get(role, ())
-    )
-    if is_wide:
-        candidates = {r: found for r, found in candidates.items() if r not in TIME_ROLES}
-    return Header(table, candidates, dates if is_wide else [], layout, columns, labels)
+    return candidates
 
 
 def with_header(table: Table, columns: Mapping[str, str]) -> Table:
     """The table with a header of its full width: #1, #2 and so on if it has none."""
-    head = table.head[:5]
-    widths, names = {len(row) for row in head}, table.header
-    is_numbered = [row[0] for row in head] == list("12345") and not any(map(is_number, names))
-    if is_numbered and widths == {len(names) + 1}:
+    head, names = table.head[:5], table.header
+    widths, firsts = {len(row) for row in head}, [row[0] for row in head]
+    is_undated = all(m and m.role in COUNT_ROLES for m in map(meaning_of, names))
+    has_row_names = firsts == list("12345") or (is_undated and holds_times(table, 0))
+    if has_row_names and widths == {len(names) + 1} and not any(map(is_number, names)):
         return replace(table, header=["", *names])  # R gives its row names no header.
-    if table.renumber or set(columns.values()) & set(names) or not _is_data(table):
+    if set(columns.values()) & set(names) or not _is_data(table):
         return table
     width = max([len(names), *widths])
     return replace(
         table,
         header=[f"#{number + 1}" for number in range(width)],
-        header_row=table.header_row - 1,
         rows=lambda: chain([names + [""] * (width - len(names))], table.rows()),
+        number=lambda row: table.number(row) - 1,
     )
 
 
 def _is_data(table: Table) -> bool:
     """Whether the supposed header is like the rows below it."""
     names = table.header[:_DATED_CELLS]
-    if len(names) < 2 or not any(map(is_number, names)) or not names[0]:
+    if not any(map(is_number, names)) or not names[0]:
         return False
     if dated := [i for i, name in enumerate(names) if looks_like_date(name)]:
-        return all(_holds_dates(table, i) for i in dated)
+        return all(holds_times(table, i) for i in dated)
     return all(
         not name
         or name in (below := table.sample(i))
@@ -194,25 +205,35 @@ def _is_data(table: Table) -> bool:
     )
 
 
+def holds_times(table: Table, position: int) -> bool:
+    """Whether a column starts with dates or periods. A number such as 202401 proves nothing."""
+    cells = table.sample(position)[:3]
+    return any(looks_like_date(it) or (not is_number(it) and period_role(it)) for it in cells)
+
+
 def _unnamed_date(table: Table, candidates: Candidates) -> Candidates:
-    """pandas and R leave the index unnamed. It numbers the days if the rest are all counts."""
-    for i, name in enumerate(table.header[:_DATED_CELLS]):
-        is_unnamed = name in ("", "index", "Unnamed: 0", f"#{i + 1}")
-        is_free = all(i != position for found in candidates.values() for position, _ in found)
-        is_dated = _holds_dates(table, i) or any(map(period_role, table.sample(i)[:1]))
-        if is_unnamed and is_free and is_dated:
-            return {"date": [(i, Meaning("date"))]}
+    """pandas and R leave the index unnamed. It numbers the days if the rest are all counts.
+
+    Beside counts, the only column that holds times is theirs, whatever it is called.
+    """
+    names, taken = table.header, {i for found in candidates.values() for i, _ in found}
+    dated = [i for i in range(len(names))[:_DATED_CELLS] if holds_times(table, i)]
     counts = sum(len(candidates.get(role, ())) for role in (*COUNT_ROLES, "value", "infected"))
-    is_index = table.header[:1] == [""] and counts == len(table.header) - 1
-    return {"date": [(0, Meaning("date"))]} if is_index else {}
+    is_alone = counts and len(dated) == 1 and "month" not in candidates
+    unnamed = [i for i in dated if names[i] in ("", "index", "Unnamed: 0", f"#{i + 1}")]
+    found = [i for i in (dated if is_alone else unnamed) if i not in taken]
+    found += [0] * (names[:1] == [""] and counts == len(names) - 1)
+    return {"date": [(found[0], Meaning("date"))]} if found else {}
 
 
-def _holds_dates(table: Table, position: int) -> bool:
-    return any(map(looks_like_date, table.sample(position)[:3]))
-
-
-def _settle_time(candidates: Candidates) -> None:
+def _settle_time(table: Table, candidates: Candidates) -> None:
     """A day, an onset or a death is the date only where nothing better is."""
+    if not candidates.keys() & {*TIME_ROLES, "day", "onset_date"}:
+        candidates |= _unnamed_date(table, candidates)
+    if {"day", "year"} <= candidates.keys() and candidates.keys() & WEEK_ROLES:
+        days = set(table.sample(candidates["day"][0][0]))
+        if days <= set("1234567") and "month" not in candidates:  # As isocalendar() gives them.
+            candidates["weekday"] = candidates.pop("day")
     if "date" not in candidates and "day" in candidates:
         candidates["date"] = candidates.pop("day")
     for role in ("onset_date", "other_date", "month", "release"):
@@ -252,17 +273,8 @@ def _given_positions(
     for role, name in named:
         if role not in ROLES:
             raise InputError(f"--column has no role {quoted(role)}. Use one of {', '.join(ROLES)}.")
-        found = table.find(name)
-        if len(found) == 1 and found[0] in positions and positions[found[0]] != role:
-            raise InputError(f"--column gives {quoted(name)} two roles. Give it one.")
-        if len(found) == 1:
-            positions[found[0]] = role
-        elif not found and has_labels and role in COUNT_ROLES:
+        if has_labels and role in COUNT_ROLES and not table.find(name):
             labels[role] = name
-        else:
-            choices = map(table.typed_name, found or range(len(table.header)))
-            raise InputError(
-                f"{table.name} has {len(found) or 'no'} columns called {quoted(name)}. Give "
-                f"--column {role}= one of {listed(choices, 30)}."
-            )
+        elif positions.setdefault(table.position(name, f"--column {role}="), role) != role:
+            raise InputError(f"--column gives {quoted(name)} two roles. Give it one.")
     return positions, labels

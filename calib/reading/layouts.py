@@ -1,19 +1,19 @@
 """From tables to records: long, wide, or one row for each case."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
-from calib.reading.accumulation import asked_counts, settle_counts
+from calib.reading.accumulation import settle_counts
 from calib.reading.choosing import (
-    Note,
     account,
+    label_columns,
     named_by_file,
+    named_by_labels,
     needed,
     overlooked,
     preferred,
@@ -21,31 +21,35 @@ from calib.reading.choosing import (
 )
 from calib.reading.disguises import (
     continued,
-    rate_doubts,
     summed_days,
+    with_rate_doubt,
     without_codes,
     without_overlaps,
 )
 from calib.reading.file_formats import open_table
 from calib.reading.headers import Header, header_score, read_header, with_header
-from calib.reading.labelled import Parts, label_columns, labelled_parts
 from calib.reading.line_lists import is_line_list, read_line_list
-from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, Meaning
-from calib.reading.missing_roles import count_like, holds_numbers, missing_roles, numbers_the_rows
+from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, count_in, meaning_of
+from calib.reading.missing_roles import (
+    count_like,
+    date_position,
+    holds_numbers,
+    missing_roles,
+    numbers_the_rows,
+)
 from calib.reading.numerals import read_counts, read_populations
-from calib.reading.records import Column, Records
-from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
+from calib.reading.records import Column, Note, Records
+from calib.reading.rows import WIDE_VALUE, Rows, read_rows
 from calib.reading.selecting import latest_release, only_where
-from calib.reading.stacking import by_column, by_period, by_sheet
+from calib.reading.stacking import SHEETS, by_column, by_sheet
 from calib.reading.stray_years import without_stray_years
-from calib.reading.tables import flag
+from calib.reading.tables import Table, flag
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
-from calib.spelling import listed, quoted
+from calib.spelling import fold, listed, quoted
 
 _CASES = {"confirmed", "active", "infected"}
 _WITHOUT_CASES = {"deaths", "admissions"}
-_SPARE = "new "
 
 
 def read_records(
@@ -65,318 +69,224 @@ def read_records(
 
 
 def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) -> Header:
-    opened = open_table(source, header_score(options.columns))
-    table = by_sheet(opened, options.place, every_place=every_place)
-    is_of_sheets = table.renumber is not None
     given = options.columns or {}
-    table = only_where(with_header(table, given), options.where or {})
-    header = read_header(by_period(table, given, options.place), given)
-    table = header.table
-    if is_of_sheets:
-        # A sheet holds the places within it.
-        level = "country" if header.positions(LEVELS[1:]) else "place"
-        sheet = [(len(table.header) - 1, Meaning(level))]
-        header = replace(header, candidates={level: sheet, **header.candidates})
-    # In a list of cases, "case" or "n" numbers the rows.
-    is_of_people = header.candidates.keys() & {"group", "person", *CASE_ROLES}
-    suspects = ["value", "confirmed"] if is_of_people else []
+    table = open_table(source, header_score(given))
+    table = with_header(by_sheet(table, options.place, every_place=every_place), given)
+    for name, value in (options.where or {}).items():
+        table = only_where(table, name, value)
+    if options.first_date and len(table.header) == 1:
+        table = _with_day_numbers(table)
+    header = read_header(table, given)
+    if table.header[-1:] == [SHEETS]:  # A sheet holds the places within it.
+        level = "country" if header.has(*LEVELS[1:]) else "place"
+        header = header.with_role(len(table.header) - 1, level)
+    # In a list of cases, "case" or "n" numbers the rows, and "admitted" says yes or no.
+    suspects = ["value", "confirmed"] if header.has("group", "person", *CASE_ROLES) else []
     for role, position in header.positions(suspects).items():
-        if role not in header.given and numbers_the_rows(table, position):
+        if role not in given and numbers_the_rows(table, position):
             header = header.without(role)
-    if "admissions" not in header.given and not _counts_admissions(header):
+    if "admissions" not in given and not _counts_admissions(header):
         header = header.without("admissions")
-    return by_column(header, options.place, every_place=every_place)
+    for position, _ in () if "group" in given else header.candidates.get("group", ()):
+        if any(mentions(cell, "diseases") for cell in table.sample(position)):
+            header = header.with_role(position, "pathogen")
+    header = by_column(header, options.place, every_place=every_place)
+    return header if header.has(*LEVELS) else _with_places(header, options.place)
+
+
+def _with_day_numbers(table: Table) -> Table:
+    def rows() -> Iterator[list[str]]:
+        return ([*(row or [""]), str(day)] for day, row in enumerate(table.rows(), 1))
+
+    return replace(table, header=[*table.header, "day"], rows=rows)
 
 
 def _counts_admissions(header: Header) -> bool:
-    """In a list of cases, `admitted` says yes or no. Two such columns are left to the user."""
+    """Two such columns are left to the user."""
     found = header.candidates.get("admissions", ())
-    return (
-        len({meaning for _, meaning in found}) == len(found)
-        and not header.candidates.keys() & {"person", *CASE_ROLES}
-        and all(holds_numbers(header.table, position) for position, _ in found)
-    )
+    is_clear = len({it for _, it in found}) == len(found) and not header.has("person", *CASE_ROLES)
+    return is_clear and all(holds_numbers(header.table, position) for position, _ in found)
+
+
+def _with_places(header: Header, place: str | None) -> Header:
+    """An unknown column is of places if it has the one asked for, or starts a wide table alone."""
+    table, wanted = header.table, f" {fold(place or '')} "
+    is_alone = header.date_columns[:1] == [1] and not any(map(count_in, table.sample(0)))
+    if is_alone and place and not (header.labels or meaning_of(table.header[0])):
+        return header.with_role(0, "place")
+    for i in header.unknown()[:20] if wanted.strip() not in ("", "all", "total") else ():
+        cells = () if holds_numbers(table, i) else {row[i] for row in table.rows() if row[i:]}
+        if any(wanted in f" {fold(cell)} " for cell in cells):
+            return header.with_role(i, "place")
+    return header
 
 
 def _read_one(header: Header, options: Options) -> Records:
+    counts = header.candidates.keys() & {*COUNT_ROLES, "infected", "value"}
     if header.date_columns:
-        return _read_wide(header, options)
-    roles = set(header.candidates)
-    is_dated, has_counts = roles & set(TIME_ROLES), roles & {*_CASES, *_WITHOUT_CASES, "value"}
-    is_bare = len(header.table.header) < 2
-    if not (is_dated or has_counts or is_bare or roles & set(CASE_ROLES)):
+        return _read_field(header, options)
+    is_known = header.has(*TIME_ROLES, *CASE_ROLES) or counts - {"recovered"}
+    if not is_known and len(header.table.header) > 1:
         raise missing_roles(header, ["date", "confirmed"])
     date_position(header)
-    counts = roles & {*COUNT_ROLES, "infected", "value"}
-    if counts in ({"value"}, {"confirmed"}) and (records := _read_labelled(header, options)):
-        return records
-    if roles & _CASES or counts == {"value"}:
+    if counts == {"value"} or (counts == {"confirmed"} and label_columns(header)):
+        return _read_field(header, options)
+    if counts & _CASES:
         return _read_long(header, options)
-    if "admissions" in roles:
-        return _read_long(header.without("recovered"), options)
-    if is_line_list(header):
+    if "admissions" not in counts and is_line_list(header):
         return read_line_list(header, options.date_format)
-    if "deaths" not in roles:
-        has_more = len(count_like(header)) > 1
-        raise missing_roles(
-            header, ["confirmed"], ", or --place NAME if each is a place" * has_more
-        )
-    names = header.table.header
-    others = [i for i in count_like(header) if not mentions(names[i], "deaths")]
-    if "deaths" not in header.given and (others or roles & {"recovered", "person"}):
-        alone = f", or {flag('deaths', str(header.title('deaths')))}"
-        raise missing_roles(header, ["confirmed"], f"{alone} to read deaths alone")
+    likely = [header.table.header[i] for i in count_like(header)]
+    if not counts & _WITHOUT_CASES:
+        more = ", or --place NAME if each is a place" * (len(likely) > 1)
+        raise missing_roles(header, ["confirmed"], more)
+    has_more = header.has("recovered", "person") or not all(mentions(n, "deaths") for n in likely)
+    if has_more and "admissions" not in counts and "deaths" not in header.given:
+        alone = flag("deaths", str(header.title("deaths")))
+        raise missing_roles(header, ["confirmed"], f", or {alone} to read deaths alone")
     return _read_long(header.without("recovered"), options)
 
 
-def _rows(
-    header: Header, values: Mapping[str, int], labels: Mapping[str, int], options: Options
-) -> Rows:
-    rows = read_rows(
-        header,
-        values,
-        labels={**labels, **header.positions(["population", "release", "pathogen"])},
-        date_format=options.date_format,
-        first_date=options.first_date,
-        of_counts=True,
-    )
+def _rows(header: Header, values: dict[str, int], labels: dict[str, int], options: Options) -> Rows:
+    for position in header.positions(["outcome"]).values():
+        # With a count, a row is all the cases that had one outcome.
+        header = header if position in labels.values() else header.with_role(position, "group")
+    labels = labels | header.positions(["population", "release", "pathogen"])
+    rows = read_rows(header, values, labels, options)
     return without_stray_years(rows, options.start, options.end)
 
 
-def _choose(header: Header, found: str, role: str, options: Options) -> tuple[int, str | None]:
-    table = header.table
-    named = {table.typed_name(i): (i, meaning) for i, meaning in header.candidates[found]}
+def _choose(header: Header, found: str, role: str, options: Options) -> tuple[int, str]:
+    named = {header.table.typed_name(i): (i, meaning) for i, meaning in header.candidates[found]}
     choices = [(name, meaning) for name, (_, meaning) in named.items()]
-    name, kind = preferred(choices, role, asked_counts(options.counts).get(role), table.name)
+    name, kind = preferred(choices, role, options.counts, header.table.name)
     return named[name][0], kind
 
 
 def _read_long(header: Header, options: Options) -> Records:
-    table, roles = header.table, list(header.candidates)
-    notes: list[Note] = []
+    """A table with a column for each count."""
+    table = header.table
     for role, name in header.labels.items():
-        raise InputError(
-            f"{table.name} has no columns called {quoted(name)}. Give --column {role}= one of "
-            f"{listed(table.header, 30)}."
-        )
-    if "outcome" in roles:  # With a count, a row is all the cases that had one outcome.
-        header = header.grouped_by(list(header.positions(["outcome"]).values()))
-    wanted, file_kind = {role: role for role in needed(roles)}, None
-    if "infected" in roles and not wanted.keys() & _CASES:
+        table.position(name, f"--column {role}=")
+    wanted = {role: role for role in needed(header.candidates)}
+    if header.has("infected") and not wanted.keys() & _CASES:
         wanted = {"confirmed": "infected", **wanted}
-    elif not wanted:
-        role, file_kind, notes = named_by_file(table.name)
-        wanted = {role: "value"}
-        _refuse_denominator(header)
     chosen = {role: _choose(header, found, role, options) for role, found in wanted.items()}
     spares = {
-        role: i
+        f"new {role}": i
         for role, (position, kind) in chosen.items()
         for i, meaning in header.candidates[wanted[role]][::-1]
         if kind == "total" and meaning.counts == "new" and not meaning.rank and i != position
     }
-    labels = {_SPARE + role: position for role, position in spares.items()}
-    rows = _rows(
-        header, {role: position for role, (position, _) in chosen.items()}, labels, options
-    )
-    parts = {
-        role: (table.header[position], kind or file_kind, rows)
-        for role, (position, kind) in chosen.items()
-    }
-    columns, number_notes = _columns(parts, None)
-    lead_role, lead = next(iter(columns.items()))
+    rows = _rows(header, {role: i for role, (i, _) in chosen.items()}, spares, options)
+    names, cells = table.header, rows.cells
+    columns = {r: Column(rows, names[i], cells[r], counts=it) for r, (i, it) in chosen.items()}
+    columns = _with_values(columns)
+    role, lead = next(iter(columns.items()))
     if np.isnan(lead.values[lead.cells.codes]).all():
-        return _read_without_blank(header, options, wanted[lead_role], chosen[lead_role][0])
-    said = {role: kind for role, (_, kind, _) in parts.items()}
-    beside_recovered = "recovered" in columns
-    if (
-        wanted[lead_role] == "infected"
-        and not said[lead_role]
-        and (beside_recovered or not options.counts)
-    ):
-        role, notes = what_infected_are(lead, beside_recovered=beside_recovered)
-        columns = {role: columns.pop(lead_role), **columns}
-    is_unsure = "confirmed" not in columns or "value" in wanted.values()
-    later = number_notes + overlooked(header, columns, is_unsure=is_unsure)
-    records = _records(header, options, rows, columns, said, notes, later)
-    for role, position in spares.items():
-        records = _with_continued(records, role, table.header[position])
-    return records
-
-
-def _refuse_denominator(header: Header) -> None:
-    """Beside another column of numbers, `total patients` is everyone who was seen."""
-    names, position = header.table.header, header.positions(["value"])["value"]
-    others = [names[i] for i in count_like(header) if i != position]
-    has_syndrome = any(mentions(name, "syndrome") for name in others)
-    if has_syndrome or (others and mentions(names[position], "everyone_seen")):
-        raise missing_roles(header, ["confirmed"])
-
-
-def _with_continued(records: Records, role: str, title: str) -> Records:
-    """Where a column of totals stops and that of new counts goes on, follow the new counts."""
-    total = records.columns.get(role)
-    if total is None or total.counts != "total":
-        return records
-    cells, table = total.rows.cells[_SPARE + role], total.rows.table
-    try:
-        values = read_counts({role: cells}, table.separator, table.name)[0][role]
-    except InputError:
-        return records
-    new, _ = without_codes(Column(total.rows, title, cells, values))
-    if (longer := continued(total, new.values[cells.codes])) is total:
-        return records
-    note = (role, f"where {quoted(total.title)} stops, it was carried on by {quoted(title)}")
-    return replace(records, columns={**records.columns, role: longer}, notes=(*records.notes, note))
+        return _read_without_blank(header, options, wanted[role], chosen[role][0])
+    is_beside = "recovered" in columns
+    if wanted[role] == "infected" and not lead.counts and (is_beside or not options.counts):
+        columns = what_infected_are(columns.pop(role), beside_recovered=is_beside) | columns
+    columns = _settled(header, options, columns)
+    for role, column in columns.items():
+        if (new := f"new {role}") in spares and column.counts == "total":
+            columns[role] = continued(column, table.header[spares[new]], column.rows.cells[new])
+    notes = overlooked(header, columns, is_unsure="confirmed" not in columns)
+    return _records(header, rows, columns, notes)
 
 
 def _read_without_blank(header: Header, options: Options, role: str, blank: int) -> Records:
     """Read on without a column that is blank throughout, if another plainly stands in for it."""
-    table = header.table
-    rest = [
-        (position, meaning) for position, meaning in header.candidates[role] if position != blank
-    ]
-    others = (
-        replace(header, candidates={**header.candidates, role: rest})
-        if rest
-        else header.without(role)
-    )
-    for spare, position in others.positions(COUNT_ROLES).items():
-        if spare == "recovered" and not table.sample(position):
-            others = others.without(spare)
+    table, others = header.table, header.with_role(blank, None)
+    if others.has("recovered") and not table.sample(others.candidates["recovered"][0][0]):
+        others = others.without("recovered")
     likely = [table.typed_name(i) for i in count_like(others)]
-    can_go_on = others.candidates.keys() & {*_CASES, "admissions"} or (
-        "deaths" in others.candidates and not likely
-    )
+    can_go_on = others.has(*_CASES, "admissions") or (others.has("deaths") and not likely)
     if role in header.given or not can_go_on:
         perhaps = f" (perhaps {listed(likely, 4)})" if likely else ""
         raise InputError(
             f"{quoted(table.header[blank])} in {table.name} is blank in every row, so there are no "
             f"cases. Fill it in, or name another column with --column confirmed=NAME{perhaps}."
         )
-    records = _read_long(others, options)
-    note = ("all", f"{quoted(table.header[blank])} is blank in every row, and was not read")
-    return replace(records, notes=(*records.notes, note))
+    note = f"{quoted(table.header[blank])} is blank in every row, and was not read"
+    return _read_long(replace(others, table=replace(table, notes=(*table.notes, note))), options)
 
 
-def _read_labelled(header: Header, options: Options) -> Records | None:
-    """A long table with one column of numbers, if its rows' labels name the counts."""
-    if not (labels := label_columns(header)):
-        return None
-    found = "value" if "value" in header.candidates else "confirmed"
-    position, kind = _choose(header, found, "confirmed", options)
-    rows = _rows(header, {WIDE_VALUE: position}, labels, options)
-    parts, notes = labelled_parts(rows, header, list(labels), options.counts)
-    if not parts or (found == "confirmed" and len(parts) == 1 and found not in parts):
-        return None
-    columns, number_notes = _columns(parts, WIDE_VALUE)
-    said = {role: own or kind for role, (_, own, _) in parts.items()}
-    return _records(header, options, rows, columns, said, notes, number_notes, [position])
-
-
-def _read_wide(header: Header, options: Options) -> Records:
-    """The count is named by a column of labels, or else by the file's name."""
-    labels = label_columns(header)
-    rows = _rows(header, {}, labels, options)
-    parts, notes = labelled_parts(rows, header, list(labels), options.counts)
-    if not parts:
-        role, kind, notes = named_by_file(header.table.name)
-        parts = {role: ("cases" if notes else role, kind, rows)}
-    columns, number_notes = _columns(parts, WIDE_VALUE)
+def _read_field(header: Header, options: Options) -> Records:
+    """A table with one field of numbers. Its rows' labels say what they count, or else its name."""
+    labels, names = label_columns(header), header.table.header
     # The one wide layout that is known, JHU's, has totals.
-    said = {role: "total" if header.date_order else kind for role, (_, kind, _) in parts.items()}
-    also = list(labels.values())
-    return replace(
-        _records(header, options, rows, columns, said, notes, number_notes, also), is_wide=True
-    )
+    values, kind = {}, "total" * bool(header.layout.date_order)
+    if not header.date_columns:
+        found = "value" if header.has("value") else "confirmed"
+        values[WIDE_VALUE], kind = _choose(header, found, "confirmed", options)
+    rows = _rows(header, values, labels, options)
+    columns, notes = named_by_labels(rows, header, options.counts), []
+    if values and header.has("confirmed") and len(columns) < 2 and "confirmed" not in columns:
+        return _read_long(header, options)
+    if columns:
+        columns = {role: replace(it, counts=it.counts or kind) for role, it in columns.items()}
+    elif values:
+        _refuse_denominator(header, values[WIDE_VALUE])
+        columns = named_by_file(rows, names[values[WIDE_VALUE]], kind)
+        notes = overlooked(header, columns, is_unsure=True)
+    else:
+        columns = named_by_file(rows, None, kind)
+    columns = _settled(header, options, _with_values(columns))
+    return _records(header, rows, columns, notes, *(values or labels).values())
 
 
-def _columns(parts: Parts, field: str | None) -> tuple[dict[str, Column], list[Note]]:
-    """Each role's numbers, from the cells under `field` or else under the role's own name."""
-    cells = {role: rows.cells[field or role] for role, (_, _, rows) in parts.items()}
-    table = next(iter(parts.values()))[2].table
+def _refuse_denominator(header: Header, position: int) -> None:
+    """Beside another column of numbers, `total patients` is everyone who was seen."""
+    names = header.table.header
+    others = [names[i] for i in count_like(header) if i != position]
+    has_syndrome = any(mentions(name, "syndrome", "diseases") for name in others)
+    if has_syndrome or (others and mentions(names[position], "everyone_seen")):
+        raise missing_roles(header, ["confirmed"])
+
+
+def _with_values(columns: Mapping[str, Column]) -> dict[str, Column]:
+    table, cells = next(iter(columns.values())).rows.table, {r: columns[r].cells for r in columns}
     values, notes = read_counts(cells, table.separator, table.name)
-    columns = {
-        role: Column(rows, title, cells[role], values[role])
-        for role, (title, _, rows) in parts.items()
-    }
-    return columns, [("all", note) for note in notes]
+    return {r: replace(it, values=values[r], notes=it.notes + notes) for r, it in columns.items()}
 
 
-def _records(
-    header: Header,
-    options: Options,
-    rows: Rows,
-    columns: Mapping[str, Column],
-    said: Mapping[str, str | None],
-    notes: Sequence[Note],
-    later_notes: Sequence[Note],
-    also_used: Sequence[int] = (),
-) -> Records:
+def _settled(header: Header, options: Options, columns: dict[str, Column]) -> dict[str, Column]:
+    """The columns with nothing in them but counts, each known to be new or a total."""
+    for role, column in columns.items():
+        column = without_codes(latest_release(column, options.date_format))
+        columns[role] = replace(column, counts="new") if summed_days(column.title) else column
     is_beside = "confirmed" not in columns and "confirmed" in header.table.header
-    columns, cleaning = _each(
-        columns, lambda it: latest_release(it, options.date_format), without_codes
-    )
-    said = {
-        role: "new" if summed_days(it.title) else said.get(role) for role, it in columns.items()
-    }
     try:
-        settled, count_notes = settle_counts(
-            columns, said, options.counts, beside_confirmed=is_beside
-        )
+        columns = settle_counts(columns, options.counts, beside_confirmed=is_beside)
     except InputError:
         # Series that are mixed together have no shape.
         if (lead := next(iter(columns.values()))).told_apart_by and not header.layout.batches:
             raise lead.duplicates(lead.twins[0][0], lead.twins[1][0]) from None
         raise
-    settled, thinning = _each(settled, without_overlaps)
-    doubts = [("all", doubt) for doubt in rate_doubts(next(iter(settled.values())))]
+    return {role: with_rate_doubt(without_overlaps(column)) for role, column in columns.items()}
+
+
+def _records(
+    header: Header, rows: Rows, columns: dict[str, Column], notes: list[Note], *used: int
+) -> Records:
     cells = rows.cells.get("population")
-    return Records(
-        settled,
-        Column(rows, "population", cells, read_populations(cells)) if cells else None,
-        (
-            *notes,
-            *cleaning,
-            *count_notes,
-            *thinning,
-            *doubts,
-            *(("all", note) for note in rows.notes),
-            *later_notes,
-        ),
-        account=(account(header, settled, also_used),),
-        has_batches=header.layout.batches,
-        pathogens=header.title("pathogen"),
-    )
-
-
-def _each(
-    columns: Mapping[str, Column], *steps: Callable[[Column], tuple[Column, list[str]]]
-) -> tuple[dict[str, Column], list[Note]]:
-    """Every column after these steps, and each of their notes once."""
-    changed, notes = dict(columns), []
-    for step, role in product(steps, columns):
-        changed[role], said = step(changed[role])
-        notes += [("all", note) for note in said]
-    return changed, list(dict.fromkeys(notes))
+    people = Column(rows, "population", cells, read_populations(cells)) if cells else None
+    is_wide, uses = header.across == "date", (account(header, columns, used),)
+    pathogens = header.title("pathogen")
+    return Records(columns, people, notes, is_wide, uses, header.layout.batches, pathogens)
 
 
 def _joined(parts: Sequence[Records]) -> Records:
     """Number the places of every file in one list."""
     keys: list[Mapping[str, str]] = []
     columns: dict[str, Column] = {}
-    population = None
-
-    def renumbered(column: Column, offset: int) -> Column:
-        places = column.rows.places + np.int32(offset)
-        return replace(column, rows=replace(column.rows, places=places, place_keys=keys))
-
     for part in parts:
-        offset = len(keys)
+        for role, column in (*part.columns.items(), ("population", part.population)):
+            if column:
+                places = column.rows.places + np.int32(len(keys))
+                rows = replace(column.rows, places=places, place_keys=keys)
+                columns[role] = replace(column, rows=rows)
         keys.extend(part.lead.rows.place_keys)
-        columns |= {role: renumbered(column, offset) for role, column in part.columns.items()}
-        if part.population:
-            population = renumbered(part.population, offset)
-    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    accounts = tuple(line for part in parts for line in part.account)
-    return Records(columns, population, notes, is_wide=True, account=accounts)
+    people, notes = columns.pop("population", None), [it for part in parts for it in part.notes]
+    return Records(columns, people, notes, True, tuple(part.account[0] for part in parts))

@@ -10,26 +10,24 @@ from calib.reading.cells import Codes
 from calib.reading.dates import NO_DATE, read_dates
 from calib.reading.headers import Header
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES
-from calib.reading.missing_roles import count_like, missing_roles
+from calib.reading.missing_roles import count_like, date_position, missing_roles, unread_numbers
 from calib.reading.numerals import is_blank, is_number
 from calib.reading.records import Column, Records
-from calib.reading.rows import Rows, check_ragged, date_position, read_undated, unreadable_date
+from calib.reading.rows import Rows, check_ragged, read_undated, unreadable_date
 from calib.reading.stray_years import with_likely_years
 from calib.reading.tables import flag
+from calib.reading.times import midnights
 from calib.reading.vocabulary import words
-from calib.spelling import fold, listed, quoted
+from calib.spelling import fold, quoted
 
 _EVENT_DATES = {"deaths": "death_date", "recovered": "recovery_date"}
 
 
 def is_line_list(header: Header) -> bool:
     """Whether a table without a column of cases describes people, or has only dates and places."""
-    roles = set(header.candidates)
-    if "date" not in roles:
-        return False
-    if roles & set(CASE_ROLES) or (roles & {"person", "group"} and not roles & set(COUNT_ROLES)):
-        return True
-    return 1 + len(header.key_columns()) == len(header.table.header)
+    is_of_people = header.has("person", "group") and not header.has(*COUNT_ROLES)
+    is_bare = 1 + len(header.key_columns()) == len(header.table.header)
+    return header.has("date") and (header.has(*CASE_ROLES) or is_of_people or is_bare)
 
 
 def read_line_list(header: Header, date_format: str | None) -> Records:
@@ -37,13 +35,13 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
     wanted = {"date": date_position(header), **header.positions(CASE_ROLES)}
     groups = {f"group {i}": i for i, _ in header.candidates.get("group", ())}
     header = header.without("group")
-    rows, gathered = read_undated(header, {**wanted, **groups, **header.positions(["pathogen"])})
+    rows = read_undated(header, {**wanted, **groups, **header.positions(["pathogen"])})
     days = _read_days(rows, header, date_format)
     is_case = np.any([dates != NO_DATE for dates in days.values()], axis=0)
     if not is_case.any():
         raise unreadable_date(rows, 0)
-    notes = [("all", note) for note in rows.notes + check_ragged(header.table, gathered, is_case)]
-    numeric = count_like(header)
+    rows = check_ragged(rows, is_case).noting(*midnights(rows.cells["date"].texts))
+    numeric = [header.table.header[position] for position in count_like(header)]
     if list(wanted) == ["date"] and _is_a_grid(rows[is_case], list(groups), bool(numeric)):
         raise missing_roles(header, ["confirmed"])
 
@@ -51,13 +49,9 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         if concerned.any():
             notes.append((role, f"{message}: {concerned.sum():,}"))
 
-    days, mended = with_likely_years(rows, days)
-    notes += [("all", message) for message in mended]
-    notes.append(("confirmed", "each row was counted as one case"))
-    if numeric:
-        names = listed(header.table.header[position] for position in numeric)
-        advice = "if a row stands for several cases, add --column confirmed=NAME"
-        notes.append(("confirmed", f"the numbers under {names} were not read; {advice}"))
+    rows, days = with_likely_years(rows, days)
+    notes = [("confirmed", "each row was counted as one case")]
+    notes += unread_numbers(numeric, "if a row stands for several cases")
     inside = np.logical_or.accumulate(is_case[::-1])[::-1]
     filled = np.any([~cells.where(is_blank) for cells in rows.cells.values()], axis=0)
     note("confirmed", inside & filled & ~is_case, "rows left out for having no date at all")
@@ -66,11 +60,8 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
         note("confirmed", unconfirmed, "rows left out as suspected or discarded")
         is_case &= ~unconfirmed
     case_days = days["date"]
-    note(
-        "confirmed",
-        is_case & (case_days == NO_DATE),
-        "undated cases counted on another of their dates",
-    )
+    is_undated = is_case & (case_days == NO_DATE)
+    note("confirmed", is_undated, "undated cases counted on another of their dates")
     for other in days.values():
         case_days = np.where(case_days == NO_DATE, other, case_days)
 
@@ -85,12 +76,8 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
             columns[role] = _people(rows, np.where(undated, case_days, when), happened)
     used = {**wanted, **header.key_columns()}
     uses = "; ".join(f"{role} from {quoted(header.table.header[i])}" for role, i in used.items())
-    return Records(
-        columns,
-        notes=tuple(notes),
-        account=(f"{rows.name}: one row a case; {uses}",),
-        pathogens=header.title("pathogen"),
-    )
+    account = f"{rows.name}: one row a case; {uses}"
+    return Records(columns, notes=notes, account=(account,), pathogens=header.title("pathogen"))
 
 
 def _is_no_case(status: str) -> bool:
@@ -113,7 +100,7 @@ def _not_dates(rows: Rows, header: Header, role: str) -> InputError | None:
     filled = [text.strip() for text in rows.cells[role].distinct() if not is_blank(text)]
     if role == "date" or not all(is_number(text) for text in filled):
         return None
-    name = header.table.typed_name(header.positions([role])[role])
+    name = str(header.title(role))
     count = {"death_date": "deaths", "recovery_date": "recovered"}.get(role, "confirmed")
     return InputError(
         f"{quoted(name)} in {rows.name} is named as the date of a case, but holds numbers such as "
@@ -125,7 +112,7 @@ def _read_days(rows: Rows, header: Header, date_format: str | None) -> dict[str,
     """Every date column is read together, so that any of them can prove the order of all."""
     columns = {role: cells for role, cells in rows.cells.items() if role.endswith("date")}
     texts = [text for cells in columns.values() for text in cells.texts]
-    read = read_dates(texts, rows.table, date_format, header.date_order)
+    read = read_dates(texts, rows.table, date_format, header.layout.date_order)
     days = {}
     for role, cells in columns.items():
         days[role], read = read[cells.codes], read[len(cells.texts) :]

@@ -18,35 +18,10 @@ WEEK_ROLES = ("iso_week", "epi_week", "week")
 # In the order of preference.
 TIME_ROLES = ("date", "week_start", *WEEK_ROLES)
 
-# For each role, the sets of senses that make it. An earlier set is preferred to a later one.
-_MADE_OF = {
-    "date": (
-        *("date iso", "date", "date report", "date diagnosis", "date confirmed"),
-        *("week_end", "week_end date"),
-    ),
-    "day": ("day", "tick"),
-    "week_start": ("week_start", "week_start date"),
-    "week": ("week", "week date", "week report"),
-    "onset_date": ("onset date", "onset"),
-    "death_date": ("deaths date",),
-    "recovery_date": ("recovered date",),
-    "outcome_date": ("outcome date",),
-    "population": ("population", "population estimated", "population total"),
-    **{level: (f"{level} name", level) for level in LEVELS},
-    **{f"{level}_code": (f"{level} code", f"{level}_code", f"{level} iso") for level in LEVELS},
-    "state": ("state name", "state", "state_short"),
-    "country_code": ("country code", "country_code", "country_short"),
-    "code": ("code",),
-    **{role: (role,) for role in ("iso_week", "epi_week", "other_date")},
-    "release": ("release", "release date", "release code", "release person"),
-    "pathogen": ("pathogen", "pathogen name"),
-    "month": ("month", "month year", "month report", "month date"),
-    "year": ("year", "season", "season year"),
-    **{role: (role,) for role in ("outcome", "status", "label", "person", "group", "kind")},
-}
+_ROLES = read_toml(bundled_datasets() / "roles.toml", "roles", FORMAT)["roles"]
 _BY_SENSES = {
     frozenset(senses.split()): (role, rank)
-    for role, forms in _MADE_OF.items()
+    for role, forms in _ROLES.items()
     for rank, senses in enumerate(forms)
 }
 # The first of these senses that a header has gives its role.
@@ -111,6 +86,11 @@ def meaning_of(name: str) -> Meaning | None:
     return Meaning("date", rank=1) if any(senses_of(it) == {"date"} for it in endings) else None
 
 
+def count_in(name: str, roles: Sequence[str] = COUNT_ROLES) -> Meaning | None:
+    """The meaning of a name, if it is that of a count."""
+    return meaning if (meaning := meaning_of(name)) and meaning.role in roles else None
+
+
 def said_counts(name: str) -> str | None:
     """`new` or `total`, if any word of a header says so."""
     senses = senses_of(name)
@@ -123,10 +103,8 @@ def said_counts(name: str) -> str | None:
 
 
 def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
-    is_abridged, senses = (
-        "conf" in senses,
-        frozenset("confirmed" if it == "conf" else it for it in senses),
-    )
+    is_abridged = "conf" in senses
+    senses = frozenset("confirmed" if it == "conf" else it for it in senses)
     if "admissions" in senses:
         senses -= {"hospital"}
     elif {"hospital", "new"} <= senses and "deaths" not in senses:

@@ -6,11 +6,11 @@ from itertools import islice
 
 from calib.errors import InputError
 from calib.reading.dates import looks_like_date
-from calib.reading.headers import Header
+from calib.reading.headers import Header, holds_times
 from calib.reading.numerals import is_blank, is_number, is_suppressed
 from calib.reading.tables import Table
 from calib.reading.vocabulary import mentions
-from calib.spelling import listed
+from calib.spelling import listed, quoted
 
 # Arabic, Cyrillic or Chinese in a code page of its own comes out as a run of accents.
 _GARBLED = re.compile("[\xa1-\xff]{4}")
@@ -20,12 +20,8 @@ _NOUNS = {"date": "date column", "confirmed": "column of cases"}
 
 def holds_numbers(table: Table, position: int) -> bool:
     """Whether most of a column's first cells are numbers."""
-    cells = list(
-        islice(
-            (c for c in table.sample(position) if not (is_blank(c) or is_suppressed(c))),
-            _TESTED_CELLS,
-        )
-    )
+    filled = (c for c in table.sample(position) if not (is_blank(c) or is_suppressed(c)))
+    cells = list(islice(filled, _TESTED_CELLS))
     numbers = sum(is_number(cell) and not looks_like_date(cell) for cell in cells)
     return 2 * numbers > len(cells)
 
@@ -50,6 +46,33 @@ def count_like(header: Header) -> list[int]:
     ]
 
 
+def unread_numbers(names: Sequence[str], when: str) -> list[tuple[str, str]]:
+    """A note on columns that may hold the cases, if there are any."""
+    note = f"the numbers under {listed(names)} were not read; {when}, add --column confirmed=NAME"
+    return [("confirmed", note)] if names else []
+
+
+def date_position(header: Header) -> int:
+    table, found = header.table, header.candidates.get(header.time_role, ())
+    first = (table.sample(0) or [""])[0]
+    is_unsplit = not looks_like_date(first) and re.search(r"[\s,;]\d", first)
+    if len(table.header) == 1 and (not found or is_unsplit):
+        raise InputError(
+            f"{table.name} has one column, {quoted(table.header[0])}. Separate dates and counts "
+            "with commas, semicolons or tabs, and put no quotes round whole rows. If it holds a "
+            "count for each day, add --first-date DATE."
+        )
+    if not found:
+        raise missing_roles(header, ["date"])
+    best = [table.typed_name(i) for i, meaning in found if meaning.rank == found[0][1].rank]
+    if len(best) > 1:
+        raise InputError(
+            f"{table.name} has several date columns: {listed(best)}. "
+            "Choose one with --column date=NAME."
+        )
+    return found[0][0]
+
+
 def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> InputError:
     """One error for all the roles that no column has, with the columns that may have them."""
     table, unknown = header.table, header.unknown()
@@ -63,7 +86,7 @@ def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> Input
         )
     numeric = count_like(header) or [i for i in unknown if holds_numbers(table, i)]
     likely = {
-        "date": [i for i in unknown if any(map(looks_like_date, table.sample(i)[:3]))],
+        "date": [i for i in unknown if holds_times(table, i)],
         "confirmed": sorted(numeric, key=lambda i: not mentions(table.header[i], "cases")),
     }
     flags = [
@@ -71,6 +94,8 @@ def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> Input
         + (f" (perhaps {listed(map(table.typed_name, likely[role]), 4)})" if likely[role] else "")
         for role in roles
     ]
+    if "date" in roles and sum(map(str.isdecimal, table.header)) > 2:
+        more += ". If the numbered columns are weeks or days, head them Week 1 or Day 1 and so on"
     if any(map(_GARBLED.search, table.header)):
         more += ". If the headers look garbled, save the file as UTF-8"
     return InputError(

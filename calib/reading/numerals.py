@@ -10,6 +10,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.reading.cells import Cells
+from calib.reading.vocabulary import spellings
 from calib.sources import size_limits
 from calib.spelling import quoted
 
@@ -18,17 +19,14 @@ UNREADABLE = math.inf
 # Stands for such a cell of a workbook.
 UNSTORED = "a formula with no stored value"
 
-_BLANKS = {"", "-", "--", "–", "—", ".", "..", "...", "?", "na", "n/a", "#n/a", "#n/d", "n.a."}
-_BLANKS |= {"nan", "<na>", "null", "none", "nd", "n/d", "n.d.", "s/d", "s/i", "\\n", "missing"}
 _SPACED_GROUPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # A footnote mark must not become a digit when full-width digits are made plain.
 _RAISED_DIGITS = str.maketrans(dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "*"))
 _ARABIC = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹٫٬", "01234567890123456789.,", "\u200e\u200f\u061c")
 _PLAIN = _RAISED_DIGITS | _ARABIC
-_SUPPRESSED = re.compile(
-    r"(<=?|≤|(less|fewer) than|under|menos de|moins de) ?[12]?\d|[01] ?(-|–|to|a) ?[12]?\d|\*{1,3}"
-    r"|\[[cx]\]|suppr\w*|suprimido|redacted|censored|masked|withheld|[12]?\d ?(未満|以下|미만)",
-    re.I,
+_SMALL_COUNT = re.compile(
+    r"(n ?|\w+ \()?(<=?|≤|(less|fewer) than|under|menos de|moins de) ?(100|\d\d?)\)?"
+    r"|[01] ?(-|–|to|a) ?[12]?\d|[12]?\d ?(未満|以下|미만)|suppr\w*"
 )
 _DIGIT = re.compile(r"\d")
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)e[+-]?\d+")
@@ -44,22 +42,19 @@ _WRITTEN_WITH = {
 
 
 def is_blank(text: str) -> bool:
-    return text.strip().lower() in _BLANKS
+    return text.strip().casefold() in spellings("blank")
 
 
 def is_suppressed(text: str) -> bool:
     """Whether a small count is withheld, as in `<5`, `1-4` or `*`."""
-    return len(text) < 30 and bool(
-        _SUPPRESSED.fullmatch(unicodedata.normalize("NFKC", text).strip())
-    )
+    plain = unicodedata.normalize("NFKC", text[:30]).strip().casefold()
+    return plain in spellings("withheld") or bool(_SMALL_COUNT.fullmatch(plain))
 
 
 def is_number(text: str) -> bool:
     if text.replace(".", "", 1).isdecimal():
         return True
-    return bool(_DIGIT.search(text)) and any(
-        math.isfinite(_value(text, mark)) for mark in _OTHER_MARK
-    )
+    return bool(_DIGIT.search(text)) and any(math.isfinite(_value(text, it)) for it in _OTHER_MARK)
 
 
 def read_counts(
@@ -80,15 +75,14 @@ def read_counts(
 
 def read_populations(cells: Cells) -> Floats:
     """The value of each distinct text, or NaN. People are whole, so 12.345 is thousands."""
-    values = np.full(len(cells.texts), np.nan)
-    for code, text in enumerate(cells.texts):
-        bare = _bare(text.partition("(")[0])  # Census tables carry footnotes.
-        readings = [_value(bare, mark) for mark in _OTHER_MARK]
-        if len(text) > size_limits.NUMBER_CHARACTERS:
-            values[code] = UNREADABLE
-            continue
-        values[code] = max((v for v in readings if 0 < v < UNREADABLE), default=np.nan)
-    return values
+    return np.array(list(map(_population, cells.texts)), dtype=float)
+
+
+def _population(text: str) -> float:
+    bare = _bare(text.partition("(")[0])  # Census tables carry footnotes.
+    readings = [it for mark in _OTHER_MARK if 0 < (it := _value(bare, mark)) < UNREADABLE]
+    is_too_long = len(text) > size_limits.NUMBER_CHARACTERS
+    return UNREADABLE if is_too_long else max(readings, default=np.nan)
 
 
 def read_levels(cells: Cells, name: str, *, in_percent: bool) -> Floats:
@@ -98,13 +92,10 @@ def read_levels(cells: Cells, name: str, *, in_percent: bool) -> Floats:
     """
     texts = [text.replace("%", "") for text in cells.texts]
     used = [_bare(text) for text in Cells(cells.codes, texts).distinct()]
-    mark = _proven_mark(used, name) or ("," if any(map(_has_comma, used)) else ".")
+    has_commas = any("," in text and is_number(text) for text in used)
+    mark = _proven_mark(used, name) or ("," if has_commas else ".")
     percent = np.array(["%" in text and not in_percent for text in cells.texts], dtype=bool)
     return _values(Cells(cells.codes, texts), mark) / np.where(percent, 100, 1)
-
-
-def _has_comma(text: str) -> bool:
-    return "," in text and is_number(text)
 
 
 def _values(cells: Cells, mark: str) -> Floats:
@@ -116,19 +107,15 @@ def _bare(text: str) -> str:
         return text
     if len(text) > size_limits.NUMBER_CHARACTERS:
         return "too long"
-    plain = (
-        unicodedata.normalize("NFKC", text if text.isascii() else text.translate(_PLAIN))
-        .replace("−", "-")
-        .lower()
-    )
-    bare = _SPACED_GROUPS.sub("", plain.strip().lstrip("'=").strip('"'))
+    plain = unicodedata.normalize("NFKC", text if text.isascii() else text.translate(_PLAIN))
+    bare = _SPACED_GROUPS.sub("", plain.replace("−", "-").lower().strip().lstrip("'=").strip('"'))
     return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare
 
 
 def _value(text: str, mark: str) -> float:
     if text.isdecimal():
         return float(text)
-    if is_blank(text) or is_suppressed(text):
+    if is_blank(text) or is_suppressed(text) or text.strip().casefold() in spellings("no_count"):
         return math.nan
     bare = _bare(text)
     if _EXPONENT.fullmatch(bare):

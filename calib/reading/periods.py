@@ -30,8 +30,8 @@ _MONTH_FORMS = [
     rf"{_NAME} (?P<year>\d\d)",
 ]
 _NUMBER = re.compile(r"([^\W\d]+ ?)?(-?\d{1,4})(?:\.0*)?([年月日天周週년월일주]?)")
-_SEASON = re.compile(r"\D*(\d\d)?(\d\d) ?[-–/_] ?(?:\d\d)?(\d\d)\D*")
-_BETWEEN = re.compile(r" ?[-–—/~～〜至] ?|, | \S{1,5} ")
+_SEASON = re.compile(r"\D*(\d\d)?(\d\d) ?[-–/_]? ?(?:\d\d)?(\d\d)\D*")
+_BETWEEN = re.compile(r" ?[-–—/~～〜至_] ?|, |\.{2,3}| \S{1,7} ")
 _YEAR_FIRST_RANGE = re.compile(
     r"(\d{4})[年년/.-] ?(\d+)[月월/.-] ?(\d+)[日일]?"
     r" ?[-–—~～〜至] ?(?:(\d\d?)[月월/.-] ?)?(\d\d?)[日일]?"
@@ -42,6 +42,8 @@ _SEASON_STARTS = {"week": 40, "month": 10}
 
 def number_in(text: str) -> int | None:
     """The number of `12`, `Week 12` or `12月`."""
+    if re.fullmatch(r"\d\.\d+e\+0[0-3]", text):  # As numpy saves it.
+        text = f"{float(text):g}"
     return int(found[2]) if (found := _NUMBER.fullmatch(text.strip())) else None
 
 
@@ -75,16 +77,14 @@ def month_end(text: str, *, is_said: bool = False) -> int:
 
 def range_ends(text: str) -> tuple[str, str] | None:
     """The two ends of `2024-01-01/2024-01-07` or `1-7 Jan 2024`. The last is a whole date."""
-    text = text.strip("[]() ")
+    # As in "Week 1 (1-7 Jan 2024)".
+    text = (text.partition("(")[2] if re.search(r"\(.{11,}", text) else text).strip("[]() ")
     if not 10 < len(text) < 80 or (text.isascii() and looks_like_date(text)):
         return None
     if found := _YEAR_FIRST_RANGE.fullmatch(text):
         year, month, day, later_month, last_day = found.groups()
-        passes_new_year = int(later_month or month) < int(month)
-        return (
-            f"{year}-{month}-{day}",
-            f"{int(year) + passes_new_year}-{later_month or month}-{last_day}",
-        )
+        later_year = int(year) + (int(later_month or month) < int(month))
+        return f"{year}-{month}-{day}", f"{later_year}-{later_month or month}-{last_day}"
     for cut in _BETWEEN.finditer(text):
         first, last = text[: cut.start()], text[cut.end() :]
         named = [word for word in fold(first).split() if word in month_numbers()]
@@ -113,8 +113,8 @@ def period_role(title: str) -> str | None:
     return next((role for role in ("epi_week", "month", "day") if role in senses_of(unit)), None)
 
 
-def calendar_years(pairs: Sequence[tuple[str, int | None]], unit: str) -> list[int | None]:
-    """The year of each week or month, given in the file's order beside its year or season."""
+def with_years(pairs: Sequence[tuple[str, int | None]], unit: str) -> list[str]:
+    """Each week or month as `2024-5`, given in the file's order beside its year or season."""
     seasons: dict[str, list[int]] = {}
     for text, number in pairs:
         if number and _first_year(text):
@@ -125,14 +125,15 @@ def calendar_years(pairs: Sequence[tuple[str, int | None]], unit: str) -> list[i
         for numbers in seasons.values()
     ]
     start = min([usual, *(number for number in openings if number > 0.55 * usual)])
-    return [
+    years = (
         first + (number < start) if number and (first := _first_year(text)) else number_in(text)
         for text, number in pairs
-    ]
+    )
+    return [f"{year}-{number}" for year, (_, number) in zip(years, pairs, strict=True)]
 
 
 def _first_year(season: str) -> int | None:
     found = _SEASON.fullmatch(season)
-    if not found or (int(found[2]) + 1) % 100 != int(found[3]):
+    if not found or number_in(season) or (int(found[2]) + 1) % 100 != int(found[3]):
         return None
     return int((found[1] or "20") + found[2])

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,16 @@ from calib.arrays import Bools, Floats, Ints
 from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
 from calib.reading.dates import looks_like_date
-from calib.reading.meanings import COUNT_ROLES, meaning_of
+from calib.reading.meanings import COUNT_ROLES, Meaning, meaning_of
 from calib.reading.numerals import UNSTORED, is_blank, is_number, is_suppressed
 from calib.reading.rows import Rows, unstored_formula
 from calib.reading.tables import flag
 from calib.reading.vocabulary import mentions
 from calib.sources import size_limits
 from calib.spelling import listed, quoted
+
+# The count that a message is about, or "all", and the message.
+Note = tuple[str, str]
 
 _COMPARED_ROWS = 200
 
@@ -26,14 +29,19 @@ _COMPARED_ROWS = 200
 class Column:
     """One role's numbers, as `values[cells.codes]`, with each entry's row, day and place.
 
-    `counts` is `total`, `new`, or `cases` where each entry is one person.
+    `counts` is `total`, `new`, `cases` where each entry is one person, or empty until it is known.
+    `notes` lists what was assumed about this column.
     """
 
     rows: Rows
     title: str
     cells: Cells
-    values: Floats
-    counts: str = "total"
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    counts: str = ""
+    notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> "Column":
+        return replace(self, notes=(*self.notes, note))
 
     def __getitem__(self, kept: Bools | Codes) -> "Column":
         return replace(self, rows=self.rows[kept], cells=self.cells[kept])
@@ -96,7 +104,8 @@ class Column:
             differing = [cell for pair in pairs if pair[0] != pair[1] for cell in pair]
             if not differing or name == self.title or _is_of_counts(name):
                 continue
-            is_text = not all(map(_is_a_count, set(differing)))
+            is_id = meaning_of(name) == Meaning("person")
+            is_text = not is_id and not all(map(_is_a_count, set(differing)))
             recurs = 3 * len(set(differing)) <= len(differing)
             if is_text or (recurs and not mentions(name, *COUNT_ROLES, "cases", "other_count")):
                 labels[table.typed_name(i)] = found[ones[0]][i]
@@ -133,11 +142,9 @@ class Column:
             fault = "not a number" if np.isinf(numbers[faulty][0]) else f"above {limit:,.0f}"
             if len(self.cells.text(entry)) > size_limits.NUMBER_CHARACTERS:
                 fault = f"more than {size_limits.NUMBER_CHARACTERS} characters long"
-            raise InputError(
-                f"Row {self.rows.number(entry)} of {self.rows.name} has "
-                f"{quoted(self.cells.text(entry))} under {quoted(self.title)}, which is {fault}. "
-                "Correct it, or leave it blank."
-            )
+            cell = f"{quoted(self.cells.text(entry))} under {quoted(self.title)}"
+            remedy = "Correct it, or leave it blank"
+            raise self.rows.fault(entry, f"has {cell}, which is {fault}. {remedy}.")
         return numbers
 
     def once_each(self, entries: Codes) -> Codes:
@@ -156,14 +163,13 @@ class Column:
 class Records:
     """A column for each role that the source has. All share one list of place keys.
 
-    `notes` lists what was assumed about the whole source, as (role, message). `account` says
-    which columns were used for what. With `has_batches`, rows that are equal all count.
-    `pathogens` is the title of the column that names each row's disease.
+    `account` says which columns were used for what. With `has_batches`, rows that are equal all
+    count. `pathogens` is the title of the column that names each row's disease.
     """
 
     columns: Mapping[str, Column]
     population: Column | None = None
-    notes: tuple[tuple[str, str], ...] = ()
+    notes: Sequence[Note] = ()
     is_wide: bool = False
     account: tuple[str, ...] = ()
     has_batches: bool = False
@@ -176,15 +182,23 @@ class Records:
         return any((one != other).any() for one, other in pairs) and not self.lead.told_apart_by
 
     @property
+    def every_note(self) -> list[Note]:
+        """What was assumed about the rows, about each column, and about the whole source."""
+        about: dict[str, str] = {}
+        for role, column in self.columns.items():
+            about |= dict.fromkeys(column.rows.notes, "all")
+            about |= {note: "all" if note in about else role for note in column.notes}
+        return list(dict.fromkeys([*((role, note) for note, role in about.items()), *self.notes]))
+
+    @property
     def lead(self) -> Column:
         """The first column: that of cases, if there is one."""
         return next(iter(self.columns.values()))
 
 
 def _is_of_counts(name: str) -> bool:
-    meaning = meaning_of(name)
-    if meaning:
-        return meaning.role in (*COUNT_ROLES, "infected", "value", "population", "person")
+    if meaning := meaning_of(name):
+        return meaning.role in (*COUNT_ROLES, "infected", "value", "population")
     return looks_like_date(name) or "%" in name or name == "Unnamed: 0"
 
 

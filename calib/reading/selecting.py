@@ -1,7 +1,7 @@
 """Rows that must not be added to the others: another pathogen's, or an earlier release's."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,20 +17,10 @@ from calib.reading.tables import Row, Table, flag
 from calib.spelling import listed, quoted, unaccented
 
 
-def only_where(table: Table, where: Mapping[str, str]) -> Table:
+def only_where(table: Table, name: str, value: str) -> Table:
     """The table with every other row emptied, so that the rest keep their numbers."""
-    for name, value in where.items():
-        if len(found := table.find(name)) != 1:
-            raise InputError(
-                f"{table.name} has {len(found) or 'no'} columns called {quoted(name)}. Give "
-                f"--where one of {listed(map(table.typed_name, range(len(table.header))), 30)}."
-            )
-        table = _only(table, found[0], value)
-    return table
-
-
-def _only(table: Table, position: int, value: str) -> Table:
-    name, wanted = table.typed_name(position), _plain(value)
+    position, wanted = table.position(name, "--where"), _plain(value)
+    name = table.typed_name(position)
 
     def rows() -> Iterator[Row]:
         matches: dict[str, bool] = {}
@@ -63,13 +53,12 @@ def refuse_several_pathogens(column: Column, keys: Sequence[int], title: str) ->
         )
 
 
-def latest_release(column: Column, date_format: str | None) -> tuple[Column, list[str]]:
+def latest_release(column: Column, date_format: str | None) -> Column:
     """Each date as it was last published. Releases that have no order are left as they are."""
     rows = column.rows
-    if "release" not in rows.cells or not len(column.twins[0]):
-        return column, []
-    if (release := _release_order(column, date_format)) is None:
-        return column, []
+    has_several = "release" in rows.cells and len(column.twins[0])
+    if not has_several or (release := _release_order(column, date_format)) is None:
+        return column
     keys = pd.DataFrame({"place": rows.places, "day": rows.days, "release": release})
     # Rows that differ in something else stay, so that it is named.
     is_kept = keys.duplicated(keep=False).to_numpy()
@@ -80,13 +69,13 @@ def latest_release(column: Column, date_format: str | None) -> tuple[Column, lis
     is_kept = is_kept | (release == keys.groupby(["place", "day"])["release"].transform("max"))
     latest = rows.cells["release"].text(int(release.argmax()))
     note = f"each date was taken from the last release that has it, up to {quoted(latest)}"
-    return column[np.asarray(is_kept)], [note]
+    return column[np.asarray(is_kept)].noting(note)
 
 
 def _release_order(column: Column, date_format: str | None) -> Ints | None:
     """Each row's release, ranked by its date and then by the numbers in it."""
     cells = column.rows.cells["release"]
-    dates = [*cells.texts, *column.rows.cells.get("date", cells).texts]
+    dates = [*cells.texts, *column.rows.cells["date"].texts]
     days, used = read_dates(dates, column.rows.table, date_format), np.unique(cells.codes)
     texts = [cells.texts[code] for code in used]
     is_numbered = len({re.sub(r"[\d.]+(e0)?", "0", text) for text in texts}) == 1

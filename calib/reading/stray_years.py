@@ -1,7 +1,6 @@
 """Dates that lie years from all the others, as when a year is mistyped."""
 
 import datetime as dt
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,28 +39,28 @@ def without_stray_years(rows: Rows, start: dt.date | None, end: dt.date | None) 
             )
         else:
             rows, note = rows[rows.days != day], f"{cause}; it was left out"
-        rows = replace(rows, notes=(*rows.notes, note))
+        rows = rows.noting(note)
     return rows
 
 
-def with_likely_years(rows: Rows, days: dict[str, Codes]) -> tuple[dict[str, Codes], list[str]]:
+def with_likely_years(rows: Rows, days: dict[str, Codes]) -> tuple[Rows, dict[str, Codes]]:
     """In a list of cases, move one that is years from the others. A nearer one may be sporadic."""
-    strays, usual = _stray_days(np.concatenate(list(days.values())))
-    notes = []
+    strays, usual = _stray_days(np.concatenate(list(days.values())), len(rows.days) // 25)
     for day, likely in strays.items():
         cause = _cause(rows, np.any([dates == day for dates in days.values()], axis=0), day)
         is_moved = _distance(day, usual) > _IMPLAUSIBLE_GAP
         if is_moved:
             days = {role: np.where(dates == day, likely, dates) for role, dates in days.items()}
-        notes.append(f"{cause}; " + (f"it was taken as {as_date(likely)}" if is_moved else _KEPT))
-    return days, notes
+        outcome = f"it was taken as {as_date(likely)}" if is_moved else _KEPT
+        rows = rows.noting(f"{cause}; {outcome}")
+    return rows, days
 
 
 def _cause(rows: Rows, is_stray: Bools, day: int) -> str:
     return f"row {rows.number(is_stray.argmax())} has {as_date(day)}, far from the other dates"
 
 
-def _stray_days(days: Codes) -> tuple[dict[int, int], Ints]:
+def _stray_days(days: Codes, most: int = 0) -> tuple[dict[int, int], Ints]:
     """Each lone far day with the day that its nearest year would give, and the other days."""
     every = np.unique(days[days != NO_DATE]).astype(np.int64)
     if len(every) < 5:
@@ -70,7 +69,7 @@ def _stray_days(days: Codes) -> tuple[dict[int, int], Ints]:
     is_wide = steps > max(_LEAST_GAP, 10 * np.median(steps))
     usual = max(np.split(every, np.flatnonzero(is_wide) + 1), key=len)
     strays = np.setdiff1d(every, usual)
-    if len(strays) > max(1 + (len(every) > 10), len(every) // 50):
+    if len(strays) > max(1 + (len(every) > 10), len(every) // 50, min(most, len(every) // 5)):
         return {}, every
     middle = int(usual[0] + usual[-1]) // 2
     return {day: _nearest_year(day, middle, usual) for day in strays.tolist()}, usual

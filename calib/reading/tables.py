@@ -6,19 +6,19 @@ import numbers
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from calib.errors import InputError
 from calib.sources import size_limits
-from calib.spelling import squash
+from calib.spelling import listed, quoted, squash
 
 Row = list[str]
+Stream = Callable[[], Iterator[Row]]
 # How much a row looks like the header. Anything above zero will do; the highest wins.
 HeaderScore = Callable[[Row], int]
 
@@ -27,25 +27,20 @@ HEAD_ROWS = 100
 
 @dataclass(frozen=True)
 class Table:
-    """`rows()` streams what follows the header, which is row number `header_row`.
+    """`rows()` streams what follows the header, and `number(i)` is the file's number for row i.
 
     `separator` is None where cells have types, as in a workbook. `sheets` are a workbook's tables,
-    by title. `renumber` gives the file's own numbers for rows that were rearranged, counted from 0.
-    `counts_from_1904` is for a workbook whose day numbers do.
+    by title. `counts_from_1904` is for a workbook whose day numbers do.
     """
 
     name: str
     header: Row
-    header_row: int
-    rows: Callable[[], Iterator[Row]]
+    rows: Stream
+    number: Callable[[int], int] = lambda row: row + 1
     separator: str | None = None
     notes: tuple[str, ...] = ()
-    sheets: Sequence[tuple[str, "Table"]] = ()
-    renumber: Callable[[NDArray[np.int32]], NDArray[np.int32]] | None = None
+    sheets: Mapping[str, "Table"] = field(default_factory=dict)
     counts_from_1904: bool = False
-
-    def numbers(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
-        return self.renumber(rows) if self.renumber else rows + np.int32(self.header_row + 1)
 
     def sample(self, position: int) -> list[str]:
         """A column's filled cells in the first rows."""
@@ -55,9 +50,18 @@ class Table:
     def find(self, name: str) -> list[int]:
         """The columns that a user's name or `#3` stands for."""
         found = [i for i, cell in enumerate(self.header) if cell == name.strip()]
-        if not found and re.fullmatch(r"#\d{1,5}", name.strip()):
-            found = [i for i in range(len(self.header)) if i + 1 == int(name.strip()[1:])]
+        found = found or [i for i in range(len(self.header)) if f"#{i + 1}" == name.strip()]
         return found or [i for i, cell in enumerate(self.header) if squash(cell) == squash(name)]
+
+    def position(self, name: str, option: str) -> int:
+        """The one column that was named in an option."""
+        if len(found := self.find(name)) != 1:
+            choices = map(self.typed_name, found or range(len(self.header)))
+            raise InputError(
+                f"{self.name} has {len(found) or 'no'} columns called {quoted(name)}. Give "
+                f"{option} one of {listed(choices, 30)}."
+            )
+        return found[0]
 
     def typed_name(self, position: int) -> str:
         """What --column can call a column: its name or, if that is shared, its number."""
@@ -73,14 +77,19 @@ class Table:
         return list(islice(filter(any, self.rows()), HEAD_ROWS))
 
 
+def below_header(name: str, head: Sequence[Row], at: int, rows: Stream) -> Table:
+    """The table whose header is row `at` of `rows`, which begin with `head`."""
+    names = header_names(head, at)
+    return Table(name, names, lambda: islice(rows(), at + 1, None), lambda row: row + at + 2)
+
+
 def flag(role: str, value: str, option: str = "--column") -> str:
     """An option as it can be pasted into a shell."""
     setting = f"{role}={value}"
-    is_plain = shlex.quote(setting.replace("#", "")) == setting.replace("#", "")
+    if re.fullmatch(r"[\w#@%+=:,./-]+", setting, re.ASCII):
+        return f"{option} {setting}"
     is_safe = setting.isprintable() and not set(setting) & set('"$`\\!')
-    return f"{option} " + (
-        setting if is_plain else f'"{setting}"' if is_safe else shlex.quote(setting)
-    )
+    return f'{option} "{setting}"' if is_safe else f"{option} {shlex.quote(setting)}"
 
 
 def find_header(head: Sequence[Row], score: HeaderScore) -> tuple[tuple[int, int], int]:
@@ -124,9 +133,7 @@ def as_row(values: Iterable[object]) -> Row:
 
 
 def as_text(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if type(value) is int:
+    if isinstance(value, str) or type(value) is int:
         return str(value)
     if value is None or pd.isna(value) is True:
         return ""

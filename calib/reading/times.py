@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,11 @@ from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
 from calib.reading.dates import NO_DATE, read_dates
 from calib.reading.headers import Header
-from calib.reading.meanings import TIME_ROLES, WEEK_ROLES
-from calib.reading.periods import (
-    calendar_years,
-    month_end,
-    month_in,
-    number_in,
-    range_ends,
-    week_of,
-)
+from calib.reading.meanings import WEEK_ROLES
+from calib.reading.periods import month_end, month_in, number_in, range_ends, week_of, with_years
 from calib.reading.tables import Table, flag
+from calib.reading.vocabulary import mentions
+from calib.sources.origins import Options
 from calib.spelling import quoted
 
 MADE_UP_START = dt.date(2000, 1, 1)
@@ -34,69 +30,71 @@ _SYSTEMS = {
 }
 
 
-def time_columns(header: Header) -> dict[str, int]:
-    """The columns that may complete a week's, a month's or a day's number."""
-    role, meaning = _role(header)
-    needs_more = role in WEEK_ROLES or meaning in ("day", "month")
-    return header.positions(["year", "month", "weekday"]) if needs_more else {}
-
-
-def read_days(
-    header: Header,
-    cells: Mapping[str, Cells],
-    date_format: str | None,
-    first_date: dt.date | None,
-    of_counts: bool,
-) -> Read:
+def read_days(header: Header, cells: Mapping[str, Cells], options: Options | None) -> Read:
     """Each row's ordinal day, or NO_DATE, and what was assumed. A period ends on its date."""
-    (role, meaning), table, times = _role(header), header.table, cells["date"]
-    title = table.typed_name(header.positions([role])[role])
-    ranges = [range_ends(text) if of_counts else None for text in times.texts]
+    table, times, meaning = header.table, cells["date"], header.time_meaning
+    if options is None:
+        return read_dates(times.texts, table, None, header.layout.date_order)[times.codes], ()
+    title, first = header.title(header.time_role) or header.across, options.first_date
+    ranges = list(map(range_ends, times.texts))
     texts = [ends[1] if ends else text for ends, text in zip(ranges, times.texts, strict=True)]
     # The first day of a range may be what shows whether the day or the month comes first.
     starts = [ends[0] for ends in ranges if ends]
-    dates = read_dates(texts + starts, table, date_format, header.date_order)[: len(texts)]
-    if not of_counts or starts:
-        found: Read | None = dates[times.codes], ()
-    elif dates.any():
-        days, notes = _dated(dates, meaning if meaning == "month" else role, title)
-        found = days[times.codes], notes + _midnights(times.texts)
+    dates = read_dates(texts + starts, table, options.date_format, header.layout.date_order)
+    if dates.any():
+        days, notes = (dates, ()) if starts else _dated(dates, meaning, title)
+        found: Read | None = days[times.codes], notes + midnights(times.texts)
     else:
-        found = _periods(cells, role, meaning, title, table)
-    if found and first_date:
+        found = _periods(cells, header, title)
+    if found and first:
         raise InputError(f"{table.name} has dates of its own. Drop --first-date, or use --start.")
     if found:
         return found
-    if meaning == "month":
-        return _months_from(first_date, times, table.name)
-    numbers = [number_in(text) for text in times.texts]
+    numbers = list(map(number_in, times.texts))
     known = [number for number in numbers if number is not None]
     # Under "date", numbers that start high are more likely years, or a mistake.
-    if known and (first_date or meaning != "date" or min(known) in (0, 1)):
-        return _counted(times, numbers, role, first_date, title)
-    return np.full(len(times.codes), NO_DATE, dtype=np.int32), ()
+    if known and meaning != "month" and (first or meaning != "date" or min(known) in (0, 1)):
+        return _counted(times, numbers, meaning in WEEK_ROLES, first, title)
+    if first:
+        return _from_first_date(times, options, meaning == "month", table)
+    if meaning == "month":
+        raise InputError(
+            f"{table.name} has months, but no year. Add a column called year or, for up to twelve "
+            "months, --first-date DATE. If another column has the dates, add --column date=NAME."
+        )
+    return np.full_like(times.codes, NO_DATE), ()
 
 
-def _periods(
-    cells: Mapping[str, Cells], role: str, meaning: str, title: str, table: Table
-) -> Read | None:
+def _periods(cells: Mapping[str, Cells], header: Header, title: str) -> Read | None:
     """Weeks, months and days that are written with their year, in one column or several."""
-    times, is_weekly, is_monthly = cells["date"], role in WEEK_ROLES, meaning == "month"
-    months = [month_end(text, is_said=is_monthly) for text in times.texts]
+    meaning, table = header.time_meaning, header.table
+    times, is_weekly, is_monthly = cells["date"], meaning in WEEK_ROLES, meaning == "month"
+    months = [month_end(text, is_said=True) for text in times.texts]
+    # Mar-20 and 202003 are months if they pass from one year to the next, month by month.
+    ends = np.unique([day for day in months if day])
+    years = {dt.date.fromordinal(day).year for day in ends}
+    is_shown = len(years) > 1 and len(ends) > 3 and np.diff(ends).max() <= 31
+    if not (is_monthly or is_shown):
+        months = list(map(month_end, times.texts))
     weeks = [week_of(text, is_said=True) for text in times.texts]
     # 2023-01 may be either, but 2023-13 is a week.
     has_late_weeks = not is_monthly and any(months) and any(w and w[1] > 12 for w in weeks)
     if any(weeks) and (is_weekly or has_late_weeks or any(map(week_of, times.texts))):
-        return _weeks(times, weeks, role, title, table.name)
+        return _weeks(times, weeks, meaning, title, table.name)
     if "year" in cells and (is_weekly or (is_monthly and not any(months))):
         times, pairs = _joined(cells["year"], times)
         numbered = [(year, (number_in if is_weekly else month_in)(it)) for year, it in pairs]
-        years = calendar_years(numbered, "week" if is_weekly else "month")
-        written = [f"{year}-{number}" for year, (_, number) in zip(years, numbered, strict=True)]
+        wraps = [a for (a, late), it in pairwise(numbered) if it == (a, 1) and late in (12, 52, 53)]
+        if wraps and number_in(wraps[0]) and mentions(str(header.title("year")), "season"):
+            raise InputError(
+                f"The season {wraps[0]} in {table.name} passes a year's end. Write both its years, "
+                "as in 2023/24."
+            )
+        written = with_years(numbered, "week" if is_weekly else "month")
         months = [month_end(text) for text in written]
         if is_weekly:
             weeks = [week_of(text, is_said=True) for text in written]
-            days, notes = _weeks(times, weeks, role, title, table.name)
+            days, notes = _weeks(times, weeks, meaning, title, table.name)
             if "weekday" not in cells:
                 return days, notes
             weekdays = np.array([number_in(text) or 7 for text in cells["weekday"].texts])
@@ -105,26 +103,30 @@ def _periods(
     if any(months):
         note = f"{quoted(title)} was read as months, each dated by its last day"
         return np.array(months, dtype=np.int32)[times.codes], (note,)
-    return (
-        (_calendar_days(cells, title, table), ()) if meaning == "day" and "month" in cells else None
-    )
-
-
-def _months_from(first: dt.date | None, times: Cells, name: str) -> Read:
-    numbers = [month_in(text) or 0 for text in times.texts]
-    if first is None or max(numbers) > 12:
+    if meaning != "day" or "month" not in cells:
+        return None
+    if "year" not in cells:
         raise InputError(
-            f"{name} has months, but no year. Add a column called year or, for up to twelve "
-            "months, --first-date DATE. If another column has the dates, add --column date=NAME."
+            f"{table.name} has {quoted(title)} and a month, but no year. Add a column called year."
         )
-    days = [month_end(f"{first.year + (number < first.month)}-{number}") for number in numbers]
-    note = f"the months were put in the year from {first}, each dated by its last day"
-    return np.array(days, dtype=np.int32)[times.codes], (note,)
+    combined, texts = _joined(cells["year"], cells["month"], times)
+    written = [" ".join(str(number_in(part) or part) for part in parts) for parts in texts]
+    return read_dates(written, table)[combined.codes], ()
 
 
-def _role(header: Header) -> tuple[str, str]:
-    role = next((role for role in TIME_ROLES if role in header.candidates), "")
-    return role, header.candidates[role][0][1].role if role else ""
+def _from_first_date(times: Cells, options: Options, is_monthly: bool, table: Table) -> Read:
+    """Days or months with no year, within the twelve months from --first-date."""
+    first = options.first_date or MADE_UP_START
+
+    def within(year: int) -> Codes:
+        if is_monthly:
+            return np.array([month_end(f"{year}-{month_in(it)}") for it in times.texts], np.int32)
+        texts = [f"{year}年{it}" if it[-1:] in "日일" else f"{it}/{year}" for it in times.texts]
+        return read_dates(texts, table, options.date_format)
+
+    days = np.where((own := within(first.year)) < first.toordinal(), within(first.year + 1), own)
+    what = "months, each dated by its last day," if is_monthly else "days"
+    return days[times.codes], (f"the {what} were put in the year from {first}",)
 
 
 def _dated(days: Codes, role: str, title: str) -> Read:
@@ -145,14 +147,14 @@ def _dated(days: Codes, role: str, title: str) -> Read:
     return days, ()
 
 
-def _midnights(texts: Sequence[str]) -> tuple[str, ...]:
+def midnights(texts: Sequence[str]) -> tuple[str, ...]:
     """Programs often write a local midnight in UTC, which east of Greenwich is the day before."""
     times = set()
     for text in filter(None, texts):
         if found := _UTC_TIME.search(text):
             times.add(60 * int(found[1]) + int(found[2]))
-        elif len(text) == 13 and text.isdecimal():
-            times.add(int(text) // 60_000 % 1440)
+        elif len(text) in (10, 13) and text.isdecimal():
+            times.add(int(text[:10]) // 60 % 1440)
         else:
             return ()
     if not times or min(times) < 600 or max(times) - min(times) not in (0, 60):
@@ -195,33 +197,23 @@ def _joined(*columns: Cells) -> tuple[Cells, list[tuple[str, ...]]]:
     return Cells(codes.astype(np.int32), ()), texts
 
 
-def _calendar_days(cells: Mapping[str, Cells], title: str, table: Table) -> Codes:
-    if "year" not in cells:
-        raise InputError(
-            f"{table.name} has {quoted(title)} and a month, but no year. Add a column called year."
-        )
-    combined, texts = _joined(cells["year"], cells["month"], cells["date"])
-    written = [" ".join(str(number_in(part) or part) for part in parts) for parts in texts]
-    return read_dates(written, table)[combined.codes]
-
-
 def _counted(
-    times: Cells, numbers: list[int | None], role: str, first_date: dt.date | None, title: str
+    times: Cells, numbers: list[int | None], is_weekly: bool, first: dt.date | None, title: str
 ) -> Read:
     known = np.array([number is not None for number in numbers])[times.codes]
     number = np.array([number or 0 for number in numbers])[times.codes]
-    step, unit = (1, "day") if role == "date" else (7, "week")
-    in_order = number[known]
-    if step == 7 and np.any((in_order[:-1] >= 52) & (in_order[1:] == 1)) and in_order[0] != 1:
-        raise InputError(
-            f"The weeks under {quoted(title)} pass a year's end. Add a year column, or "
-            "name it with --column year=NAME."
-        )
-    start = first_date or MADE_UP_START
-    days = start.toordinal() + step * (number - in_order.min()) + step - 1
-    note = f"{quoted(title)} numbers the {unit}s, and {unit} {in_order.min()} "
-    if first_date:
-        note += f"starts on {start}"
-    else:
-        note += f"was put on {start}: the dates are made up; --first-date sets the real one"
+    step, unit = (7, "week") if is_weekly else (1, "day")
+    order = number[known]
+    lowest = order.min()
+    if is_weekly and np.any((order[:-1] >= 52) & (order[1:] == 1)) and order[0] != 1:
+        if not first or np.any((order[:-1] == order[0] - 1) & (order[1:] == order[0])):
+            raise InputError(
+                f"The weeks under {quoted(title)} pass a year's end. Add a year column, or name it "
+                "with --column year=NAME. For less than a year, --first-date DATE will do."
+            )
+        number, lowest = number + order.max() * (number < order[0]), order[0]
+    days = (first or MADE_UP_START).toordinal() + step * (number - lowest) + step - 1
+    made_up = f"was put on {MADE_UP_START}: the dates are made up; --first-date sets the real one"
+    note = f"{quoted(title)} numbers the {unit}s, and {unit} {lowest} "
+    note += f"starts on {first}" if first else made_up
     return np.where(known, days, NO_DATE).astype(np.int32), (note,)

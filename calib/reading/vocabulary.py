@@ -1,7 +1,6 @@
 """The words of headers and dates, from one table a language in datasets/vocabulary."""
 
 import re
-from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import Any
 
@@ -14,7 +13,8 @@ FORMAT = 1
 # Senses of cells and of parts of headers, which never make up a header's meaning.
 _NOT_IN_HEADERS = {"whole", "everyone", "nationwide", "homeland", "sexes", "not_a_case"}
 _NOT_IN_HEADERS |= {"unassigned", "rate", "qualifier", "other_count", "date_filler"}
-_NOT_IN_HEADERS |= {"everyone_seen", "syndrome", "average", "rolling"}
+_NOT_IN_HEADERS |= {"everyone_seen", "syndrome", "average", "rolling", "blank", "withheld"}
+_NOT_IN_HEADERS |= {"no_count", "diseases"}
 _LONGEST_PHRASE = 3
 _IDEOGRAPHS = "\u2e80"
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
@@ -24,8 +24,7 @@ _WORD = re.compile(r"[^\W_]+\+?")
 @cache
 def words(*senses: str) -> frozenset[str]:
     """Every language's folded words that have one of these senses."""
-    tables = (language["words"] for language in _languages())
-    return frozenset(fold(w) for table in tables for sense in senses for w in table.get(sense, ()))
+    return frozenset(fold(word) for sense, word in _entries() if sense in senses)
 
 
 @cache
@@ -78,12 +77,12 @@ def _phrases(text: str) -> frozenset[str]:
 def names_a_sum(text: str, *, of_groups: bool = False) -> bool:
     """Whether a cell says `Total` or, of groups, `all ages`."""
     plain = " ".join(unaccented(text).replace("_", " ").casefold().split())
-    return plain in _unfolded("whole") or (of_groups and plain in _unfolded("everyone"))
+    return plain in spellings("whole") or (of_groups and plain in spellings("everyone"))
 
 
 @cache
-def _unfolded(wanted: str) -> frozenset[str]:
-    # The age group 00+ is everyone, and 00 is not.
+def spellings(wanted: str) -> frozenset[str]:
+    """A sense's words with their punctuation: the age group 00+ is everyone, and 00 is not."""
     return frozenset(unaccented(word).casefold() for sense, word in _entries() if sense == wanted)
 
 
@@ -92,10 +91,10 @@ def _senses() -> dict[str, str]:
     return {squash(word): sense for sense, word in _entries() if sense not in _NOT_IN_HEADERS}
 
 
-def _entries() -> Iterator[tuple[str, str]]:
-    for language in _languages():
-        for sense, listed in language["words"].items():
-            yield from ((sense, word) for word in listed)
+@cache
+def _entries() -> list[tuple[str, str]]:
+    tables = (language["words"] for language in _languages())
+    return [(sense, word) for table in tables for sense in table for word in table[sense]]
 
 
 @cache

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
@@ -22,8 +23,8 @@ from calib.reading.tables import (
     Row,
     Table,
     as_row,
+    below_header,
     find_header,
-    header_names,
 )
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
@@ -46,43 +47,42 @@ _FROM_1904 = {
 Merged = Sequence[Sequence[int]]
 
 
-def sheet_tables(path: Path, kind: str, score: HeaderScore) -> list[tuple[str, Table, Any]]:
-    """Each visible sheet's title and table, and the rank of its header."""
+def workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
+    """The visible sheet with the best header, and beside it the others that have one."""
     member, mark = _FROM_1904.get(kind, ("no such member", b""))
     settings = b"".join(_members(path, member)) if member else path.read_bytes()
-    is_from_1904 = bool(settings and re.search(mark, settings))
     rows_of: Callable[[str, int], Iterator[Row]]
     # openpyxl finds no sheets in Strict Open XML.
     if kind == "xlsx" and b"purl.oclc.org/ooxml" not in settings:
-        with _xlsx(path) as sheets:
-            heads = {title: _head(map(as_row, sheet.values)) for title, sheet in sheets.items()}
+        with _xlsx(path) as book:
+            heads = {it: list(map(as_row, islice(book[it].values, HEAD_ROWS))) for it in book}
         rows_of = partial(_xlsx_rows, path, b'fullCalcOnLoad="1"' in settings)
     else:
         whole = _calamine_sheets(path, kind)
-        heads = {title: _head(map(as_row, rows)) for title, (rows, _) in whole.items()}
+        heads = {title: list(map(as_row, rows[:HEAD_ROWS])) for title, (rows, _) in whole.items()}
         rows_of = lambda t, _: _filled_down(map(as_row, whole[t][0]), whole[t][1])  # noqa: E731
+    found = {title: find_header(head, score) for title, head in heads.items() if head}
+    if not any(any(rank) for rank, _ in found.values()):
+        raise InputError(f"{path.name} is empty. Give a workbook with a row for each date.")
 
-    def table(title: str, head: Sequence[Row]) -> tuple[str, Table, Any]:
-        rank, position = find_header(head, score)
-        names = header_names(head, position)
-        filled = [i for i, name in enumerate(names) if name]
-        width = next(
-            (a + 1 for a, b in pairwise(filled) if b - a > size_limits.EMPTY_COLUMNS), len(names)
-        )
+    def table(title: str) -> Table:
+        at = found[title][1]
+        sheet = below_header(path.name, heads[title], at, lambda: rows_of(title, width))
+        names = sheet.header
+        filled = pairwise(i for i, name in enumerate(names) if name)
+        width = next((a + 1 for a, b in filled if b - a > size_limits.EMPTY_COLUMNS), len(names))
         far = f"columns far to the right were not read: {listed(filter(None, names[width:]))}"
-        notes, names = (far,) * (width < len(names)), names[:width]
-        rows = lambda: islice(rows_of(title, width), position + 1, None)  # noqa: E731
-        return (
-            title,
-            Table(path.name, names, position + 1, rows, notes=notes, counts_from_1904=is_from_1904),
-            rank,
-        )
+        notes, is_1904 = (far,) * (width < len(names)), bool(settings and re.search(mark, settings))
+        return replace(sheet, header=names[:width], notes=notes, counts_from_1904=is_1904)
 
-    return [table(title, head) for title, head in heads.items() if head]
-
-
-def _head(rows: Iterator[Row]) -> list[Row]:
-    return list(islice(rows, HEAD_ROWS))
+    best = max(found, key=lambda title: found[title][0])
+    sheets = {title: table(title) for title, (rank, _) in found.items() if rank[0]}
+    chosen, others = table(best), [title for title in sheets if title != best]
+    note = (
+        f"sheet {listed([best])} was read, not {listed(others)}; --place takes another by its "
+        "title, and --place all adds them up"
+    )
+    return replace(chosen, notes=chosen.notes + (note,) * bool(others), sheets=sheets)
 
 
 def _filled_down(rows: Iterator[Row], merged: Merged) -> Iterator[Row]:
@@ -117,9 +117,8 @@ def _xlsx_rows(path: Path, is_uncalculated: bool, title: str, width: int) -> Ite
             for letters, first, last in _XLSX_MERGED.findall(content)
         ]
         if not _XLSX_UNSTORED.search(content):
-            yield from _filled_down(
-                map(as_row, sheet.iter_rows(max_col=width, values_only=True)), merged
-            )
+            values = sheet.iter_rows(max_col=width, values_only=True)
+            yield from _filled_down(map(as_row, values), merged)
             return
         with _xlsx(path, data_only=False) as written:
 

@@ -17,11 +17,13 @@ from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.accumulation import shape_of
 from calib.reading.file_formats import open_table
-from calib.reading.headers import LEVELS, Header, header_score, read_header
+from calib.reading.headers import Header, header_score, read_header
+from calib.reading.meanings import LEVELS
+from calib.reading.missing_roles import date_position
 from calib.reading.numerals import read_counts, read_levels
 from calib.reading.places import Place, build_places, find_place, matching, only_place
 from calib.reading.records import Column, as_date
-from calib.reading.rows import WIDE_VALUE, Rows, date_position, read_rows
+from calib.reading.rows import WIDE_VALUE, Rows, read_rows
 from calib.reading.synonyms import STATES
 from calib.reading.tables import Table
 from calib.series.falls import mend_falls
@@ -250,7 +252,7 @@ def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
 def _rows(header: Header, positions: Sequence[int]) -> Rows:
     names = header.table.header
     labels = {word: i for i, name in enumerate(names) if (word := squash(name)) == "jurisdiction"}
-    rows = read_rows(header, {names[i]: i for i in positions}, labels=labels)
+    rows = read_rows(header, {names[i]: i for i in positions}, labels, None)
     if labels:
         # OxCGRT's other jurisdictions hold one level of government's share of the measures.
         in_force = rows.cells["jurisdiction"].where(lambda text: squash(text).endswith("total"))

@@ -28,7 +28,7 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     combining = Combining(records)
     tallies = {role: combining.tally(column, place) for role, column in records.columns.items()}
     first, last = _span(tallies, records.lead.rows.name)
-    notes = [*records.notes, *(("all", note) for note in _doubts(combining.remarks))]
+    notes = [*records.every_note, *(("all", note) for note in _doubts(combining.remarks))]
     routine = list(dict.fromkeys(text for kind, text in combining.remarks[::-1] if kind == ROUTINE))
 
     grid = {role: np.full(last - first + 1, np.nan) for role in (*ALL_COUNTS, "active")}

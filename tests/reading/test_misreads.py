@@ -116,6 +116,7 @@ def test_a_large_revision_rewrites_nothing_and_its_days_are_uncounted():
     [
         ([10, 15, 25, 40, 60, 95, 150, 240, 300, 210], 4, "2022-12-10"),
         ([80, 300, 200, 40, 9, 6, 5, 7, 12, 30, 90], 6, "2022-08-27"),
+        ([7, 15, 34, 58, 77, 64, 90, 52, 47, 31], 6, "2022-05-07"),
         ([9, 30, 14, 3, 0, 0, 2, 5, 4], 4, "2022-12-10"),
     ],
 )
@@ -134,7 +135,7 @@ def test_quiet_weeks_before_a_new_outbreak_are_known():
     assert (series.confirmed[-1], np.isfinite(series.confirmed).sum()) == (233, 28)
 
 
-@pytest.mark.parametrize("code", [-9999, -888, 99999, "*", "≤10", "1-4", "Suppressed"])
+@pytest.mark.parametrize("code", [-9999, -888, -98, -999.9, 99999, "*", "≤10", "<50", "1-4", "NR"])
 def test_a_code_is_no_count(code):
     values = [*NEW[:4], code, *NEW[5:]]
     series = daily(values)
@@ -199,6 +200,11 @@ ENDS = {"months": "2023-09-30", "weeks": "2022-12-25", "days": "2022-05-13"}
         ({"date": MONTHS}, "months"),
         ({"Month": MONTHS.strftime("%b-%y")}, "months"),
         ({"period": MONTHS.strftime("%B %Y")}, "months"),
+        ({"date": MONTHS.strftime("%b-%y")}, "months"),
+        ({"anything": MONTHS}, "months"),
+        ({"week": [f"W{w.week} ({w.start_time:%F}..{w.end_time:%F})" for w in WEEKS]}, "weeks"),
+        ({"start_date": WEEKS.start_time, "end_date": WEEKS.end_time}, "weeks"),
+        ({"date": DAYS.map(lambda day: int(day.timestamp()))}, "days"),
         ({"mes": MONTHS.strftime("%m/%Y")}, "months"),
         ({"year_month": MONTHS.strftime("%Y%m")}, "months"),
         ({"month": MONTHS.to_timestamp()}, "months"),
@@ -289,3 +295,60 @@ def test_dates_and_counts_with_no_header(tmp_path, separator):
     frame.to_csv(tmp_path / "a.txt", sep=separator, header=False, index=False)
     series = load(tmp_path / "a.txt", columns={"confirmed": "#2"})
     assert (len(series), series.confirmed[-1]) == (12, TOTAL)
+
+
+@pytest.mark.parametrize(
+    ("columns", "first", "end"),
+    [
+        ({"date": DAYS.strftime("%d-%b")}, "2022-05-01", "2022-05-13"),
+        ({"日期": [f"5月{day.day}日" for day in DAYS]}, "2022-05-01", "2022-05-13"),
+        ({"week": [*range(47, 53), *range(1, 7)]}, "2022-11-21", "2023-02-12"),
+        ({}, "2022-05-02", "2022-05-13"),
+    ],
+)
+def test_the_first_date_is_offered_where_times_have_no_year(columns, first, end):
+    frame = pd.DataFrame({**columns, "new_cases": NEW})
+    with pytest.raises(InputError, match="--first-date DATE"):
+        load(frame)
+    series = load(frame, first_date=first)
+    assert (str(series.end), series.confirmed[-1]) == (end, TOTAL)
+
+
+def test_a_season_named_by_one_year_is_not_folded_into_it():
+    frame = pd.DataFrame({"season": 2022, "week": [*range(47, 53), *range(1, 7)], "cases": NEW})
+    with pytest.raises(InputError, match="both its years"):
+        load(frame)
+
+
+def test_the_other_kind_of_week_can_be_chosen_for_a_column_each():
+    frame = pd.DataFrame([["Alby", 2022, *NEW]], columns=["city", "year", *WEEKS.strftime("W%W")])
+    assert "--column epi_week=week" in said(load(frame))
+    assert str(load(frame, columns={"epi_week": "week"}).end) == "2022-12-24"
+
+
+def stacked(column, shares):
+    parts = ({"date": DAYS, column: it, "new_cases": shares[it] * NEW} for it in shares)
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+
+def test_ages_and_sexes_in_one_column_count_each_person_once():
+    frame = stacked("group", {"0-17": 1, "18-64": 2, "65+": 4, "Female": 4, "Male": 3})
+    assert load(frame).confirmed[-1] == 7 * TOTAL
+
+
+def test_groups_that_are_diseases_are_not_added():
+    with pytest.raises(InputError, match="--where group=COVID-19"):
+        load(stacked("group", {"COVID-19": 1, "Influenza": 2}))
+
+
+def test_a_place_is_found_in_a_column_of_any_name():
+    frame = stacked("Health Board", {"Alby": 1, "Brack": 2})
+    assert load(frame, place="brack").confirmed[-1] == 2 * TOTAL
+
+
+def test_several_mistyped_years_in_a_list_of_cases():
+    dates = list(np.repeat(DAYS, NEW))
+    for row, year in ((30, 2012), (90, 2002), (200, 2032)):
+        dates[row] = dates[row].replace(year=year)
+    series = load(pd.DataFrame({"onset_date": dates, "sex": "F"}))
+    assert series.confirmed.tolist() == NEW.cumsum().tolist()
