@@ -1,4 +1,4 @@
-"""Results of the reported reading that no real place would have."""
+"""Results of a fit with no disease that no real place would have."""
 
 from dataclasses import replace
 

@@ -23,6 +23,8 @@ _STRONG_AUTOCORRELATION = 0.5
 _SHORT_DAYS = 28
 _BETTER_OPTIMUM = -1.0
 _STRAYED_FACTOR = 4.0
+# New infections a day.
+_OUTBREAK_A_DAY, _OVER_A_DAY = 2.0, 0.05
 
 
 def _history_assumption(series: Series, settings: Settings, optimum: Optimum) -> str:
@@ -114,8 +116,16 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
         )
     predictor = optimum.problem.predictor
     first = min((measure.date for measure in series.measures), default=series.end)
-    acting = predictor.run(optimum.theta, optimum.problem.held).action[0] > 0
-    if predictor.model.action_for is not None and (first <= series.start or acting):
+    path = predictor.run(optimum.theta, optimum.problem.held)
+    new = predictor.population * (path.moved @ predictor.model.infecting)
+    is_large = new > _OUTBREAK_A_DAY
+    lulls = np.flatnonzero((new < _OVER_A_DAY) & (np.cumsum(is_large) > 0))
+    if len(lulls) and is_large[lulls[0] :].any():
+        said.append(
+            f"The outbreak was over by {series.dates[lulls[0]]}, and another began later. The model "
+            "has no imports, so it overstates Rt between them. Fit each with --start and --end."
+        )
+    if predictor.model.action_for is not None and (first <= series.start or path.action[0] > 0):
         said.append(
             f"Measures were already in force on {series.start}, and the fit starts with nobody in "
             "quarantine, so α and R0 are understated. Start earlier, or use --range."
@@ -179,7 +189,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
         if n not in optimum.form.held
     ):
         said.append(
-            "A profile passed a better fit than the estimate: the misfit has several minima."
+            "A profile passed a better fit than the estimate: the deviance has several minima."
         )
     if settings.fit_on == "totals":
         said.append(

@@ -189,7 +189,7 @@ def _longest_delay(found: Evidence, settings: Settings) -> int:
 
 def _with_history(
     blocks: list[Block],
-    series: Series,
+    found: Evidence,
     model: Model,
     settings: Settings,
     index: Floats,
@@ -197,9 +197,11 @@ def _with_history(
     first: int,
 ) -> list[Block]:
     """The blocks, with the random walk that explains the changes in transmission."""
+    series = found.series
     is_policy, is_dated = settings.action == "policy", bool(series.measures)
     weeks = _DATED_WEEKS if is_dated and not is_policy else _UNDATED_WEEKS
-    early = _POLICY_FACTOR if is_policy else _EARLY_FACTOR
+    is_opposed = is_dated or found.disease.measures is not False
+    early = _POLICY_FACTOR if is_policy else _EARLY_FACTOR if is_opposed else 1.0
     measures = [] if is_policy else [(m.date - series.start).days for m in series.measures]
     knots, factors = _history_knots(first, len(series), weeks, early, measures)
     if settings.action == "none":
@@ -277,7 +279,7 @@ def formulate_infections(
     if action_from is not None:
         per_alpha = float(model.basic_reproduction(model.rates_from({**values, "alpha": 1.0})))
         usual = values | {"alpha": initial_rt.value / per_alpha}
-        blocks = _with_history(blocks, series, model, settings, index, usual, action_from)
+        blocks = _with_history(blocks, found, model, settings, index, usual, action_from)
     predictor = HiddenInfections(
         model,
         series.population,

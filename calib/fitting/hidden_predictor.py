@@ -12,7 +12,7 @@ from calib.fitting.crude import Crude, daily_means, smooth_ratio
 from calib.fitting.generation import Clock
 from calib.fitting.history import CountHistory, Delay, History, ReportingHistory
 from calib.fitting.predictor import INITIAL_INFECTED, Path, Predictor
-from calib.fitting.priors import RANGE_DEVIATIONS, Prior, about
+from calib.fitting.priors import Prior, about
 from calib.fitting.settings import FATALITY
 from calib.fitting.spans import WEEK
 from calib.models.extensions import IMMUNE
@@ -52,9 +52,7 @@ class HiddenInfections(Predictor):
         priors, rt = super().priors(held), self.initial_rt
         if "alpha" in self.unknowns.blocks:
             per_alpha = self.model.basic_reproduction(self.model.rates_from({**held, "alpha": 1.0}))
-            # A disease's range of R0 is one deviation each way: places differ more than studies.
-            deviation = max(RANGE_DEVIATIONS * rt.deviation, 0.01)
-            priors["alpha"] = about(rt.value / per_alpha, deviation, rt.source)
+            priors["alpha"] = about(rt.value / per_alpha, max(rt.deviation, 0.01), rt.source)
         return priors
 
     def _stages(self, rates: Floats, days: int) -> Floats:
