@@ -29,7 +29,7 @@ class Curves:
 
     Attributes
     ----------
-    totals : the running totals of COUNTS, and "active".
+    totals : the running total of each count, and "active".
     new : each count a day, without the batches of late reports that the fit set aside.
     daily, weekly : the observed counts a day, as published and as means over about a week.
         A count that was never reported has no entry.
@@ -56,28 +56,31 @@ def curves_of(fit: Fit) -> Curves:
     def stacked(read: Callable[[Plant], Floats]) -> Floats:
         return np.stack([read(plant) for plant in plants])
 
-    totals = stacked(lambda plant: solve(plant).totals)
-    smooth = stacked(lambda plant: solve(replace(plant, dumps=())).totals) if fit.dumps else totals
+    totals = stacked(lambda plant: solve(plant).all_totals)
+    smooth = (
+        stacked(lambda plant: solve(replace(plant, dumps=())).all_totals) if fit.dumps else totals
+    )
     new = np.diff(smooth, axis=1, prepend=np.nan)
     rates = stacked(lambda plant: plant.rates)
-    reported = _reported(fit.observed)
+    names = (*COUNTS, *fit.fitted.others)
+    reported = _reported(fit.observed, names)
     daily = {name: np.diff(total, prepend=np.nan) for name, total in reported.items()}
-    modelled = dict(zip(COUNTS, new[0].T, strict=True))
+    modelled = {name: daily.get(name, new[0, :, i]) for i, name in enumerate(COUNTS)}
     return Curves(
-        totals={name: band(totals[..., i]) for i, name in enumerate(COUNTS)}
-        | {"active": band(np.maximum(totals @ np.array([1.0, -1.0, -1.0]), 0))},
-        new={name: band(new[..., i]) for i, name in enumerate(COUNTS)},
+        totals={name: band(totals[..., i]) for i, name in enumerate(names)}
+        | {"active": band(np.maximum(totals[..., :3] @ np.array([1.0, -1.0, -1.0]), 0))},
+        new={name: band(new[..., i]) for i, name in enumerate(names)},
         rates={name: band(rates[..., i]) for i, name in enumerate(plants[0].model.rate_names)},
         action=band(stacked(lambda plant: plant.action)),
         daily=daily,
         weekly={name: weekly_means(total) for name, total in reported.items()},
-        daily_rt=daily_estimate(**(modelled | daily)) if daily else None,
-        borrows_removals=len(daily) < len(COUNTS),
+        daily_rt=daily_estimate(**modelled) if daily else None,
+        borrows_removals=not daily.keys() >= set(COUNTS),
     )
 
 
-def _reported(observed: Totals | None) -> dict[str, Floats]:
-    totals = {} if observed is None else {name: getattr(observed, name) for name in COUNTS}
+def _reported(observed: Totals | None, names: tuple[str, ...]) -> dict[str, Floats]:
+    totals = {} if observed is None else {name: getattr(observed, name) for name in names}
     return {name: total for name, total in totals.items() if np.isfinite(total).any()}
 
 

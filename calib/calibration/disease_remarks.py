@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from calib.fitting.generation import REMOVAL
 from calib.fitting.hidden_predictor import HiddenInfections
 from calib.fitting.immunity import dilutes
@@ -59,7 +61,7 @@ def _generation(optimum: Optimum) -> Iterator[str]:
         yield (
             f"The most exposed are infected first, with a heterogeneity of {low:g}"
             f"{f' to {high:g}' * uneven.is_range}. At 1 everyone is alike, and above it an "
-            "unchecked epidemic ends sooner."
+            "unchecked epidemic ends sooner. Draws take only as much as the counts allow."
         )
 
 
@@ -78,13 +80,14 @@ def disease_assumptions(
         f"From an infection it takes a mean of {means}. So the model starts on {series.start}, "
         f"and Rt in the last {min(delays.values()):.0f} days only carries on from before."
     )
-    yield f"R0 is taken to be probably, not surely, from {disease.r0.low:g} to {disease.r0.high:g}."
+    yield f"Before the counts, R0 is expected to lie from {disease.r0.low:g} to {disease.r0.high:g}."
     for count in fitted:
         if count.ascertainment in held and count.ascertainment != FATALITY:
             share, event = _shares(held[count.ascertainment]), _EVENTS.get(count.name, count.name)
             yield f"{share} of infections are taken to lead to {event}."
     if "deaths" not in delays:
-        yield "No deaths are fitted, so every death toll rests on that fatality."
+        few = "too few to fit" if np.any(series.deaths > 0) else "not counted"
+        yield f"The deaths are {few}, so every death toll rests on that fatality."
     if "confirmed" not in delays and held[ASCERTAINMENT].value == 1:
         yield "No cases are counted, so the model's cases are all its infections, late."
     if dead := predictor.opening.dead:

@@ -40,7 +40,7 @@ def _history_assumption(series: Series, settings: Settings, optimum: Optimum) ->
         scale = blocks[ACTION].decode(optimum.theta)[0]
         return f"The action is taken to be the policy index times one fitted scale, {scale:.3g}."
     if "alpha" in blocks and blocks["alpha"].is_staged:
-        return "History is carried by staged transmission, and a controller acts on top of it."
+        return "The counts are explained by changes in transmission. A controller acts on top."
     if first is not None and ACTION in blocks and series.measures:
         return f"The action is zero until {series.dates[first]}, and fitted by stage from then on."
     if first is not None and ACTION in blocks:

@@ -34,13 +34,39 @@ class HeldRanges:
     profiles: dict[str, Profile]
 
 
-def _scan(optimum: Optimum, name: str, held: Prior, dispersion: float) -> tuple[Floats, Profile]:
+def _rise(question: Question, refit: Optimum) -> float:
+    """How much worse a refit follows the counts, allowing for their scatter."""
+    optimum = question.optimum
+    spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
+    return (refit.data_misfit - optimum.data_misfit) / max(optimum.data_misfit / spare, 1.0)
+
+
+def _refit(question: Question, values: dict[str, float]) -> Optimum:
+    """The fit at other held values, or at the nearest that still follow the counts.
+
+    Where many were infected, much heterogeneity or a slow release leaves too little spread for
+    the later waves. Those two then give way, and the disease's other ranges do not.
+    """
+    optimum, held = question.optimum, question.optimum.form.held
+    if HETEROGENEITY not in held:
+        return optimum.solve_at(values)
+    easiest = {name: prior.value for name, prior in held.items() if prior.is_imitated}
+    easiest[HETEROGENEITY] = held[HETEROGENEITY].span[0]
+    wanted = optimum.form.held_values | values
+    for point in np.geomspace([wanted[n] for n in easiest], list(easiest.values()), 3).tolist():
+        refit = optimum.solve_at(values | dict(zip(easiest, point, strict=True)))
+        if _rise(question, refit) < _IMPLAUSIBLE_RISE:
+            break
+    return refit
+
+
+def _scan(question: Question, name: str, held: Prior) -> tuple[Floats, Profile]:
     """Refit at other values of a rate that the fitted action can imitate."""
-    rises, plausible = {held.value: 0.0}, [held.value]
+    optimum, rises, plausible = question.optimum, {held.value: 0.0}, [held.value]
     for limit in held.span:
         steps = int(np.ceil(abs(np.log(limit / held.value)) / np.log(_SCAN_FACTOR)))
         for value in np.geomspace(held.value, limit, steps + 1)[1:].tolist():
-            rise = (optimum.solve_at({name: value}).data_misfit - optimum.data_misfit) / dispersion
+            rise = _rise(question, optimum.solve_at({name: value}))
             if np.isfinite(rise):
                 rises[value] = rise
             if not rise < _IMPLAUSIBLE_RISE:
@@ -58,14 +84,12 @@ def _spread_about(held: Prior) -> Floats:
 
 def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     optimum = question.optimum
-    spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
-    dispersion = max(optimum.data_misfit / spare, 1.0)
     grids, profiles = {}, {}
     for name, held in optimum.form.held.items():
         if held.is_imitated:
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
-                grids[name], profiles[name] = _scan(optimum, name, held, dispersion)
+                grids[name], profiles[name] = _scan(question, name, held)
         elif held.is_range:
             grids[name] = _spread_about(held)
     ends = {n: [(n, end) for end in grid[[0, -1]].tolist()] for n, grid in grids.items()}
@@ -75,7 +99,7 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     assumed = [ends[n] for n in ends if n in setting]
     alone = [(end,) for n in ends if n not in setting for end in ends[n]]
     crossed = itertools.product(*assumed) if assumed else ()
-    corners = [optimum.solve_at(dict(corner)) for corner in (*crossed, *alone)]
+    corners = [_refit(question, dict(corner)) for corner in (*crossed, *alone)]
     return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
 
 
@@ -106,7 +130,7 @@ def joint_draws(
     shocks = sample_shocks(optimum, question.spread, count, rng)
     thetas, held, failed = np.empty((count, len(optimum.theta))), [], 0
     for turn in range(points):
-        refit = optimum.solve_at({name: float(values[name][turn]) for name in values})
+        refit = _refit(question, {name: float(values[name][turn]) for name in values})
         thetas[turn::points], unconverged = refit_replicates(refit, shocks[turn::points])
         held.append(refit.problem.held)
         failed += unconverged
