@@ -1,6 +1,7 @@
 """`calib forecast`: the next weeks' counts."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -76,10 +77,14 @@ def forecast(
     from calib.calibration.fit_reader import read_fit
     from calib.calibration.fit_writer import plain
     from calib.forecasting.forecast import forecast as work_out
+    from calib.forecasting.recent_counts import WEEKS_USED
+    from calib.series.series import NOTE
 
     if not _is_fit(source):
         series = source_options.load(source)
-        print_repairs(series)
+        first = series.end - dt.timedelta(weeks=WEEKS_USED + 1)
+        used = (own for own in series.repairs if own.date >= first or own.kind == NOTE)
+        print_repairs(replace(series, repairs=tuple(used)))
         result = work_out(series, weeks, seed=seed)
     elif source_options == SourceOptions():
         result = work_out(read_fit(source), weeks, seed=seed)

@@ -1,5 +1,6 @@
 """`calib replay`: a fitted epidemic under other controllers and other measures."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,15 +95,18 @@ def replay(
     )
     if plot is not None:
         result.plot(plot, fit=fitted, **layout.keywords())
-    show_replay(result, output, as_json, verbose)
+    if output is not None:
+        result.save(output)
+    if not (fitted.has_action_evidence or as_json or verbose or "none" in (controller or ())):
+        # Nothing shows that there was an action to remove, so that toll is given only on request.
+        result = replace(result, runs=tuple(run for run in result if run.label != "none"))
+    show_replay(result, as_json, verbose)
 
 
-def show_replay(result: "Replay", output: Path | None, as_json: bool, verbose: bool = True) -> None:
+def show_replay(result: "Replay", as_json: bool, verbose: bool = True) -> None:
     from calib.display.tables.replay_tables import replay_summary
     from calib.scenarios.runs import as_records
 
-    if output is not None:
-        result.save(output)
     if as_json:
         print_json(as_records(result.with_history()))
     elif verbose:

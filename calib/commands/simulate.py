@@ -65,7 +65,9 @@ def simulate(
     )
     if plot is not None:
         result.plot(plot, **layout.keywords())
-    show_replay(result, output, as_json)
+    if output is not None:
+        result.save(output)
+    show_replay(result, as_json)
 
 
 def _show_equilibria(

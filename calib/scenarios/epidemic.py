@@ -230,7 +230,8 @@ def observed_outcomes(epidemic: Epidemic, until: dt.date | None) -> dict[str, fl
     if observed is None:
         return {}
     run = slice(None if until is None else epidemic.day_of(until) + 1)
-    found = {"deaths": observed.deaths[run][-1], "cases": observed.confirmed[run][-1]}
+    totals = {"deaths": observed.deaths, "cases": observed.confirmed, **observed.others}
+    found = {name: total[run][-1] for name, total in totals.items()}
     if epidemic.best.reporting is None and np.isfinite(active := observed.active[run]).any():
         day = int(np.nanargmax(active))
         found |= {"peak_infected": active[day], "peak_day": day}

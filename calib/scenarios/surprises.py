@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.control.constant import HISTORY, NONE
 from calib.digits import number
+from calib.loop.outcomes import Outcome
 from calib.models.model import ALPHA
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.runs import Run
@@ -28,9 +29,9 @@ def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
 
 
 def _moves(run: Run, outcome: str, sign: int) -> bool:
-    """Whether the estimate or the median differs from history that way, by one person or more."""
-    gap = run.differences.get(outcome)
-    return gap is not None and any(sign * (value or 0) >= 1 for value in (gap.estimate, gap.median))
+    """Whether the figure that tables show differs from history that way, by one person or more."""
+    gap = run.differences.get(outcome, Outcome(None))
+    return sign * ((gap.estimate if gap.median is None else gap.median) or 0) >= 1
 
 
 def _transmission_rose(epidemic: Epidemic, run: Run) -> Iterator[str]:

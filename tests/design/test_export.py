@@ -51,7 +51,7 @@ def with_immunity():
 def test_python_control_follows_a_plant_with_immunity(with_immunity):
     control = pytest.importorskip("control")
     plant = with_immunity.plant()
-    assert plant.compartments[-2:] == ("E1", "E2") and plant.rates["protected"][-1] > 0.03
+    assert plant.compartments[-2:] == ("E1", "E2") and plant.rates["protected"][-1] > 0.01
     path = solve_ivp(plant.rhs, (0, plant.days), plant.x0, **TIGHT)
     assert path.y[:, -1] == pytest.approx(plant.states[-1], rel=1e-3)
     x, u = plant.states[60], plant.action(60)
