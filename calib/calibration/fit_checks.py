@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -119,6 +120,10 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
             _MOST.get(rate.name, FASTEST_RATE),
         )
     _check_curve(history.action, rows, days, 0.0, 1.0)
+    if history.closing is not None:
+        _check_curve(history.closing, 1, days, np.finfo(float).tiny, _MOST_PEOPLE)
+    if wait := history.death_wait:
+        _check_curve(replace(wait, values=np.abs(wait.values)), 1, days, 0.0, _LONGEST_DELAY)
     _require(
         (history.reporting is None) == (fit.disease is None),
         "it has only one of a disease and its reporting",

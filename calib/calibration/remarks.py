@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.calibration.disease_remarks import disease_assumptions, immunity_assumptions
 from calib.calibration.last_days import incomplete_days
+from calib.fitting.backlog import has_backlog
 from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
@@ -73,6 +74,11 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
 def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
     if optimum.problem.predictor.opening.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
+    if has_backlog(optimum.unknowns):
+        yield (
+            "λ1 changes only slowly. Quicker changes in the recoveries are taken as a backlog of "
+            "reports, which the fitted totals include. A delay that never changes counts as illness."
+        )
     if (weeks := coarseness(len(series))) > 1:
         yield f"After the first year, recoveries and deaths are fitted {weeks} weeks at a time."
     if series.active is not None:
@@ -151,11 +157,14 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
 
 
 def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
+    is_set_aside = optimum.form.implausible_illness is not None
     days = optimum.form.implausible_illness or days_active(totals_of(series))
-    if days is None or USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1]:
+    if days is None or (
+        USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1] and not is_set_aside
+    ):
         return []
     implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
-    if optimum.form.implausible_illness is not None:
+    if is_set_aside:
         fault = "faulty" if days < USUAL_ILLNESS_DAYS[0] else "late or missing"
         return [
             f"{implied}. They look {fault}, so they are not fitted and λ1 is assumed. "
@@ -206,6 +215,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
         for name, check in diagnostics.residuals.items()
         if check.autocorrelation > max(_STRONG_AUTOCORRELATION, 2.5 / np.sqrt(len(check.days)))
         and np.mean(check.residuals**2) > 0.25
+        and not (name == "recovered" and has_backlog(optimum.unknowns))
     ]
     if runs:
         said.append(

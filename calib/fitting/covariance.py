@@ -1,29 +1,33 @@
 """The covariance of the data residuals, and the weights that a fit uses in its place."""
 
+from functools import cached_property
+
 import numpy as np
 
 from calib.arrays import Floats, Ints
+from calib.fitting.backlog import RECOVERIES, backlog_covariance
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
 _LEAST_WEIGHTING = 0.04
+_FIRST_BACKLOG_DAYS = 5.0
 
 
 def first_guess(problem: Problem) -> Noise:
     relative = np.array([count.noise for count in problem.predictor.counts])
-    return Noise(relative, np.ones(len(relative)))
+    return Noise(relative, np.ones(len(relative)), backlog=_FIRST_BACKLOG_DAYS)
 
 
 def weights_for(noise: Noise, problem: Problem) -> Noise:
     """The noise by which residuals are weighted. Intervals always use the estimated noise.
 
     Below the floor the stages would chase single weeks. Above the cap the fit would give up on
-    the large counts, and with them the totals.
+    the large counts, and with them the totals. Recoveries need no cap: their backlog follows them.
     """
-    return Noise(
-        np.clip(noise.relative, _LEAST_WEIGHTING, problem.predictor.most_weighting),
-        noise.overdispersion,
-    )
+    caps = np.full(len(noise.relative), problem.predictor.most_weighting)
+    caps[RECOVERIES] = np.inf
+    relative = np.clip(noise.relative, _LEAST_WEIGHTING, caps)
+    return Noise(relative, noise.overdispersion, backlog=noise.backlog)
 
 
 class ResidualCovariance:
@@ -55,16 +59,21 @@ class ResidualCovariance:
         decay = noise.persistence**self._lags
         return np.concatenate([decay, noise.shared * decay])[self._cell]
 
+    @cached_property
+    def _backlog(self) -> Floats:
+        """The part from a backlog of one day."""
+        return np.outer(self._share, self._share) * backlog_covariance(self._spans)
+
     def reporting(self, noise: Noise) -> Floats:
         """The part from reporting noise."""
         size = noise.relative_in(self._spans) * self._share
         covariance = np.outer(size, size) * self._correlation(noise)
         clumps = (noise.overdispersion[self._spans.column] - 1) * self._poisson
         covariance.flat[:: len(size) + 1] += clumps + (self._spans.doubt * self._share) ** 2
-        return covariance
+        return covariance + noise.backlog**2 * self._backlog
 
     def reporting_gradient(self, noise: Noise, pull: Floats) -> Floats:
-        """The slope of sum(pull * reporting) by the noise's fields, the first two in logarithms."""
+        """The slope of sum(pull * reporting) by the noise's fields, its sizes in logarithms."""
         column, size = self._spans.column, noise.relative_in(self._spans) * self._share
         weighted, counts = pull * np.outer(size, size), len(noise.relative)
         relative = 2 * np.bincount(
@@ -78,4 +87,5 @@ class ResidualCovariance:
         decay_slope = self._lags * noise.persistence ** np.maximum(self._lags - 1, 0)
         persistence = (same + noise.shared * cross) @ decay_slope
         shared = cross @ noise.persistence**self._lags
-        return np.concatenate([relative, overdispersion, [persistence, shared]])
+        backlog = 2 * noise.backlog**2 * np.vdot(pull, self._backlog)
+        return np.concatenate([relative, overdispersion, [persistence, shared, backlog]])

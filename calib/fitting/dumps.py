@@ -1,14 +1,11 @@
 """Find batches of reports released on one day, so that they do not drag the rates."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import brentq
 
 from calib.arrays import Bools, Floats
 from calib.fitting.opening import filled
 from calib.models.plant import Dump
 
-_RECOVERED = 1
 _BACKLOG_DAYS = 21
 _NEIGHBOURS = 7
 _FEW_DAYS = 3
@@ -59,33 +56,9 @@ def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
     return dumps
 
 
-def _owed_recoveries(confirmed: Floats, recovered: Floats, dump: float) -> Floats:
-    """The running total of `dump`, given to the weeks in which fewest of the ill recovered."""
-    active = np.maximum(confirmed - recovered, 1e-6)
-    reported = uniform_filter1d(np.diff(recovered, append=recovered[-1]), _NEIGHBOURS)
-
-    def shortfall(rate: float) -> Floats:
-        return np.maximum(rate * active - np.maximum(reported, 0), 0)
-
-    enough = 2 * (dump + np.abs(reported).sum()) / active.sum()
-    daily = shortfall(brentq(lambda rate: shortfall(rate).sum() - dump, 0, enough))
-    return np.cumsum(daily) - daily
-
-
 def without_dumps(totals: Floats, dumps: Floats) -> Floats:
-    """The totals that the rates must explain.
-
-    Dumped cases and deaths are set aside. Dumped recoveries are spread over the earlier days
-    instead: left out, those people would stay infectious.
-    """
-    kept = totals - np.cumsum(dumps, axis=0)
-    recovered = totals[:, _RECOVERED].copy()
-    for day in np.flatnonzero(dumps[:, _RECOVERED]):
-        confirmed, before = filled(totals[:, 0])[:day], filled(recovered)[:day]
-        owed = _owed_recoveries(confirmed, before, dumps[day, _RECOVERED])
-        recovered[:day] = np.minimum(recovered[:day] + owed, np.maximum(confirmed, before))
-    kept[:, _RECOVERED] = recovered
-    return kept
+    """The totals that the rates must explain."""
+    return totals - np.cumsum(dumps, axis=0)
 
 
 def possible_backlog(dumps: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.fitting import opening
-from calib.fitting.active_cases import NO_LEVELS
+from calib.fitting.backlog import NO_LEVELS
 from calib.fitting.counts import DIRECT_COUNTS, Count, totals_in
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.fatality import within

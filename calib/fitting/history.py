@@ -1,12 +1,12 @@
 """Fitted history in natural units: the estimate alone, or many joint draws."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.models.extensions import PROTECTED
-from calib.models.model import Model
+from calib.models.model import LAMBDA1, Model
 from calib.models.plant import Dump, Plant
 from calib.models.streams import Reporting, Stream, delay_weights
 from calib.models.vaccination import Campaign
@@ -23,6 +23,9 @@ class Curve:
     knots: Ints
     values: Floats
     shape: Floats | None = None
+
+    def linear(self, row: int, days: int) -> Floats:
+        return np.interp(np.arange(days), self.knots, self.values[row])
 
     def log_linear(self, row: int, days: int) -> Floats:
         if len(self.knots) == 1:
@@ -87,13 +90,19 @@ class CampaignHistory:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`initial` has a row of people per draw. Rates are log-linear between knots, u linear."""
+    """`initial` has a row of people per draw. Rates are log-linear between knots, u linear.
+
+    `closing` is the rate at which active cases were reported recovered, and `death_wait` the days by
+    which deaths were later than usual. Each has one row for all draws.
+    """
 
     initial: Floats
     rates: dict[str, Curve]
     action: Curve
     reporting: ReportingHistory | None = None
     campaign: CampaignHistory | None = None
+    closing: Curve | None = None
+    death_wait: Curve | None = None
 
     def __len__(self) -> int:
         return len(self.initial)
@@ -104,10 +113,15 @@ class History:
         if campaign is not None:
             daily[PROTECTED] = campaign.protected(days)
         rates = np.column_stack([daily[name] for name in model.rate_names])
-        action = np.interp(np.arange(days), self.action.knots, self.action.values[row])
+        action = self.action.linear(row, days)
         if self.action.shape is not None:
             action *= self.action.shape
         population = float(self.initial[row].sum())
         reporting = None if self.reporting is None else self.reporting.of(row, days)
         first = self.initial[row] / population
-        return Plant(model, population, first, rates, action, dumps, reporting, campaign=campaign)
+        plant = Plant(model, population, first, rates, action, dumps, reporting, campaign=campaign)
+        return replace(
+            plant,
+            recovery_pace=self.closing and self.closing.log_linear(0, days) / rates[:, LAMBDA1],
+            death_wait=self.death_wait and self.death_wait.linear(0, days),
+        )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from calib.arrays import Floats
+from calib.fitting.backlog import backlog_variances
 from calib.fitting.predictor import Path, Predictor
 from calib.fitting.spans import WEEK, Spans
 
@@ -29,20 +30,26 @@ class Noise:
     """Reporting noise: a week's count has variance `overdispersion` μ + (`relative` μ)².
 
     Both have an entry for each count. The relative part is correlated by
-    `persistence` from one span to the next, and by `shared` between counts.
+    `persistence` from one span to the next, and by `shared` between counts. `backlog` is the
+    standard deviation of the days that a recovery waits to be reported.
     """
 
     relative: Floats
     overdispersion: Floats
     persistence: float = 0.0
     shared: float = 0.0
+    backlog: float = 0.0
 
     def relative_in(self, spans: Spans) -> Floats:
         # A span of many weeks may have nearly all its count in one, so it is no less noisy.
         return self.relative[spans.column] * np.sqrt(WEEK / np.minimum(spans.length, WEEK))
 
     def excess_in(self, spans: Spans) -> Floats:
-        return self.relative_in(spans) ** 2 + spans.doubt**2
+        return (
+            self.relative_in(spans) ** 2
+            + self.backlog**2 * backlog_variances(spans)
+            + spans.doubt**2
+        )
 
     def variance(self, spans: Spans, expected: Floats) -> Floats:
         expected = np.maximum(expected, _TINY_COUNT)

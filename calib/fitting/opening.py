@@ -127,22 +127,11 @@ def days_active(totals: Floats) -> float | None:
     return float(person_days / max(removed[-1] - removed[0], 1))
 
 
-def days_active_at_onset(totals: Floats) -> float:
-    """The same, at the pace of removals in the weeks when people fell ill; 0 if too few tell.
-
-    It is far longer where recoveries are reported weeks late, even if all come in the end.
-    """
-    days = np.flatnonzero(~np.isnan(totals).any(axis=1))
-    days = days[np.diff(days // WEEK, prepend=-1) > 0]
-    cases, removed = totals[days, 0], totals[days, 1] + totals[days, 2]
-    if len(days) < 3 or cases[-1] - cases[0] < _HANDFUL:
-        return 0.0
-    active = np.maximum(cases - removed, 1)
-    stay = np.diff(days) * (active[1:] + active[:-1]) / 2 / (np.maximum(np.diff(removed), 0) + 1)
-    # The median case, so that a week with no report does not count for more than a week.
-    order = np.argsort(stay)
-    ranks = np.cumsum(np.maximum(np.diff(cases), 0)[order])
-    return float(stay[order][np.searchsorted(ranks, ranks[-1] / 2)])
+def shortest_wait(totals: Floats) -> float:
+    """The fewest days that recoveries ever took to reach a total of cases; 0 if too few tell."""
+    days = np.flatnonzero(totals[:, 1] >= max(_HANDFUL, np.fmax(totals[0, 0], 0) + 1))
+    reached = np.searchsorted(np.maximum.accumulate(filled(totals[:, 0])), totals[days, 1])
+    return float(np.min(days - reached)) if len(days) else 0.0
 
 
 def opening_state(totals: Floats, typical_removal: float) -> Opening:

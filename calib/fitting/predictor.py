@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
-from calib.fitting.active_cases import Levels
+from calib.fitting.backlog import Levels
 from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.history import CampaignHistory, Curve, History

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats, Ints
-from calib.fitting.active_cases import NO_LEVELS
+from calib.fitting.backlog import NO_LEVELS
 from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude
 from calib.fitting.formulation import Drivers, Formulation, unknowns_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.jacobians import Jacobian
-from calib.fitting.noise_models import Observation
+from calib.fitting.noise_models import Noise, Observation
 from calib.fitting.predictor import Predictor
 from calib.fitting.spans import FIRST_YEAR
 from calib.fitting.unknowns import ACTION, RESTARTS, Block
@@ -60,6 +60,14 @@ class Problem:
         return _Ties(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
 
     @cached_property
+    def _may_jump(self) -> Bools:
+        """Which of the ties are steps with heavy tails."""
+        smooth = [
+            i for b in self.predictor.unknowns.blocks.values() if b.is_smooth for i in b.index
+        ]
+        return (self._ties.previous >= 0) & ~np.isin(self._ties.this, smooth)
+
+    @cached_property
     def _watched(self) -> tuple[Ints, Ints, Ints]:
         """The distinct days whose state is read; among them, those for I, and those for S."""
         predictor, later = self.predictor, self.predictor.later_years
@@ -96,6 +104,21 @@ class Problem:
             [predictor.spans.last, ties, predictor.levels.days, predictor.restart_days]
         )
 
+    def _gaps(self, infected: Floats) -> tuple[Floats, Floats]:
+        """The levels' residuals, and their slopes by the logarithm of the infected."""
+        levels = self.predictor.levels
+        deviation = levels.deviation(infected)
+        gaps, slopes = _softened(np.log(infected / levels.active) / deviation, True)
+        return gaps, slopes / deviation
+
+    def carried_noise(self, theta: Floats, weights: Noise) -> Floats:
+        """How each level's residual moves with each span's, since it is made of the same counts."""
+        predictor, path = self.predictor, self.predictor.run(theta, self.held)
+        infected = np.maximum(predictor.population * path.infected(predictor.levels.days), _NOBODY)
+        deviations = np.sqrt(weights.variance(predictor.spans, path.expected))
+        slopes = predictor.levels.slopes(predictor.spans)
+        return np.asarray(self._gaps(infected)[1][:, None] * slopes * deviations)
+
     def __call__(self, theta: Floats) -> Evaluation:
         ties, predictor, levels = self._ties, self.predictor, self.predictor.levels
         path = predictor.run(theta, self.held)
@@ -104,11 +127,10 @@ class Problem:
         steps = theta[ties.this] - is_step * theta[ties.previous] - ties.centre
         if later := predictor.later_years:
             steps[self._later_rows] += later.owed(theta, path.states, self._release)
-        steps, step_slope = _softened(steps / ties.deviation, is_step)
+        steps, step_slope = _softened(steps / ties.deviation, self._may_jump)
         days, places, knots = self._watched
         infected = np.maximum(predictor.population * path.infected(days)[places], _NOBODY)
-        gaps = np.log(infected[: len(levels.days)] / levels.active) / levels.deviation
-        gaps, gap_slope = _softened(gaps, True)
+        gaps, gap_slope = self._gaps(infected[: len(levels.days)])
         jumps = -np.log(path.factors[predictor.restart_days]) / self.slack
 
         def jacobian() -> Jacobian:
@@ -124,7 +146,7 @@ class Problem:
                 free = found.susceptible[knots] / predictor.population
                 owed = later.slopes(theta, path.states, self._release, free, slot)
                 tied[self._later_rows] += slope[self._later_rows, None] * owed
-            slope = np.append(gap_slope / levels.deviation, np.full(len(jumps), 1 / self.slack))
+            slope = np.append(gap_slope, np.full(len(jumps), 1 / self.slack))
             watched[:] = found.infected[places] * (slope / infected)[:, None]
             if len(jumps):
                 own = slot[predictor.unknowns.blocks[RESTARTS].index]

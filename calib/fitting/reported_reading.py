@@ -7,7 +7,13 @@ from functools import partial
 import numpy as np
 
 from calib.errors import InputError
-from calib.fitting.active_cases import NO_LEVELS, reported_levels
+from calib.fitting.backlog import (
+    NO_LEVELS,
+    between_batches,
+    has_backlog,
+    reported_levels,
+    with_backlog,
+)
 from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.formulation import (
@@ -25,8 +31,8 @@ from calib.fitting.opening import (
     USUAL_ILLNESS_DAYS,
     Opening,
     days_active,
-    days_active_at_onset,
     opening_state,
+    shortest_wait,
     totals_of,
 )
 from calib.fitting.predictor import INITIAL_INFECTED, Predictor
@@ -43,12 +49,14 @@ _HISTORY_STAGE = 10
 _RATE_STAGE = 14
 _GROWTH_DRIFT = 0.01
 _TRANSMISSION_DRIFT = 0.2
-_RATE_DRIFT = 0.3
+_RATE_STEPS = {"lambda1": 0.1, "lambda2": 0.3}
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
 _MOST_UNCOUNTED = 0.02
 _WATCHED_CASES = 1000
+# If no recovery was ever reported sooner, the days as a case are the office's and no illness's.
+_LONGEST_WAIT = 30
 
 
 def _seed_blocks(
@@ -108,7 +116,9 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
         last, weeks = spans.last[own].max(), coarseness(days)
         turn = min(last, FIRST_YEAR) if weeks > 1 else last
         knots = np.union1d(spaced(0, turn, _RATE_STAGE), spaced(turn, last, _RATE_STAGE * weeks))
-        return block.walking(knots, _RATE_DRIFT)
+        return replace(block, is_smooth=rate.name == "lambda1").walking(
+            knots, _RATE_STEPS[rate.name]
+        )
     if rate.name == "alpha" and settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)
         return block.walking(knots, _TRANSMISSION_DRIFT)
@@ -118,7 +128,7 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
 def _implausible_illness(series: Series, settings: Settings) -> float | None:
     """The days of illness that the recoveries imply, if no one could believe them."""
     totals = totals_of(series)
-    days, lately = days_active(totals), days_active_at_onset(totals)
+    days = days_active(totals)
     if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
         return None
     # Noise alone can lift recoveries above cases, so that repair is no evidence of a fault.
@@ -126,9 +136,8 @@ def _implausible_illness(series: Series, settings: Settings) -> float | None:
     if days < USUAL_ILLNESS_DAYS[0] and is_faulty:
         return days
     is_judged = len(series) > USUAL_ILLNESS_DAYS[1]
-    return (
-        max(days, lately) if is_judged and max(days / 2, lately) > USUAL_ILLNESS_DAYS[1] else None
-    )
+    is_late = days > 2 * USUAL_ILLNESS_DAYS[1] or shortest_wait(totals) > _LONGEST_WAIT
+    return days if is_judged and is_late else None
 
 
 def blocks_and_held(
@@ -191,6 +200,7 @@ def formulate_reported(
         # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
         totals[1:, 1] = np.nan
     dumps = np.zeros_like(totals) if on_totals else find_dumps(totals, series.uncounted)
+    totals, dumps = between_batches(totals, dumps)
     kept = without_dumps(totals, dumps)
     opening = opening_state(kept, settings.fix.get("lambda1", model.rates[LAMBDA1].typical))
     opened = kept.copy()
@@ -203,12 +213,13 @@ def formulate_reported(
         series, model, settings, drivers, spans, opening, seen, crude_at
     )
     unknowns = unknowns_of(blocks)
-    recovery_drifts = "lambda1" in unknowns.blocks and unknowns.blocks["lambda1"].is_staged
     # An action that is not the model's own account of history may move active cases out of I.
     moves_cases = model.action_for is None and drivers.index[1:].any()
-    is_tied = recovery_drifts and not on_totals and not moves_cases
+    is_tied = has_backlog(unknowns) and not on_totals and not moves_cases
     levels = reported_levels(kept, spans, series.uncounted) if is_tied else NO_LEVELS
     action = drivers.index if settings.action == "given" else np.zeros(len(series))
-    slow = is_slow(early_transmission(crude_at({n: h.value for n, h in held.items()})), held, model)
+    crude = crude_at({name: prior.value for name, prior in held.items()})
+    slow = is_slow(early_transmission(crude), held, model)
+    spans = with_backlog(spans, crude.infected)
     predictor = Predictor(model, population, opening, spans, levels, unknowns, action, is_slow=slow)
     return Formulation(predictor, held, kept, dumps, action_from, implausible)

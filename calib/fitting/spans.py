@@ -22,6 +22,8 @@ class Spans:
     """`index[day, column]` is the span that a day's count falls in, or -1.
 
     `doubt` is the relative error, beyond the usual noise, in a span that a dump may have emptied.
+    `owed` is what reports that are one day late would owe at its start and at its end, as shares
+    of its count. It is 0 for a count with no backlog.
     """
 
     counts: Floats
@@ -30,13 +32,14 @@ class Spans:
     length: Ints
     index: Ints
     doubt: Floats
+    owed: Floats
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def __getitem__(self, rows: Ints) -> "Spans":
         """Some of the spans, for their noise. Their `index` is still that of all."""
-        names = ("counts", "column", "last", "length", "doubt")
+        names = ("counts", "column", "last", "length", "doubt", "owed")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def sum(self, daily: Floats) -> Floats:
@@ -87,6 +90,7 @@ def make_spans(
                 rows.append((count, column, last, len(days)))
     table = np.array(rows).T
     column, last, length = table[1:].astype(np.int64)
-    spans = Spans(table[0].copy(), column, last, length, index, np.zeros(len(rows)))
+    none = np.zeros((len(rows), 3))
+    spans = Spans(table[0].copy(), column, last, length, index, none[:, 0], none[:, 1:])
     missing = spans.sum(backlog)
     return replace(spans, doubt=missing / (spans.counts + missing + 1) / 2)

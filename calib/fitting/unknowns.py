@@ -39,6 +39,7 @@ class Block:
     prior : on its first value, and on its steps from knot to knot.
     step_factors : multiply the size of each of those steps.
     most_drift : for a linear block, how many times the drift the data may ask for.
+    is_smooth : whether its steps are normal. Otherwise it may jump.
     usual_alpha : for an action that follows no index, the α at which its drift is meant.
     shape : a daily profile that the quantity multiplies.
     index : where its unknowns sit in θ.
@@ -52,6 +53,7 @@ class Block:
     shape: Floats | None = None
     step_factors: Floats | float = 1.0
     most_drift: float = 1.0
+    is_smooth: bool = False
     usual_alpha: float | None = None
     index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 

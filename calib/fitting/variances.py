@@ -17,18 +17,18 @@ from calib.fitting.covariance import ResidualCovariance, first_guess
 from calib.fitting.daily_noise import DailyNoise, daily_noise
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
-from calib.fitting.unknowns import ACTION
+from calib.fitting.unknowns import ACTION, Block
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
 _LOG_RELATIVE = (np.log(0.01), np.log(2.0), 3.0)  # about each count's usual noise
 _LOG_OVERDISPERSION = (0.0, np.log(1e4), 0.0, 0.5)
 _PERSISTENCE = (0.0, 0.8, 0.15, 0.24)
 _SHARED = (0.0, 0.9, 0.0, 0.4)
+_LOG_BACKLOG = (np.log(0.05), np.log(30.0), np.log(2.0), 1.5)  # in days
 _LOG_DRIFT = (np.log(0.5), np.log(4.0), 0.0, 1.5)
 _WEEKLY_PER_DAILY = 1.3
-# The counts are about equally noisy, and where one rate drifts the others tend to.
+# The counts are about equally noisy.
 _SPREAD_BETWEEN_COUNTS = 0.5
-_SPREAD_BETWEEN_DRIFTS = 0.15
 _VAGUE_DEVIATION = 10.0
 # A dozen variances are well told by the first years, and the cost grows as the cube of the spans.
 _MOST_DAYS = 1200
@@ -83,7 +83,16 @@ def _noise_priors(daily: DailyNoise, usual: Floats) -> list[tuple[float, ...]]:
         centre = _WEEKLY_PER_DAILY * max(daily.correlation, 0)
         persistence = (*persistence[:2], centre, (persistence[3] + centre) / 4)
     relative = [(low, most, np.log(own), deviation) for low, own in zip(floors, usual, strict=True)]
-    return [*relative, *[_LOG_OVERDISPERSION] * len(usual), persistence, _SHARED]
+    return [*relative, *[_LOG_OVERDISPERSION] * len(usual), persistence, _SHARED, _LOG_BACKLOG]
+
+
+def _drift_prior(block: Block) -> tuple[float, ...]:
+    least, most, *prior = _LOG_DRIFT
+    if block.name == ACTION:
+        # A quiet series must not stiffen the action, or it could not follow the next measure.
+        return 0.0, np.log(block.most_drift), *prior
+    # With larger steps, a smooth rate would follow the backlog in its count.
+    return least, 0.0 if block.is_smooth else most, *prior
 
 
 def estimate_variances(
@@ -99,23 +108,13 @@ def estimate_variances(
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
     rows = _noise_priors(daily_noise(problem, theta, totals), first_guess(problem).relative)
     counts, size = len(weights.relative), len(rows)
-    # A quiet series must not stiffen the action, or it could not follow the next measure.
-    blocks = problem.predictor.unknowns.blocks
-    rows += [
-        (0.0, np.log(blocks[name].most_drift), *_LOG_DRIFT[2:]) if name == ACTION else _LOG_DRIFT
-        for name in drifting
-    ]
+    rows += [_drift_prior(problem.predictor.unknowns.blocks[name]) for name in drifting]
     lower, upper, centre, deviation = np.array(rows).T
 
-    groups = [(slice(counts), _SPREAD_BETWEEN_COUNTS)]
-    # The action is the last block, and drifts for reasons of its own.
-    rates = len(drifting) - (ACTION in drifting)
-    groups += [(slice(size, size + rates), _SPREAD_BETWEEN_DRIFTS)] if rates else []
-
     def decode(vector: Floats) -> Variances:
-        noise = Noise(
-            *np.exp(vector[: size - 2]).reshape(2, counts), *vector[size - 2 : size].tolist()
-        )
+        relative, overdispersion = np.exp(vector[: 2 * counts]).reshape(2, counts)
+        persistence, shared, backlog = vector[2 * counts : size].tolist()
+        noise = Noise(relative, overdispersion, persistence, shared, float(np.exp(backlog)))
         return Variances(noise, dict(zip(drifting, np.exp(vector[size:]), strict=True)))
 
     def deviance(scaled: Floats) -> tuple[float, Floats] | None:
@@ -135,16 +134,16 @@ def estimate_variances(
             [parts.reporting_gradient(noise, pull), 2 * squares * (wanders @ pull.ravel())]
         )
         gradient += 2 * away / deviation
-        for group, spread in groups:
-            apart = (vector[group] - vector[group].mean()) / spread
-            value += apart @ apart
-            gradient[group] += 2 * apart / spread
-        return value, gradient * units
+        apart = (vector[:counts] - vector[:counts].mean()) / _SPREAD_BETWEEN_COUNTS
+        gradient[:counts] += 2 * apart / _SPREAD_BETWEEN_COUNTS
+        return value + apart @ apart, gradient * units
 
     noise, units = guess.noise, np.minimum(deviation / 2, 0.25)
     drifts = [guess.drift.get(name, 1.0) for name in drifting]
     logs = np.log(np.concatenate([noise.relative, noise.overdispersion]))
-    start = np.concatenate([logs, [noise.persistence, noise.shared], np.log(drifts)])
+    start = np.concatenate(
+        [logs, [noise.persistence, noise.shared], np.log([noise.backlog, *drifts])]
+    )
     limits = list(zip(lower / units, upper / units, strict=True))
     return decode(_least(deviance, start / units, limits) * units)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.arrays import Floats
+from calib.models.backlog import late_deaths, paced_recoveries
 from calib.models.extensions import PROTECTED, extended
 from calib.models.integrator import integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, Model
@@ -32,7 +33,8 @@ class Plant:
     """Everything that fixes one epidemic. `initial` is in shares; `rates` has a row a day.
 
     Without `reporting`, every infection is a reported case at once. Past the data, `effect` is each
-    day's multiplier on a newly chosen action.
+    day's multiplier on a newly chosen action. Recoveries are reported at each day's
+    `recovery_pace` times the rate at which they happen, and deaths `death_wait` days late.
     """
 
     model: Model
@@ -44,6 +46,8 @@ class Plant:
     reporting: Reporting | None = None
     effect: Floats | None = None
     campaign: Campaign | None = None
+    recovery_pace: Floats | None = None
+    death_wait: Floats | None = None
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -103,10 +107,14 @@ def observe(plant: Plant, states: Floats, moved: Floats, action: Floats) -> Traj
         counted["recovered"] = plant.reporting.recovered(infections, *known)
     modelled = np.column_stack([counted.pop(stream.name) for stream in DIRECT_STREAMS])
     totals = modelled.copy()
+    if plant.death_wait is not None:
+        totals[:, 2] = late_deaths(modelled[:, 2], plant.death_wait)
     for dump in plant.dumps:
         if dump.day < len(totals):
             share = min(1.0, modelled[dump.day, dump.column] / dump.behind)
             totals[dump.day :, dump.column] += share * dump.count
+    if plant.recovery_pace is not None:
+        totals[:, 1] = paced_recoveries(modelled, totals, plant.recovery_pace)
     rt = plant.model.reproduction(states.T, action, plant.rates.T)
     ever = np.cumsum(infections) + plant.population * (states[0, RECOVERED] + states[0, DEAD])
     return Trajectory(plant.population * states, totals, action, rt, ever, counted)

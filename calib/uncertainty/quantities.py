@@ -43,21 +43,20 @@ class Reach:
 
 
 def stage_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, Floats]:
-    """For each fitted rate, the weights on θ that average its stages by their new cases.
+    """For each fitted rate, the weights on θ that average its stages by the people ill.
 
-    With `first_days`, it is by the people ill on each of those days.
+    With `first_days`, only those days count.
     """
     predictor = optimum.problem.predictor
     path = predictor.run(optimum.theta, optimum.problem.held)
-    cases = np.maximum(path.moved @ predictor.model.counting[:, 0], 1e-300)
-    if first_days is not None:
-        cases = np.maximum(path.states[:, INFECTED], 1e-300) * (np.arange(len(cases)) < first_days)
+    ill = np.maximum(path.states[:, INFECTED], 1e-300)
+    ill *= np.arange(len(ill)) < (first_days or len(ill))
     weights = {}
     for name, block in optimum.unknowns.blocks.items():
         if name in predictor.model.rate_names:
             knots, shares = block.interpolation(predictor.days)
             on_theta = np.bincount(
-                block.index[knots].ravel(), (shares * cases[:, None]).ravel(), len(optimum.theta)
+                block.index[knots].ravel(), (shares * ill[:, None]).ravel(), len(optimum.theta)
             )
             weights[name] = on_theta / on_theta.sum()
     return weights

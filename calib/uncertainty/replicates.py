@@ -94,6 +94,9 @@ def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.G
     shocks = np.hstack([heavier * (chance + reporting), ties])
     if INITIAL_INFECTED in unknowns.blocks and optimum.form.fatality is None:
         shocks -= _luck(optimum, spread, heavier * chance)
+    if levels := len(spread.carried):
+        left = shocks[:, :rows] - heavier * reporting
+        shocks[:, -levels:] = ties[:, -levels:] + left @ spread.carried.T
     return Shocks(shocks, rng.uniform(unknowns.lower, unknowns.upper, (count, len(unknowns))))
 
 

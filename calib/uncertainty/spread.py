@@ -27,7 +27,8 @@ _RIVAL_STAGES = 3
 class Spread:
     """`naive` takes the weights at their word and `robust` does not.
 
-    `chance` and `reporting` are covariances of the data residuals. `degrees` is the Student's t
+    `chance` and `reporting` are covariances of the data residuals, and `carried` takes the first to
+    the last residuals, of the active cases. `degrees` is the Student's t
     degrees of freedom that allow for the noise itself being estimated.
     """
 
@@ -36,6 +37,7 @@ class Spread:
     robust: Floats
     chance: Floats
     reporting: Floats
+    carried: Floats
     effective_parameters: float
     degrees: float
 
@@ -83,21 +85,25 @@ def spread_of(optimum: Optimum) -> Spread:
     naive = cho_solve(cho_factor(curvature + np.diag(vague)), np.eye(len(scale)))
     if optimum.noise is None:
         chance, reporting = np.zeros((rows, rows)), np.eye(rows)
+        carried = np.zeros((0, rows))
     else:
-        parts = ResidualCovariance(
-            optimum.problem, optimum.theta, weights_for(optimum.noise, optimum.problem)
-        )
+        weights = weights_for(optimum.noise, optimum.problem)
+        parts = ResidualCovariance(optimum.problem, optimum.theta, weights)
+        carried = optimum.problem.carried_noise(optimum.theta, weights)
         chance, reporting = parts.chance, parts.reporting(optimum.noise)
     gain, tie_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
-    robust = gain @ (chance + reporting) @ gain.T + tie_gain @ tie_gain.T + naive * vague @ naive
     effective = float(np.sum(gain.T * jacobian[:rows]))
+    # Chance events move the active cases with the counts, so the two do not pull apart.
+    whole = gain + naive @ jacobian[len(jacobian) - len(carried) :].T @ carried
+    robust = whole @ chance @ whole.T + gain @ reporting @ gain.T
+    robust += tie_gain @ tie_gain.T + naive * vague @ naive
     # Only the part of the variance that comes from reporting is estimated (Satterthwaite), and
     # its correlations are estimated as well as its size.
     reported = np.sum(gain @ reporting * gain, axis=1)
     known = np.sum(gain @ chance * gain, axis=1)
     share = np.max(reported / np.maximum(reported + known, 1e-300))
     degrees = max((rows - effective) / _SPANS_A_DEGREE / max(share, 0.1) ** 2, _FEWEST_DEGREES)
-    return Spread(jacobian, naive, robust, chance, reporting, effective, degrees)
+    return Spread(jacobian, naive, robust, chance, reporting, carried, effective, degrees)
 
 
 def square_root(covariance: Floats) -> Floats:
