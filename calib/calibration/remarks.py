@@ -77,7 +77,7 @@ def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) 
     if has_backlog(optimum.unknowns):
         yield (
             "λ1 changes only slowly. Quicker changes in the recoveries are taken as a backlog of "
-            "reports, which the fitted totals include. A delay that never changes counts as illness."
+            "reports, which the fitted totals include. A constant delay counts as illness."
         )
     if (weeks := coarseness(len(series))) > 1:
         yield f"After the first year, recoveries and deaths are fitted {weeks} weeks at a time."
@@ -146,7 +146,7 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             "The last days look incomplete: their cases fall far short of a week before, so the "
             f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
         )
-    for name, dumps in zip(COUNTS, optimum.form.dumps.T, strict=False):
+    for name, dumps in zip(COUNTS, (optimum.form.dumps + optimum.form.batches).T, strict=False):
         if dumps.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
             said.append(

@@ -42,7 +42,8 @@ class Formulation:
     """`totals` are without the `dumps`; `action_from` is u's first free day.
 
     `implausible_illness` is the days of illness implied by recoveries that were set aside.
-    `fatality` is for a fit with a disease.
+    `fatality` is for a fit with a disease. `batches` are jumps that the totals keep, because
+    they belong to the weeks before.
     """
 
     predictor: Predictor
@@ -52,6 +53,7 @@ class Formulation:
     action_from: int | None
     implausible_illness: float | None = None
     fatality: Fatality | None = None
+    batches: Floats | float = 0.0
 
     @property
     def held_values(self) -> dict[str, float]:

@@ -92,8 +92,8 @@ class CampaignHistory:
 class History:
     """`initial` has a row of people per draw. Rates are log-linear between knots, u linear.
 
-    `closing` is the rate at which active cases were reported recovered, and `death_wait` the days by
-    which deaths were later than usual. Each has one row for all draws.
+    `closing` is the rate at which active cases were reported recovered, and `death_wait` the days
+    by which deaths were later than usual. Each has one row for all draws.
     """
 
     initial: Floats

@@ -199,8 +199,8 @@ def formulate_reported(
     if "lambda1" in settings.fix or implausible is not None:
         # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
         totals[1:, 1] = np.nan
-    dumps = np.zeros_like(totals) if on_totals else find_dumps(totals, series.uncounted)
-    totals, dumps = between_batches(totals, dumps)
+    jumps = np.zeros_like(totals) if on_totals else find_dumps(totals, series.uncounted)
+    totals, dumps = between_batches(totals, jumps)
     kept = without_dumps(totals, dumps)
     opening = opening_state(kept, settings.fix.get("lambda1", model.rates[LAMBDA1].typical))
     opened = kept.copy()
@@ -222,4 +222,4 @@ def formulate_reported(
     slow = is_slow(early_transmission(crude), held, model)
     spans = with_backlog(spans, crude.infected)
     predictor = Predictor(model, population, opening, spans, levels, unknowns, action, is_slow=slow)
-    return Formulation(predictor, held, kept, dumps, action_from, implausible)
+    return Formulation(predictor, held, kept, dumps, action_from, implausible, None, jumps - dumps)

@@ -6,6 +6,8 @@ from typing import Literal
 from calib.arrays import Floats, Ints
 
 Status = Literal["identified", "one-sided", "unidentified", "assumed"]
+BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
+Bounds = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ def _remedy(rate: Rate, reason: str | None) -> str:
 
 def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
     span = f"{estimate.lower:.3g} to {estimate.upper:.3g}"
+    unit = "" if rate.is_factor else " a day"
     if reason == "fixed":
         return None
     if reason == "measured":
@@ -54,7 +55,7 @@ def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
         verdict = extent.get(estimate.open_ends, f"lies from {span}")
         return f"{_label(rate)} {verdict} a day, by the mobility."
     if reason == "assumed":
-        verdict = f"cannot be told from these counts. It is assumed to lie from {span} a day"
+        verdict = f"cannot be told from these counts. It is assumed to lie from {span}{unit}"
     elif reason == "confounded":
         verdict = "trades against the fitted action: either can be changed to offset the other"
     elif reason == "idle":

@@ -16,7 +16,7 @@ from calib.fitting.spans import Spans
 from calib.fitting.unknowns import OUTSIDE
 from calib.series.series import COUNTS
 from calib.uncertainty.bootstrap import bootstrap_reaches
-from calib.uncertainty.estimates import Estimate, Profile, Status
+from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Profile
 from calib.uncertainty.held import HeldRanges
 from calib.uncertainty.mcmc import mcmc_reaches
 from calib.uncertainty.profile import profile_reaches
@@ -35,7 +35,6 @@ METHODS: dict[str, Callable[[Question, Settings], dict[str, Reach]]] = {
 # A stage that is known to no better than this, in log units, and has fewer events than this, says
 # more about smoothing than about data.
 _INFORMED_DEVIATION, _INFORMING_EVENTS = 0.5, 3
-_STATUS_BY_OPEN_ENDS: tuple[Status, ...] = ("identified", "one-sided", "unidentified")
 _HELD_NOTES = {
     "fixed": "Fixed by the user.",
     "assumed": "No count tells it, so its range is an assumption.",
@@ -50,7 +49,7 @@ _FITTED_WITHIN = "Its range is an assumption, within which the counts choose."
 class Intervals:
     parameters: dict[str, Estimate]
     r0: Estimate
-    bounds: dict[str, tuple[float, float]]
+    bounds: Bounds
     profiles: dict[str, Profile]
 
 
@@ -95,7 +94,7 @@ def _fitted_estimate(centre: float, reach: Reach, limits: tuple[float, float]) -
         end for end, opened in zip(("lower", "upper"), is_open, strict=True) if opened
     )
     notes = _open_notes(open_ends)
-    status = _STATUS_BY_OPEN_ENDS[len(open_ends)]
+    status = BY_OPEN_ENDS[len(open_ends)]
     lower, upper = _inside(reach.single, limits)
     return Estimate(float(np.exp(centre)), lower, upper, status, open_ends, " ".join(notes))
 
@@ -105,7 +104,7 @@ def _held_estimate(held: Prior) -> Estimate:
         return Estimate(held.value, *held.span, "assumed", (), _HELD_NOTES[held.reason])
     ends = held.open_ends if held.reason == "measured" else ("lower", "upper")
     notes = [_HELD_NOTES[held.reason], *(_open_notes(ends) if held.reason == "measured" else ())]
-    return Estimate(held.value, *held.span, _STATUS_BY_OPEN_ENDS[len(ends)], ends, " ".join(notes))
+    return Estimate(held.value, *held.span, BY_OPEN_ENDS[len(ends)], ends, " ".join(notes))
 
 
 def _derived(optimum: Optimum) -> dict[str, Prior]:
@@ -145,7 +144,7 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
         if block.column == OUTSIDE and block.prior.reason != "searched":
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
-    estimates = earned(estimates, optimum, ranges.corners)
+    estimates = earned(estimates, bounds, optimum, ranges.corners)
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
     others = sorted(set(estimates) - {*names, R0, REMOVAL, INITIAL_INFECTED})
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}

@@ -62,8 +62,16 @@ def stage_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, 
     return weights
 
 
-def _linear(weights: Floats, limits: tuple[float, float]) -> Quantity:
-    return Quantity(lambda theta: (float(weights @ theta), weights), limits)
+def _mean(weights: Floats, limits: tuple[float, float]) -> Quantity:
+    """Weighted by the people ill, it is the one constant rate that gives as many events."""
+    own = np.flatnonzero(weights)
+
+    def at(theta: Floats) -> tuple[float, Floats]:
+        terms = np.zeros(len(weights))
+        terms[own] = weights[own] * np.exp(theta[own])
+        return float(np.log(terms.sum())), terms / terms.sum()
+
+    return Quantity(at, limits)
 
 
 def _basic_reproduction(optimum: Optimum) -> Quantity:
@@ -90,5 +98,5 @@ def quantities_of(optimum: Optimum) -> dict[str, Quantity]:
     quantities = {}
     for name, row in weights.items():
         lower, upper = np.log(optimum.unknowns.blocks[name].limits)
-        quantities[name] = _linear(row, (lower, upper))
+        quantities[name] = _mean(row, (lower, upper))
     return {**quantities, R0: _basic_reproduction(optimum)}

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from calib.fitting.optimum import Optimum
 from calib.models.model import LAMBDA1, Model
-from calib.uncertainty.estimates import Estimate
+from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Status
 from calib.uncertainty.quantities import R0, START_DAYS, quantities_of, stage_weights
 
 LATE_RECOVERIES = "It rests on recoveries that were reported late."
@@ -17,6 +18,7 @@ HIGHEST_R0 = 8.0
 # In log units: a rate matters to R0 if doubling it moves R0 this much, and an assumption matters
 # to a rate if its range does.
 _MATERIAL_EFFECT = 0.2
+_AT_LIMIT = 0.01
 _FIRST_DAYS = 21
 _LONGEST_ILLNESS = 30.0
 _LATE_FACTOR = 4.0
@@ -25,7 +27,8 @@ _LATE_FACTOR = 4.0
 def _material(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
     """The rates that move R0, by symbol."""
     values = np.array([estimates[n].estimate if n in estimates else 0.0 for n in model.rate_names])
-    doubled = model.basic_reproduction(values[:, None] * (1 + np.eye(len(values))))
+    doubling = np.diag([not rate.is_factor for rate in model.rates])
+    doubled = model.basic_reproduction(values[:, None] * (1 + doubling))
     effects = np.abs(np.log(doubled / model.basic_reproduction(values)))
     pairs = zip(model.rates, effects, strict=True)
     return {
@@ -70,25 +73,37 @@ def _moved(optimum: Optimum, corners: list[Optimum]) -> Iterator[str]:
     return (n for n in logs[0] if np.ptp([own[n] for own in logs]) > _MATERIAL_EFFECT)
 
 
+def _at_limits(optimum: Optimum, bounds: Bounds) -> Iterator[tuple[str, tuple[Status, str]]]:
+    """The rates whose (A2) bounds were stopped by the search, in some of their segments."""
+    for name in bounds.keys() & optimum.unknowns.blocks.keys():
+        gaps = np.log(np.divide(bounds[name], optimum.unknowns.blocks[name].limits)) * [1, -1]
+        if ends := list(compress(("lower", "upper"), gaps < _AT_LIMIT)):
+            note = " ".join(f"Its {end} (A2) bound is the search limit." for end in ends)
+            yield name, (BY_OPEN_ENDS[len(ends)], note)
+
+
 def earned(
-    estimates: dict[str, Estimate], optimum: Optimum, corners: list[Optimum]
+    estimates: dict[str, Estimate], bounds: Bounds, optimum: Optimum, corners: list[Optimum]
 ) -> dict[str, Estimate]:
     """`estimates` has each rate and R0, as the data alone would have them."""
     material = _material(optimum.problem.predictor.model, estimates)
     given = [symbol for symbol, found in material.items() if found.status == "assumed"]
     stopped = [
-        s
-        for s, e in material.items()
-        if e.open_ends and min(e.estimate / e.lower, e.upper / e.estimate) < 1.01
+        symbol
+        for symbol, e in material.items()
+        if e.open_ends and math.log(min(e.estimate / e.lower, e.upper / e.estimate)) < _AT_LIMIT
     ]
     rests = f"It rests on the assumed {' and '.join(given) or 'rates'}."
-    changes = dict.fromkeys(_moved(optimum, corners), ("assumed", rests))
-    changes |= dict.fromkeys(_late(optimum, estimates[R0].estimate), ("assumed", LATE_RECOVERIES))
-    if stopped:
-        at_limit = "one-sided", f"It rests on {' and '.join(stopped)}, at a search limit."
-        changes |= dict.fromkeys(("alpha", R0), at_limit)
+    changes = dict(_at_limits(optimum, bounds))
+    # With a disease, α is a share of an assumed generation time whatever the counts say.
+    for name in (*_moved(optimum, corners), *["alpha"] * (optimum.form.fatality is not None)):
+        changes[name] = "assumed", rests
+    for name in _late(optimum, estimates[R0].estimate):
+        changes[name] = "assumed", LATE_RECOVERIES
+    for name in ("alpha", R0) if stopped else ():
+        changes[name] = "one-sided", f"It rests on {' and '.join(stopped)}, at a search limit."
     revised = {
-        name: replace(estimates[name], status=status, note=note)  # type: ignore[arg-type]
+        name: replace(estimates[name], status=status, note=note)
         for name, (status, note) in changes.items()
         if name in estimates and estimates[name].status == "identified"
     }

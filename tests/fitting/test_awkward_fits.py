@@ -141,4 +141,6 @@ def test_r0_belongs_to_the_start_and_is_not_earned_by_late_recoveries(real_data)
         )
     )
     assert long.estimate == pytest.approx(short.estimate, rel=0.35)
-    assert "identified" not in (short.status, britain.status)
+    # Austria's late recoveries are a backlog, and Britain reported next to none.
+    assert short.estimate < 8
+    assert britain.status == "assumed"

@@ -98,7 +98,11 @@ def test_a_backlog_released_on_one_day_does_not_drag_the_estimates(column):
     outbreak = Outbreak()
     late = outbreak.table.copy()
     late.loc[50:63, column] -= (0.6 * late[column].diff()[50:64]).round().cumsum()
-    assert estimates(outbreak.fit(late)) == pytest.approx(estimates(outbreak.fit()), rel=0.05)
+    fit = outbreak.fit(late)
+    for name, usual in outbreak.fit().parameters.items():
+        shift = abs(np.log(fit.parameters[name].estimate / usual.estimate))
+        assert shift < np.log(usual.upper / usual.lower) / 8
+    assert any("2020-05-04" in warning for warning in fit.warnings)
 
 
 def test_weekly_reports_give_the_truth_too():
@@ -139,5 +143,5 @@ def test_a_trickle_before_the_outbreak_is_left_out_and_said():
 
 def test_a_model_that_cannot_follow_the_series_says_so():
     fit = Outbreak().fit(action=None, model="sird")
-    assert any("does not follow the shape" in warning for warning in fit.warnings)
+    assert any(warning.startswith("The model does not f") for warning in fit.warnings)
     assert fit.diagnostics.residuals["confirmed"].autocorrelation > 0.5

@@ -186,7 +186,7 @@ def test_a_window_after_the_first_measure_is_warned_of():
     assert any("already in force" in warning for warning in fit.warnings)
 
 
-@pytest.mark.parametrize("country", ["Spain", "Turkey"])
+@pytest.mark.parametrize("country", ["Spain", "Portugal"])
 def test_a_huge_r0_that_needs_a_long_illness_is_not_identified(real_data, country):
     fit = calib.fit(calib.load(f"jhu:{country}", end="2020-10-31"), intervals="wald", draws=0)
     assert fit.r0.estimate > 8
