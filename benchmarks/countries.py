@@ -9,6 +9,7 @@ Run: python -m benchmarks.countries [--end 2020-06-30 ...] [--others] [--each]
 
 import argparse
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ _RATES = {"lambda1": "recovered", "lambda2": "deaths"}
 _NEAR = 1.5
 
 
+@cache
 def published() -> dict[str, pd.DataFrame]:
     """Each count's running totals as JHU gives them, with a column for each country."""
     tables = {}
@@ -33,17 +35,16 @@ def published() -> dict[str, pd.DataFrame]:
     return tables
 
 
-def countries(tables: dict[str, pd.DataFrame], day: str, fewest: int) -> set[str]:
-    cases, recovered = tables["confirmed"].loc[day], tables["recovered"].loc[day]
+def countries(day: str, fewest: int) -> set[str]:
+    cases, recovered = (published()[count].loc[day] for count in _COUNTS[:2])
     return set(cases.index[(cases >= fewest) & (recovered >= 0.6 * cases)])
 
 
-def trial(country: str, totals: pd.DataFrame, **options: Any) -> dict[str, Any]:
-    """`totals` are the country's, up to the last day to fit."""
-    end = totals.index[-1].date()
+def trial(country: str, end: str, **options: Any) -> dict[str, Any]:
+    totals = pd.DataFrame({count: published()[count][country][:end] for count in _COUNTS})
     fit = calib.fit(calib.load(f"jhu:{country}", end=end), draws=0, **options)
     person_days = (totals["confirmed"] - totals["recovered"] - totals["deaths"]).sum()
-    row = {"country": country, "end": str(end), "converged": fit.diagnostics.converged}
+    row = {"country": country, "end": end, "converged": fit.diagnostics.converged}
     row["recoveries fitted"] = "recovered" in fit.diagnostics.residuals
     for name, count in _RATES.items():
         crude, (lower, upper) = totals[count].iloc[-1] / person_days, fit.bounds[name]
@@ -58,13 +59,10 @@ def trial(country: str, totals: pd.DataFrame, **options: Any) -> dict[str, Any]:
 
 
 def measure(ends: list[str], others: bool = False, jobs: int = -1, **options: Any) -> pd.DataFrame:
-    tables = published()
-    names = countries(tables, "2020-06-30", 3000)
-    names = countries(tables, "2020-08-31", 1000) - names if others else names
+    names = countries("2020-06-30", 3000)
+    names = countries("2020-08-31", 1000) - names if others else names
     rows = Parallel(n_jobs=jobs)(
-        delayed(trial)(name, pd.DataFrame({c: tables[c][name][:end] for c in _COUNTS}), **options)
-        for end in ends
-        for name in sorted(names)
+        delayed(trial)(name, end, **options) for end in ends for name in sorted(names)
     )
     return pd.DataFrame(rows).set_index(["end", "country"])
 

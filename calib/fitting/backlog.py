@@ -28,7 +28,7 @@ _MEMORY_DAYS = _BATCH_DAYS = 28
 _FEWEST_BATCHES = 3
 _FEWEST_ACTIVE = 10
 # In log units: how far the infected are typically below the active cases, and above them.
-_BELOW, _ABOVE = 0.4, 0.15
+_BELOW, _ABOVE = 0.3, 0.15
 # Active cases are a difference of totals, so they carry the noise of every week so far.
 _WEEKLY_NOISE = 0.1
 

@@ -49,7 +49,7 @@ _HISTORY_STAGE = 10
 _RATE_STAGE = 14
 _GROWTH_DRIFT = 0.01
 _TRANSMISSION_DRIFT = 0.2
-_RATE_STEPS = {"lambda1": 0.1, "lambda2": 0.3}
+_RATE_STEPS = {"lambda1": 0.1, "lambda2": 0.2}
 _FEWEST_EVENTS_TO_STAGE = 20
 # With no dated measure, this many days without action are what identifies α.
 _DAYS_WITHOUT_ACTION = 10
@@ -116,9 +116,7 @@ def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crud
         last, weeks = spans.last[own].max(), coarseness(days)
         turn = min(last, FIRST_YEAR) if weeks > 1 else last
         knots = np.union1d(spaced(0, turn, _RATE_STAGE), spaced(turn, last, _RATE_STAGE * weeks))
-        return replace(block, is_smooth=rate.name == "lambda1").walking(
-            knots, _RATE_STEPS[rate.name]
-        )
+        return replace(block, is_smooth=True).walking(knots, _RATE_STEPS[rate.name])
     if rate.name == "alpha" and settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_STAGE)
         return block.walking(knots, _TRANSMISSION_DRIFT)
