@@ -12,7 +12,7 @@ from calib.calibration.fit_writer import rounded
 from calib.calibration.outside_knowledge import Driven
 from calib.calibration.plausibility import implausibility
 from calib.calibration.remarks import assumptions_of, warnings_of
-from calib.fitting.backlog import backlog_curves
+from calib.fitting.backlog import with_late_reports
 from calib.fitting.covariance import first_guess
 from calib.fitting.dumps import unexplained
 from calib.fitting.fatality import SURVEY_LAG_DAYS, Implied
@@ -201,8 +201,8 @@ def finish(
     intervals = find_intervals(question, ranges, settings)
 
     dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
-    backlogs = backlog_curves(series, optimum.unknowns, history.plant(0, model, days, dumps))
-    history, draws = replace(history, **backlogs), replace(draws, **backlogs)
+    fitted = history.plant(0, model, days, dumps)
+    history, draws = with_late_reports((history, draws), series, optimum.unknowns, fitted)
     plants = [
         history.plant(0, model, days, dumps),
         *(draws.plant(i, model, days) for i in range(len(draws))),

@@ -6,12 +6,13 @@ so that λ1 need not follow the reporting office. Its course is then read off th
 is that of the deaths, whose backlog is much smaller.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
-from calib.fitting.history import Curve
+from calib.fitting.history import Curve, History
 from calib.fitting.opening import filled, totals_of
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness
 from calib.fitting.unknowns import Unknowns, spaced
@@ -157,12 +158,11 @@ def _death_wait(observed: Floats, is_whole: Bools, plant: Plant) -> Curve:
     return Curve(knots, np.append(np.clip(wait[:-1], -WEEK, WEEK), 0)[None])
 
 
-def backlog_curves(series: Series, unknowns: Unknowns, plant: Plant) -> dict[str, Curve]:
-    """The backlogs' course beside the fitted `plant`, by their names in a `History`."""
-    observed, is_whole = totals_of(series), _is_whole(len(series), series.uncounted)
-    parts = {"lambda1": ("closing", _closing_rate), "lambda2": ("death_wait", _death_wait)}
-    return {
-        name: read(observed, is_whole, plant)
-        for rate, (name, read) in parts.items()
-        if has_backlog(unknowns, rate)
-    }
+def with_late_reports(
+    histories: Sequence[History], series: Series, unknowns: Unknowns, plant: Plant
+) -> list[History]:
+    """Each history with the backlogs' course, as the counts show it beside the fitted `plant`."""
+    counted = totals_of(series), _is_whole(len(series), series.uncounted), plant
+    closing = _closing_rate(*counted) if has_backlog(unknowns) else None
+    wait = _death_wait(*counted) if has_backlog(unknowns, "lambda2") else None
+    return [replace(history, closing=closing, death_wait=wait) for history in histories]

@@ -123,5 +123,5 @@ class History:
         return replace(
             plant,
             recovery_pace=self.closing and self.closing.log_linear(0, days) / rates[:, LAMBDA1],
-            death_wait=self.death_wait and self.death_wait.linear(0, days),
+            death_wait=None if self.death_wait is None else self.death_wait.linear(0, days),
         )

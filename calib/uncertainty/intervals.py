@@ -127,7 +127,11 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
     optimum = question.optimum
     found = wald_reaches(question) | METHODS[settings.intervals](question, settings)
     reaches = _with_stages(question, found)
-    for corner in ranges.corners:
+    # Wald's method scans an imitated rate only for the draws, on which the box must not depend.
+    skipped = ranges.profiles if settings.intervals == "wald" else ()
+    held = optimum.problem.held
+    corners = [c for c in ranges.corners if all(c.problem.held[n] == held[n] for n in skipped)]
+    for corner in corners:
         for name, reach in _at_corner(found, question, corner, settings.level):
             reaches[name] = reaches[name].including(reach)
 
@@ -137,14 +141,14 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
             quantity.at(optimum.theta)[0], reaches[name], quantity.limits
         )
         bounds[name] = _inside(reaches[name].joint, quantity.limits)
-    for name, held in (optimum.form.held | _derived(optimum)).items():
-        if held.value > 0:
-            estimates[name], bounds[name] = _held_estimate(held), held.span
+    for name, prior in (optimum.form.held | _derived(optimum)).items():
+        if prior.value > 0:
+            estimates[name], bounds[name] = _held_estimate(prior), prior.span
     for name, block in optimum.unknowns.blocks.items():
         if block.column == OUTSIDE and block.prior.reason != "searched":
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
-    estimates = earned(estimates, bounds, optimum, ranges.corners)
+    estimates = earned(estimates, bounds, optimum, corners)
     names = [name for name in optimum.problem.predictor.model.rate_names if name in estimates]
     others = sorted(set(estimates) - {*names, R0, REMOVAL, INITIAL_INFECTED})
     profiles = {name: r.profile for name, r in found.items() if r.profile is not None}

@@ -50,9 +50,10 @@ def test_a_bound_at_a_search_limit_is_not_identified():
     assert held.parameters["lambda2"].status == "one-sided"
 
 
-def test_the_box_depends_on_neither_the_seed_nor_the_draws():
-    outbreak = Outbreak(days=80)
-    fits = [outbreak.fit(action=None, rates="staged", draws=n, seed=n) for n in (0, 10)]
+@pytest.mark.parametrize("method", ["profile", "wald"])
+def test_the_box_depends_on_neither_the_seed_nor_the_draws(method):
+    outbreak, options = Outbreak(days=80), {"action": None, "rates": "staged", "intervals": method}
+    fits = [outbreak.fit(draws=n, seed=n, **options) for n in (0, 20)]
     assert fits[0].bounds == fits[1].bounds
 
 
