@@ -4,6 +4,8 @@ import logging
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.analysis.phases import graded_phases
 from calib.analysis.plan import Plan
@@ -11,22 +13,27 @@ from calib.analysis.subjects import INFECTIONS, REPORTED, Subject
 from calib.calibration.curves import curves_of
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
+from calib.control.constant import NONE
 from calib.design.assess_bounds import sheet_of
 from calib.design.bounds_sheet import BoundsSheet
 from calib.design.equal_quarantine import at_equal_quarantine
 from calib.design.trade_off import frontier_of
 from calib.errors import CalibError, ComputationError, InputError
+from calib.models.extensions import HETEROGENEITY
 from calib.models.model import Model
-from calib.scenarios.arguments import find_scenario, gather, given_only
+from calib.models.plant import solve
+from calib.scenarios.arguments import find_scenario, gather, given_only, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.plan import plan_of
-from calib.scenarios.playback import run_scenarios
+from calib.scenarios.playback import baseline_of, run_scenarios
 from calib.scenarios.runs import Replay
-from calib.scenarios.scenario import Scenario, shipped_scenarios
+from calib.scenarios.scenario import Control, Scenario, shipped_scenarios
 from calib.series.series import Series
 from calib.workers import side_by_side
 
 log = logging.getLogger(__name__)
+
+_FITS = {INFECTIONS: "fit of hidden infections", REPORTED: "fit of the counts as reported"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +97,7 @@ def _part(subject: Subject, kind: str, model: Model, scenarios: list[Scenario]) 
     except CalibError as error:
         if is_needed and (is_lead or not isinstance(error, ComputationError)):
             raise
-        what = "fit of hidden infections" if is_lead else f"{model.title} model"
+        what = _FITS[kind] if is_lead else f"{model.title} model"
         return _Part(None, (f"The {what} is left out. {error}",))
     leads = kind == next(iter(subject.keywords))
     # The example's reported fit had these runs before it named a disease, and keeps their files.
@@ -120,6 +127,11 @@ def _usable(
 def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
     epidemic = epidemic_of(fit)
     controlled = plan.controller_scenarios(epidemic.model)
+    lifted = (each for each in scenarios if each.lift and each.control != Control())
+    scenarios = [
+        *scenarios,
+        *{b.to_toml(): b for b in (baseline_of(epidemic, s) for s in lifted)}.values(),
+    ]
     # One replay for both, so that no two runs share a label in replay.csv.
     replay = run_scenarios(epidemic, [*controlled, *scenarios])
     controllers = replace(replay, runs=replay.runs[: len(controlled)])
@@ -133,7 +145,22 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
         scenarios=replace(replay, runs=replay.runs[len(controlled) :]),
         curves=curves_of(fit),
         phases=graded_phases(fit, controllers),
+        unchecked_deaths=_unchecked_deaths(fit, epidemic),
     )
+
+
+def _unchecked_deaths(fit: Fit, epidemic: Epidemic) -> dict[float, float]:
+    found = fit.parameters.get(HETEROGENEITY)
+    if not (found and found.lower < found.upper and fit.has_action_evidence):
+        return {}
+    plant = plan_of(replace(epidemic, draws=()), under(NONE.name)).plants[0]
+    is_moved = np.array(plant.model.rate_names) == HETEROGENEITY
+
+    def deaths(value: float) -> float:
+        rates, action = np.where(is_moved, value, plant.rates), np.zeros_like(plant.action)
+        return float(solve(replace(plant, rates=rates, action=action)).totals[-1, 2])
+
+    return {end: deaths(end) for end in (found.lower, found.upper)}
 
 
 def _in_real_conditions(part: _Part, plan: Plan, leads: bool = True) -> _Part:

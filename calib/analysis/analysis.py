@@ -35,6 +35,7 @@ class ModelAnalysis:
     achieved : the realistic runs, held to history's strictest fortnight. It needs a fitted action.
     at_equal_cost : by label, each of those controllers retuned to spend history's quarantine.
     guarantees : what is proved of the gains in `compared`, had they an exact measurement.
+    unchecked_deaths : with no action, by each end of the range of heterogeneity.
     """
 
     fit: Fit
@@ -48,6 +49,7 @@ class ModelAnalysis:
     frontier: Frontier | None = None
     achieved: Replay | None = None
     at_equal_cost: dict[str, Run] = field(default_factory=dict)
+    unchecked_deaths: dict[float, float] = field(default_factory=dict)
 
     @property
     def compared(self) -> Replay:
@@ -117,6 +119,18 @@ class Analysis(Shown):
     def steered(self) -> ModelAnalysis:
         """The first model that has a controller."""
         return next((own for own in self.models.values() if own.controlled), self.lead)
+
+    @property
+    def ideal_sheets(self) -> list[BoundsSheet]:
+        """Each model's `bounds`, with only the controllers that were replayed."""
+        return [
+            replace(
+                own.bounds,
+                controllers=tuple(c for c in own.bounds.controllers if c.controller in ran),
+            )
+            for own in self.models.values()
+            for ran in [{run.controller for run in own.controlled}]
+        ]
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each controller of each model, and one for the observations."""

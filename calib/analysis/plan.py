@@ -15,7 +15,9 @@ from calib.control.all_controllers import (
 from calib.control.constant import HISTORY, NONE
 from calib.fitting.settings import DISEASE_PARAMETERS
 from calib.models.all_models import MAIN_MODEL, MODELS, get_model
+from calib.models.extensions import IMMUNE
 from calib.models.model import Model
+from calib.models.seir import SIGMA
 from calib.scenarios.arguments import (
     DateLike,
     ScenarioLike,
@@ -102,9 +104,13 @@ class Plan:
         ]
 
 
-def for_reported(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of `calib.fit` that are not for hidden infections alone."""
-    return _without(keywords, ("disease", "surveys"), DISEASE_PARAMETERS)
+def for_reported(keywords: Mapping[str, Any], model: str) -> dict[str, Any]:
+    """The keywords of `calib.fit` that are not for hidden infections alone.
+
+    Vaccination stays. Immunity goes, since it is stated of the disease and not of reported cases.
+    """
+    latent = () if SIGMA.name in get_model(model).rate_names else (SIGMA.name,)
+    return _without(keywords, ("disease", "surveys"), (*DISEASE_PARAMETERS, IMMUNE, *latent))
 
 
 def for_infections(keywords: Mapping[str, Any], has_deaths: bool) -> dict[str, Any]:

@@ -58,8 +58,8 @@ class Subject:
         return self.given if isinstance(self.given, Series) else self.given.lead
 
     def needs(self, kind: str) -> bool:
-        """A fit of hidden infections that nobody asked for may fail without ending the run."""
-        return kind == REPORTED or len(self.keywords) == 1 or self.plan.asks_for_infections
+        """Of two observation models, the one that was not asked for may fail."""
+        return len(self.keywords) == 1 or (kind == INFECTIONS) == self.plan.asks_for_infections
 
     def fit(self, kind: str, model: Model) -> Fit:
         if isinstance(self.given, Stored):
@@ -99,7 +99,7 @@ def subject_of(given: Series | Stored, plan: Plan) -> Subject:
                 model: for_infections(own, has_deaths) | {"disease": disease}
                 for model, own in shared.items()
             },
-            REPORTED: {model: for_reported(own) for model, own in shared.items()},
+            REPORTED: {model: for_reported(own, model) for model, own in shared.items()},
         }
     for by_model in keywords.values():
         for model, own in by_model.items():

@@ -122,7 +122,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def print_tables(tables: "Iterable[Table]") -> None:
-    for table in tables:
+    from calib.display.tables.table_formats import narrowed
+
+    for table in map(narrowed, tables):
         print_table(table.title, table.header, table.texts)
         for note in table.notes:
             out.print(note)

@@ -33,7 +33,6 @@ def fit(
     from calib.analysis.analysis import fit_record
     from calib.calibration.calibrate import fit as fit_series
     from calib.display.tables.summaries import fit_summary
-    from calib.display.tables.table_formats import narrowed
 
     with progress():
         result = fit_series(series, model=model, **keywords)
@@ -44,6 +43,6 @@ def fit(
     if as_json:
         print_json(fit_record(result))
     else:
-        print_tables(map(narrowed, fit_summary(result, with_warnings=False)))
+        print_tables(fit_summary(result, with_warnings=False))
     if not result.diagnostics.converged:
         raise typer.Exit(1)

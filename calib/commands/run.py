@@ -85,9 +85,7 @@ def run(
     else:
         for analysis in analyses:
             _print_first_screen(analysis)
-    if shown.held_back:
-        err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
-    _print_whereabouts(analyses, output, to_stdout=not as_json)
+    _print_whereabouts(analyses, output, shown.held_back, err if as_json else out)
     fitted = (each for analysis in analyses for each in analysis.readings)
     if not all(each.lead.fit.diagnostics.converged for each in fitted):
         raise typer.Exit(1)
@@ -133,7 +131,6 @@ def _print_first_screen(analysis: "Analysis") -> None:
     from calib.display import wording
     from calib.display.cautions import alerts
     from calib.display.tables.first_screen import first_screen
-    from calib.display.tables.table import with_bands_inline
     from calib.display.tables.table_formats import compact_lines
 
     fit = analysis.leading.lead.fit
@@ -142,22 +139,23 @@ def _print_first_screen(analysis: "Analysis") -> None:
         out.print(alert, style="yellow")
     for place, table in enumerate(first_screen(analysis), 1):
         out.print(f"{place}. {table.title}", style="bold")
-        banded = with_bands_inline(table, (toll_of(fit), "quarantine_days", "mean_action"))
-        out.print("\n".join(compact_lines(banded, out.width)), soft_wrap=True)
+        lines = compact_lines(table, out.width, (toll_of(fit), "quarantine_days", "mean_action"))
         notes = wording.printable(" ".join(table.notes))
-        out.print(textwrap.fill(notes, out.width, break_on_hyphens=False) + "\n")
+        lines += textwrap.wrap(notes, out.width, break_on_hyphens=False)
+        out.print("\n".join(lines) + "\n", soft_wrap=True)
 
 
-def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, to_stdout: bool) -> None:
+def _print_whereabouts(
+    analyses: "Sequence[Analysis]", output: Path, warnings: int, console: Any
+) -> None:
     from calib.display.wording import NOT_ADVICE
     from calib.jobs.run_folder import INDEX_FILE
     from calib.report.index_page import REPORT_FILE
 
     page = INDEX_FILE if len(analyses) > 1 else f"{analyses[0].name}/{REPORT_FILE}"
-    console = out if to_stdout else err
-    console.print(NOT_ADVICE)
+    more = f" Warnings in the report: {warnings} more." * bool(warnings)
     console.print(
-        f"For every model's controllers and the rest, open {output / page}", soft_wrap=True
+        f"{NOT_ADVICE}{more}\nFor the pictures and the rest, open {output / page}", soft_wrap=True
     )
 
 

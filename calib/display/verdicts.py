@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from calib.analysis.analysis import ModelAnalysis, toll_of
+from calib.analysis.analysis import ModelAnalysis, bad_end, toll_of
 from calib.calibration.fit import Fit, best_plant
 from calib.digits import number
 from calib.display import wording
@@ -26,10 +26,12 @@ def reproduction(fit: Fit) -> Iterator[str]:
 
     if fit.initial_rt is not None:
         immune = fit.parameters["immune"]
-        yield (
-            f"The counts tell Rt at the start, {text(fit.initial_rt)}. With {immune.lower:.0%} to "
-            f"{immune.upper:.0%} assumed immune, R0 is {text(fit.r0)}."
-        )
+        shares = " to ".join(dict.fromkeys(map(wording.share, (immune.lower, immune.upper))))
+        if fit.initial_rt.estimate == fit.r0.estimate:
+            yield f"The counts tell R0, {text(fit.r0)}, among those at risk. {shares} are not."
+        else:
+            yield f"The counts tell Rt at the start, {text(fit.initial_rt)}, and not R0."
+            yield f"With {shares} assumed immune, R0 is {text(fit.r0)}."
     elif fit.disease is not None or fit.r0.estimate <= HIGHEST_R0:
         yield f"R0 is {text(fit.r0)}."
 
@@ -44,11 +46,15 @@ def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     needs = [s.needed_cap for s in own.guarantees.controllers if s.controller in compared]
     if not needs or own.fit.exceeds_immunity:
         return
-    uncovered = ", so they do not cover the runs below" * bool(own.realistic)
-    yield f"Proofs need exact, continuous measurement{uncovered}."
     cap = achieved_cap(own)
     if cap is not None and cap < max(needs):
-        yield f"They also need an action over {max(needs):.2f}, and history reached {cap:.2f}."
+        yield (
+            f"The proofs need exact, continuous measurement and an action of {max(needs):.2f}. "
+            f"History reached {cap:.2f}, so they do not cover the runs below."
+        )
+    else:
+        uncovered = ", so they do not cover the runs below" * bool(own.realistic)
+        yield f"The proofs need exact, continuous measurement{uncovered}."
 
 
 def shown_runs(own: ModelAnalysis) -> list[Run]:
@@ -77,14 +83,16 @@ def set_up(own: ModelAnalysis) -> str:
         return f"Each controller from {start}, cutting transmission no more than it ever fell"
     if own.achieved:
         return f"Each controller from {start}, no stricter than history ever was"
-    return f"Each controller from {start}, under {run.scenario.conditions} conditions"
+    if own.realistic:
+        return f"Each controller from {start}, free to be stricter than history was"
+    return f"Each controller from {start}, under ideal conditions"
 
 
 def legend(own: ModelAnalysis) -> Iterator[str]:
     replay = own.compared
+    yield f"“history” is the fit{' and “none” is no action' * _shows_no_action(own.fit)}."
     if replay.draws:
-        yield f"Medians and {wording.percent(replay.level)} bands."
-    yield f"“history” is the fit{', “none” no action' * _shows_no_action(own.fit)}."
+        yield f"Figures are medians ({wording.percent(replay.level)} bands)."
     if own.fit.has_action_evidence:
         yield f"Quarantine is in {replay.quarantine_meaning.removesuffix(' in Q')}."
 
@@ -122,18 +130,22 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
     yield f"{claim} {price.format(cost)} against history's {before}."
     cap = achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
-        yield "Each stays at its cap."
+        yield "Each stays at the cap."
     if own.at_equal_cost:
-        yield _savings(own.at_equal_cost, toll)
+        yield _savings(own.at_equal_cost, history, toll)
     if all(tied_for_least([history, run], toll)[0] is history for run in runs):
         yield "None clearly does better than history."
 
 
-def _savings(runs: Mapping[str, Run], toll: str) -> str:
-    saved = {label: -wording.middle(run.differences[toll]) for label, run in runs.items()}
-    said = [f"{label} saves {wording.about(own)}" for label, own in saved.items() if own >= 1]
-    rest = ["the rest nothing" if said else "they save nothing"] * (len(said) < len(saved))
-    return f"At history's cost, {wording.listed(said + rest)}."
+def _savings(runs: Mapping[str, Run], history: Run, toll: str) -> str:
+    """From the medians in the table, so that a reader can check it."""
+    said = []
+    for label, run in runs.items():
+        saved = wording.middle(history.outcomes[toll]) - wording.middle(run.outcomes[toll])
+        verb = "would save" if bad_end(run.differences[toll]) < 0 else "may save"
+        said += [f"{label} {verb} {wording.about(saved)}"] * (saved >= 1)
+    rest = ["the others nothing" if said else "none would save any"] * (len(said) < len(runs))
+    return f"Eased to history's cost, {wording.listed(said + rest)}."
 
 
 def _rounded(days: float) -> str:
@@ -151,6 +163,8 @@ def no_action(own: ModelAnalysis) -> Iterator[str]:
     if own.fit.disease is None:
         toll = "deaths" if own.fit.has_death_toll else "epidemic"
         yield f"Give --disease for the {toll} with no action."
+    if own.fit.vaccination_source:
+        yield wording.NO_AGES
     yield from reasons(shown_runs(own))
 
 
@@ -159,13 +173,12 @@ def caveats(own: ModelAnalysis) -> Iterator[str]:
     if not runs:
         return
     yield f"A controller {limits_text(runs[0])}."
-    if own.at_equal_cost:
-        yield "For the last column, it is loosened to spend no more quarantine than history."
-    if later := [
-        label
-        for label, run in own.at_equal_cost.items()
-        if wording.middle(run.differences["final_infected"]) >= 1
-    ]:
-        yield f"Then {wording.listed(later)} would leave more infected at the end than history."
+
+    def which(labels: list[str]) -> str:
+        return "each" if len(labels) == len(runs) > 1 else wording.listed(labels)
+
     if held := [run.label for run in runs if run.rebound.rt > 1]:
-        yield f"Under {wording.listed(held)}, the epidemic returns if the measures end."
+        yield f"Under {which(held)}, the epidemic returns if the measures end."
+    gaps = {label: run.differences["final_infected"] for label, run in own.at_equal_cost.items()}
+    if later := [label for label, gap in gaps.items() if wording.middle(gap) >= 1]:
+        yield f"At equal cost, {which(later)} leaves more people infected at the end than history."

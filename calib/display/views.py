@@ -14,7 +14,13 @@ from calib.display.advice_views import advice_chart, advice_tables
 from calib.display.charts import design_charts, fit_charts, replay_charts, story_charts
 from calib.display.charts.chart import Chart
 from calib.display.forecast_views import forecast_chart, forecast_tables
-from calib.display.tables import control_tables, design_tables, replay_tables, summaries
+from calib.display.tables import (
+    bounds_tables,
+    control_tables,
+    design_tables,
+    replay_tables,
+    summaries,
+)
 from calib.display.tables.latex import as_latex
 from calib.display.tables.table import Table
 from calib.display.tables.table_formats import as_frame, as_html, as_text, narrowed
@@ -28,7 +34,7 @@ if TYPE_CHECKING:
 
 _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Analysis: summaries.run_summary,
-    BoundsSheet: design_tables.sheet_tables,
+    BoundsSheet: bounds_tables.sheet_tables,
     Decision: advice_tables,
     Fit: summaries.fit_summary,
     Forecast: forecast_tables,
@@ -51,7 +57,7 @@ _FRAMES: dict[type, Callable[[Any], Table]] = {Analysis: control_tables.comparis
 
 
 def tables_of(result: object) -> list[Table]:
-    return [narrowed(table) for table in _TABLES[type(result)](result)]
+    return list(map(narrowed, _TABLES[type(result)](result)))
 
 
 def text_of(result: object) -> str:
@@ -63,7 +69,7 @@ def html_of(result: object) -> str:
 
 
 def latex_of(sheet: BoundsSheet) -> str:
-    return "\n".join(map(as_latex, design_tables.paper_tables(sheet)))
+    return "\n".join(map(as_latex, bounds_tables.paper_tables(sheet)))
 
 
 def frame_of(result: object) -> "pd.DataFrame":

@@ -1,6 +1,7 @@
 """Numbers, dates and names as a reader would write them."""
 
 import datetime as dt
+import math
 import unicodedata
 from collections.abc import Iterable
 
@@ -20,7 +21,10 @@ DISEASE_MEANINGS = {
     "fatality": "reported deaths per infection",
     "case_delay": "days from infection to report",
     "death_delay": "days from infection to reported death",
-    "admission_delay": "days from infection to admission",
+    "admissions_delay": "days from infection to admission",
+    "admissions_ratio": "admissions per infection",
+    "ascertainment": "reported cases per infection",
+    "heterogeneity": "1 if everyone is equally exposed",
     "generation_time": "days from one infection to the next",
     "efficacy": "share of the vaccinated who are protected",
     "immune": "share who cannot be infected on the first day",
@@ -30,6 +34,7 @@ DISEASE_MEANINGS = {
 # Each outcome that can be counted, with its name among a fit's counts and a run's paths.
 COUNTED_AS = {"cases": "confirmed", "admissions": "admissions", "deaths": "deaths"}
 NOT_ADVICE = "These are model results, not forecasts or advice."
+NO_AGES = "Vaccination is included. calib has no ages, so it understates the deaths that it averts."
 NO_EVIDENCE = (
     "With no sign of measures, history's “action” is only a change in transmission. "
     "--measure DATE names one."
@@ -40,6 +45,11 @@ def outcome_name(fit: Fit, outcome: str) -> str:
     """With hidden infections, a count is only what would have been reported."""
     is_reported = fit.disease is not None and outcome in ("cases", "deaths")
     return "reported " * is_reported + outcome.replace("_", " ")
+
+
+def fitted_counts(fit: Fit) -> list[str]:
+    """Of cases, admissions and deaths, those that the source counted."""
+    return [name for name in COUNTED_AS.values() if name in fit.diagnostics.errors]
 
 
 def shown_outcomes(fit: Fit) -> list[str]:
@@ -98,12 +108,25 @@ def groups(model: Model) -> str:
 
 
 def rate_labels(fit: Fit) -> dict[str, str]:
-    return {rate.name: f"{rate.symbol} {rate.meaning}" for rate in fit.equations.rates}
+    """Of the rates that have bounds."""
+    rates = (rate for rate in fit.equations.rates if rate.name in fit.bounds)
+    return {rate.name: f"{rate.symbol} {rate.meaning}" for rate in rates}
 
 
 def percent(share: float) -> str:
     """A level such as 0.95, with no more digits than it has."""
     return f"{100 * share:g}%"
+
+
+def share(value: float) -> str:
+    """Two significant digits, or as many as tell it from 100%."""
+    digits = 2 + (value > 0.99) * math.ceil(-math.log10(max(1 - value, 1e-9)) - 1)
+    return f"{float(f'{100 * value:.{digits}g}'):g}%"
+
+
+def points(index: float) -> str:
+    """A policy index ends at 100, and the line that gives its points does not."""
+    return "over 100" if index > 100.5 else f"{max(0, index):.0f}"
 
 
 def about(value: float) -> str:

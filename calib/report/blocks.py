@@ -1,7 +1,7 @@
 """The parts that a page is made of."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from calib.display.charts.chart import Chart
 from calib.display.tables.table import Table
@@ -53,6 +53,16 @@ class Section:
     title: str
     blocks: tuple[Block, ...]
     summary: str = ""
+
+
+def filled(blocks: Iterable[Block]) -> tuple[Block, ...]:
+    """Without any table, chart, list or fold that has nothing in it."""
+    nested = (
+        replace(own, blocks=filled(own.blocks)) if isinstance(own, Folded | SavedOnly) else own
+        for own in blocks
+    )
+    contents = ("blocks", "items", "rows", "panels")
+    return tuple(own for own in nested if all(getattr(own, name, True) for name in contents))
 
 
 def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:

@@ -2,29 +2,28 @@
 
 from collections.abc import Iterator
 
-from calib.analysis.analysis import Analysis, toll_of
+from calib.analysis.analysis import Analysis
 from calib.display import wording
 from calib.display.cautions import further_warnings
 from calib.display.charts import fit_charts
-from calib.display.tables import control_tables, fit_tables
-from calib.display.tables.design_tables import paper_comparison
-from calib.report.blocks import Block, Folded, Heading, Points, SavedOnly, Section
+from calib.display.tables import bounds_tables, control_tables, fit_tables
+from calib.report.blocks import Block, Folded, Heading, Points, SavedOnly, Section, filled
 
 _MOST_REPAIRS_UNFOLDED = 10
 
 
 def detail_sections(analysis: Analysis) -> list[Section]:
     leading = analysis.leading
-    checks = tuple(_diagnostics(leading, further_warnings(analysis)))
+    checks = filled(_diagnostics(leading, further_warnings(analysis)))
     return [
-        Section("rates", "Intervals", tuple(_rates(analysis)), "Each estimate, in every model"),
+        Section("rates", "Intervals", filled(_rates(analysis)), "Each estimate, in every model"),
         Section(
             "bounds",
             "Bounds and proofs",
-            tuple(_bounds(leading)),
+            filled(_bounds(leading)),
             "The rates through time, ideal gains and the worst case",
         ),
-        Section("data", "The data", tuple(_data(leading)), "How it was read, and each repair"),
+        Section("data", "The data", filled(_data(leading)), "How it was read, and each repair"),
         Section("diagnostics", "Diagnostics", checks, "Each model's fit, residuals and profiles"),
     ]
 
@@ -45,7 +44,7 @@ def _data(analysis: Analysis) -> Iterator[Block]:
     else:
         yield fit_tables.repairs_table(fit) if fit.repairs else "No count was repaired."
     if fit.measures:
-        yield Folded("The government's dated measures", (fit_tables.measures_table(fit),))
+        yield SavedOnly((fit_tables.measures_table(fit),))
 
 
 def _rates(analysis: Analysis) -> Iterator[Block]:
@@ -60,56 +59,42 @@ def _rates(analysis: Analysis) -> Iterator[Block]:
     yield Points(lead.fit.diagnostics.findings)
     if analysis.infections and analysis.models:
         yield fit_tables.observation_models_table(lead.fit, analysis.lead.fit)
-    for own in others:
-        blocks: list[Block] = [fit_tables.parameters_table(own.fit)]
-        blocks.append(Points((*own.fit.diagnostics.findings, *own.fit.assumptions)))
-        yield Folded(f"The rates of {wording.model_title(own.fit.model)}", tuple(blocks))
+    said = {*lead.fit.diagnostics.findings, *lead.fit.assumptions}
+    for fit in (own.fit for own in others):
+        new = (text for text in (*fit.diagnostics.findings, *fit.assumptions) if text not in said)
+        blocks = fit_tables.parameters_table(fit), Points(tuple(new))
+        yield Folded(f"The rates of {wording.model_title(fit.model)}", blocks)
 
 
 def _bounds(analysis: Analysis) -> Iterator[Block]:
-    lead = analysis.lead
+    lead, sheets = analysis.lead, analysis.ideal_sheets
     yield fit_charts.rates_chart(lead.fit, lead.curves)
-    yield SavedOnly(tuple(t for t in (control_tables.realistic_gains_table(analysis),) if t.rows))
-    gains = control_tables.gains_table(analysis)
-    if not gains.rows:
+    if not any(sheet.controllers for sheet in sheets):
         return
     units = "in strictness, u/β" if lead.bounds.units == "strictness" else "rates per day"
     yield (
         "These gains are for ideal conditions, with a lower target and no cap. Use them to compare "
-        "with the papers, and those on the first screen for a real place. Actions on quarantine "
-        f"are {units}."
+        "with published designs, and those on the first screen for a real place. Actions on "
+        f"quarantine are {units}."
     )
-    yield gains
-    yield from control_tables.bought_tables(analysis.steered)
-    against_paper = tuple(
-        f"{sheet.controller}: {sentence}"
-        for own in analysis.models.values()
-        for sheet in control_tables.designs(own)
-        for sentence in paper_comparison(sheet)
-        if toll_of(own.fit) == "deaths"
-    )
-    yield Folded(
-        "What the gains guarantee, and the worst case",
-        (
-            f"{lead.bounds.notes[0]} “The paper” is the one that proposed the controller.",
-            control_tables.guarantees_table(analysis),
-            control_tables.stress_table(analysis),
-            Points(against_paper),
-        ),
-    )
+    yield bounds_tables.gains_table(sheets)
+    yield SavedOnly((control_tables.realistic_gains_table(analysis),))
+    proofs = bounds_tables.guarantees_table(sheets), bounds_tables.stress_table(sheets)
+    yield Folded("What they guarantee, and the worst case", (lead.bounds.notes[0], *proofs))
+    steered = next(sheet for sheet in sheets if sheet.controllers)
+    yield Folded("What the data bought", tuple(bounds_tables.bought_tables(steered)))
 
 
 def _diagnostics(analysis: Analysis, warnings: list[str]) -> Iterator[Block]:
     models = list(analysis.models.values())
     fit = models[0].fit
     yield fit_tables.models_table([own.fit for own in models])
-    overlay = fit_charts.models_chart([(own.fit, own.curves) for own in models])
-    if len(models) > 1 and overlay.panels:
-        yield overlay
+    if len(models) > 1:
+        yield fit_charts.models_chart([(own.fit, own.curves) for own in models])
     yield Points(tuple(warnings), "warnings")
     yield Heading(f"Checks of the {wording.model_title(fit.model)} fit")
-    yield from (c for c in (fit_charts.residuals_chart(fit),) if c.panels)
+    yield fit_charts.residuals_chart(fit)
     yield fit_tables.residuals_table(fit)
-    yield from (c for c in (fit_charts.profiles_chart(fit),) if c.panels)
+    yield fit_charts.profiles_chart(fit)
     if len(fit.diagnostics.correlations.names) > 1:
         yield fit_tables.correlations_table(fit)

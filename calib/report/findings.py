@@ -1,7 +1,10 @@
 """What a fit finds, in plain sentences, and what it assumes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from calib.analysis.analysis import ModelAnalysis
 from calib.calibration.fit import Fit
 from calib.display import wording
 
@@ -14,17 +17,15 @@ def _amount(value: float) -> str:
     return f"about {wording.about(value)}" if value >= 1 else "under 1"
 
 
-def _counts(fit: Fit) -> list[str]:
-    return [name for name in wording.COUNTED_AS.values() if name in fit.diagnostics.errors]
-
-
 def _reported(fit: Fit) -> str:
     totals, date = fit.observed or fit.fitted, wording.day(fit.fitted.date[-1])
-    if not _counts(fit):
+    if not wording.fitted_counts(fit):
         day = int(np.nanargmax(totals.active))
         peak = f"{totals.active[day]:,.0f}"
         return f"The most people ill at once were {peak}, on {wording.day(totals.date[day])}."
-    columns = {wording.COUNT_NAMES[name]: getattr(totals, name) for name in _counts(fit)}
+    columns = {
+        wording.COUNT_NAMES[name]: getattr(totals, name) for name in wording.fitted_counts(fit)
+    }
     last = {name: own[np.isfinite(own)][-1] for name, own in columns.items()}
     if fit.observed is None:
         figures = wording.listed(f"{wording.about(total)} {name}" for name, total in last.items())
@@ -38,7 +39,7 @@ def _hidden(fit: Fit) -> str:
         return ""
     band = fit.infections
     people = [curve[-1] for curve in (band.estimate, band.lower, band.upper)]
-    share, low, high = (f"{float(f'{100 * each / fit.population:.2g}'):g}%" for each in people)
+    share, low, high = (wording.share(each / fit.population) for each in people)
     ends = f" ({low} to {high})" if low != high else ""
     return f"Behind them were {_amount(people[0])} infections: {share} of the people{ends}."
 
@@ -56,16 +57,31 @@ def _trend(fit: Fit) -> str:
 
 def _closeness(fit: Fit) -> str:
     errors = fit.diagnostics.errors
-    misses = (f"{wording.COUNT_NAMES[n]} by {errors[n]:.1%}" for n in _counts(fit) or errors)
-    totals = "running total of " * bool(_counts(fit))
+    misses = (
+        f"{wording.COUNT_NAMES[n]} by {errors[n]:.1%}" for n in wording.fitted_counts(fit) or errors
+    )
+    totals = "running total of " * bool(wording.fitted_counts(fit))
     return f"On average, the model misses the {totals}{wording.listed(misses)}."
+
+
+def unlike_people(own: ModelAnalysis) -> Iterator[str]:
+    if not own.unchecked_deaths:
+        return
+    (low, most), (high, least) = own.unchecked_deaths.items()
+    yield (
+        "People are not alike, and the most exposed are infected first, so an unchecked epidemic "
+        f"ends sooner. With no action and the rest of the fit held, there are {_amount(most)} "
+        f"deaths at a heterogeneity of {low:g}{' (everyone alike)' * (low == 1)}, and "
+        f"{_amount(least)} at {high:g}. The bands cover that range, which is assumed. "
+        "--fix heterogeneity sets it."
+    )
 
 
 def assumptions(fit: Fit) -> tuple[str, ...]:
     return (
         *[f"Roles, from the model's flows: {fit.equations.roles}."] * (fit.own_model is not None),
         *fit.assumptions,
-        "Everyone mixes alike, immunity lasts, and an action takes effect as the model says.",
+        "There is one population with no ages, immunity lasts, and an action takes effect as the model says.",
         "Deaths are reported deaths, and the true toll may be higher.",
         "Bands cover noise in the counts and these assumptions, and not the chance that the model "
         "itself is wrong.",

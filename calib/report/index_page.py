@@ -3,7 +3,6 @@
 import html
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 from urllib.parse import quote
 
@@ -15,11 +14,12 @@ from calib.display.cautions import alerts
 from calib.display.charts.comparison_charts import studies_chart
 from calib.display.tables import study_tables
 from calib.display.tables.first_screen import first_screen
-from calib.display.tables.table import Cell, Column, Row, Table
-from calib.report.blocks import Block, Opening, Points, SavedOnly, Section
+from calib.display.tables.table import Cell, Column, Record, Table, table_of
+from calib.report.blocks import Block, Opening, Points, SavedOnly, Section, filled
 
 REPORT_FILE = "report.html"
 
+_STUDY = Column("study", is_group=True)
 _TITLES = {
     "rates": "Rates per day, with their (A2) bounds and where they come from",
     "guaranteed-gains": "Gains from those bounds, and what they guarantee",
@@ -61,13 +61,13 @@ def index_sections(
         for name, (folder, own) in zip(names, summaries.items(), strict=True)
     }
     known = {link: own for link, own in links.items() if own}
-    older = tuple((link,) for link in links if link not in known)
+    older: list[Record] = [{"study": link} for link in links if link not in known]
     blocks: list[Block] = [
         Points(_said_once({link: own.alerts for link, own in known.items()}), "warnings"),
         Opening(tuple(_stacked_tables(known))),
-        *([Table("", "Other reports in this folder", (Column("study"),), older)] if older else []),
+        table_of("", "Other reports in this folder", older),
     ]
-    sections = [Section("studies", "The studies", tuple(blocks))]
+    sections = [Section("studies", "The studies", filled(blocks))]
     if len(analyses) > 1:
         more = compared([analysis.leading for analysis in analyses])
         sections.append(Section("more", "Spread and counts", more, "Of the studies run last"))
@@ -77,17 +77,15 @@ def index_sections(
 def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
     titles = [wording.place(study.lead.fit) for study in studies]
     names = study_tables.distinct_names(titles, [study.name for study in studies])
+    by_name = dict(zip(names, studies, strict=True))
     saved = (
-        study_tables.answers_table(studies, names),
-        study_tables.bounds_table(studies, names),
-        *(study_tables.deaths_table(studies, names, each) for each in ("realistic", "ideal")),
+        study_tables.answers_table(by_name),
+        study_tables.bounds_table(by_name),
+        *(study_tables.deaths_table(by_name, each) for each in ("realistic", "ideal")),
     )
-    return (
-        "The studies differ in their dates and in how cases were counted, so compare with care.",
-        studies_chart(studies, names),
-        study_tables.counts_table(studies, names),
-        SavedOnly(tuple(table for table in saved if table.rows)),
-    )
+    note = "The studies differ in their dates and in how cases were counted, so compare with care."
+    shown = studies_chart(studies, names), study_tables.counts_table(by_name)
+    return filled((note, *shown, SavedOnly(saved)))
 
 
 def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
@@ -104,41 +102,23 @@ def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
 
 def _stacked_tables(summaries: Mapping[Cell, Summary]) -> Iterator[Table]:
     for name, title in _TITLES.items():
-        tables = {
-            link: _briefly(table)
-            for link, own in summaries.items()
-            for table in own.tables
-            if table.name == name
-        }
-        columns = {_key(c): c for table in tables.values() for c in table.columns}
-        rows: list[Row] = [
-            (link, *(by_key.get(key, Cell("")) for key in columns))
-            for link, table in tables.items()
-            for row in table.cells
-            for by_key in [dict(zip(map(_key, table.columns), row, strict=True))]
+        tables = {link: t for link, own in summaries.items() for t in own.tables if t.name == name}
+        records = [
+            {_STUDY: link, **record} for link, table in tables.items() for record in _briefly(table)
         ]
         notes = {k: (*[f"{t.title}."] * (name == "runs"), *t.notes) for k, t in tables.items()}
-        if rows:
-            study = Column("study", is_group=True)
-            yield Table("", title, (study, *columns.values()), tuple(rows), _said_once(notes))
+        if records:
+            yield table_of("", title, records, _said_once(notes))
 
 
-def _key(column: Column) -> tuple[str, ...] | str:
-    return column.fields or column.label
-
-
-def _briefly(table: Table) -> Table:
+def _briefly(table: Table) -> list[Record]:
     """The gains lose their small print, and the rates get a column each."""
     if table.name != "rates":
-        return table if table.name == "runs" else replace(table, rows=tuple(table.texts))
-    rows: dict[str, dict[str, Cell]] = {}
+        labels = [label.removeprefix("reported ") for label in table.header]
+        rows = table.cells if table.name == "runs" else table.texts
+        return [dict(zip(labels, row, strict=True)) for row in rows]
+    records: dict[str, Record] = {}
     for model, rate, estimate, bounds, origin in table.texts:
-        rows.setdefault(model, {})[rate] = Cell(
-            f"{estimate} ({bounds})".replace(" to ", "–"), band=origin
-        )
-    rates = dict.fromkeys(rate for own in rows.values() for rate in own)
-    return replace(
-        table,
-        columns=tuple(map(Column, (table.header[0], *rates))),
-        rows=tuple((model, *(own.get(r, "") for r in rates)) for model, own in rows.items()),
-    )
+        cell = Cell(f"{estimate} ({bounds})".replace(" to ", "–"), band=origin)
+        records.setdefault(model, {"observation model": model})[rate] = cell
+    return list(records.values())

@@ -14,11 +14,10 @@ from calib.display.charts.story_charts import headline_chart, infections_chart, 
 from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import standings_table
 from calib.display.tables.first_screen import first_screen
-from calib.display.tables.replay_tables import reasons
-from calib.report.blocks import Block, Folded, Heading, Opening, Points, SavedOnly, Section
+from calib.display.tables.replay_tables import notes_of
+from calib.report.blocks import Block, Folded, Heading, Opening, Points, SavedOnly, Section, filled
 from calib.report.details import detail_sections
-from calib.report.findings import assumptions, findings
-from calib.scenarios.runs import Replay
+from calib.report.findings import assumptions, findings, unlike_people
 from calib.uncertainty.quantities import START_DAYS
 
 _NOTABLE_RATIO = 1.25
@@ -29,18 +28,18 @@ def sections_of(analysis: Analysis) -> list[Section]:
     opening = Opening((*first_screen(analysis), headline_chart(leading.steered)))
     sections = (
         Section("answer", "Rates, gains and controllers", (opening,)),
-        Section("fit", "The fit", (*_fit(analysis), *_rt(leading))),
-        Section("scenarios", "Scenarios", tuple(_scenarios(leading))),
+        Section("fit", "The fit", filled((*_fit(analysis), *_rt(leading)))),
+        Section("scenarios", "Scenarios", filled(_scenarios(leading))),
         Section(
             "controllers",
             "Stricter and ideal runs",
-            tuple(_stricter(leading)),
+            filled(_stricter(leading)),
             "Beyond what was achieved, and every model's controllers",
         ),
         Section(
             "infections",
             "Hidden infections",
-            tuple(_infections(leading)),
+            filled(_infections(leading)),
             "Infections, ascertainment and surveys",
         ),
         *detail_sections(analysis),
@@ -51,10 +50,8 @@ def sections_of(analysis: Analysis) -> list[Section]:
 def _fit(analysis: Analysis) -> Iterator[Block]:
     lead = analysis.leading.lead
     yield Points(tuple(main_warnings(analysis)), "warnings")
-    yield (
-        f"{wording.model_title(lead.fit.model)} sorts people into "
-        f"{wording.groups(lead.fit.equations)}. {' '.join(findings(lead.fit))}"
-    )
+    yield " ".join(findings(lead.fit))
+    yield from unlike_people(lead)
     yield Folded("What the fit assumes", (Points(assumptions(lead.fit)),))
     yield fit_charts.counts_chart(lead.fit, lead.curves)
 
@@ -65,7 +62,7 @@ def _infections(analysis: Analysis) -> Iterator[Block]:
         return
     if toll_of(fit) == "deaths":
         fatality = fit.parameters["fatality"]
-        ends = [f"{100 * x:.2g}%" for x in (fatality.estimate, fatality.lower, fatality.upper)]
+        ends = list(map(wording.share, (fatality.estimate, fatality.lower, fatality.upper)))
         span = f" ({ends[1]} to {ends[2]})" if ends[1] != ends[2] else ""
         narrowed = "Surveys narrow" if any(s.is_used for s in fit.surveys) else "No survey narrows"
         yield (
@@ -104,7 +101,8 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
     yield (
         "Under realistic conditions a controller works as on the first screen, but may be stricter "
         "than the place ever was. Under ideal conditions it also sees the epidemic exactly and at "
-        "once, and acts continuously. Neither says what the place could have done."
+        "once, and acts continuously. Neither says what the place could have done. "
+        "Figures are medians, over their bands."
     )
     if leading.lead.fit.disease is None:
         yield "Each infection is taken for a case here, so “none” overstates a large epidemic."
@@ -128,9 +126,8 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
 def _realistic(own: ModelAnalysis) -> Iterator[Block]:
     if own.realistic is not None:
         yield control_tables.realistic_table(own)
-        yield Points(tuple(reasons(own.realistic.runs)))
         yield SavedOnly((runs_chart(own.realistic, own.fit, "realistic"),))
-        yield _run_notes(own.realistic)
+        yield Points(tuple(notes_of(own.realistic)), "notes")
 
 
 def _ideal(own: ModelAnalysis) -> Iterator[Block]:
@@ -145,19 +142,12 @@ def _ideal(own: ModelAnalysis) -> Iterator[Block]:
         said += " A controller's action replaces history's."
     yield said
     yield runs_chart(own.controllers, own.fit, "controllers")
-    yield _run_notes(own.controllers)
+    said_above = {note for run in own.realistic or () for note in run.notes}
+    yield Points(tuple(notes_of(own.controllers, but=said_above)), "notes")
     if own.phases is not None:
         yield Heading(f"{model.title} beside the lockdown's phases")
         yield phases_chart(own.fit, own.controllers, own.phases)
         yield control_tables.phases_table(own, own.phases)
-
-
-def _run_notes(replay: Replay) -> Points:
-    notes = dict.fromkeys(note for run in replay for note in run.notes if note not in run.reasons)
-    return Points(
-        tuple(f"{'; '.join(r.label for r in replay if n in r.notes)}: {n}" for n in notes),
-        "notes",
-    )
 
 
 def _scenarios(analysis: Analysis) -> Iterator[Block]:
@@ -169,5 +159,6 @@ def _scenarios(analysis: Analysis) -> Iterator[Block]:
         )
     for own in with_scenarios:
         yield control_tables.scenarios_table(own)
-        daily = (runs_chart(own.scenarios, own.fit, "scenarios"), _run_notes(own.scenarios))
+        notes = notes_of(own.scenarios, but={said for run in own.scenarios for said in run.reasons})
+        daily = runs_chart(own.scenarios, own.fit, "scenarios"), Points(tuple(notes), "notes")
         yield Folded("Day by day, with notes on each", daily)

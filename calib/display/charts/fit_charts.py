@@ -103,11 +103,6 @@ def _new_panel(fit: Fit, name: str, traces: tuple[Trace, ...]) -> Panel:
     return dated_panel(fit)(title, "People a day", traces, y_scale=None, floor=_LEAST_DAILY_COUNT)
 
 
-def _fitted_counts(fit: Fit) -> list[str]:
-    """Of cases, admissions and deaths, those that the source counted."""
-    return [name for name in wording.COUNTED_AS.values() if name in fit.diagnostics.errors]
-
-
 def counts_chart(fit: Fit, curves: Curves) -> Chart:
     def new(name: str) -> Panel:
         seen = (*_daily_counts(curves, name), *_weekly_counts(curves, name))
@@ -117,7 +112,7 @@ def counts_chart(fit: Fit, curves: Curves) -> Chart:
         traces = (*observed_dots(fit, name), fitted_trace(fit, curves.totals[name]))
         return dated_panel(fit)(title, "People", traces, y_scale=None, floor=1)
 
-    counts = _fitted_counts(fit)
+    counts = wording.fitted_counts(fit)
     panels = [
         *map(new, counts),
         *(total(name, f"{wording.COUNT_NAMES[name].capitalize()} so far") for name in counts),
@@ -232,14 +227,14 @@ def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
     return dated_chart(lead)(
         name="models",
         title="every model over the same observations",
-        panels=tuple(map(panel, _fitted_counts(lead))),
+        panels=tuple(map(panel, wording.fitted_counts(lead))),
         caption="Dots are weekly means of the reported counts; a spike may run off the top.",
     )
 
 
 def profiles_chart(fit: Fit) -> Chart:
     labels = wording.rate_labels(fit)
-    misfit = Key("best misfit with the value held", palette.FITTED)
+    least = Key("least deviance with the value held", palette.FITTED)
     limit = Key(f"limit of the {wording.percent(fit.settings.level)} interval", palette.LIMIT)
     tried = Key("values tried", replace(palette.FITTED, marker="o", width=4))
     best = Key("estimate", palette.REFERENCE)
@@ -250,9 +245,9 @@ def profiles_chart(fit: Fit) -> Chart:
         panels.append(
             Panel(
                 f"{labels.get(name, name.upper())}: {found.status}",
-                "Rise in misfit (deviance)",
+                "Rise in deviance",
                 (
-                    Trace(misfit, profile.values, profile.rise, sets_range=False),
+                    Trace(least, profile.values, profile.rise, sets_range=False),
                     Trace(tried, profile.values[low], profile.rise[low]),
                 ),
                 x_label="Rate (per day)" if name in labels else "New cases per case",

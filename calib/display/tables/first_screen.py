@@ -1,6 +1,7 @@
 """What a run leads with: the rates, the gains, and each controller beside the observations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.calibration.fit import Fit
@@ -9,24 +10,26 @@ from calib.display import verdicts, wording
 from calib.display.tables.table import (
     Cell,
     Column,
-    Row,
+    Record,
     Table,
     figure,
     gains_cell,
+    named,
     outcome_cell,
-    outcome_column,
     span,
-    span_column,
+    table_of,
 )
+from calib.models.all_models import get_model
 from calib.scenarios.runs import Run
 from calib.uncertainty.estimates import Estimate
 
 _USES = {
-    ("infections", "reported"): "Use “infections”, which allows for unreported and late cases, "
-    "for gains and deaths, and “reported”, where each infection is a case at once, to compare "
-    "with the papers.",
-    ("infections",): "The fit allows for unreported infections and late counts.",
-    ("reported",): "The fit takes each infection for a reported case, at once.",
+    ("infections", "reported"): (
+        "Use “infections” for gains and deaths: it allows for unreported and late cases.",
+        "Use “reported” to compare with published fits: it takes infections for cases.",
+    ),
+    ("infections",): ("The fit allows for unreported infections and late counts.",),
+    ("reported",): ("The fit takes each infection for a reported case, at once.",),
 }
 _DERIVED_GAINS = {
     "u_above": "the action while Rt is above its target",
@@ -58,44 +61,34 @@ def _origin(found: Estimate) -> str:
 def rates_table(fits: Sequence[Fit]) -> Table:
     """One model's fits to one series: one for each observation model, the leading one first."""
     lead, names = fits[0], tuple(map(wording.observation_model, fits))
-    rows = (
-        (
-            name,
-            label,
-            figure(fit.parameters[rate].estimate),
-            span(*fit.bounds[rate]),
-            _origin(fit.parameters[rate]),
-        )
+    records: list[Record] = [
+        {
+            Column("observation model", is_group=True): name,
+            "rate": label,
+            "estimate": figure(fit.parameters[rate].estimate),
+            named("(A2) bounds", "bound"): span(*fit.bounds[rate]),
+            "from": _origin(fit.parameters[rate]),
+        }
         for name, fit in zip(names, fits, strict=True)
         for rate, label in wording.rate_labels(fit).items()
-        if rate in fit.bounds
+        # The latent stages that a disease adds are not the model's own.
+        if rate in get_model(fit.model).rate_names
+    ]
+    model = get_model(lead.model)
+    details = (
+        f"{model.title} sorts people into {wording.groups(model)}.",
+        "A robust controller needs no exact rates, only ranges that hold all of them as they "
+        "drift. That is its assumption (A2), and these bounds meet it at "
+        f"{wording.percent(lead.settings.level)} confidence.",
     )
-    columns = (
-        Column("observation model", is_group=True),
-        Column("rate"),
-        Column("estimate", ("estimate",)),
-        span_column("(A2) bounds", "bound"),
-        Column("from"),
-    )
-    return Table(
-        "rates",
-        f"Rates per day in {wording.model_title(lead.model)}, and the bounds that gains allow for",
-        columns,
-        tuple(rows),
-        (_USES[names], *verdicts.reproduction(lead)),
-        (
-            "A robust controller needs no exact rates, only ranges that hold them all together, as "
-            "they drift. That is its assumption (A2), and these bounds meet it at "
-            f"{wording.percent(lead.settings.level)} confidence.",
-        ),
-    )
+    title = f"Rates per day in {model.title}, and the bounds that a controller must allow for"
+    return table_of("rates", title, records, (*_USES[names], *verdicts.reproduction(lead)), details)
 
 
 def gains_table(own: ModelAnalysis) -> Table:
     """The gains of the runs that are compared, and what is proved of those same gains."""
-    runs, model = own.compared.runs[2:], own.fit.equations
+    runs = own.compared.runs[2:]
     sheets = {sheet.controller: sheet for sheet in own.guarantees.controllers}
-    laws = [get_controller(run.scenario.control.controller, model) for run in runs]
 
     def guarantee(run: Run) -> Cell:
         if own.fit.exceeds_immunity:
@@ -105,68 +98,52 @@ def gains_table(own: ModelAnalysis) -> Table:
         first, *rest = (c.text for c in sheets[run.controller].claims if c.basis != "estimate")
         return Cell(first, band=" ".join(rest))
 
-    meanings = {gain.name: gain.meaning for law in laws for gain in law.gains} | _DERIVED_GAINS
-    used = dict.fromkeys(name for run in runs for name in run.gains if name in meanings)
-    rows = (
-        (
-            Cell(run.label, band=law.title * (law.title.lower() != run.label)),
-            gains_cell(run.gains),
-            guarantee(run),
-        )
-        for run, law in zip(runs, laws, strict=True)
-    )
-    units = ["Each u is a strictness, u/β: the share of people that it holds in quarantine."] * any(
+    def record(run: Run) -> Record:
+        law = get_controller(run.scenario.control.controller, own.fit.equations)
+        known = {gain.name: gain.meaning for gain in law.gains} | _DERIVED_GAINS
+        meanings = tuple(known.get(name, "") for name in run.gains)
+        return {
+            "controller": Cell(run.label, band=law.title * (law.title.lower() != run.label)),
+            "gains": replace(gains_cell(run.gains), meanings=meanings),
+            "guarantee": guarantee(run),
+        }
+
+    units = ["Each action u is a share of people held in quarantine."] * any(
         run.units == "strictness" and name.startswith("u") for run in runs for name in run.gains
     )
-    return Table(
-        "guaranteed-gains",
-        "Gains from those bounds, and what they guarantee",
-        (Column("controller"), Column("gains"), Column("guarantee")),
-        tuple(rows),
-        (*units, *verdicts.scope_of_proofs(own)),
-        tuple(f"{name}: {meanings[name]}." for name in used),
-    )
+    title, note = "Gains from those bounds, and what they guarantee", verdicts.scope_of_proofs(own)
+    return table_of("guaranteed-gains", title, map(record, runs), [" ".join((*units, *note))])
 
 
 def runs_table(own: ModelAnalysis) -> Table:
-    fit, replay, toll = own.fit, own.compared, toll_of(own.fit)
-    shown = wording.shown_outcomes(fit)
-    cost = "quarantine_days" if fit.has_action_evidence else "mean_action"
-
-    def rows() -> Iterator[Row]:
-        blank = Cell("")
-        if replay.observed:
-            seen = (figure(replay.observed.get(name), ",.0f") for name in shown)
-            yield ("observed", *seen, blank, blank)
-        for run in verdicts.shown_runs(own):
-            equal = own.at_equal_cost.get(run.label)
-            yield (
-                run.label,
-                *(outcome_cell(run.outcomes[name]) for name in shown),
-                outcome_cell(verdicts.cost_of(fit, run), digits=3),
-                outcome_cell(equal.outcomes[toll]) if equal else blank,
-            )
-
-    columns = (
-        Column("run"),
-        *(outcome_column(wording.outcome_name(fit, name), name) for name in shown),
-        outcome_column(cost.replace("_", " "), cost),
-        outcome_column(f"{toll.removesuffix('_infected')} at equal cost", f"{toll}_at_equal_cost"),
+    fit, observed, toll = own.fit, own.compared.observed, toll_of(own.fit)
+    keys = {
+        name: named(wording.outcome_name(fit, name), name) for name in wording.shown_outcomes(fit)
+    }
+    cost = "quarantine days" if fit.has_action_evidence else "mean action"
+    at_equal_cost = named(
+        f"{toll.removesuffix('_infected')} at equal cost", f"{toll}_at_equal_cost"
     )
-    return Table(
-        "runs",
-        verdicts.set_up(own),
-        columns,
-        tuple(rows()),
-        tuple(
-            filter(
-                None,
-                (
-                    " ".join(verdicts.ranking(own)),
-                    *verdicts.no_action(own),
-                    " ".join(verdicts.legend(own)),
-                ),
-            )
-        ),
-        tuple(verdicts.caveats(own)),
+
+    def record(run: Run) -> Record:
+        equal = own.at_equal_cost.get(run.label)
+        return {
+            "run": run.label,
+            **{key: outcome_cell(run.outcomes[name]) for name, key in keys.items()},
+            cost: outcome_cell(verdicts.cost_of(fit, run), digits=3),
+            at_equal_cost: outcome_cell(equal.outcomes[toll]) if equal else "",
+        }
+
+    seen: Record = {key: figure(observed.get(name), ",.0f") for name, key in keys.items()}
+    records = [
+        *[{"run": "observed", **seen}] * bool(observed),
+        *map(record, verdicts.shown_runs(own)),
+    ]
+    notes = (
+        " ".join(verdicts.ranking(own)),
+        *verdicts.no_action(own),
+        " ".join(verdicts.legend(own)),
+    )
+    return table_of(
+        "runs", verdicts.set_up(own), records, filter(None, notes), verdicts.caveats(own)
     )

@@ -7,18 +7,8 @@ import numpy as np
 from calib.calibration.fit import Fit
 from calib.digits import number
 from calib.display import wording
-from calib.display.tables.table import (
-    Cell,
-    Column,
-    Row,
-    Table,
-    figure,
-    outcome_column,
-    span,
-    span_column,
-)
+from calib.display.tables.table import Cell, Record, Table, banded, figure, named, span, table_of
 from calib.series.series import COUNTS
-from calib.uncertainty.estimates import Estimate
 
 
 def parameters_table(fit: Fit) -> Table:
@@ -30,185 +20,152 @@ def parameters_table(fit: Fit) -> Table:
         for name in found_by_name
     }
     names |= {rate.name: (rate.symbol, rate.meaning) for rate in fit.equations.rates}
-    rows = (
-        (
-            *names[name],
-            figure(found.estimate),
-            span(found.lower, found.upper),
-            span(*fit.bounds[name]) if name in fit.bounds else Cell(""),
-            found.status,
-        )
+    interval = named(f"{wording.percent(fit.settings.level)} interval", "interval")
+    records: list[Record] = [
+        {
+            "rate": names[name][0],
+            named("meaning", is_detail=True): names[name][1],
+            "estimate": figure(found.estimate),
+            interval: span(found.lower, found.upper),
+            named("(A2) bounds", "bound"): span(*fit.bounds[name]) if name in fit.bounds else "",
+            "status": found.status,
+        }
         for name, found in found_by_name.items()
-    )
-    columns = (
-        Column("rate"),
-        Column("meaning", is_detail=True),
-        Column("estimate", ("estimate",)),
-        span_column(f"{wording.percent(fit.settings.level)} interval", "interval"),
-        span_column("(A2) bounds", "bound"),
-        Column("status"),
-    )
+    ]
     title = f"{wording.place(fit)}: {wording.model_title(fit.model)}, {wording.window(fit)}"
-    return Table(f"parameters-{fit.model}", title, columns, tuple(rows))
+    return table_of(f"parameters-{fit.model}", title, records)
 
 
 def observation_models_table(infections: Fit, reported: Fit) -> Table:
-    def cells(found: Estimate) -> Row:
-        ends = found.lower, found.upper
-        band = " to ".join(map(number, ends))
-        return Cell(number(found.estimate), (found.estimate, *ends), band), found.status
-
-    labels = wording.rate_labels(reported) | {"r0": "R0"}
     ours, theirs = (fit.parameters | {"r0": fit.r0} for fit in (infections, reported))
-    rows = ((labels[n], *cells(ours[n]), *cells(theirs[n])) for n in theirs if n in ours)
-    columns = (
-        Column("rate, per day"),
-        outcome_column("infections", "infections"),
-        Column("status"),
-        outcome_column("reported", "reported"),
-        Column("its status"),
-    )
+    records: list[Record] = [
+        {
+            "rate, per day": label,
+            "infections": banded(one.estimate, one.lower, one.upper),
+            "status": one.status,
+            "reported": banded(other.estimate, other.lower, other.upper),
+            "its status": other.status,
+        }
+        for name, label in (wording.rate_labels(reported) | {"r0": "R0"}).items()
+        for one, other in [(ours[name], theirs[name])]
+    ]
     level = wording.percent(reported.settings.level)
-    title = (
-        f"{wording.model_title(reported.model)} in both observation models, with {level} intervals"
-    )
-    return Table("readings", title, columns, tuple(rows))
+    return table_of("readings", f"Both observation models, with {level} intervals", records)
 
 
 def surveys_table(fit: Fit) -> Table:
     def share(*values: float) -> Cell:
-        middle, low, high = (f"{number(100 * value)}%" for value in values)
-        return Cell(middle, values, f"{low} to {high}")
+        middle, *ends = (f"{number(100 * value)}%" for value in values)
+        return Cell(middle, values, " to ".join(ends))
 
-    rows = (
-        (
-            own.survey.date.isoformat(),
-            share(own.survey.share, own.survey.low, own.survey.high),
-            share(found.estimate, found.lower, found.upper) if (found := own.fitted) else Cell(""),
-            Cell(f"{number(100 * own.fatality)}%", (own.fatality,)) if own.fatality else Cell(""),
-            "yes" if own.is_used else f"no: {own.note}",
-            own.survey.source,
-        )
+    records: list[Record] = [
+        {
+            "date": str(survey.date),
+            named("ever infected, by the survey", "survey"): share(
+                survey.share, survey.low, survey.high
+            ),
+            named("by the fit", "fitted"): share(by.estimate, by.lower, by.upper) if by else "",
+            named("fatality that it implies", "fatality"): share(own.fatality)
+            if own.fatality
+            else "",
+            "used": "yes" if own.is_used else f"no: {own.note}",
+            "source": survey.source,
+        }
         for own in fit.surveys
-    )
-    columns = (
-        Column("date"),
-        outcome_column("ever infected, by the survey", "survey"),
-        outcome_column("by the fit", "fitted"),
-        Column("fatality that it implies", ("fatality",)),
-        Column("used"),
-        Column("source"),
-    )
+        for survey, by in [(own.survey, own.fitted)]
+    ]
     note = "A survey that is used narrows the fatality, so agreeing with it is no test of the fit."
-    return Table("surveys", "Antibody surveys", columns, tuple(rows), (note,))
+    return table_of("surveys", "Antibody surveys", records, [note])
 
 
 def data_table(fit: Fit) -> Table:
-    rows: list[Row] = []
-    has_ill = fit.observed is not None and fit.observed.ill is not None
-    for name in (*COUNTS, *fit.fitted.others, *["active"] * has_ill):
-        total = np.empty(0) if fit.observed is None else getattr(fit.observed, name)
+    observed, dates = fit.observed, fit.fitted.date
+    assert observed is not None
+
+    def record(name: str) -> Record:
+        total = getattr(observed, name)
         known = np.flatnonzero(np.isfinite(total))
-        if len(known) == 0:
-            rows.append((wording.COUNT_NAMES[name], Cell(""), "not reported", figure(0)))
-            continue
-        last = figure(total[known[-1]], ",.0f"), fit.fitted.date[known[-1]].isoformat()
-        rows.append((wording.COUNT_NAMES[name], *last, figure(len(known))))
-    columns = (
-        Column("count"),
-        Column("total", ("total",)),
-        Column("on"),
-        Column(f"days known, of {len(fit.fitted.date):,}", ("days_known",)),
-    )
-    return Table("data", "The series", columns, tuple(rows))
+        return {
+            "count": wording.COUNT_NAMES[name],
+            "total": figure(total[known[-1]] if len(known) else None, ",.0f"),
+            "on": str(dates[known[-1]]) if len(known) else "not reported",
+            named(f"days known, of {len(dates):,}", "days_known"): figure(len(known)),
+        }
+
+    names = (*COUNTS, *observed.others, *["active"] * (observed.ill is not None))
+    return table_of("data", "The series", map(record, names))
 
 
 def repairs_table(fit: Fit) -> Table:
-    rows = ((r.date.isoformat(), r.column, r.message) for r in fit.repairs)
-    columns = (Column("date"), Column("count"), Column("what was found and done"))
-    return Table("repairs", "Repairs and notes", columns, tuple(rows))
+    records: list[Record] = [
+        {"date": str(own.date), "count": own.column, "what was found and done": own.message}
+        for own in fit.repairs
+    ]
+    return table_of("repairs", "Repairs and notes", records)
 
 
 def measures_table(fit: Fit) -> Table:
-    rows = ((measure.date.isoformat(), measure.name) for measure in fit.measures)
-    return Table("measures", "Dated measures", (Column("date"), Column("measure")), tuple(rows))
+    records: list[Record] = [{"date": str(own.date), "measure": own.name} for own in fit.measures]
+    return table_of("measures", "Dated measures", records)
 
 
 def models_table(fits: Sequence[Fit]) -> Table:
     """AIC compares models only on the same counts, and a fit may leave recoveries aside."""
-    counts = [
-        name
-        for name in (*wording.COUNTED_AS.values(), "active")
-        if name in fits[0].diagnostics.errors
-    ]
+    counts = [name for name in fits[0].diagnostics.errors if name != "recovered"]
     is_fair = len({tuple(fit.diagnostics.residuals) for fit in fits}) == 1
     best = min(fit.diagnostics.aic for fit in fits)
-    rows = (
-        (
-            wording.model_title(fit.model),
-            *(figure(fit.diagnostics.errors.get(name), ".1%") for name in counts),
-            figure(fit.diagnostics.effective_parameters, ".0f"),
-            figure(fit.diagnostics.aic - best if is_fair else None, ".0f"),
-            "yes" if fit.diagnostics.converged else "NO",
-        )
+    errors = {
+        name: named(f"error in {wording.COUNT_NAMES[name]}", f"{name}_error") for name in counts
+    }
+    records: list[Record] = [
+        {
+            "model": wording.model_title(fit.model),
+            **{key: figure(own.errors.get(name), ".1%") for name, key in errors.items()},
+            named("effective parameters", is_detail=True): figure(own.effective_parameters, ".0f"),
+            named("AIC over best", "aic_over_best"): figure(
+                own.aic - best if is_fair else None, ".0f"
+            ),
+            "converged": "yes" if own.converged else "NO",
+        }
         for fit in fits
-    )
-    columns = (
-        Column("model"),
-        *(Column(f"error in {wording.COUNT_NAMES[name]}", (f"{name}_error",)) for name in counts),
-        Column("effective parameters", ("effective_parameters",), is_detail=True),
-        Column("AIC over best", ("aic_over_best",)),
-        Column("converged"),
-    )
-    note = (
+        for own in [fit.diagnostics]
+    ]
+    note = "Errors are on the running totals. " + (
         "AIC scores each model on the same counts and noise, and charges for flexibility. "
         "Lower is better; gaps under about 10 say little."
         if is_fair
         else "The models were fitted to different counts, so AIC cannot compare them."
     )
-    notes = ("Errors are on the running totals. " + note,)
-    return Table("models", "How well each model fits", columns, tuple(rows), notes)
+    return table_of("models", "How well each model fits", records, [note])
 
 
 def correlations_table(fit: Fit) -> Table:
     found = fit.diagnostics.correlations
     symbols = {rate.name: rate.symbol for rate in fit.equations.rates}
-    labels = [symbols.get(name, name.replace("_", " ")) for name in found.names]
-    rows: list[Row] = [
-        [label, *(figure(value, "+z.2f") for value in row)]
-        for label, row in zip(labels, found.matrix, strict=True)
+    keys = [named(symbols.get(name, name.replace("_", " ")), name) for name in found.names]
+    records: list[Record] = [
+        {"estimate": own.label, **{k: figure(x, "+z.2f") for k, x in zip(keys, row, strict=True)}}
+        for own, row in zip(keys, found.matrix, strict=True)
     ]
-    columns = (Column(label, (name,)) for label, name in zip(labels, found.names, strict=True))
-    return Table(
-        "correlations",
-        "Correlations between the estimates",
-        (Column("estimate"), *columns),
-        tuple(rows),
-        ("Near +1 or −1, two values trade against each other, and the data tell only the pair.",),
-    )
+    note = "Near +1 or −1, two values trade against each other, and the data tell only the pair."
+    return table_of("correlations", "Correlations between the estimates", records, [note])
 
 
 def residuals_table(fit: Fit) -> Table:
-    rows = (
-        (
-            wording.COUNT_NAMES[name],
-            figure(check.noise, ".0%"),
-            figure(check.dispersion),
-            figure(check.autocorrelation, "+z.2f"),
-            figure(check.weekday_ratio, ".2f"),
-        )
+    records: list[Record] = [
+        {
+            "count": wording.COUNT_NAMES[name],
+            "noise": figure(check.noise, ".0%"),
+            "dispersion": figure(check.dispersion),
+            "autocorrelation": figure(check.autocorrelation, "+z.2f"),
+            "weekday ratio": figure(check.weekday_ratio, ".2f"),
+        }
         for name, check in fit.diagnostics.residuals.items()
+    ]
+    note = (
+        "Noise is the scatter of a week's count beyond chance, and dispersion is its variance "
+        "over that of pure chance; the intervals allow for both. An autocorrelation above "
+        "about 0.5 means that the fit stays on one side for weeks. The weekday ratio is the "
+        "busiest day of the week over the quietest, and is blank where counts are too few."
     )
-    names = ("noise", "dispersion", "autocorrelation", "weekday_ratio")
-    return Table(
-        "residuals",
-        "Residual checks",
-        (Column("count"), *(Column(name.replace("_", " "), (name,)) for name in names)),
-        tuple(rows),
-        (
-            "Noise is the scatter of a week's count beyond chance, and dispersion is its variance "
-            "over that of pure chance; the intervals allow for both. An autocorrelation above "
-            "about 0.5 means that the fit stays on one side for weeks. The weekday ratio is the "
-            "busiest day of the week over the quietest, and is blank where counts are too few.",
-        ),
-    )
+    return table_of("residuals", "Residual checks", records, [note])

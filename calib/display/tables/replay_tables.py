@@ -1,48 +1,33 @@
 """A replay in words and figures."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Collection, Iterable, Sequence
 
-from calib.digits import brief, number, people
+from calib.digits import number, people
 from calib.display import wording
-from calib.display.tables.design_tables import policy_points
-from calib.display.tables.table import Table, text_table
+from calib.display.tables.table import Cell, Record, Table, figure, outcome_cell, table_of
 from calib.loop.limits import Limits
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Replay, Run
 
-Format = Callable[[float | None], str]
-
-_LONGEST_IN_FULL = 1e8
-_SIZES = {"peak_infected": "peak infected", "quarantine_days": "quarantine"}
-
 
 def replay_summary(replay: Replay) -> Table:
     """The answer alone, for one screen."""
-    runs = list(replay.with_history())
-    labels = _count_labels(replay) | _SIZES
+    runs, labels = list(replay.with_history()), _labels(replay)
     toll = next(name for name in labels if name != "infections")
     size = "infections" if replay.has_infections else "peak_infected"
-    names = (*dict.fromkeys((toll, size)), "quarantine_days")
-    rows = [
-        [
-            run.label,
-            _amount(run.outcomes[toll]),
-            _change(run, toll) if run.differences and run.label != run.baseline else "",
-            *(_amount(run.outcomes[name], brief) for name in names[1:]),
-        ]
-        for run in runs
-    ]
-    if toll in replay.observed:
-        rows.append(["observed", number(replay.observed[toll]), *[""] * len(names)])
+    shown = {name: labels[name] for name in (toll, size, "quarantine_days")}
+
+    def record(run: Run) -> Record:
+        label, first, *rest = _amounts(run, run.outcomes, shown).items()
+        gap = (
+            run.differences.get(toll, Outcome(None)) if run.label != run.baseline else Outcome(None)
+        )
+        return dict([label, first, ("against history", outcome_cell(gap, True, 2)), *rest])
+
+    records = [*map(record, runs), *_observed(replay, {toll: labels[toll]})]
     said = " ".join((*_how_to_read(replay, runs), *_set_up(runs), wording.NOT_ADVICE))
-    return text_table(
-        f"{replay.title}: {replay.model} outcomes",
-        ("run", labels[toll], "against history", *(labels[name] for name in names[1:])),
-        rows,
-        (*reasons(runs), said),
-    )
+    return table_of("", f"{replay.title}: {replay.model} outcomes", records, (*reasons(runs), said))
 
 
 def reasons(runs: Sequence[Run]) -> list[str]:
@@ -59,7 +44,7 @@ def reasons(runs: Sequence[Run]) -> list[str]:
 def _set_up(runs: list[Run]) -> list[str]:
     """When the controllers take over, and under what conditions."""
     controlled = [run for run in runs if run.is_steered]
-    days = {_when(run)(run.hand_over_day) for run in controlled if run.hand_over_day}
+    days = {_when(run, run.hand_over_day) for run in controlled if run.hand_over_day}
     unit = "day " * (runs[0].dates is None)
     said = [f"Control starts on {unit}{wording.listed(sorted(days))}."] if days else []
     limits = _grouped([(run.label, limits_text(run)) for run in controlled])
@@ -76,11 +61,13 @@ def limits_text(run: Run) -> str:
     seen = "the true state"
     if limits.uses_counts:
         seen = "the counts" if limits.noise is None else "noisy counts"
-    cap = "history's strictest fortnight" if limits.cap == "history" else f"{limits.cap:g}"
     is_strictness = run.units == "strictness" or (
         run.scenario.is_realistic and "cap" not in run.scenario.limits.model_fields_set
     )
     action = "a strictness" if is_strictness and run.strictness is not None else "an action"
+    cap = "is no stricter than history's strictest fortnight"
+    if limits.cap != "history":
+        cap = f"keeps to {action} of at most {limits.cap:g}"
     parts = (
         (
             True,
@@ -90,73 +77,81 @@ def limits_text(run: Run) -> str:
             limits.every,
             "decides daily" if limits.every == 1 else f"decides every {limits.every} days",
         ),
-        (limits.cap != 1, f"keeps to {action} of at most {cap}"),
+        (limits.cap != 1, cap),
         (limits.rate, f"moves by at most {limits.rate or 0:g} a day"),
         (limits.levels, f"has {len(limits.levels)} levels"),
-        (limits.imports, f"faces {limits.imports:g} imported a day"),
+        (
+            limits.imports,
+            f"faces {limits.imports:g} imported infection{'s' * (limits.imports != 1)} a day",
+        ),
     )
     return wording.listed(text for applies, text in parts if applies)
 
 
 def replay_tables(replay: Replay) -> list[Table]:
-    runs = list(replay.with_history())
-    tables = [_outcomes(replay, runs), _timing(replay, runs)]
-    compared = [run for run in runs if run is not replay.history and run.differences]
-    if compared:
-        tables.append(_differences(replay, compared))
-    return [*tables, _rebounds(replay, runs)]
+    runs, labels = list(replay.with_history()), _labels(replay)
+    records = [*(_amounts(run, run.outcomes, labels) for run in runs), *_observed(replay, labels)]
+    notes = (*_how_to_read(replay, runs), *_set_up(runs))
+    compared = {n: labels[n] for n in (next(iter(labels)), "peak_infected", "quarantine_days")}
+    gaps = (
+        _amounts(run, run.differences, compared, signed=True)
+        for run in runs
+        if run is not replay.history and run.differences
+    )
+    tables = (
+        table_of("", f"{replay.title}: {replay.model} outcomes", records, notes),
+        _timing(replay, runs),
+        table_of("", "Against history, draw by draw", gaps),
+        _rebounds(replay, runs),
+    )
+    return [table for table in tables if table.rows]
 
 
-def _cell(outcome: Outcome, show: Format = number, show_end: Format = brief) -> str:
-    """The median over its band, or the estimate where there is no spread."""
-    if outcome.lower is None and outcome.upper is None and outcome.median is None:
-        return show(outcome.estimate)
-    if outcome.lower == outcome.upper:
-        return show(outcome.median)
-    low, high = (show_end(end and round(end, 3) + 0.0) for end in (outcome.lower, outcome.upper))
-    # A dash is narrower, but would be taken for a minus beside signed figures.
-    between = " to " if low.startswith(("+", "-")) or high.startswith("+") else "–"
-    return f"{show(outcome.median)}\n({low}{between}{high})"
-
-
-def _when(run: Run, pattern: str = "%Y-%m-%d") -> Format:
-    def show(time: float | None) -> str:
-        if time is None or run.dates is None:
-            return number(time)
-        return run.dates[math.ceil(time)].strftime(pattern)
-
-    return show
-
-
-def _count(value: float | None, signed: bool = False) -> str:
-    """In full while that fits a terminal's column."""
-    value = value and round(value, 2) + 0.0
-    return (brief if abs(value or 0) >= _LONGEST_IN_FULL else number)(value, signed)
-
-
-def _amount(outcome: Outcome, show: Format = _count) -> str:
-    """A figure that the fit does not support is a dash."""
-    return "–" if outcome == Outcome(None) else _cell(outcome, show)
-
-
-def _change(run: Run, name: str) -> str:
-    if run.differences[name] == Outcome(None):
-        return "–"
-    return _cell(run.differences[name], partial(_count, signed=True), partial(brief, signed=True))
-
-
-def _count_labels(replay: Replay) -> dict[str, str]:
-    """The counts that the fit tells. One of deaths alone says nothing of cases."""
+def _labels(replay: Replay) -> dict[str, str]:
+    """The outcomes that the fit tells. One of deaths alone says nothing of cases."""
     outcomes, prefix = replay.with_history()[0].outcomes, "reported " * replay.has_infections
     labels = {"deaths": f"{prefix}deaths", "cases": f"{prefix}cases"}
     labels |= {"admissions": "admissions", "infections": "infections"}
-    return {k: v for k, v in labels.items() if outcomes.get(k, Outcome(None)).estimate is not None}
+    known = {k: v for k, v in labels.items() if outcomes.get(k, Outcome(None)).estimate is not None}
+    return known | {"peak_infected": "peak infected", "quarantine_days": "quarantine"}
+
+
+def _amounts(
+    run: Run, found: dict[str, Outcome], labels: dict[str, str], signed: bool = False
+) -> Record:
+    cells = {label: outcome_cell(found[name], signed, 2) for name, label in labels.items()}
+    return Record(run=run.label, **cells)
+
+
+def _observed(replay: Replay, labels: dict[str, str]) -> Iterable[Record]:
+    if seen := {labels[n]: figure(value) for n, value in replay.observed.items() if n in labels}:
+        yield Record(run="observed", **seen)
+
+
+def _when(run: Run, time: float | None, pattern: str = "%Y-%m-%d") -> str:
+    if time is None or run.dates is None:
+        return number(time)
+    return run.dates[math.ceil(time)].strftime(pattern)
+
+
+def date_cell(run: Run, name: str, is_dated: bool = True) -> Cell:
+    """The median of a time that may never come, over its band."""
+
+    def text(time: float | None, *pattern: str) -> str:
+        return _when(run, time, *pattern) if is_dated else number(time)
+
+    own = run.outcomes[name]
+    band = f"{text(own.lower, '%d %b')} to {text(own.upper, '%d %b')}" * (own.lower != own.upper)
+    time = own.estimate if own.lower is None else own.median
+    return Cell(text(time), (time,), band)
 
 
 def _how_to_read(replay: Replay, runs: list[Run]) -> list[str]:
     notes = [f"Quarantine is in {replay.quarantine_meaning}."]
     if replay.history and replay.history.outcomes["quarantine_days"].estimate is None:
         notes.append(wording.NO_EVIDENCE)
+    if any("protected" in run.paths for run in runs):
+        notes.append(wording.NO_AGES)
     if replay.has_infections:
         notes.append("The infected include those who would never have been reported.")
     ends = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
@@ -167,80 +162,52 @@ def _how_to_read(replay: Replay, runs: list[Run]) -> list[str]:
     return notes
 
 
-def _outcomes(replay: Replay, runs: list[Run]) -> Table:
-    labels = _count_labels(replay) | _SIZES
-    rows = [(run.label, *(_amount(run.outcomes[name]) for name in labels)) for run in runs]
-    if replay.observed:
-        seen = replay.observed
-        rows.append(("observed", *(number(seen[n]) if n in seen else "" for n in labels)))
-    title = f"{replay.title}: {replay.model} outcomes"
-    notes = (*_how_to_read(replay, runs), *_set_up(runs))
-    return text_table(title, ("run", *labels.values()), rows, notes)
-
-
-def _final_action(run: Run) -> str:
-    points = run.outcomes.get("final_policy_index")
-    if points is None or points.estimate is None or not run.final_action:
-        return number(run.final_action)
-    return f"{number(run.final_action)}\n(index {policy_points(points.estimate)})"
-
-
 def _timing(replay: Replay, runs: list[Run]) -> Table:
-    rows = [
-        (
-            run.label,
-            _cell(run.outcomes["peak_day"], _when(run), _when(run, "%d %b")),
-            _cell(run.outcomes["rt_below_one_day"]),
-            _cell(run.outcomes["days_to_target"]),
-            _cell(run.outcomes["policy_changes"]),
-            _final_action(run),
-        )
-        for run in runs
-    ]
+    def record(run: Run) -> Record:
+        points = run.outcomes.get("final_policy_index", Outcome(None)).estimate
+        index = f"index {wording.points(points)}" if points is not None and run.final_action else ""
+        return {
+            "run": run.label,
+            "peak on": date_cell(run, "peak_day"),
+            "Rt < 1\non day": date_cell(run, "rt_below_one_day", False),
+            "days to\ntarget": date_cell(run, "days_to_target", False),
+            "policy\nchanges": outcome_cell(run.outcomes["policy_changes"]),
+            "final\naction": Cell(number(run.final_action), (run.final_action,), index),
+        }
+
+    records = list(map(record, runs))
     if "peak_day" in replay.observed:
-        rows.append(("observed", _when(runs[0])(replay.observed["peak_day"]), "", "", "", ""))
+        records.append({"run": "observed", "peak on": _when(runs[0], replay.observed["peak_day"])})
     units = _grouped([(run.label, run.action_meaning) for run in runs])
+    notes = [
+        f"Final action{f' of {labels}' * (len(units) > 1)}, at the estimate: {meaning}."
+        for meaning, labels in units.items()
+    ]
     targets = _grouped([(run.label, run.target) for run in runs])
-    return text_table(
-        "Timing and effort",
-        ("run", "peak on", "Rt < 1\non day", "days to\ntarget", "policy\nchanges", "final\naction"),
-        rows,
-        (
-            *(
-                f"Final action{f' of {labels}' * (len(units) > 1)}, at the estimate: {meaning}."
-                for meaning, labels in units.items()
-            ),
-            *(f"Target of {labels}: {target}." for target, labels in targets.items()),
-        ),
-    )
-
-
-def _differences(replay: Replay, runs: list[Run]) -> Table:
-    labels = dict([*_count_labels(replay).items()][:1]) | _SIZES
-    rows = ((run.label, *(_change(run, name) for name in labels)) for run in runs)
-    header = ("run", *labels.values())
-    return text_table("Against history, draw by draw", header, rows)
+    notes += [f"Target of {labels}: {target}." for target, labels in targets.items()]
+    return table_of("", "Timing and effort", records, notes)
 
 
 def _rebounds(replay: Replay, runs: list[Run]) -> Table:
-    rows = (
-        (
-            run.label,
-            _when(run)(len(run.paths["action"].estimate) - 1),
-            f"{run.rebound.susceptible_share:.1%}",
-            number(run.rebound.rt),
-            people(run.rebound.deaths),
-        )
+    deaths = _labels(replay).get("deaths", "deaths")
+    records: list[Record] = [
+        {
+            "run": run.label,
+            "ends on": _when(run, len(run.paths["action"].estimate) - 1),
+            "susceptible": f"{run.rebound.susceptible_share:.1%}",
+            "Rt then": number(run.rebound.rt),
+            f"{deaths} in {run.rebound.days} days": people(run.rebound.deaths),
+        }
         for run in runs
-    )
-    deaths = f"{_count_labels(replay).get('deaths', 'deaths')} in {runs[0].rebound.days} days"
-    notes = _grouped([(run.label, note) for run in runs for note in run.notes])
-    return text_table(
-        "If every measure ended with the run",
-        ("run", "ends on", "susceptible", "Rt then", deaths),
-        rows,
-        (*(f"{labels}: {note}" for note, labels in notes.items()), *replay.assumptions),
-    )
+    ]
+    notes = (*notes_of(runs), *replay.assumptions)
+    return table_of("", "If every measure ended with the run", records, notes)
+
+
+def notes_of(runs: Iterable[Run], but: Collection[str] = ()) -> list[str]:
+    """Each note once, after the runs that it is about."""
+    pairs = [(run.label, note) for run in runs for note in run.notes if note not in but]
+    return [f"{labels}: {note}" for note, labels in _grouped(pairs).items()]
 
 
 def _grouped(pairs: list[tuple[str, str]]) -> dict[str, str]:

@@ -6,9 +6,11 @@ from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
 from calib.display import wording
 from calib.display.cautions import doubts, hand_over, weak_baseline
-from calib.display.tables.control_tables import comparison_table, gains_table, realistic_table
+from calib.display.tables.bounds_tables import gains_table
+from calib.display.tables.control_tables import comparison_table, realistic_table
 from calib.display.tables.fit_tables import models_table, parameters_table
-from calib.display.tables.table import Table, without_blank_columns
+from calib.display.tables.table import Table
+from calib.display.verdicts import reproduction
 
 
 def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
@@ -21,11 +23,9 @@ def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
 
 
 def _parameters(fit: Fit, *notes: str) -> Table:
-    labels = wording.rate_labels(fit)
-    legend = (
-        f"Rates are per day: {', '.join(labels[name] for name in fit.bounds if name in labels)}."
-    )
-    return replace(parameters_table(fit), notes=(*doubts(fit), legend, *notes))
+    legend = f"Rates are per day: {', '.join(wording.rate_labels(fit).values())}."
+    told = reproduction(fit) if fit.initial_rt else ()
+    return replace(parameters_table(fit), notes=(*doubts(fit), legend, *told, *notes))
 
 
 def run_summary(analysis: Analysis) -> list[Table]:
@@ -33,8 +33,7 @@ def run_summary(analysis: Analysis) -> list[Table]:
     tables = []
     for each in reversed(analysis.readings):
         prefix = "Hidden infections. " if each.lead.fit.disease else ""
-        own = map(without_blank_columns, _own_summary(each))
-        tables += [replace(table, title=prefix + table.title) for table in own]
+        tables += [replace(table, title=prefix + table.title) for table in _own_summary(each)]
     return tables
 
 
@@ -45,7 +44,7 @@ def _own_summary(analysis: Analysis) -> list[Table]:
     notes = (*hand_over(analysis), *comparison.notes, *cautions, medians + wording.NOT_ADVICE)
     tables = (
         models_table([own.fit for own in analysis.models.values()]),
-        gains_table(analysis),
+        gains_table(analysis.ideal_sheets),
         replace(comparison, notes=notes),
         *(
             replace(realistic_table(own), notes=())

@@ -8,6 +8,10 @@ from calib.digits import brief, number
 from calib.display.wording import middle
 from calib.loop.outcomes import Outcome
 
+# By how many numbers are behind a cell: a figure, a range, or a figure with its band.
+_ENDINGS = {0: (), 1: ("",), 2: ("_lower", "_upper"), 3: ("", "_lower", "_upper")}
+_LONGEST_IN_FULL = 1e8
+
 
 @dataclass(frozen=True)
 class Column:
@@ -27,7 +31,8 @@ class Column:
 class Cell:
     """`values` are the numbers in full, for CSV. `link` is a relative address, for a page.
 
-    `band` goes under the text, in small type. `pairs` are the named numbers that the text lists.
+    `band` goes under the text, in small type. `pairs` are the named numbers that the text lists,
+    and `meanings` may explain each of them.
     """
 
     text: str
@@ -35,9 +40,11 @@ class Cell:
     band: str = ""
     link: str = ""
     pairs: tuple[tuple[str, float], ...] = ()
+    meanings: tuple[str, ...] = ()
 
 
 Row = Sequence[Cell | str]
+Record = dict[Column | str, Cell | str]
 
 
 @dataclass(frozen=True)
@@ -65,14 +72,31 @@ class Table:
     def texts(self) -> list[tuple[str, ...]]:
         return [tuple(cell.text for cell in row) for row in self.cells]
 
-    @property
-    def width(self) -> int:
-        """The fewest characters across, if only the column labels may wrap."""
-        cells = self.cells
-        return sum(
-            max(map(len, (*column.label.split(), *(row[index].text for row in cells))))
-            for index, column in enumerate(self.columns)
-        )
+
+def named(label: str, field: str = "", is_detail: bool = False) -> Column:
+    """A record's key, for a column whose numbers are not saved under its label."""
+    return Column(label, (field,) * bool(field), is_detail)
+
+
+def table_of(
+    name: str,
+    title: str,
+    records: Iterable[Record],
+    notes: Iterable[str] = (),
+    details: Iterable[str] = (),
+) -> Table:
+    """The fullest record orders the columns, and a cell that another lacks is blank."""
+    records = list(records)
+    keys = dict.fromkeys(key for own in sorted(records, key=len, reverse=True) for key in own)
+
+    def column(key: Column | str) -> Column:
+        own, cells = Column(key) if isinstance(key, str) else key, (r.get(key) for r in records)
+        count = max((len(cell.values) for cell in cells if isinstance(cell, Cell)), default=0)
+        stem = next(iter(own.fields), own.label.replace(" ", "_"))
+        return replace(own, fields=tuple(stem + ending for ending in _ENDINGS[count]))
+
+    rows = tuple([own.get(key, "") for key in keys] for own in records)
+    return Table(name, title, tuple(map(column, keys)), rows, tuple(notes), tuple(details))
 
 
 def without_blank_columns(table: Table) -> Table:
@@ -81,21 +105,6 @@ def without_blank_columns(table: Table) -> Table:
     kept = [i for i in range(len(table.columns)) if not cells or any(row[i].text for row in cells)]
     rows = tuple([row[index] for index in kept] for row in cells)
     return replace(table, columns=tuple(table.columns[index] for index in kept), rows=rows)
-
-
-def with_bands_inline(table: Table, fields: Iterable[str]) -> Table:
-    """For a terminal, which would otherwise leave out the bands of these columns."""
-    wanted = set(fields)
-    rows = tuple(
-        [
-            f"{cell.text} ({cell.band.replace(' to ', '–')})"
-            if cell.band and wanted.intersection(column.fields)
-            else cell
-            for column, cell in zip(table.columns, row, strict=True)
-        ]
-        for row in table.cells
-    )
-    return replace(table, rows=rows)
 
 
 def without_repeats(table: Table) -> Table:
@@ -117,9 +126,9 @@ def text_table(
 
 
 def figure(value: float | None, pattern: str = "") -> Cell:
-    """One number, or a blank for None."""
-    if value is None:
-        return Cell("")
+    """One number, or a blank for None or NaN."""
+    if value is None or math.isnan(value):
+        return Cell("", (None,))
     return Cell(format(value, pattern) if pattern else number(value), (value,))
 
 
@@ -138,8 +147,8 @@ def span(lower: float, upper: float) -> Cell:
     return Cell(f"{number(lower)} to {number(upper)}", (lower, upper))
 
 
-def span_column(label: str, field: str) -> Column:
-    return Column(label, (f"{field}_lower", f"{field}_upper"))
+def banded(value: float, lower: float, upper: float) -> Cell:
+    return Cell(number(value), (value, lower, upper), span(lower, upper).text)
 
 
 def outcome_column(label: str, field: str, is_detail: bool = False) -> Column:
@@ -154,11 +163,12 @@ def outcome_cell(outcome: Outcome, signed: bool = False, digits: int = 0) -> Cel
         return value if abs(value) >= 100 else round(value, digits) + 0.0
 
     if outcome == Outcome(None):
-        return Cell("")
+        return Cell("", (None, None, None))
     value, lower, upper = middle(outcome), outcome.lower, outcome.upper
     band = ""
     if lower is not None and upper is not None and shown(lower) != shown(upper):
         band = f"{brief(shown(lower), signed)} to {brief(shown(upper), signed)}"
     is_tiny = digits > 0 and value > 0 == shown(value)
-    text = f"<{10.0**-digits:g}" if is_tiny else number(shown(value), signed)
+    digits_of = brief if abs(value) >= _LONGEST_IN_FULL else number
+    text = f"<{10.0**-digits:g}" if is_tiny else digits_of(shown(value), signed)
     return Cell(text, (value, lower, upper), band)

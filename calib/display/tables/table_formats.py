@@ -1,13 +1,13 @@
 """A table as text, as HTML, as a DataFrame, as CSV and as LaTeX."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from html import escape
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from calib.display.tables.latex import as_latex
-from calib.display.tables.table import Table, without_blank_columns, without_repeats
+from calib.display.tables.table import Cell, Table, without_blank_columns, without_repeats
 from calib.display.wording import printable
 from calib.files import safe_csv_text
 
@@ -18,19 +18,25 @@ _NARROWEST = 10
 
 
 def narrowed(table: Table) -> Table:
-    """For 80 columns: without the bands and the columns of detail."""
+    """As plain text for 80 columns: with each band under its figure, and no column of detail."""
+    table = without_repeats(without_blank_columns(table))
     kept = [index for index, column in enumerate(table.columns) if not column.is_detail]
-    return Table(
-        table.name,
-        table.title,
-        tuple(table.columns[index] for index in kept),
-        tuple(tuple(_printable_lines(row[index].text) for index in kept) for row in table.cells),
-        tuple(map(printable, table.notes)),
+    rows = (
+        [_with_band(row[i], "\n" * bool(table.columns[i].fields)) for i in kept]
+        for row in table.cells
     )
+    columns, notes = tuple(table.columns[i] for i in kept), tuple(map(printable, table.notes))
+    return Table(table.name, table.title, columns, tuple(rows), notes)
 
 
-def _printable_lines(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
+def _with_band(cell: Cell, gap: str) -> str:
+    """With no `gap` to put between them, the band is left out."""
+    text = "\n".join(map(printable, cell.text.split("\n")))
+    if not (cell.band and gap):
+        return text
+    # A dash is narrower, but would be taken for a minus beside signed figures.
+    band = cell.band if {"+", "-"} & set(cell.band) else cell.band.replace(" to ", "–")
+    return f"{text}{gap}({band})"
 
 
 def as_text(table: Table) -> str:
@@ -40,31 +46,38 @@ def as_text(table: Table) -> str:
     return "\n".join([table.title, *lines, *(textwrap.fill(note, 100) for note in table.notes)])
 
 
-def compact_lines(table: Table, width: int) -> list[str]:
-    """For a terminal. A group becomes a subheading, and a long last column goes below its row."""
-    table = narrowed(without_repeats(without_blank_columns(table)))
+def compact_lines(table: Table, width: int, banded: Collection[str] = ()) -> list[str]:
+    """For a terminal. Only the `banded` fields keep their bands.
+
+    A group's name heads its first column, and a last column that is too long goes below its row.
+    """
+    table = without_repeats(without_blank_columns(table))
     first = int(table.columns[0].is_group)
-    header, indent = table.header[first:], "  " * first
-    longest = [max(map(len, column)) for column in zip(*table.texts, strict=True)][first:]
+    gaps = [" " * any(field in banded for field in column.fields) for column in table.columns]
+    header, rows = list(table.header[first:]), []
+    for row in table.cells:
+        group, texts = row[0].text * first, list(map(_with_band, row, gaps))[first:]
+        if group and rows:
+            rows.append([f"“{group}” model"])
+        elif group:
+            header[0] = f"“{group}” model"
+        rows.append(["  " * first + texts[0], *texts[1:]])
+    longest = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     sizes = [max(size, len(label)) for size, label in zip(longest, header, strict=True)]
-    is_wide = len(indent) + sum(sizes) + 2 * (len(sizes) - 1) > width
+    is_wide = sum(sizes) + 2 * (len(sizes) - 1) > width
     if is_wide:
         sizes = [max(size, _NARROWEST) for size in longest]
 
     def line(cells: Sequence[str]) -> str:
-        return (indent + "  ".join(map(str.ljust, cells, sizes))).rstrip()
+        return "  ".join(map(str.ljust, cells, sizes)).rstrip()
 
-    is_stacked = is_wide and not table.columns[-1].fields
-    labels = zip_longest(*map(textwrap.wrap, header, sizes), fillvalue="")
-    lines, below = [] if is_stacked else list(map(line, labels)), " " * (sizes[0] + 2)
-    for row in table.texts:
-        lines += [f"{table.header[0]}: {row[0]}"] * bool(first and row[0])
-        if is_stacked:
-            for text in (line(row[first:-1]), below + row[-1]):
-                lines += textwrap.wrap(text, width, subsequent_indent=below)
-        else:
-            lines.append(line(row[first:]))
-    return lines
+    if is_wide and not (first or table.columns[-1].fields):
+        below = " " * (sizes[0] + 2)
+        texts = [text for row in rows for text in (line(row[:-1]), below + row[-1])]
+        return [
+            own for text in texts for own in textwrap.wrap(text, width, subsequent_indent=below)
+        ]
+    return list(map(line, (*zip_longest(*map(textwrap.wrap, header, sizes), fillvalue=""), *rows)))
 
 
 def as_html(table: Table) -> str:
