@@ -27,12 +27,13 @@ from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.plan import plan_of
 from calib.scenarios.playback import baseline_of, run_scenarios
 from calib.scenarios.runs import Replay
-from calib.scenarios.scenario import Control, Scenario, shipped_scenarios
+from calib.scenarios.scenario import Control, Scenario, Vaccination, shipped_scenarios
 from calib.series.series import Series
 from calib.workers import side_by_side
 
 log = logging.getLogger(__name__)
 
+_NO_VACCINE = Scenario(title="Without the vaccine", vaccination=Vaccination(scale=0))
 _FITS = {INFECTIONS: "fit of hidden infections", REPORTED: "fit of the counts as reported"}
 
 
@@ -48,7 +49,8 @@ def scenarios_for(subject: Subject) -> list[Scenario]:
     """Those asked for, or else those shipped with the study. A file named like one has none."""
     study, plan = subject.named.source.name, subject.plan
     if not plan.scenarios:
-        return [find_scenario(path, study) for path in shipped_scenarios(study).values()]
+        shipped = [find_scenario(path, study) for path in shipped_scenarios(study).values()]
+        return shipped + [_NO_VACCINE] * subject.is_vaccinated
     scenarios = gather(plan.controllers, plan.scenarios, study)[-len(plan.scenarios) :]
     for scenario in scenarios:
         plan.model_for(scenario.control.controller)

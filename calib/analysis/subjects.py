@@ -57,6 +57,13 @@ class Subject:
     def named(self) -> Series | Fit:
         return self.given if isinstance(self.given, Series) else self.given.lead
 
+    @property
+    def is_vaccinated(self) -> bool:
+        if isinstance(self.given, Stored):
+            return self.given.lead.vaccination_source is not None
+        doses = self.plan.fitting.get("vaccination")
+        return doses is not None and not is_off(doses)
+
     def needs(self, kind: str) -> bool:
         """Of two observation models, the one that was not asked for may fail."""
         return len(self.keywords) == 1 or (kind == INFECTIONS) == self.plan.asks_for_infections

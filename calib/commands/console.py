@@ -23,6 +23,7 @@ err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap
 
 # In seconds: how long work may be silent, and how often a terminal and a log file are then told.
 _PATIENCE, _TICK, _LONGEST_SILENCE = 2.0, 0.25, 60.0
+_LONGEST_WORD = 14
 
 
 class _ToStderr(logging.Handler):
@@ -113,8 +114,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         pad_edge=False,
         collapse_padding=True,
     )
-    for name in header:
-        table.add_column(name, overflow="fold")
+    rows = list(rows)
+    for column in zip(header, *rows, strict=True):
+        longest = max(map(len, " ".join(column).split()), default=0)
+        table.add_column(column[0], overflow="fold", min_width=min(longest, _LONGEST_WORD))
     for row in rows:
         table.add_row(*row)
     out.print(table)

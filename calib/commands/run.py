@@ -85,7 +85,9 @@ def run(
     else:
         for analysis in analyses:
             _print_first_screen(analysis)
-    _print_whereabouts(analyses, output, shown.held_back, err if as_json else out)
+    if shown.held_back:
+        err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
+    _print_whereabouts(analyses, output, err if as_json else out)
     fitted = (each for analysis in analyses for each in analysis.readings)
     if not all(each.lead.fit.diagnostics.converged for each in fitted):
         raise typer.Exit(1)
@@ -134,29 +136,25 @@ def _print_first_screen(analysis: "Analysis") -> None:
     from calib.display.tables.table_formats import compact_lines
 
     fit = analysis.leading.lead.fit
-    out.print(f"{wording.place(fit)}, {wording.window(fit)}", style="bold")
+    out.print(f"{wording.place(fit)}: {wording.subtitle(fit)}", style="bold")
     for alert in alerts(analysis):
         out.print(alert, style="yellow")
     for place, table in enumerate(first_screen(analysis), 1):
         out.print(f"{place}. {table.title}", style="bold")
         lines = compact_lines(table, out.width, (toll_of(fit), "quarantine_days", "mean_action"))
-        notes = wording.printable(" ".join(table.notes))
-        lines += textwrap.wrap(notes, out.width, break_on_hyphens=False)
+        for note in table.notes if place == 1 else [" ".join(table.notes)]:
+            lines += textwrap.wrap(wording.printable(note), out.width, break_on_hyphens=False)
         out.print("\n".join(lines) + "\n", soft_wrap=True)
 
 
-def _print_whereabouts(
-    analyses: "Sequence[Analysis]", output: Path, warnings: int, console: Any
-) -> None:
+def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, console: Any) -> None:
     from calib.display.wording import NOT_ADVICE
     from calib.jobs.run_folder import INDEX_FILE
     from calib.report.index_page import REPORT_FILE
 
     page = INDEX_FILE if len(analyses) > 1 else f"{analyses[0].name}/{REPORT_FILE}"
-    more = f" Warnings in the report: {warnings} more." * bool(warnings)
-    console.print(
-        f"{NOT_ADVICE}{more}\nFor the pictures and the rest, open {output / page}", soft_wrap=True
-    )
+    console.print(NOT_ADVICE)
+    console.print(f"For the pictures and the rest, open {output / page}", soft_wrap=True)
 
 
 def _as_typed(options: SourceOptions) -> list[str]:

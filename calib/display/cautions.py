@@ -85,7 +85,7 @@ def weak_baseline(analysis: Analysis) -> list[str]:
         return wording.model_title(own.fit.model) + f" (AIC better by {gap:.0f})" * (gap >= 1)
 
     weak = [named(own) for own in analysis.models.values() if least_change(own) <= -1]
-    if not weak:
+    if not (weak and analysis.lead.fit.has_action_evidence):
         return []
     fewer = "a lower peak" if toll == "peak_infected" else f"fewer {toll}"
     return [

@@ -32,8 +32,10 @@ def reproduction(fit: Fit) -> Iterator[str]:
         else:
             yield f"The counts tell Rt at the start, {text(fit.initial_rt)}, and not R0."
             yield f"With {shares} assumed immune, R0 is {text(fit.r0)}."
-    elif fit.disease is not None or fit.r0.estimate <= HIGHEST_R0:
+    elif fit.disease is not None:
         yield f"R0 is {text(fit.r0)}."
+    elif fit.r0.estimate <= HIGHEST_R0:
+        yield f"Rt at the start is {text(fit.r0)}, which is R0 if nobody was immune."
 
 
 def achieved_cap(own: ModelAnalysis) -> float | None:
@@ -43,18 +45,20 @@ def achieved_cap(own: ModelAnalysis) -> float | None:
 
 def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     compared = {run.controller for run in own.compared}
-    needs = [s.needed_cap for s in own.guarantees.controllers if s.controller in compared]
-    if not needs or own.fit.exceeds_immunity:
+    sheets = [sheet for sheet in own.guarantees.controllers if sheet.controller in compared]
+    if not sheets or own.fit.exceeds_immunity:
         return
-    cap = achieved_cap(own)
-    if cap is not None and cap < max(needs):
+    cap, needed = achieved_cap(own), max(sheet.needed_cap for sheet in sheets)
+    said = "The proofs need exact, continuous measurement"
+    if cap is not None and cap < needed:
+        said += f" and an action of {needed:.2f} (history reached {cap:.2f})"
+    yield said + (", so they do not cover the runs below." if own.realistic else ".")
+    beta = own.fit.parameters.get("beta")
+    if beta and "lower" in beta.open_ends and any("beta" in s.claims[0].uses for s in sheets):
         yield (
-            f"The proofs need exact, continuous measurement and an action of {max(needs):.2f}. "
-            f"History reached {cap:.2f}, so they do not cover the runs below."
+            f"Their times are long because β may be as low as {number(own.fit.bounds['beta'][0])}: "
+            "narrow it with --mobility or --range."
         )
-    else:
-        uncovered = ", so they do not cover the runs below" * bool(own.realistic)
-        yield f"The proofs need exact, continuous measurement{uncovered}."
 
 
 def shown_runs(own: ModelAnalysis) -> list[Run]:
@@ -80,7 +84,7 @@ def set_up(own: ModelAnalysis) -> str:
         return "The fit beside the observations"
     start = wording.day(own.fit.fitted.date[run.hand_over_day or 0])
     if own.achieved and not own.fit.has_action_evidence:
-        return f"Each controller from {start}, cutting transmission no more than it ever fell"
+        return f"Each controller from {start}, within the largest fall in transmission"
     if own.achieved:
         return f"Each controller from {start}, no stricter than history ever was"
     if own.realistic:
@@ -91,6 +95,13 @@ def set_up(own: ModelAnalysis) -> str:
 def legend(own: ModelAnalysis) -> Iterator[str]:
     replay = own.compared
     yield f"“history” is the fit{' and “none” is no action' * _shows_no_action(own.fit)}."
+    totals = {name: getattr(own.fit.fitted, name) for name in wording.fitted_counts(own.fit)}
+    if earlier := [
+        f"{wording.about(total[0])} {wording.COUNT_NAMES[name]}"
+        for name, total in totals.items()
+        if total[0] > _SAME * total[-1]
+    ]:
+        yield f"Totals include {wording.listed(earlier)} from before the start."
     if replay.draws:
         yield f"Figures are medians ({wording.percent(replay.level)} bands)."
     if own.fit.has_action_evidence:
@@ -112,7 +123,7 @@ def tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
 def ranking(own: ModelAnalysis) -> Iterator[str]:
     """No controller is named without its cost."""
     (history, _, *runs), toll = own.compared.runs, toll_of(own.fit)
-    if not runs:
+    if not runs or own.fit.exceeds_immunity:
         return
     tied = tied_for_least(runs, toll)
     least = "the lowest peak" if toll == "peak_infected" else f"the fewest {toll}"
@@ -139,13 +150,21 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
 
 def _savings(runs: Mapping[str, Run], history: Run, toll: str) -> str:
     """From the medians in the table, so that a reader can check it."""
-    said = []
-    for label, run in runs.items():
-        saved = wording.middle(history.outcomes[toll]) - wording.middle(run.outcomes[toll])
-        verb = "would save" if bad_end(run.differences[toll]) < 0 else "may save"
-        said += [f"{label} {verb} {wording.about(saved)}"] * (saved >= 1)
-    rest = ["the others nothing" if said else "none would save any"] * (len(said) < len(runs))
-    return f"Eased to history's cost, {wording.listed(said + rest)}."
+    before = wording.middle(history.outcomes[toll])
+    saved = {label: before - wording.middle(run.outcomes[toll]) for label, run in runs.items()}
+    gainful = {label: own for label, own in saved.items() if own >= 1}
+    if not gainful:
+        return "Retuned to equal cost, none would save any."
+    verb = (
+        "would" if all(bad_end(runs[label].differences[toll]) < 0 for label in gainful) else "may"
+    )
+    amounts = " to ".join(dict.fromkeys(wording.about(end(gainful.values())) for end in (min, max)))
+    who = (
+        "each"
+        if len(gainful) == len(runs) > 1
+        else "only " * (len(runs) > 1) + wording.listed(gainful)
+    )
+    return f"Retuned to equal cost, {who} {verb} save {amounts}."
 
 
 def _rounded(days: float) -> str:
@@ -159,7 +178,12 @@ def _stays_at(cap: float, run: Run) -> bool:
 
 def no_action(own: ModelAnalysis) -> Iterator[str]:
     if not own.fit.has_action_evidence:
-        yield wording.NO_EVIDENCE
+        has_action = best_plant(own.fit).action.any()
+        yield (
+            wording.NO_EVIDENCE
+            if has_action
+            else "No measures are known: --measure DATE names one."
+        )
     if own.fit.disease is None:
         toll = "deaths" if own.fit.has_death_toll else "epidemic"
         yield f"Give --disease for the {toll} with no action."
@@ -181,4 +205,4 @@ def caveats(own: ModelAnalysis) -> Iterator[str]:
         yield f"Under {which(held)}, the epidemic returns if the measures end."
     gaps = {label: run.differences["final_infected"] for label, run in own.at_equal_cost.items()}
     if later := [label for label, gap in gaps.items() if wording.middle(gap) >= 1]:
-        yield f"At equal cost, {which(later)} leaves more people infected at the end than history."
+        yield f"At equal cost, {which(later)} would end with more people infected than history."

@@ -5,6 +5,8 @@ import math
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
 from calib.calibration.fit import Fit
 from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
@@ -53,9 +55,11 @@ def fitted_counts(fit: Fit) -> list[str]:
 
 
 def shown_outcomes(fit: Fit) -> list[str]:
-    """Those that were counted. Any other would rest on an assumed rate."""
-    counted = [name for name, count in COUNTED_AS.items() if count in fit.diagnostics.errors]
-    return counted or ["peak_infected"]
+    """Those that were counted. Any other would rest on an assumed rate alone."""
+    counts = {*fit.diagnostics.errors}
+    if fit.disease and fit.observed and np.nansum(fit.observed.deaths) > 0:
+        counts.add("deaths")
+    return [name for name, count in COUNTED_AS.items() if count in counts] or ["peak_infected"]
 
 
 def observation_model(fit: Fit) -> str:
@@ -73,6 +77,10 @@ def day(date: dt.date) -> str:
 
 def window(fit: Fit) -> str:
     return f"{day(fit.fitted.date[0])} to {day(fit.fitted.date[-1])}"
+
+
+def subtitle(fit: Fit) -> str:
+    return f"{printable(fit.disease.title)}, {window(fit)}" if fit.disease else window(fit)
 
 
 def place(fit: Fit) -> str:

@@ -13,6 +13,7 @@ from calib.analysis.analysis import Analysis
 from calib.analysis.plan import Plan
 from calib.analysis.subjects import Stored, stored_fits, subject_of
 from calib.calibration.fit import Fit
+from calib.calibration.plausibility import implausibility
 from calib.control.all_controllers import ControllerLike
 from calib.display.cautions import further_warnings, main_warnings
 from calib.errors import InputError
@@ -24,6 +25,8 @@ from calib.scenarios.arguments import DateLike, ScenarioLike, as_list
 from calib.series.loading import load
 from calib.series.measures import Measures, merged_measures
 from calib.series.series import Series
+from calib.shell import command_line
+from calib.sources.studies import study_names
 
 log = logging.getLogger(__name__)
 
@@ -113,11 +116,14 @@ def run_each(
     analyses, is_indexed = [], len(sources) > 1 or has_index(output)
     for subject, own, name in zip(subjects, scenarios, names, strict=True):
         analysis = analyse(subject, own, name)
-        _warn(analysis, is_one_of_several=len(subjects) > 1)
         fit = analysis.leading.lead.fit
-        command = reproduce.command(
+        words = reproduce.words(
             subject, fit, source_options, typed_controllers or {}, vars(exports)
         )
+        # A study that is run as it was shipped has no surprise to warn of.
+        is_routine = len(subjects) > 1 or (len(words) == 1 and words[0] in study_names())
+        _warn(analysis, is_routine)
+        command = command_line(["calib", "run", *words, "-o", "out"])
         log.info("Wrote %s", write_study(analysis, output / name, command, exports, is_indexed))
         analyses.append(analysis)
         yield analysis
@@ -143,9 +149,11 @@ def _folder_names(wanted: Sequence[str]) -> list[str]:
     return names
 
 
-def _warn(analysis: Analysis, is_one_of_several: bool) -> None:
+def _warn(analysis: Analysis, is_routine: bool) -> None:
     """A terminal that keeps to one screen counts those that are marked as detail."""
+    # The first screen shows none of the figures that these are about.
+    unshown = implausibility(analysis.leading.lead.fit)
     for warning in main_warnings(analysis):
-        log.warning(warning, extra={"is_detail": is_one_of_several})
+        log.warning(warning, extra={"is_detail": is_routine or warning in unshown})
     for warning in further_warnings(analysis):
         log.warning(warning, extra={"is_detail": True})

@@ -117,7 +117,7 @@ def _report_file(
         "report.html.jinja",
         sections,
         title=wording.place(lead),
-        subtitle=wording.window(lead),
+        subtitle=wording.subtitle(lead),
         alerts=alerts(analysis),
         fit=lead,
         files={

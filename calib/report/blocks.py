@@ -65,6 +65,23 @@ def filled(blocks: Iterable[Block]) -> tuple[Block, ...]:
     return tuple(own for own in nested if all(getattr(own, name, True) for name in contents))
 
 
+def without_run(blocks: tuple[Block, ...], label: str) -> tuple[Block, ...]:
+    """Hide a run's rows and curves from the page. The saved files keep them."""
+
+    def hidden(block: Block) -> Block:
+        if isinstance(block, Folded):
+            return replace(block, blocks=tuple(map(hidden, block.blocks)))
+        if isinstance(block, Table):
+            rows = zip(block.rows, block.texts, strict=True)
+            return replace(block, rows=tuple(row for row, texts in rows if label not in texts))
+        if isinstance(block, Chart):
+            kept = ((p, tuple(t for t in p.traces if t.key.label != label)) for p in block.panels)
+            return replace(block, panels=tuple(replace(p, traces=own) for p, own in kept))
+        return block
+
+    return (*map(hidden, blocks), SavedOnly(blocks))
+
+
 def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
     for block in blocks:
         if isinstance(block, Folded | Opening | SavedOnly):

@@ -41,7 +41,7 @@ def _hidden(fit: Fit) -> str:
     people = [curve[-1] for curve in (band.estimate, band.lower, band.upper)]
     share, low, high = (wording.share(each / fit.population) for each in people)
     ends = f" ({low} to {high})" if low != high else ""
-    return f"Behind them were {_amount(people[0])} infections: {share} of the people{ends}."
+    return f"The fit has {_amount(people[0])} infections: {share} of the people{ends}."
 
 
 def _trend(fit: Fit) -> str:
@@ -81,7 +81,7 @@ def assumptions(fit: Fit) -> tuple[str, ...]:
     return (
         *[f"Roles, from the model's flows: {fit.equations.roles}."] * (fit.own_model is not None),
         *fit.assumptions,
-        "There is one population with no ages, immunity lasts, and an action takes effect as the model says.",
+        "There are no ages, immunity lasts, and an action takes effect as the model says.",
         "Deaths are reported deaths, and the true toll may be higher.",
         "Bands cover noise in the counts and these assumptions, and not the chance that the model "
         "itself is wrong.",

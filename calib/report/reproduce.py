@@ -1,4 +1,4 @@
-"""The command that makes a report again. Files are named without their folders."""
+"""The words of the command that makes a report again. Files are named without their folders."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,6 @@ from calib.calibration.fit import Fit
 from calib.calibration.outside_knowledge import read_surveys
 from calib.fitting.settings import Settings
 from calib.series.series import Series
-from calib.shell import command_line
 from calib.sources.origins import is_url
 from calib.sources.studies import descriptor_path, read_study, study_names
 
@@ -85,13 +84,13 @@ def _fit_choices(subject: Subject, shown: Mapping[str, str]) -> Iterator[tuple[s
         yield "range", f"{name}={':'.join(map(_text, ends))}"
 
 
-def command(
+def words(
     subject: Subject,
     fit: Fit,
     source_options: Sequence[str] | None,
     typed_controllers: Mapping[Any, str],
     exports: Mapping[str, Sequence[str]],
-) -> str:
+) -> list[str]:
     """`source_options` and `typed_controllers` are a command line's words, where there was one."""
     given = subject.given
     if isinstance(given, Stored):
@@ -101,10 +100,10 @@ def command(
         source_options = source_options_of(given) if source_options is None else source_options
     # An address is named as its source is, without any password in it.
     sources = {"action": fit.action_source, "policy": fit.action_source}
-    sources["mobility"] = fit.mobility_source
+    sources |= {"mobility": fit.mobility_source, "vaccination": fit.vaccination_source}
     shown = {flag: source.name for flag, source in sources.items() if source}
     choices = (*_fit_choices(subject, shown), *_replay_choices(subject, typed_controllers))
     saved = ((flag, ending) for flag, endings in exports.items() for ending in endings)
-    words = (word for choice in (*choices, *saved) for word in option(*choice))
+    given_words = (word for choice in (*choices, *saved) for word in option(*choice))
     source = f"./{name}" if name.startswith("-") else name
-    return command_line(["calib", "run", source, *source_options, *words, "-o", "out"])
+    return [source, *source_options, *given_words]

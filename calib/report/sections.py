@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
+from calib.control.constant import NONE
 from calib.display import wording
 from calib.display.cautions import main_warnings, weak_baseline
 from calib.display.charts import fit_charts
@@ -15,7 +16,17 @@ from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import standings_table
 from calib.display.tables.first_screen import first_screen
 from calib.display.tables.replay_tables import notes_of
-from calib.report.blocks import Block, Folded, Heading, Opening, Points, SavedOnly, Section, filled
+from calib.report.blocks import (
+    Block,
+    Folded,
+    Heading,
+    Opening,
+    Points,
+    SavedOnly,
+    Section,
+    filled,
+    without_run,
+)
 from calib.report.details import detail_sections
 from calib.report.findings import assumptions, findings, unlike_people
 from calib.uncertainty.quantities import START_DAYS
@@ -26,6 +37,10 @@ _NOTABLE_RATIO = 1.25
 def sections_of(analysis: Analysis) -> list[Section]:
     leading = analysis.leading
     opening = Opening((*first_screen(analysis), headline_chart(leading.steered)))
+    stricter = filled(_stricter(leading))
+    if not leading.lead.fit.has_action_evidence:
+        # With no sign that anyone acted, “no action” would be history itself.
+        stricter = without_run(stricter, NONE.name)
     sections = (
         Section("answer", "Rates, gains and controllers", (opening,)),
         Section("fit", "The fit", filled((*_fit(analysis), *_rt(leading)))),
@@ -33,7 +48,7 @@ def sections_of(analysis: Analysis) -> list[Section]:
         Section(
             "controllers",
             "Stricter and ideal runs",
-            filled(_stricter(leading)),
+            stricter,
             "Beyond what was achieved, and every model's controllers",
         ),
         Section(
@@ -104,10 +119,9 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
         "once, and acts continuously. Neither says what the place could have done. "
         "Figures are medians, over their bands."
     )
-    if leading.lead.fit.disease is None:
+    has_none = leading.lead.fit.has_action_evidence
+    if has_none and leading.lead.fit.disease is None:
         yield "Each infection is taken for a case here, so “none” overstates a large epidemic."
-    if not leading.lead.fit.has_action_evidence:
-        yield "With no sign of measures, “none” only holds transmission at its first value."
     yield from _realistic(steered)
     if steered.frontier is not None:
         yield frontier_chart(steered.frontier)

@@ -73,7 +73,7 @@ def test_the_reported_fit_keeps_its_files_whatever_the_cores(series, tmp_path, m
 
 def test_each_option_goes_to_the_fit_that_has_it(series):
     fitting = {
-        "fix": {"lambda2": 0.003, "fatality": 0.01, "beta": 0.3},
+        "fix": {"lambda2": 0.003, "fatality": 0.01, "beta": 0.3, "immune": 0.2},
         "ranges": {"lambda1": (0.05, 0.1), "case_delay": (5, 9)},
         "surveys": ["2020-05-01=0.02:0.01:0.03"],
         "reporting_share": 0.5,
@@ -86,7 +86,7 @@ def test_each_option_goes_to_the_fit_that_has_it(series):
         return {*own, *own["fix"], *own["ranges"]} - {"fix", "ranges"}
 
     shared = {"beta", "mobility"}
-    infections = {"disease", "surveys", "fatality", "case_delay"}
+    infections = {"disease", "surveys", "fatality", "case_delay", "immune"}
     assert chosen(series, "infections", "sirdq") == infections | shared
     assert chosen(series, "infections", "sird") == infections
     assert (

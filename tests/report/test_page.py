@@ -17,7 +17,7 @@ from calib.display.cautions import weak_baseline
 from calib.display.charts.chart import Chart
 from calib.display.charts.fit_charts import profiles_chart
 from calib.display.charts.palette import controller_look
-from calib.display.tables.control_tables import guarantees_table
+from calib.display.tables.bounds_tables import guarantees_table
 from calib.display.tables.latex import as_latex
 from calib.display.tables.table import (
     Column,
@@ -50,7 +50,7 @@ def test_the_folder_holds_each_fit_and_every_run(example):
     names = ("fit.json", "fit-sird.json", "fit-seir.json")
     assert [calib.read_fit(example.folder / n).model for n in names] == ["sirdq", "sird", "seir"]
     rows = pd.read_csv(example.folder / "replay.csv")
-    assert set(rows.controller) == FEEDBACK | {"history", "none"}
+    assert set(rows.controller) == FEEDBACK | {"history", "none", "lifted-history"}
     assert "Every measure a week earlier" in set(rows.run)
     assert not rows.duplicated(["model", "run", "day"]).any()
 
@@ -105,7 +105,7 @@ def test_a_profile_that_falls_below_zero_is_explained(example, slope, explained)
 
 
 def test_the_cap_verdict_names_the_assumed_bound_behind_it(example):
-    rows = {row[:2]: row[-1] for row in guarantees_table(example.analysis).rows}
+    rows = {row[:2]: row[-1] for row in guarantees_table(example.analysis.ideal_sheets).texts}
     assert "β" in rows["smc", "cap"]
     assert rows["input-output", "cap"] == ""
 

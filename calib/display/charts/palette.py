@@ -12,7 +12,6 @@ from itertools import cycle
 from calib.control.all_controllers import CONTROLLERS
 from calib.display.charts.chart import Key, Look
 from calib.scenarios.runs import Run
-from calib.scenarios.scenario import Measures
 
 INK = "#1b1f24"
 GUIDE = "#8a9099"
@@ -69,7 +68,7 @@ def run_keys(runs: Sequence[Run]) -> list[Key]:
         scenario = run.scenario
         if not isinstance(scenario.control.controller, str):
             return False
-        return not scenario.title and scenario.measures == Measures() and scenario.lift is None
+        return not (scenario.title or scenario.rewrites_history or scenario.lift)
 
     uses = Counter(run.controller for run in runs if is_plain(run))
     others = [run for run in runs if not is_plain(run) or uses[run.controller] > 1]

@@ -14,7 +14,8 @@ from calib.scenarios.runs import Replay, Run
 def replay_summary(replay: Replay) -> Table:
     """The answer alone, for one screen."""
     runs, labels = list(replay.with_history()), _labels(replay)
-    toll = next(name for name in labels if name != "infections")
+    tolls = [name for name in labels if name != "infections"]
+    toll = next((name for name in tolls[:-2] if name in replay.observed), tolls[0])
     size = "infections" if replay.has_infections else "peak_infected"
     shown = {name: labels[name] for name in (toll, size, "quarantine_days")}
 
@@ -150,8 +151,8 @@ def _how_to_read(replay: Replay, runs: list[Run]) -> list[str]:
     notes = [f"Quarantine is in {replay.quarantine_meaning}."]
     if replay.history and replay.history.outcomes["quarantine_days"].estimate is None:
         notes.append(wording.NO_EVIDENCE)
-    if any("protected" in run.paths for run in runs):
-        notes.append(wording.NO_AGES)
+    if replay.observed and "deaths" in _labels(replay).keys() - replay.observed.keys():
+        notes.append("No deaths were counted, so any toll rests on the stated fatality.")
     if replay.has_infections:
         notes.append("The infected include those who would never have been reported.")
     ends = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
