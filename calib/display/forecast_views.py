@@ -44,7 +44,7 @@ def _fan(forecast: Forecast, name: str) -> Panel:
     return Panel(
         NOUNS[name].capitalize(),
         "People a week",
-        (Trace(seen, past.last - float(first), past.weekly), *traces),
+        (Trace(seen, (past.last - first).astype(float), past.weekly), *traces),
         start=forecast.last_date + dt.timedelta(first),
         y_scale=None,
         floor=1.0,

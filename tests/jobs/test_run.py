@@ -74,8 +74,8 @@ def test_failures_are_told_and_the_rest_is_written(cli, tmp_path, monkeypatch):
     [
         ("--model sir", "no model 'sir'"),
         ("--controller pid", "no controller 'pid'"),
-        ("--model sird --controller smc", "smc controls the sirdq model"),
-        ("--model seir --scenario weekly-review", "controls the sirdq model"),
+        ("--model sird --controller smc", "smc needs an action"),
+        ("--model seir --scenario weekly-review", "seir has none"),
         ("--scenario absent.toml", "no scenario file absent.toml"),
         ("--from soon", "from"),
         ("--figures gif", "Choose from: png, svg, pdf"),

@@ -26,7 +26,9 @@ from calib.scenarios.runs import Run
 
 def realistic_gains_table(analysis: Analysis) -> Table:
     runs = [r for own in analysis.models.values() if own.realistic for r in own.realistic.runs[2:]]
-    records = (_named(run) | {"target": run.target, "gains": gains_cell(run.gains)} for run in runs)
+    records: list[Record] = [
+        {**_named(r), "target": r.target, "gains": gains_cell(r.gains)} for r in runs
+    ]
     scale, strict = analysis.lead.fit.policy_scale, (r for r in runs if r.strictness is not None)
     notes = (note for run in strict for note in in_points(run.label, run.gains, scale))
     return table_of("gains-realistic", "Gains under realistic conditions", records, notes)
@@ -108,9 +110,9 @@ def realistic_table(own: ModelAnalysis) -> Table:
 
 
 def timing_table(analysis: Analysis) -> Table:
-    records = (
-        _named(run)
-        | {
+    records: Iterator[Record] = (
+        {
+            **_named(run),
             "peak on": date_cell(run, "peak_day").text,
             "Rt first below 1": date_cell(run, "rt_below_one_day").text,
             "policy changes": outcome_cell(run.outcomes["policy_changes"]),

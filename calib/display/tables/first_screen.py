@@ -127,12 +127,12 @@ def runs_table(own: ModelAnalysis) -> Table:
 
     def record(run: Run) -> Record:
         equal = own.at_equal_cost.get(run.label)
-        return {
+        found: Record = {
             "run": run.label,
             **{key: outcome_cell(run.outcomes[name]) for name, key in keys.items()},
             cost: outcome_cell(verdicts.cost_of(fit, run), digits=3),
-            at_equal_cost: outcome_cell(equal.outcomes[toll]) if equal else "",
         }
+        return {**found, at_equal_cost: outcome_cell(equal.outcomes[toll])} if equal else found
 
     seen: Record = {key: figure(observed.get(name), ",.0f") for name, key in keys.items()}
     records = [

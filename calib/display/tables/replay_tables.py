@@ -120,13 +120,13 @@ def _labels(replay: Replay) -> dict[str, str]:
 def _amounts(
     run: Run, found: dict[str, Outcome], labels: dict[str, str], signed: bool = False
 ) -> Record:
-    cells = {label: outcome_cell(found[name], signed, 2) for name, label in labels.items()}
-    return Record(run=run.label, **cells)
+    cells: Record = {label: outcome_cell(found[name], signed, 2) for name, label in labels.items()}
+    return {"run": run.label, **cells}
 
 
 def _observed(replay: Replay, labels: dict[str, str]) -> Iterable[Record]:
-    if seen := {labels[n]: figure(value) for n, value in replay.observed.items() if n in labels}:
-        yield Record(run="observed", **seen)
+    seen: Record = {labels[n]: figure(value) for n, value in replay.observed.items() if n in labels}
+    return [{"run": "observed", **seen}] if seen else []
 
 
 def _when(run: Run, time: float | None, pattern: str = "%Y-%m-%d") -> str:

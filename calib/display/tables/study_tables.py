@@ -66,7 +66,8 @@ def counts_table(studies: Studies) -> Table:
 
 def bounds_table(studies: Studies) -> Table:
     def record(name: str, study: Analysis) -> Record:
-        fit, found = study.lead.fit, Record(study=name)
+        fit = study.lead.fit
+        found: Record = {"study": name}
         for rate, label in wording.rate_labels(fit).items():
             own = fit.parameters[rate]
             cell, status = banded(own.estimate, *fit.bounds[rate]), f" ({own.status})"

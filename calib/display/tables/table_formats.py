@@ -54,7 +54,7 @@ def compact_lines(table: Table, width: int, banded: Collection[str] = ()) -> lis
     table = without_repeats(without_blank_columns(table))
     first = int(table.columns[0].is_group)
     gaps = [" " * any(field in banded for field in column.fields) for column in table.columns]
-    header, rows = list(table.header[first:]), []
+    header, rows = list(table.header[first:]), list[list[str]]()
     for row in table.cells:
         group, texts = row[0].text * first, list(map(_with_band, row, gaps))[first:]
         if group and rows:
