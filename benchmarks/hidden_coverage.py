@@ -26,6 +26,7 @@ class Case:
     r0s: tuple[float, float] = (2.0, 4.0)
     people: str = "even"
     has_cases: bool = True
+    has_campaign: bool = False
 
 
 CASES = {
@@ -36,23 +37,30 @@ CASES = {
     "any-r0": Case(r0s=(1.5, 7.0)),
     "r0-2.8": Case(r0s=(2.6, 3.0)),
     "r0-4.5": Case(r0s=(4.3, 4.7)),
+    "r0-6": Case(r0s=(5.5, 7.0)),
     **{people: Case(people=people) for people in hidden.PEOPLE if people != "even"},
+    "vaccine": Case(has_campaign=True),
 }
 
 
-def fitted(name: str, number: int, seed: int = 0, **options: Any) -> tuple[hidden.World, calib.Fit]:
+def fitted(
+    name: str, number: int, seed: int = 0, told: str | None = None, **options: Any
+) -> tuple[hidden.World, calib.Fit]:
     rng, case = np.random.default_rng([seed, number]), CASES[name]
     world = replace(hidden.draw_world(rng, r0s=case.r0s), people=case.people)
+    if case.has_campaign:
+        world, doses = hidden.with_campaign(world, rng)
+        options["vaccination"] = doses
     table = hidden.reported(world, hidden.spread(world, world.contacts())[0], rng)
     series = calib.load(table, population=world.population)
     if not case.has_cases:
         series = replace(series, confirmed=np.full(len(series), np.nan))
-    told = {
+    known = {
         "policy": {"policy": hidden.policy_table(world)},
         "dates": {"measures": list(world.changes.date)},
         "nothing": {},
-    }[case.told]
-    return world, calib.fit(series, disease="covid-19", ranges=FATALITY, **told, **options)
+    }[told or case.told]
+    return world, calib.fit(series, disease="covid-19", ranges=FATALITY, **known, **options)
 
 
 def trial(case: str, number: int, seed: int = 0, **options: Any) -> dict[str, Any]:
@@ -77,8 +85,17 @@ def trial(case: str, number: int, seed: int = 0, **options: Any) -> dict[str, An
         run for run in calib.replay(fit, "history", shift=-7) if run.scenario.measures.shift
     )
     contacts = {"no action": np.ones(len(infections)), "a week earlier": world.contacts(-7)}
+    truths = {name: hidden.spread(world, own)[0] for name, own in contacts.items()}
+    if world.protected is not None:
+        replayed = calib.replay(fit, "history", scenario={"vaccination": {"scale": 0}})
+        runs["no vaccine"] = next(run for run in replayed if run.scenario.rewrites_history)
+        truths["no vaccine"] = hidden.spread(replace(world, protected=None), world.contacts())[0]
+        row["deaths without the vaccine over those with it"] = (
+            hidden.expected_deaths(world, truths["no vaccine"]).sum()
+            / hidden.expected_deaths(world, infections).sum()
+        )
     for name, run in runs.items():
-        deaths = hidden.expected_deaths(world, hidden.spread(world, contacts[name])[0]).sum()
+        deaths = hidden.expected_deaths(world, truths[name]).sum()
         band = run.outcomes["deaths"]
         row[f"holds deaths, {name}"] = band.lower <= deaths <= band.upper
         row[f"width of deaths, {name}"] = band.upper / band.lower
@@ -105,11 +122,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--outbreaks", type=int, default=50)
     parser.add_argument("--case", action="append", choices=CASES)
+    parser.add_argument("--told", choices=("policy", "dates", "nothing"))
     parser.add_argument("--model", default="sirdq")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
-    options = {"seed": given.seed, "model": given.model}
+    options = {"seed": given.seed, "model": given.model, "told": given.told}
     table = measure(given.case or list(CASES), given.outbreaks, given.jobs, **options)
     print(table.round(3).to_string())
 

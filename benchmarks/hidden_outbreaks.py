@@ -6,7 +6,7 @@ count is late and noisy. People may differ in susceptibility, or live in two reg
 may protect some of them completely.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,17 @@ def draw_world(
         share=least + (most - least) * testing,
         seed=int(rng.integers(2**31)),
     )
+
+
+def with_campaign(world: World, rng: np.random.Generator) -> tuple[World, pd.DataFrame]:
+    """The world with a vaccine, and its first doses. Contacts rise as protection lets them."""
+    days = np.arange(len(world.policy))
+    start, pace = rng.integers(60, 90), rng.uniform(0.004, 0.007)
+    dosed = pace * np.maximum(days - start, 0)
+    protected = rng.uniform(0.55, 0.9) * np.interp(days - rng.uniform(10, 18), days, dosed)
+    eased = world.own_drift - rng.uniform(0.5, 1) * np.log(1 - protected)
+    doses = {"date": world.dates, "people_vaccinated": np.round(world.population * dosed)}
+    return replace(world, protected=protected, own_drift=eased), pd.DataFrame(doses)
 
 
 def spread(world: World, contacts: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""A made-up fit in the infections reading, whose every number is known."""
+"""A made-up fit with a disease, whose every number is known."""
 
 import datetime as dt
 from dataclasses import replace

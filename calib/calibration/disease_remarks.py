@@ -80,7 +80,7 @@ def disease_assumptions(
         f"From an infection it takes a mean of {means}. So the model starts on {series.start}, "
         f"and Rt in the last {min(delays.values()):.0f} days only carries on from before."
     )
-    yield f"Before the counts, R0 is expected to lie from {disease.r0.low:g} to {disease.r0.high:g}."
+    yield f"The prior on R0 runs from {disease.r0.low:g} to {disease.r0.high:g}."
     for count in fitted:
         if count.ascertainment in held and count.ascertainment != FATALITY:
             share, event = _shares(held[count.ascertainment]), _EVENTS.get(count.name, count.name)

@@ -128,8 +128,8 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
     lulls = np.flatnonzero((new < _OVER_A_DAY) & (np.cumsum(is_large) > 0))
     if len(lulls) and is_large[lulls[0] :].any():
         said.append(
-            f"The outbreak was over by {series.dates[lulls[0]]}, and another began later. The model "
-            "has no imports, so it overstates Rt between them. Fit each with --start and --end."
+            f"The outbreak was over by {series.dates[lulls[0]]}, and another began later. The "
+            "model has no imports, so it overstates Rt between them. Use --start or --end."
         )
     if predictor.model.action_for is not None and (first <= series.start or path.action[0] > 0):
         said.append(

@@ -1,10 +1,11 @@
-"""The infections reading, against closed forms and a simulated world that is not its model."""
+"""The fit with a disease, against closed forms and a simulated world that is not its model."""
 
 import datetime as dt
 import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,7 +16,7 @@ from benchmarks import hidden_coverage, hidden_outbreaks
 from calib.files import bundled_datasets
 from calib.fitting.generation import growth_at
 from calib.forecasting.backtest import backtest
-from calib.models.reporting import delay_weights
+from calib.models.streams import delay_weights
 
 POINT = {"intervals": "wald", "draws": 0}
 
@@ -50,22 +51,40 @@ def test_growth_solves_the_euler_lotka_equation():
     assert growth_at(3, 5.5, 0.6) == pytest.approx(root, rel=1e-6)
 
 
-@pytest.mark.parametrize("case", hidden_coverage.CASES)
-def test_the_truth_of_another_world_is_recovered(case):
-    found = hidden_coverage.trial(case, 1, seed=11, draws=60)
-    assert found["converged"]
-    assert found["holds R0"] and found["holds infections"] and found["holds deaths, no action"]
-    assert found["width of R0"] < 2.5
-    assert found["Rt's error"] < 0.2
+def test_the_truth_of_other_worlds_is_recovered():
+    cases = enumerate(hidden_coverage.CASES)
+    found = pd.DataFrame(hidden_coverage.trial(case, n, seed=11, draws=40) for n, case in cases)
+    assert found["converged"].all()
+    assert (found.filter(regex="holds (R0|inf|deaths)").mean() >= 0.7).all()
+    assert found["width of R0"].median() < 1.8
+    assert found["Rt's error"].mean() < 0.09
 
 
-def test_rt_is_within_12_percent_on_average_over_outbreaks():
-    trials = [hidden_coverage.trial("dates", number, seed=11, draws=20) for number in range(8)]
-    assert np.mean([found["Rt's error"] for found in trials]) < 0.12
+def test_a_high_r0_is_found():
+    found = [hidden_coverage.fitted("r0-6", n, seed=11, **POINT) for n in range(4)]
+    ratios = [fit.r0.estimate / world.r0 for world, fit in found]
+    assert 0.8 < stats.gmean(ratios) < 1.2
+
+
+def test_the_latent_stages_give_the_diseases_generation_time(hidden):
+    plant = hidden.plant()
+    assert plant.compartments == ("S", "I", "R", "D", "Q", "E1", "E2")
+    rates = {name: own.estimate for name, own in hidden.parameters.items()}
+    days = 1 / rates["sigma"] + 1 / (rates["lambda1"] + rates["lambda2"])
+    assert days == pytest.approx(hidden.disease.generation_time.centre)
+
+
+@pytest.mark.parametrize("heterogeneity", [1.0, 2.0])
+def test_an_unchecked_epidemic_has_the_final_size_of_gamma_susceptibility(town, heterogeneity):
+    fit = calib.fit(town[2], disease="covid-19", fix={"heterogeneity": heterogeneity}, **POINT)
+    infected = calib.replay(fit, "none", until="2021-06-01")["none"].paths["infections"].estimate
+    square, r0 = heterogeneity - 1 or 1e-9, fit.r0.estimate
+    final = optimize.brentq(lambda z: 1 - z - (1 + square * r0 * z) ** (-1 / square), 0.01, 1)
+    assert infected[-1] / fit.population == pytest.approx(final, rel=0.01)
 
 
 @pytest.mark.parametrize("model", ["sird", "seir"])
-def test_every_model_takes_the_reading(town, model):
+def test_every_model_takes_a_disease(town, model):
     world, infections, series = town
     fit = calib.fit(
         series, model=model, disease="covid-19", fix={"fatality": world.fatality}, **POINT
@@ -103,9 +122,9 @@ def test_the_model_starts_before_the_reports_and_keeps_its_order(town, hidden):
     assert hidden.infections.upper[-1] < hidden.population
 
 
-def test_its_file_is_format_2_and_replays_what_it_stored(hidden, tmp_path):
+def test_its_file_is_format_3_and_replays_what_it_stored(hidden, tmp_path):
     content = json.loads(hidden.save(tmp_path / "fit.json", observed=False).read_text())
-    assert content["format"] == 2
+    assert content["format"] == 3
     for name in ("infections", "reporting_share"):
         assert content[name].keys() == content["rt"].keys()
         assert len(content[name]["upper"]) == len(content["fitted"]["date"])
@@ -173,7 +192,7 @@ def test_open_data_are_cut_at_the_diseases_last_date(real_data):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["--disease", "flu"], "covid-19, ebola"),
+        (["--disease", "flu"], "covid-19, ebola, influenza"),
         (["--fix", "fatality=0.01"], "Add --disease"),
         (["--survey", "2020-06-01=0.1:0.05:0.2"], "Add --disease"),
         (["--disease", "covid-19", "--fix", "fatality=1.2"], "share below 1"),

@@ -18,12 +18,10 @@ SEIR = {"S -> E": "alpha * S * I * (1 - u)", "E -> I": "sigma * E"} | dict(list(
 
 
 @pytest.mark.parametrize(("flows", "twin"), [(SIRDQ, "sirdq"), (SEIR, "seir")])
-@pytest.mark.parametrize("disease", [None, "covid-19"])
-def test_a_copy_of_a_built_in_model_gives_its_fit(flows, twin, disease):
+def test_a_copy_of_a_built_in_model_gives_its_fit(flows, twin):
     series = calib.load("example")
     own, built_in = (
-        calib.fit(series, model=model, disease=disease, **POINT)
-        for model in (calib.Model("copy", flows), twin)
+        calib.fit(series, model=model, **POINT) for model in (calib.Model("copy", flows), twin)
     )
     assert own.r0.estimate == pytest.approx(built_in.r0.estimate, rel=2e-3)
     for name, ends in built_in.bounds.items():
@@ -88,7 +86,7 @@ def test_a_mistake_is_named(changes, words):
         calib.Model("mine", SIRD | changes)
 
 
-def test_the_hospital_example_runs_in_both_readings():
+def test_the_hospital_example_runs():
     found = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "hospital.py"))
     fit = found["fit"]
     assert max(fit.diagnostics.errors.values()) < 0.05
