@@ -1,17 +1,19 @@
 """A run's harm and cost against history, in figures and words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.analysis.analysis import toll_of
 from calib.calibration.plausibility import implausibility
 from calib.digits import number
 from calib.display import wording
-from calib.display.tables.replay_tables import limits_text
-from calib.display.tables.table import Cell, Column, Table, figure, outcome_cell, outcome_column
+from calib.display.charts.chart import Key
+from calib.display.tables.replay_tables import limits_text, replay_summary
+from calib.display.tables.table import Cell, Table, outcome_cell
 from calib.explorer.charts import baseline_key, keyed_runs
 from calib.explorer.comparison import Comparison
 from calib.loop.outcomes import Outcome, cost_meaning, cost_name
+from calib.scenarios.runs import Run
 
 
 @dataclass(frozen=True)
@@ -20,33 +22,32 @@ class Headline:
 
     name: str
     title: str
-    unit: str
     cells: tuple[Cell, ...]
     change: str
     lengths: tuple[float, ...]
 
 
-def _outcomes(shown: Comparison) -> dict[str, tuple[str, str, int]]:
-    """The harm and the cost, each with its title, its unit and its decimals."""
-    fit = shown.named.fit
-    harm, cost = toll_of(fit), cost_name(fit.equations)
-    price = ("quarantine", cost_meaning(fit.equations).removesuffix(" in Q"), 1)
-    if not fit.has_action_evidence:
-        cost, price = "effort", ("cut in transmission", "summed over the days", 1)
-    return {harm: (wording.outcome_name(fit, harm), "", 0), cost: price}
-
-
-def _cell(outcome: Outcome, digits: int, signed: bool = False) -> Cell:
-    return Cell("–") if outcome.estimate is None else outcome_cell(outcome, signed, digits)
-
-
 def headlines(shown: Comparison) -> Iterator[Headline]:
-    for name, (title, unit, digits) in _outcomes(shown).items():
-        both = (shown.run.outcomes[name], shown.baseline.outcomes[name])
-        longest = max(map(wording.middle, both)) or 1
-        change = _change(shown.run.differences[name], digits, baseline_key(shown).label.lower())
-        lengths = tuple(100 * wording.middle(each) / longest for each in both)
-        yield Headline(name, title, unit, tuple(_cell(x, digits) for x in both), change, lengths)
+    """The harm that the report leads with, and the cost."""
+    fit = shown.named.fit
+    yield _headline(shown, toll_of(fit), wording.outcome_name(fit, toll_of(fit)), 0)
+    if fit.has_action_evidence:
+        unit = cost_meaning(fit.equations).removesuffix(" in Q")
+        yield _headline(shown, cost_name(fit.equations), f"quarantine, {unit}", 1)
+    else:
+        yield _headline(shown, "effort", "action, summed over the days", 1)
+
+
+def _headline(shown: Comparison, name: str, title: str, digits: int) -> Headline:
+    both = (shown.run.outcomes[name], shown.baseline.outcomes[name])
+    longest = max(map(wording.middle, both)) or 1
+    return Headline(
+        name,
+        title.capitalize(),
+        cells=tuple(outcome_cell(each, False, digits) for each in both),
+        change=_change(shown.run.differences[name], digits, baseline_key(shown).label.lower()),
+        lengths=tuple(100 * wording.middle(each) / longest for each in both),
+    )
 
 
 def _change(difference: Outcome, digits: int, against: str) -> str:
@@ -79,31 +80,13 @@ def remarks(shown: Comparison) -> list[str]:
 
 
 def runs_table(shown: Comparison) -> Table:
-    outcomes, runs, replay = _outcomes(shown), keyed_runs(shown), shown.replay
-    has_other_ends = any(run.scenario.until for run in runs.values())
-    sizes = {"peak_infected": "most infected at once"} if "peak_infected" not in outcomes else {}
-    columns = [Column("run")]
-    for name, (title, unit, _) in outcomes.items():
-        columns.append(outcome_column(f"{title}, {unit}" if unit else title, name))
-        columns.append(outcome_column("against history", f"{name}_change"))
-    columns += [outcome_column(title, name) for name, title in sizes.items()]
-    rows: list[list[Cell | str]] = []
-    for key, run in reversed(runs.items()):
-        label = f"{key.label}: {run.label}" if run.scenario.title else key.label
-        terms = [f"to {wording.day(run.dates[-1])}"] if has_other_ends and run.dates else []
-        terms += ["against history lifted too"] * bool(run.is_steered and run.scenario.lift)
-        rows.append([Cell(label, band=", ".join(terms))])
-        for name, (*_, digits) in outcomes.items():
-            change = "" if run is replay.history else _cell(run.differences[name], digits, True)
-            rows[-1] += [_cell(run.outcomes[name], digits), change]
-        rows[-1] += [_cell(run.outcomes[name], 0) for name in sizes]
-    if (seen := replay.observed.get(next(iter(outcomes)))) is not None:
-        name_cell = Cell("Observed", band="within the data" * has_other_ends)
-        rows.append([name_cell, figure(seen, ",.0f"), *[""] * (len(columns) - 2)])
-    method = (
-        f"Each figure is the median of {replay.draws} draws from the fit, over its "
-        f"{wording.percent(replay.level)} band. Differences are taken draw by draw, so they need "
-        "not be the differences of the medians."
-    )
-    notes = (method,) if replay.draws else ()
-    return Table("runs", "Side by side", tuple(columns), tuple(rows), notes)
+    """`calib replay`'s own table, of the runs in the charts."""
+
+    def named(key: Key, run: Run) -> Run:
+        ending = f", to {wording.day(run.scenario.until)}" if run.scenario.until else ""
+        label = key.label + (f": {run.label}" if run.scenario.title else ending)
+        return replace(run, label=label, baseline=label if run.label == run.baseline else "")
+
+    history, *others = (named(key, run) for key, run in keyed_runs(shown).items())
+    table = replay_summary(replace(shown.replay, runs=tuple(others[::-1]), history=history))
+    return replace(table, title="Side by side", notes=())

@@ -57,7 +57,8 @@ _REWORDED = {
     "greater than or equal to": "at least",
     "'until'": "--until",
     "'?from'? and '?per_day'?": "a date and a number of people a day",
-    r" --imports keeps[^.]*\.": "",
+    r" A scenario's limits\.imports[^.]*\.": "",
+    r"(?:^|--fix |--range )(immune|fatality)\b(?:=[A-Z:]+)?": r"--\1",
     r"\b(Add|Give) (?=--)": "Set ",
     r"\badd (?=--)": "set ",
     r"\b(Drop|Leave out) (?=--)": "Clear ",
@@ -78,23 +79,21 @@ def refusal_of(error: BaseException) -> Refusal:
     if not isinstance(error, CalibError):
         log.error("A request failed with %s: %r", type(error).__name__, str(error))
         return Refusal(f"Unexpected {type(error).__name__}: {error}. Change the setting.")
-    fields = dict.fromkeys(filter(None, map(_field, _FLAG.finditer(str(error)))))
-    return Refusal(in_page_words(str(error)), tuple((name, None) for name in fields))
-
-
-def _field(flag: re.Match[str]) -> str:
-    name = {"column": f"{COLUMN}{flag[2]}", "fix": flag[2], "range": flag[2]}.get(flag[1], flag[1])
-    return name if name in _FIELDS else ""
+    said = in_page_words(str(error))
+    places = {name: said.find(f"“{label}”") for name, label in _FIELDS.items()}
+    named = sorted((name for name in places if places[name] >= 0), key=places.__getitem__)
+    return Refusal(said, tuple((name, None) for name in named))
 
 
 def in_page_words(message: str) -> str:
     """A flag becomes the label of its field. One that the page lacks stays as it is."""
 
     def label(flag: re.Match[str]) -> str:
-        if not (field := _field(flag)):
+        name, key, stand_in = flag.groups()
+        if (field := f"{COLUMN}{key}" if name == "column" else name) not in _FIELDS:
             return flag[0]
-        value = f" {flag[2]}=" if field == flag[1] else " = "
-        return f"“{_FIELDS[field]}”" + value * bool(flag[2] and not flag[3])
+        value = f" {key}=" if field == name else " = "
+        return f"“{_FIELDS[field]}”" + value * bool(key and not stand_in)
 
     for pattern, words in _REWORDED.items():
         message = re.sub(pattern, words, message)

@@ -231,7 +231,7 @@ def test_an_outbreak_with_no_measures_and_no_deaths_gets_no_quarantine_and_no_to
         assert [headline.name for headline in headlines(each)] == ["cases", "effort"]
         assert not any("deaths" in panel.title for panel in charts.paths_chart(each).panels)
         assert "needs counted deaths" in Frontiers().poll(each)
-    assert "quarantine" not in part_html("details", shown["As it happened"], "")
+    assert "quarantine" not in part_html("paths", shown["As it happened"]).partition("<ul")[0]
 
 
 def test_an_epidemic_let_go_without_a_disease_is_called_implausible():

@@ -77,6 +77,7 @@ def test_what_is_known_of_the_disease_reaches_the_fit(tmp_path):
     [
         ("Give --disease for the deaths.", "Set “Disease” for the deaths."),
         ("Narrow it with --range immune=LOW:HIGH.", "Narrow it with “Immune at first”."),
+        ("immune cannot be 90.", "“Immune at first” cannot be 90."),
         ("As in --column date=#1.", "As in “Dates” = #1."),
         ("Try --fix alpha=0.3 or --smoothing 2.", "Try --fix alpha=0.3 or --smoothing 2."),
     ],

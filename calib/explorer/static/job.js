@@ -129,6 +129,10 @@ document.addEventListener("DOMContentLoaded", () => {
     byId("fit").disabled = false;
     remember();
     if (answer.study) return location.assign(`results?${new URLSearchParams({ fit: answer.study })}`);
+    // A fault in a further file is told by that file's name.
+    for (const { name, value, selectedOptions } of form.querySelectorAll(".further select")) {
+      if (value && answer.refusal.message.includes(selectedOptions[0].text)) answer.refusal.fields.unshift([name, null]);
+    }
     showRefusal(form, answer.refusal, byId("fit")).scrollIntoView({ block: "center" });
     form.querySelector("[aria-invalid]")?.focus({ preventScroll: true });
   }
