@@ -29,7 +29,9 @@ document.addEventListener("DOMContentLoaded", () => {
       const steps = ["Starting", ...answer.steps];
       if (list.dataset.job !== job) list.replaceChildren();
       list.dataset.job = job;
-      list.append(...steps.slice(list.children.length).map((textContent) => element("li", { textContent })));
+      for (const textContent of steps.slice(list.children.length)) {
+        list.appendChild(element("li", { textContent })).scrollIntoView({ block: "nearest" });
+      }
       byId("seconds").textContent = `${Math.round((Date.now() - began) / 1000)} s`;
       await new Promise((resolve) => setTimeout(resolve, POLL));
     }
