@@ -11,7 +11,7 @@ import pandas as pd
 import calib
 from benchmarks.outbreaks import Array
 from benchmarks.plain_fit import plain_lmfit, with_solve_ivp
-from calib.fitting.opening import totals_of
+from calib.fitting.window import totals_of
 
 POINT_FIT = {"intervals": "wald", "draws": 0}
 _REPEATS = 5

@@ -27,7 +27,7 @@ from benchmarks import closed_loop, outbreaks
 from benchmarks.one_fit import POINT_FIT, WAYS
 from calib.calibration.fit import best_plant
 from calib.fitting import predictor
-from calib.fitting.opening import totals_of
+from calib.fitting.window import totals_of
 from calib.models import integrator
 from calib.uncertainty.residuals import total_errors
 

@@ -90,7 +90,7 @@ def disease_assumptions(
         yield f"The deaths are {few}, so every death toll rests on that fatality."
     if "confirmed" not in delays and held[ASCERTAINMENT].value == 1:
         yield "No cases are counted, so the model's cases are all its infections, late."
-    if dead := predictor.opening.dead:
+    if dead := predictor.initial.dead:
         yield f"The {dead:,.0f} deaths from before that start stand for people already immune."
 
 

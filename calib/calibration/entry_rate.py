@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.fitting import mobility as staying_home
-from calib.fitting.formulation import Held
+from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.fitting.spans import WEEK
 from calib.models.model import Model
@@ -30,7 +30,7 @@ def _measures(window: Series, policy: Index | None, dates: Sequence[dt.date]) ->
 
 def entry_rate(
     window: Series, model: Model, settings: Settings, mobility: Index, policy: Index | None
-) -> tuple[dict[str, Held], str] | str:
+) -> tuple[dict[str, Prior], str] | str:
     """The measured rate and a sentence on it, or else the reason that there is none."""
     rate = next((rate for rate in model.rates if rate.needs_action), None)
     if rate is None:

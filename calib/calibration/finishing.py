@@ -13,8 +13,8 @@ from calib.calibration.outside_knowledge import Driven
 from calib.calibration.plausibility import implausibility
 from calib.calibration.remarks import assumptions_of, warnings_of
 from calib.fitting.backlog import with_late_reports
+from calib.fitting.batches import unexplained
 from calib.fitting.covariance import first_guess
-from calib.fitting.dumps import unexplained
 from calib.fitting.fatality import SURVEY_LAG_DAYS, Implied
 from calib.fitting.history import Curve, History
 from calib.fitting.immunity import dilutes
@@ -84,7 +84,7 @@ def _unmodelled(kept: Floats, modelled: Floats) -> Floats:
 
 
 def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
-    optimum, effective = question.optimum, question.spread.effective_parameters
+    optimum, effective = question.optimum, question.covariance.effective_parameters
     predictor = optimum.problem.predictor
     expected = predictor.run(optimum.theta, optimum.problem.held).expected
     correlations = correlations_of(question)
@@ -200,13 +200,12 @@ def finish(
     )
     intervals = find_intervals(question, ranges, settings)
 
-    dumps = unexplained(form.dumps, form.totals, solve(history.plant(0, model, days)).totals)
+    dumps = unexplained(form.batches, form.totals, solve(history.plant(0, model, days)).totals)
     fitted = history.plant(0, model, days, dumps)
+    # Only Rt and the infections are read from the draws, and no backlog changes those.
+    drawn = [draws.plant(i, model, days) for i in range(len(draws))]
     history, draws = with_late_reports((history, draws), series, optimum.unknowns, fitted)
-    plants = [
-        history.plant(0, model, days, dumps),
-        *(draws.plant(i, model, days) for i in range(len(draws))),
-    ]
+    plants = [history.plant(0, model, days, dumps), *drawn]
     paths = [solve(plant) for plant in plants]
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
     errors = total_errors(paths[0], series, predictor.counts, is_fitted)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from calib.fitting.history import History
-from calib.fitting.unknowns import ACTION, stage_names
+from calib.fitting.unknowns import ACTION, knot_names
 from calib.uncertainty.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def as_parameters(
         add(name, found.estimate, bounds.get(name, (found.lower, found.upper)), is_fitted[name])
     curves, drawn = ({**own.rates, ACTION: own.action} for own in (history, draws))
     for name, curve in curves.items():
-        for stage, label in enumerate(stage_names(name, curve.knots)):
+        for stage, label in enumerate(knot_names(name, curve.knots)):
             if len(curve.knots) > 1:
                 add(
                     label,

@@ -18,8 +18,8 @@ from calib.calibration.given_indices import (
 )
 from calib.errors import InputError
 from calib.fitting.formulation import Drivers
-from calib.fitting.opening import FEWEST_REPORTS, first_report
 from calib.fitting.settings import Settings
+from calib.fitting.window import FEWEST_REPORTS, first_report
 from calib.models.model import Model
 from calib.reading.dates import parse_day
 from calib.series.indices import Index, load_vaccination

@@ -7,12 +7,12 @@ import numpy as np
 from calib.calibration.disease_remarks import disease_assumptions, immunity_assumptions
 from calib.calibration.last_days import incomplete_days
 from calib.fitting.backlog import has_backlog
-from calib.fitting.opening import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.settings import Settings
 from calib.fitting.spans import coarseness
 from calib.fitting.unknowns import ACTION
+from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
 from calib.series.series import COUNTS, Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
@@ -72,7 +72,7 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
 
 
 def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
-    if optimum.problem.predictor.opening.is_guessed:
+    if optimum.problem.predictor.initial.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
     if has_backlog(optimum.unknowns):
         yield (
@@ -146,7 +146,9 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             "The last days look incomplete: their cases fall far short of a week before, so the "
             f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
         )
-    for name, dumps in zip(COUNTS, (optimum.form.dumps + optimum.form.batches).T, strict=False):
+    for name, dumps in zip(
+        COUNTS, (optimum.form.batches + optimum.form.kept_batches).T, strict=False
+    ):
         if dumps.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
             said.append(

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats
 from calib.fitting.crude import daily_means, smooth_ratio
-from calib.fitting.opening import filled
 from calib.fitting.spans import WEEK, Spans
+from calib.fitting.window import filled
 from calib.models.streams import delay_weights, delayed
 from calib.sources.diseases import Period
 

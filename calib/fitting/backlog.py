@@ -13,9 +13,9 @@ import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
 from calib.fitting.history import Curve, History
-from calib.fitting.opening import filled, totals_of
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness
 from calib.fitting.unknowns import Unknowns, spaced
+from calib.fitting.window import filled, totals_of
 from calib.models.backlog import closed_shares
 from calib.models.model import LAMBDA1
 from calib.models.plant import Plant, solve
@@ -79,21 +79,21 @@ def reported_levels(totals: Floats, spans: Spans, uncounted: Bools | None) -> Le
     return Levels(days, active[days], noise / active[days])
 
 
-def between_batches(totals: Floats, dumps: Floats) -> tuple[Floats, Floats]:
-    """The totals without those that a coming batch shows to be short, and the other dumps.
+def between_batches(totals: Floats, batches: Floats) -> tuple[Floats, Floats]:
+    """The totals without those that a coming batch shows to be short, and the other batches.
 
     A span then runs from batch to batch, and counts each late report with the days that owed it.
-    A lone batch of deaths stays a dump, since it is more often a revision of many months.
+    A lone batch of deaths is set aside, since it is more often a revision of many months.
     """
-    totals, dumps = totals.copy(), dumps.copy()
+    totals, batches = totals.copy(), batches.copy()
     for column in (RECOVERIES, _DEATHS):
-        days = np.flatnonzero(dumps[:, column])
+        days = np.flatnonzero(batches[:, column])
         for run in np.split(days, np.flatnonzero(np.diff(days) > 2 * _BATCH_DAYS) + 1):
             if column == RECOVERIES or len(set(run // WEEK)) >= _FEWEST_BATCHES:
                 owed = (run[:, None] - np.arange(1, _BATCH_DAYS)).ravel()
                 totals[np.setdiff1d(owed[owed > 0], days), column] = np.nan
-                dumps[run, column] = 0
-    return totals, dumps
+                batches[run, column] = 0
+    return totals, batches
 
 
 def _edges(spans: Spans) -> Ints:

@@ -21,7 +21,7 @@ def first_guess(problem: Problem) -> Noise:
 def weights_for(noise: Noise, problem: Problem) -> Noise:
     """The noise by which residuals are weighted. Intervals always use the estimated noise.
 
-    Below the floor the stages would chase single weeks. Above the cap the fit would give up on
+    Below the floor the segments would chase single weeks. Above the cap the fit would give up on
     the large counts, and with them the totals. Recoveries need no cap: their backlog follows them.
     """
     caps = np.full(len(noise.relative), problem.predictor.most_weighting)
@@ -33,7 +33,7 @@ def weights_for(noise: Noise, problem: Problem) -> Noise:
 class ResidualCovariance:
     """The parts of the covariance of residuals at θ, standardised by `weights`.
 
-    `chance` comes from chance events, and the later counts that they change.
+    `process` comes from process noise, and the later counts that they change.
     `rows` picks some of the spans.
     """
 
@@ -44,7 +44,7 @@ class ResidualCovariance:
         spans = self._spans = problem.predictor.spans[rows]
         path = problem.predictor.run(theta, problem.held)
         deviation = np.sqrt(weights.variance(spans, path.expected[rows]))
-        self.chance = problem.predictor.chance(path, rows) / np.outer(deviation, deviation)
+        self.process = problem.predictor.process_noise(path, rows) / np.outer(deviation, deviation)
         self._share = np.maximum(path.expected[rows], 0) / deviation
         self._poisson = self._share / deviation
         place = np.floor((spans.last - spans.length / 2) / np.median(spans.length) + 0.5)
@@ -68,8 +68,8 @@ class ResidualCovariance:
         """The part from reporting noise."""
         size = noise.relative_in(self._spans) * self._share
         covariance = np.outer(size, size) * self._correlation(noise)
-        clumps = (noise.overdispersion[self._spans.column] - 1) * self._poisson
-        covariance.flat[:: len(size) + 1] += clumps + (self._spans.doubt * self._share) ** 2
+        overdispersion = (noise.overdispersion[self._spans.column] - 1) * self._poisson
+        covariance.flat[:: len(size) + 1] += overdispersion + (self._spans.doubt * self._share) ** 2
         return covariance + noise.backlog**2 * self._backlog
 
     def reporting_gradient(self, noise: Noise, pull: Floats) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats
-from calib.fitting.opening import Opening, filled
 from calib.fitting.spans import FIRST_YEAR, Spans
+from calib.fitting.window import InitialState, filled
 
 _SMOOTHING_DAYS = 4.0
 
@@ -41,7 +41,7 @@ def smooth_ratio(count: Floats, exposure: Floats, days: float) -> Floats:
 
 def crude_rates(
     daily: Floats,
-    opening: Opening,
+    initial: InitialState,
     population: float,
     held: Mapping[str, float],
     smoothing: float = _SMOOTHING_DAYS,
@@ -51,7 +51,7 @@ def crude_rates(
     counted = {"lambda1": daily[:, 1], "lambda2": daily[:, 2]}
     removal = sum(held.get(name, 0.0) for name in counted)
     removed = sum(np.nan_to_num(counted[name]) for name in counted if name not in held)
-    active = still_infected(opening.active, new - removed, removal)
+    active = still_infected(initial.active, new - removed, removal)
     # Reported removals can stop, or overshoot; nobody is ill for under a day.
     active = np.maximum(active, gaussian_filter1d(new, _SMOOTHING_DAYS) * (active < new))
     active = np.maximum(active, 0.5)
@@ -61,7 +61,7 @@ def crude_rates(
         active[FIRST_YEAR:] = np.maximum(
             still_infected(active[FIRST_YEAR], new[FIRST_YEAR:], usual), 0.5
         )
-    susceptible = np.maximum(1 - (opening.active + np.cumsum(new)) / population, 0.01)
+    susceptible = np.maximum(1 - (initial.active + np.cumsum(new)) / population, 0.01)
     rates = {"alpha": smooth_ratio(daily[:, 0], active * susceptible, smoothing)}
     for name, count in counted.items():
         if name not in held:

@@ -1,7 +1,7 @@
 """What the scatter from day to day says about the noise in a week's count.
 
-Twenty weekly residuals leave the noise uncertain, and stages can pass it off as drift. The days
-are seven times as many, and no stage can follow them.
+Twenty weekly residuals leave the noise uncertain, and segments can pass it off as drift. The
+days are seven times as many, and no segment can follow them.
 """
 
 from dataclasses import dataclass

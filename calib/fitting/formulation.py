@@ -22,8 +22,6 @@ _INDEX_DOUBT = 1.0
 _HEADROOM = 1.3
 _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR = 28, 4.0
 
-Held = Prior
-
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
@@ -39,21 +37,21 @@ class Drivers:
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """`totals` are without the `dumps`; `action_from` is u's first free day.
+    """`totals` are without the `batches`; `action_from` is u's first free day.
 
     `implausible_illness` is the days of illness implied by recoveries that were set aside.
-    `fatality` is for a fit with a disease. `batches` are jumps that the totals keep, because
+    `fatality` is for a fit with a disease. `kept_batches` are jumps that the totals keep, because
     they belong to the weeks before.
     """
 
     predictor: Predictor
     held: dict[str, Prior]
     totals: Floats
-    dumps: Floats
+    batches: Floats
     action_from: int | None
     implausible_illness: float | None = None
     fatality: Fatality | None = None
-    batches: Floats | float = 0.0
+    kept_batches: Floats | float = 0.0
 
     @property
     def held_values(self) -> dict[str, float]:
@@ -69,7 +67,7 @@ class Formulation:
 
 
 def _action_reach(release: float) -> float:
-    """The change in u that would move the whole population within a stage or two.
+    """The change in u that would move the whole population within a segment or two.
 
     Part of it holds people against their release, and part moves them in time.
     """

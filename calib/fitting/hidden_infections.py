@@ -7,10 +7,10 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
-from calib.fitting import opening
+from calib.fitting import window
 from calib.fitting.backlog import NO_LEVELS
+from calib.fitting.batches import find_batches, possible_backlog
 from calib.fitting.counts import DIRECT_COUNTS, Count, totals_in
-from calib.fitting.dumps import find_dumps, possible_backlog, without_dumps
 from calib.fitting.fatality import within
 from calib.fitting.formulation import (
     Drivers,
@@ -27,12 +27,12 @@ from calib.fitting.generation import Clock, clock_of, growth_at
 from calib.fitting.hidden_predictor import HiddenInfections
 from calib.fitting.immunity import immune_prior, initial_rt_prior
 from calib.fitting.infection_level import CASES, DEATHS, Evidence, Level, level_of
-from calib.fitting.opening import Opening
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.priors import Prior, about, assumed, fixed, ranged
 from calib.fitting.settings import ASCERTAINMENT, FATALITY, Settings
 from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.unknowns import ONCE, OUTSIDE, Block, spaced
+from calib.fitting.window import InitialState
 from calib.models.extensions import HETEROGENEITY, IMMUNE
 from calib.models.model import FASTEST_TRANSMISSION, INFECTED, Model
 from calib.models.streams import delay_weights
@@ -88,7 +88,7 @@ def with_lead_in(series: Series, disease: Disease) -> Series:
             f"{series.title} counts {name} alone, and the facts on {disease.title} say nothing of "
             f"them. Give --disease a file of your own with a [counts.{name}] table."
         )
-    return opening.from_day(series, -max(round(d.centre * (1 + 0.7 * d.variation)) for d in seen))
+    return window.from_day(series, -max(round(d.centre * (1 + 0.7 * d.variation)) for d in seen))
 
 
 def _from_zero(totals: Floats) -> Floats:
@@ -100,7 +100,7 @@ def _from_zero(totals: Floats) -> Floats:
     for column in np.flatnonzero(~np.isnan(totals).all(axis=0)):
         first, total = (
             int(np.argmax(~np.isnan(totals[:, column]))),
-            opening.filled(totals[:, column]),
+            window.filled(totals[:, column]),
         )
         if total[first] <= total[min(2 * first, len(total) - 1)] - total[first]:
             opened[0, column] = 0
@@ -128,7 +128,7 @@ def _ascertainments(
 
 def _undated_onset(found: Evidence, level: Level) -> int:
     """With no dated measure, transmission is constant until the counts could show a change."""
-    first, days = opening.first_report(found.totals), []
+    first, days = window.first_report(found.totals), []
     for column, delay in found.delays.items():
         if column == DEATHS == level.column:
             days += np.flatnonzero(np.cumsum(level.counted) >= _TELLING_DEATHS)[:1].tolist()
@@ -159,7 +159,7 @@ def _count_blocks(
     found: Evidence, spans: Spans, settings: Settings, held: dict[str, Prior]
 ) -> list[Block]:
     """Each ascertainment and delay that is searched. The rest are added to `held`."""
-    blocks, first, days = [], opening.first_report(found.totals), len(spans.index)
+    blocks, first, days = [], window.first_report(found.totals), len(spans.index)
     for column, period in found.delays.items():
         share, delay = found.counts[column].ascertainment or "", found.counts[column].delay or ""
         known = found.known.get(share)
@@ -231,8 +231,8 @@ def formulate_infections(
     (counts, delays), index = recipe(series, disease), drivers.index
     totals, uncounted = totals_in(series, counts)
     totals[:, 1] = np.nan
-    dumps = find_dumps(totals, uncounted) * (np.arange(len(counts)) < len(COUNTS))
-    kept, clock = without_dumps(totals, dumps), clock_of(model, disease, settings)
+    batches = find_batches(totals, uncounted) * (np.arange(len(counts)) < len(COUNTS))
+    kept, clock = totals - np.cumsum(batches, axis=0), clock_of(model, disease, settings)
     known, immune = (
         _ascertainments(counts, disease, settings, clock),
         immune_prior(disease, settings),
@@ -240,13 +240,13 @@ def formulate_infections(
     known |= {IMMUNE: immune} if immune else {}
     initial_rt, generation = initial_rt_prior(disease, immune), disease.generation_time
     growth = growth_at(initial_rt.value, generation.centre, generation.variation)
-    spans = make_spans(kept, possible_backlog(dumps), uncounted)
+    spans = make_spans(kept, possible_backlog(batches), uncounted)
     found = Evidence(series, disease, counts, kept, spans, delays, known, initial_rt, growth)
     level = level_of(found, surveys)
     fitted = kept.copy() if level.earlier else _from_zero(kept)
     if level.column != DEATHS:
         fitted[:, DEATHS] = np.nan
-    spans = make_spans(fitted, possible_backlog(dumps), uncounted)
+    spans = make_spans(fitted, possible_backlog(batches), uncounted)
 
     action_from = first_action_day(series, settings, index, _undated_onset(found, level))
     if settings.action == "none" and settings.rates == "constant":
@@ -283,7 +283,7 @@ def formulate_infections(
     predictor = HiddenInfections(
         model,
         series.population,
-        Opening(0.0, 0.0, level.earlier, 0.0, is_guessed=False),
+        InitialState(0.0, 0.0, level.earlier, 0.0, is_guessed=False),
         spans,
         NO_LEVELS,
         unknowns_of(blocks),
@@ -297,4 +297,4 @@ def formulate_infections(
         longest_delay=_longest_delay(found, settings),
         is_slow=max(model.leaving(model.rates_from(values), c) for c in model.roles.infected) < 1,
     )
-    return Formulation(predictor, held, kept, dumps, action_from, fatality=level.fatality)
+    return Formulation(predictor, held, kept, batches, action_from, fatality=level.fatality)

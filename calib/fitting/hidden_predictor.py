@@ -27,7 +27,7 @@ _GENERATIONS_TO_SETTLE, _GENERATIONS_FOLLOWED = 1.5, 8
 
 @dataclass(frozen=True, eq=False)
 class HiddenInfections(Predictor):
-    """`opening.dead` are the deaths from before the first day, who stand for the immunity then.
+    """`initial.dead` are the deaths from before the first day, who stand for the immunity then.
 
     Attributes
     ----------
@@ -79,7 +79,7 @@ class HiddenInfections(Predictor):
         infectious = stages @ model.mask(model.roles.infectious) * np.r_[0.5, np.ones(lead - 1)]
         rt = new / delayed(longer, infectious / infectious.sum())[lead:]
         at_risk, states = 1 - held.get(IMMUNE, 0.0), np.zeros((len(model.compartments), self.days))
-        ever = (self.opening.dead / held[FATALITY] + np.cumsum(new)) / self.population
+        ever = (self.initial.dead / held[FATALITY] + np.cumsum(new)) / self.population
         states[SUSCEPTIBLE] = 1 - np.minimum(ever, (1 - _FEWEST_AT_RISK) * at_risk)
         alpha = rt / model.reproduction(states, 0.0, rates.T)
         # Those in I at first stand in for the latent too.
@@ -112,7 +112,7 @@ class HiddenInfections(Predictor):
         people = np.zeros(len(self.model.compartments))
         most = _MOST_IMMUNE_EARLIER * self.population * (1 - held.get(IMMUNE, 0.0))
         people[INFECTED] = self._daily(INITIAL_INFECTED, theta, held)[0]
-        people[DEAD] = self.opening.dead
+        people[DEAD] = self.initial.dead
         people[RECOVERED] = min(people[DEAD] * (1 / held[FATALITY] - 1), most)
         people[SUSCEPTIBLE] = self.population - people.sum()
         return people

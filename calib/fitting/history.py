@@ -1,6 +1,6 @@
 """Fitted history in natural units: the estimate alone, or many joint draws."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -119,9 +119,11 @@ class History:
         population = float(self.initial[row].sum())
         reporting = None if self.reporting is None else self.reporting.of(row, days)
         first = self.initial[row] / population
-        plant = Plant(model, population, first, rates, action, dumps, reporting, campaign=campaign)
-        return replace(
-            plant,
-            recovery_pace=self.closing and self.closing.log_linear(0, days) / rates[:, LAMBDA1],
-            death_wait=None if self.death_wait is None else self.death_wait.linear(0, days),
+        pace = wait = None
+        if self.closing is not None:
+            pace = self.closing.log_linear(0, days) / rates[:, LAMBDA1]
+        if self.death_wait is not None:
+            wait = self.death_wait.linear(0, days)
+        return Plant(
+            model, population, first, rates, action, dumps, reporting, None, campaign, pace, wait
         )

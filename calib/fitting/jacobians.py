@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,25 +15,10 @@ from calib.arrays import Floats, Ints
 Solve = Callable[[Floats], Floats]
 
 
-class Jacobian(Protocol):
-    """The matrix J, which need not be stored as one."""
-
-    def times(self, step: Floats) -> Floats:
-        """J step."""
-
-    def gradient(self, residuals: Floats) -> Floats:
-        """J' residuals."""
-
-    def inverse(self, diagonal: Floats) -> Solve | None:
-        """What divides a vector, or columns, by J'J + diag(`diagonal`). None if it is singular."""
-
-    def with_rows(self, rows: Floats) -> "Jacobian": ...
-
-    def dense(self) -> Floats: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Dense:
+    """The matrix J, stored whole."""
+
     matrix: Floats
 
     def times(self, step: Floats) -> Floats:
@@ -47,6 +32,7 @@ class Dense:
         return self.matrix.T @ self.matrix
 
     def inverse(self, diagonal: Floats) -> Solve | None:
+        """What divides a vector, or columns, by J'J + diag(`diagonal`). None if it is singular."""
         damped = self._curvature.copy().T
         damped.flat[:: len(damped) + 1] += diagonal
         factor, failed = dpotrf(damped, overwrite_a=True)
@@ -134,3 +120,6 @@ class Chained:
 
     def dense(self) -> Floats:
         return self.times(np.eye(self._size))
+
+
+Jacobian = Dense | Chained

@@ -34,7 +34,7 @@ def minimise(objective: Objective, start: Floats, unknowns: Unknowns) -> Solutio
             theta = np.log(values, out=values.copy(), where=unknowns.is_log)
             latest.clear()
             residuals, _ = latest[values.tobytes()] = objective(theta)
-            if residuals @ residuals < best.misfit:
+            if residuals @ residuals < best.deviance:
                 best = Solution(theta, residuals, False)
         return values, latest[values.tobytes()]
 

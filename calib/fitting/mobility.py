@@ -15,7 +15,7 @@ from scipy.linalg import orth
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from calib.arrays import Floats, Ints
-from calib.fitting.formulation import Held
+from calib.fitting.priors import Prior
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import spaced
 from calib.models.integrator import integrate
@@ -79,20 +79,20 @@ def without_holidays(fall: Floats) -> Floats:
     return np.where(above > _HOLIDAY_DEVIATIONS * usual, np.nan, fall)
 
 
-def _bounded(system: Floats, stages: Floats) -> tuple[Floats, Floats]:
-    """Least squares whose strictness, `stages` times the first weights, is at most 1.
+def _bounded(system: Floats, segments: Floats) -> tuple[Floats, Floats]:
+    """Least squares whose strictness, `segments` times the first weights, is at most 1.
 
     `system` has its right-hand side as its last column. Gives the weights, and the rows added.
     """
     added = system[:0]
-    for _ in range(len(stages) + 1):
+    for _ in range(len(segments) + 1):
         whole = np.vstack([system, added])
         normal = whole.T @ whole + _TINY * np.eye(system.shape[1])
         weights = np.linalg.solve(normal[:-1, :-1], normal[:-1, -1])
-        strictness = stages @ weights[: stages.shape[1]]
+        strictness = segments @ weights[: segments.shape[1]]
         if strictness.max() <= 1.01:
             break
-        row = np.pad(stages[strictness.argmax()], (0, len(weights) - stages.shape[1]))
+        row = np.pad(segments[strictness.argmax()], (0, len(weights) - segments.shape[1]))
         added = np.vstack([added, _STIFFNESS * np.append(row, 1)])
     return weights, added
 
@@ -126,7 +126,7 @@ def _profile(responses: list[Response], fall: Floats, measures: Floats) -> Float
     """The deviance for each response and lag. `measures` has a column for each free size."""
     known, drift = np.flatnonzero(~np.isnan(fall)), _drift_columns(len(measures))
     inputs, steps = np.hstack([drift, measures]), drift.shape[1]
-    stages = np.pad(np.unique(measures, axis=0), [(0, 0), (steps, 0)])
+    segments = np.pad(np.unique(measures, axis=0), [(0, 0), (steps, 0)])
     usual = np.tile(_weekly_pattern(fall, known), (len(_LAGS), 1, 1))
     apart = np.abs(known[:, None] - known)
     whitening = np.linalg.inv(np.linalg.cholesky([memory**apart for memory in _MEMORIES]))
@@ -141,7 +141,7 @@ def _profile(responses: list[Response], fall: Floats, measures: Floats) -> Float
             slopes = (np.array(nudged) - here).T / _NUDGE
             left = fall[known] - _lagged(here - slopes @ weights, known)
             systems = np.dstack([_lagged(slopes, known), usual, left])
-            solved, added = _bounded(np.vstack([systems[lag], ridge]), stages)
+            solved, added = _bounded(np.vstack([systems[lag], ridge]), segments)
             weights[:] = solved[: len(weights)]
         columns = steps, measures.shape[1]
         tried = _deviances(whitening @ systems[lag], added, _DRIFTS, *columns) + remembering
@@ -186,7 +186,7 @@ def measured_entry(
     fall: Floats,
     measures: Floats,
     level: float,
-) -> Held | None:
+) -> Prior | None:
     """The rate and its interval; None if the mobility does not follow, or closes neither end.
 
     `fall` is the daily fall in mobility, NaN where unknown. Strictness is a free multiple of each
@@ -206,8 +206,8 @@ def measured_entry(
         return None
     fine, days = np.geomspace(*limits, 400), len(known)
     # On the likelihood's own scale a sharp valley is a parabola, which a spline can place.
-    misfit = np.exp(_profile(responses, fall, measures) / days)
-    between = make_interp_spline(logs, misfit)(np.log(fine)).min(axis=1).clip(misfit.min() / 2)
+    deviance = np.exp(_profile(responses, fall, measures) / days)
+    between = make_interp_spline(logs, deviance)(np.log(fine)).min(axis=1).clip(deviance.min() / 2)
     rise = days * np.log(between / between.min())
     spare = max(days - measures.shape[1] - 2 * WEEK, WEEK) / _DAYS_A_DEGREE
     inside = np.flatnonzero(rise <= stats.t.isf((1 - level) / 2, spare) ** 2)
@@ -216,4 +216,4 @@ def measured_entry(
     if len(open_ends) == 2:
         return None
     span = float(fine[ends[0]]), float(fine[ends[1]])
-    return Held(float(fine[rise.argmin()]), span, "measured", open_ends)
+    return Prior(float(fine[rise.argmin()]), span, "measured", open_ends)

@@ -1,28 +1,23 @@
-"""How expected counts are compared with reported ones. Residuals are model minus data."""
+"""How expected counts are compared with reported ones. Residuals are model minus data.
+
+Each comparison gives the residuals of a path, and their Jacobian from that of its expected counts.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from calib.arrays import Floats
 from calib.fitting.backlog import backlog_variances
-from calib.fitting.predictor import Path, Predictor
+from calib.fitting.predictor import Path, Slopes
 from calib.fitting.spans import WEEK, Spans
+from calib.models.plant import initial_totals
 
 _TINY_COUNT = 1e-9
-
-
-class Observation(Protocol):
-    """`counts` is the derivative of the expected counts by θ."""
-
-    def residuals(self, predictor: Predictor, path: Path) -> Floats: ...
-
-    def jacobian(
-        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
-    ) -> Floats: ...
+_ANSCOMBE_SHIFT = 3 / 8
+_LOG_OFFSET, _LOG_DEVIATION = 3.0, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +47,7 @@ class Noise:
         )
 
     def variance(self, spans: Spans, expected: Floats) -> Floats:
-        expected = np.maximum(expected, _TINY_COUNT)
-        return self.overdispersion[spans.column] * expected + self.excess_in(spans) * expected**2
+        return NewCounts(spans, self).variance(expected)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +58,17 @@ class NewCounts:
     noise: Noise
 
     @cached_property
-    def _scaled(self) -> tuple[Floats, Floats, Floats]:
-        """The size of a clump, the counts in clumps, and the negative binomial's k."""
-        clump = self.noise.overdispersion[self.spans.column]
-        return clump, self.spans.counts / clump, 1 / self.noise.excess_in(self.spans)
+    def _dispersions(self) -> tuple[Floats, Floats]:
+        """Each span's overdispersion, and the negative binomial's k."""
+        return self.noise.overdispersion[self.spans.column], 1 / self.noise.excess_in(self.spans)
 
-    def residuals(self, predictor: Predictor, path: Path) -> Floats:
-        clump, seen, k = self._scaled
-        mean = np.maximum(path.expected, _TINY_COUNT) / clump
+    def variance(self, expected: Floats) -> Floats:
+        (scale, k), mean = self._dispersions, np.maximum(expected, _TINY_COUNT)
+        return scale * mean + mean**2 / k
+
+    def residuals(self, path: Path) -> Floats:
+        scale, k = self._dispersions
+        seen, mean = self.spans.counts / scale, np.maximum(path.expected, _TINY_COUNT) / scale
         gap = seen - mean
         half = xlogy(seen, seen / mean) - xlog1py(seen + k, gap / (mean + k))
         # Near a perfect fit the logarithms cancel to rounding; Pearson's form is their limit.
@@ -79,24 +76,33 @@ class NewCounts:
         deviance = -np.sign(gap) * np.sqrt(np.maximum(2 * half, 0))
         return np.where(np.abs(gap) < 1e-4 * mean, pearson, deviance)
 
-    def jacobian(
-        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
-    ) -> Floats:
-        expected = np.maximum(path.expected, _TINY_COUNT)
-        variance = self.noise.variance(self.spans, expected)
-        slope = np.divide(
-            expected - self.spans.counts,
-            variance * residuals,
-            out=variance**-0.5,
-            where=np.abs(residuals) > 1e-9,
-        )
-        return slope[:, None] * counts
+    def jacobian(self, path: Path, residuals: Floats, slopes: Slopes) -> Floats:
+        gap = np.maximum(path.expected, _TINY_COUNT) - self.spans.counts
+        variance, is_clear = self.variance(path.expected), np.abs(residuals) > 1e-9
+        slope = np.divide(gap, variance * residuals, out=variance**-0.5, where=is_clear)
+        return slope[:, None] * slopes.counts
 
     def log_likelihood(self, expected: Floats) -> float:
         mean, seen = np.maximum(expected, _TINY_COUNT), self.spans.counts
-        k = mean**2 / np.maximum(self.noise.variance(self.spans, mean) - mean, 1e-8 * mean**2)
+        k = mean**2 / np.maximum(self.variance(mean) - mean, 1e-8 * mean**2)
         terms = gammaln(seen + k) - gammaln(k) - gammaln(seen + 1)
         return float(np.sum(terms - k * np.log1p(mean / k) + xlogy(seen, mean / (mean + k))))
+
+
+class StabilisedCounts(NewCounts):
+    """Expected counts on the scale where `noise` has unit variance (Anscombe's transform).
+
+    Only differences between two paths mean anything. An error in growth compounds, and this
+    scale is logarithmic for large counts, so those differences stay nearly linear in the rates.
+    """
+
+    def residuals(self, path: Path) -> Floats:
+        (scale, k), shifted = self._dispersions, np.maximum(path.expected, 0) + _ANSCOMBE_SHIFT
+        return 2 * np.sqrt(k) * np.arcsinh(np.sqrt(shifted / (k * scale)))
+
+    def jacobian(self, path: Path, residuals: Floats, slopes: Slopes) -> Floats:
+        variance = self.variance(np.maximum(path.expected, 0) + _ANSCOMBE_SHIFT)
+        return slopes.counts / np.sqrt(variance)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,45 +110,14 @@ class LogCounts:
     """Residuals of log counts. They are nearly linear in the rates, so a poor start converges."""
 
     spans: Spans
-    deviation: float = 0.2
-    offset: float = 3.0
 
-    def residuals(self, predictor: Predictor, path: Path) -> Floats:
-        ratio = (np.maximum(path.expected, 0) + self.offset) / (self.spans.counts + self.offset)
-        return np.log(ratio) / self.deviation
+    def residuals(self, path: Path) -> Floats:
+        ratio = (np.maximum(path.expected, 0) + _LOG_OFFSET) / (self.spans.counts + _LOG_OFFSET)
+        return np.log(ratio) / _LOG_DEVIATION
 
-    def jacobian(
-        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
-    ) -> Floats:
-        slope = 1 / ((np.maximum(path.expected, 0) + self.offset) * self.deviation)
-        return slope[:, None] * counts
-
-
-@dataclass(frozen=True, eq=False)
-class StabilisedCounts:
-    """Expected counts on the scale where `noise` has unit variance (Anscombe's transform).
-
-    Only differences between two paths mean anything. An error in growth compounds, and this
-    scale is logarithmic for large counts, so those differences stay nearly linear in the rates.
-    """
-
-    spans: Spans
-    noise: Noise
-
-    def _shifted(self, path: Path) -> Floats:
-        return np.maximum(path.expected, 0) + 3 / 8
-
-    def residuals(self, predictor: Predictor, path: Path) -> Floats:
-        excess, clump = (
-            self.noise.excess_in(self.spans),
-            self.noise.overdispersion[self.spans.column],
-        )
-        return 2 / np.sqrt(excess) * np.arcsinh(np.sqrt(self._shifted(path) * excess / clump))
-
-    def jacobian(
-        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
-    ) -> Floats:
-        return counts / np.sqrt(self.noise.variance(self.spans, self._shifted(path)))[:, None]
+    def jacobian(self, path: Path, residuals: Floats, slopes: Slopes) -> Floats:
+        shifted = np.maximum(path.expected, 0) + _LOG_OFFSET
+        return slopes.counts / (shifted * _LOG_DEVIATION)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +128,7 @@ class RunningTotals:
     """
 
     spans: Spans
+    population: float
     totals: Floats
     deviation: float
 
@@ -175,13 +151,14 @@ class RunningTotals:
         known = ~np.isnan(seen)
         return running[known], seen[known]
 
-    def residuals(self, predictor: Predictor, path: Path) -> Floats:
+    def residuals(self, path: Path) -> Floats:
         matrix, seen = self._terms
-        first, _ = predictor.first_totals(path)
+        first = self.population * initial_totals(path.states[0])
         return (matrix @ np.r_[first, path.expected] - seen) / self.deviation
 
-    def jacobian(
-        self, predictor: Predictor, path: Path, residuals: Floats, counts: Floats
-    ) -> Floats:
-        _, first = predictor.first_totals(path)
-        return self._terms[0] @ np.vstack([first, counts]) / self.deviation
+    def jacobian(self, path: Path, residuals: Floats, slopes: Slopes) -> Floats:
+        first = initial_totals(slopes.first)
+        return self._terms[0] @ np.vstack([first, slopes.counts]) / self.deviation
+
+
+Observation = NewCounts | LogCounts | RunningTotals

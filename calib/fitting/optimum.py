@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,24 +12,23 @@ from calib.fitting.covariance import first_guess, weights_for
 from calib.fitting.formulation import Formulation
 from calib.fitting.lmfit_solver import minimise
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals
-from calib.fitting.predictor import Path
+from calib.fitting.predictor import Path, Predictor
 from calib.fitting.problem import Problem
 from calib.fitting.settings import Settings
 from calib.fitting.shooting import LOOSE, TIGHT, Shooting
 from calib.fitting.solver import Solution, refit
+from calib.fitting.spans import FIRST_YEAR
 from calib.fitting.starts import starting_points
 from calib.fitting.unknowns import ACTION, Unknowns
 from calib.fitting.variances import Variances, estimate_variances
 
 _NOISE_ROUNDS = 4
 _NOISE_SETTLED = 0.2
-# lmfit's steps are straight, so over more days than this they only crawl along the valley.
-_LONGEST_FROM_AFAR = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`noise` is None for a fit on running totals. `starts` has the misfit from each start."""
+    """`noise` is None for a fit on running totals. `starts` has the deviance from each start."""
 
     form: Formulation
     problem: Problem
@@ -38,8 +38,16 @@ class Optimum:
     _solved: dict[tuple[float, ...], Solution] = field(default_factory=dict)
 
     @property
+    def predictor(self) -> Predictor:
+        return self.problem.predictor
+
+    @property
     def unknowns(self) -> Unknowns:
-        return self.problem.predictor.unknowns
+        return self.predictor.unknowns
+
+    @cached_property
+    def path(self) -> Path:
+        return self.predictor.run(self.theta, self.problem.held)
 
     @property
     def theta(self) -> Floats:
@@ -47,10 +55,10 @@ class Optimum:
 
     @property
     def data_rows(self) -> int:
-        return len(self.solution.residuals) - self.problem.tie_count
+        return len(self.solution.residuals) - self.problem.prior_count
 
     @property
-    def data_misfit(self) -> float:
+    def data_deviance(self) -> float:
         return float(np.sum(self.solution.residuals[: self.data_rows] ** 2))
 
     def solve_at(self, held: Mapping[str, float]) -> "Optimum":
@@ -60,8 +68,7 @@ class Optimum:
             return self
         key = tuple(problem.held.values())
         if key not in self._solved:
-            near = problem.predictor.run(self.theta, self.problem.held)
-            self._solved[key] = _solve_near(problem, near)
+            self._solved[key] = _solve_near(problem, self.path)
         return replace(self, problem=problem, solution=self._solved[key], _solved={})
 
     def _problem_at(self, held: Mapping[str, float]) -> Problem:
@@ -93,12 +100,12 @@ def _solve_near(problem: Problem, near: Path) -> Solution:
 
 
 def _best(solutions: list[Solution]) -> Solution:
-    usable = [solution for solution in solutions if np.isfinite(solution.misfit)]
+    usable = [solution for solution in solutions if np.isfinite(solution.deviance)]
     if not usable:
         raise ComputationError(
             "The model overflowed from every starting point. Check --population, --fix and --range."
         )
-    return min(usable, key=lambda solution: solution.misfit)
+    return min(usable, key=lambda solution: solution.deviance)
 
 
 def _fit_new_counts(
@@ -124,7 +131,8 @@ def _fit_new_counts(
         if max(changes) < _NOISE_SETTLED or rounds_left == 0:
             break
         lifted = Shooting.of(problem).refit(lifted, tolerance=0.1).theta
-    is_long = problem.predictor.days > _LONGEST_FROM_AFAR
+    # lmfit's steps are straight, so over a long series they only crawl along the valley.
+    is_long = problem.predictor.days > FIRST_YEAR
     return problem, _refined(problem, lifted) if is_long else warm[own], variances.noise
 
 
@@ -137,9 +145,10 @@ def _fit_running_totals(problem: Problem, theta: Floats, totals: Floats) -> tupl
     spans, unknowns = problem.predictor.spans, problem.predictor.unknowns
     deviation = 0.01 * float(np.nanmax(totals))
     for _ in range(_NOISE_ROUNDS):
-        problem = replace(problem, observation=RunningTotals(spans, totals, deviation))
+        compared = RunningTotals(spans, problem.predictor.population, totals, deviation)
+        problem = replace(problem, observation=compared)
         solution = refit(problem, theta, unknowns, tolerance=0.01, most_steps=200)
-        theta, data = solution.theta, solution.residuals[: -problem.tie_count or None]
+        theta, data = solution.theta, solution.residuals[: -problem.prior_count or None]
         deviation = max(deviation * float(np.sqrt(np.mean(data**2))), 1e-3)
     return problem, theta
 
@@ -160,5 +169,5 @@ def find_optimum(form: Formulation, settings: Settings) -> Optimum:
     if not solution.converged:
         theta = _refined(problem, Shooting.of(problem).lift(solution.theta))
         solution = minimise(problem, theta, unknowns)
-    misfits = tuple(start.misfit for start in rough if np.isfinite(start.misfit))
-    return Optimum(form, problem, solution, noise, misfits)
+    deviances = tuple(start.deviance for start in rough if np.isfinite(start.deviance))
+    return Optimum(form, problem, solution, noise, deviances)

@@ -13,16 +13,15 @@ from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude, crude_rates, daily_means
 from calib.fitting.history import CampaignHistory, Curve, History
 from calib.fitting.later_years import LaterYears
-from calib.fitting.opening import Opening
 from calib.fitting.packing import Packing
 from calib.fitting.priors import Prior
-from calib.fitting.sensitivity import add_delayed, chance_covariance, fill_inputs, span_jacobian
+from calib.fitting.sensitivity import add_delayed, fill_inputs, process_covariance, span_jacobian
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns
+from calib.fitting.window import InitialState
 from calib.models.extensions import PROTECTED
 from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
-from calib.models.plant import initial_totals
 from calib.models.streams import WHOLE, Stream, delay_weights, held_over, source_flows, source_of
 from calib.models.vaccination import EFFICACY, Campaign
 
@@ -56,12 +55,16 @@ class Path:
 
 
 class Slopes(NamedTuple):
-    """Derivatives in the columns of a `Packing`: of counts, people in I and in S, and links."""
+    """Derivatives in the columns of a `Packing`: of counts, people in I and in S, and links.
+
+    `first` are those of the people in each compartment on the first day.
+    """
 
     counts: Floats
     infected: Floats
     susceptible: Floats
     links: Floats
+    first: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +90,7 @@ class Predictor:
     most_weighting: ClassVar[float] = 0.05
     model: Model
     population: float
-    opening: Opening
+    initial: InitialState
     spans: Spans
     levels: Levels
     unknowns: Unknowns
@@ -147,8 +150,8 @@ class Predictor:
         longest_span = int(np.max(self.spans.last[self.spans.index[day, column]] - day))
         # A restart already gives I an unknown, and no flow reads a compartment that none leaves.
         linked = np.setdiff1d(self.model.routes[:, 0], INFECTED)
-        longest_stage = int(np.diff(self.later_years.knots).max()) if self.later_years else 0
-        memory = max(longest_span + self.longest_delay, longest_stage)
+        longest_segment = int(np.diff(self.later_years.knots).max()) if self.later_years else 0
+        memory = max(longest_span + self.longest_delay, longest_segment)
         return Packing.cut(self.unknowns, self.days, self.restart_days, linked, memory)
 
     def completed(self, held: Mapping[str, float]) -> dict[str, float]:
@@ -162,20 +165,20 @@ class Predictor:
     def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
         """From the data, or from the counts of a fit `near` by, which need no smoothing."""
         if near is None:
-            return crude_rates(daily_means(self.spans), self.opening, self.population, held)
+            return crude_rates(daily_means(self.spans), self.initial, self.population, held)
         daily = np.where(np.isin(range(3), self.spans.column), near.new, np.nan)
         daily[0] = daily[1]
-        return crude_rates(daily, self.opening, self.population, held, smoothing=1.0)
+        return crude_rates(daily, self.initial, self.population, held, smoothing=1.0)
 
     def initial_people(self, theta: Floats, held: Mapping[str, float]) -> Floats:
         people = np.zeros(len(self.model.compartments))
         people[INFECTED] = held.get(INITIAL_INFECTED, 0.0)
-        people[RECOVERED], people[DEAD] = self.opening.recovered, self.opening.dead
+        people[RECOVERED], people[DEAD] = self.initial.recovered, self.initial.dead
         for block in self.seeds:
             people[block.column] = np.exp(theta[block.index[0]])
-        if self.opening.is_guessed:
+        if self.initial.is_guessed:
             # The confirmed total is known even though its split is not.
-            people[RECOVERED] = max(people[RECOVERED] + self.opening.active - people[INFECTED], 0)
+            people[RECOVERED] = max(people[RECOVERED] + self.initial.active - people[INFECTED], 0)
         people[SUSCEPTIBLE] = self.population - people.sum()
         return people
 
@@ -209,12 +212,11 @@ class Predictor:
         states, moved = integrate(self.model, initial, action, rates, self.steps, factors)
         # A trial step may overflow, and the solvers then reject it.
         with np.errstate(invalid="ignore", over="ignore"):
-            new = np.column_stack(
-                [
-                    self._expected(self._stream(count, theta, held), states, moved, rates)
-                    for count in self.counts
-                ]
-            )
+            if self.counts is DIRECT_COUNTS:
+                new = self.population * (moved @ self.model.counting)
+            else:
+                streams = (self._stream(count, theta, held) for count in self.counts)
+                new = np.column_stack([self._expected(s, states, moved, rates) for s in streams])
         return Path(
             theta, held, daily, rates, action, states, moved, factors, new, self.spans.sum(new)
         )
@@ -247,18 +249,11 @@ class Predictor:
         slopes = np.zeros((len(self.model.compartments), self.packing.width))
         first = path.states[0]
         for block in self.seeds:
-            splits = block.column == INFECTED and self.opening.is_guessed and first[RECOVERED] > 0
+            splits = block.column == INFECTED and self.initial.is_guessed and first[RECOVERED] > 0
             slot = self.packing.slot[block.index]
             slopes[block.column, slot] = first[block.column]
             slopes[RECOVERED if splits else SUSCEPTIBLE, slot] = -first[block.column]
         return slopes
-
-    def first_totals(self, path: Path) -> tuple[Floats, Floats]:
-        """The first day's confirmed, recovered and dead, and their derivatives by θ."""
-        return (
-            self.population * initial_totals(path.states[0]),
-            self.population * initial_totals(self._initial_slopes(path)),
-        )
 
     @cached_property
     def _fitted(self) -> list[int]:
@@ -281,7 +276,7 @@ class Predictor:
         has_stock = any(stream.source == "ill" for stream in streams.values())
         count = len(spans) + self.days * len(first_rows)
         found = self._sensitivities(path, sums, count, every_day[1:] if has_stock else days)
-        slopes, seeded = found.counts[: len(spans)], self.population * self._initial_slopes(path)
+        slopes, seeded = found.counts[: len(spans)], found.first
         for c, stream in streams.items():
             if stream.source == "ill":
                 self._add_stream(
@@ -292,7 +287,7 @@ class Predictor:
                 daily[0] = self.model.infected @ seeded
                 self._add_stream(slopes, daily, c, stream, path)
         kept = days - 1 if has_stock else slice(None)
-        return Slopes(slopes, found.infected[kept], found.susceptible[kept], found.links)
+        return Slopes(slopes, found.infected[kept], found.susceptible[kept], found.links, seeded)
 
     def _add_stream(
         self, slopes: Floats, source: Floats, column: int, stream: Stream, path: Path
@@ -326,13 +321,14 @@ class Predictor:
         inputs, model, packing = self._inputs, self.model, self.packing
         values = path.daily[:, inputs.columns - len(model.compartments)]
         weight = inputs.weight * np.where(inputs.is_log, values, 1.0)[:, :, None]
+        first = self._initial_slopes(path)
         rows = span_jacobian(
             self._slopes(path),
             model.routes,
             counting,
             index,
             count,
-            self._initial_slopes(path),
+            first.copy(),
             inputs.columns,
             packing.slot[inputs.unknown],
             np.ascontiguousarray(weight),
@@ -348,10 +344,11 @@ class Predictor:
         )
         ends = count + len(days) * np.arange(3)
         rows[: ends[-1]] *= self.population
-        return Slopes(*np.split(rows, ends))
+        counts, infected, susceptible, links = np.split(rows, ends)
+        return Slopes(counts, infected, susceptible, links, self.population * first)
 
-    def chance(self, path: Path, rows: Ints) -> Floats:
-        """The covariance of some of the spans from chance events alone.
+    def process_noise(self, path: Path, rows: Ints) -> Floats:
+        """The covariance of some of the spans from process noise alone.
 
         A late count is Poisson: chance in the first infections only moves I(0), which is free.
         """
@@ -359,7 +356,7 @@ class Predictor:
             return np.diag(np.maximum(path.expected[rows], 0))
         model, places = self.model, np.full(len(self.spans) + 1, -1, np.int64)
         places[rows] = np.arange(len(rows))
-        return chance_covariance(
+        return process_covariance(
             self._slopes(path)[: self.spans.last[rows].max() + 1],
             model.routes,
             model.counting,

@@ -11,11 +11,11 @@ from calib.fitting.backlog import NO_LEVELS
 from calib.fitting.counts import DIRECT_COUNTS, Count
 from calib.fitting.crude import Crude
 from calib.fitting.formulation import Drivers, Formulation, unknowns_of
-from calib.fitting.opening import Opening, filled, totals_of
 from calib.fitting.predictor import Path, Predictor
-from calib.fitting.reported_reading import blocks_and_held
+from calib.fitting.reported_counts import blocks_and_held
 from calib.fitting.settings import Settings
 from calib.fitting.spans import make_spans
+from calib.fitting.window import InitialState, filled, totals_of
 from calib.models.model import Model
 from calib.series.series import Series
 
@@ -45,7 +45,7 @@ class IllCounts(Predictor):
     def crude(self, held: Mapping[str, float], near: Path | None = None) -> Crude:
         return _crude(self.ill, self.population, held)
 
-    def chance(self, path: Path, rows: Ints) -> Floats:
+    def process_noise(self, path: Path, rows: Ints) -> Floats:
         """A person is counted on each day of their illness, so the days share their chance."""
         spans, removal = self.spans[rows], path.rates[:, 1:3].sum(axis=1).mean()
         deviation = np.sqrt(
@@ -76,13 +76,13 @@ def formulate_prevalence(
     seen = {"confirmed", *["recovered"] * is_steady, *["deaths"] * (2 in spans.column)}
     crude = _crude(ill, series.population, settings.fix)
     first = float(ill[0]), float(np.nan_to_num(totals[0, 2]))
-    opening = Opening(first[0], 0.0, first[1], first[0] * crude.values["alpha"][0], False)
+    initial = InitialState(first[0], 0.0, first[1], first[0] * crude.values["alpha"][0], False)
     blocks, held, action_from = blocks_and_held(
-        series, model, settings, drivers, spans, opening, seen, lambda _: crude
+        series, model, settings, drivers, spans, initial, seen, lambda _: crude
     )
     action = drivers.index if settings.action == "given" else np.zeros(len(series))
     unknowns = unknowns_of(blocks)
     predictor = IllCounts(
-        model, series.population, opening, spans, NO_LEVELS, unknowns, action, ill, counts=_COUNTS
+        model, series.population, initial, spans, NO_LEVELS, unknowns, action, ill, counts=_COUNTS
     )
     return Formulation(predictor, held, totals, np.zeros_like(totals), action_from)

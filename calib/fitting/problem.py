@@ -1,4 +1,4 @@
-"""The least-squares problem: data residuals, then ties on first states, stages and levels."""
+"""The least-squares problem: data residuals, then priors on first states, segments and levels."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from calib.fitting.predictor import Predictor
 from calib.fitting.spans import FIRST_YEAR
 from calib.fitting.unknowns import ACTION, RESTARTS, Block
 
-# Beyond this many typical steps a change costs in proportion, not by its square: stages stay
+# Beyond this many typical steps a change costs in proportion, not by its square: segments stay
 # smooth through noise and can still jump at a lockdown.
 _JUMP = 1.5
 _NOBODY = 1e-100
@@ -23,7 +23,7 @@ Evaluation = tuple[Floats, Callable[[], Jacobian]]
 
 
 @dataclass(frozen=True, eq=False)
-class _Ties:
+class _PriorRows:
     """Each row is (θ[this] - θ[previous] - centre) / deviation; `previous` is -1 for none."""
 
     this: Ints
@@ -46,7 +46,7 @@ class Problem:
     slack: float = 1.0
 
     @cached_property
-    def _ties(self) -> _Ties:
+    def _priors(self) -> _PriorRows:
         rows: list[tuple[int, int, float, float]] = []
         priors = self.predictor.priors(self.held)
         for name, block in self.predictor.unknowns.blocks.items():
@@ -57,15 +57,15 @@ class Problem:
                 steps = block.steps * self.drift.get(name, 1.0)
                 rows += zip(block.index[1:], block.index, 0 * steps, steps, strict=False)
         this, previous, centres, deviations = np.reshape(rows, (-1, 4)).T
-        return _Ties(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
+        return _PriorRows(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
 
     @cached_property
     def _may_jump(self) -> Bools:
-        """Which of the ties are steps with heavy tails."""
+        """Which of the priors are steps with heavy tails."""
         smooth = [
             i for b in self.predictor.unknowns.blocks.values() if b.is_smooth for i in b.index
         ]
-        return (self._ties.previous >= 0) & ~np.isin(self._ties.this, smooth)
+        return (self._priors.previous >= 0) & ~np.isin(self._priors.this, smooth)
 
     @cached_property
     def _watched(self) -> tuple[Ints, Ints, Ints]:
@@ -79,29 +79,29 @@ class Problem:
 
     @cached_property
     def _later_rows(self) -> Ints:
-        """Which of the ties are the action's steps in later years."""
+        """Which of the priors are the action's steps in later years."""
         action = self.predictor.unknowns.blocks[ACTION]
-        return self.tie_rows(action)[1 - np.sum(action.knots >= FIRST_YEAR) :]
+        return self.prior_rows(action)[1 - np.sum(action.knots >= FIRST_YEAR) :]
 
     @cached_property
     def _release(self) -> float:
         return self.predictor.model.release(self.held)
 
     @property
-    def tie_count(self) -> int:
-        return len(self._ties.this) + len(self.predictor.levels.days)
+    def prior_count(self) -> int:
+        return len(self._priors.this) + len(self.predictor.levels.days)
 
-    def tie_rows(self, block: Block) -> Ints:
-        """Which of the ties are this block's."""
-        return np.flatnonzero(np.isin(self._ties.this, block.index))
+    def prior_rows(self, block: Block) -> Ints:
+        """Which of the priors are this block's."""
+        return np.flatnonzero(np.isin(self._priors.this, block.index))
 
     @cached_property
     def _row_days(self) -> Ints:
         """For each residual, a day on which all that it depends on is still in the packing."""
         predictor = self.predictor
-        ties = predictor.unknowns.knots[self._ties.this]
+        priors = predictor.unknowns.knots[self._priors.this]
         return np.concatenate(
-            [predictor.spans.last, ties, predictor.levels.days, predictor.restart_days]
+            [predictor.spans.last, priors, predictor.levels.days, predictor.restart_days]
         )
 
     def _gaps(self, infected: Floats) -> tuple[Floats, Floats]:
@@ -120,14 +120,14 @@ class Problem:
         return np.asarray(self._gaps(infected)[1][:, None] * slopes * deviations)
 
     def __call__(self, theta: Floats) -> Evaluation:
-        ties, predictor, levels = self._ties, self.predictor, self.predictor.levels
+        priors, predictor, levels = self._priors, self.predictor, self.predictor.levels
         path = predictor.run(theta, self.held)
-        data = self.observation.residuals(predictor, path)
-        is_step = ties.previous >= 0
-        steps = theta[ties.this] - is_step * theta[ties.previous] - ties.centre
+        data = self.observation.residuals(path)
+        is_step = priors.previous >= 0
+        steps = theta[priors.this] - is_step * theta[priors.previous] - priors.centre
         if later := predictor.later_years:
             steps[self._later_rows] += later.owed(theta, path.states, self._release)
-        steps, step_slope = _softened(steps / ties.deviation, self._may_jump)
+        steps, step_slope = _softened(steps / priors.deviation, self._may_jump)
         days, places, knots = self._watched
         infected = np.maximum(predictor.population * path.infected(days)[places], _NOBODY)
         gaps, gap_slope = self._gaps(infected[: len(levels.days)])
@@ -137,15 +137,15 @@ class Problem:
             found, packing = predictor.jacobian(path, days), predictor.packing
             slot = packing.slot
             matrix = np.zeros((len(data) + len(steps) + len(places), packing.width))
-            counted, tied, watched = np.split(matrix, [len(data), len(data) + len(steps)])
-            counted[:] = self.observation.jacobian(predictor, path, data, found.counts)
-            rows, slope = np.arange(len(steps)), step_slope / ties.deviation
-            tied[rows, slot[ties.this]] = slope
-            tied[rows[is_step], slot[ties.previous[is_step]]] = -slope[is_step]
+            counted, assumed, watched = np.split(matrix, [len(data), len(data) + len(steps)])
+            counted[:] = self.observation.jacobian(path, data, found)
+            rows, slope = np.arange(len(steps)), step_slope / priors.deviation
+            assumed[rows, slot[priors.this]] = slope
+            assumed[rows[is_step], slot[priors.previous[is_step]]] = -slope[is_step]
             if later:
                 free = found.susceptible[knots] / predictor.population
                 owed = later.slopes(theta, path.states, self._release, free, slot)
-                tied[self._later_rows] += slope[self._later_rows, None] * owed
+                assumed[self._later_rows] += slope[self._later_rows, None] * owed
             slope = np.append(gap_slope, np.full(len(jumps), 1 / self.slack))
             watched[:] = found.infected[places] * (slope / infected)[:, None]
             if len(jumps):

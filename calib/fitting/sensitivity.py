@@ -121,7 +121,7 @@ def span_jacobian(
 
 
 @kernel
-def chance_covariance(
+def process_covariance(
     slopes: Floats,
     routes: Ints,
     counting: Floats,

@@ -2,7 +2,7 @@
 
 An error in growth compounds over a whole series, which bends the valley of good fits until no
 straight step follows it. With restarts it compounds only to the next one, and the problem is nearly
-linear. A stiff tie closes each jump, so the solution is still that of one unbroken run.
+linear. A stiff penalty closes each jump, so the solution is still that of one unbroken run.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,7 @@ def _restarted(predictor: Predictor, is_local: bool) -> tuple[Predictor, Ints]:
     """The predictor with restarts, and where the unknowns that it shares sit in its θ."""
     blocks = predictor.unknowns.blocks
     days = spaced(0, predictor.days - 1, _STRETCH_DAYS)[1:-1]
-    # Without stages to steer by, the jumps could not be closed one at a time.
+    # Without segments to steer by, the jumps could not be closed one at a time.
     if len(days) and predictor.unknowns.is_steered:
         restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
         unknowns = Unknowns.of([*blocks.values(), restarts])
@@ -50,7 +50,7 @@ def _restarted(predictor: Predictor, is_local: bool) -> tuple[Predictor, Ints]:
 
 @dataclass(frozen=True, eq=False)
 class Shooting:
-    """`problem` has the restarts, whose ties are its last rows. `own` picks θ from its unknowns."""
+    """`problem` has the restarts, whose jumps are its last rows. `own` picks θ out."""
 
     unbroken: Problem
     problem: Problem

@@ -30,7 +30,7 @@ class Solution:
     converged: bool
 
     @property
-    def misfit(self) -> float:
+    def deviance(self) -> float:
         return float(self.residuals @ self.residuals)
 
 
@@ -101,12 +101,12 @@ def _corrected(
 def refit(
     objective: Objective, start: Floats, unknowns: Unknowns, tolerance: float, most_steps: int = 60
 ) -> Solution:
-    """Descend from `start` until a step promises less than `tolerance` in misfit."""
+    """Descend from `start` until a step promises less than `tolerance` in deviance."""
     theta = np.clip(start, unknowns.lower, unknowns.upper)
     residuals, jacobian_at = objective(theta)
     damping = _LEAST_DAMPING
     for _ in range(most_steps):
-        if not np.isfinite(misfit := residuals @ residuals):
+        if not np.isfinite(deviance := residuals @ residuals):
             break
         jacobian = jacobian_at()
         gradient = jacobian.gradient(residuals)
@@ -114,15 +114,15 @@ def refit(
             stepper = Stepper(jacobian, unknowns, damping)
             step = stepper.step(theta, gradient)
             hoped = residuals + jacobian.times(step)
-            promised = misfit - hoped @ hoped
+            promised = deviance - hoped @ hoped
             # Long steps in directions that the data barely see end in overflow, not insight.
             if (
-                promised >= -1e-12 * misfit
+                promised >= -1e-12 * deviance
                 and np.max(np.abs(step) / unknowns.scale) < _LONGEST_STEP
             ):
-                enough = float(misfit - 0.7 * promised + tolerance)
+                enough = float(deviance - 0.7 * promised + tolerance)
                 point, trial = _corrected(objective, theta + step, hoped, jacobian, stepper, enough)
-                if (gained := misfit - trial[0] @ trial[0]) > 0:
+                if (gained := deviance - trial[0] @ trial[0]) > 0:
                     break
                 if promised < tolerance:
                     return Solution(theta, residuals, True)

@@ -21,7 +21,7 @@ _DAYS_AT_FULL_DETAIL = 2000
 class Spans:
     """`index[day, column]` is the span that a day's count falls in, or -1.
 
-    `doubt` is the relative error, beyond the usual noise, in a span that a dump may have emptied.
+    `doubt` is the relative error, beyond the usual noise, in a span that a batch may have emptied.
     `owed` is what reports that are one day late would owe at its start and at its end, as shares
     of its count. It is 0 for a count with no backlog.
     """

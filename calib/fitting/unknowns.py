@@ -17,15 +17,15 @@ OUTSIDE = -1
 ONCE = np.zeros(1, np.int64)
 
 
-def stage_names(name: str, knots: Ints) -> list[str]:
-    """What lmfit calls a quantity's values: `alpha`, or `lambda1_0`, `lambda1_1`, ... by stage."""
-    return [name] if len(knots) == 1 else [f"{name}_{stage}" for stage in range(len(knots))]
+def knot_names(name: str, knots: Ints) -> list[str]:
+    """What lmfit calls a quantity's values: `alpha`, or `lambda1_0`, `lambda1_1`, ... by knot."""
+    return [name] if len(knots) == 1 else [f"{name}_{segment}" for segment in range(len(knots))]
 
 
 def spaced(first: int, last: int, spacing: int) -> Ints:
     """Knots from one day to another, about `spacing` days apart."""
-    stages = max(round((last - first) / spacing), 0)
-    return np.unique(np.linspace(first, last, stages + 1).round().astype(np.int64))
+    segments = max(round((last - first) / spacing), 0)
+    return np.unique(np.linspace(first, last, segments + 1).round().astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ class Unknowns:
 
     @property
     def is_steered(self) -> bool:
-        """Whether stages of action or transmission can change the outbreak's course."""
+        """Whether segments of action or transmission can change the outbreak's course."""
         return any(self.blocks[name].is_staged for name in (ACTION, "alpha") if name in self.blocks)
 
     def natural(self, theta: Floats) -> Floats:
@@ -135,7 +135,7 @@ class Unknowns:
         named = {
             at: name
             for block in self.blocks.values()
-            for at, name in zip(block.index, stage_names(block.name, block.knots), strict=True)
+            for at, name in zip(block.index, knot_names(block.name, block.knots), strict=True)
         }
         return [named[at] for at in range(len(self))]
 

@@ -1,6 +1,6 @@
 """Estimate the reporting noise, and how fast each rate drifts, by restricted maximum likelihood.
 
-Near the estimate the residuals are normal. Their covariance comes from chance events, from
+Near the estimate the residuals are normal. Their covariance comes from process noise, from
 reporting, and from what the unknowns could have absorbed. Counting the last stops a flexible fit
 from making the noise look small.
 """
@@ -45,7 +45,7 @@ class Variances:
 def _absorbed(
     problem: Problem, theta: Floats, rows: Ints
 ) -> tuple[Floats, Floats, dict[str, Floats]]:
-    """The rows' residuals with all ties at rest, and the covariance that the unknowns add.
+    """The rows' residuals with all priors at rest, and the covariance that the unknowns add.
 
     The part from each staged rate's drift is kept apart, scaled to its typical drift.
     """
@@ -59,11 +59,11 @@ def _absorbed(
         is_rate = block.is_staged and (block.is_log or block.most_drift > 1)
         if not is_rate:
             at = at[(theta[at] > unknowns.lower[at]) & (theta[at] < unknowns.upper[at])]
-        own = count + problem.tie_rows(block)
-        data, ties = jacobian[np.ix_(rows, at)], jacobian[np.ix_(own, at)]
-        prior = ties.T @ ties + np.eye(len(at)) / _VAGUE_DEVIATION**2
+        own = count + problem.prior_rows(block)
+        data, priors = jacobian[np.ix_(rows, at)], jacobian[np.ix_(own, at)]
+        prior = priors.T @ priors + np.eye(len(at)) / _VAGUE_DEVIATION**2
         gain = np.linalg.solve(prior, data.T).T
-        response -= gain @ (ties.T @ residuals[own])
+        response -= gain @ (priors.T @ residuals[own])
         if is_rate:
             level = data.mean(axis=1) * np.sqrt(len(at)) * _VAGUE_DEVIATION
             covariance += np.outer(level, level)
@@ -103,7 +103,7 @@ def estimate_variances(
     chosen = chosen if len(chosen) else np.arange(len(problem.predictor.spans))
     response, fixed, drifting = _absorbed(problem, theta, chosen)
     parts = ResidualCovariance(problem, theta, weights, chosen)
-    fixed += parts.chance
+    fixed += parts.process
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
     rows = _noise_priors(daily_noise(problem, theta, totals), first_guess(problem).relative)

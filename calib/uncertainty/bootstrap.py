@@ -8,7 +8,7 @@ from calib.arrays import Floats
 from calib.errors import ComputationError
 from calib.fitting.optimum import Optimum
 from calib.fitting.settings import Settings
-from calib.uncertainty.quantities import Reach
+from calib.uncertainty.quantities import LogInterval
 from calib.uncertainty.question import Question
 from calib.uncertainty.replicates import Shocks, refit_replicates, sample_shocks
 from calib.workers import worker_processes
@@ -23,10 +23,10 @@ def _refit_chunk(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         return refit_replicates(optimum, shocks)
 
 
-def bootstrap_reaches(question: Question, settings: Settings) -> dict[str, Reach]:
+def bootstrap_intervals(question: Question, settings: Settings) -> dict[str, LogInterval]:
     # All chance is drawn here, so the result does not depend on the number of workers.
     rng = np.random.default_rng([settings.seed, 1])
-    shocks = sample_shocks(question.optimum, question.spread, _REPLICATES, rng)
+    shocks = sample_shocks(question.optimum, question.covariance, _REPLICATES, rng)
     chunks = worker_processes(min(cpu_count(), _REPLICATES // _CHUNK), max_nbytes=None)(
         delayed(_refit_chunk)(question.optimum, shocks[first : first + _CHUNK])
         for first in range(0, _REPLICATES, _CHUNK)
@@ -40,6 +40,6 @@ def bootstrap_reaches(question: Question, settings: Settings) -> dict[str, Reach
     thetas = np.vstack([thetas for thetas, _ in chunks])
     tails = np.array(question.cutoffs.tails)
     return {
-        name: question.reach_of_sample(q, np.array([q.at(theta)[0] for theta in thetas]), tails)
+        name: question.interval_of_sample(q, np.array([q.at(theta)[0] for theta in thetas]), tails)
         for name, q in question.movable.items()
     }

@@ -37,7 +37,7 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The rise in misfit as one parameter is moved and the rest refitted.
+    """The rise in deviance as one parameter is moved and the rest refitted.
 
     The interval ends where `rise` crosses `threshold`.
     """
@@ -80,7 +80,7 @@ class Diagnostics:
 
     Attributes
     ----------
-    starts : the misfit reached from each starting point.
+    starts : the deviance reached from each starting point.
     errors : sum of abs(fitted - observed) over sum of observed, on the running totals of
         confirmed, recovered, deaths and active, where each is known.
     aic : Akaike's criterion on the fitted spans, with `effective_parameters` and the same 10%

@@ -37,8 +37,8 @@ class HeldRanges:
 def _rise(question: Question, refit: Optimum) -> float:
     """How much worse a refit follows the counts, allowing for their scatter."""
     optimum = question.optimum
-    spare = max(optimum.data_rows - question.spread.effective_parameters, 1.0)
-    return (refit.data_misfit - optimum.data_misfit) / max(optimum.data_misfit / spare, 1.0)
+    spare = max(optimum.data_rows - question.covariance.effective_parameters, 1.0)
+    return (refit.data_deviance - optimum.data_deviance) / max(optimum.data_deviance / spare, 1.0)
 
 
 def _refit(question: Question, values: dict[str, float]) -> Optimum:
@@ -100,7 +100,7 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     alone = [(end,) for n in ends if n not in setting for end in ends[n]]
     crossed = itertools.product(*assumed) if assumed else ()
     corners = [_refit(question, dict(corner)) for corner in (*crossed, *alone)]
-    return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.misfit)], profiles)
+    return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.deviance)], profiles)
 
 
 def _design(grids: dict[str, Floats], count: int) -> dict[str, Floats]:
@@ -127,7 +127,7 @@ def joint_draws(
     optimum, rng = question.optimum, np.random.default_rng([seed, 0])
     points = min(max(map(len, ranges.values.values()), default=1), count)
     values = _design(ranges.values, points)
-    shocks = sample_shocks(optimum, question.spread, count, rng)
+    shocks = sample_shocks(optimum, question.covariance, count, rng)
     thetas, held, failed = np.empty((count, len(optimum.theta))), [], 0
     for turn in range(points):
         refit = _refit(question, {name: float(values[name][turn]) for name in values})

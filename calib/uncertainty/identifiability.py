@@ -24,7 +24,7 @@ def correlations_of(question: Question) -> Correlations:
         if block is not None and not block.is_staged:
             gradients[name] = np.eye(len(optimum.theta))[block.index[0]]
     rows = np.reshape(list(gradients.values()), (len(gradients), len(optimum.theta)))
-    return Correlations(tuple(gradients), question.spread.correlations(rows))
+    return Correlations(tuple(gradients), question.covariance.correlations(rows))
 
 
 def _label(rate: Rate) -> str:
@@ -82,17 +82,10 @@ def findings_of(
 ) -> tuple[str, ...]:
     held = question.optimum.form.held
     derived = question.optimum.problem.held.keys() - held.keys()
-    rates = [
-        r
-        for r in question.optimum.problem.predictor.model.rates
-        if r.name in parameters.keys() - derived
-    ]
-    verdicts = {
-        rate: _verdict(
-            rate, parameters[rate.name], held[rate.name].reason if rate.name in held else None
-        )
-        for rate in rates
-    }
+    shown = parameters.keys() - derived
+    rates = [rate for rate in question.optimum.predictor.model.rates if rate.name in shown]
+    reasons = {name: prior.reason for name, prior in held.items()}
+    verdicts = {r: _verdict(r, parameters[r.name], reasons.get(r.name)) for r in rates}
     pinned = [_label(r) for r in rates if verdicts[r] is None and r.name not in held]
     findings = [f"The data pin down {', '.join(pinned)}."] if pinned else []
     findings += [verdict for verdict in verdicts.values() if verdict]

@@ -10,9 +10,9 @@ from calib.arrays import Floats
 from calib.errors import ComputationError
 from calib.extras import require_extra
 from calib.fitting.settings import Settings
-from calib.uncertainty.quantities import Reach
+from calib.uncertainty.quantities import LogInterval
 from calib.uncertainty.question import Question
-from calib.uncertainty.spread import square_root
+from calib.uncertainty.sandwich import square_root
 
 log = logging.getLogger(__name__)
 
@@ -29,15 +29,15 @@ def _sampler(question: Question, walkers: int) -> Any:
     def log_posterior(theta: Floats) -> float:
         if np.any(theta < unknowns.lower) or np.any(theta > unknowns.upper):
             return -np.inf
-        misfit = float(np.sum(problem(theta)[0] ** 2))
-        return -misfit / 2 if np.isfinite(misfit) else -np.inf
+        deviance = float(np.sum(problem(theta)[0] ** 2))
+        return -deviance / 2 if np.isfinite(deviance) else -np.inf
 
     return emcee.EnsembleSampler(walkers, len(unknowns), log_posterior, moves=emcee.moves.DEMove())
 
 
 def _first_positions(question: Question, walkers: int, rng: np.random.Generator) -> Floats:
     unknowns = question.optimum.unknowns
-    steps = rng.standard_normal((walkers, len(unknowns))) @ square_root(question.spread.naive)
+    steps = rng.standard_normal((walkers, len(unknowns))) @ square_root(question.covariance.naive)
     steps /= np.maximum(np.abs(steps / unknowns.scale).max(axis=1, keepdims=True), 1)
     # Reflected, not clipped: walkers piled on a limit would not be independent.
     width = unknowns.upper - unknowns.lower
@@ -72,15 +72,15 @@ def _converged_chain(question: Question, seed: int) -> Floats:
         log.info("MCMC: %s.", verdict)
 
 
-def mcmc_reaches(question: Question, settings: Settings) -> dict[str, Reach]:
+def mcmc_intervals(question: Question, settings: Settings) -> dict[str, LogInterval]:
     chain = _converged_chain(question, settings.seed)
-    reaches = {}
+    intervals = {}
     for name, quantity in question.movable.items():
         values = np.array([quantity.at(theta)[0] for theta in chain])
         # The chain follows the fit's weights; the sandwich and Student's t say how far off that is.
-        inflation = question.spread.inflation(quantity.at(question.optimum.theta)[1])
+        inflation = question.covariance.inflation(quantity.at(question.optimum.theta)[1])
         middle, tails = np.median(values), np.array(question.cutoffs.tails)
         heavier = np.max(question.cutoffs.deviations / stats.norm.isf(tails))
         widened = middle + heavier * np.sqrt(inflation) * (values - middle)
-        reaches[name] = question.reach_of_sample(quantity, widened, tails)
-    return reaches
+        intervals[name] = question.interval_of_sample(quantity, widened, tails)
+    return intervals

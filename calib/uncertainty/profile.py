@@ -1,6 +1,6 @@
-"""Profile likelihood: move one quantity, refit the rest, and see where the misfit objects.
+"""Profile likelihood: move one quantity, refit the rest, and see where the deviance objects.
 
-The rise in misfit is divided by the sandwich's inflation along that quantity, so that correlated
+The rise in deviance is divided by the sandwich's inflation along that quantity, so that correlated
 noise and chance in transmission widen the interval as they should.
 """
 
@@ -12,7 +12,7 @@ from calib.arrays import Floats
 from calib.fitting.settings import Settings
 from calib.fitting.shooting import Shooting
 from calib.uncertainty.estimates import Profile
-from calib.uncertainty.quantities import Quantity, Reach
+from calib.uncertainty.quantities import LogInterval, Quantity
 from calib.uncertainty.question import Question
 
 _MOST_POINTS = 14
@@ -40,9 +40,9 @@ class _Walk:
     def __init__(self, question: Question, quantity: Quantity, sign: int) -> None:
         self.optimum, self.quantity, self.sign = question.optimum, quantity, sign
         self.centre, gradient = quantity.at(self.optimum.theta)
-        self.inflation = question.spread.inflation(gradient)
-        self.deviation = question.spread.deviation(gradient)
-        along = question.spread.naive @ gradient
+        self.inflation = question.covariance.inflation(gradient)
+        self.deviation = question.covariance.deviation(gradient)
+        along = question.covariance.naive @ gradient
         self.stiffness = _STIFFNESS / min(float(np.sqrt(gradient @ along)), 0.1)
         self.room = abs(quantity.limits[sign > 0] - self.centre)
         self.shooting = Shooting.of(self.optimum.problem)
@@ -57,8 +57,8 @@ class _Walk:
         ahead = near[0].theta + direction * (distance - near[0].distance)
         ahead = np.clip(ahead, unknowns.lower, unknowns.upper)
         # A straight line can leave a curved valley altogether.
-        misfit = np.sum(self.shooting.problem(ahead)[0] ** 2)
-        return ahead if misfit < self.least + 1e3 else near[0].theta
+        deviance = np.sum(self.shooting.problem(ahead)[0] ** 2)
+        return ahead if deviance < self.least + 1e3 else near[0].theta
 
     def visit(self, distance: float) -> _Point:
         target = self.centre + self.sign * distance
@@ -68,7 +68,7 @@ class _Walk:
             return self.stiffness * (value - target), self.stiffness * gradient
 
         solution = self.shooting.refit(self._start(distance), 0.03 * self.inflation, pin=pin)
-        rise = solution.misfit - solution.residuals[-1] ** 2 - self.least
+        rise = solution.deviance - solution.residuals[-1] ** 2 - self.least
         reached = self.sign * (self.quantity.at(solution.theta[self.shooting.own])[0] - self.centre)
         point = _Point(reached, rise / self.inflation, solution.theta)
         self.points = sorted([*self.points, point], key=lambda point: point.distance)
@@ -103,7 +103,7 @@ class _Walk:
         return float(estimate)
 
 
-def _profile(question: Question, quantity: Quantity) -> Reach:
+def _profile(question: Question, quantity: Quantity) -> LogInterval:
     cutoffs = question.cutoffs.deviations
     walks = [_Walk(question, quantity, sign) for sign in (-1, 1)]
     (low, high), joint = (
@@ -114,8 +114,8 @@ def _profile(question: Question, quantity: Quantity) -> Reach:
     )
     values, rise = np.array([point for point in path if np.isfinite(point).all()]).T
     profile = Profile(np.exp(values), rise, float(cutoffs[0] ** 2))
-    return Reach((low, high), (min(low, joint[0]), max(high, joint[1])), profile)
+    return LogInterval((low, high), (min(low, joint[0]), max(high, joint[1])), profile)
 
 
-def profile_reaches(question: Question, settings: Settings) -> dict[str, Reach]:
+def profile_intervals(question: Question, settings: Settings) -> dict[str, LogInterval]:
     return {name: _profile(question, quantity) for name, quantity in question.movable.items()}

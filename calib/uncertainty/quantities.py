@@ -25,7 +25,7 @@ class Quantity:
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class LogInterval:
     """How far a quantity's logarithm can go: (lower, upper), alone and jointly.
 
     An end that the data leave open is infinite.
@@ -35,21 +35,22 @@ class Reach:
     joint: tuple[float, float]
     profile: Profile | None = None
 
-    def including(self, other: "Reach") -> "Reach":
+    def including(self, other: "LogInterval") -> "LogInterval":
         def hull(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
             return min(a[0], b[0]), max(a[1], b[1])
 
-        return Reach(hull(self.single, other.single), hull(self.joint, other.joint), self.profile)
+        return LogInterval(
+            hull(self.single, other.single), hull(self.joint, other.joint), self.profile
+        )
 
 
-def stage_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, Floats]:
-    """For each fitted rate, the weights on θ that average its stages by the people ill.
+def knot_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, Floats]:
+    """For each fitted rate, the weights on θ that average its knots by the people ill.
 
     With `first_days`, only those days count.
     """
-    predictor = optimum.problem.predictor
-    path = predictor.run(optimum.theta, optimum.problem.held)
-    ill = np.maximum(path.states[:, INFECTED], 1e-300)
+    predictor = optimum.predictor
+    ill = np.maximum(optimum.path.states[:, INFECTED], 1e-300)
     ill *= np.arange(len(ill)) < (first_days or len(ill))
     weights = {}
     for name, block in optimum.unknowns.blocks.items():
@@ -76,8 +77,8 @@ def _mean(weights: Floats, limits: tuple[float, float]) -> Quantity:
 
 def _basic_reproduction(optimum: Optimum) -> Quantity:
     """R0 sets transmission before any change against the removal rates of the outbreak's start."""
-    weights = stage_weights(optimum, START_DAYS)
-    model, size = optimum.problem.predictor.model, len(optimum.theta)
+    weights = knot_weights(optimum, START_DAYS)
+    model, size = optimum.predictor.model, len(optimum.theta)
     rows = np.array([weights.get(name, np.zeros(size)) for name in model.rate_names])
     if "alpha" in weights:
         rows[ALPHA] = np.eye(size)[optimum.unknowns.blocks["alpha"].index[0]]
@@ -94,7 +95,7 @@ def _basic_reproduction(optimum: Optimum) -> Quantity:
 
 def quantities_of(optimum: Optimum) -> dict[str, Quantity]:
     """Each fitted rate, and R0."""
-    weights = stage_weights(optimum)
+    weights = knot_weights(optimum)
     quantities = {}
     for name, row in weights.items():
         lower, upper = np.log(optimum.unknowns.blocks[name].limits)

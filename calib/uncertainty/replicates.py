@@ -1,6 +1,6 @@
-"""Refits to the data as they might have been: fresh chance events and fresh reporting noise.
+"""Refits to the data as they might have been: fresh process noise and fresh reporting noise.
 
-A replicate adds a sample of both to the fitted counts, shakes the ties on first states and
+A replicate adds a sample of both to the fitted counts, shakes the priors on first states and
 smoothness by their own deviations, and solves again. The refits are a joint sample of θ that
 follows the model's curvature and respects its limits.
 """
@@ -20,7 +20,7 @@ from calib.fitting.problem import Evaluation
 from calib.fitting.shooting import TIGHT, Shooting
 from calib.fitting.solver import Stepper, refit
 from calib.fitting.unknowns import spaced
-from calib.uncertainty.spread import Spread, square_root
+from calib.uncertainty.sandwich import Covariance, square_root
 
 # A faint pull to a random place within its limits lets an uninformed rate roam them.
 _FAINT_DEVIATION = 5.0
@@ -30,7 +30,7 @@ _SETTLED, _LEAST_SETTLED = 0.02, 0.2
 _NEAR_ENOUGH = 5.0
 _REMEMBERED = 8
 _BLIND_RISE = 2.0
-_LUCK_DAYS = 42
+_RESCALING_DAYS = 42
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,43 +60,41 @@ class _Mixer:
         return theta + step if failed else shares @ points / shares.sum()
 
 
-def _luck(optimum: Optimum, spread: Spread, chance: Floats) -> Floats:
-    """The part of each sample of chance that only rescales the outbreak, as rows of shocks.
+def _rescaling(optimum: Optimum, covariance: Covariance, process: Floats) -> Floats:
+    """The part of each sample of process noise that only rescales the outbreak, as rows of shocks.
 
-    The data show which luck this outbreak had. Moving that part into I(0) keeps each draw on the
-    data and leaves the rates' spread unchanged. Stages can follow later luck too, so there the
-    scale is free to change every few weeks.
+    The data show how large this outbreak came out. Moving that part into I(0) keeps each draw on
+    the data and leaves the rates' spread unchanged. Segments can follow later noise too, so there
+    the scale is free to change every few weeks.
     """
-    predictor, rows = optimum.problem.predictor, optimum.data_rows
-    levels = spread.jacobian[:, optimum.unknowns.blocks[INITIAL_INFECTED].index]
+    predictor, rows = optimum.predictor, optimum.data_rows
+    levels = covariance.jacobian[:, optimum.unknowns.blocks[INITIAL_INFECTED].index]
     if optimum.noise is not None and optimum.unknowns.is_steered:
-        spans, expected = (
-            predictor.spans,
-            predictor.run(optimum.theta, optimum.problem.held).expected,
-        )
-        scale = expected / np.sqrt(
-            weights_for(optimum.noise, optimum.problem).variance(spans, expected)
-        )
-        knots = spaced(0, predictor.days - 1, _LUCK_DAYS)
+        spans, expected = predictor.spans, optimum.path.expected
+        weights = weights_for(optimum.noise, optimum.problem)
+        scale = expected / np.sqrt(weights.variance(spans, expected))
+        knots = spaced(0, predictor.days - 1, _RESCALING_DAYS)
         levels = np.pad(levels, [(0, 0), (0, len(knots) - 1)])
         for column, unit in enumerate(np.eye(len(knots))):
             levels[:rows, column] = scale * np.interp(spans.last, knots, unit)
-    return np.linalg.lstsq(levels[:rows], chance.T, rcond=1e-6)[0].T @ levels.T
+    return np.linalg.lstsq(levels[:rows], process.T, rcond=1e-6)[0].T @ levels.T
 
 
-def sample_shocks(optimum: Optimum, spread: Spread, count: int, rng: np.random.Generator) -> Shocks:
+def sample_shocks(
+    optimum: Optimum, covariance: Covariance, count: int, rng: np.random.Generator
+) -> Shocks:
     rows, unknowns = optimum.data_rows, optimum.unknowns
-    chance = rng.standard_normal((count, rows)) @ square_root(spread.chance)
-    reporting = rng.standard_normal((count, rows)) @ square_root(spread.reporting)
-    ties = rng.standard_normal((count, optimum.problem.tie_count))
+    process = rng.standard_normal((count, rows)) @ square_root(covariance.process)
+    reporting = rng.standard_normal((count, rows)) @ square_root(covariance.reporting)
+    priors = rng.standard_normal((count, optimum.problem.prior_count))
     # The noise level is itself uncertain, which makes the tails Student's.
-    heavier = np.sqrt(spread.degrees / rng.chisquare(spread.degrees, (count, 1)))
-    shocks = np.hstack([heavier * (chance + reporting), ties])
+    heavier = np.sqrt(covariance.degrees / rng.chisquare(covariance.degrees, (count, 1)))
+    shocks = np.hstack([heavier * (process + reporting), priors])
     if INITIAL_INFECTED in unknowns.blocks and optimum.form.fatality is None:
-        shocks -= _luck(optimum, spread, heavier * chance)
-    if levels := len(spread.carried):
+        shocks -= _rescaling(optimum, covariance, heavier * process)
+    if levels := len(covariance.carried):
         left = shocks[:, :rows] - heavier * reporting
-        shocks[:, -levels:] = ties[:, -levels:] + left @ spread.carried.T
+        shocks[:, -levels:] = priors[:, -levels:] + left @ covariance.carried.T
     return Shocks(shocks, rng.uniform(unknowns.lower, unknowns.upper, (count, len(unknowns))))
 
 
@@ -109,7 +107,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
         spans, weights = problem.predictor.spans, weights_for(optimum.noise, optimum.problem)
         noise = replace(weights, relative=np.maximum(weights.relative, optimum.noise.relative))
         problem = replace(problem, observation=StabilisedCounts(spans, noise))
-        expected = problem.predictor.run(optimum.theta, problem.held).expected
+        expected = optimum.path.expected
         ratio = weights.variance(spans, expected) / noise.variance(spans, expected)
         shifts[:, : len(spans)] *= np.sqrt(ratio)
     faint = np.zeros(len(unknowns))
@@ -145,7 +143,7 @@ def refit_replicates(optimum: Optimum, shocks: Shocks) -> tuple[Floats, int]:
             if count == 0:
                 hoped = float(np.sum((residuals + effect) ** 2))
             if size < settled:
-                # The old Jacobian is blind to a count that had no events, so check the misfit.
+                # The old Jacobian is blind to a count that had no events, so check the deviance.
                 if residuals @ residuals < 1.1 * hoped + _BLIND_RISE + settled:
                     return bent(theta + step), True
                 break

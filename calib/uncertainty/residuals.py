@@ -60,9 +60,9 @@ def _weekday_ratio(total: Floats) -> float | None:
 
 
 def check_residuals(optimum: Optimum, effective_parameters: float) -> dict[str, ResidualCheck]:
-    predictor = optimum.problem.predictor
+    predictor = optimum.predictor
     spans = predictor.spans
-    expected = np.maximum(predictor.run(optimum.theta, optimum.problem.held).expected, 1e-9)
+    expected = np.maximum(optimum.path.expected, 1e-9)
     spare = max(1 - effective_parameters / len(spans), 0.1)
     variance = expected if optimum.noise is None else optimum.noise.variance(spans, expected)
     checks = {}

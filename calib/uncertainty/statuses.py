@@ -10,7 +10,7 @@ import numpy as np
 from calib.fitting.optimum import Optimum
 from calib.models.model import LAMBDA1, Model
 from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Status
-from calib.uncertainty.quantities import R0, START_DAYS, quantities_of, stage_weights
+from calib.uncertainty.quantities import R0, START_DAYS, knot_weights, quantities_of
 
 LATE_RECOVERIES = "It rests on recoveries that were reported late."
 HIGHEST_R0 = 8.0
@@ -19,9 +19,7 @@ HIGHEST_R0 = 8.0
 # to a rate if its range does.
 _MATERIAL_EFFECT = 0.2
 _AT_LIMIT = 0.01
-_FIRST_DAYS = 21
 _LONGEST_ILLNESS = 30.0
-_LATE_FACTOR = 4.0
 
 
 def _material(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
@@ -37,7 +35,7 @@ def _material(model: Model, estimates: dict[str, Estimate]) -> dict[str, Estimat
 
 
 def _late(optimum: Optimum, r0: float) -> Iterator[str]:
-    """The quantities that rest on recoveries far slower than an illness, or than later ones.
+    """The quantities that rest on recoveries far slower than an illness.
 
     An R0 that few diseases have gets no benefit of the doubt: its illness must be of usual length.
     """
@@ -45,17 +43,12 @@ def _late(optimum: Optimum, r0: float) -> Iterator[str]:
         return
 
     def removal(first_days: int | None) -> float:
-        weights, held = stage_weights(optimum, first_days), optimum.problem.held
+        weights, held = knot_weights(optimum, first_days), optimum.problem.held
         names = ("lambda1", "lambda2")
         return sum(held[n] if n in held else math.exp(weights[n] @ optimum.theta) for n in names)
 
-    first, start = removal(_FIRST_DAYS), removal(START_DAYS)
-    longest = (
-        _LONGEST_ILLNESS
-        if r0 <= HIGHEST_R0
-        else 1 / optimum.problem.predictor.model.rates[LAMBDA1].assumed[0]
-    )
-    if start < 1 / longest or first < min(start / _LATE_FACTOR, 1 / _LONGEST_ILLNESS):
+    usual = optimum.predictor.model.rates[LAMBDA1].assumed[0]
+    if removal(START_DAYS) < (usual if r0 > HIGHEST_R0 else 1 / _LONGEST_ILLNESS):
         yield R0
     if removal(None) < 1 / (2 * _LONGEST_ILLNESS):
         yield "lambda1"
@@ -86,7 +79,7 @@ def earned(
     estimates: dict[str, Estimate], bounds: Bounds, optimum: Optimum, corners: list[Optimum]
 ) -> dict[str, Estimate]:
     """`estimates` has each rate and R0, as the data alone would have them."""
-    material = _material(optimum.problem.predictor.model, estimates)
+    material = _material(optimum.predictor.model, estimates)
     given = [symbol for symbol, found in material.items() if found.status == "assumed"]
     stopped = [
         symbol

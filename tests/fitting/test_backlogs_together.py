@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from calib.fitting.dumps import find_dumps
+from calib.fitting.batches import find_batches
 
 
 def excess(daily):
-    return find_dumps(np.cumsum(daily, dtype=float)[:, None])[:, 0]
+    return find_batches(np.cumsum(daily, dtype=float)[:, None])[:, 0]
 
 
 def test_three_backlogs_in_a_week_do_not_hide_each_other():

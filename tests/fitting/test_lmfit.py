@@ -12,7 +12,7 @@ POINT = {"intervals": "wald", "draws": 0}
 
 @pytest.fixture
 def solves(monkeypatch):
-    """The names, the first misfit and the last misfit of each of lmfit's solves."""
+    """The names, the first and the last deviance of each of lmfit's solves."""
     seen, minimize = [], lmfit.minimize
 
     def watched(residuals, parameters, **options):

@@ -13,7 +13,7 @@ from benchmarks import outbreaks
 from calib.fitting.formulation import Drivers
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
 from calib.fitting.optimum import find_optimum
-from calib.fitting.reported_reading import formulate_reported
+from calib.fitting.reported_counts import formulate_reported
 from calib.fitting.settings import Settings
 from calib.fitting.solver import refit
 from calib.fitting.spans import make_spans
@@ -48,7 +48,7 @@ def test_the_jacobian_is_exact(model, action):
         NewCounts(spans, NOISE),
         LogCounts(spans),
         StabilisedCounts(spans, NOISE),
-        RunningTotals(spans, optimum.form.totals, 100.0),
+        RunningTotals(spans, optimum.problem.predictor.population, optimum.form.totals, 100.0),
     ):
         problem = replace(optimum.problem, observation=observation)
         steps = 1e-6 * np.eye(len(theta))
@@ -70,7 +70,7 @@ def test_squared_residuals_are_the_negative_binomial_deviance():
 
     observation = NewCounts(spans, noise)
     deviance = 2 * (log_likelihood(spans.counts) - log_likelihood(path.expected))
-    np.testing.assert_allclose(observation.residuals(predictor, path) ** 2, deviance, atol=1e-6)
+    np.testing.assert_allclose(observation.residuals(path) ** 2, deviance, atol=1e-6)
     assert observation.log_likelihood(path.expected) == pytest.approx(
         log_likelihood(path.expected).sum()
     )
@@ -88,7 +88,7 @@ def test_the_covariance_from_chance_matches_simulated_outbreaks():
         [predictor.spans.sum(t.iloc[:, 1:].diff().fillna(0).to_numpy()) for t in tables]
     )
     path = predictor.run(optimum.theta, optimum.problem.held)
-    covariance = predictor.chance(path, np.arange(len(predictor.spans)))
+    covariance = predictor.process_noise(path, np.arange(len(predictor.spans)))
     deviations = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose(deviations, sums.std(axis=0), rtol=0.2)
     correlations = covariance / np.outer(deviations, deviations)

@@ -20,22 +20,22 @@ _VAGUE_DEVIATION = 100.0
 _FEWEST_DEGREES = 3.0
 _SPANS_A_DEGREE = 2.0
 _JOINT_SAMPLES = 20_000
-_RIVAL_STAGES = 3
+_RIVAL_SEGMENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Covariance:
     """`naive` takes the weights at their word and `robust` does not.
 
-    `chance` and `reporting` are covariances of the data residuals, and `carried` takes the first to
-    the last residuals, of the active cases. `degrees` is the Student's t
-    degrees of freedom that allow for the noise itself being estimated.
+    `process` and `reporting` are covariances of the data residuals, and `carried` takes the first
+    to the residuals of the active cases. `degrees` is the Student's t degrees of freedom
+    that allow for the noise itself being estimated.
     """
 
     jacobian: Floats
     naive: Floats
     robust: Floats
-    chance: Floats
+    process: Floats
     reporting: Floats
     carried: Floats
     effective_parameters: float
@@ -72,38 +72,38 @@ class Cutoffs:
         return stats.t.isf(self.tails, self.degrees)
 
     @property
-    def for_stages(self) -> float:
-        """Further out still, since several stages may come near a rate's extreme."""
-        return float(stats.t.isf(self.joint_tail / _RIVAL_STAGES, self.degrees))
+    def for_segments(self) -> float:
+        """Further out still, since several segments may come near a rate's extreme."""
+        return float(stats.t.isf(self.joint_tail / _RIVAL_SEGMENTS, self.degrees))
 
 
-def spread_of(optimum: Optimum) -> Spread:
+def covariance_of(optimum: Optimum) -> Covariance:
     rows, scale = optimum.data_rows, optimum.unknowns.scale
     jacobian = optimum.problem(optimum.theta)[1]().dense()
     curvature = jacobian.T @ jacobian
     vague = (_VAGUE_DEVIATION * scale) ** -2.0 + 1e-13 * np.diag(curvature)
     naive = cho_solve(cho_factor(curvature + np.diag(vague)), np.eye(len(scale)))
     if optimum.noise is None:
-        chance, reporting = np.zeros((rows, rows)), np.eye(rows)
+        process, reporting = np.zeros((rows, rows)), np.eye(rows)
         carried = np.zeros((0, rows))
     else:
         weights = weights_for(optimum.noise, optimum.problem)
         parts = ResidualCovariance(optimum.problem, optimum.theta, weights)
         carried = optimum.problem.carried_noise(optimum.theta, weights)
-        chance, reporting = parts.chance, parts.reporting(optimum.noise)
-    gain, tie_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
+        process, reporting = parts.process, parts.reporting(optimum.noise)
+    gain, prior_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
     effective = float(np.sum(gain.T * jacobian[:rows]))
-    # Chance events move the active cases with the counts, so the two do not pull apart.
+    # Process noise moves the active cases with the counts, so the two do not pull apart.
     whole = gain + naive @ jacobian[len(jacobian) - len(carried) :].T @ carried
-    robust = whole @ chance @ whole.T + gain @ reporting @ gain.T
-    robust += tie_gain @ tie_gain.T + naive * vague @ naive
+    robust = whole @ process @ whole.T + gain @ reporting @ gain.T
+    robust += prior_gain @ prior_gain.T + naive * vague @ naive
     # Only the part of the variance that comes from reporting is estimated (Satterthwaite), and
     # its correlations are estimated as well as its size.
     reported = np.sum(gain @ reporting * gain, axis=1)
-    known = np.sum(gain @ chance * gain, axis=1)
+    known = np.sum(gain @ process * gain, axis=1)
     share = np.max(reported / np.maximum(reported + known, 1e-300))
     degrees = max((rows - effective) / _SPANS_A_DEGREE / max(share, 0.1) ** 2, _FEWEST_DEGREES)
-    return Spread(jacobian, naive, robust, chance, reporting, carried, effective, degrees)
+    return Covariance(jacobian, naive, robust, process, reporting, carried, effective, degrees)
 
 
 def square_root(covariance: Floats) -> Floats:
@@ -112,13 +112,13 @@ def square_root(covariance: Floats) -> Floats:
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
-def cutoffs_for(spread: Spread, gradients: Floats, level: float) -> Cutoffs:
+def cutoffs_for(covariance: Covariance, gradients: Floats, level: float) -> Cutoffs:
     """The joint cut-off is the `level` quantile of the largest standardised error."""
     single = (1 - level) / 2
     if len(gradients) < 2:
-        return Cutoffs(single, single, spread.degrees)
+        return Cutoffs(single, single, covariance.degrees)
     # A fixed stream: this is a numerical integral, and must not move with the user's seed.
     normals = np.random.default_rng(0).standard_normal((len(gradients), _JOINT_SAMPLES))
-    largest = np.abs(square_root(spread.correlations(gradients)) @ normals).max(axis=0)
+    largest = np.abs(square_root(covariance.correlations(gradients)) @ normals).max(axis=0)
     joint = float(stats.norm.sf(np.quantile(largest, level)))
-    return Cutoffs(single, min(joint, single), spread.degrees)
+    return Cutoffs(single, min(joint, single), covariance.degrees)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.arrays import Bools, Floats
-from calib.fitting.opening import filled
+from calib.fitting.window import filled
 from calib.models.plant import Dump
 
 _BACKLOG_DAYS = 21
@@ -27,7 +27,7 @@ def _excess(counts: Floats, lengths: Floats, found: Floats) -> Floats:
     around = _neighbours((counts - found) / lengths)
     # A peak that comes every week is the way of reporting, so those of the same weekday stay.
     around[:, [0, -1]] = _neighbours(rates)[:, [0, -1]]
-    # The second largest neighbour allows for a weekly peak, and for one other dump.
+    # The second largest neighbour allows for a weekly peak, and for one other batch.
     usual = np.maximum(np.sort(around, axis=1)[:, -2], 0)
     # Between reports a week apart, a whole wave can rise and fall.
     adjacent = around[:, _NEIGHBOURS - 1 : _NEIGHBOURS + 1].max(axis=1)
@@ -41,9 +41,9 @@ def _excess(counts: Floats, lengths: Floats, found: Floats) -> Floats:
     return _excess(counts, lengths, np.maximum(excess, found)) if is_new.any() else excess
 
 
-def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
+def find_batches(totals: Floats, uncounted: Bools | None = None) -> Floats:
     """For each day and count, the reports beyond the usual on a day far above its neighbours."""
-    dumps = np.zeros_like(totals)
+    batches = np.zeros_like(totals)
     counted = np.cumsum(np.ones_like(totals) if uncounted is None else 1.0 - uncounted, axis=0)
     for column, total in enumerate(totals.T):
         known = np.flatnonzero(~np.isnan(total))
@@ -52,32 +52,27 @@ def find_dumps(totals: Floats, uncounted: Bools | None = None) -> Floats:
             # Beside a gap, the neighbours that would show a true peak are missing.
             is_beside_gap = np.convolve(lengths < np.diff(known), [1, 1])[1:] > 0
             excess = _excess(np.diff(total[known]), lengths, np.zeros(len(lengths)))
-            dumps[known[1:], column] = excess * ~is_beside_gap
-    return dumps
+            batches[known[1:], column] = excess * ~is_beside_gap
+    return batches
 
 
-def without_dumps(totals: Floats, dumps: Floats) -> Floats:
-    """The totals that the rates must explain."""
-    return totals - np.cumsum(dumps, axis=0)
-
-
-def possible_backlog(dumps: Floats) -> Floats:
-    """For each day and count, the reports that a later dump may have taken from it."""
-    backlog = np.zeros_like(dumps)
-    for day, column in np.argwhere(dumps):
-        backlog[_before(day), column] += dumps[day, column] / _BACKLOG_DAYS
+def possible_backlog(batches: Floats) -> Floats:
+    """For each day and count, the reports that a later batch may have taken from it."""
+    backlog = np.zeros_like(batches)
+    for day, column in np.argwhere(batches):
+        backlog[_before(day), column] += batches[day, column] / _BACKLOG_DAYS
     return backlog
 
 
-def unexplained(dumps: Floats, kept: Floats, modelled: Floats) -> tuple[Dump, ...]:
-    """The dumps, less the part that the fit has already placed in the weeks before them."""
+def unexplained(batches: Floats, kept: Floats, modelled: Floats) -> tuple[Dump, ...]:
+    """The batches, less the part that the fit has already placed in the weeks before them."""
     left = []
     for column in (0, 2):
         previous = 0
-        for day in np.flatnonzero(dumps[:, column]).tolist():
+        for day in np.flatnonzero(batches[:, column]).tolist():
             first = max(_before(day).start - 1, previous)
             gap = modelled[:, column] - filled(kept[:, column])
-            count = dumps[day, column] - max(gap[day] - gap[first], 0)
+            count = batches[day, column] - max(gap[day] - gap[first], 0)
             if count > 0:
                 behind = max(float(modelled[day, column]), 1e-9)
                 left.append(Dump(int(day), column, float(count), behind))

@@ -22,7 +22,7 @@ _HANDFUL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Opening:
+class InitialState:
     """People on the first day. `active` is a guess where recoveries are not reported."""
 
     active: float
@@ -134,7 +134,7 @@ def shortest_wait(totals: Floats) -> float:
     return float(np.min(days - reached)) if len(days) else 0.0
 
 
-def opening_state(totals: Floats, typical_removal: float) -> Opening:
+def initial_state(totals: Floats, typical_removal: float) -> InitialState:
     confirmed = filled(totals[:, 0])
 
     def first_total(column: int) -> float:
@@ -155,4 +155,4 @@ def opening_state(totals: Floats, typical_removal: float) -> Opening:
     if is_guessed or active <= 0:
         active, is_guessed = min(new_cases / typical_removal, confirmed[0]), True
         recovered = max(confirmed[0] - dead - active, 0.0)
-    return Opening(float(active), float(recovered), dead, float(new_cases), is_guessed)
+    return InitialState(float(active), float(recovered), dead, float(new_cases), is_guessed)
