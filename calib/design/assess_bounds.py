@@ -28,6 +28,7 @@ from calib.loop.actions import release_rate
 from calib.loop.closed_loop import Loop, caps_of, run_loop
 from calib.loop.limits import Cap
 from calib.loop.outcomes import finite_or_none, measure
+from calib.models.extensions import PROTECTED
 from calib.models.plant import Plant
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike
@@ -177,7 +178,8 @@ def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
     epidemic = plan.epidemic
     if epidemic.start is None:
         return {}
-    limits = {r.name: r.limits for r in epidemic.model.rates if r.limits[0] > 0}
+    ends = {r.name: (*r.limits, *epidemic.bounds.get(r.name, ())) for r in epidemic.model.rates}
+    limits = {name: (min(own), max(own)) for name, own in ends.items() if min(own) > 0}
     sources, scenario = {"fitted": plan}, plan.scenario
     for source, box in (("no data", limits), ("paper", paper)):
         if box:
@@ -191,7 +193,9 @@ def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
 def _design(plan: Plan, fitted: DesignInputs) -> Design:
     inputs = plan.loop.inputs
     claims = [claim for claim in _promised(plan).claims if claim.basis != "estimate"]
-    pairs = [(inputs.bounds[name], ends) for name, ends in fitted.bounds.items()]
+    pairs = [
+        (inputs.bounds[name], ends) for name, ends in fitted.bounds.items() if name != PROTECTED
+    ]
     covers = all(wide[0] <= own[0] and own[1] <= wide[1] for wide, own in pairs)
     return Design(inputs.r0, plan.loop.law.gains, claims[0], covers, _effort(plan))
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from calib.errors import InputError
 from calib.models.model import Model
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -17,11 +16,6 @@ def _operator(sign: str, rank: int, is_reflected: bool = False) -> Any:
     return apply
 
 
-def _function(name: str) -> Any:
-    """numpy calls the method of this name on an object that it does not know."""
-    return lambda own: _Formula(f"{name}({own.text})")
-
-
 @dataclass(frozen=True, eq=False)
 class _Formula:
     text: str
@@ -33,18 +27,14 @@ class _Formula:
     def __neg__(self) -> "_Formula":
         return _Formula(f"(-{self.within(_ATOM)})")
 
-    def __bool__(self) -> bool:
-        raise TypeError("it branches on a value")
-
-    def __eq__(self, other: object) -> bool:
-        raise TypeError("it compares values")
+    def __pos__(self) -> "_Formula":
+        return self
 
     __add__, __radd__ = _operator("+", _SUM), _operator("+", _SUM, True)
     __sub__, __rsub__ = _operator("-", _SUM), _operator("-", _SUM, True)
     __mul__, __rmul__ = _operator("*", _PRODUCT), _operator("*", _PRODUCT, True)
     __truediv__, __rtruediv__ = _operator("/", _PRODUCT), _operator("/", _PRODUCT, True)
     __pow__, __rpow__ = _operator("^", _POWER), _operator("^", _POWER, True)
-    exp, log, sqrt, sin, cos, tanh = map(_function, ("exp", "log", "sqrt", "sin", "cos", "tanh"))
 
 
 def _formula(value: Any) -> _Formula:
@@ -58,12 +48,6 @@ def matlab_formulas(model: Model) -> tuple[list[str], str]:
     shares = [_Formula(f"s({i + 1})") for i in range(len(model.compartments))]
     rates = [_Formula(f"p({i + 1})") for i in range(len(model.rates))]
     flows: list[Any] = [0.0] * len(model.flows)
-    try:
-        model.flow_rates(shares, _Formula("u"), rates, flows)
-        rt = model.reproduction(shares, _Formula("u"), rates)
-        return [_formula(flow).text for flow in flows], _formula(rt).text
-    except (TypeError, AttributeError) as error:
-        raise InputError(
-            f"{model.title}'s equations cannot be written for MATLAB: {error}. Keep them to "
-            "arithmetic and numpy's exp, log, sqrt, sin, cos and tanh, or export to .json."
-        ) from error
+    model.flow_rates(shares, _Formula("u"), rates, flows)
+    rt = model.reproduction(shares, _Formula("u"), rates)
+    return [_formula(flow).text for flow in flows], _formula(rt).text

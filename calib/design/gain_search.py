@@ -241,7 +241,7 @@ def _minimise(cost: Callable[[Floats], float], size: int, seed: int) -> None:
 def _choose(trials: list[Trial], least: str) -> Trial:
     default = trials[0]
     passing = [trial for trial in trials if trial.meets_limit]
-    # The default was not picked for its luck on these draws, so it needs no margin.
+    # The default was not chosen on these draws, so it needs no margin.
     safe = [trial for trial in passing if trial.has_margin or trial is default]
     if safe:
         return min(safe, key=lambda trial: getattr(trial, least))

@@ -3,7 +3,7 @@
 The plant is stepped by the loop's own integrator, so a solution replays to the same figures.
 Deaths and the infected span many powers of ten, so the solver sees their logarithms.
 
-Quarantine days hardly depend on the path, so the optimum lies in a long flat valley. An
+Quarantine days depend little on the path, so the optimum lies in a long flat valley. An
 interior-point solver spends hundreds of steps there; this one stops when the gain is negligible.
 """
 
@@ -108,8 +108,8 @@ def problem_of(plan: Plan) -> Problem:
     loop, plant = plan.loop, plan.plants[0]
     model, first = plant.model, loop.first_day
     states, moved = integrate(model, plant.initial, plant.action, plant.rates)
-    dumps = [dump for dump in plant.dumps if dump.column == 2 and dump.day < plan.days]
-    ends = [plan.days - 1, *(dump.day for dump in dumps)]
+    backlogs = [own for own in plant.dumps if own.column == 2 and own.day < plan.days]
+    ends = [plan.days - 1, *(own.day for own in backlogs)]
     fatal, counted = _reported_deaths(plant, ends)
     totals = solve(replace(plant, dumps=())).totals[ends, 2]
     priced = model.mask(() if outcomes.cost_name(model) == "effort" else model.roles.quarantined)
@@ -125,7 +125,7 @@ def problem_of(plan: Plan) -> Problem:
         actuator=actuator_of(loop),
         counted=counted[first:],
         before=totals - (fatal * moved).sum(axis=1)[first:] @ counted[first:],
-        batches=np.array([(dump.count, dump.behind) for dump in dumps]).reshape(-1, 2),
+        batches=np.array([(own.count, own.behind) for own in backlogs]).reshape(-1, 2),
         spent=float(spent),
         per_strictness=float(actions.unit_of(plant, True)[-1] / unit[-1]),
     )

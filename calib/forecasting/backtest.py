@@ -16,7 +16,8 @@ from calib.calibration.given_indices import is_off, known_on, read_index
 from calib.calibration.outside_knowledge import read_surveys, while_it_holds
 from calib.errors import CalibError, InputError
 from calib.fitting.spans import WEEK
-from calib.forecasting.forecast import TARGETS, Forecast, from_fit, from_series
+from calib.forecasting.forecast import Forecast, from_fit, from_series
+from calib.forecasting.growth_model import TARGETS
 from calib.forecasting.scores import at_level, baseline_quantiles, holds, weighted_interval_score
 from calib.series.loading import as_known_on
 from calib.series.series import Series

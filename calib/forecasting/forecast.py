@@ -27,8 +27,6 @@ from calib.shown import Shown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["TARGETS", "Forecast", "forecast", "from_fit", "from_series"]
-
 FORMAT = 1
 NOUNS = {"confirmed": "cases", "deaths": "deaths", "admissions": "admissions"}
 _TESTED_WEEKS, _MOST_WEEKS = 4, 8

@@ -29,5 +29,5 @@ def baseline_quantiles(past: Floats, weeks_ahead: int, rng: np.random.Generator)
     changes = np.diff(past)
     changes = np.r_[changes, -changes][~np.isnan(np.tile(changes, 2))]
     last = past[~np.isnan(past)][-1]
-    spread = rng.choice(changes, (2000, weeks_ahead)).sum(axis=1) if len(changes) else np.zeros(1)
-    return np.maximum(last + np.quantile(np.r_[spread, -spread], LEVELS), 0)
+    sums = rng.choice(changes, (2000, weeks_ahead)).sum(axis=1) if len(changes) else np.zeros(1)
+    return np.maximum(last + np.quantile(np.r_[sums, -sums], LEVELS), 0)

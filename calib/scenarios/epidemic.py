@@ -185,7 +185,7 @@ def _assumed_bounds(fit: Fit, model: Model) -> dict[str, str]:
         if status != "identified":
             assumed[rate.name] = status
         elif np.isclose(fit.bounds[rate.name], rate.limits, atol=0).any():
-            # The average over stages can be well known while one stage is not.
+            # The average over segments can be well known while one segment is not.
             assumed[rate.name] = "one-sided"
     return assumed
 
@@ -215,9 +215,9 @@ def _replay_assumptions(model: Model) -> tuple[str, ...]:
         return (general,)
     return (
         general,
-        f"In {model.title}, history is carried by staged transmission, and a controller acts on "
+        f"In {model.title}, history is a change in transmission, and a controller acts on "
         "top of it. So history shows no action and no quarantine of its own, and 'none' holds "
-        "transmission at its first stage.",
+        "transmission at its first value.",
     )
 
 

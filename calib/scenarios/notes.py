@@ -18,8 +18,8 @@ log = logging.getLogger(__name__)
 _MIXED_BETA = 3
 NO_EVIDENCE_OF_ACTION = (
     "There is no evidence that action caused the fitted fall in transmission, so history is given "
-    "no days of quarantine and no deaths averted. A run that replaces history replaces that fall "
-    "too. Give --measure, --policy or --mobility when you fit, if there were measures."
+    "no days of quarantine and no deaths averted. Give --measure, --policy or --mobility when you "
+    "fit, if there were measures."
 )
 
 
@@ -62,7 +62,13 @@ def overrides_measures(plan: Plan) -> bool:
 
 def _idle_measures(plan: Plan) -> Iterator[str]:
     epidemic, measures = plan.epidemic, plan.scenario.measures
-    if measures.shift and not dated_measures(epidemic):
+    has_action = epidemic.model.action_for is None or epidemic.best.action.any()
+    if not has_action and measures.model_copy(update={"schedule": ()}):
+        yield (
+            "This fit has no action to move or scale, so that changes nothing. Give --measure or "
+            "--policy when you fit, or add measures with a scenario's schedule."
+        )
+    elif measures.shift and not dated_measures(epidemic):
         yield (
             "This fit has no dated measure, so the shift moves all the change in transmission that "
             "was fitted, from a starting date that was assumed. Give the real dates with "
@@ -85,6 +91,8 @@ def _on_the_epidemic(plan: Plan) -> Iterator[str]:
         yield "The scaled action is cut off at 1."
     if not epidemic.has_action_evidence:
         yield NO_EVIDENCE_OF_ACTION
+        if plan.controller.takes_over and epidemic.best.action.any():
+            yield "A run that replaces history replaces that fall too."
     if not epidemic.has_death_toll:
         yield "No deaths are given, since the fit has neither counted deaths nor a stated fatality."
     last = epidemic.date_of(epidemic.days - 1)
@@ -112,11 +120,11 @@ def _on_vaccination(plan: Plan) -> Iterator[str]:
         return
     if asked:
         efficacies = [own.efficacy for own in epidemic.campaigns]
-        spread = f" ({min(efficacies):.0%} to {max(efficacies):.0%} in the draws)"
+        in_draws = f" ({min(efficacies):.0%} to {max(efficacies):.0%} in the draws)"
         yield (
             f"{campaign.first_doses[plan.days - 1]:.0%} of the population has had a first dose by "
             f"the end. Each is assumed to lower the chance of infection by {campaign.efficacy:.0%}"
-            f"{spread * bool(epidemic.draws)}, for good, about {campaign.delay:g} days later."
+            f"{in_draws * bool(epidemic.draws)}, for good, about {campaign.delay:g} days later."
         )
     if epidemic.best.campaign is not None and plan.days - asked.shift > epidemic.days:
         last = epidemic.date_of(epidemic.days - 1)

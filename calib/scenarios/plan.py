@@ -134,7 +134,8 @@ def _caps(setup: Setup) -> tuple[float, Callable[[Plant], Floats | float] | None
         if not epidemic.best.action.any():
             raise InputError(
                 "--cap history and --conditions achieved need a fitted action, and "
-                f"{epidemic.name} in {epidemic.model.title} has none. Give --cap a number."
+                f"{epidemic.name} in {epidemic.model.title} has none. Give --cap a number, or "
+                "--conditions realistic."
             )
         # A rewritten plant shares its first state with its own history, and is known by it.
         plants = (epidemic.best, *epidemic.draws)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from calib.calibration.fit import Fit
 
-_SPREAD = ("median", "lower", "upper")
+_BAND = ("median", "lower", "upper")
 _OTHER_FORMATS = re.compile(r"\.(mat|m|json|toml|xlsx?|parquet|html|png|svg|pdf|npz|zip|gz)")
 
 
@@ -125,7 +125,7 @@ class Run:
         }
         columns |= {name: path.estimate for name, path in self.paths.items()}
         for name, path in self.paths.items():
-            for part in _SPREAD:
+            for part in _BAND:
                 values = getattr(path, part)
                 columns[f"{name}_{part}"] = np.nan if values is None else values
         observed_as = "infections" if "infections" in self.paths else "reported"
@@ -192,7 +192,8 @@ class Replay(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `to_pandas()` as CSV."""
-        return save_rows([self], path)
+        check_rows_ending(path)
+        return write_atomically(path, rows_csv([self]))
 
     def plot(
         self,
@@ -240,11 +241,6 @@ def rows_csv(replays: Iterable[Replay]) -> str:
         texts = ("%.10g\n" * len(values) % tuple(values.tolist())).replace("nan", "").split("\n")
         rows[name] = pd.Series(np.array(texts[:-1], dtype=object), dtype=object)
     return rows.to_csv(index=False)
-
-
-def save_rows(replays: Iterable[Replay], path: str | os.PathLike[str]) -> Path:
-    check_rows_ending(path)
-    return write_atomically(path, rows_csv(replays))
 
 
 def as_records(replay: Replay) -> list[dict[str, Any]]:

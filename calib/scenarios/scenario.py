@@ -217,7 +217,7 @@ def describe(scenario: Scenario) -> str:
         (control.start, f"from {control.start}"),
         (control.delay, f"after {control.delay} days"),
         (control.cases, f"at {control.cases or 0:,.0f} cases"),
-        *((True, f"{name}={value:.4g}") for name, value in control.gains.items()),
+        *((True, f"{name}={float(f'{value:.4g}'):.12g}") for name, value in control.gains.items()),
         (measures.drop, f"without {' and '.join(measures.drop)}"),
         *((days, f"{name} moved {moved_by(days)}") for name, days in measures.move.items()),
         *((True, f"{name} × {scale:g}") for name, scale in measures.strength.items()),

@@ -12,12 +12,16 @@ from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.runs import Run
 from calib.scenarios.scenario import Measures
 
+_NOTABLE_SHARE = 0.01
+
 
 def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
     if epidemic.model.action_for is None and (run.controller == NONE.name or run.scenario.lift):
         yield from _transmission_rose(epidemic, run)
     if run.controller == HISTORY.name and not run.scenario.lift:
         yield from _reversal(run, history)
+    if _moves(run, "cases", 1) or _moves(run, "deaths", 1):
+        yield from _imported(run, history)
     if run.scenario.vaccination:
         yield "calib has no ages, so it understates the deaths that vaccines avert in the old."
     if _moves(run, "cases", -1) and _moves(run, "infections", 1):
@@ -32,6 +36,18 @@ def _moves(run: Run, outcome: str, sign: int) -> bool:
     """Whether the figure that tables show differs from history that way, by one person or more."""
     gap = run.differences.get(outcome, Outcome(None))
     return sign * ((gap.estimate if gap.median is None else gap.median) or 0) >= 1
+
+
+def _imported(run: Run, history: Run) -> Iterator[str]:
+    """In a small outbreak, the imports that only a controller faces can outweigh its effect."""
+    days = len(run.paths["action"].estimate)
+    imported = run.limits.imports * (days - (run.hand_over_day or days))
+    infected = history.outcomes.get("infections", history.outcomes["cases"]).estimate or 0
+    if imported > _NOTABLE_SHARE * infected:
+        yield (
+            f"This run faces {number(imported)} imported infections, and history, with "
+            f"{number(infected)} infections in all, faces none. --imports 0 compares them fairly."
+        )
 
 
 def _transmission_rose(epidemic: Epidemic, run: Run) -> Iterator[str]:

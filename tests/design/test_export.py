@@ -150,12 +150,10 @@ def test_json_and_mat_hold_the_same_and_other_endings_are_refused(cli, fit_of, t
 
 def test_formulas_keep_their_brackets():
     def flow_rates(x, u, p, out):
-        out[0] = -(x[0] - (u - 2)) / (p[0] * x[1]) ** -2 + np.exp(1 - u)
+        out[0] = -(x[0] - (u - 2)) / (p[0] * x[1]) ** -2 + 2 ** (1 - +u)
 
     text = matlab_formulas(replace(SIRD, flow_rates=flow_rates))[0][0]
-    assert text == "(-(s(1) - (u - 2))) / (p(1) * s(2)) ^ (-2) + exp(1 - u)"
-    with pytest.raises(calib.InputError, match="cannot be written for MATLAB"):
-        matlab_formulas(replace(SIRD, flow_rates=lambda x, u, p, out: max(u, 0)))
+    assert text == "(-(s(1) - (u - 2))) / (p(1) * s(2)) ^ (-2) + 2 ^ (1 - u)"
 
 
 def test_python_control_linearises_a_large_place_to_the_slopes_of_wide_differences():

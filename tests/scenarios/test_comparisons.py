@@ -236,3 +236,19 @@ def test_no_death_toll_is_given_without_deaths_or_a_stated_fatality():
     for refused in (calib.frontier, calib.tune):
         with pytest.raises(calib.InputError, match="stated fatality"):
             refused(fit, "smc")
+
+
+def test_a_loss_to_history_through_imports_says_so():
+    def reasons(imports):
+        asked = {"gains": {"u": 0.62}, "limits": {"imports": imports}}
+        return " ".join(calib.replay(hidden_fit(), "constant", **asked)[0].reasons)
+
+    assert "--imports 0" in reasons(5000) and "imported" not in reasons(0)
+
+
+def test_a_shift_of_a_fit_with_no_action_says_that_it_changes_nothing():
+    epidemic = epidemic_of(hidden_fit())
+    idle = replace(epidemic, best=replace(epidemic.best, action=np.zeros(DAYS)), draws=())
+    assert (
+        "changes nothing" in notes_on(plan_of(idle, parse_scenario({"measures": {"shift": 7}})))[-1]
+    )
