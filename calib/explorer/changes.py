@@ -93,7 +93,7 @@ def in_words(scenario: Scenario, fit: Fit) -> str:
         measures.scale != 1 and f"measures at {100 * measures.scale:g}% of their strength",
         *(f"level {each.action:g} from {day(each.date)}" for each in measures.schedule),
         law.takes_over and law.title.lower() + since + f" ({', '.join(terms)})" * bool(terms),
-        doses.scale != 1 and f"{100 * doses.scale:g}% of the real doses",
+        doses.scale != 1 and f"with {100 * doses.scale:g}% of the real doses",
         doses.shift and f"vaccination {moved_by(doses.shift)}",
         doses.start and f"{doses.per_day:,.0f} vaccinated a day from {day(doses.start)}",
         scenario.lift and f"all measures lifted on {day(scenario.lift)}",

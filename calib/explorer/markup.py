@@ -5,7 +5,7 @@ import re
 from functools import cache, partial
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader
 from markupsafe import Markup
 
 from calib.display import wording
@@ -51,14 +51,13 @@ def _held(pattern: str, text: str) -> str:
 @cache
 def _environment() -> Environment:
     loader = ChoiceLoader([PackageLoader("calib.explorer"), PackageLoader("calib.report")])
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    environment.finalize = lambda value: wording.printable(value) if type(value) is str else value
-    environment.filters |= report_templates().filters | {
+    environment = report_templates().overlay(loader=loader)
+    environment.filters = environment.filters | {
         "in_page_words": refusals.in_page_words,
         "as_number": partial(_held, r"-?(\d*\.)?\d+([eE][-+]?\d+)?"),
         "as_date": partial(_held, r"\d{4}-\d\d-\d\d"),
     }
-    environment.globals |= report_templates().globals | {
+    environment.globals = environment.globals | {
         "figure_parts": _figure_parts,
         "svg": _svg,
         "point_labels": point_labels,
@@ -78,14 +77,6 @@ def _environment() -> Environment:
         "DISEASES": {name: read_disease(name) for name in disease_names()},
     }
     return environment
-
-
-def load_templates() -> None:
-    """Now, so that answering a request reads no template."""
-    environment = _environment()
-    environment.auto_reload = False
-    for name in environment.list_templates():
-        environment.get_template(name)
 
 
 def page_html(page: str, **values: Any) -> str:

@@ -27,7 +27,7 @@ from calib.explorer.comparison import Comparison, attempt
 from calib.explorer.frontiers import Frontiers
 from calib.explorer.job_routes import MainJob, attachment
 from calib.explorer.loopback import loopback_only
-from calib.explorer.markup import load_templates, page_html, part_html
+from calib.explorer.markup import page_html, part_html
 from calib.explorer.refusals import Refusal
 
 _POLL_SECONDS = 0.5
@@ -123,7 +123,6 @@ def prepare(catalogue: Catalogue, opens_on_data: bool) -> None:
     """Compile and run the first view, so that the page opens at once."""
     # The page shows the warnings of a replay and of a source itself.
     logging.getLogger("calib").setLevel(logging.ERROR)
-    load_templates()
     if not opens_on_data:
         attempt(Address(""), catalogue)
 
