@@ -14,6 +14,7 @@ from calib.calibration.fit import Fit
 from calib.calibration.given_indices import first_action, is_off
 from calib.calibration.outside_knowledge import (
     drive,
+    further_counts,
     gather_indices,
     has_action_evidence,
     read_surveys,
@@ -71,6 +72,7 @@ def fit(
     mobility: Any = None,
     measures: Measures | None = None,
     vaccination: Any = None,
+    counts: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit a model to a series, with intervals and the (A2) bounds.
 
@@ -97,14 +99,15 @@ def fit(
     surveys : antibody surveys in place of the study's, each as (date, share, low, high).
     mobility : observed mobility, or "google", to bound β. The default is as for `policy`.
     measures : dates of government measures, or (date, name) pairs, beside the series' own.
-    vaccination : a table of date and people_vaccinated, or "owid". Its "efficacy" is assumed.
+    vaccination : a table of date and people_vaccinated, or "owid". Its "efficacy" and
+        "protection_delay" are assumed.
+    counts : running totals by date, for each further count that the disease's file declares.
     """
     if not isinstance(series, Series):
         raise InputError("calib.fit needs a series. Make one with calib.load(source).")
-    known, series = (
-        read_disease(disease),
-        replace(series, measures=merged_measures(series.measures, measures)),
-    )
+    known = read_disease(disease)
+    others = series.others | further_counts(counts or {}, known)
+    series = replace(series, measures=merged_measures(series.measures, measures), others=others)
     choices: dict[str, Any] = {"rates": rates, "intervals": intervals, "level": level, "seed": seed}
     choices |= {
         "draws": draws,

@@ -63,7 +63,7 @@ def curves_of(fit: Fit) -> Curves:
     new = np.diff(smooth, axis=1, prepend=np.nan)
     rates = stacked(lambda plant: plant.rates)
     names = (*COUNTS, *fit.fitted.others)
-    reported = _reported(fit.observed, names)
+    reported = _reported(fit.observed)
     daily = {name: np.diff(total, prepend=np.nan) for name, total in reported.items()}
     modelled = {name: daily.get(name, new[0, :, i]) for i, name in enumerate(COUNTS)}
     return Curves(
@@ -79,8 +79,8 @@ def curves_of(fit: Fit) -> Curves:
     )
 
 
-def _reported(observed: Totals | None, names: tuple[str, ...]) -> dict[str, Floats]:
-    totals = {} if observed is None else {name: getattr(observed, name) for name in names}
+def _reported(observed: Totals | None) -> dict[str, Floats]:
+    totals = {} if observed is None else {n: getattr(observed, n) for n in COUNTS} | observed.others
     return {name: total for name, total in totals.items() if np.isfinite(total).any()}
 
 

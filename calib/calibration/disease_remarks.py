@@ -11,7 +11,7 @@ from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
 from calib.fitting.settings import ASCERTAINMENT, FATALITY, GENERATION_TIME, Settings
 from calib.models.extensions import HETEROGENEITY, IMMUNE
-from calib.models.vaccination import EFFICACY
+from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 
@@ -95,7 +95,7 @@ def disease_assumptions(
 
 
 def immunity_assumptions(optimum: Optimum, disease: Disease | None) -> Iterator[str]:
-    held, campaign = optimum.form.held, optimum.problem.predictor.campaign
+    held = optimum.form.held
     if IMMUNE in held and dilutes(disease):
         yield (
             f"{_shares(held[IMMUNE])} of people are taken to be immune on the first day. The "
@@ -106,9 +106,10 @@ def immunity_assumptions(optimum: Optimum, disease: Disease | None) -> Iterator[
             f"The disease is taken to spread in a part of the population, outside which are "
             f"{_shares(held[IMMUNE])} of people. The counts tell R0 within that part."
         )
-    if campaign is not None:
+    if EFFICACY in held:
+        days = " to ".join(dict.fromkeys(f"{end:g}" for end in held[PROTECTION_DELAY].span))
         yield (
             f"A first dose is taken to lower the chance of infection by {_shares(held[EFFICACY])}, "
-            f"{campaign.delay:g} days later. calib has no ages, so it understates the deaths that "
+            f"{days} days later. calib has no ages, so it understates the deaths that "
             "are averted by vaccinating the old first."
         )

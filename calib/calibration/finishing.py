@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals
@@ -37,8 +36,6 @@ from calib.uncertainty.residuals import check_residuals, total_errors
 from calib.version import __version__
 
 _DRAW_DIGITS = 5
-# In log units: about how far Rt drifts in a week.
-_UNRESOLVED_RT = 0.06
 _MOST_FAILED_DRAWS = 0.02
 _NO_EVIDENCE = (
     "Nothing given shows that a government acted, so the fitted history is only a change in "
@@ -108,14 +105,6 @@ def _band(rows: list[Floats], level: float) -> Band:
     return Band(
         *(rounded(curve, _DRAW_DIGITS) for curve in (band.estimate, band.lower, band.upper))
     )
-
-
-def _with_unresolved(rt: Band, level: float) -> Band:
-    """The delays blur any change quicker than a stage, so the draws alone are too smooth."""
-    blur = stats.norm.isf((1 - level) / 2) * _UNRESOLVED_RT
-    lower, upper = (np.hypot(np.log(end / rt.estimate), blur) for end in (rt.lower, rt.upper))
-    ends = (rounded(rt.estimate * np.exp(gap), _DRAW_DIGITS) for gap in (-lower, upper))
-    return Band(rt.estimate, *ends)
 
 
 def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyCheck:
@@ -200,7 +189,8 @@ def finish(
     )
     intervals = find_intervals(question, ranges, settings)
 
-    dumps = unexplained(form.batches, form.totals, solve(history.plant(0, model, days)).totals)
+    smooth = solve(history.plant(0, model, days)).totals
+    dumps = unexplained(form.batches[:, :3], form.totals[:, :3], smooth)
     fitted = history.plant(0, model, days, dumps)
     # Only Rt and the infections are read from the draws, and no backlog changes those.
     drawn = [draws.plant(i, model, days) for i in range(len(draws))]
@@ -210,7 +200,7 @@ def finish(
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
     errors = total_errors(paths[0], series, predictor.counts, is_fitted)
     diagnostics = _diagnose(question, intervals, errors)
-    others = {name: getattr(series, name) for name in paths[0].others}
+    others = {name: np.asarray(series.totals_of(name)) for name in paths[0].others}
     r0, initial_rt = _with_immunity(intervals, disease)
     assumptions = assumptions_of(series, settings, optimum, disease) + driven.assumptions
     warnings = (
@@ -270,7 +260,6 @@ def finish(
     return replace(
         fit,
         disease=disease,
-        rt=_with_unresolved(fit.rt, level) if len(draws) else fit.rt,
         surveys=tuple(_survey_check(each, series, infections) for each in form.fatality.implied),
         infections=infections,
         reporting_share=_band(shares, level),

@@ -217,6 +217,8 @@ def campaigns_of(fit: Fit) -> list[Campaign]:
     if fit.history.campaign is not None and fit.draws.campaign is not None:
         return [fit.history.campaign.of(0), *map(fit.draws.campaign.of, range(len(fit.draws)))]
     vaccine = Vaccine() if fit.disease is None else fit.disease.vaccine
-    drawn = np.geomspace(*vaccine.efficacy.ends, len(fit.draws))
-    efficacies = [vaccine.efficacy.centre, *np.random.default_rng(0).permutation(drawn)]
-    return [Campaign(np.zeros(1), float(efficacy), vaccine.delay) for efficacy in efficacies]
+    places = np.random.default_rng(0).permutation(len(fit.draws))
+    efficacies = np.geomspace(*vaccine.efficacy.ends, len(places))[places]
+    delays = np.geomspace(*vaccine.delay.ends, len(places))[::-1][places]
+    pairs = [(vaccine.efficacy.centre, vaccine.delay.centre), *zip(efficacies, delays, strict=True)]
+    return [Campaign(np.zeros(1), float(efficacy), float(delay)) for efficacy, delay in pairs]

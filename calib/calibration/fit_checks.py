@@ -97,7 +97,8 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
         shares = campaign.first_doses, campaign.efficacy
         is_whole = [own.shape for own in shares] == [(days,), (rows,)]
         is_whole &= all(_within(own, 0, 1) for own in shares) and model.rates[-1].name == PROTECTED
-        _require(is_whole and 1 <= campaign.delay <= _LONGEST_DELAY, "its campaign is out of range")
+        is_whole &= campaign.delay.shape == (rows,) and _within(campaign.delay, 0.1, _LONGEST_DELAY)
+        _require(is_whole, "its campaign is out of range")
     if rows:
         is_whole = history.initial.shape[1:] == (len(model.compartments),)
         _require(is_whole, f"its first state is not one of {model.title}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calib.calibration.entry_rate import entry_rate
 from calib.calibration.given_indices import (
@@ -106,6 +107,23 @@ def with_doses(driven: Driven, vaccination: Any, window: Series, population: flo
         assumptions=(*driven.assumptions, *as_sentence(doses, "vaccination")),
         vaccination_source=doses.source,
     )
+
+
+def further_counts(given: Mapping[str, Any], disease: Disease | None) -> dict[str, Any]:
+    """Each count's running totals as a pandas Series by date."""
+    counts = {}
+    for name, totals in given.items():
+        if disease is None or name not in disease.counts:
+            raise InputError(f"No count {name!r} is declared. Give a disease with [counts.{name}].")
+        try:
+            own = pd.Series(totals, dtype=float).dropna()
+            own = own.set_axis(pd.to_datetime(own.index.astype(str), format="ISO8601")).sort_index()
+        except (TypeError, ValueError):
+            own = pd.Series(dtype=float)
+        if own.empty or not own.index.is_unique or (np.diff(own, prepend=0) < 0).any():
+            raise InputError(f"Cannot use the count {name}. Give its running total by date.")
+        counts[name] = own
+    return counts
 
 
 def has_action_evidence(series: Series, indices: Indices, disease: Disease | None) -> bool:

@@ -13,7 +13,7 @@ from calib.fitting.settings import Settings
 from calib.fitting.spans import coarseness
 from calib.fitting.unknowns import ACTION
 from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
-from calib.series.series import COUNTS, Series
+from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
 from calib.uncertainty.intervals import Intervals
@@ -146,11 +146,10 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
             "The last days look incomplete: their cases fall far short of a week before, so the "
             f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
         )
-    for name, dumps in zip(
-        COUNTS, (optimum.form.batches + optimum.form.kept_batches).T, strict=False
-    ):
-        if dumps.any():
-            dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(dumps))
+    found = optimum.form.batches + optimum.form.kept_batches
+    for name, batches in zip((c.name for c in predictor.counts), found.T, strict=True):
+        if batches.any():
+            dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(batches))
             said.append(
                 f"The {name} count jumps far above the days around it on {dates}. The excess is "
                 "treated as a batch of late reports, not as that day's events."

@@ -29,6 +29,7 @@ DISEASE_MEANINGS = {
     "heterogeneity": "1 if everyone is equally exposed",
     "generation_time": "days from one infection to the next",
     "efficacy": "share of the vaccinated who are protected",
+    "protection_delay": "days from a first dose to protection",
     "immune": "share who cannot be infected on the first day",
     "r0": "new infections per case, with no immunity or measures",
     "initial_rt": "the same on the first day, with its immunity",

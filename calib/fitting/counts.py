@@ -36,6 +36,6 @@ DIRECT_COUNTS = tuple(Count(name, name) for name in COUNTS)  # type: ignore[arg-
 
 def totals_in(series: Series, counts: Sequence[Count]) -> tuple[Floats, Bools | None]:
     """A column for each count: its running totals, and the days that those leave out."""
-    totals = np.column_stack([getattr(series, count.name) for count in counts])
+    totals = np.column_stack([np.asarray(series.totals_of(count.name)) for count in counts])
     uncounted = np.column_stack([series.uncounted_in(count.name) for count in counts])
     return totals, uncounted if uncounted.any() else None

@@ -62,7 +62,7 @@ _VAGUE_DEVIATION = 4.0
 
 def recipe(series: Series, disease: Disease) -> tuple[tuple[Count, ...], dict[int, Period]]:
     """Cases, recoveries, deaths and any further counts, and their delays by column."""
-    others = [n for n in disease.counts if getattr(series, n, None) is not None]
+    others = [n for n in disease.counts if series.totals_of(n) is not None]
     delays = {CASES: disease.case_delay, DEATHS: disease.death_delay}
     delays |= dict(enumerate((disease.counts[name].delay for name in others), len(COUNTS)))
     counts = (
@@ -231,7 +231,7 @@ def formulate_infections(
     (counts, delays), index = recipe(series, disease), drivers.index
     totals, uncounted = totals_in(series, counts)
     totals[:, 1] = np.nan
-    batches = find_batches(totals, uncounted) * (np.arange(len(counts)) < len(COUNTS))
+    batches = find_batches(totals, uncounted)
     kept, clock = totals - np.cumsum(batches, axis=0), clock_of(model, disease, settings)
     known, immune = (
         _ascertainments(counts, disease, settings, clock),

@@ -78,14 +78,14 @@ class ReportingHistory:
 
 @dataclass(frozen=True, eq=False)
 class CampaignHistory:
-    """A `Campaign` for each draw, which differ in their `efficacy`."""
+    """A `Campaign` for each draw, which differ in their `efficacy` and `delay`."""
 
     first_doses: Floats
     efficacy: Floats
-    delay: float
+    delay: Floats
 
     def of(self, row: int) -> Campaign:
-        return Campaign(self.first_doses, float(self.efficacy[row]), self.delay)
+        return Campaign(self.first_doses, float(self.efficacy[row]), float(self.delay[row]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from calib.fitting.formulation import Drivers, Formulation, given
 from calib.fitting.priors import Prior, about, assumed
 from calib.fitting.settings import Settings
 from calib.models.extensions import IMMUNE
-from calib.models.vaccination import EFFICACY, Campaign
+from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.sources.diseases import Disease, Vaccine
 
 # An outbreak that is fitted has grown, whatever the ranges say.
@@ -51,7 +51,7 @@ def with_vaccination(
     if drivers.first_doses is None:
         return form
     vaccine = Vaccine() if disease is None else disease.vaccine
-    efficacy = given(EFFICACY, settings) or assumed(vaccine.efficacy)
-    campaign = Campaign(drivers.first_doses, 1.0, vaccine.delay)
-    predictor = replace(form.predictor, campaign=campaign)
-    return replace(form, predictor=predictor, held=form.held | {EFFICACY: efficacy})
+    stated = {EFFICACY: vaccine.efficacy, PROTECTION_DELAY: vaccine.delay}
+    held = {name: given(name, settings) or assumed(own) for name, own in stated.items()}
+    predictor = replace(form.predictor, first_doses=drivers.first_doses)
+    return replace(form, predictor=predictor, held=form.held | held)

@@ -23,7 +23,7 @@ from calib.models.extensions import PROTECTED
 from calib.models.integrator import STEPS_PER_DAY, differentiate, integrate
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 from calib.models.streams import WHOLE, Stream, delay_weights, held_over, source_flows, source_of
-from calib.models.vaccination import EFFICACY, Campaign
+from calib.models.vaccination import EFFICACY, PROTECTION_DELAY, Campaign
 
 INITIAL_INFECTED = "initial_infected"
 _NUDGE = 1e-5
@@ -96,7 +96,7 @@ class Predictor:
     unknowns: Unknowns
     action: Floats
     counts: tuple[Count, ...] = field(default=DIRECT_COUNTS, kw_only=True)
-    campaign: Campaign | None = field(default=None, kw_only=True)
+    first_doses: Floats | None = field(default=None, kw_only=True)
     is_slow: bool = field(default=False, kw_only=True)
     longest_delay: int = field(default=0, kw_only=True)
     is_chained: bool = field(default=False, kw_only=True)
@@ -182,17 +182,13 @@ class Predictor:
         people[SUSCEPTIBLE] = self.population - people.sum()
         return people
 
-    @cached_property
-    def _covered(self) -> Floats | None:
-        """The share protected on each day, by a vaccine that never fails."""
-        return None if self.campaign is None else self.campaign.protected(self.days)
-
     def known_rates(self, held: Mapping[str, float]) -> Floats:
         """A row a day, with 0 for each rate that is searched."""
         rates = np.empty((self.days, len(self.model.rates)))
         rates[:] = [held.get(name, 0.0) for name in self.model.rate_names]
-        if self._covered is not None:
-            rates[:, self.model.rate_names.index(PROTECTED)] = held[EFFICACY] * self._covered
+        if self.first_doses is not None:
+            campaign = Campaign(self.first_doses, held[EFFICACY], held[PROTECTION_DELAY])
+            rates[:, self.model.rate_names.index(PROTECTED)] = campaign.protected(self.days)
         return rates
 
     def run(self, theta: Floats, held: Mapping[str, float]) -> Path:
@@ -378,9 +374,9 @@ class Predictor:
         """Rows of θ, each with its held values, in natural units."""
         initial = [self.initial_people(*row) for row in zip(thetas, held, strict=True)]
         names, campaign = self.model.rate_names, None
-        if self.campaign is not None:
-            efficacy = self.curve(EFFICACY, thetas, held).values[:, 0]
-            campaign = CampaignHistory(self.campaign.first_doses, efficacy, self.campaign.delay)
+        if self.first_doses is not None:
+            parts = (self.curve(n, thetas, held).values[:, 0] for n in (EFFICACY, PROTECTION_DELAY))
+            campaign = CampaignHistory(self.first_doses, *parts)
             names = names[:-1]
         return History(
             initial=np.reshape(initial, (len(thetas), len(self.model.compartments))),

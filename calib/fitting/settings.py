@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from calib.errors import InputError
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED
-from calib.models.model import FASTEST_RATE, Model
-from calib.models.vaccination import EFFICACY
+from calib.models.model import FASTEST_RATE, FASTEST_TRANSMISSION, Model
+from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.sources.diseases import MOST_HETEROGENEITY, SHORTEST_GENERATION, Disease
 
 INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
@@ -31,6 +31,7 @@ _RANGES = {
     HETEROGENEITY: (1.0, MOST_HETEROGENEITY),
     IMMUNE: (0.0, 0.99999),
     EFFICACY: (0.0, 1.0),
+    PROTECTION_DELAY: (1.0, _LONGEST_DELAY),
 }
 
 
@@ -111,7 +112,8 @@ def _check_disease_values(settings: Settings) -> None:
 def check_names(model: Model, settings: Settings, disease: Disease | None) -> None:
     """Check what is fixed or limited against the parameters of the model as it will be fitted."""
     known = [*model.rate_names, INITIAL_INFECTED, IMMUNE]
-    known = [EFFICACY if name == PROTECTED else name for name in known]
+    if PROTECTED in known:
+        known = [*(name for name in known if name != PROTECTED), EFFICACY, PROTECTION_DELAY]
     if disease is not None:
         _check_disease_values(settings)
         known += [name for name in DISEASE_PARAMETERS if not name.startswith("admissions")]
@@ -119,7 +121,7 @@ def check_names(model: Model, settings: Settings, disease: Disease | None) -> No
     for name in (*settings.fix, *settings.ranges):
         if name in DISEASE_PARAMETERS and disease is None and name not in known:
             raise InputError(f"{name} is a fact of a disease. Add --disease, or drop it.")
-        if name == EFFICACY and name not in known:
+        if name in (EFFICACY, PROTECTION_DELAY) and name not in known:
             raise InputError(f"{name} is a vaccine's. Add --vaccination, or drop it.")
         least, most = _RANGES.get(name, (0, math.inf))
         for value in settings.ranges.get(name) or [settings.fix[name]]:
@@ -134,10 +136,11 @@ def check_names(model: Model, settings: Settings, disease: Disease | None) -> No
             )
     for rate in model.rates:
         top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
-        if top > FASTEST_RATE and not rate.is_factor:
+        fastest = FASTEST_TRANSMISSION if disease and rate.name == "alpha" else FASTEST_RATE
+        if top > fastest and not rate.is_factor:
             raise InputError(
                 f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
-                f"{FASTEST_RATE:g}. For a period of T days, give 1/T."
+                f"{fastest:g}. For a period of T days, give 1/T."
             )
     for name, value in settings.fix.items():
         if (

@@ -7,7 +7,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.models.streams import delay_weights, delayed, held_over
 
-EFFICACY = "efficacy"
+EFFICACY, PROTECTION_DELAY = "efficacy", "protection_delay"
 # sd / mean of the days from a first dose to protection.
 _DELAY_VARIATION = 0.4
 

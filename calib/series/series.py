@@ -63,7 +63,8 @@ class Series:
     each of COUNTS: True where that day's new count is missing, so that the totals leave it out.
     `account` says which columns were used for what, and how rows were combined.
     `admissions` is the running total of hospital admissions, or None if the source has none, and
-    `uncounted_admissions` marks its days as `uncounted` does.
+    `uncounted_admissions` marks its days as `uncounted` does. `others` has any further running
+    totals, by date.
     """
 
     name: str
@@ -84,6 +85,7 @@ class Series:
     account: tuple[str, ...] = field(default=(), repr=False)
     admissions: Floats | None = None
     uncounted_admissions: Bools | None = field(default=None, repr=False)
+    others: dict[str, "pd.Series[float]"] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.confirmed)
@@ -96,12 +98,20 @@ class Series:
     def end(self) -> dt.date:
         return self.start + dt.timedelta(days=len(self) - 1)
 
+    def totals_of(self, count: str) -> Floats | None:
+        """The running totals of any count; None if the series has no such count."""
+        if count in self.others:
+            return self.others[count].reindex(pd.DatetimeIndex(self.dates)).to_numpy(float)
+        return getattr(self, count) if count in ALL_COUNTS else None
+
     def uncounted_in(self, count: str) -> Bools:
         """The days whose new count is missing from the totals of one of ALL_COUNTS."""
         if count == "admissions":
             days = self.uncounted_admissions
+        elif self.uncounted is not None and count in COUNTS:
+            days = self.uncounted[:, COUNTS.index(count)]
         else:
-            days = None if self.uncounted is None else self.uncounted[:, COUNTS.index(count)]
+            days = None
         return np.zeros(len(self), dtype=bool) if days is None else days
 
     def to_pandas(self) -> pd.DataFrame:

@@ -83,7 +83,7 @@ class Vaccine(Strict):
     """What a first dose, and the doses that follow it, do to the chance of infection."""
 
     efficacy: Share = Share(low=0.5, high=0.9, source="Assumed")
-    delay: float = Field(default=21.0, ge=1, le=_LONGEST_DAYS)
+    delay: Period = Period(low=10, high=21, source="Assumed")
 
 
 class Disease(Strict):

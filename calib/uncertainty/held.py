@@ -12,6 +12,7 @@ from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
 from calib.fitting.settings import GENERATION_TIME, Settings
 from calib.models.extensions import HETEROGENEITY, IMMUNE
+from calib.models.vaccination import PROTECTION_DELAY
 from calib.uncertainty.estimates import Profile
 from calib.uncertainty.question import Question
 from calib.uncertainty.replicates import refit_replicates, sample_shocks
@@ -20,6 +21,8 @@ from calib.uncertainty.replicates import refit_replicates, sample_shocks
 _IMPLAUSIBLE_RISE = 12.0
 _SCAN_FACTOR = 2.0
 _POINTS = 10
+# The more of these, the smaller a counterfactual outbreak.
+_PROTECTIVE = (HETEROGENEITY, IMMUNE, PROTECTION_DELAY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +109,17 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
 def _design(grids: dict[str, Floats], count: int) -> dict[str, Floats]:
     """A Latin hypercube over the ranges, the same for every seed.
 
-    Its first point has the most immunity and the mildest disease, and its last the reverse, so
-    that a band spans both.
+    Its outer points have the most immunity and the mildest disease, or the reverse. Each comes
+    with both ends of the generation time: a long one raises R0, and a short one makes any change
+    in transmission tell sooner.
     """
     rng, values = np.random.default_rng(0), {}
     for name, grid in grids.items():
         places = np.linspace(0, len(grid) - 1, count).round().astype(int)
-        rng.shuffle(places[1:-1])
-        values[name] = grid[::-1][places] if name in (HETEROGENEITY, IMMUNE) else grid[places]
+        rng.shuffle(places[2:-2])
+        if count > 4:
+            places[[1, -2]] = places[[-1, 0] if name == GENERATION_TIME else [0, -1]]
+        values[name] = grid[::-1][places] if name in _PROTECTIVE else grid[places]
     return values
 
 

@@ -66,7 +66,7 @@ def test_the_same_seed_gives_the_same_bytes_and_another_only_other_draws(tmp_pat
 @pytest.mark.parametrize(
     ("keys", "value", "words"),
     [
-        (["format"], 3, "Upgrade calib"),
+        (["format"], 4, "Upgrade calib"),
         (["format"], None, "no format number"),
         (["model"], "sir", "no model 'sir'"),
         (["parameters", "alpha", "status"], "sure", "parameters.alpha.status"),
@@ -81,7 +81,7 @@ def test_the_same_seed_gives_the_same_bytes_and_another_only_other_draws(tmp_pat
         (["population"], 1e3, "does not add up"),
         (["fitted", "date"], lambda dates: dates[::-1], "forwards"),
         (["history", "rates", "alpha", "knots"], [], "no knots"),
-        (["history", "rates", "alpha", "values"], [[1e9]], "above 3"),
+        (["history", "rates", "alpha", "values"], [[1e9]], "above 8"),
         (["history", "rates", "alpha", "values"], [[None]], "missing"),
         (["parameters", "alpha", "estimate"], -1, "estimate of alpha"),
     ],

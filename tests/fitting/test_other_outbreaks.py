@@ -11,7 +11,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import calib
-from benchmarks import hidden_coverage
+from benchmarks import hidden_coverage, hidden_outbreaks
 from calib.files import bundled_datasets
 
 POINT = {"intervals": "wald", "draws": 0}
@@ -65,6 +65,33 @@ def test_cases_alone_give_no_death_toll():
     series = replace(series, deaths=np.full(len(series), np.nan))
     assert not calib.fit(series, **POINT).has_death_toll
     assert calib.fit(series, fix={"lambda2": 0.001}, **POINT).has_death_toll
+
+
+def test_a_new_count_is_one_declaration(tmp_path):
+    rng = np.random.default_rng([11, 0])
+    world = hidden_outbreaks.draw_world(rng)
+    infections = hidden_outbreaks.spread(world, world.contacts())[0]
+    table = hidden_outbreaks.reported(world, infections, rng)
+    daily = rng.poisson(0.004 * np.r_[np.zeros(15), infections[:-15]])
+    icu = pd.Series(daily, world.dates).cumsum()
+    declared = """
+        [counts.icu]
+        ratio = { low = 0.001, high = 0.02 }
+        delay = { low = 11, high = 19, variation = 0.2 }
+    """
+    text = (bundled_datasets() / "diseases" / "covid-19.toml").read_text()
+    (own := tmp_path / "own.toml").write_text(text + declared)
+    series = calib.load(table, population=world.population)
+    fit = calib.fit(series, disease=own, counts={"icu": icu}, **POINT)
+    assert fit.diagnostics.errors["icu"] < 0.03
+    stored = calib.read_fit(fit.save(tmp_path / "fit.json"))
+    replayed = calib.replay(stored, "smc", conditions="realistic")
+    assert replayed["history"].paths["icu"].estimate[-1] == pytest.approx(icu.iloc[-1], rel=0.03)
+    assert str(stored) and str(replayed) and stored.plot()
+    with pytest.raises(calib.InputError, match="running total"):
+        calib.fit(series, disease=own, counts={"icu": icu.diff()})
+    with pytest.raises(calib.InputError, match=r"\[counts.icu\]"):
+        calib.fit(series, disease="covid-19", counts={"icu": icu})
 
 
 def test_a_campaign_is_stored_and_its_deaths_averted_are_held(tmp_path):
