@@ -134,7 +134,7 @@ def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Heade
     meanings = [None if i in dates else layout.meaning_of(n) for i, n in enumerate(table.header)]
     times = {"day", "month", *TIME_ROLES}
     # The word for what the columns are, as in --column epi_week=week, is no column's name.
-    said = {role for role in times & columns.keys() if not table.find(columns[role])}
+    said = {role for role, it in columns.items() if {role, it} <= times and not table.find(it)}
     if not dates and times.isdisjoint([*columns.keys() - said, *(m.role for m in meanings if m)]):
         periods = {i: role for i, name in enumerate(table.header) if (role := period_role(name))}
         dates = periods if len(periods) >= 3 and len(set(periods.values())) == 1 else {}
@@ -177,7 +177,8 @@ def with_header(table: Table, columns: Mapping[str, str]) -> Table:
     widths, firsts = {len(row) for row in head}, [row[0] for row in head]
     is_undated = all(m and m.role in COUNT_ROLES for m in map(meaning_of, names))
     has_row_names = firsts == list("12345") or (is_undated and holds_times(table, 0))
-    if has_row_names and widths == {len(names) + 1} and not any(map(is_number, names)):
+    is_short = widths == {len(names) + 1} and any(row[-1] for row in head)
+    if has_row_names and is_short and not any(map(is_number, names)):
         return replace(table, header=["", *names])  # R gives its row names no header.
     if set(columns.values()) & set(names) or not _is_data(table):
         return table

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from calib.files import bundled_datasets
 from calib.reading.vocabulary import FORMAT, senses_of, split_words
@@ -18,17 +18,13 @@ WEEK_ROLES = ("iso_week", "epi_week", "week")
 # In the order of preference.
 TIME_ROLES = ("date", "week_start", *WEEK_ROLES)
 
-_ROLES = read_toml(bundled_datasets() / "roles.toml", "roles", FORMAT)["roles"]
+_TABLE = read_toml(bundled_datasets() / "roles.toml", "roles", FORMAT)
+_LAYOUTS = read_toml(bundled_datasets() / "layouts.toml", "layouts", FORMAT)["layouts"]
+INDEX_HEADERS: Mapping[str, str] = _TABLE["indices"]
 _BY_SENSES = {
     frozenset(senses.split()): (role, rank)
-    for role, forms in _ROLES.items()
+    for role, forms in _TABLE["roles"].items()
     for rank, senses in enumerate(forms)
-}
-# The first of these senses that a header has gives its role.
-_COUNTED = {
-    **{role: role for role in ("deaths", "recovered", "active", "admissions")},
-    **{role: role for role in ("infected", "confirmed")},
-    **{"cases": "confirmed", "tally": "value", "value": "value", "total": "value"},
 }
 _BESIDE_A_COUNT = {"confirmed", "cases", "tally", "new", "total"}
 # As in date_ddmmyyyy and pop_2019.
@@ -64,7 +60,7 @@ class Layout:
 
 def layout_of(names: Sequence[str]) -> Layout:
     present = set(map(squash, names))
-    return next((it for it in _layouts() if present.issuperset(map(squash, it.marks))), Layout())
+    return Layout(**next((it for it in _LAYOUTS if present >= set(map(squash, it["marks"]))), {}))
 
 
 @lru_cache(maxsize=4096)
@@ -109,16 +105,10 @@ def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
         senses -= {"hospital"}
     elif {"hospital", "new"} <= senses and "deaths" not in senses:
         senses = senses - {"hospital"} | {"admissions"}
-    sense = next((sense for sense in _COUNTED if sense in senses), None)
+    sense = next((sense for sense in _TABLE["counts"] if sense in senses), None)
     is_narrow = sense == "deaths" and "hospital" in senses
     if sense is None or senses - {sense} - _BESIDE_A_COUNT - ({"hospital"} if is_narrow else set()):
         return None
     if sense == "active" and "new" in senses:
         return None
-    return Meaning(_COUNTED[sense], counts, int(is_narrow or is_abridged))
-
-
-@cache
-def _layouts() -> list[Layout]:
-    entries = read_toml(bundled_datasets() / "layouts.toml", "layouts", FORMAT)["layouts"]
-    return [Layout(**entry) for entry in entries]
+    return Meaning(_TABLE["counts"][sense], counts, int(is_narrow or is_abridged))

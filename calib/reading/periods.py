@@ -42,7 +42,7 @@ _SEASON_STARTS = {"week": 40, "month": 10}
 
 def number_in(text: str) -> int | None:
     """The number of `12`, `Week 12` or `12月`."""
-    if re.fullmatch(r"\d\.\d+e\+0[0-3]", text):  # As numpy saves it.
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+0[0-3]", text):  # As numpy saves it.
         text = f"{float(text):g}"
     return int(found[2]) if (found := _NUMBER.fullmatch(text.strip())) else None
 

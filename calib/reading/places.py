@@ -62,6 +62,11 @@ class Place:
         names = [part.name for part in self.parts.values()]
         return country_of(names) if are_states and not self.parent else None
 
+    @cached_property
+    def inner(self) -> list["Place"]:
+        """The places within this one, each before its own parts."""
+        return list(self.walk())[1:]
+
     @property
     def every_key(self) -> list[int]:
         """Its own keys, and those of the places within it."""
@@ -82,9 +87,7 @@ def build_places(
     _follow_codes(keys, paths)
     # A column of locations may only repeat the name of each row's country or province.
     located = [path for path in paths.values() if path and path[-1][0] == "place"]
-    if all(
-        _identity(path[-1][1]) in (_identity(name) for _, name in path[:-1]) for path in located
-    ):
+    if all(_identity(path[-1][1]) in (_identity(it) for _, it in path[:-1]) for path in located):
         for path in located:
             path.pop()
     for key, path in paths.items():
@@ -102,16 +105,14 @@ def build_places(
             place.codes.add(fold(keys[key]["place"]))  # It may be a former name.
         if kind := keys[key].get("kind"):
             place.kinds.add(kind)
-    _label(list(root.walk())[1:])
+    _label(root.inner)
     return root
 
 
 def find_place(root: Place, query: str, source: str) -> Place:
-    found = matching(root, query)
+    every = matching(root, query)
     # A place that is nothing but its namesake within it is one place.
-    found = [
-        p for p in found if p.keys or len(p.parts) != 1 or next(iter(p.parts.values())) not in found
-    ]
+    found = [p for p in every if p.keys or len(p.parts) != 1 or p.inner[0] not in every]
     if len(found) == 1:
         return found[0]
     if found:
@@ -124,8 +125,7 @@ def find_place(root: Place, query: str, source: str) -> Place:
             f"{source} has no column of places. Drop --place, or name the column with "
             "--column place=NAME."
         )
-    places = list(root.walk())[1:]
-    near = _near(places, fold(query))
+    near = _near(root.inner, fold(query))
     advice = f"Did you mean {listed(near)}?" if near else f"It has {_some(root)}."
     raise InputError(f"{source} has no place {quoted(query)}. {advice} Correct --place.")
 
@@ -143,8 +143,7 @@ def only_place(root: Place, source: str) -> Place:
 
 def matching(root: Place, query: str, *, by_code: bool = True) -> list[Place]:
     """The places that fit the query best: `Niterói`, `niteroi/rj`, `Goiás (city)`, or a code."""
-    wanted = fold(query)
-    places = list(root.walk())[1:]
+    wanted, places = fold(query), root.inner
     if exact := [place for place in places if place.label == query]:
         return exact
     if not by_code:
@@ -192,13 +191,8 @@ def _path(key: Mapping[str, str]) -> list[tuple[str, str]]:
     # Cases of no known city have a city's code and no name. They are not the state's total.
     if not names["city"] and (code := _CITY_CODE.match(key.get("city_code", "").strip())):
         names["city"] = code[0]
-    return [
-        (level, name)
-        for level, name in names.items()
-        if name.lower() not in _BLANK
-        and not names_a_sum(name)
-        and (name != "NA" or level == "country")
-    ]
+    named = [(level, it) for level, it in names.items() if it != "NA" or level == "country"]
+    return [(level, it) for level, it in named if it.lower() not in _BLANK and not names_a_sum(it)]
 
 
 def _follow_codes(
@@ -231,24 +225,19 @@ def _codes(key: Mapping[str, str], level: str) -> set[str]:
 def _label(places: Sequence[Place]) -> None:
     """Give each place the shortest of its descriptions that no other shares."""
     bare = Counter(fold(place.name) for place in places)
-    for place in places:
-        is_clear = bare[fold(place.name)] == 1 or place.level == "country"
-        place.label = place.name if is_clear else ""
     with_level = Counter((fold(place.name), place.level) for place in places)
     with_holder = Counter(fold(" ".join(place.region[:2])) for place in places)
-    for place in places:
-        if place.label:
-            continue
-        if with_level[fold(place.name), place.level] == 1:
-            place.label = f"{place.name} ({place.level})"
-        else:
-            is_clear = with_holder[fold(" ".join(place.region[:2]))] == 1
-            place.label = ", ".join(place.region[:2] if is_clear else place.region)
     taken: Counter[str] = Counter()
     for place in places:
-        taken[place.label] += 1
-        if taken[place.label] > 1:
-            place.label += f" #{taken[place.label]}"
+        if bare[fold(place.name)] == 1 or place.level == "country":
+            label = place.name
+        elif with_level[fold(place.name), place.level] == 1:
+            label = f"{place.name} ({place.level})"
+        else:
+            is_clear = with_holder[fold(" ".join(place.region[:2]))] == 1
+            label = ", ".join(place.region[:2] if is_clear else place.region)
+        taken[label] += 1
+        place.label = label if taken[label] == 1 else f"{label} #{taken[label]}"
 
 
 def _near(places: Sequence[Place], wanted: str) -> list[str]:
@@ -259,5 +248,5 @@ def _near(places: Sequence[Place], wanted: str) -> list[str]:
 
 
 def _some(root: Place) -> str:
-    largest_first = sorted(list(root.walk())[1:], key=lambda place: len(place.lineage))
+    largest_first = sorted(root.inner, key=lambda place: len(place.lineage))
     return listed(place.label for place in largest_first)

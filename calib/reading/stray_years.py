@@ -27,8 +27,10 @@ def without_stray_years(rows: Rows, start: dt.date | None, end: dt.date | None) 
     for day, likely in strays.items():
         date, cause = as_date(day), _cause(rows, rows.days == day, day)
         sizes = np.bincount(rows.days - rows.days.min())[usual - rows.days.min()]
-        is_hole = not _distance(likely, usual) and np.sum(rows.days == likely) < np.median(sizes)
-        is_regular = np.mean(np.diff(usual) == np.diff(usual).min()) > 0.75
+        step = np.diff(usual).min()
+        is_due = _distance(likely, usual) in (0, step)
+        is_hole = is_due and np.sum(rows.days == likely) < np.median(sizes)
+        is_regular = np.mean(np.diff(usual) == step) > 0.75
         if _distance(day, usual) <= _IMPLAUSIBLE_GAP and not (is_hole and is_regular):
             note = f"{cause}; {_KEPT}"
         elif (start or date) <= date <= (end or date):

@@ -17,8 +17,8 @@ from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.accumulation import shape_of
 from calib.reading.file_formats import open_table
-from calib.reading.headers import Header, header_score, read_header
-from calib.reading.meanings import LEVELS
+from calib.reading.headers import Header, header_score, read_header, with_header
+from calib.reading.meanings import INDEX_HEADERS, LEVELS
 from calib.reading.missing_roles import date_position
 from calib.reading.numerals import read_counts, read_levels
 from calib.reading.places import Place, build_places, find_place, matching, only_place
@@ -30,27 +30,13 @@ from calib.series.falls import mend_falls
 from calib.series.policy_scales import oriented
 from calib.series.series import Series
 from calib.sources import size_limits
-from calib.sources.origins import Origin, file_or_url, frame_origin
+from calib.sources.origins import Origin, origin_of
 from calib.sources.provenance import Source
 from calib.sources.publishers import INDEX_PUBLISHERS
 from calib.sources.size_limits import refuse_above
 from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
-
-# The first kind that a header has is used, as the mean of its columns if there are several.
-_VALUE_COLUMNS = {
-    "mobility": "(retailandrecreation|transitstations|workplaces)percentchangefrombaseline",
-    "stringency": "stringency(index)?(weighted)?(average)?",
-    "isolation": "isolated|isolation(index)?|(indice(de)?)?isolamento(social)?",
-    "plain": "action|acao|u",
-    "other": "value|valor|index|indice|policy",
-}
-
-_FIRST_DOSES = (
-    "(total|cum(ulative)?)?(people|persons)?(vaccinated|(vaccinated)?(first|1st)doses?)"
-    "(total|cum(ulative)?)?|vacinados|vacunados|primeiradose|primeradosis|value"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +59,7 @@ class Index:
 
 def load_action(source: IndexSource) -> Index:
     """The known action u, from a table of `date,action`. Each value holds until the next."""
-    index, _ = _load(source, (), None)
+    index, _ = _load(source, None)
     if (outside := (index.values < 0) | (index.values > 1)).any():
         raise InputError(
             f"The action is {index.values[outside][0]:g} on "
@@ -88,7 +74,7 @@ def load_policy(source: IndexSource, *, series: Series, place: str | None = None
 
     `source` is a table, or the word `oxcgrt` for OxCGRT's stringency index.
     """
-    index, kind = _load(source, series.region or (series.name,), place)
+    index, kind = _load(source, series, place)
     if index.start > series.end or (index.end < series.start and len(index.values) > 1):
         raise InputError(
             f"{index.source.name} runs from {index.start} to {index.end}, and the series from "
@@ -104,7 +90,7 @@ def load_mobility(source: IndexSource, *, series: Series) -> Index:
 
     `source` is a table, or the word `google` for Google's Community Mobility Report.
     """
-    index, kind = _load(source, series.region or (series.name,), None)
+    index, kind = _load(source, series)
     values, notes = oriented(index.values, index.start, kind, clips=False)
     return replace(index, values=values, notes=index.notes + notes + _ending(index, series))
 
@@ -120,7 +106,7 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
     `source` is a table, `owid` for countries, or `wcota` for Brazil's states. The total is 0 before
     the first report, rises evenly between reports, and stays as it is after the last.
     """
-    index, _ = _load(source, series.region or (series.name,), None, of_doses=True)
+    index, _ = _load(source, series, of_doses=True)
     name, totals = index.source.name, np.where(np.asarray(index.is_filled), np.nan, index.values)
     if shape_of(np.diff(totals[~np.isnan(totals)])) in ("new", "falling"):
         raise InputError(
@@ -153,17 +139,25 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
 
 
 def _load(
-    source: IndexSource, region: Sequence[str], place: str | None, *, of_doses: bool = False
+    source: IndexSource, series: Series | None, place: str | None = None, of_doses: bool = False
 ) -> tuple[Index, str]:
+    """The index as it is written, and its kind."""
+    region = () if series is None else tuple(series.region or [series.name])
+    if isinstance(source, pd.Series):
+        source = source.rename_axis("date").to_frame("value")
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"A {type(source).__name__} has no dates. Give a path or a DataFrame.")
     try:
         if isinstance(source, str) and (publisher := INDEX_PUBLISHERS.get(source.lower())):
             credit = publisher.source(source.lower(), publisher.files[0])
             origin, (path,) = Origin(credit.name, credit, publisher.files).fetched()
-            return _read_published(path, origin.source, tuple(region), place, of_doses)
-        return _read(*_open(source), region, place, of_doses)
+            return _read_published(path, origin.source, region, place, of_doses)
+        origin, paths = origin_of(source).fetched()
+        table = open_table(paths[0] if paths else source, header_score())
+        return _read(table, origin.source, region, place, of_doses)
     except InputError as error:
-        # These two flags apply to the series, so for an index they would be no remedy.
-        cause, replaced = re.subn(r"\. [^.]*--(column|date-format).*", ".", str(error))
+        # These flags apply to the series, so for an index they would be no remedy.
+        cause, replaced = re.subn(r"\. [^.]*--(column|date-format|first-date).*", ".", str(error))
         if not replaced:
             raise
         raise InputError(f"{cause} Give one row a date, under 'date', as YYYY-MM-DD.") from error
@@ -184,13 +178,13 @@ def _read_published(
 def _read(
     table: Table, credit: Source, region: Sequence[str], place: str | None, of_doses: bool
 ) -> tuple[Index, str]:
-    header, name = read_header(table), table.name
-    states = {cell.upper(): i for i, cell in enumerate(header.table.header)}
-    states = {cell: i for cell, i in states.items() if cell in STATES["Brazil"]}
+    header, name = read_header(with_header(table, {})), table.name
+    names = header.table.header
+    states = {cell.upper(): i for i, cell in enumerate(names) if cell.upper() in STATES["Brazil"]}
     # In Loco's layout has a column for each state.
-    if not of_doses and (len(states) > 1 or (states and len(header.table.header) == 2)):
+    if not of_doses and (len(states) > 1 or (states and len(names) == 2)):
         root = build_places([{"state": state} for state in states], range(len(states)))
-        chosen, notes = _choose_place(root, region, place, name)
+        chosen, notes = _choose_place(root, region, place, name, must_match=False)
         kind, positions = "isolation", [states[chosen.name]]
         rows = _rows(header, positions)
         keys = list(range(len(rows.place_keys)))
@@ -200,8 +194,7 @@ def _read(
         root = build_places(rows.place_keys, np.unique(rows.places))
         chosen, notes = _choose_place(root, region, place, name, must_match=of_doses)
         keys = chosen.keys
-
-    titles = [header.table.header[position] for position in positions] or [WIDE_VALUE]
+    titles = [names[position] for position in positions] or [WIDE_VALUE]
     found = [it[it.once_each(it.known(keys))] for it in (_column(rows, t, kind) for t in titles)]
     days, which = np.unique(np.concatenate([it.rows.days for it in found]), return_inverse=True)
     numbers = np.concatenate([it.values[it.cells.codes] for it in found])
@@ -218,25 +211,14 @@ def _read(
     return Index(as_date(days[0]), held, credit, rows.notes + notes, ~np.isin(every, days)), kind
 
 
-def _open(source: IndexSource) -> tuple[Table, Source]:
-    if isinstance(source, pd.Series):
-        source = source.rename_axis("date").to_frame("value")
-    if isinstance(source, pd.DataFrame):
-        return open_table(source, header_score()), frame_origin(source).source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A {type(source).__name__} has no dates. Give a path or a DataFrame.")
-    origin, paths = file_or_url(source).fetched()
-    return open_table(paths[0], header_score()), origin.source
-
-
 def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
     """The kind of index and its columns. A wide table has no such columns."""
     names = header.table.header
     words = [squash(name) for name in names]
     if header.date_columns:
         return "stringency" if "jurisdiction" in words else "plain", []
-    for kind, form in ({"doses": _FIRST_DOSES} if of_doses else _VALUE_COLUMNS).items():
-        found = [i for i, word in enumerate(words) if re.fullmatch(form, word)]
+    for kind in (kind for kind in INDEX_HEADERS if (kind == "doses") == of_doses):
+        found = [i for i, word in enumerate(words) if re.fullmatch(INDEX_HEADERS[kind], word)]
         if len(found) == 1 or (found and kind == "mobility"):
             return kind, found
     known = {date_position(header), *header.positions(LEVELS).values()}

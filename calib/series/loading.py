@@ -4,14 +4,12 @@ import datetime as dt
 import logging
 import math
 import numbers
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import starmap
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from calib.errors import InputError, NoCasesError
 from calib.reading.accumulation import asked_counts
@@ -25,7 +23,7 @@ from calib.series.populations import PopulationTable
 from calib.series.series import Series
 from calib.series.totals import published_totals
 from calib.series.windows import as_known_on, reported_window, windowed
-from calib.sources.origins import Options, Origin, frame_origin, resolve
+from calib.sources.origins import Options, Origin, SourceLike, resolve
 
 __all__ = ["as_known_on", "load", "load_places", "place_labels"]
 
@@ -33,7 +31,7 @@ log = logging.getLogger("calib")
 
 
 def load(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: SourceLike,
     *,
     place: str | None = None,
     population: float | None = None,
@@ -87,15 +85,15 @@ def load(
     InputError
         With the cause and the remedy, if the source cannot be read as given.
     """
-    given = _options(place, population, start, end, columns, date_format, counts, first_date, where)
-    parsed = _parse(source, given, measures, refresh=refresh)
+    given: Any = place, population, start, end, columns, date_format, counts, first_date, where
+    parsed = _parse(source, Options(*given), measures, refresh, every_place=False)
     chosen = parsed.chosen()
     is_named = parsed.options.place is not None and parsed.origin.title is None
     return parsed.series(chosen, chosen.label if is_named else parsed.origin.name, repair=repair)
 
 
 def load_places(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: SourceLike,
     *,
     measures: Measures | None = None,
     repair: bool = True,
@@ -107,7 +105,7 @@ def load_places(
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    parsed = _parse(source, _options(**options), measures, refresh=refresh, every_place=True)
+    parsed = _parse(source, Options(**options), measures, refresh, every_place=True)
 
     def attempt(name: str, place: Place) -> tuple[str, Series | InputError]:
         try:
@@ -118,10 +116,10 @@ def load_places(
     return starmap(attempt, parsed.places())
 
 
-def place_labels(source: str | os.PathLike[str], **options: Any) -> list[str]:
+def place_labels(source: SourceLike, **options: Any) -> list[str]:
     """What `place` can choose in a source. Takes the options of `load` that say how it is read."""
-    root = _parse(source, _options(**options), None, every_place=True).root
-    return [place.label for place in root.walk() if place.parent]
+    parsed = _parse(source, Options(**options), None, refresh=False, every_place=True)
+    return [place.label for place in parsed.root.inner]
 
 
 @dataclass(frozen=True)
@@ -144,13 +142,11 @@ class _Parsed:
     def places(self) -> list[tuple[str, Place]]:
         if self.origin.title is not None or not self.root.parts:
             return [(self.origin.name, self.chosen())]
-        if self.options.place is not None:
-            top = self.chosen()
-            places = [place for place in top.walk() if place.keys or place is top]
-        elif self.records.is_wide and len(self.root.parts) > 1:
-            places = [place for place in self.root.walk() if place.parent is self.root]
-        else:
-            places = [place for place in self.root.walk() if place.keys]
+        top = self.root if self.options.place is None else self.chosen()
+        is_asked = self.options.place is not None
+        places = [place for place in top.walk() if place.keys or (is_asked and place is top)]
+        if not is_asked and self.records.is_wide and len(top.parts) > 1:
+            places = [place for place in top.walk() if place.parent is top]
         return [(place.label, place) for place in places]
 
     def series(self, place: Place, name: str, *, repair: bool) -> Series:
@@ -180,45 +176,29 @@ class _Parsed:
         return _validated(series)
 
 
-def _options(
-    place: str | None = None,
-    population: float | None = None,
-    start: str | dt.date | None = None,
-    end: str | dt.date | None = None,
-    columns: Mapping[str, str] | None = None,
-    date_format: str | None = None,
-    counts: str | None = None,
-    first_date: str | dt.date | None = None,
-    where: Mapping[str, str] | None = None,
-) -> Options:
-    if population is not None and not (
-        isinstance(population, numbers.Real) and 0 < population < math.inf
-    ):
-        raise InputError(f"The population is {population!r}. Give --population a number above 0.")
-    asked_counts(counts)
-    return Options(
-        None if place is None else str(place),
-        None if population is None else float(population),
-        parse_day(start, "--start"),
-        parse_day(end, "--end"),
-        {role.strip().lower(): str(name) for role, name in columns.items()} if columns else None,
-        date_format,
-        counts,
-        parse_day(first_date, "--first-date"),
-        {str(name): str(value) for name, value in where.items()} if where else None,
+def _checked(given: Options) -> Options:
+    """The options as their types say, from whatever a caller gave."""
+    people, columns, where = given.population, given.columns or {}, given.where or {}
+    if people is not None and not (isinstance(people, numbers.Real) and 0 < people < math.inf):
+        raise InputError(f"The population is {people!r}. Give --population a number above 0.")
+    asked_counts(given.counts)
+    return replace(
+        given,
+        place=None if given.place is None else str(given.place),
+        population=None if people is None else float(people),
+        start=parse_day(given.start, "--start"),
+        end=parse_day(given.end, "--end"),
+        first_date=parse_day(given.first_date, "--first-date"),
+        columns={role.strip().lower(): str(name) for role, name in columns.items()} or None,
+        where={str(name): str(value) for name, value in where.items()} or None,
     )
 
 
 def _parse(
-    source: str | os.PathLike[str] | pd.DataFrame,
-    given: Options,
-    measures: Measures | None,
-    *,
-    refresh: bool = False,
-    every_place: bool = False,
+    source: SourceLike, given: Options, measures: Measures | None, refresh: bool, every_place: bool
 ) -> _Parsed:
-    is_frame = isinstance(source, pd.DataFrame)
-    origin = frame_origin(source) if is_frame else resolve(source, given.place)
+    given = _checked(given)
+    origin = resolve(source, given.place)
     origin = replace(origin, measures=merged_measures(origin.measures, measures))
     # A study has one place, and `resolve` has made sure that --place names no other.
     options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
@@ -248,14 +228,10 @@ def _refuse_places_named_once(records: Records, root: Place) -> None:
 
 
 def _validated(series: Series) -> Series:
-    counted, noun = series.confirmed, "cases"
-    if series.active is not None:
-        counted, noun = series.active, "people ill"
-    elif np.isnan(counted).all() and series.admissions is not None:
-        counted, noun = series.admissions, "admissions"
-    elif np.isnan(counted).all() and not np.isnan(series.deaths).all():
-        counted, noun = series.deaths, "deaths"
-    most = np.nanmax(counted, initial=0)
+    counts = {"people ill": series.active, "cases": series.confirmed}
+    counts |= {"admissions": series.admissions, "deaths": series.deaths}
+    known = {noun: it for noun, it in counts.items() if it is not None and np.isfinite(it).any()}
+    noun, most = next(((noun, np.nanmax(it)) for noun, it in known.items()), ("cases", 0))
     if most <= 0:
         raise NoCasesError(
             f"{series.title} has no {noun} from {series.start} to {series.end}. "

@@ -38,10 +38,7 @@ def verify(path: Path, sha256: str, *, states_its_end: bool) -> None:
         if _REFUSAL.search(message):
             raise DownloadError(reason, may_pass=True, remedy="Try again later")
         raise DownloadError(reason)
-    is_plain = kind == "text" and not is_packed(path)
-    if (kind == "parquet" and not _ends_as_parquet(path)) or (
-        is_plain and not states_its_end and _ends_within_a_row(path)
-    ):
+    if _is_cut_off(path, kind, states_its_end):
         raise DownloadError("the transfer was cut off", may_pass=True)
     if sha256 and checksum(path) != sha256:
         raise DownloadError("its checksum is not that of the pinned file")
@@ -79,13 +76,13 @@ def _error_in_json(path: Path) -> str | None:
     return " ".join(text.split()) if is_declared or is_lone_message else None
 
 
-def _ends_as_parquet(path: Path) -> bool:
-    with path.open("rb") as stream:
-        stream.seek(-4, os.SEEK_END)
-        return stream.read() == b"PAR1"
-
-
-def _ends_within_a_row(path: Path) -> bool:
+def _is_cut_off(path: Path, kind: str, states_its_end: bool) -> bool:
+    if kind == "parquet":
+        with path.open("rb") as stream:
+            stream.seek(-4, os.SEEK_END)
+            return stream.read() != b"PAR1"
+    if states_its_end or kind != "text" or is_packed(path):
+        return False
     with open_text(path) as text:
         last_two = deque(text, maxlen=2)
     before, last = last_two[0], last_two[-1]

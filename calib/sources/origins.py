@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeAlias
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -27,6 +27,8 @@ from calib.sources.size_limits import refuse_above
 from calib.sources.studies import descriptor_path, read_study, study_names
 from calib.sources.unpacking import checksum
 from calib.spelling import fold, listed, quoted
+
+SourceLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _FILE_ENDINGS = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".parquet", ".gz", ".zip", ".toml"}
 _FILE_ENDINGS |= {".xlsx", ".xlsb", ".xls", ".ods"}
@@ -79,8 +81,10 @@ class Origin:
         return replace(self, source=replace(self.source, checksum=joint)), paths
 
 
-def resolve(source: str | os.PathLike[str], place: str | None = None) -> Origin:
+def resolve(source: SourceLike, place: str | None = None) -> Origin:
     """A study's name comes before a file of that name, which can be written `./rio`."""
+    if isinstance(source, pd.DataFrame):
+        return origin_of(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A {type(source).__name__} is not a source. Give a name, a path, a URL or a DataFrame."
@@ -96,7 +100,11 @@ def is_url(source: object) -> bool:
     return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
 
 
-def file_or_url(source: str | os.PathLike[str], folder: Path = Path()) -> Origin:
+def origin_of(source: SourceLike, folder: Path = Path()) -> Origin:
+    """A table that is given as a DataFrame, a URL, a pipe or a path."""
+    if isinstance(source, pd.DataFrame):
+        digest = hashlib.sha256(source.to_csv().encode()).hexdigest()
+        return Origin("series", Source("DataFrame", digest))
     if is_url(source):
         try:
             host = urlsplit(str(source)).hostname
@@ -140,11 +148,6 @@ def _saved(stream: IO[bytes], name: str) -> Path:
     return path
 
 
-def frame_origin(frame: pd.DataFrame) -> Origin:
-    digest = hashlib.sha256(frame.to_csv().encode()).hexdigest()
-    return Origin("series", Source("DataFrame", digest))
-
-
 def _stem(file_name: str) -> str:
     path = Path(file_name)
     while path.suffix.lower() in _FILE_ENDINGS:
@@ -166,7 +169,7 @@ def _data(source: str | os.PathLike[str], place: str | None, folder: Path) -> Or
                 + (f"Did you mean {listed(near)}? " if near else "")
                 + "Check the path, or see `calib datasets` for the names."
             )
-    origin = file_or_url(source, folder)
+    origin = origin_of(source, folder)
     return replace(origin, files=_with_siblings(origin.files[0]))
 
 
@@ -184,15 +187,9 @@ def _open_data(prefix: str, named: str | None, place: str | None) -> Origin:
     publisher = PUBLISHERS[prefix]
     is_national = fold(place or named or "") == fold(publisher.country or "")
     files = (is_national and publisher.national) or publisher.files
-    return Origin(
-        prefix,
-        publisher.source(f"{prefix}:{named or ''}", files[0]),
-        files,
-        Options(place=named),
-        is_open_data=True,
-        country=publisher.country,
-        context=Context(publisher.disease),
-    )
+    source = publisher.source(f"{prefix}:{named or ''}", files[0])
+    origin = Origin(prefix, source, files, Options(place=named), is_open_data=True)
+    return replace(origin, country=publisher.country, context=Context(publisher.disease))
 
 
 def _beside(descriptor: Path, name: str | None) -> str | None:
@@ -204,37 +201,29 @@ def _beside(descriptor: Path, name: str | None) -> str | None:
 def _study(path: Path, place: str | None) -> Origin:
     study = read_study(path)
     origin = _data(study.source, study.place, path.parent)
-    if place is not None and fold(place) not in (
-        fold(name) for name in (study.place, origin.defaults.place, *study.region[:1]) if name
-    ):
+    own = (study.place, origin.defaults.place, *study.region[:1])
+    if place is not None and fold(place) not in map(fold, filter(None, own)):
         raise InputError(
             f"The study {path.stem} is about {study.title} alone. Drop --place, or use open data "
             f"or a file: for example, {quoted('jhu:' + place)}."
         )
-    pinned = tuple(
-        replace(file, sha256=study.sha256) if study.sha256 and isinstance(file, Remote) else file
-        for file in origin.files[:1]
-    )
+    first, *others = origin.files
+    if study.sha256 and isinstance(first, Remote):
+        first = replace(first, sha256=study.sha256)
     options = Options(**{f.name: getattr(study, f.name) for f in fields(Options)})
+    disease, *indices = (_beside(path, it) for it in (study.disease, study.policy, study.mobility))
+    source = replace(
+        origin.source,
+        name=path.stem if path == descriptor_path(path.stem) else path.name,
+        credit=study.credit or origin.source.credit,
+        licence=study.licence or origin.source.licence,
+        simulated=study.simulated,
+    )
     return replace(
-        origin,
-        name=path.stem,
-        title=study.title,
+        Origin(path.stem, source, (first, *others), options.over(origin.defaults), study.title),
+        is_open_data=origin.is_open_data,
+        country=origin.country,
         region=study.region,
-        files=pinned + origin.files[1:],
-        defaults=options.over(origin.defaults),
         measures=study.measures,
-        context=Context(
-            _beside(path, study.disease) or origin.context.disease,
-            study.surveys,
-            _beside(path, study.policy),
-            _beside(path, study.mobility),
-        ),
-        source=replace(
-            origin.source,
-            name=path.stem if path == descriptor_path(path.stem) else path.name,
-            credit=study.credit or origin.source.credit,
-            licence=study.licence or origin.source.licence,
-            simulated=study.simulated,
-        ),
+        context=Context(disease or origin.context.disease, study.surveys, *indices),
     )

@@ -156,15 +156,12 @@ def _watched(outcome: Future[Answer | None], stream: IO[bytes]) -> Answer | None
 
 def _explained(error: Exception) -> DownloadError:
     causes: list[BaseException] = [error]
-    while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
-        causes.append(cause)
-    for cause in causes:
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return DownloadError(
-                f"the server's TLS certificate is not trusted ({cause.verify_message})",
-                remedy="Check the address and this machine's clock, point REQUESTS_CA_BUNDLE at "
-                "your network's certificates",
-            )
+    while (inner := causes[-1].__cause__ or causes[-1].__context__) and inner not in causes:
+        causes.append(inner)
+    for cause in (it for it in causes if isinstance(it, ssl.SSLCertVerificationError)):
+        reason = f"the server's TLS certificate is not trusted ({cause.verify_message})"
+        remedy = "Check the address and this machine's clock, point REQUESTS_CA_BUNDLE at"
+        return DownloadError(reason, remedy=f"{remedy} your network's certificates")
     if isinstance(error, requests.exceptions.SSLError):
         is_cut = any(isinstance(cause, ssl.SSLEOFError) for cause in causes)
         remedy = "Check that the address is served over https"

@@ -22,12 +22,6 @@ _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _SIGNATURES = {b"\xd0\xcf\x11\xe0": "xls", b"PAR1": "parquet"}
 _WORKBOOK_MEMBERS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -104,7 +98,15 @@ def read_whole_text(path: Path, limit: int) -> str:
 def check_text(path: Path) -> None:
     """Refuse, in one quick pass, a file that is not text, is too large, or was cut off."""
     with open_text(path) as text:
-        _refuse_other_formats(text.read(1 << 16), path.name)
+        head, name = text.read(1 << 16), path.name
+    if not head.strip():
+        raise InputError(f"{name} is empty. Give a file with a header and a row for each date.")
+    if re.match(r"\s*<[!?a-zA-Z]", head):
+        raise InputError(f"{name} is a web page or XML, not a table. Get the raw CSV or xlsx file.")
+    if "\0" in head or head.startswith("%PDF"):
+        raise InputError(
+            f"{name} holds binary data, and is neither text nor a workbook. Save it as CSV or xlsx."
+        )
     with _open_bytes(path) as stream:
         lines = 0
         while block := stream.read(_BLOCK_BYTES):
@@ -135,17 +137,6 @@ def _open_bytes(path: Path, longest_line: int | None = None) -> Iterator[io.Buff
         yield io.BufferedReader(limited, _BLOCK_BYTES)
 
 
-def _refuse_other_formats(head: str, name: str) -> None:
-    if not head.strip():
-        raise InputError(f"{name} is empty. Give a file with a header and a row for each date.")
-    if re.match(r"\s*<[!?a-zA-Z]", head):
-        raise InputError(f"{name} is a web page or XML, not a table. Get the raw CSV or xlsx file.")
-    if "\0" in head or head.startswith("%PDF"):
-        raise InputError(
-            f"{name} holds binary data, and is neither text nor a workbook. Save it as CSV or xlsx."
-        )
-
-
 @contextmanager
 def _readable(name: str) -> Iterator[None]:
     try:
@@ -168,11 +159,8 @@ def _unpack(packed: IO[bytes], path: Path) -> IO[bytes] | gzip.GzipFile:
     if signature != _ZIP:
         return packed
     archive = zipfile.ZipFile(packed)
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and not member.filename.startswith("__MACOSX/")
-    ]
+    files = (member for member in archive.infolist() if not member.is_dir())
+    members = [member for member in files if not member.filename.startswith("__MACOSX/")]
     if len(members) != 1 or members[0].flag_bits & 1:
         raise InputError(
             f"{path.name} is an archive of {len(members)} files, or has a password. "
@@ -183,9 +171,10 @@ def _unpack(packed: IO[bytes], path: Path) -> IO[bytes] | gzip.GzipFile:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows as a zero beside each Latin letter.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:

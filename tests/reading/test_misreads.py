@@ -179,7 +179,9 @@ def test_days_after_the_last_weekly_report_are_unknown(title):
     assert np.isnan(series.confirmed[36:]).all()
 
 
-@pytest.mark.parametrize(("row", "year"), [(30, 2040), (59, 2040), (0, 2002), (30, 2023)])
+@pytest.mark.parametrize(
+    ("row", "year"), [(30, 2040), (59, 2040), (0, 2002), (30, 2023), (59, 2024)]
+)
 def test_a_mistyped_year_is_refused_and_can_be_left_out(row, year):
     dates = list(pd.date_range("2022-05-02", periods=60))
     dates[row] = dates[row].replace(year=year)
