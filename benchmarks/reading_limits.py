@@ -34,6 +34,13 @@ def many_keys(folder: Path) -> Path:
     return path
 
 
+def one_full_record(folder: Path) -> Path:
+    records = [{"date": date, "confirmed": day} for day, date in enumerate(DATES)]
+    records[0] |= {f"k{key}": 1 for key in range(10_000)}
+    (path := folder / "cases.json").write_text(json.dumps(records))
+    return path
+
+
 def far_cells(folder: Path, rows: range) -> Path:
     book = openpyxl.Workbook()
     for row in [("date", "confirmed"), *((date, day) for day, date in enumerate(DATES[:5000]))]:
@@ -57,6 +64,7 @@ INPUTS: dict[str, Callable[[Path], Path]] = {
         folder, "date,confirmed,population", f"2020-06-04,61,{'1(' * 60_000}", ",900"
     ),
     "JSON records with 10,000 keys": many_keys,
+    "One JSON record with 10,000 keys": one_full_record,
     "A header cell in column 16,384": partial(far_cells, rows=range(1, 2)),
     "5,000 cells in column 16,384": partial(far_cells, rows=range(1, 5002)),
     "One header 19,000 times": partial(repeated, name="confirmed"),

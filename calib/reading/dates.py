@@ -33,6 +33,11 @@ def looks_like_date(text: str) -> bool:
     return bool(_readings(text) or _MILLISECONDS.fullmatch(text))
 
 
+def latest_day(text: str) -> int:
+    """The last ordinal day that a text can mean with its day or its month first."""
+    return max((day for order, day in _readings(text).items() if order != "ymd"), default=NO_DATE)
+
+
 def parse_day(value: str | dt.date | None, flag: str) -> dt.date | None:
     """An option's value: a date, or ISO text."""
     if isinstance(value, dt.datetime):

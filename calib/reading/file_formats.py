@@ -121,8 +121,8 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 def _json_table(path: Path) -> Table:
     records = read_json_records(path)
     keys = list(dict.fromkeys(key for record in records for key in record))
-    spare = len(keys) - max(map(len, records))
-    refuse_above(size_limits.JSON_KEYS, spare, "keys beyond those of its fullest record", path.name)
+    spare = len(keys) - sum(map(len, records)) / len(records)
+    refuse_above(size_limits.JSON_KEYS, spare, "keys beyond those of an average record", path.name)
     names = header_names([keys])
     return Table(path.name, names, lambda: (as_row(map(it.get, keys)) for it in records))
 

@@ -10,9 +10,10 @@ import numpy as np
 from calib.arrays import Bools, Floats, Ints
 from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
-from calib.reading.dates import looks_like_date
+from calib.reading.dates import latest_day, looks_like_date
 from calib.reading.meanings import COUNT_ROLES, Meaning, meaning_of
 from calib.reading.numerals import UNSTORED, is_blank, is_number, is_suppressed
+from calib.reading.periods import period_role
 from calib.reading.rows import Rows, unstored_formula
 from calib.reading.tables import flag
 from calib.reading.vocabulary import mentions
@@ -124,7 +125,10 @@ class Column:
             return InputError(f"{cause}. Keep one row a date.")
         dated = [name for name, cell in labels.items() if looks_like_date(cell)][:1]
         choose = [flag(name, cell, "--where") for name, cell in labels.items() if name not in dated]
-        choose += [flag("release", name) for name in dated]
+        for name in dated:  # A release comes after the day that it reports.
+            is_earlier = latest_day(labels[name]) < self.rows.days[self.twins[0][0]]
+            swapped = [flag("date", name), flag("release", self.rows.dated_by)]
+            choose += swapped if is_earlier and self.rows.dated_by else [flag("release", name)]
         add = " ".join(flag("group", name) for name in labels)
         return InputError(
             f"{cause}, and such rows differ in {listed(labels)}. Choose among them, as in "
@@ -199,7 +203,7 @@ class Records:
 def _is_of_counts(name: str) -> bool:
     if meaning := meaning_of(name):
         return meaning.role in (*COUNT_ROLES, "infected", "value", "population")
-    return looks_like_date(name) or "%" in name or name == "Unnamed: 0"
+    return looks_like_date(name) or bool(period_role(name)) or "%" in name or name == "Unnamed: 0"
 
 
 def _is_a_count(cell: str) -> bool:

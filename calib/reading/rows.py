@@ -35,7 +35,7 @@ class Rows:
     """One entry a row: its position in the table, its ordinal day, its place and its cells.
 
     `place_keys[places[row]]` maps each of the header's key columns to that row's text. `short`
-    and `long` are the positions of the table's ragged rows.
+    and `long` are the positions of the table's ragged rows. `dated_by` names its column of dates.
     """
 
     table: Table
@@ -47,6 +47,7 @@ class Rows:
     notes: tuple[str, ...] = ()
     short: Sequence[int] = ()
     long: Sequence[int] = ()
+    dated_by: str = ""
 
     @property
     def name(self) -> str:
@@ -82,7 +83,8 @@ def read_rows(
     else:
         rows = read_undated(header, {**wanted, "date": date_position(header)})
     days, notes = read_days(header, rows.cells, options)
-    rows, dated = replace(rows, days=days).noting(*notes), days != NO_DATE
+    rows = replace(rows, days=days, dated_by=header.title(header.time_role) or "").noting(*notes)
+    dated = days != NO_DATE
     if header.date_columns:
         _check_date_columns(header, rows.cells["date"][~dated].distinct())
         return rows

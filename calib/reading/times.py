@@ -12,7 +12,7 @@ from calib.errors import InputError
 from calib.reading.cells import Cells, Codes
 from calib.reading.dates import NO_DATE, read_dates
 from calib.reading.headers import Header
-from calib.reading.meanings import WEEK_ROLES
+from calib.reading.meanings import WEEK_ROLES, Meaning, meaning_of
 from calib.reading.periods import month_end, month_in, number_in, range_ends, week_of, with_years
 from calib.reading.tables import Table, flag
 from calib.reading.vocabulary import mentions
@@ -100,6 +100,9 @@ def _periods(cells: Mapping[str, Cells], header: Header, title: str) -> Read | N
             weekdays = np.array([number_in(text) or 7 for text in cells["weekday"].texts])
             dated = np.where(days == NO_DATE, NO_DATE, days - 7 + weekdays[cells["weekday"].codes])
             return dated.astype(np.int32), ("the days were read as those of each week, 1 to 7",)
+    if meaning_of(title) == Meaning("year"):
+        months = [month_end(f"{number_in(text)}-12") for text in times.texts]
+        return np.array(months, dtype=np.int32)[times.codes], ("each year was dated by its end",)
     if any(months):
         note = f"{quoted(title)} was read as months, each dated by its last day"
         return np.array(months, dtype=np.int32)[times.codes], (note,)

@@ -149,6 +149,7 @@ def test_googles_names_and_its_last_day(ours, theirs):
         ("A cell of 15,000 digits and an x", "more than 400 characters"),
         ("A population of 60,000 brackets", "more than 400 characters"),
         ("JSON records with 10,000 keys", "more than 500 keys"),
+        ("One JSON record with 10,000 keys", "more than 500 keys"),
         ("A header cell in column 16,384", "far to the right"),
         ("One header 19,000 times", "'#2', '#3'"),
     ],

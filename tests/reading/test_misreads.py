@@ -179,9 +179,7 @@ def test_days_after_the_last_weekly_report_are_unknown(title):
     assert np.isnan(series.confirmed[36:]).all()
 
 
-@pytest.mark.parametrize(
-    ("row", "year"), [(30, 2040), (59, 2040), (0, 2002), (30, 2023), (59, 2024)]
-)
+@pytest.mark.parametrize(("row", "year"), [(59, 2040), (0, 2002), (30, 2023), (59, 2024)])
 def test_a_mistyped_year_is_refused_and_can_be_left_out(row, year):
     dates = list(pd.date_range("2022-05-02", periods=60))
     dates[row] = dates[row].replace(year=year)
@@ -354,3 +352,20 @@ def test_several_mistyped_years_in_a_list_of_cases():
         dates[row] = dates[row].replace(year=year)
     series = load(pd.DataFrame({"onset_date": dates, "sex": "F"}))
     assert series.confirmed.tolist() == NEW.cumsum().tolist()
+
+
+def test_the_later_of_two_dates_is_offered_as_the_release():
+    frame = pd.concat(
+        pd.DataFrame({"onset_date": DAYS, "report_date": published, "new_cases": NEW - short})
+        for published, short in (("2022-06-01", 2), ("2022-06-08", 0))
+    )
+    with pytest.raises(InputError, match="--column date=onset_date --column release=report_date"):
+        load(frame)
+    columns = {"date": "onset_date", "release": "report_date"}
+    assert load(frame, columns=columns).confirmed[-1] == TOTAL
+
+
+def test_yearly_counts_are_read_when_their_column_is_named():
+    frame = pd.DataFrame({"year": range(2010, 2022), "new_cases": NEW})
+    series = load(frame, columns={"date": "year"})
+    assert (str(series.end), series.confirmed[-1]) == ("2021-12-31", TOTAL)

@@ -16,7 +16,12 @@ DAYS = pd.date_range("2023-02-06", periods=14).strftime("%Y-%m-%d")
 SPLITS = {
     "place": [("province", ["Alby", "Brack", "Corr"]), ("location", ["Alby", "Brack"])],
     "age": [("age", ["0-14", "15-64", "65+"]), ("sex", ["F", "M"]), ("band", ["young", "old"])],
-    "pathogen": [("pathogen", ["Flu", "RSV"]), ("agent", ["Flu A", "RSV"]), ("sero", [1, 2])],
+    "pathogen": [
+        ("pathogen", ["Flu", "RSV"]),
+        ("agent", ["Flu A", "RSV"]),
+        ("sero", [1, 2]),
+        ("group", ["Measles", "Mumps"]),
+    ],
     "release": [
         ("as_of", ["2023-02-20", "2023-02-27"]),
         ("version", ["v9", "v10"]),
@@ -51,6 +56,10 @@ def split_tables(draw):
         others = [name for name in table.columns[:-1] if name != "age"]
         sums = table.groupby(others, as_index=False)[f"{kind}_cases"].sum().assign(age="all ages")
         table = pd.concat([table, sums], ignore_index=True)
+    if "place" in splits and draw(st.booleans()):
+        others = [name for name in table.columns[:-1] if name != splits["place"][0]]
+        sums = table.groupby(others, as_index=False)[f"{kind}_cases"].sum()
+        table = pd.concat([table, sums.assign(**{splits["place"][0]: "Total"})], ignore_index=True)
     return table, rows[~rows.is_earlier], splits
 
 
