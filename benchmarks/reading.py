@@ -24,7 +24,7 @@ HEADER = (
 )
 # Places and days. The third is about the size of Brasil.IO's full file; the last has ten times
 # the days of the first.
-SIZES = ((56, 700), (560, 700), (5600, 700), (56, 7000))
+SIZES = ((56, 700), (560, 700), (5600, 700))
 
 
 def write_file(path: Path, places: int, days: int) -> None:
