@@ -41,3 +41,16 @@ class Shown:
 
     def _repr_html_(self) -> str:
         return _views().html_of(self)
+
+
+class Charted(Shown):
+    """A result whose chart needs nothing but itself."""
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
+    ) -> "Figure":
+        """Draw the chart. `path` saves it as .png, .svg or .pdf, and `scale` is "linear" or "log".
+
+        `layout` may choose the `panels`, the `size` and the `title`.
+        """
+        return self._plot(path, scale, **layout)
