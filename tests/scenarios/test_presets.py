@@ -5,7 +5,7 @@ import json
 import pytest
 
 import calib
-from benchmarks import validation
+from benchmarks import papers
 from calib.control.quarantine import reaching_time
 from calib.scenarios.playback import run_scenarios
 from calib.scenarios.presets import preset_epidemic
@@ -146,6 +146,6 @@ def test_bad_input_gets_one_message(cli, words, message):
 
 
 def test_the_validation_page_is_current():
-    page = validation.PAGE.read_text(encoding="utf-8")
-    for section in (validation.rio, validation.kuwait, validation.india):
+    page = papers.PAGE.read_text(encoding="utf-8")
+    for section in (papers.rio, papers.kuwait, papers.india):
         assert section() in page

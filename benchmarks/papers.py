@@ -1,22 +1,20 @@
-"""Regenerates docs/validation.md: known truths and published figures beside calib's.
+"""Writes docs/papers.md: the control papers' figures beside calib's.
 
-Run: python -m benchmarks.validation, with CALIB_DATA set. It takes about ten minutes on two cores.
+Run: python -m benchmarks.papers, with CALIB_DATA set.
 """
 
 import datetime as dt
 import logging
-import os
 from pathlib import Path
 
 import calib
-from benchmarks import believable
 from benchmarks.markdown import table
 from calib.digits import number
 from calib.files import write_atomically
 from calib.models.seir_equilibria import equilibria
 from calib.scenarios.presets import preset_epidemic
 
-PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
+PAGE = Path(__file__).parent.parent / "docs" / "papers.md"
 
 # Label, controller, delay, u, and the paper's peak, deaths and final action where it gives them.
 KUWAIT_CASES = (
@@ -195,15 +193,13 @@ Rohith and Devika, Nonlinear Dynamics 101:2013-2026 (2020). Preset `india-paper`
 
 
 def page() -> str:
-    opening = """# Validation
+    opening = """# The control papers
 
-Written by `python -m benchmarks.validation`. The first sections check the
-[infections reading](infections.md). The last three check the control papers: where one disagrees
-with its own equations, calib follows the equations. `calib simulate` runs each preset; see
-[controllers](controllers.md).
+calib's models and [controllers](controllers.md) come from three papers, and `calib simulate` runs
+the example of each. Where a paper disagrees with its own equations, calib follows the equations.
+`python -m benchmarks.papers` writes this page.
 """
-    papers = rio(), kuwait(), kuwait_rates(), india()
-    return "\n".join((opening, *believable.sections(Path(os.environ["CALIB_DATA"])), *papers))
+    return "\n".join((opening, rio(), kuwait(), kuwait_rates(), india()))
 
 
 if __name__ == "__main__":
