@@ -32,8 +32,8 @@ def headlines(shown: Comparison) -> Iterator[Headline]:
     fit = shown.named.fit
     yield _headline(shown, toll_of(fit), wording.outcome_name(fit, toll_of(fit)), 0)
     if fit.has_action_evidence:
-        unit = cost_meaning(fit.equations).removesuffix(" in Q")
-        yield _headline(shown, cost_name(fit.equations), f"quarantine, {unit}", 1)
+        cost, unit = cost_name(fit.equations), cost_meaning(fit.equations).removesuffix(" in Q")
+        yield _headline(shown, cost, f"{cost.removesuffix('_days')}, {unit}", 1)
     else:
         yield _headline(shown, "effort", "action, summed over the days", 1)
 

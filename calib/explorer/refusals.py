@@ -62,7 +62,7 @@ _REWORDED = {
     r"\b(Add|Give) (?=--)": "Set ",
     r"\badd (?=--)": "set ",
     r"\b(Drop|Leave out) (?=--)": "Clear ",
-    "--place all": "--place = all",
+    r"(--place(?= all\b)|--counts(?= (new|total)\b)|such as --disease)": r"\1 =",
 }
 
 
