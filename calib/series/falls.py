@@ -104,7 +104,8 @@ def _starts_again(values: Floats, steps: Floats, at: int, *, is_new_year: bool) 
         return bool(after.sum() > 0 or (low > 0 and not len(after)))
     goes_on = np.sum(after[:_NEARBY] > 0) >= 2 and after[:_NEARBY].mean() >= before.mean() / 3
     is_low = low < _LARGEST_SHARE * peak or low < min(peak / 2, 1.5 * before[-1])
-    return bool(goes_on and at > _NEARBY and is_low)
+    # A handful of cases may all have been moved to another place.
+    return bool(goes_on and at > _NEARBY and is_low and peak > 2 * IMPLAUSIBLY_MANY)
 
 
 def _false_zeros(totals: Floats) -> list[Finding]:

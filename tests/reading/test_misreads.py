@@ -130,6 +130,10 @@ def test_a_dip_at_the_new_year_is_no_restart():
     assert series.confirmed[-1] == 160
 
 
+def test_a_handful_of_cases_taken_back_is_no_restart():
+    assert daily([1, 2, 3, 4, 5, 6, 1, 2, 3, 5, 9, 14], "confirmed").confirmed[-1] == 14
+
+
 def test_quiet_weeks_before_a_new_outbreak_are_known():
     series = load(FILES / "quiet_then_new_outbreak.csv")
     assert (series.confirmed[-1], np.isfinite(series.confirmed).sum()) == (233, 28)
