@@ -72,10 +72,12 @@ def sheet_of(
     setting: Mapping[str, Any],
     limits: Mapping[str, Any],
     run_draws: bool = True,
+    brief: bool = False,
 ) -> BoundsSheet:
     """The three mappings are keys of a scenario: its control, its own, and its limits.
 
-    Without `run_draws` the draws still bound R0, but only the box's corners are simulated.
+    Without `run_draws` the draws still bound R0, but only the box's corners are simulated. A
+    `brief` sheet has no worst case and no other designs.
     """
     model, given = epidemic.model, control.get("bounds", {})
     names = [controller.name for controller in feedback_controllers(model)]
@@ -106,7 +108,10 @@ def sheet_of(
         },
         paper_bounds=paper,
         controllers=tuple(
-            _controller_sheet(own, _designs(own, paper), run_draws) for own in plans[: len(names)]
+            _controller_sheet(
+                own, *(({}, {}) if brief else (_designs(own, paper), _worst(own, run_draws)))
+            )
+            for own in plans[: len(names)]
         ),
         notes=(
             CONDITIONS if _is_ideal(plans[0]) else BEYOND_THE_PROOFS,
@@ -200,15 +205,20 @@ def _design(plan: Plan, fitted: DesignInputs) -> Design:
     return Design(inputs.r0, plan.loop.law.gains, claims[0], covers, _effort(plan))
 
 
-def _controller_sheet(plan: Plan, designs: dict[str, Design], run_draws: bool) -> ControllerSheet:
-    loop, (best, *draws), promised = plan.loop, plan.plants, _promised(plan)
+def _worst(plan: Plan, run_draws: bool) -> dict[str, Stress]:
+    loop, (best, *draws) = plan.loop, plan.plants
     # The corners are held to the estimate's cap, which is the one that the claims are for.
     caps = caps_of(loop, [best])[0]
-    stress = {
-        "corners": _stress(plan, replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))
-    }
-    if draws and run_draws:
-        stress["draws"] = _stress(plan, loop, draws)
+    corners = _stress(plan, replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))
+    return {"corners": corners} | (
+        {"draws": _stress(plan, loop, draws)} if draws and run_draws else {}
+    )
+
+
+def _controller_sheet(
+    plan: Plan, designs: dict[str, Design], stress: dict[str, Stress]
+) -> ControllerSheet:
+    loop, promised = plan.loop, _promised(plan)
     return ControllerSheet(
         controller=loop.controller.name,
         title=loop.controller.title,

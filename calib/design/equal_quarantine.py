@@ -1,9 +1,14 @@
 """What each law achieves when it may spend only as much quarantine as history did."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+from scipy.optimize import brentq
+
 from calib.digits import number
+from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import cost_name, measure, median
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.plan import Plan, plan_of
@@ -13,20 +18,19 @@ from calib.scenarios.scenario import Scenario, amend
 
 # The gains that say how much epidemic a law puts up with. The more, the less quarantine.
 _TARGETS = ("rref", "capacity", "weekly_infections", "weekly_cases", "weekly_deaths")
-_DRAWS, _HALVINGS = 60, 8
+_DRAWS, _TRIALS, _NEAR_ENOUGH = 24, 6, 0.01
 _LOWEST_CAP = 0.01
 
 
 def at_equal_quarantine(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> list[Run | None]:
-    """Each scenario, at the strictest setting whose median quarantine is at most history's.
+    """Each scenario, at the setting whose median quarantine is nearest to history's.
 
     The law's target is moved. If even the loosest target costs more, the cap is lowered too, and
-    the law may then miss its target. The search uses only the first few draws. A run is None if no
-    setting is cheap enough, or if there is no evidence that history had any quarantine.
+    the law may then miss its target. The search uses a few draws that span history's cost. A run is
+    None if no setting is cheap enough, or if there is no evidence that history had any quarantine.
     """
-    few = replace(epidemic, draws=epidemic.draws[:_DRAWS])
-    found = [_matched(epidemic, few, scenario) for scenario in scenarios]
-    runs = iter(run_scenarios(epidemic, [own for own in found if own is not None]))
+    found = [_matched(epidemic, scenario) for scenario in scenarios]
+    runs = iter(run_scenarios(epidemic, [own for own in found if own is not None], quiet=True))
     return [None if own is None else _with_caveat(next(runs)) for own in found]
 
 
@@ -42,16 +46,19 @@ def _with_caveat(run: Run) -> Run:
     return replace(run, reasons=(reason, *run.reasons), notes=(reason, *run.notes))
 
 
-def _matched(epidemic: Epidemic, few: Epidemic, scenario: Scenario) -> Scenario | None:
+def _matched(epidemic: Epidemic, scenario: Scenario) -> Scenario | None:
     if not epidemic.has_action_evidence:
         return None
     plan = plan_of(epidemic, scenario)
     name, loop = cost_name(epidemic.model), plan.loop
-    history = measure(plan_of(few, baseline_of(epidemic, scenario)).run())[name]
+    history = measure(plan_of(epidemic, baseline_of(epidemic, scenario)).run())[name]
+    ranked = 1 + np.argsort(history[1:]) if epidemic.draws else np.zeros(1, int)
+    few = np.unique(ranked[((np.arange(_DRAWS) + 0.5) / _DRAWS * len(ranked)).astype(int)])
 
-    def is_affordable(trial: Plan) -> bool:
-        excess = measure(trial.run(len(history)))[name] - history
-        return median(excess[1:] if few.draws else excess) <= 0
+    def excess(trial: Plan) -> float:
+        """Its median quarantine beyond history's, as a share of that."""
+        spent = measure(run_loop(trial.loop, [trial.plants[place] for place in few]))[name]
+        return median(spent) / max(median(history[ranked]), 1e-9) - 1
 
     def with_gains(**gains: float) -> Plan:
         law = plan.controller.law(loop.inputs, {**scenario.control.gains, **gains})
@@ -62,20 +69,28 @@ def _matched(epidemic: Epidemic, few: Epidemic, scenario: Scenario) -> Scenario 
 
     if target := next((gain for gain in _TARGETS if gain in loop.law.search), None):
         strictest, loosest = loop.law.search[target]
-        value = _last_that(lambda x: is_affordable(with_gains(**{target: x})), loosest, strictest)
+        value = _costliest(lambda x: excess(with_gains(**{target: x})), loosest, strictest)
         scenario = amend(scenario, {"control": {"gains": {target: value or loosest}}})
         if value is not None:
             return scenario
     highest = float(plan.caps.max())
-    cap = _last_that(lambda x: is_affordable(plan_of(few, with_cap(x))), _LOWEST_CAP, highest)
+    cap = _costliest(lambda x: excess(plan_of(epidemic, with_cap(x))), _LOWEST_CAP, highest)
     return None if cap is None else with_cap(cap)
 
 
-def _last_that(holds: Callable[[float], bool], start: float, end: float) -> float | None:
-    """The value nearest to `end` that holds, by bisection on a log scale. None if `start` fails."""
-    if not holds(start):
+def _costliest(excess: Callable[[float], float], cheap: float, dear: float) -> float | None:
+    """The value between these whose cost is nearest to history's. None if `cheap` costs more."""
+    tried: dict[float, float] = {}
+
+    def miss(value: float) -> float:
+        if (value := float(f"{value:.3g}")) not in tried:
+            tried[value] = excess(value)
+        return tried[value] * (abs(tried[value]) > _NEAR_ENOUGH)
+
+    if miss(cheap) > 0:
         return None
-    for _ in range(_HALVINGS):
-        middle = float(f"{(start * end) ** 0.5:.3g}")
-        start, end = (middle, end) if holds(middle) else (start, middle)
-    return start
+    if miss(cheap) < 0 < miss(dear):
+        # A limit on people spans powers of ten, and a cap or a target for Rt does not.
+        there, back = (math.log, math.exp) if cheap > 1 else (float, float)
+        brentq(lambda x: miss(back(x)), there(cheap), there(dear), maxiter=_TRIALS, disp=False)
+    return max((value for value in tried if miss(value) <= 0), key=tried.__getitem__)

@@ -22,14 +22,17 @@ _REFERENCES_KEPT = 8
 _REFERENCES: WeakKeyDictionary[Epidemic, dict[str, Played]] = WeakKeyDictionary()
 
 
-def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario]) -> Replay:
-    """Each scenario is compared with history over its own dates. A preset has no history."""
+def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario], quiet: bool = False) -> Replay:
+    """Each scenario is compared with history over its own dates. A preset has no history.
+
+    Scenarios that the user did not write are run `quiet`, with their warnings only in the notes.
+    """
     # Any mistake is refused before the first run.
     setups = [set_up(epidemic, scenario) for scenario in scenarios]
     played = [_recalled(epidemic, own.scenario) for own in setups]
     hand_overs = (own.run.hand_over_day for own in played if own.run.is_steered)
     since = next(filter(None, hand_overs), epidemic.first_day)
-    warn(own.warnings for own in played)
+    warn(own.warnings for own in played if not quiet)
     plain, history = unchanged(epidemic, scenarios), None
     runs = [_compared(epidemic, own, since) for own in played]
     if epidemic.start is not None:

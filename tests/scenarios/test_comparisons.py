@@ -214,7 +214,7 @@ def test_a_law_is_matched_to_historys_quarantine(controller):
     (run,) = at_equal_quarantine(epidemic_of(hidden_fit()), [parse_scenario(fields)])
     spent = calib.replay(hidden_fit(), "history")[0].outcomes["quarantine_days"].median
     assert run.hand_over_day == MEASURE_DAY
-    assert abs(run.differences["quarantine_days"].median) < 0.03 * spent
+    assert run.outcomes["quarantine_days"].median == pytest.approx(spent, rel=0.03)
 
 
 def test_no_quarantine_or_deaths_averted_are_claimed_without_evidence_of_action():
