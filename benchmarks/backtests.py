@@ -1,6 +1,6 @@
-"""Forecast skill on the four studies and ten JHU countries, for each amount of smoothing.
+"""Backtests on the four studies and ten countries: from counts alone, and with each kind of fit.
 
-Run: python -m benchmarks.backtests [--smoothing X ...] [--disease NAME], with CALIB_DATA set.
+Run: python -m benchmarks.backtests [--every DAYS] [--smoothing X] [--jobs N], with CALIB_DATA set.
 """
 
 import argparse
@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import calib
 from calib.forecasting.backtest import backtest
@@ -20,6 +19,11 @@ COUNTRIES = (
     "Mexico", "Canada", "Poland", "Pakistan", "Argentina",
 )  # fmt: skip
 LAST_DAY = "2020-10-31"
+KINDS = {
+    "counts alone": {"refit": False},
+    "fit of reported cases": {"disease": "none"},
+    "fit of infections": {"disease": "covid-19"},
+}
 
 
 def places() -> list[calib.Series]:
@@ -28,7 +32,7 @@ def places() -> list[calib.Series]:
 
 
 def scores(series: list[calib.Series], **options: Any) -> pd.DataFrame:
-    done = Parallel(n_jobs=-1)(delayed(backtest)(one, **options) for one in series)
+    done = [backtest(one, **options) for one in series]
     pairs = zip(series, done, strict=True)
     return pd.DataFrame({"place": one.name, **asdict(s)} for one, own in pairs for s in own.scores)
 
@@ -43,16 +47,14 @@ def summarise(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--smoothing", type=float, action="append")
-    parser.add_argument("--draws", type=int, default=200)
-    parser.add_argument("--disease")
+    parser.add_argument("--every", type=int, default=42)
+    parser.add_argument("--smoothing", type=float, default=1.0)
+    parser.add_argument("--jobs", type=int, default=-1)
     given, series = parser.parse_args(), places()
-    for smoothing in given.smoothing or [1.0]:
-        table = scores(series, smoothing=smoothing, draws=given.draws, disease=given.disease)
-        print(f"\nSmoothing {smoothing:g}")
-        for by in (["weeks_ahead"], ["target", "weeks_ahead"]):
-            print(summarise(table, by).T.to_string())
-        print(summarise(table[table["weeks_ahead"] <= 2], ["place"]).to_string(), flush=True)
+    for kind, options in KINDS.items():
+        table = scores(series, draws=100, **options, **vars(given))
+        print(f"\n{kind}: {len(table.groupby(['place', 'origin']))} forecasts")
+        print(summarise(table, ["target"]).to_string(), flush=True)
 
 
 if __name__ == "__main__":

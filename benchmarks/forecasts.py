@@ -6,8 +6,7 @@ q0.99) and the truth. ADMISSIONS is FluSight's file of hospital admissions.
 
 No constant was chosen on these forecasts. They were chosen on JHU's counts for 49 countries outside
 Europe from August 2020 to October 2022, on the first wave and European countries before the hub
-began, and on FluSight's
-admissions in the other states.
+began, and on FluSight's admissions in the other states.
 """
 
 import argparse

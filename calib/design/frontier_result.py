@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
-from calib.shown import Shown
+from calib.shown import Charted
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -59,7 +58,7 @@ class Standing:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier(Shown):
+class Frontier(Charted):
     """`points` run from the least quarantine to the most. All figures are at the estimate.
 
     Attributes
@@ -101,12 +100,6 @@ class Frontier(Shown):
         for column in {"label", "controller"} & set(rows):
             rows[column] = rows[column].map(safe_csv_text, na_action="ignore")
         return write_atomically(path, rows.to_csv(index=False))
-
-    def plot(
-        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
-    ) -> "Figure":
-        """Draw the curve and the runs. `path` saves the figure as .png, .svg or .pdf."""
-        return self._plot(path, scale, **layout)
 
 
 def as_record(frontier: Frontier) -> dict[str, Any]:

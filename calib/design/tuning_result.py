@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 from calib.digits import number
 from calib.errors import ComputationError
 from calib.scenarios.scenario import Scenario
-from calib.shown import Shown
+from calib.shown import Charted
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 REQUIRED_SHARE = 0.95
 
@@ -50,7 +49,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuning(Shown):
+class Tuning(Charted):
     """`best` is the cheapest setting found that meets `limit`, or else the one that comes closest.
 
     Attributes
@@ -94,12 +93,6 @@ class Tuning(Shown):
         """Write the scenario file. There is none to write if the limit was not met."""
         require_met(self)
         return self.scenario.save(path)
-
-    def plot(
-        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
-    ) -> "Figure":
-        """Draw deaths against quarantine. `path` saves the figure as .png, .svg or .pdf."""
-        return self._plot(path, scale, **layout)
 
 
 def limit_text(limit: dict[str, float]) -> str:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +21,7 @@ from calib.forecasting.recent_counts import LONGEST_GAP, RecentCounts, recent_co
 from calib.forecasting.scores import LEVELS
 from calib.models.plant import solve
 from calib.series.series import COUNTS, Series
-from calib.shown import Shown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from calib.shown import Charted
 
 FORMAT = 1
 NOUNS = {"confirmed": "cases", "deaths": "deaths", "admissions": "admissions"}
@@ -37,7 +33,7 @@ _FIT_WEIGHT = 1 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Shown):
+class Forecast(Charted):
     """New reported counts in each of the weeks after `last_date`.
 
     Attributes
@@ -91,12 +87,6 @@ class Forecast(Shown):
 
         name, text = hub_file(self.to_pandas(), self.last_date, model, location, targets)
         return write_atomically(Path(folder) / name, text)
-
-    def plot(
-        self, path: str | os.PathLike[str] | None = None, *, scale: str | None = None, **layout: Any
-    ) -> "Figure":
-        """Draw a fan after the last weeks' counts. `path` saves it as .png, .svg or .pdf."""
-        return self._plot(path, scale, **layout)
 
 
 def _usable(

@@ -1,9 +1,8 @@
 """A preset's equilibria: their stability, the bifurcation diagram, and a constant action."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +10,16 @@ from calib.errors import InputError
 from calib.models.seir import SEIR
 from calib.models.seir_equilibria import Equilibrium, bifurcation, equilibria
 from calib.scenarios.presets import preset_names, read_preset, split_settings
-from calib.shown import Shown
+from calib.shown import Charted
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _R0_VALUES = tuple(np.arange(1, 81) / 20)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SteadyStates(Shown):
+class SteadyStates(Charted):
     """`equilibria` are at the preset's R0, and `bifurcation` at R0 up to 4, for each u."""
 
     title: str
@@ -33,10 +31,6 @@ class SteadyStates(Shown):
         import pandas as pd
 
         return pd.DataFrame(self.bifurcation)
-
-    def plot(self, path: str | os.PathLike[str] | None = None, **layout: Any) -> "Figure":
-        """Draw the bifurcation diagram. `path` saves it as .png, .svg or .pdf."""
-        return self._plot(path, **layout)
 
 
 def steady_states(
