@@ -1,6 +1,7 @@
 """Fits each model to each observation model, derives its bounds and replays it."""
 
 import logging
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +11,6 @@ from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.analysis.phases import graded_phases
 from calib.analysis.plan import Plan
 from calib.analysis.subjects import INFECTIONS, REPORTED, Subject
-from calib.calibration.curves import curves_of
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers
 from calib.control.constant import NONE
@@ -19,6 +19,9 @@ from calib.design.bounds_sheet import BoundsSheet
 from calib.design.equal_quarantine import at_equal_quarantine
 from calib.design.trade_off import frontier_of
 from calib.errors import CalibError, ComputationError, InputError
+from calib.loop.kernel import run_together
+from calib.models.all_models import MAIN_MODEL, get_model
+from calib.models.compiling import is_on_disk
 from calib.models.extensions import HETEROGENEITY
 from calib.models.model import Model
 from calib.models.plant import solve
@@ -28,8 +31,9 @@ from calib.scenarios.plan import plan_of
 from calib.scenarios.playback import baseline_of, run_scenarios
 from calib.scenarios.runs import Replay
 from calib.scenarios.scenario import Control, Scenario, Vaccination, shipped_scenarios
+from calib.scenarios.simulate import simulate
 from calib.series.series import Series
-from calib.workers import side_by_side
+from calib.workers import in_background, side_by_side
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +54,9 @@ def scenarios_for(subject: Subject) -> list[Scenario]:
     study, plan = subject.named.source.name, subject.plan
     if not plan.scenarios:
         shipped = [find_scenario(path, study) for path in shipped_scenarios(study).values()]
-        return shipped + [_NO_VACCINE] * subject.is_vaccinated
+        # An imagined campaign runs for years past the data, so it is run only on request.
+        within = [each for each in shipped if each.vaccination == Vaccination()]
+        return within + [_NO_VACCINE] * subject.is_vaccinated
     scenarios = gather(plan.controllers, plan.scenarios, study)[-len(plan.scenarios) :]
     for scenario in scenarios:
         plan.model_for(scenario.control.controller)
@@ -65,7 +71,8 @@ def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
     laws = (*plan.controllers, *(scenario.control.controller for scenario in scenarios))
     # A user's law stays in the user's process, with its prints, breakpoints and side effects.
     is_built_in = all(isinstance(law, str) for law in laws)
-    done = side_by_side(tasks) if is_built_in else [task() for task in tasks]
+    with nullcontext() if is_on_disk(run_together) else in_background(partial(_compile_loop, plan)):
+        done = side_by_side(tasks) if is_built_in else [task() for task in tasks]
     parts = {
         kind: [part for (own, _), part in zip(jobs, done, strict=True) if own == kind]
         for kind in (INFECTIONS, REPORTED)
@@ -78,6 +85,14 @@ def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
         left_out += parts[INFECTIONS][0].left_out
         parts[REPORTED] = [_in_real_conditions(part, plan) for part in parts[REPORTED]]
     return replace(_gathered(name, parts[REPORTED], left_out, account), infections=infections)
+
+
+def _compile_loop(plan: Plan) -> None:
+    """A paper's example needs the same compiled code as the replays, and no fit."""
+    model = get_model(MAIN_MODEL)
+    laws = [each.control.controller for each in plan.controller_scenarios(model)[2:]]
+    built_in = [law for law in laws if isinstance(law, str) and plan.models[0] is model]
+    simulate("kuwait-paper", [NONE.name, *built_in])
 
 
 def _gathered(
@@ -145,7 +160,6 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
         guarantees=sheet,
         controllers=controllers,
         scenarios=replace(replay, runs=replay.runs[len(controlled) :]),
-        curves=curves_of(fit),
         phases=graded_phases(fit, controllers),
         unchecked_deaths=_unchecked_deaths(fit, epidemic),
     )

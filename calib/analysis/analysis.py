@@ -2,10 +2,11 @@
 
 import os
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.phases import Phases
-from calib.calibration.curves import Curves
+from calib.calibration.curves import Curves, curves_of
 from calib.calibration.fit import Fit
 from calib.calibration.fit_writer import plain
 from calib.design.bounds_sheet import BoundsSheet
@@ -42,7 +43,6 @@ class ModelAnalysis:
     bounds: BoundsSheet
     controllers: Replay
     scenarios: Replay
-    curves: Curves
     phases: Phases | None
     guarantees: BoundsSheet
     realistic: Replay | None = None
@@ -50,6 +50,10 @@ class ModelAnalysis:
     achieved: Replay | None = None
     at_equal_cost: dict[str, Run] = field(default_factory=dict)
     unchecked_deaths: dict[float, float] = field(default_factory=dict)
+
+    @cached_property
+    def curves(self) -> Curves:
+        return curves_of(self.fit)
 
     @property
     def compared(self) -> Replay:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, out, print_json, print_table
+from calib.commands.console import out, print_json, print_table
 from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
 from calib.commands.groups import option_groups
@@ -36,8 +36,6 @@ def batch(
     as_json: AsJson = False,
 ) -> None:
     """Fit many places and write one summary table. Run it again to resume."""
-    from rich.progress import MofNCompleteColumn, Progress
-
     from calib.jobs.batch import run_batch
 
     if not all_places:
@@ -47,24 +45,9 @@ def batch(
     logging.getLogger("distributed.client").disabled = True
     places = list(source_options.load_places(source))
     require_writable_file(output / "summary.csv")
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=err, disable=not err.is_terminal) as bar:
-        task = bar.add_task("Fitting", total=len(places))
-
-        def show(done: int, place: str) -> None:
-            bar.update(task, completed=done)
-            if not err.is_terminal:
-                err.print(f"{done}/{len(places)} {place or 'need no fit, or are done already'}")
-
-        rows = run_batch(
-            places,
-            output,
-            options,
-            min_cases=min_cases,
-            processes=jobs or -1,
-            scheduler=scheduler,
-            on_progress=show,
-        )
+    rows = run_batch(
+        places, output, options, min_cases=min_cases, processes=jobs or -1, scheduler=scheduler
+    )
     if as_json:
         print_json(rows)
     else:

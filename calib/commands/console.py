@@ -43,12 +43,13 @@ def show_progress() -> None:
 class Progress(_ToStderr):
     """Says what is being done, and for how long, once the work has taken a while.
 
-    One that `is_brief` prints no steps, and only counts the warnings that are marked as detail.
+    One that `is_brief` prints no steps, and only counts the warnings that are marked as detail,
+    or that come from the `quiet` loggers.
     """
 
-    def __init__(self, is_brief: bool) -> None:
+    def __init__(self, is_brief: bool, quiet: Sequence[str]) -> None:
         super().__init__()
-        self.is_brief, self.held_back = is_brief, 0
+        self.is_brief, self._quiet, self.held_back = is_brief, quiet, set[str]()
         self._doing, self._said, self._shown = "Starting", set[str](), 0
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -56,8 +57,10 @@ class Progress(_ToStderr):
         with FORK_LOCK:
             if is_step:
                 self._doing = message
-            if self.is_brief and getattr(record, "is_detail", False):
-                self.held_back += 1
+            if self.is_brief and (
+                getattr(record, "is_detail", False) or record.name in self._quiet
+            ):
+                self.held_back.add(message)
             elif not (self.is_brief and (is_step or message in self._said)):
                 self.clear()
                 self._said.add(message)
@@ -85,9 +88,9 @@ class Progress(_ToStderr):
 
 
 @contextmanager
-def progress(is_brief: bool = False) -> Iterator[Progress]:
+def progress(is_brief: bool = False, quiet: Sequence[str] = ()) -> Iterator[Progress]:
     """Print nothing inside this but by logging."""
-    logger, shown, stop = logging.getLogger("calib"), Progress(is_brief), threading.Event()
+    logger, shown, stop = logging.getLogger("calib"), Progress(is_brief, quiet), threading.Event()
     before, logger.handlers = logger.handlers, [shown]
     ticker = threading.Thread(target=shown.tick, args=(stop,), name=HARMLESS_THREAD, daemon=True)
     ticker.start()

@@ -76,7 +76,9 @@ def run(
     opened = [_opened(source, source_options, stored, verbose) for source in sources]
     _tell_repairs(opened, verbose)
     words = _as_typed(source_options), dict(zip(laws, typed, strict=True))
-    with progress(is_brief=not verbose) as shown:
+    # Advice on how to set up a replay is for whoever set it up.
+    quiet = () if scenario or controller else ("calib.scenarios.notes",)
+    with progress(not verbose, quiet) as shown:
         analyses = list(run_each(opened, output, plan, exports, *words))
     if as_json:
         print_json([as_record(analysis) for analysis in analyses])
@@ -86,7 +88,7 @@ def run(
         for analysis in analyses:
             _print_first_screen(analysis)
     if shown.held_back:
-        err.print(f"Warnings that are only in the report: {shown.held_back}.", style="yellow")
+        err.print(f"Warnings that are only in the report: {len(shown.held_back)}.", style="yellow")
     _print_whereabouts(analyses, output, err if as_json else out)
     fitted = (each for analysis in analyses for each in analysis.readings)
     if not all(each.lead.fit.diagnostics.converged for each in fitted):

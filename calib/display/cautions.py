@@ -64,14 +64,6 @@ def _labelled_fits(analysis: Analysis) -> list[tuple[str, Fit]]:
     ]
 
 
-def hand_over(analysis: Analysis) -> list[str]:
-    runs = (run for own in analysis.models.values() for run in own.controlled)
-    dates = {run.dates[run.hand_over_day] for run in runs if run.dates and run.hand_over_day}
-    if not dates:
-        return []
-    return [f"The controllers take over on {wording.listed(map(wording.day, sorted(dates)))}."]
-
-
 def weak_baseline(analysis: Analysis) -> list[str]:
     """A caution where taking the measures away can save a life or more."""
     toll = toll_of(analysis.lead.fit)

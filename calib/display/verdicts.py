@@ -159,12 +159,10 @@ def _savings(runs: Mapping[str, Run], history: Run, toll: str) -> str:
         "would" if all(bad_end(runs[label].differences[toll]) < 0 for label in gainful) else "may"
     )
     amounts = " to ".join(dict.fromkeys(wording.about(end(gainful.values())) for end in (min, max)))
-    who = (
-        "each"
-        if len(gainful) == len(runs) > 1
-        else "only " * (len(runs) > 1) + wording.listed(gainful)
-    )
-    return f"Retuned to equal cost, {who} {verb} save {amounts}."
+    if len(gainful) == len(runs) > 1:
+        return f"Retuned to equal cost, each {verb} save {amounts}."
+    rest = ", and the rest nothing" * (len(gainful) < len(runs))
+    return f"Retuned to equal cost, {wording.listed(gainful)} {verb} save {amounts}{rest}."
 
 
 def _rounded(days: float) -> str:

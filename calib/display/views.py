@@ -53,7 +53,6 @@ _CHARTS: dict[type, Callable[..., Chart]] = {
     SteadyStates: design_charts.bifurcation_chart,
     Tuning: design_charts.tuning_chart,
 }
-_FRAMES: dict[type, Callable[[Any], Table]] = {Analysis: control_tables.comparison_table}
 
 
 def tables_of(result: object) -> list[Table]:
@@ -72,8 +71,8 @@ def latex_of(sheet: BoundsSheet) -> str:
     return "\n".join(map(as_latex, bounds_tables.paper_tables(sheet)))
 
 
-def frame_of(result: object) -> "pd.DataFrame":
-    return as_frame(_FRAMES[type(result)](result))
+def frame_of(result: Analysis) -> "pd.DataFrame":
+    return as_frame(control_tables.comparison_table(result))
 
 
 def figure_of(

@@ -118,7 +118,7 @@ def groups(model: Model) -> str:
 
 def rate_labels(fit: Fit) -> dict[str, str]:
     """Of the rates that have bounds."""
-    rates = (rate for rate in fit.equations.rates if rate.name in fit.bounds)
+    rates = (rate for rate in fit.equations.rates if rate.name in fit.bounds and not rate.is_factor)
     return {rate.name: f"{rate.symbol} {rate.meaning}" for rate in rates}
 
 

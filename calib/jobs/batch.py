@@ -1,6 +1,7 @@
 """Plan a batch, skip what is done, and gather the rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,11 @@ from calib.jobs.batch_place import Job, Row, most_counted, unfitted
 from calib.jobs.batch_workers import on_a_cluster, on_this_machine
 from calib.models.all_models import MAIN_MODEL, get_model
 from calib.models.own_models import OwnName
+from calib.series.indices import load_vaccination
 from calib.series.series import Series
 from calib.sources.diseases import read_disease
+
+log = logging.getLogger(__name__)
 
 Place = tuple[str, Series | InputError]
 
@@ -39,9 +43,11 @@ def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float)
         indices = {
             n: own if is_off(own) else read_index(n, own, series) for n, own in given.items()
         }
+        doses = options.get("vaccination")
+        doses = None if doses is None or is_off(doses) else load_vaccination(doses, series=series)
     except InputError as error:
         return unfitted(name, "failed", str(error))
-    return Job(name, stem, series, {**options, **indices})
+    return Job(name, stem, series, {**options, **indices}, doses)
 
 
 def run_batch(
@@ -52,7 +58,6 @@ def run_batch(
     min_cases: float = 0,
     processes: int = -1,
     scheduler: str | None = None,
-    on_progress: Callable[[int, str], None] = lambda done, place: None,
 ) -> list[Row]:
     """Write a fit for each place and summary.csv. `options` are those of `calib.fit`."""
     make_settings(**options)  # A bad option is one error, not one for every place.
@@ -74,12 +79,12 @@ def run_batch(
             jobs.append(planned)
         else:
             rows[place[0]] = planned
-    on_progress(len(rows), "")
+    log.info("%d/%d need no fit, or are done already", len(rows), len(places))
     ended = on_a_cluster(jobs, scheduler) if scheduler else on_this_machine(jobs, processes)
     for job, outcome in ended:
         keep(folder, job, outcome)
         rows[job.place] = outcome.row
-        on_progress(len(rows), job.place)
+        log.info("%d/%d %s", len(rows), len(places), job.place)
     ordered = [rows[name] for name, _ in places]
     write_summary(folder, ordered)
     return ordered

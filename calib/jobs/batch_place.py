@@ -14,6 +14,7 @@ from calib.calibration.fit import Fit
 from calib.calibration.fit_writer import fit_text, plain
 from calib.calibration.remarks import poor_errors
 from calib.errors import CalibError
+from calib.series.indices import Index
 from calib.series.series import Series
 from calib.version import __version__
 
@@ -22,17 +23,18 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Job:
-    """`stem` is the place's file name, and `options` are those of `calib.fit`."""
+    """`stem` is the place's file name. `options` are for `calib.fit`, and may name the `doses`."""
 
     place: str
     stem: str
     series: Series
     options: Mapping[str, Any]
+    doses: Index | None = None
 
     @property
     def fingerprint(self) -> str:
         """Changes with anything that could change the fit."""
-        facts = [__version__, self.place, self.series, dict(self.options)]
+        facts = [__version__, self.place, self.series, dict(self.options), self.doses]
         return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
 
 
@@ -46,9 +48,9 @@ class Outcome:
 
 
 def most_counted(series: Series) -> float:
-    """Its cases, or where it has none, its deaths or the most people ill."""
-    counts = (series.confirmed, series.deaths, () if series.active is None else series.active)
-    return float(np.nanmax(np.concatenate(counts)))
+    """Its cases, or where it has none, its admissions, its deaths or the most people ill."""
+    counts = (series.confirmed, series.admissions, series.deaths, series.active)
+    return float(np.nanmax(np.concatenate([own for own in counts if own is not None])))
 
 
 def unfitted(place: str, status: str, reason: str) -> Row:
@@ -57,6 +59,7 @@ def unfitted(place: str, status: str, reason: str) -> Row:
 
 def _row(job: Job, result: Fit) -> Row:
     status = "ok" if not poor_errors(result.diagnostics) else "poor fit"
+    status = "exceeds immunity" if result.exceeds_immunity else status
     row = {
         "place": job.place,
         "status": status if result.diagnostics.converged else "not converged",
@@ -75,10 +78,17 @@ def _row(job: Job, result: Fit) -> Row:
         row |= {f"{name}_bound_lower": lower, f"{name}_bound_upper": upper}
     row |= {"r0": result.r0.estimate, "r0_lower": result.r0.lower, "r0_upper": result.r0.upper}
     row["r0_status"] = result.r0.status
+    if (rt := result.initial_rt) is not None:
+        row |= {
+            "initial_rt": rt.estimate,
+            "initial_rt_lower": rt.lower,
+            "initial_rt_upper": rt.upper,
+        }
     if result.infections is not None:
         fatality = result.parameters["fatality"].estimate
         row |= {"fatality": fatality, "infections": float(result.infections.estimate[-1])}
     row |= {f"error_{name}": error for name, error in result.diagnostics.errors.items()}
+    row["has_action_evidence"] = result.has_action_evidence
     return row | {"repairs": len(result.repairs), "warnings": len(result.warnings)}
 
 

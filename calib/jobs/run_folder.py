@@ -16,7 +16,7 @@ from calib.display.tables.table_formats import TABLE_FORMATS
 from calib.errors import InputError
 from calib.folders import replace_files
 from calib.jobs.unlisted_files import files_beside, page_text
-from calib.report.blocks import Block, Section, flattened
+from calib.report.blocks import Block, flattened
 from calib.report.index_page import (
     REPORT_FILE,
     Summary,
@@ -63,12 +63,11 @@ def write_study(
     analysis: Analysis, folder: Path, command: str, exports: Exports, is_indexed: bool
 ) -> Path:
     """Replace the run in `folder`, and return the report's path, which is written last."""
-    sections = sections_of(analysis)
     tasks = [
-        partial(_fitted_files, own, sections if index == 0 else None, exports)
+        partial(_fitted_files, own, analysis if index == 0 else own, exports)
         for index, own in enumerate(analysis.readings)
     ]
-    report = partial(_report_file, analysis, sections, command, is_indexed)
+    report = partial(_report_file, analysis, command, is_indexed)
     page, *parts = side_by_side([report, *tasks])
     files = {name: content for part in (*parts, page) for name, content in part.items()}
     return _write(folder, files, REPORT_FILE)
@@ -97,25 +96,23 @@ def _contents(analysis: Analysis) -> dict[str, Fit | list[Replay]]:
     }
 
 
-def _fitted_files(own: Analysis, sections: Sequence[Section] | None, exports: Exports) -> Files:
+def _fitted_files(own: Analysis, shown: Analysis, exports: Exports) -> Files:
     """An observation model that does not lead exports what a report of it alone would show."""
     files: Files = {
         name: fit_text(held, observed=True) if isinstance(held, Fit) else rows_csv(held)
         for name, held in _contents(own).items()
     }
     if exports != Exports():
-        blocks = (block for section in sections or sections_of(own) for block in section.blocks)
+        blocks = (block for section in sections_of(shown) for block in section.blocks)
         files.update(_exported(tuple(blocks), exports, own))
     return {_folder_of(own) + name: content for name, content in files.items()}
 
 
-def _report_file(
-    analysis: Analysis, sections: Sequence[Section], command: str, is_indexed: bool
-) -> Files:
+def _report_file(analysis: Analysis, command: str, is_indexed: bool) -> Files:
     lead = analysis.leading.lead.fit
     page = render(
         "report.html.jinja",
-        sections,
+        sections_of(analysis),
         title=wording.place(lead),
         subtitle=wording.subtitle(lead),
         alerts=alerts(analysis),

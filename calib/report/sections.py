@@ -123,6 +123,11 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
     if has_none and leading.lead.fit.disease is None:
         yield "Each infection is taken for a case here, so “none” overstates a large epidemic."
     yield from _realistic(steered)
+    said_above = {note for run in steered.realistic or () for note in run.notes}
+    retuned = (*(steered.achieved or ()), *steered.at_equal_cost.values())
+    yield Folded(
+        "Notes on the first screen's runs", (Points(tuple(notes_of(retuned, said_above))),)
+    )
     if steered.frontier is not None:
         yield frontier_chart(steered.frontier)
         standings = standings_table(steered.frontier)

@@ -13,7 +13,7 @@ def test_slow_work_says_what_it_is_doing_and_quick_work_says_nothing(capsys, mon
     with console.progress(is_brief=True) as shown:
         log.info("Fitting")
         log.warning("A detail.", extra={"is_detail": True})
-    assert (capsys.readouterr().err, shown.held_back) == ("", 1)
+    assert (capsys.readouterr().err, shown.held_back) == ("", {"A detail."})
 
     monkeypatch.setattr(console, "_PATIENCE", 0.01)
     said, deadline = "", time.monotonic() + 30

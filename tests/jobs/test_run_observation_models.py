@@ -168,7 +168,7 @@ def test_people_ill_have_only_the_reported_fit(series, tmp_path):
 def test_stored_fits_are_reported_as_they_replay(kuwait):
     text = text_of(kuwait.folder)
     assert "The observations are left out" in text
-    assert all(credit in text for credit in ("Google LLC", "Oxford COVID-19", "Ganyani"))
+    assert all(credit in text for credit in ("Oxford COVID-19", "Ganyani"))
     assert command_in(kuwait.folder) == [
         "run",
         "kuwait",

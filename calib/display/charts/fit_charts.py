@@ -197,13 +197,13 @@ def rates_chart(fit: Fit, curves: Curves) -> Chart:
     box, labels = Key("(A2) bounds", palette.LIMIT), wording.rate_labels(fit)
     panels = (
         dated_panel(fit)(
-            f"{labels[name]}: {fit.parameters[name].status}",
+            f"{label}: {fit.parameters[name].status}",
             "Rate (per day)",
             (fitted_trace(fit, curves.rates[name]),),
             y_scale="log",
-            levels=tuple(Rule(end, box) for end in ends),
+            levels=tuple(Rule(end, box) for end in fit.bounds[name]),
         )
-        for name, ends in fit.bounds.items()
+        for name, label in labels.items()
     )
     return dated_chart(fit)(
         name="rates",

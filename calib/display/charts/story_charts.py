@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from calib.analysis.analysis import Analysis, ModelAnalysis
 from calib.arrays import Floats
@@ -29,6 +30,8 @@ from calib.uncertainty.estimates import Band
 
 # The log axis reaches this many times below the least of the runs' tolls.
 _DEPTH = 30
+# An action that jumps more often than this would paint over the other runs.
+_JUMP, _MOST_JUMPS = 0.2, 12
 _SURVEY = Look("#D55E00", width=6, marker="D")
 
 
@@ -56,7 +59,11 @@ def headline_chart(own: ModelAnalysis) -> Chart:
             floor=min(trace.y.max() for trace in traces(path)) / _DEPTH,
         )
 
-    action = action_panel(panel, "The action", own.compared.action_meaning, traces("action"))
+    actions, title = traces("action"), "The action"
+    if max(np.sum(np.abs(np.diff(trace.y)) > _JUMP) for trace in actions) > _MOST_JUMPS:
+        actions = [replace(trace, y=uniform_filter1d(trace.y, 28)) for trace in actions]
+        title = "The action, as a four-week mean"
+    action = action_panel(panel, title, own.compared.action_meaning, actions)
     medians = "Lines are medians. " * bool(own.compared.draws)
     return Chart(
         "headline",

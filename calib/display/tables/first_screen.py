@@ -21,7 +21,6 @@ from calib.display.tables.table import (
 )
 from calib.models.all_models import get_model
 from calib.scenarios.runs import Run
-from calib.uncertainty.estimates import Estimate
 
 _USES = {
     ("infections", "reported"): (
@@ -46,10 +45,12 @@ def first_screen(analysis: Analysis) -> list[Table]:
     return [table for table in (rates_table(fits), gains_table(own), runs_table(own)) if table.rows]
 
 
-def _origin(found: Estimate) -> str:
+def _origin(fit: Fit, rate: str) -> str:
+    found = fit.parameters[rate]
     data = "mobility" if "mobility" in found.note else "counts"
     if found.status == "identified":
-        return data
+        # With a disease, growth tells transmission only through the assumed generation time.
+        return data + " and assumption" * (rate == "alpha" and fit.disease is not None)
     if found.status == "one-sided":
         ends = found.open_ends
         return f"{data}, open {ends[0]} end" if ends else f"{data} and assumption"
@@ -67,7 +68,7 @@ def rates_table(fits: Sequence[Fit]) -> Table:
             "rate": label,
             "estimate": figure(fit.parameters[rate].estimate),
             named("(A2) bounds", "bound"): span(*fit.bounds[rate]),
-            "from": _origin(fit.parameters[rate]),
+            "from": _origin(fit, rate),
         }
         for name, fit in zip(names, fits, strict=True)
         for rate, label in wording.rate_labels(fit).items()

@@ -19,7 +19,9 @@ def parameters_table(fit: Fit) -> Table:
         name: (symbols.get(name, name.replace("_", " ")), wording.DISEASE_MEANINGS.get(name, ""))
         for name in found_by_name
     }
-    names |= {rate.name: (rate.symbol, rate.meaning) for rate in fit.equations.rates}
+    names |= {
+        rate.name: (rate.symbol, rate.meaning) for rate in fit.equations.rates if not rate.is_factor
+    }
     interval = named(f"{wording.percent(fit.settings.level)} interval", "interval")
     records: list[Record] = [
         {

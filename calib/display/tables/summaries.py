@@ -5,9 +5,10 @@ from dataclasses import replace
 from calib.analysis.analysis import Analysis
 from calib.calibration.fit import Fit
 from calib.display import wording
-from calib.display.cautions import doubts, hand_over, weak_baseline
+from calib.display.cautions import doubts, weak_baseline
 from calib.display.tables.bounds_tables import gains_table
 from calib.display.tables.control_tables import comparison_table, realistic_table
+from calib.display.tables.first_screen import first_screen
 from calib.display.tables.fit_tables import models_table, parameters_table
 from calib.display.tables.table import Table
 from calib.display.verdicts import reproduction
@@ -29,10 +30,10 @@ def _parameters(fit: Fit, *notes: str) -> Table:
 
 
 def run_summary(analysis: Analysis) -> list[Table]:
-    """The counts as reported, then with hidden infections."""
-    tables = []
-    for each in reversed(analysis.readings):
-        prefix = "Hidden infections. " if each.lead.fit.disease else ""
+    """The first screen, and then the rest of each observation model."""
+    tables = first_screen(analysis)
+    for each in analysis.readings:
+        prefix = f"“{wording.observation_model(each.lead.fit)}”: "
         tables += [replace(table, title=prefix + table.title) for table in _own_summary(each)]
     return tables
 
@@ -41,7 +42,7 @@ def _own_summary(analysis: Analysis) -> list[Table]:
     comparison = comparison_table(analysis)
     medians = "Figures are medians. " if analysis.lead.controllers.draws else ""
     cautions = weak_baseline(analysis)
-    notes = (*hand_over(analysis), *comparison.notes, *cautions, medians + wording.NOT_ADVICE)
+    notes = (*comparison.notes, *cautions, medians + wording.NOT_ADVICE)
     tables = (
         models_table([own.fit for own in analysis.models.values()]),
         gains_table(analysis.ideal_sheets),
