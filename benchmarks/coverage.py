@@ -139,10 +139,11 @@ def main() -> None:
     parser.add_argument("--intervals", default="profile")
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     options = {"intervals": given.intervals, "draws": given.draws}
     began = time.perf_counter()
-    rows = Parallel(n_jobs=-1)(
+    rows = Parallel(n_jobs=given.jobs)(
         delayed(trial)(name, number, given.seed, **options)
         for name in given.case or CASES
         for number in range(given.outbreaks)

@@ -85,11 +85,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--outbreaks", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--mobility", action="append", choices=MOBILITIES)
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     rows = Parallel(n_jobs=given.jobs)(
         delayed(trial)(case, number, given.seed, kind)
-        for kind in MOBILITIES
+        for kind in given.mobility or MOBILITIES
         for case in CASES
         for number in range(given.outbreaks)
     )

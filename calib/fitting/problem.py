@@ -108,7 +108,10 @@ class Problem:
         """The levels' residuals, and their slopes by the logarithm of the infected."""
         levels = self.predictor.levels
         deviation = levels.deviation(infected)
-        gaps, slopes = _softened(np.log(infected / levels.active) / deviation, True)
+        # An office may close cases that are still ill. A heavy tail on the other side would let
+        # the fit shrink I, since a faster illness needs smaller steps of the action.
+        sizes = np.log(infected / levels.active) / deviation
+        gaps, slopes = _softened(sizes, sizes > 0)
         return gaps, slopes / deviation
 
     def carried_noise(self, theta: Floats, weights: Noise) -> Floats:
@@ -156,7 +159,7 @@ class Problem:
         return np.concatenate([data, steps, gaps, jumps]), jacobian
 
 
-def _softened(size: Floats, where: Bools | bool) -> tuple[Floats, Floats]:
+def _softened(size: Floats, where: Bools) -> tuple[Floats, Floats]:
     """Residuals whose squares are the pseudo-Huber loss, and their slopes."""
     root = np.sqrt(1 + where * (size / _JUMP) ** 2)
     softening = np.sqrt(2 / (1 + root))

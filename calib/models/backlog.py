@@ -7,9 +7,16 @@ from calib.arrays import Floats
 from calib.models.streams import held_over
 
 
+def _new(total: Floats) -> Floats:
+    """Each day's rise, and 0 on the first. This runs for every draw, and np.diff is slow."""
+    new = np.zeros(len(total))
+    new[1:] = total[1:] - total[:-1]
+    return new
+
+
 def closed_shares(totals: Floats) -> Floats:
     """The share of the active cases that recover on each day, from the three running totals."""
-    recovered = np.diff(totals[:, 1], prepend=totals[0, 1])
+    recovered = _new(totals[:, 1])
     return recovered / np.maximum(totals[:, 0] - totals[:, 1] - totals[:, 2] + recovered, 1e-9)
 
 
@@ -18,15 +25,16 @@ def paced_recoveries(modelled: Floats, totals: Floats, pace: Floats) -> Floats:
 
     Those not reported stay active, so no run can close more cases than `totals` has.
     """
-    staying = 1 - np.clip(held_over(pace, len(totals)) * closed_shares(modelled), 0, 1)
+    staying = np.maximum(1 - held_over(pace, len(totals)) * closed_shares(modelled), 0)
     alive = totals[:, 0] - totals[:, 2]
-    gained = staying * np.diff(alive, prepend=totals[0, 1])
+    gained = staying * _new(alive)
+    gained[0] = alive[0] - totals[0, 1]
     # active[day] = staying[day] * active[day - 1] + gained[day] is a bidiagonal system.
-    active = dtbtrs(np.array([np.ones(len(alive)), -np.roll(staying, -1)]), gained, uplo="L")[0]
-    return np.maximum.accumulate(alive - active)
+    bands = np.ones((2, len(alive)), order="F")
+    bands[1, :-1] = -staying[1:]
+    return np.maximum.accumulate(alive - dtbtrs(bands, gained, uplo="L")[0])
 
 
 def late_deaths(deaths: Floats, wait: Floats) -> Floats:
     """The deaths reported, if each day's reports are `wait` days later than usual."""
-    owed = held_over(wait, len(deaths)) * np.diff(deaths, prepend=deaths[0])
-    return np.maximum.accumulate(deaths - owed)
+    return np.maximum.accumulate(deaths - held_over(wait, len(deaths)) * _new(deaths))
