@@ -57,7 +57,7 @@ class Outbreak:
         alarm = self.population * 10 ** rng.uniform(-2.8, -2.1)
         while sum(self.infections) < alarm:
             self.run(0.0, 1)
-        first = round(min(CAP, (1 - rng.uniform(0.75, 0.95) / self.r0) / self.effect), 2)
+        first = round(min(CAP, (1 - rng.uniform(0.85, 1.05) / self.r0) / self.effect), 2)
         self.run(first, WEEK * (3, 8)[seed // 4 % 2])
         self.hand_over = len(self.actions)
         self.limit = 1.25 * worst_week(self.infections)

@@ -21,7 +21,7 @@ from calib.errors import InputError
 from calib.loop.closed_loop import run_loop
 from calib.loop.stepping import Stepper
 from calib.scenarios import arguments
-from calib.scenarios.epidemic import epidemic_of
+from calib.scenarios.epidemic import R0, epidemic_of
 from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.scenario import amend
 from calib.series.series import Series
@@ -32,6 +32,9 @@ _PLANNED_DAYS = 120
 
 def _plan(fit: Fit, controller: ControllerLike, options: arguments.Options) -> Plan:
     epidemic = epidemic_of(fit)
+    if R0 in epidemic.intervals:
+        # Only a fit of an earlier format needs its draws, to bound R0.
+        epidemic = replace(epidemic, draws=())
     until = {"until": epidemic.date_of(epidemic.days + _PLANNED_DAYS)}
     (scenario,) = options.apply(epidemic.model, [amend(arguments.under(controller), until)])
     plan = plan_of(epidemic, scenario)
