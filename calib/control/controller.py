@@ -12,6 +12,7 @@ from calib.arrays import Floats, Ints
 from calib.control.measurements import CONFIRMED, DEATHS, Signal
 from calib.control.needs import NOTHING, Need
 from calib.errors import InputError
+from calib.models.extensions import PROTECTED
 from calib.models.model import SUSCEPTIBLE, Model
 
 Basis = Literal["proved", "estimate", "simulated", "no guarantee"]
@@ -29,6 +30,7 @@ class Monitoring:
     first_state, rates, effect : the estimate's shares on day 0, its daily rates, and the daily
         effect of an action. From `hand_over`, only what is planned, such as vaccination, moves.
     is_ahead : whether the hand-over comes after the data, under realistic conditions.
+    index : the points of a policy index at no action and for each unit, where actions follow it.
     from_counts : whether the controller works from counts, and not from the true state.
     is_filtered : whether the Kalman filter reads them, and not the papers' ratio.
     noise : the counts' relative noise beyond chance; None if they are free of chance too.
@@ -41,15 +43,11 @@ class Monitoring:
     effect: Floats | None = None
     hand_over: int = 1
     is_ahead: bool = False
+    index: tuple[float, float] | None = None
     from_counts: bool = False
     is_filtered: bool = False
     noise: float | None = None
     hidden: tuple[float, float] = (0.0, 0.0)
-
-    @property
-    def is_vaccinating(self) -> bool:
-        """Whether a law counts on a fall in transmission that is yet to come."""
-        return bool(np.diff(self.rates[self.hand_over - 1 :], axis=0).any())
 
     @property
     def is_late(self) -> bool:
@@ -106,6 +104,12 @@ class DesignInputs:
         if self.in_strictness or self.model.roles.action == "transmission":
             return 1.0
         return min(1.0, self.release[1] or self.nominal["alpha"])
+
+    @property
+    def unprotected(self) -> Floats:
+        """Each day's share of transmission that vaccines leave, at their assumed efficacy."""
+        names, rates = self.model.rate_names, self.monitoring.rates
+        return 1 - rates[:, names.index(PROTECTED)] if PROTECTED in names else np.ones(1)
 
     def corners(self) -> Floats:
         """A row of rates for each distinct corner of the box."""

@@ -40,8 +40,7 @@ def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
 def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     growth = isolation.worst_growth(inputs)
     needed = max(0.0, growth + law.gains["k0"])
-    if not (law.gains["robust"] and isolation.proofs_carry_over(inputs.model)):
-        reason = isolation.OTHER_EQUATIONS if law.gains["robust"] else isolation.NOMINAL_ONLY
+    if reason := isolation.obstacle(inputs, law.gains["robust"]):
         return Guarantees(needed, (no_guarantee("decay_rate", reason, isolation.ALL_RATES),))
     decay = min(law.gains["k0"], inputs.cap - growth)
     weak = "k0" if decay == law.gains["k0"] else "The cap"

@@ -72,9 +72,9 @@ def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     needed = max(0.0, isolation.worst_growth(inputs) + root)
     susceptible, infected = inputs.state[[SUSCEPTIBLE, INFECTED]].tolist()
     distance = math.log(max(susceptible, _SMALLEST_SHARE) / s_ref)
+    obstacle = isolation.obstacle(inputs, law.gains["robust"])
     for is_broken, reason in (
-        (not law.gains["robust"], isolation.NOMINAL_ONLY),
-        (not isolation.proofs_carry_over(inputs.model), isolation.OTHER_EQUATIONS),
+        (obstacle, obstacle),
         (discriminant < 0, "With k1² below 4 k0, S overshoots its target."),
         (inputs.hi("alpha") * infected >= root * distance, "s_ref is too close to stop at."),
         (needed > inputs.cap, "The cap is too low to stop S at its target."),

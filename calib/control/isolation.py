@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from calib.control.controller import DesignInputs, Gain
 from calib.control.needs import always, at_most
 from calib.errors import InputError
-from calib.models.model import Model
 
 ROBUST = Gain("robust", "1 cancels the worst rates in the box, 0 the estimates", 0, 1)
 ALL_RATES = ("alpha", "lambda1", "lambda2")
-NOMINAL_ONLY = "The nominal law is exact only for a plant with the estimated rates."
-OTHER_EQUATIONS = "The proof needs the equations of SIRD for S and I, and this model has others."
+ASSUMED_EFFICACY = "The law counts on the vaccine's assumed efficacy, which may be too high."
 
 
 def cancelled_rates(inputs: DesignInputs, robust: float) -> tuple[float, float]:
@@ -29,11 +27,15 @@ def worst_growth(inputs: DesignInputs) -> float:
     return alpha - removal
 
 
-def proofs_carry_over(model: Model) -> bool:
-    """Whether I rises, and S falls, no faster than in SIRD, and only I infects."""
+def obstacle(inputs: DesignInputs, robust: float) -> str:
+    """Why nothing is proved, if so. I must rise, and S fall, no faster than in SIRD."""
 
     def holds(v: Mapping[str, float], slopes: Mapping[str, float]) -> bool:
         new, leaving = v["alpha"] * v["S"] * v["I"], v["lambda1"] + v["lambda2"] + v["u"]
         return at_most(slopes["I"], new - leaving * v["I"]) and at_most(-slopes["S"], new)
 
-    return model.spreading == ("I",) and always(model, holds)
+    if not robust:
+        return "The nominal law is exact only for a plant with the estimated rates."
+    if inputs.model.spreading != ("I",) or not always(inputs.model, holds):
+        return "The proof needs the equations of SIRD for S and I, and this model has others."
+    return ASSUMED_EFFICACY if inputs.unprotected.min() < 1 else ""

@@ -218,7 +218,25 @@ def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
 
 
 @hot_helper
-def _correct(own: Filter, belief: Belief, signal: int, seen: float, days: int) -> None:
+def _scatter(counts: Floats, end: int) -> float:
+    """The variance of a week's logarithm that its days show, beside those of the week before.
+
+    A pattern of weekdays cancels, and a backlog or counts that come in lumps do not.
+    """
+    now, before, squares = 0.0, 0.0, 0.0
+    for day in range(max(WEEK, end - WEEK), end):
+        now, before = now + counts[day], before + counts[day - WEEK]
+    if not (now > 0 and before > 0):
+        return 0.0
+    for day in range(max(WEEK, end - WEEK), end):
+        squares += (counts[day] / now - counts[day - WEEK] / before) ** 2
+    return squares / 2
+
+
+@hot_helper
+def _correct(
+    own: Filter, belief: Belief, signal: int, seen: float, days: int, scatter: float
+) -> None:
     """Take in one signal's sum over some days."""
     z, joint, person = belief.z, belief.covariance, own.person[signal]
     at = len(own.free) - len(own.person) + signal
@@ -227,7 +245,7 @@ def _correct(own: Filter, belief: Belief, signal: int, seen: float, days: int) -
     error = math.log(seen / expected)
     # This is the variance at which the error of the logarithm has the slope of a Poisson count's.
     variance += person * (error / (seen - expected) if abs(error) > _NUDGE else 1 / seen)
-    total = joint[at, at] + variance
+    total = joint[at, at] + max(variance, scatter)
     belief.surprise[signal] = error / math.sqrt(total)
     if person > 0:
         total *= max(1.0, abs(belief.surprise[signal]) / _OUTLIER)
@@ -251,7 +269,8 @@ def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None
                 seen, days = seen + known.counts[signal, day], days + 1
         belief.surprise[signal] = 0.0
         if days:
-            _correct(own, belief, signal, seen, days)
+            scatter = _scatter(known.counts[signal], span.first + span.days)
+            _correct(own, belief, signal, seen, days, scatter)
     z, people = belief.z, 0.0
     for i, place in enumerate(own.free):
         z[place] = min(own.ranges[1, i], max(own.ranges[0, i], z[place]))

@@ -9,14 +9,15 @@ from calib.control.controller import DesignInputs
 from calib.control.kalman import TINY, WEEK, Dynamics, Filter
 from calib.control.measurements import CONFIRMED, ILL, INFECTIONS, Signal, stacked
 from calib.control.needs import entry_of
+from calib.models.extensions import HETEROGENEITY
 from calib.models.integrator import STEPS_PER_DAY
 from calib.models.model import ALPHA, LAMBDA1, LAMBDA2
 
 # Deviations of logarithms: on day 0, and of a week's change. They were chosen on outside plants.
 _INFECTED, _LATE_INFECTED, _INFECTED_DRIFT = 0.5, 1.5, 0.03
 _ALPHA_DRIFT, _REMOVAL_DRIFT = 0.05, 0.08
-_EFFECT, _EFFECT_DRIFT = 0.1, 0.01
-_CASES, _CASES_DRIFT, _SEVERE_DRIFT = 0.3, 0.07, 0.02
+_EFFECT, _EFFECT_DRIFT = 0.1, 0.045
+_CASES, _CASES_DRIFT, _SEVERE_DRIFT = 0.3, 0.05, 0.02
 # How far a week's count may be from the model's, apart from its noise.
 _DISCREPANCY, _LATE_DISCREPANCY = 0.02, 0.03
 _BOX_IN_DEVIATIONS = 4
@@ -68,6 +69,8 @@ def _rate_priors(inputs: DesignInputs) -> dict[int, tuple[float, float, float, f
         drifts |= dict.fromkeys((LAMBDA1, LAMBDA2), 0.0 if monitoring.is_late else _REMOVAL_DRIFT)
     if not (inputs.in_strictness and monitoring.from_counts):
         drifts |= {i: 0.0 for i, rate in enumerate(model.rates) if rate.needs_action}
+    if HETEROGENEITY in model.rate_names:
+        drifts[model.rate_names.index(HETEROGENEITY)] = 0.0
     priors = {}
     for i, drift in drifts.items():
         low, high = inputs.bounds[model.rate_names[i]]

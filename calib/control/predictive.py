@@ -33,6 +33,8 @@ LIMITS = {
     "admissions": ("weekly_admissions", "admissions a week"),
 }
 
+_ON_COUNTS = {"margin": 1.6, "step": 0.05, "ease": 0.15}
+_ON_THE_STATE = {"margin": 2.0, "step": 0.005, "ease": 1.0}
 _WIDEST_DEVIATION = 1.5
 _LONGEST_LAG, _LONGEST_WAY_BACK = 30, 26
 _ROUNDING = 1e-9
@@ -166,16 +168,19 @@ def _doubt_warnings(inputs: DesignInputs, gain: str, gains: Mapping[str, float])
 
 def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
     monitoring, population = inputs.monitoring, inputs.population
-    steps = {"step": 0.05, "ease": 0.15} if monitoring.from_counts else {"step": 0.005, "ease": 1.0}
-    gains = {"margin": 2.0, "horizon": 21.0, **steps, **given}
+    usual = _ON_COUNTS if monitoring.from_counts else _ON_THE_STATE
+    gains = {**usual, "horizon": 21.0, **given}
     if not (asked := _limited(inputs, gains)):
-        usual = min(inputs.capacity * math.exp(2 * monitoring.hidden[1]), population)
-        gains = {"capacity": float(f"{usual:.2g}"), **gains}
+        people = min(inputs.capacity * math.exp(usual["margin"] * monitoring.hidden[1]), population)
+        gains = {"capacity": float(f"{people:.2g}"), **gains}
     limited = asked or {ILL: "capacity"}
-    signals, full = [monitoring.signals[k] for k in limited], inputs.full_action
+    signals, full, lowest = [monitoring.signals[k] for k in limited], inputs.full_action, 0.0
+    if monitoring.index and inputs.in_strictness:
+        # Advice goes in round points of the index.
+        full, lowest = 100 / monitoring.index[1], -monitoring.index[0] / monitoring.index[1]
     # People follow an action in about 1 / β days.
     lags = [round(min(_LONGEST_LAG, 1 / (inputs.release[1] or 1)) + own.lag) for own in signals]
-    grid = full * np.arange(0, 1 / full + _ROUNDING, gains["step"])
+    grid = np.maximum(0, np.arange(lowest, 1 + _ROUNDING, full * gains["step"]))
     planner = Planner(
         signals=np.array(list(limited)),
         ceilings=np.array([gains[gain] / population for gain in limited.values()]),
@@ -213,7 +218,7 @@ PREDICTIVE = Controller(
         *(Gain(gain, f"the most {what}", 1) for gain, what in LIMITS.values()),
         Gain("margin", "the standard deviations kept below a limit", 0, 10),
         Gain("horizon", "the days planned ahead, beyond the time that an action takes", 2, 365),
-        Gain("step", "the step between actions, as a share of full strictness", 0.001, 0.5),
+        Gain("step", "the step between actions, as a share of their range", 0.001, 0.5),
         Gain("ease", "the most that one review eases, as such a share", 0.001, 1),
     ),
     design=design,

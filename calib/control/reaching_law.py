@@ -21,6 +21,7 @@ from calib.control.controller import (
     Target,
     no_guarantee,
 )
+from calib.control.isolation import ASSUMED_EFFICACY
 from calib.models.model import INFECTED, SUSCEPTIBLE, Model
 
 _LAYER = 0.1
@@ -133,15 +134,20 @@ def guarantees(inputs: DesignInputs, law: Law) -> Guarantees:
     least_kappa = law.gains["slope"] * _needed_pull(inputs, e_ref, layer, disturbance)
     text = f"The bounds and the disturbance call for κ above {least_kappa:.3g}."
     claims = [Claim("least_kappa", "estimate", least_kappa, text, uses)]
-    if not _proof_carries_over(inputs.model):
-        text = "The proof needs the equation of SEIR for E, and this model has another."
-        claims.append(no_guarantee("exposed_ceiling", text, uses))
-    elif inputs.cap < 1:
-        text = "Under a cap below 1, the inflow to E depends on how many are already infected."
-        claims.append(no_guarantee("exposed_ceiling", text, uses))
-    elif min(least_fall(edge), least_fall(first)) <= 0:
-        text = "κ does not outweigh the uncertainty in the rates and the disturbance."
-        claims.append(no_guarantee("exposed_ceiling", text, uses))
+    obstacles = {
+        "The proof needs the equation of SEIR for E, and this model has another.": (
+            not _proof_carries_over(inputs.model)
+        ),
+        ASSUMED_EFFICACY: inputs.unprotected.min() < 1,
+        "Under a cap below 1, the inflow to E depends on how many are already infected.": (
+            inputs.cap < 1
+        ),
+        "κ does not outweigh the uncertainty in the rates and the disturbance.": (
+            min(least_fall(edge), least_fall(first)) <= 0
+        ),
+    }
+    if reason := next((text for text, holds in obstacles.items() if holds), None):
+        claims.append(no_guarantee("exposed_ceiling", reason, uses))
     else:
         people = edge * inputs.population
         days = quad(lambda v: math.exp(v) / least_fall(math.exp(v)), *map(math.log, (edge, first)))

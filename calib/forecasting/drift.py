@@ -75,7 +75,7 @@ def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
     if len(action.knots) == 1:
         alpha = [plant.rates[:, ALPHA] for plant in plants]
         return _log_step_size(fit.history.rates["alpha"].knots, alpha, TRANSMISSION.step)
-    steps = np.diff(np.vstack([action.values, fit.draws.action.values])[: len(plants)])
+    steps = np.diff([action.values[0], *fit.draws.action.values[: len(plants) - 1]])
     if action.shape is not None:
         steps *= action.shape[action.knots[1:]]
     reach = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]

@@ -24,14 +24,14 @@ _NO_PLANNER = Planner(_PLACES, _ROW, _ROW, _PLACES, 0, _ROW, 0.0, 0.0, 0.0, 0)
 
 
 class Policy(NamedTuple):
-    """Each day's nominal `rates` and their `r0`, which is `first_r0` at the hand-over."""
+    """`rates` and `unprotected` are the nominal ones of each day, and `r0` is at the hand-over."""
 
     constants: Floats
     planner: Planner
     actuator: Actuator
     rates: Floats
-    r0: Floats
-    first_r0: float
+    unprotected: Floats
+    r0: float
 
 
 class PolicyState(NamedTuple):
@@ -46,10 +46,9 @@ def policy_of(inputs: DesignInputs, law: Law, actuator: Actuator) -> Policy:
     model, rates = inputs.model, inputs.monitoring.rates
     if not len(rates):
         rates = np.array([model.rates_from(inputs.nominal)])
-    r0 = model.basic_reproduction(rates.T)
+    r0 = float(model.basic_reproduction(rates[: inputs.monitoring.hand_over][-1]))
     planner = _NO_PLANNER if law.plan is None else law.plan[1]
-    first_r0 = float(r0[: inputs.monitoring.hand_over][-1])
-    return Policy(np.array(law.constants, float), planner, actuator, rates, r0, first_r0)
+    return Policy(np.array(law.constants, float), planner, actuator, rates, inputs.unprotected, r0)
 
 
 def blank_state(law: Law) -> PolicyState:
@@ -95,10 +94,10 @@ def tell(
     """Set what holds for all of a day's decisions."""
     told[context.DAY], told[context.PERIOD], told[context.CAP] = today, period, cap
     told[context.NEW_INFECTIONS], told[context.IMMUNE] = estimate.figures[NEW], 0.0
-    day, x = min(today, len(policy.r0) - 1), estimate.x
-    told[context.UNPROTECTED] = policy.r0[day] / policy.first_r0
-    rt = reproduction(x.ctypes, 0.0, policy.rates[day].ctypes)
-    told[context.OPEN] = rt / (policy.first_r0 * x[SUSCEPTIBLE]) if x[SUSCEPTIBLE] > 0 else 1.0
+    told[context.UNPROTECTED] = policy.unprotected[min(today, len(policy.unprotected) - 1)]
+    x, rates = estimate.x, policy.rates[min(today, len(policy.rates) - 1)]
+    rt = reproduction(x.ctypes, 0.0, rates.ctypes)
+    told[context.OPEN] = rt / (policy.r0 * x[SUSCEPTIBLE]) if x[SUSCEPTIBLE] > 0 else 1.0
     for i in range(len(estimate.x)):
         told[context.IMMUNE] += estimator.ever[i] * estimate.x[i]
 

@@ -38,21 +38,13 @@ def joint_r0(
         return None
     if R0 not in epidemic.intervals:
         return _from_draws(epidemic, inputs, given, plants, first_day)
-    rates, r0 = _unvaccinated(plants[0], first_day), epidemic.intervals[R0]
-    daily = model.basic_reproduction(rates.T)
+    rates, r0 = plants[0].rates, epidemic.intervals[R0]
+    daily = model.basic_reproduction(rates[min(first_day, len(rates) - 1) :].T)
     moved = np.divide(inputs.corner_r0, replace(inputs, bounds=epidemic.box({})).corner_r0)
     lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
     upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
     lower, upper = np.clip([lower, upper], *inputs.corner_r0)
     return float(lower), float(upper)
-
-
-def _unvaccinated(plant: Plant, first_day: int) -> Floats:
-    """The rates from that day on, with no later vaccination: a law eases for that as it comes."""
-    rates = plant.rates[min(first_day, len(plant.rates) - 1) :].copy()
-    if plant.campaign is not None:
-        rates[:, -1] = rates[0, -1]
-    return rates
 
 
 def _from_draws(
@@ -66,7 +58,7 @@ def _from_draws(
     model = epidemic.model
     if len(plants) < 2:
         return None
-    rates = np.array([_unvaccinated(plant, first_day) for plant in plants])
+    rates = np.array([plant.rates[min(first_day, len(plant.rates) - 1) :] for plant in plants])
     lowest, highest = rates, rates.copy() if given else rates
     for name, ends in given.items():
         column = model.rate_names.index(name)
@@ -112,13 +104,15 @@ def monitoring_of(
     rates = best.rates.copy()
     rates[last:, : LAMBDA2 + 1] = rates[last, : LAMBDA2 + 1]
     signals = signals_of(best, unreported(epidemic))
-    is_late = best.reporting is not None
+    is_late, is_ahead = best.reporting is not None, is_realistic and hand_over >= epidemic.days
+    scale = epidemic.policy_scale
     return Monitoring(
         signals=tuple(replace(own, share=own.share[: last + 1]) for own in signals),
         first_state=best.initial,
         rates=rates,
         hand_over=last + 1,
-        is_ahead=is_realistic and hand_over >= epidemic.days,
+        is_ahead=is_ahead,
+        index=(scale.baseline, scale.slope) if is_ahead and scale else None,
         from_counts=limits.uses_counts,
         is_filtered=limits.uses_counts and (is_late or is_realistic),
         noise=limits.noise,

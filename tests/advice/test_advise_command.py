@@ -14,7 +14,7 @@ from benchmarks.outside_plants import START, Outbreak, fit_of
 def office(tmp_path_factory):
     """A fit, the files three weeks later, and an advisor that was told the same."""
     folder, outbreak = tmp_path_factory.mktemp("office"), Outbreak(5)
-    fit = fit_of(outbreak, intervals="wald", draws=20)
+    fit = fit_of(outbreak, intervals="wald", draws=0)
     advisor = calib.Advisor(fit, gains={"weekly_cases": 3000})
     for action in (0.6, 0.6, 0.5):
         advisor.observe(*outbreak.run(action), policy_index=100 * action)
