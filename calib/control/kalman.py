@@ -204,16 +204,21 @@ def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
     half, joint = np.zeros((size, wide)), belief.covariance
     for j in range(size):
         joint[j, j] += span.days * own.drift[j]
+        row = half[j]
         for k in range(size):
-            shared = joint[j, k]
+            slope, shared = joint[j, k], slopes[k]
             for i in range(wide):
-                half[j, i] += shared * slopes[k, i]
+                row[i] += slope * shared[i]
     for i in range(wide):
+        row = joint[i]
         for j in range(i + 1):
-            total = 0.0
-            for k in range(size):
-                total += slopes[k, i] * half[k, j]
-            joint[i, j] = joint[j, i] = total
+            row[j] = 0.0
+        for k in range(size):
+            slope, shared = slopes[k, i], half[k]
+            for j in range(i + 1 if slope else 0):
+                row[j] += slope * shared[j]
+        for j in range(i):
+            joint[j, i] = row[j]
     copy(z, belief.z)
 
 

@@ -13,6 +13,7 @@ from calib.arrays import Floats, Ints
 from calib.calibration.fit import Fit, best_plant, drawn_plants
 from calib.fitting.spans import WEEK
 from calib.forecasting.walks import ASCERTAINMENT, FATALITY, TRANSMISSION, Walk
+from calib.models.integrator import integrate
 from calib.models.model import ALPHA, FASTEST_RATE, LAMBDA1, LAMBDA2
 from calib.models.plant import Plant
 from calib.models.streams import fatality_of, held_over
@@ -35,6 +36,7 @@ class Drift:
 
     `effects` has a row for the estimate and then for each draw: the logarithm of what the policy
     index did on the last day and over all of them, over what the fit's `policy_scale` says.
+    `release` is the β at which every draw follows the index, where the fit could not tell β.
     """
 
     last_day: int
@@ -43,6 +45,7 @@ class Drift:
     fatality: Walk
     effect: Walk
     effects: Floats
+    release: float | None = None
 
 
 def _step_size(knots: Ints, steps: Floats, usual: float) -> float:
@@ -69,6 +72,20 @@ def _full_action(plant: Plant) -> float:
     return plant.model.release(dict(zip(plant.model.rate_names, plant.rates[-1], strict=True))) or 1
 
 
+def _strictness(plant: Plant, release: float | None) -> Floats:
+    """The daily strictness that would give the plant's own quarantine, if its β were `release`.
+
+    A draw with a slow β explains a quick fall in contacts by a strictness far above 1. Held, that
+    would go on tightening for months under an unchanged index.
+    """
+    own = plant.action / _full_action(plant)
+    if release is None:
+        return own
+    states, _ = integrate(plant.model, plant.initial, plant.action, plant.rates)
+    held = states @ plant.model.mask(plant.model.roles.quarantined)
+    return np.maximum(held + (own - held) * _full_action(plant) / release, 0)
+
+
 def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
     """The steps in Rt, where it is near 1, that no change of a policy index explains."""
     action = fit.history.action
@@ -78,16 +95,16 @@ def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
     steps = np.diff([action.values[0], *fit.draws.action.values[: len(plants) - 1]])
     if action.shape is not None:
         steps *= action.shape[action.knots[1:]]
-    reach = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]
-    return _step_size(action.knots, steps * np.c_[reach], TRANSMISSION.step)
+    gains = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]
+    return _step_size(action.knots, steps * np.c_[gains], TRANSMISSION.step)
 
 
-def _effects(fit: Fit, plants: list[Plant]) -> Floats:
+def _effects(fit: Fit, plants: list[Plant], release: float | None) -> Floats:
     index, scale = fit.history.action.shape, fit.policy_scale
     if index is None or scale is None:
         return np.zeros((len(plants), 2))
     meant = np.maximum(100 * index - scale.baseline, 0) / scale.slope
-    done = np.array([plant.action / _full_action(plant) for plant in plants])
+    done = np.array([_strictness(plant, release) for plant in plants])
     overall = done @ meant / (meant @ meant)
     recent = done[:, -1] / meant[-1] if meant[-1] > _LEAST_ACTION else overall
     return np.log(np.clip(np.column_stack([recent, overall]), *_EFFECT_LIMITS))
@@ -105,13 +122,16 @@ def drift_of(fit: Fit) -> Drift:
     # Counts cannot tell a change in contacts from one in adherence, so each takes half of the
     # variance. At Rt = 1, a change in the action's effect moves Rt by R0 - 1 times as much.
     step = _transmission_step(fit, plants) / 2**0.5
+    is_unmeasured = fit.policy_scale is not None and fit.mobility_source is None
+    release = _full_action(plants[0]) if is_unmeasured else None
     return Drift(
         last_day=len(fit.fitted.date) - 1,
         transmission=replace(TRANSMISSION, step=step),
         ascertainment=replace(ASCERTAINMENT, step=ascertainment),
         fatality=replace(FATALITY, step=fatality),
         effect=Walk(step / max((fit.initial_rt or fit.r0).estimate - 1, 1), _EFFECT_MEMORY),
-        effects=_effects(fit, plants),
+        effects=_effects(fit, plants, release),
+        release=release,
     )
 
 
@@ -163,6 +183,15 @@ def carry_on(
     recent, overall = drift.effects[0 if draw is None else (1 + draw) % len(drift.effects)] * is_own
     effect = factors(drift.effect, 3, recent - overall)
     effect[last:] *= np.exp(overall)
-    drifted = action[last:] * effect[last:] / effect[last]
-    action[last:] = np.minimum(drifted, np.maximum(action[last:], _full_action(plant)))
+    release = drift.release if is_own else None
+    before = action[last] / _full_action(plant)
+    now, full = _strictness(plant, release)[last], release or _full_action(plant)
+    drifted = action[last + 1 :] / _full_action(plant)
+    drifted = np.where(drifted == before, now, drifted)
+    drifted = np.clip(drifted * effect[last + 1 :] / effect[last], 0, np.maximum(drifted, 1))
+    action[last + 1 :] = drifted * full
+    if release is not None:
+        future[:, plant.model.strictness_rate] = release
+        # The last day keeps its own β, and still stands for the index that was in force.
+        effect[last] *= before / now if min(before, now) > 0 else 1
     return replace(plant, rates=rates, action=action, reporting=reporting, effect=effect)

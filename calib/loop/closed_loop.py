@@ -22,6 +22,7 @@ from calib.loop.limits import Limits
 from calib.loop.python_step import PythonStep
 from calib.loop.simulator import Pending, Reports
 from calib.models.compiling import callback
+from calib.models.extensions import HETEROGENEITY
 from calib.models.integrator import STEPS_PER_DAY, compiled_flows
 from calib.models.model import INFECTED
 from calib.models.plant import Plant, Trajectory, observe
@@ -29,6 +30,7 @@ from calib.models.plant import Plant, Trajectory, observe
 NEVER = 10**9
 
 _FEWEST_PLANTS_A_THREAD = 8
+_STEPS_WITH_A_DISEASE = 8
 _ROUNDING = 1e-9
 
 
@@ -221,6 +223,10 @@ def actuator_of(loop: Loop) -> Actuator:
 def timing_of(loop: Loop) -> Timing:
     controller = loop.controller
     every = loop.limits.every or (0 if controller.steps else controller.every)
+    steps = controller.steps * loop.refinement
+    if HETEROGENEITY in loop.inputs.model.rate_names and loop.inputs.in_strictness:
+        # Strictness switches over a small range, and a disease's latent stages smooth what is left.
+        steps = min(steps, _STEPS_WITH_A_DISEASE * loop.refinement)
     return Timing(
         first_day=loop.first_day if controller.takes_over else NEVER,
         cases=loop.cases / loop.inputs.population,
@@ -228,6 +234,6 @@ def timing_of(loop: Loop) -> Timing:
         lifts_measures=controller.lifts_measures,
         restores_alpha=loop.inputs.model.action_for is None,
         every=every,
-        steps=STEPS_PER_DAY if every else controller.steps * loop.refinement,
+        steps=STEPS_PER_DAY if every else steps,
         is_read=loop.limits.uses_counts or loop.cases > 0 or controller.reads_counts,
     )
