@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, best_plant
 from calib.control.constant import NONE
-from calib.loop.outcomes import confined_compartment
+from calib.loop.actions import confined_compartment
 from calib.models.model import ALPHA
 from calib.scenarios.runs import Replay
 

@@ -27,8 +27,8 @@ class Monitoring:
     Attributes
     ----------
     signals : the estimate's, with their shares held from the hand-over.
-    first_state, rates, effect : the estimate's shares on day 0, its daily rates, and the daily
-        effect of an action. From `hand_over`, only what is planned, such as vaccination, moves.
+    first_state, rates, action, effect : the estimate's shares on day 0, and its daily rates, u,
+        and effect of an action. From `hand_over`, the rates move only by what is planned.
     is_ahead : whether the hand-over comes after the data, under realistic conditions.
     index : the points of a policy index at no action and for each unit, where actions follow it.
     from_counts : whether the controller works from counts, and not from the true state.
@@ -40,6 +40,7 @@ class Monitoring:
     signals: tuple[Signal, ...] = ()
     first_state: Floats = field(default_factory=lambda: np.zeros(0))
     rates: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    action: Floats = field(default_factory=lambda: np.zeros(0))
     effect: Floats | None = None
     hand_over: int = 1
     is_ahead: bool = False

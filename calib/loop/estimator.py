@@ -37,7 +37,8 @@ class Estimator(NamedTuple):
     """Counts are `delay` days late. The ratio is taken over `window` days, and is first `first_rt`.
 
     `per_case` gives each hidden compartment's size for one new case a day, and `ever` marks the
-    compartments of those who have been infected.
+    compartments of those who have been infected. `history` is the estimate's daily action, which
+    a filter of counts is told up to the hand-over, since nobody knows a draw's own.
     """
 
     kind: int
@@ -46,6 +47,7 @@ class Estimator(NamedTuple):
     first_rt: float
     per_case: Floats
     ever: Floats
+    history: Floats
     filter: Filter
 
 
@@ -72,6 +74,10 @@ def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
     per_case = np.zeros(len(model.compartments))
     for name, size in model.hidden_seeds.items():
         per_case[model.compartments.index(name)] = size(1.0, inputs.nominal)
+    own, history = filter_of(inputs) if is_filtered or law.plan else _no_filter(), np.zeros(0)
+    if is_filtered:
+        unit = own.dynamics.rates[:, own.dynamics.unit] if own.dynamics.unit >= 0 else 1
+        history = inputs.monitoring.action / (unit * own.dynamics.effect)
     return Estimator(
         kind=KALMAN if is_filtered else RATIO if limits.uses_counts else EXACT,
         delay=limits.reporting_delay,
@@ -80,7 +86,8 @@ def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
         first_rt=(inputs.r0 if inputs.in_strictness else inputs.corner_r0)[1],
         per_case=per_case,
         ever=needs.ever_infected(model),
-        filter=filter_of(inputs) if is_filtered or law.plan else _no_filter(),
+        history=history,
+        filter=own,
     )
 
 

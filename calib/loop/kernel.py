@@ -187,9 +187,10 @@ def _schedule(timing: Timing, record: Record, day: int) -> tuple[bool, int]:
 
 @hot_helper
 def _publish(setting: Setting, record: Record, reports: Reports, state: State, day: int) -> None:
-    known, is_importing = state.known, record.events[HAND_OVER] < math.inf
-    known.actions[day] = record.chosen[day]
-    known.imports[day] = setting.policy.actuator.imports * is_importing
+    known, history, hand_over = state.known, setting.estimator.history, record.events[HAND_OVER]
+    is_history = day <= hand_over and day < len(history)
+    known.actions[day] = history[day] if is_history else record.chosen[day]
+    known.imports[day] = setting.policy.actuator.imports * (hand_over < math.inf)
     simulator.step(
         setting.simulator, reports, state.pending, known, day, state.x, record.moved[day]
     )

@@ -8,7 +8,6 @@ import numpy as np
 from calib.arrays import Floats
 from calib.loop import kernel
 from calib.loop.actions import confined, isolates
-from calib.loop.actions import confined_compartment as confined_compartment
 from calib.loop.closed_loop import Runs
 from calib.models.model import SUSCEPTIBLE, Model
 

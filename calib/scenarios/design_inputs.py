@@ -110,6 +110,7 @@ def monitoring_of(
         signals=tuple(replace(own, share=own.share[: last + 1]) for own in signals),
         first_state=best.initial,
         rates=rates,
+        action=best.action,
         hand_over=last + 1,
         is_ahead=is_ahead,
         index=(scale.baseline, scale.slope) if is_ahead and scale else None,
@@ -130,7 +131,7 @@ def _hidden(epidemic: Epidemic) -> tuple[float, float]:
     return math.log(share.upper / share.estimate) / z, math.log(share.estimate / share.lower) / z
 
 
-def usual_capacity(epidemic: Epidemic, monitoring: Monitoring | None = None) -> float:
+def usual_capacity(epidemic: Epidemic) -> float:
     """One person in a thousand, or half of history's peak if that is fewer."""
     peak = (solve(epidemic.best).people @ epidemic.model.ill).max()
     people = min(_CAPACITY_SHARE * epidemic.best.population, _CAPACITY_OF_PEAK * peak)

@@ -1,4 +1,4 @@
-"""The infections reading in the loop."""
+"""Hidden infections and late counts in the loop."""
 
 import datetime as dt
 import json
@@ -42,14 +42,13 @@ def test_history_gives_the_reported_counts_and_the_infections_behind_them(model)
 
 @pytest.mark.parametrize("has_cases", [True, False])
 def test_the_filter_follows_an_action_before_the_counts_show_it(has_cases):
-    fit = hidden_fit(draws=0, has_cases=has_cases)
+    fit = hidden_fit(draws=0, share=(0.2, 0.2), has_cases=has_cases)
     run, told = watched(fit, lambda day: 0.6 if day < 120 else 0.7, limits=COUNTS)
     rt = run.paths["rt"].estimate
     assert rt[124] < 0.9 * rt[119]
     for day in (119, 125, 200):
         assert told[day].rt == pytest.approx(rt[day - 1], rel=0.07)
-    # Unknown to the filter, ascertainment has more than doubled since the hand-over.
-    assert told[125].infected == pytest.approx(run.people["I"][124], rel=0.35)
+    assert told[125].infected == pytest.approx(run.people["I"][124], rel=0.15)
 
 
 def test_each_draw_is_read_with_the_nominal_share_and_not_its_own():
