@@ -22,7 +22,7 @@ EXAMPLE = re.compile(r"```text\n.*?```", re.DOTALL)
 def tables_in(printed: str) -> str:
     """The three parts without their notes, whose lines alone have no gap between columns."""
     lines = printed.splitlines()
-    kept = (line for line in lines if re.match(r"\d\. [A-Z]|observation model:|.*  |$", line))
+    kept = (line for line in lines if re.match(r"\d\. [A-Z]|“\w+” model|.*  |$", line))
     return "\n".join(kept).strip()
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from calib.analysis.analysis import Analysis, ModelAnalysis
 from calib.arrays import Floats
@@ -61,8 +60,9 @@ def headline_chart(own: ModelAnalysis) -> Chart:
 
     actions, title = traces("action"), "The action"
     if max(np.sum(np.abs(np.diff(trace.y)) > _JUMP) for trace in actions) > _MOST_JUMPS:
-        actions = [replace(trace, y=uniform_filter1d(trace.y, 28)) for trace in actions]
-        title = "The action, as a four-week mean"
+        window = np.full(28, 1 / 28)
+        actions = [replace(t, y=np.convolve(t.y, window)[: len(t.y)]) for t in actions]
+        title = "The action over the last four weeks"
     action = action_panel(panel, title, own.compared.action_meaning, actions)
     medians = "Lines are medians. " * bool(own.compared.draws)
     return Chart(

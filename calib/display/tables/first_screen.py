@@ -82,8 +82,14 @@ def rates_table(fits: Sequence[Fit]) -> Table:
         "drift. That is its assumption (A2), and these bounds meet it at "
         f"{wording.percent(lead.settings.level)} confidence.",
     )
+    notes = list(_USES[names])
+    if "sigma" in lead.parameters.keys() - model.rate_names:
+        days = 1 / lead.parameters["sigma"].estimate
+        notes.append(
+            f"In “infections”, α and λ1 are of the days in I, after {days:.1f} latent days."
+        )
     title = f"Rates per day in {model.title}, and the bounds that a controller must allow for"
-    return table_of("rates", title, records, (*_USES[names], *verdicts.reproduction(lead)), details)
+    return table_of("rates", title, records, (*notes, *verdicts.reproduction(lead)), details)
 
 
 def gains_table(own: ModelAnalysis) -> Table:
@@ -113,7 +119,7 @@ def gains_table(own: ModelAnalysis) -> Table:
         run.units == "strictness" and name.startswith("u") for run in runs for name in run.gains
     )
     title, note = "Gains from those bounds, and what they guarantee", verdicts.scope_of_proofs(own)
-    return table_of("guaranteed-gains", title, map(record, runs), [" ".join((*units, *note))])
+    return table_of("guaranteed-gains", title, map(record, runs), (*units, *note))
 
 
 def runs_table(own: ModelAnalysis) -> Table:
