@@ -218,4 +218,4 @@ def _guarantees(epidemic: Epidemic, replay: Replay, plan: Plan) -> BoundsSheet:
     targets = next(({"rref": run.gains["rref"]} for run in aimed), {})
     control = given_only(**{"from": plan.start}, gains=targets)
     limits = {} if runs[0].limits.cap == "history" else {"cap": runs[0].limits.cap}
-    return sheet_of(epidemic, control, {"units": runs[0].units}, limits, run_draws=False)
+    return sheet_of(epidemic, control, {"units": runs[0].units}, limits, brief=True)
