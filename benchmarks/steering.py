@@ -19,7 +19,7 @@ from benchmarks.markdown import table
 from benchmarks.outside_plants import WEEK, WEEKS, Outbreak, steer
 
 # The cheapest setting that held the limit in 95% of the plants from seed 1000 up.
-ON_AND_OFF = (0.8, 0.4, 0.2)
+ON_AND_OFF = (0.5, 0.25, 0.1)
 
 
 def fit_of(outbreak: Outbreak, is_surveyed: bool, kept: Path | None) -> calib.Fit:

@@ -42,11 +42,10 @@ class Situation:
         self.rt = float(self.stepper.estimate.figures[RT])
         limited = [self.signals[k].name for k in self.law.plan[1].signals] if self.law.plan else []
         self.limits = {name: self.law.gains[LIMITS[name][0]] for name in limited}
-        told = set(LIMITS) - {"deaths"} if not plan.epidemic.has_death_toll else LIMITS
         self.shown = {
             own.name: k
             for k, own in sorted(enumerate(self.signals), key=lambda pair: pair[0] != INFECTIONS)
-            if own.name in limited or k == INFECTIONS or (own.is_reported and own.name in told)
+            if own.name in limited or k == INFECTIONS or (own.is_reported and own.name in LIMITS)
         }
 
     def decision(self, levels: list[Level], remarks: Sequence[str]) -> Decision:

@@ -108,7 +108,8 @@ def revisions(series: Series, fit: Fit) -> list[str]:
     if series.population and _apart(series.population, fit.population) > _OTHER_POPULATION:
         raise InputError(
             f"These counts are of another place: {series.title} has {series.population:,.0f} "
-            f"people, and the fit {fit.population:,.0f}. {remedy}"
+            f"people, and the fit {fit.population:,.0f}. {remedy} If the place is the same, give "
+            "the fit's population with --population."
         )
     theirs, ours = series.to_pandas(), totals_frame(totals)
     for name in ours.columns.intersection(theirs.columns):

@@ -1,6 +1,6 @@
 """`calib advise`: this week's decision, from files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -109,7 +109,8 @@ def advise(
     advisor = Advisor(fitted, law, parse_values(gains, "--set"), limits.given(), units=units)
     if data is not None:
         series = source_options.load(data)
-        print_repairs(series)
+        since = tuple(own for own in series.repairs if own.date > fitted.fitted.date[-1])
+        print_repairs(replace(series, repairs=since))
         advisor.observe(series, **_in_force(fitted, series, policy, action))
     elif policy or action or source_options != SourceOptions():
         raise InputError("These options describe the counts since the fit. Give --data SOURCE too.")

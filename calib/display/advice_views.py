@@ -28,7 +28,9 @@ def _counts(decision: Decision) -> list[str]:
 
 
 def _with_band(row: Expected) -> str:
-    estimate, lower, upper = (brief(round(n)) for n in (row.estimate, row.lower, row.upper))
+    estimate, lower, upper = (
+        brief(round(float(f"{n:.2g}"))) for n in (row.estimate, row.lower, row.upper)
+    )
     return f"{estimate} ({lower} to {upper})"
 
 

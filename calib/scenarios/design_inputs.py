@@ -93,7 +93,7 @@ def _stretched(
 
 
 def unreported(epidemic: Epidemic) -> tuple[str, ...]:
-    return () if epidemic.has_cases else ("confirmed",)
+    return ("confirmed",) * (not epidemic.has_cases) + ("deaths",) * (not epidemic.has_death_toll)
 
 
 def monitoring_of(

@@ -1,5 +1,6 @@
 import datetime as dt
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import calib
-from benchmarks.outside_plants import Outbreak, advised, fit_of, never_change, oracle, steer
+from benchmarks.outside_plants import Outbreak, advised, fit_of, oracle, steer
 from tests.hidden_outbreak import DAYS, START, hidden_fit
 
 FIRST, LIMIT = START + dt.timedelta(DAYS), {"weekly_infections": 40_000}
@@ -49,12 +50,32 @@ def test_fed_a_replays_counts_it_repeats_that_replays_decisions(controller):
         own.observe(cases[day : day + 7], deaths[day : day + 7], actions[day : day + 7])
 
 
+@cache
+def outside_fit():
+    return fit_of(Outbreak(1002), intervals="wald", draws=40)
+
+
 def test_it_holds_an_outside_epidemic_whose_transmission_rises_near_the_oracles_cost():
     outbreak = Outbreak(1002)
-    score = steer(outbreak, advised(fit_of(outbreak, intervals="wald", draws=0), outbreak))
-    assert score.worst <= 1 and score.changes <= 12
+    score = steer(outbreak, advised(outside_fit(), outbreak))
+    assert score.worst <= 1 and 0 < score.changes <= 12
     assert score.mean_action < 1.12 * steer(Outbreak(1002), oracle).mean_action
-    assert score.mean_action != steer(Outbreak(1002), never_change).mean_action
+
+
+def test_a_replay_at_the_hand_over_foretells_the_cost_outside_in_a_useful_band():
+    outbreak, fit = Outbreak(1002), outside_fit()
+    score = steer(outbreak, advised(fit, outbreak, "smc"))
+    start, until = (fit.fitted.date[-1] + dt.timedelta(days) for days in (1, 140))
+    run = calib.replay(fit, "smc", start=start, until=until, conditions="realistic")[0]
+    band = run.since_hand_over["mean_policy_index"]
+    assert band.lower < 100 * score.mean_action < band.upper < band.lower + 40
+
+
+def test_the_gains_do_not_depend_on_the_draws():
+    fit = outside_fit()
+    bare = replace(fit, draws=replace(fit.draws, initial=fit.draws.initial[:0]))
+    gains = [calib.replay(own, "smc", conditions="realistic")[0].gains for own in (fit, bare)]
+    assert gains[0] == gains[1]
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
