@@ -45,10 +45,12 @@ _EARLY_STAGE, _LATER_STAGE, _SHARE_STAGE = 7, 12, 14
 _STRICTNESS_STEP = 0.025
 _TRANSMISSION_STEP = 0.07
 _SHARE_STEP = 0.08
-# The first measures, and the first weeks of testing, change far more than later weeks do.
-_DATED_WEEKS, _UNDATED_WEEKS, _TESTING_WEEKS = 4, 8, 8
-_EARLY_FACTOR, _POLICY_FACTOR, _MEASURE_FACTOR, _TESTING_FACTOR = 6.0, 3.0, 4.0, 2.0
-# The factor fades over the rest of those weeks, or a short series would end on a free stage.
+# Transmission changes far more in the first weeks of measures, and on the day of one, than later.
+_DATED_WEEKS, _UNDATED_WEEKS = 4, 8
+_EARLY_FACTOR, _POLICY_FACTOR, _MEASURE_FACTOR = 6.0, 3.0, 30.0
+# So does ascertainment, while testing is being set up.
+_TESTING_WEEKS, _TESTING_FACTOR = 8, 2.0
+# The early factor fades over the rest of its weeks, or a short series would end on a free knot.
 _UNFADED_SHARE = 0.3
 _MOST_DRIFT = 2.0
 # People follow an action at β S a day. Few are left in S once a high R0 is held, so a β this
@@ -141,18 +143,15 @@ def _undated_onset(found: Evidence, level: Level) -> int:
 def _history_knots(
     first: int, days: int, weeks: int, factor: float, measures: Sequence[int]
 ) -> tuple[Ints, Floats]:
-    """Knots, and factors on their steps: larger in the first weeks and just after a measure."""
+    """Knots, and factors on their steps: larger in the first weeks, and a jump at each measure."""
     turn = min(first + weeks * WEEK, days - 1)
     knots = np.union1d(spaced(first, turn, _EARLY_STAGE), spaced(turn, days - 1, _LATER_STAGE))
-    dated = np.array([day for day in measures if first < day < days - 2 * WEEK], np.int64)
-    edges = np.union1d(dated, dated + _EARLY_STAGE)
+    eves = np.array([day - 1 for day in measures if first < day < days - 2 * WEEK], np.int64)
+    edges = np.union1d(eves, eves + 1)
     is_apart = np.abs(knots[:, None] - edges).min(axis=1, initial=days) > _EARLY_STAGE / 2
     knots = np.union1d([*knots[is_apart], first], edges)
-    passed = (knots[:-1] - first) / (weeks * WEEK)
-    since = knots[:-1, None] - dated
-    is_new = ((since >= 0) & (since < _EARLY_STAGE)).any(axis=1)
-    early = np.interp(passed, [_UNFADED_SHARE, 1.0], [factor, 1.0])
-    return knots, np.maximum(early, _MEASURE_FACTOR * is_new)
+    early = np.interp((knots[:-1] - first) / (weeks * WEEK), [_UNFADED_SHARE, 1.0], [factor, 1.0])
+    return knots, np.where(np.isin(knots[:-1], eves), _MEASURE_FACTOR, early)
 
 
 def _count_blocks(
