@@ -92,7 +92,7 @@ def _compile_loop(plan: Plan) -> None:
     model = get_model(MAIN_MODEL)
     laws = [each.control.controller for each in plan.controller_scenarios(model)[2:]]
     built_in = [law for law in laws if isinstance(law, str) and plan.models[0] is model]
-    simulate("kuwait-paper", [NONE.name, *built_in])
+    simulate("rio-paper", [NONE.name, *built_in])
 
 
 def _gathered(

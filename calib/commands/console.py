@@ -23,7 +23,7 @@ err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap
 
 # In seconds: how long work may be silent, and how often a terminal and a log file are then told.
 _PATIENCE, _TICK, _LONGEST_SILENCE = 2.0, 0.25, 60.0
-_LONGEST_WORD = 14
+_LONGEST_NAME = 20
 
 
 class _ToStderr(logging.Handler):
@@ -118,9 +118,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         collapse_padding=True,
     )
     rows = list(rows)
-    for column in zip(header, *rows, strict=True):
-        longest = max(map(len, " ".join(column).split()), default=0)
-        table.add_column(column[0], overflow="fold", min_width=min(longest, _LONGEST_WORD))
+    # Short names of rows stay whole, whatever else must wrap.
+    is_short = all(len(row[0]) <= _LONGEST_NAME for row in rows)
+    for place, name in enumerate(header):
+        table.add_column(name, overflow="fold", no_wrap=is_short and place == 0)
     for row in rows:
         table.add_row(*row)
     out.print(table)

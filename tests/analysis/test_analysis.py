@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from calib.analysis import analyse
 from calib.analysis.phases import graded_phases
 from calib.calibration.curves import curves_of, daily_estimate, weekly_means
 from calib.calibration.fit import best_plant
 from calib.display.charts.replay_charts import phases_chart
 from calib.display.tables.control_tables import phases_table
+from calib.jobs.run import make_plan
+from calib.loop.kernel import run_together
 from calib.sources.provenance import Measure
 
 
@@ -74,3 +77,9 @@ def test_phases_end_at_the_next_measure_and_combine_both_cuts(example):
     assert [row[1] for row in phases_table(own, graded).rows] == ["2020-04-10", "2020-07-18"]
     labels = {key.label for key in phases_chart(own.fit, own.controllers, graded).keys}
     assert labels == {"published grade", "history", "reaching-law", "none", "observed"}
+
+
+def test_the_work_beside_a_first_fit_compiles_the_loop():
+    # In a run, its errors are dropped.
+    analyse._compile_loop(make_plan(None, None, None, None, {}))
+    assert run_together.overloads
