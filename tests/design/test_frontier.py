@@ -66,7 +66,7 @@ def test_no_run_beats_it_in_the_other_models(model):
 def test_a_run_that_ends_worse_is_marked_and_measured_against_its_own_ending():
     found = calib.frontier(hidden_fit(), "predictive", gains={"capacity": 1e5}, budget=110)
     history, run = found.runs
-    assert run.ends_worse and not history.ends_worse and "1e+05) *" in repr(found)
+    assert run.ends_worse and not history.ends_worse and "100000) *" in repr(found)
     same_ending = calib.frontier(hidden_fit(), budget=run.least_quarantine_days).points[0]
     assert same_ending.deaths > 1.02 * run.deaths
 

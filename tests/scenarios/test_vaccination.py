@@ -30,7 +30,9 @@ def vaccinated_fit():
 
     def with_doses(history):
         efficacy = np.full(len(history), 0.8)
-        return replace(history, campaign=CampaignHistory(DOSES, efficacy, 14.0))
+        return replace(
+            history, campaign=CampaignHistory(DOSES, efficacy, np.full(len(history), 14.0))
+        )
 
     return replace(fit, history=with_doses(fit.history), draws=with_doses(fit.draws))
 
