@@ -124,7 +124,7 @@ def _on_vaccination(plan: Plan) -> Iterator[str]:
         yield (
             f"{campaign.first_doses[plan.days - 1]:.0%} of the population has had a first dose by "
             f"the end. Each is assumed to lower the chance of infection by {campaign.efficacy:.0%}"
-            f"{in_draws * bool(epidemic.draws)}, for good, about {campaign.delay:g} days later."
+            f"{in_draws * bool(epidemic.draws)}, for good, about {campaign.delay:.0f} days later."
         )
     if epidemic.best.campaign is not None and plan.days - asked.shift > epidemic.days:
         last = epidemic.date_of(epidemic.days - 1)
