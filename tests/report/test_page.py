@@ -25,7 +25,6 @@ from calib.display.tables.table import (
     figure,
     gains_cell,
     outcome_cell,
-    outcome_column,
 )
 from calib.display.views import latex_of
 from calib.loop.outcomes import Outcome
@@ -183,7 +182,7 @@ def test_a_name_is_not_a_command_in_latex():
 def test_latex_has_symbols_whole_figures_a_label_and_a_line_for_each_gain():
     deaths = outcome_cell(Outcome(1, 19_600, 19_500, 1_200_000))
     row = ("λ1", figure(7.78e-5), deaths, gains_cell({"kappa1": 0.25, "u_above": 0.5}))
-    columns = (Column("rate"), Column("x", ("x",)), outcome_column("y", "y"), Column("gains"))
+    columns = (Column("rate"), Column("x", ("x",)), Column("y", ("y",)), Column("gains"))
     text = as_latex(Table("gains", "t", columns, (row,)), "reported")
     assert r"$\lambda_1$ & $7.78\times10^{-5}$" in text
     assert "(19,500 to 1,200,000)" in text

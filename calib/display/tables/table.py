@@ -151,10 +151,6 @@ def banded(value: float, lower: float, upper: float) -> Cell:
     return Cell(number(value), (value, lower, upper), span(lower, upper).text)
 
 
-def outcome_column(label: str, field: str, is_detail: bool = False) -> Column:
-    return Column(label, (field, f"{field}_lower", f"{field}_upper"), is_detail)
-
-
 def outcome_cell(outcome: Outcome, signed: bool = False, digits: int = 0) -> Cell:
     """The median, over its band where the ends differ. `digits` keeps decimals of small values."""
 
