@@ -187,11 +187,9 @@ def _shifted(
         old, old_gradient = here.quantities[name].at(here.optimum.theta)
         new, new_gradient = there.quantities[name].at(there.optimum.theta)
         before = here.covariance.deviation(old_gradient)
-        stretch = (
-            np.clip(there.covariance.deviation(new_gradient) / before, 0.5, 2) if before else 1
-        )
-        single, joint = (
-            new + stretch * (np.array([interval.single, interval.joint]) - old)
-        ).tolist()
+        after = there.covariance.deviation(new_gradient)
+        stretch = np.clip(after / before, 0.5, 2) if before else 1
+        gaps = np.array([interval.single, interval.joint]) - old
+        single, joint = (new + stretch * gaps).tolist()
         moved[name] = LogInterval(tuple(single), tuple(joint))
     return moved
