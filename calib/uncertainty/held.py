@@ -100,9 +100,13 @@ def held_ranges(question: Question, settings: Settings) -> HeldRanges:
     setting = {rate.name for rate in optimum.problem.predictor.model.rates if not rate.is_factor}
     setting = {n for n in (*setting, GENERATION_TIME, REMOVAL) if n in ends and n not in profiles}
     assumed = [ends[n] for n in ends if n in setting]
-    alone = [(end,) for n in ends if n not in setting for end in ends[n]]
+    others = [[end] for n in ends if n not in setting for end in ends[n]]
+    if optimum.form.fatality is not None:
+        # A disease's ranges act together, through the immunity that they imply.
+        design = _design(grids, _POINTS)
+        others = [[(n, float(design[n][at])) for n in design] for at in (0, 1, -2, -1)]
     crossed = itertools.product(*assumed) if assumed else ()
-    corners = [_refit(question, dict(corner)) for corner in (*crossed, *alone)]
+    corners = [_refit(question, dict(corner)) for corner in (*crossed, *others)]
     return HeldRanges(grids, [c for c in corners if np.isfinite(c.solution.deviance)], profiles)
 
 
