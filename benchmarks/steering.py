@@ -126,7 +126,7 @@ def on_covasim(seeds: range, kept: Path | None) -> str:
 
 
 if __name__ == "__main__":
-    parts = {"plants": (on_plants, 72), "bands": (bands, 64), "covasim": (on_covasim, 12)}
+    parts = {"plants": (on_plants, 66), "bands": (bands, 32), "covasim": (on_covasim, 12)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--first", type=int, default=0, help="the first seed")

@@ -223,7 +223,7 @@ def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
 
 
 @hot_helper
-def _scatter(counts: Floats, end: int) -> float:
+def scatter_of(counts: Floats, end: int) -> float:
     """The variance of a week's logarithm that its days show, beside those of the week before.
 
     A pattern of weekdays cancels, and a backlog or counts that come in lumps do not.
@@ -274,7 +274,7 @@ def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None
                 seen, days = seen + known.counts[signal, day], days + 1
         belief.surprise[signal] = 0.0
         if days:
-            scatter = _scatter(known.counts[signal], span.first + span.days)
+            scatter = scatter_of(known.counts[signal], span.first + span.days)
             _correct(own, belief, signal, seen, days, scatter)
     z, people = belief.z, 0.0
     for i, place in enumerate(own.free):

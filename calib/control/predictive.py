@@ -18,8 +18,8 @@ from calib.control import kalman, needs
 from calib.control.constant import hold
 from calib.control.context import CAP, DAY, IN_FORCE, PERIOD
 from calib.control.controller import Controller, DesignInputs, Gain, Law, Planner, Target
-from calib.control.kalman import WEEK, Belief, Filter, Span, level
-from calib.control.measurements import ILL, Measurements
+from calib.control.kalman import WEEK, Belief, Filter, Span, level, scatter_of
+from calib.control.measurements import CONFIRMED, ILL, Measurements
 from calib.errors import InputError
 from calib.models.compiling import hot_helper
 from calib.models.model import ALPHA, INFECTED, LAMBDA1, LAMBDA2
@@ -94,13 +94,16 @@ def plan(
 ) -> float:
     """`aims` receives each limit less its margin, and then 1 if the action is enough, or 0."""
     today, review, current = int(told[DAY]), max(1, int(told[PERIOD])), told[IN_FORCE]
+    # A limit is on a real week, which scatters as the cases do. One backlog is no sign of that.
+    cases, known_days = known.counts[CONFIRMED], belief.learnt[0] + 1
+    scatter = min(scatter_of(cases, known_days), scatter_of(cases, known_days - 2 * WEEK))
     for i in range(len(planner.signals)):
         kalman.start_from(belief.z, belief.covariance, belief.learnt[0], spare)
         days = max(WEEK, review + planner.lags[i])
         track(flows, own, known, spare, Span(today, days, today, current))
         at = len(own.free) - len(own.person) + planner.signals[i]
         variance = min(_WIDEST_DEVIATION**2, abs(spare.covariance[at, at])) + planner.doubts[i] ** 2
-        aims[i] = planner.ceilings[i] * math.exp(-planner.margin * math.sqrt(variance))
+        aims[i] = planner.ceilings[i] * math.exp(-planner.margin * math.sqrt(variance + scatter))
     scratch, options = kalman.scratch_for(own.dynamics, max(WEEK, review)), planner.options
     # Bisect between an option that is out of reach or too weak, and one that is enough.
     weak, strong, answer, found = -1, len(options), told[CAP], False
