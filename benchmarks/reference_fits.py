@@ -1,7 +1,7 @@
 """Write fits/: each study's reference fit, and their table. Run: make fits"""
 
 import calib
-from calib.calibration.references import READINGS, reference_folder
+from calib.calibration.references import FIT_FOLDERS, reference_folder
 from calib.files import write_atomically
 
 STUDIES = ("rio", "rio-state", "india", "kuwait")
@@ -26,9 +26,9 @@ stored action, and Google LLC's COVID-19 Community Mobility Reports.
 """
 
 
-def reference_fit(study: str, reading: str = "reported") -> calib.Fit:
+def reference_fit(study: str, kind: str = "reported") -> calib.Fit:
     series = calib.load(study)
-    disease = None if reading == "reported" else series.context.disease
+    disease = None if kind == "reported" else series.context.disease
     return calib.fit(series, disease=disease, draws=_DRAWS)
 
 
@@ -56,11 +56,9 @@ def page(fits: list[calib.Fit]) -> str:
 
 
 def main() -> None:
-    fits = {
-        (study, reading): reference_fit(study, reading) for study in STUDIES for reading in READINGS
-    }
-    for (study, reading), fit in fits.items():
-        fit.save(reference_folder(reading) / f"{study}.json", observed=False)
+    fits = {(study, kind): reference_fit(study, kind) for study in STUDIES for kind in FIT_FOLDERS}
+    for (study, kind), fit in fits.items():
+        fit.save(reference_folder(kind) / f"{study}.json", observed=False)
     write_atomically(FOLDER / "README.md", page(list(fits.values())))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.analysis.phases import graded_phases
-from calib.analysis.plan import Plan
+from calib.analysis.run_options import Plan
 from calib.analysis.subjects import INFECTIONS, REPORTED, Subject
 from calib.calibration.fit import Fit
 from calib.control.all_controllers import feedback_controllers

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.plan import Plan, for_infections, for_reported
+from calib.analysis.run_options import Plan, for_infections, for_reported
 from calib.calibration.calibrate import fit as fit_series
 from calib.calibration.calibrate import make_settings
 from calib.calibration.fit import Fit
 from calib.calibration.fit_reader import read_fit
 from calib.calibration.given_indices import is_off
 from calib.calibration.outside_knowledge import while_it_holds
-from calib.calibration.references import READINGS, reference_path
+from calib.calibration.references import FIT_FOLDERS, reference_path
 from calib.errors import InputError
 from calib.fitting.settings import Settings
 from calib.models.model import Model
 from calib.series.series import Series
 from calib.sources.diseases import Disease, read_disease
 
-INFECTIONS, REPORTED = READINGS
+INFECTIONS, REPORTED = FIT_FOLDERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def stored_fits(given: Fit | str | os.PathLike[str]) -> Stored:
         word, fits = path.name, [read_fit(path)]
     else:
         word = str(given)
-        names = [word] if ":" in word else [f"{word}:{kind}" for kind in READINGS]
+        names = [word] if ":" in word else [f"{word}:{kind}" for kind in FIT_FOLDERS]
         fits = [read_fit(name) for name in names]
     return Stored(word, {INFECTIONS if fit.disease else REPORTED: fit for fit in fits}, path)
 

@@ -33,7 +33,7 @@ from calib.fitting.window import fitted_window
 from calib.models.all_models import MAIN_MODEL, ModelLike, get_model
 from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED, extended, require_free_names
 from calib.models.model import Model
-from calib.series.measures import Measures, merged_measures
+from calib.series.dated_measures import Measures, merged_measures
 from calib.series.series import Series
 from calib.sources.diseases import Disease, DiseaseLike, read_disease
 from calib.uncertainty.quantities import R0, quantities_of

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from calib.files import bundled_datasets
 
-# Each reading's folder within fits/. The first is the one that a study's bare name stands for.
-READINGS = {"infections": "infections", "reported": ""}
+# By observation model. The first is the one that a study's bare name stands for.
+FIT_FOLDERS = {"infections": "infections", "reported": ""}
 
 
-def reference_folder(reading: str) -> Path:
-    return bundled_datasets().with_name("fits") / READINGS[reading]
+def reference_folder(kind: str) -> Path:
+    return bundled_datasets().with_name("fits") / FIT_FOLDERS[kind]
 
 
 def reference_names() -> list[str]:
@@ -19,8 +19,8 @@ def reference_names() -> list[str]:
 
 def reference_path(given: str | os.PathLike[str]) -> Path | None:
     """The file that `india` or `india:reported` stands for. A file of that name comes first."""
-    name, _, reading = str(given).lower().partition(":")
-    reading = reading or next(iter(READINGS))
-    if name not in reference_names() or reading not in READINGS or Path(given).is_file():
+    name, _, kind = str(given).lower().partition(":")
+    kind = kind or next(iter(FIT_FOLDERS))
+    if name not in reference_names() or kind not in FIT_FOLDERS or Path(given).is_file():
         return None
-    return reference_folder(reading) / f"{name}.json"
+    return reference_folder(kind) / f"{name}.json"

@@ -14,7 +14,7 @@ def datasets(
     ] = False,
 ) -> None:
     """List the named studies and open data, and whether each is on this machine."""
-    from calib.sources.downloads import cache_folder
+    from calib.sources.cached_downloads import cache_folder
 
     studies, open_data = _studies(), _open_data()
     if available:

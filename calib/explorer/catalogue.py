@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from calib.calibration.fit import Fit
 from calib.calibration.fit_reader import read_fit
-from calib.calibration.references import READINGS, reference_names, reference_path
+from calib.calibration.references import FIT_FOLDERS, reference_names, reference_path
 from calib.display import wording
 from calib.files import safe_file_name
 
@@ -70,7 +70,7 @@ def _with_its_pair(typed: str) -> list[str]:
     if reference_path(typed) is None:
         return [typed]
     study, _, asked = typed.lower().partition(":")
-    names = {kind: f"{study}:{kind}" for kind in READINGS}
+    names = {kind: f"{study}:{kind}" for kind in FIT_FOLDERS}
     if reference_path(study) is not None:
-        names[next(iter(READINGS))] = study
-    return [names[kind] for kind in sorted(READINGS, key=lambda each: each != asked)]
+        names[next(iter(FIT_FOLDERS))] = study
+    return [names[kind] for kind in sorted(FIT_FOLDERS, key=lambda each: each != asked)]

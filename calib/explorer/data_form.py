@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from calib.analysis.plan import Plan
+from calib.analysis.run_options import Plan
 from calib.errors import CalibError, InputError
 from calib.explorer.address import Address
 from calib.explorer.refusals import COLUMN

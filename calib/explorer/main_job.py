@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from calib.analysis.plan import Plan
+from calib.analysis.run_options import Plan
 from calib.analysis.subjects import Stored
 from calib.calibration.fit import Fit
 from calib.display.cautions import alerts

@@ -16,7 +16,7 @@ from calib.fitting.history import Curve, History
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness
 from calib.fitting.unknowns import Unknowns, spaced
 from calib.fitting.window import filled, totals_of
-from calib.models.backlog import closed_shares
+from calib.models.late_reports import closed_shares
 from calib.models.model import LAMBDA1
 from calib.models.plant import Plant, solve
 from calib.series.series import Series

@@ -10,7 +10,7 @@ from typing import Any
 
 from calib.analysis.analyse import analyse, scenarios_for
 from calib.analysis.analysis import Analysis
-from calib.analysis.plan import Plan
+from calib.analysis.run_options import Plan
 from calib.analysis.subjects import Stored, stored_fits, subject_of
 from calib.calibration.fit import Fit
 from calib.calibration.plausibility import implausibility
@@ -22,8 +22,8 @@ from calib.folders import require_replaceable_run
 from calib.jobs.run_folder import Exports, has_index, write_index, write_study
 from calib.report import reproduce
 from calib.scenarios.arguments import DateLike, ScenarioLike, as_list
+from calib.series.dated_measures import Measures, merged_measures
 from calib.series.loading import load
-from calib.series.measures import Measures, merged_measures
 from calib.series.series import Series
 from calib.shell import command_line
 from calib.sources.studies import study_names

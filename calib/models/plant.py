@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.arrays import Floats
-from calib.models.backlog import late_deaths, paced_recoveries
 from calib.models.extensions import PROTECTED, extended
 from calib.models.integrator import integrate
+from calib.models.late_reports import late_deaths, paced_recoveries
 from calib.models.model import DEAD, INFECTED, RECOVERED, Model
 from calib.models.streams import DIRECT_STREAMS, Reporting, Stream, source_of
 from calib.models.streams import fatality_of as fatality_of

@@ -18,7 +18,7 @@ from calib.reading.layouts import read_records
 from calib.reading.meanings import LEVELS
 from calib.reading.places import Place, build_places, find_place, only_place
 from calib.reading.records import Records
-from calib.series.measures import Measures, merged_measures
+from calib.series.dated_measures import Measures, merged_measures
 from calib.series.populations import PopulationTable
 from calib.series.series import Series
 from calib.series.totals import published_totals

@@ -11,7 +11,7 @@ from calib.reading.file_formats import open_table
 from calib.reading.headers import header_score
 from calib.reading.places import Place
 from calib.reading.synonyms import synonyms
-from calib.sources.downloads import fetch, find_local
+from calib.sources.cached_downloads import fetch, find_local
 from calib.sources.publishers import JHU_POPULATIONS
 from calib.spelling import fold
 

@@ -20,7 +20,7 @@ import pandas as pd
 from calib.errors import InputError
 from calib.files import require_spared
 from calib.sources import size_limits
-from calib.sources.downloads import Remote, fetch, find_local
+from calib.sources.cached_downloads import Remote, fetch, find_local
 from calib.sources.provenance import Context, Measure, Source
 from calib.sources.publishers import PUBLISHERS
 from calib.sources.size_limits import refuse_above

@@ -5,7 +5,7 @@ from typing import Any
 
 from calib.files import bundled_datasets
 from calib.schema import read_toml
-from calib.sources.downloads import Remote
+from calib.sources.cached_downloads import Remote
 from calib.sources.provenance import Source
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import calib
 from benchmarks import countries, coverage, outbreaks
-from calib.models.backlog import paced_recoveries
+from calib.models.late_reports import paced_recoveries
 from tests.simulated import Outbreak
 
 

@@ -14,8 +14,8 @@ import pytest
 
 from calib.errors import InputError
 from calib.series.loading import load
-from calib.sources import downloads, size_limits, transfers
-from calib.sources.downloads import Remote, cache_folder, fetch
+from calib.sources import cached_downloads, size_limits, transfers
+from calib.sources.cached_downloads import Remote, cache_folder, fetch
 from calib.sources.publishers import PUBLISHERS, Publisher
 
 BODY = b"date,confirmed,deaths\n2020-03-01,5,0\n2020-03-02,9,1\n"
@@ -57,7 +57,7 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch, no_data):
     monkeypatch.delenv("CALIB_OFFLINE")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(downloads, "RETRY_PAUSES_SECONDS", (0, 0))
+    monkeypatch.setattr(cached_downloads, "RETRY_PAUSES_SECONDS", (0, 0))
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.answers, server.requests = [answer()], 0
         server.url = f"http://127.0.0.1:{server.server_port}/cases.csv"
@@ -90,8 +90,8 @@ def test_addresses_with_one_file_name_stay_apart_and_secrets_stay_out(server):
 
 def test_passing_failures_are_retried_with_longer_pauses(server, monkeypatch):
     pauses = []
-    monkeypatch.setattr(downloads, "RETRY_PAUSES_SECONDS", (1, 4))
-    monkeypatch.setattr(downloads.time, "sleep", pauses.append)
+    monkeypatch.setattr(cached_downloads, "RETRY_PAUSES_SECONDS", (1, 4))
+    monkeypatch.setattr(cached_downloads.time, "sleep", pauses.append)
     server.answers = [answer(status=503), answer(BODY[:30], length=len(BODY)), answer()]
     assert load(server.url).confirmed[-1] == 9
     assert pauses == [1, 4]
@@ -132,7 +132,7 @@ def test_a_bad_answer_never_enters_the_cache(server, bad, cause, requests):
 
 
 def test_a_silent_server_times_out(server, monkeypatch):
-    monkeypatch.setattr(downloads, "TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr(cached_downloads, "TIMEOUT_SECONDS", 0.05)
     server.answers = [silence]
     with pytest.raises(InputError, match="did not answer in time"):
         load(server.url)
@@ -202,7 +202,7 @@ def test_json_records_are_downloaded(server):
 
 def test_the_wait_that_a_server_asks_for_is_kept(server, monkeypatch):
     pauses = []
-    monkeypatch.setattr(downloads.time, "sleep", pauses.append)
+    monkeypatch.setattr(cached_downloads.time, "sleep", pauses.append)
     by_date = formatdate(time.time() + 40, usegmt=True)
     server.answers = [answer(status=429, wait="7"), answer(status=503, wait=by_date), answer()]
     assert load(server.url).confirmed[-1] == 9
