@@ -15,7 +15,7 @@ from calib.models.extensions import HETEROGENEITY, IMMUNE
 from calib.models.vaccination import PROTECTION_DELAY
 from calib.uncertainty.estimates import Profile
 from calib.uncertainty.question import Question
-from calib.uncertainty.replicates import refit_replicates, sample_shocks
+from calib.uncertainty.replicates import given_totals, refit_replicates, sample_shocks
 
 # Changing a confounded rate also changes what smoothing costs, so only a large rise rules it out.
 _IMPLAUSIBLE_RISE = 12.0
@@ -137,7 +137,7 @@ def joint_draws(
     optimum, rng = question.optimum, np.random.default_rng([seed, 0])
     points = min(max(map(len, ranges.values.values()), default=1), count)
     values = _design(ranges.values, points)
-    shocks = sample_shocks(optimum, question.covariance, count, rng)
+    shocks = sample_shocks(optimum, given_totals(optimum, question.covariance), count, rng)
     thetas, held, failed = np.empty((count, len(optimum.theta))), [], 0
     for turn in range(points):
         refit = _refit(question, {name: float(values[name][turn]) for name in values})

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from calib.arrays import Floats
+from calib.fitting.backlog import RECOVERIES
 from calib.fitting.covariance import weights_for
 from calib.fitting.noise_models import StabilisedCounts
 from calib.fitting.optimum import Optimum
@@ -78,6 +79,23 @@ def _rescaling(optimum: Optimum, covariance: Covariance, process: Floats) -> Flo
         for column, unit in enumerate(np.eye(len(knots))):
             levels[:rows, column] = scale * np.interp(spans.last, knots, unit)
     return np.linalg.lstsq(levels[:rows], process.T, rcond=1e-6)[0].T @ levels.T
+
+
+def given_totals(optimum: Optimum, covariance: Covariance) -> Covariance:
+    """With the reporting noise conditioned on the totals of cases and deaths.
+
+    What smooth rates cannot follow is estimated as large, persistent noise. It puts counts in the
+    wrong weeks, but the fit keeps their totals, and so must a draw. Recoveries may still be owed.
+    """
+    if optimum.noise is None or not any(b.is_smooth for b in optimum.unknowns.blocks.values()):
+        return covariance
+    spans, reporting = optimum.predictor.spans, covariance.reporting
+    variances = weights_for(optimum.noise, optimum.problem).variance(spans, optimum.path.expected)
+    for column in np.setdiff1d(spans.column, RECOVERIES):
+        total = np.sqrt(variances) * (spans.column == column)
+        shared = reporting @ total
+        reporting = reporting - np.outer(shared, shared) / (total @ shared or 1.0)
+    return replace(covariance, reporting=reporting)
 
 
 def sample_shocks(

@@ -80,6 +80,16 @@ def test_draws_spread_like_the_intervals_and_stay_on_the_data(outbreak):
     assert np.quantile(cases, [0.025, 0.975]) == pytest.approx(fit.observed.confirmed[-1], rel=0.12)
 
 
+def test_draws_keep_the_totals_when_reports_come_in_slow_swings(outbreak):
+    table, counts = outbreak.table.copy(), ["confirmed", "recovered", "deaths"]
+    swings = np.exp(0.7 * np.sin(np.arange(len(table)) / 6))[:, None]
+    table[counts] = (np.diff(table[counts], axis=0, prepend=0) * swings).cumsum(axis=0).round()
+    fit = outbreak.fit(table, rates="staged", intervals="wald", draws=40)
+    totals = np.array([solve(plant).totals[-1] for plant in drawn_plants(fit)])
+    ends = np.quantile(totals / table[counts].to_numpy()[-1], [0.05, 0.95], axis=0)
+    assert ends[:, [0, 2]] == pytest.approx(1, abs=0.3)
+
+
 def test_draws_range_over_an_assumed_rate(outbreak):
     fit = outbreak.fit(outbreak.table.drop(columns="recovered"), draws=40)
     values = fit.draws.rates["lambda1"].values
