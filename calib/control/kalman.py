@@ -13,7 +13,6 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.control.measurements import ILL, INFECTIONS, Measurements
 from calib.models.compiling import helper, hot_helper
-from calib.models.integrator import advance, workspace
 
 WEEK = 7
 TINY = 1e-200
@@ -106,10 +105,9 @@ def start_from(z: Floats, covariance: Floats, day: int, belief: Belief) -> None:
 
 @helper
 def scratch_for(model: Dynamics, days: int) -> Any:
-    """The rates, the flows, the integrator's arrays, and each day's signals before their delays."""
-    work = workspace(model.routes, np.empty(model.stocks.shape[1]))
+    """The rates, the flows, and each day's signals before their delays."""
     rates, moved = np.empty(model.rates.shape[1]), np.empty(len(model.routes))
-    return rates, moved, work, np.empty((days, len(model.flows)))
+    return rates, moved, np.empty((days, len(model.flows)))
 
 
 @hot_helper
@@ -124,10 +122,10 @@ def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) ->
 
 @hot_helper
 def _transmit(
-    flows: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
+    advance: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
 ) -> None:
     """Move the compartments through the span."""
-    rates, moved, work, sources = scratch
+    rates, moved, sources = scratch
     x = z[: model.stocks.shape[1]]
     for ago in range(span.days):
         day = span.first + ago
@@ -138,7 +136,7 @@ def _transmit(
         x[model.routes[model.entry, 0]] -= moved[model.entry]
         x[model.routes[model.entry, 1]] += moved[model.entry]
         for _ in range(model.steps):
-            advance(flows, model.routes, x, u, rates, 1 / model.steps, moved, work)
+            advance(x.ctypes, u, rates.ctypes, 1 / model.steps, moved.ctypes)
         for i in range(len(x)):
             x[i] = max(TINY, x[i])
         for k in range(len(model.flows)):
@@ -173,14 +171,14 @@ def report(model: Dynamics, known: Measurements, z: Floats, span: Span, sources:
 
 @hot_helper
 def run(
-    flows: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
+    advance: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
 ) -> None:
-    _transmit(flows, model, known, z, span, scratch)
-    report(model, known, z, span, scratch[3])
+    _transmit(advance, model, known, z, span, scratch)
+    report(model, known, z, span, scratch[2])
 
 
 @helper
-def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
+def _predict(advance: Any, own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
     """Carry z and its covariance through the span. Both end with the signals' weekly sums."""
     model, wide = own.dynamics, len(own.free)
     size, moving = wide - len(model.flows), model.stages[0] - len(model.flows)
@@ -188,14 +186,14 @@ def _predict(flows: Any, own: Filter, known: Measurements, belief: Belief, span:
     scratch, slopes = scratch_for(model, span.days), np.zeros((size, wide))
     sources = np.empty((span.days, len(model.flows)))
     copy(belief.z, z)
-    _transmit(flows, model, known, z, span, (scratch[0], scratch[1], scratch[2], sources))
+    _transmit(advance, model, known, z, span, (scratch[0], scratch[1], sources))
     report(model, known, z, span, sources)
     for k in range(size):
         place = own.free[k]
         copy(belief.z, other)
         other[place] *= 1 + _NUDGE
         if place < moving:
-            run(flows, model, known, other, span, scratch)
+            run(advance, model, known, other, span, scratch)
         else:
             copy(z[:moving], other)
             report(model, known, other, span, sources)
@@ -284,7 +282,7 @@ def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None
         z[i] /= max(1.0, people)
 
 
-def step(flows: Any, own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
+def step(advance: Any, own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
     """Take in the counts from before the day `ahead.first`, and run on to the start of today.
 
     If `ahead` has any days, then forecast to its end instead, and take in nothing.
@@ -293,7 +291,7 @@ def step(flows: Any, own: Filter, known: Measurements, belief: Belief, ahead: Sp
     while belief.learnt[0] < last:
         first = belief.learnt[0] + 1
         span = Span(first, (last - first) % WEEK + 1, today, ahead.action)
-        _predict(flows, own, known, belief, span)
+        _predict(advance, own, known, belief, span)
         if not ahead.days:
             _learn(own, known, belief, span)
         belief.learnt[0] += span.days
@@ -302,10 +300,17 @@ def step(flows: Any, own: Filter, known: Measurements, belief: Belief, ahead: Sp
     copy(belief.z, belief.now)
     span = Span(last + 1, today - 1 - last, today, 0.0)
     scratch, later = scratch_for(own.dynamics, span.days + 1), np.empty(len(belief.z))
-    run(flows, own.dynamics, known, belief.now, span, scratch)
+    run(advance, own.dynamics, known, belief.now, span, scratch)
     copy(belief.now, later)
-    run(flows, own.dynamics, known, later, Span(today, 1, today, known.actions[today - 1]), scratch)
-    belief.infections[0] = scratch[3][0, INFECTIONS]
+    run(
+        advance,
+        own.dynamics,
+        known,
+        later,
+        Span(today, 1, today, known.actions[today - 1]),
+        scratch,
+    )
+    belief.infections[0] = scratch[2][0, INFECTIONS]
 
 
 @hot_helper

@@ -44,7 +44,7 @@ _NOTABLE_FACTOR = 1.5
 
 @hot_helper
 def _is_enough(
-    flows: Any,
+    advance: Any,
     own: Filter,
     known: Measurements,
     belief: Belief,
@@ -59,7 +59,7 @@ def _is_enough(
     horizon = max(planner.horizon, 2 * review)
     kalman.copy(belief.now, z)
     for day in range(0, horizon + planner.longest_lag, WEEK):
-        kalman.run(flows, model, known, z, Span(today + day, WEEK, today, action), scratch)
+        kalman.run(advance, model, known, z, Span(today + day, WEEK, today, action), scratch)
         for i in range(len(planner.signals)):
             # No action can prevent what is already on its way.
             is_due = day + WEEK >= planner.lags[i] + horizon // 2
@@ -69,10 +69,10 @@ def _is_enough(
     for i in range(len(own.free)):
         if own.free[i] == model.stocks.shape[1] + ALPHA:
             z[own.free[i]] *= math.exp(planner.margin * math.sqrt(abs(belief.covariance[i, i])))
-    kalman.run(flows, model, known, z, Span(today, review, today, action), scratch)
+    kalman.run(advance, model, known, z, Span(today, review, today, action), scratch)
     for week in range(_LONGEST_WAY_BACK):
         before, day = level(model, z, ILL), today + review + WEEK * week
-        kalman.run(flows, model, known, z, Span(day, WEEK, today, told[CAP]), scratch)
+        kalman.run(advance, model, known, z, Span(day, WEEK, today, told[CAP]), scratch)
         if level(model, z, ILL) <= before:
             break
         for i in range(len(planner.signals)):
@@ -82,7 +82,7 @@ def _is_enough(
 
 
 def plan(
-    flows: Any,
+    advance: Any,
     track: Any,
     own: Filter,
     known: Measurements,
@@ -100,14 +100,14 @@ def plan(
     for i in range(len(planner.signals)):
         kalman.start_from(belief.z, belief.covariance, belief.learnt[0], spare)
         days = max(WEEK, review + planner.lags[i])
-        track(flows, own, known, spare, Span(today, days, today, current))
+        track(advance, own, known, spare, Span(today, days, today, current))
         at = len(own.free) - len(own.person) + planner.signals[i]
         variance = min(_WIDEST_DEVIATION**2, abs(spare.covariance[at, at])) + planner.doubts[i] ** 2
         aims[i] = planner.ceilings[i] * math.exp(-planner.margin * math.sqrt(variance + scatter))
     scratch, options = kalman.scratch_for(own.dynamics, max(WEEK, review)), planner.options
     # Bisect between an option that is out of reach or too weak, and one that is enough.
     weak, strong, answer, found = -1, len(options), told[CAP], False
-    if _is_enough(flows, own, known, belief, planner, told, aims, spare, scratch, current):
+    if _is_enough(advance, own, known, belief, planner, told, aims, spare, scratch, current):
         answer, strong, found = current, 0, True
         for i in range(len(options)):
             # No action at all is always a clear step.
@@ -120,7 +120,7 @@ def plan(
     while strong - weak > 1:
         middle = (weak + strong) // 2
         trial = options[middle]
-        if _is_enough(flows, own, known, belief, planner, told, aims, spare, scratch, trial):
+        if _is_enough(advance, own, known, belief, planner, told, aims, spare, scratch, trial):
             strong, answer, found = middle, trial, True
         else:
             weak = middle

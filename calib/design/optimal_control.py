@@ -21,7 +21,7 @@ from calib.loop import actions, outcomes
 from calib.loop.actuator import Actuator, bring_in
 from calib.loop.closed_loop import actuator_of
 from calib.models.compiling import hot_helper, kernel
-from calib.models.integrator import STEPS_PER_DAY, advance, compiled_flows, integrate, workspace
+from calib.models.integrator import STEPS_PER_DAY, compiled_step, integrate
 from calib.models.model import Model
 from calib.models.plant import Plant, solve
 from calib.models.streams import held_over, source_flows
@@ -153,7 +153,7 @@ def _dot(weights: Floats, values: Floats) -> float:
 
 @hot_helper
 def _day(
-    flows: Any,
+    advance: Any,
     routes: Ints,
     actuator: Actuator,
     days: _Days,
@@ -161,7 +161,6 @@ def _day(
     action: float,
     x: Floats,
     moved: Floats,
-    work: Any,
 ) -> tuple[float, float]:
     """Move `x` through a day. Returns the share that is to die of it, and its cost."""
     action, dt = min(action, days.caps[day] + _NUDGE), 1 / STEPS_PER_DAY
@@ -169,7 +168,7 @@ def _day(
     for flow in range(len(moved)):
         moved[flow] = 0.0
     for _ in range(STEPS_PER_DAY):
-        advance(flows, routes, x, action * days.unit[day], days.rates[day], dt, moved, work)
+        advance(x.ctypes, action * days.unit[day], days.rates[day].ctypes, dt, moved.ctypes)
         bring_in(actuator, routes, x, moved, dt)
     fatal = _dot(days.fatal[day], moved)
     return fatal, (before + _dot(days.priced, x)) / 2 if _dot(days.priced, days.priced) else action
@@ -177,7 +176,7 @@ def _day(
 
 @kernel
 def _shoot(
-    flows: Any,
+    advance: Any,
     routes: Ints,
     actuator: Actuator,
     days: _Days,
@@ -190,7 +189,6 @@ def _shoot(
     fatal, cost = np.zeros((runs, length)), np.zeros((runs, length))
     infected, dawn = np.zeros((runs, weeks)), np.zeros((weeks, len(start)))
     x, moved = start.copy(), np.zeros(len(routes))
-    work = workspace(routes, x)
     for run in range(runs):
         first = max(0, run - 1)
         # A nudge changes nothing before its own week.
@@ -206,7 +204,7 @@ def _shoot(
             action = schedule[week] + _NUDGE * (week == run - 1)
             for day in range(WEEK * week, min(length, WEEK * (week + 1))):
                 fatal[run, day], cost[run, day] = _day(
-                    flows, routes, actuator, days, day, action, x, moved, work
+                    advance, routes, actuator, days, day, action, x, moved
                 )
             infected[run, week] = _dot(days.ill, x)
     return fatal, cost, infected
@@ -214,7 +212,7 @@ def _shoot(
 
 def _figures(problem: Problem, schedule: Floats, runs: int = 1) -> Floats:
     """For each run: the deaths, the cost, and the infected at each week's end."""
-    shared = compiled_flows(problem.model), problem.model.routes, problem.actuator, problem.days
+    shared = compiled_step(problem.model), problem.model.routes, problem.actuator, problem.days
     fatal, cost, infected = _shoot(*shared, problem.start, schedule, runs)
     totals, (counts, behind) = problem.before + fatal @ problem.counted, problem.batches.T
     deaths = totals[:, 0] + np.minimum(1, totals[:, 1:] / behind) @ counts

@@ -23,7 +23,7 @@ from calib.loop.python_step import PythonStep
 from calib.loop.simulator import Pending, Reports
 from calib.models.compiling import callback
 from calib.models.extensions import HETEROGENEITY
-from calib.models.integrator import STEPS_PER_DAY, compiled_flows
+from calib.models.integrator import STEPS_PER_DAY, compiled_step
 from calib.models.model import INFECTED
 from calib.models.plant import Plant, Trajectory, observe
 
@@ -72,7 +72,7 @@ class Runs:
 class Callbacks(NamedTuple):
     """The compiled parts of a model and a controller, in the order that the kernels take them."""
 
-    flows: Any
+    advance: Any
     reproduction: Any
     track: Any
     law_init: Any
@@ -87,7 +87,7 @@ class Callbacks(NamedTuple):
 def callbacks_of(loop: Loop, setting: Setting) -> Callbacks:
     law, model = loop.law, loop.inputs.model
     return Callbacks(
-        compiled_flows(model),
+        compiled_step(model),
         callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
         estimator.compiled_filter(model, setting.estimator),
         callback(law.init, policy.INIT_SIGNATURE),

@@ -25,7 +25,7 @@ from calib.control.measurements import (
 )
 from calib.loop.limits import Limits
 from calib.models.compiling import callback, hot_helper
-from calib.models.integrator import compiled_flows
+from calib.models.integrator import compiled_step
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
 
 EXACT, RATIO, KALMAN = range(3)
@@ -97,7 +97,7 @@ def blank_estimate(estimator: Estimator) -> Estimate:
     return Estimate(x, np.zeros(TOTALS + 3), rates, blank_belief(own), blank_belief(own))
 
 
-def _skip(flows: Any, own: Any, known: Any, belief: Any, ahead: Any) -> None:
+def _skip(advance: Any, own: Any, known: Any, belief: Any, ahead: Any) -> None:
     pass
 
 
@@ -105,7 +105,7 @@ def _skip(flows: Any, own: Any, known: Any, belief: Any, ahead: Any) -> None:
 def filter_signature(model: Model) -> Any:
     """That of `kalman.step`."""
     own = _no_filter()
-    samples = compiled_flows(model), own, no_measurements(1, 1), blank_belief(own)
+    samples = compiled_step(model), own, no_measurements(1, 1), blank_belief(own)
     return numba.void(*map(numba.typeof, (*samples, Span(0, 0, 0, 0.0))))
 
 
@@ -179,7 +179,7 @@ def _by_filter(
 
 @hot_helper
 def step(
-    flows: Any,
+    advance: Any,
     reproduction: Any,
     track: Any,
     estimator: Estimator,
@@ -191,7 +191,7 @@ def step(
     """Call it each day. The filter waits until it `is_asked`, and then needs no other call."""
     last = last_known(estimator, today)
     if is_asked:
-        track(flows, estimator.filter, known, estimate.belief, Span(last + 1, 0, today, 0.0))
+        track(advance, estimator.filter, known, estimate.belief, Span(last + 1, 0, today, 0.0))
     if last or today == 1:
         for count in range(3):
             estimate.figures[TOTALS + count] += known.counts[count, last]
@@ -206,9 +206,9 @@ def step(
 
 @hot_helper
 def forecast(
-    flows: Any, track: Any, own: Filter, known: Measurements, estimate: Estimate, ahead: Span
+    advance: Any, track: Any, own: Filter, known: Measurements, estimate: Estimate, ahead: Span
 ) -> None:
     """Put in `estimate.spare` what will be believed at the end of `ahead`, if no count comes."""
     belief = estimate.belief
     kalman.start_from(belief.z, belief.covariance, belief.learnt[0], estimate.spare)
-    track(flows, own, known, estimate.spare, ahead)
+    track(advance, own, known, estimate.spare, ahead)

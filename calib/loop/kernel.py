@@ -20,7 +20,7 @@ from calib.loop.estimator import EXACT, RT, Estimate, Estimator
 from calib.loop.policy import Policy, PolicyState
 from calib.loop.simulator import Pending, Reports, Simulator
 from calib.models.compiling import hot_helper, inlined, kernel
-from calib.models.integrator import STEPS_PER_DAY, advance, workspace
+from calib.models.integrator import STEPS_PER_DAY
 from calib.models.model import ALPHA
 
 _NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
@@ -120,12 +120,11 @@ def _total(x: Floats, compartments: Ints) -> float:
 
 @inlined
 def _advance(
-    flows: Any,
+    advance: Any,
     reproduction: Any,
     setting: Setting,
     record: Record,
     x: Floats,
-    work: Any,
     day: int,
     t: float,
     dt: float,
@@ -141,7 +140,7 @@ def _advance(
     is_timing = seeks_goal or events[RT_BELOW_ONE] == math.inf
     rt_before = reproduction(x.ctypes, u, p.ctypes) if is_timing else 0.0
     before = rt_before if of_rt else _total(x, goal.compartments)
-    advance(flows, setting.routes, x, u, p, dt, record.moved[day], work)
+    advance(x.ctypes, u, p.ctypes, dt, record.moved[day].ctypes)
     if in_charge and actuator.disturbance > 0:
         disturb(actuator, x, dt)
     if actuator.imports > 0 and events[HAND_OVER] < math.inf:
@@ -198,7 +197,7 @@ def _publish(setting: Setting, record: Record, reports: Reports, state: State, d
 
 @hot_helper
 def _run_plant(
-    flows: Any,
+    advance: Any,
     reproduction: Any,
     track: Any,
     law_init: Any,
@@ -208,7 +207,6 @@ def _run_plant(
     record: Record,
     reports: Reports,
     state: State,
-    work: Any,
 ) -> None:
     """`v` is the action in the controller's units."""
     timing, sensing, deciding = setting.timing, setting.estimator, setting.policy
@@ -229,7 +227,9 @@ def _run_plant(
             events[HAND_OVER], v = day - 1, policy.init(law_init, deciding, memory, cap, v)
         in_charge, decisions = _schedule(timing, record, day)
         if timing.is_read:
-            estimator.step(flows, reproduction, track, sensing, known, estimate, day, decisions > 0)
+            estimator.step(
+                advance, reproduction, track, sensing, known, estimate, day, decisions > 0
+            )
         if sensing.kind == EXACT and not is_live:
             copy(record.states[last], estimate.x)
             u, p = record.action[last], record.rates[last]
@@ -248,7 +248,7 @@ def _run_plant(
                     )
                 before = v
                 v = policy.step(
-                    flows, track, law_step, plan, deciding, sensing, known, estimate, memory, v
+                    advance, track, law_step, plan, deciding, sensing, known, estimate, memory, v
                 )
                 # A jump that the very next step takes back is the law switching about its target.
                 if decisions > 1 and abs(jump) >= SMALLEST_CHANGE and abs(v - before + jump) < 1e-9:
@@ -257,7 +257,7 @@ def _run_plant(
             if abs(v - announced) >= SMALLEST_CHANGE:
                 announced, has_changed = v, True
             u, t = v * unit if in_charge else u, day - 1 + substep * dt
-            _advance(flows, reproduction, setting, record, x, work, day, t, dt, u, in_charge)
+            _advance(advance, reproduction, setting, record, x, day, t, dt, u, in_charge)
             total += v
         record.chosen[day] = mean = total / steps if decisions > 1 else v
         if chatter and in_charge:
@@ -271,7 +271,7 @@ def _run_plant(
 
 @kernel
 def run_together(
-    flows: Any,
+    advance: Any,
     reproduction: Any,
     track: Any,
     law_init: Any,
@@ -288,7 +288,6 @@ def run_together(
     Each plant's rates and action come in as history, and go out as what was in force. An action
     that varies within a day goes out as its mean. `first` is the first plant's place in its run.
     """
-    work = workspace(setting.routes, state.x)
     for i in range(len(rows.action)):
         state.policy.told[context.PLANT] = first + i
         record = Record(
@@ -307,5 +306,5 @@ def run_together(
             reports.first[j], reports.share[j], reports.delay[j], reports.seeds[j], reports.noisy[j]
         )
         _run_plant(
-            flows, reproduction, track, law_init, law_step, plan, setting, record, own, state, work
+            advance, reproduction, track, law_init, law_step, plan, setting, record, own, state
         )

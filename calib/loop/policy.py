@@ -56,7 +56,15 @@ def blank_state(law: Law) -> PolicyState:
 
 
 def _no_plan(
-    flows: Any, track: Any, own: Any, known: Any, now: Any, spare: Any, how: Any, told: Any, x: Any
+    advance: Any,
+    track: Any,
+    own: Any,
+    known: Any,
+    now: Any,
+    spare: Any,
+    how: Any,
+    told: Any,
+    x: Any,
 ) -> float:
     return 0.0
 
@@ -64,9 +72,9 @@ def _no_plan(
 def compiled_plan(model: Model, law: Law) -> Any:
     """Its signature is that of `predictive.plan`."""
     track = filter_signature(model)
-    flows, own, known, belief, _ = track.args
+    advance, own, known, belief, _ = track.args
     rest = map(numba.typeof, (_NO_PLANNER, _ROW, _ROW))
-    signature = _NUMBER(flows, types.FunctionType(track), own, known, belief, belief, *rest)
+    signature = _NUMBER(advance, types.FunctionType(track), own, known, belief, belief, *rest)
     return callback(_no_plan if law.plan is None else law.plan[0], signature)
 
 
@@ -104,7 +112,7 @@ def tell(
 
 @inlined
 def step(
-    flows: Any,
+    advance: Any,
     track: Any,
     law_step: Any,
     plan: Any,
@@ -120,7 +128,7 @@ def step(
     told[context.IN_FORCE], period = in_force, told[context.PERIOD]
     if policy.planner.horizon:
         own, belief, spare = estimator.filter, estimate.belief, estimate.spare
-        wanted = plan(flows, track, own, known, belief, spare, policy.planner, told, memory)
+        wanted = plan(advance, track, own, known, belief, spare, policy.planner, told, memory)
     else:
         rt, x = estimate.figures[RT], estimate.x
         wanted = law_step(rt, x.ctypes, constants.ctypes, memory.ctypes, period, told.ctypes)

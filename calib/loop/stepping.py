@@ -27,15 +27,17 @@ class Stepper:
 
     def decide(self, known: Measurements, day: int, in_force: float) -> float:
         calls, sensing, deciding = self._calls, self.setting.estimator, self.setting.policy
-        flows, estimate, state, cap = calls.flows, self.estimate, self.state, self.cap(day)
+        advance, estimate, state, cap = calls.advance, self.estimate, self.state, self.cap(day)
         if not self.day:
             estimator.init(sensing, estimate)
             policy.init(calls.law_init, deciding, state, cap, in_force)
         self.day, period = day, float(self.setting.timing.every)
-        estimator.step(flows, calls.reproduction, calls.track, sensing, known, estimate, day, True)
+        estimator.step(
+            advance, calls.reproduction, calls.track, sensing, known, estimate, day, True
+        )
         policy.tell(calls.reproduction, deciding, sensing, estimate, state.told, day, period, cap)
         allowed = take_over(deciding.actuator, cap, in_force)
-        laws = flows, calls.track, calls.law_step, calls.plan
+        laws = advance, calls.track, calls.law_step, calls.plan
         action = policy.step(*laws, deciding, sensing, known, estimate, state, allowed)
         calls.raise_failure()
         return float(action)
@@ -45,12 +47,12 @@ class Stepper:
         later, calls, today = copy(self), self._calls, len(known.actions)
         later.estimate = deepcopy(self.estimate)
         sensing = self.setting.estimator, known, later.estimate
-        estimator.step(calls.flows, calls.reproduction, calls.track, *sensing, today, True)
+        estimator.step(calls.advance, calls.reproduction, calls.track, *sensing, today, True)
         return later
 
     def forecast(self, known: Measurements, days: int, action: float) -> Belief:
         """The belief after some days of an action. The next forecast overwrites it."""
         own, today = self.setting.estimator.filter, len(known.actions)
         ahead = Span(today, days, today, action)
-        estimator.forecast(self._calls.flows, self._calls.track, own, known, self.estimate, ahead)
+        estimator.forecast(self._calls.advance, self._calls.track, own, known, self.estimate, ahead)
         return self.estimate.spare

@@ -8,14 +8,16 @@ Row d of every array belongs to day d: the state at its end, and the action duri
 the initial state.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import types
 
 from calib.arrays import Floats, Ints
-from calib.models.compiling import callback, helper, hot_helper, kernel
+from calib.models.compiling import callback, kernel
 from calib.models.model import INFECTED, Model
+from calib.models.runge_kutta import step_of
 
 STEPS_PER_DAY = 2
 _IMAGINARY_STEP = 1e-30
@@ -23,55 +25,21 @@ _NOBODY = 1e-200
 _NO_RESTARTS = np.empty(0)
 
 
-def _flow_signature(number: Any) -> Any:
+def compiled_step(model: Model, number: Any = types.float64) -> Any:
+    """The model's `runge_kutta.step_of`, which kernels take as `advance`."""
+    return callback(step_of(model), _signature(number))
+
+
+@cache
+def _signature(number: Any) -> Any:
     vector = types.CPointer(number)
-    return types.void(vector, number, vector, vector)
-
-
-_REAL, _COMPLEX = _flow_signature(types.float64), _flow_signature(types.complex128)
-
-
-def compiled_flows(model: Model) -> Any:
-    """The model's flows, in the form that `advance` takes."""
-    return callback(model.flow_rates, _REAL)
-
-
-@helper
-def workspace(routes: Ints, x: Any) -> tuple[Any, Any, Any]:
-    """Scratch arrays for `advance`."""
-    return np.empty_like(x), np.empty(len(routes), x.dtype), np.empty(len(routes), x.dtype)
-
-
-@hot_helper
-def advance(
-    flows: Any, routes: Ints, x: Any, u: Any, p: Any, step: float, moved: Any, work: Any
-) -> None:
-    """Take one classical RK4 step in place on `x`, and add what each flow carried to `moved`."""
-    trial, slope, carried = work
-    for i in range(len(x)):
-        trial[i] = x[i]
-    for k in range(len(routes)):
-        carried[k] = 0
-    for stage in range(4):
-        flows(trial.ctypes, u, p.ctypes, slope.ctypes)
-        weight = step / 6 if stage == 0 or stage == 3 else step / 3
-        reach = step if stage == 2 else step / 2
-        for i in range(len(x)):
-            trial[i] = x[i]
-        for k in range(len(routes)):
-            carried[k] += weight * slope[k]
-            trial[routes[k, 0]] -= reach * slope[k]
-            trial[routes[k, 1]] += reach * slope[k]
-    for k in range(len(routes)):
-        x[routes[k, 0]] -= carried[k]
-        x[routes[k, 1]] += carried[k]
-        moved[k] += carried[k]
+    return types.void(vector, number, vector, types.float64, vector)
 
 
 @kernel
 def _integrate(
-    flows: Any,
-    routes: Ints,
+    advance: Any,
+    flows: int,
     initial: Floats,
     action: Floats,
     rates: Floats,
@@ -80,12 +48,11 @@ def _integrate(
     carriers: Ints,
 ) -> tuple[Floats, Floats]:
     states = np.empty((len(action), len(initial)))
-    moved = np.zeros((len(action), len(routes)))
+    moved = np.zeros((len(action), flows))
     x = initial.copy()
-    work = workspace(routes, x)
     for day in range(len(action)):
         for _ in range(steps if day else 0):
-            advance(flows, routes, x, action[day], rates[day], 1 / steps, moved[day], work)
+            advance(x.ctypes, action[day], rates[day].ctypes, 1 / steps, moved[day].ctypes)
         if day < len(restarts) and restarts[day] > 0:
             restarts[day] /= max(x[INFECTED], _NOBODY)
             for i in carriers:
@@ -108,14 +75,14 @@ def integrate(
     Where `restarts` is above 0, the model's carriers are scaled at that day's end so that I takes
     this value, and the entry is overwritten with the factor.
     """
-    flows, carriers = compiled_flows(model), model.carriers
-    return _integrate(flows, model.routes, initial, action, rates, steps, restarts, carriers)
+    advance, flows = compiled_step(model), len(model.flows)
+    return _integrate(advance, flows, initial, action, rates, steps, restarts, model.carriers)
 
 
 @kernel
 def _differentiate(
-    flows: Any,
-    routes: Ints,
+    advance: Any,
+    flows: int,
     states: Floats,
     action: Floats,
     rates: Floats,
@@ -123,11 +90,10 @@ def _differentiate(
     steps: int,
 ) -> Floats:
     size, count = states.shape[1], rates.shape[1]
-    slopes = np.zeros((len(action), len(routes), size + count + 1))
+    slopes = np.zeros((len(action), flows, size + count + 1))
     inputs = np.empty(size + count + 1, np.complex128)
     x, p = inputs[:size], inputs[size:-1]
-    moved = np.empty(len(routes), np.complex128)
-    work = workspace(routes, x)
+    moved = np.empty(flows, np.complex128)
     for day in range(1, len(action)):
         for column in wanted:
             for i in range(size):
@@ -136,11 +102,11 @@ def _differentiate(
                 p[i] = rates[day, i]
             inputs[-1] = action[day]
             inputs[column] += 1j * _IMAGINARY_STEP
-            for k in range(len(routes)):
+            for k in range(flows):
                 moved[k] = 0
             for _ in range(steps):
-                advance(flows, routes, x, inputs[-1], p, 1 / steps, moved, work)
-            for k in range(len(routes)):
+                advance(x.ctypes, inputs[-1], p.ctypes, 1 / steps, moved.ctypes)
+            for k in range(flows):
                 slopes[day, k, column] = moved[k].imag / _IMAGINARY_STEP
     return slopes
 
@@ -158,5 +124,5 @@ def differentiate(
     The complex step makes it exact to rounding without a second copy of the equations.
     Only the `wanted` columns are filled.
     """
-    flows = callback(model.flow_rates, _COMPLEX)
-    return _differentiate(flows, model.routes, states, action, rates, wanted, steps)
+    advance = compiled_step(model, types.complex128)
+    return _differentiate(advance, len(model.flows), states, action, rates, wanted, steps)

@@ -96,8 +96,7 @@ class Model:
 
     Attributes
     ----------
-    flow_rates : ``(x, u, p, out)`` writes each flow, in shares a day. It is compiled for real
-        and for complex numbers.
+    flow_rates : ``(x, u, p, out)`` writes each flow, in shares a day.
     reproduction : ``(x, u, p)`` gives Rt. It is compiled, and also called on arrays.
     spreading : the infected stages that infect, or will.
     strictness_rate : the place of β, if u / β is the share that the action holds in quarantine.
