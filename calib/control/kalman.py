@@ -28,6 +28,7 @@ class Dynamics(NamedTuple):
 
     The action is multiplied by the rate `unit`, if that is not negative. Imports arrive by the flow
     `entry`. Signal k's delay is a chain, z[stages[k]:stages[k + 1]], that passes on `passing[k]`.
+    Few weights in `flows` and `stocks` are above 0, and the two `_terms` list their places.
     """
 
     routes: Ints
@@ -41,6 +42,8 @@ class Dynamics(NamedTuple):
     share: Floats
     stages: Ints
     passing: Floats
+    flow_terms: Ints
+    stock_terms: Ints
 
 
 class Filter(NamedTuple):
@@ -140,12 +143,13 @@ def _transmit(
         for i in range(len(x)):
             x[i] = max(TINY, x[i])
         for k in range(len(model.flows)):
-            total = 0.0
-            for flow in range(len(moved)):
-                total += model.flows[k, flow] * moved[flow]
-            for i in range(len(x)):
-                total += model.stocks[k, i] * x[i]
-            sources[ago, k] = total
+            sources[ago, k] = 0.0
+        for term in range(len(model.flow_terms)):
+            k, flow = model.flow_terms[term, 0], model.flow_terms[term, 1]
+            sources[ago, k] += model.flows[k, flow] * moved[flow]
+        for term in range(len(model.stock_terms)):
+            k, i = model.stock_terms[term, 0], model.stock_terms[term, 1]
+            sources[ago, k] += model.stocks[k, i] * x[i]
 
 
 @hot_helper
@@ -183,7 +187,7 @@ def _predict(advance: Any, own: Filter, known: Measurements, belief: Belief, spa
     model, wide = own.dynamics, len(own.free)
     size, moving = wide - len(model.flows), model.stages[0] - len(model.flows)
     z, other = np.empty(len(belief.z)), np.empty(len(belief.z))
-    scratch, slopes = scratch_for(model, span.days), np.zeros((size, wide))
+    scratch, slopes = scratch_for(model, span.days), np.zeros((wide, wide))
     sources = np.empty((span.days, len(model.flows)))
     copy(belief.z, z)
     _transmit(advance, model, known, z, span, (scratch[0], scratch[1], sources))
@@ -199,24 +203,12 @@ def _predict(advance: Any, own: Filter, known: Measurements, belief: Belief, spa
             report(model, known, other, span, sources)
         for i in range(wide):
             slopes[k, i] = (other[own.free[i]] / z[own.free[i]] - 1) / _NUDGE
-    half, joint = np.zeros((size, wide)), belief.covariance
     for j in range(size):
-        joint[j, j] += span.days * own.drift[j]
-        row = half[j]
-        for k in range(size):
-            slope, shared = joint[j, k], slopes[k]
-            for i in range(wide):
-                row[i] += slope * shared[i]
+        belief.covariance[j, j] += span.days * own.drift[j]
+    joint = slopes.T @ (belief.covariance @ slopes)
     for i in range(wide):
-        row = joint[i]
         for j in range(i + 1):
-            row[j] = 0.0
-        for k in range(size):
-            slope, shared = slopes[k, i], half[k]
-            for j in range(i + 1 if slope else 0):
-                row[j] += slope * shared[j]
-        for j in range(i):
-            joint[j, i] = row[j]
+            belief.covariance[i, j] = belief.covariance[j, i] = joint[i, j]
     copy(z, belief.z)
 
 

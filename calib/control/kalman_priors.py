@@ -46,6 +46,8 @@ def _dynamics(inputs: DesignInputs) -> Dynamics:
     unit = model.strictness_rate if inputs.in_strictness else None
     days = np.arange(len(monitoring.rates))
     effect = np.ones(len(days)) if monitoring.effect is None else monitoring.effect
+    flows = np.array([signal.flows for signal in monitoring.signals])
+    stocks = np.array([signal.stocks for signal in monitoring.signals])
     return Dynamics(
         routes=model.routes,
         steps=1 if fastest + bool(model.roles.isolated) <= _SLOW_RATE else STEPS_PER_DAY,
@@ -53,11 +55,13 @@ def _dynamics(inputs: DesignInputs) -> Dynamics:
         entry=entry_of(model),
         rates=monitoring.rates,
         effect=np.where(days < monitoring.hand_over, effect, effect[: monitoring.hand_over][-1]),
-        flows=np.array([signal.flows for signal in monitoring.signals]),
-        stocks=np.array([signal.stocks for signal in monitoring.signals]),
+        flows=flows,
+        stocks=stocks,
         share=stacked([signal.share for signal in monitoring.signals], "edge"),
         stages=first_stage + np.cumsum([0, *stages]),
         passing=np.array(passing),
+        flow_terms=np.argwhere(flows).copy(),
+        stock_terms=np.argwhere(stocks).copy(),
     )
 
 

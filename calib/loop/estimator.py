@@ -65,7 +65,9 @@ class Estimate(NamedTuple):
 def _no_filter() -> Filter:
     row, table, places = np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.int64)
     routes = np.zeros((0, 2), np.int64)
-    dynamics = Dynamics(routes, 1, -1, 0, table, row, table, table, table, places, row)
+    dynamics = Dynamics(
+        routes, 1, -1, 0, table, row, table, table, table, places, row, routes, routes
+    )
     return Filter(dynamics, row, table, places, row, table, row, row)
 
 
