@@ -50,6 +50,8 @@ def _collect_seldom() -> None:
     """For a process of our own. Most objects are the libraries', and searching them frees none."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Once it has freed a block this large, glibc reuses smaller ones and stops mapping them anew.
+    bytes(30_000_000)
 
 
 def _run(words: list[str]) -> None:

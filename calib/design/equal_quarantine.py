@@ -12,7 +12,7 @@ from calib.loop.closed_loop import run_loop
 from calib.loop.outcomes import cost_name, measure, median
 from calib.scenarios.epidemic import Epidemic
 from calib.scenarios.plan import Plan, plan_of
-from calib.scenarios.playback import baseline_of, run_scenarios
+from calib.scenarios.playback import baseline_of, recalled, run_scenarios
 from calib.scenarios.runs import Run
 from calib.scenarios.scenario import Scenario, amend
 
@@ -51,7 +51,7 @@ def _matched(epidemic: Epidemic, scenario: Scenario) -> Scenario | None:
         return None
     plan = plan_of(epidemic, scenario)
     name, loop = cost_name(epidemic.model), plan.loop
-    history = measure(plan_of(epidemic, baseline_of(epidemic, scenario)).run())[name]
+    history = recalled(epidemic, baseline_of(epidemic, scenario)).values[name]
     ranked = 1 + np.argsort(history[1:]) if epidemic.draws else np.zeros(1, int)
     few = np.unique(ranked[((np.arange(_DRAWS) + 0.5) / _DRAWS * len(ranked)).astype(int)])
 

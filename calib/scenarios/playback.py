@@ -29,7 +29,7 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario], quiet: bool
     """
     # Any mistake is refused before the first run.
     setups = [set_up(epidemic, scenario) for scenario in scenarios]
-    played = [_recalled(epidemic, own.scenario) for own in setups]
+    played = [recalled(epidemic, own.scenario) for own in setups]
     hand_overs = (own.run.hand_over_day for own in played if own.run.is_steered)
     since = next(filter(None, hand_overs), epidemic.first_day)
     warn(own.warnings for own in played if not quiet)
@@ -37,7 +37,7 @@ def run_scenarios(epidemic: Epidemic, scenarios: Sequence[Scenario], quiet: bool
     runs = [_compared(epidemic, own, since) for own in played]
     if epidemic.start is not None:
         history = next((run for run in runs if _is_same_history(epidemic, run, plain)), None)
-        history = history or _compared(epidemic, _recalled(epidemic, plain), since)
+        history = history or _compared(epidemic, recalled(epidemic, plain), since)
     # What happened keeps its name, whatever another run is called.
     taken = Counter([history.label] if history else [])
     for place, run in enumerate(runs):
@@ -88,7 +88,7 @@ def _is_same_history(epidemic: Epidemic, run: Run, plain: Scenario) -> bool:
     return is_alike and drifts(epidemic, run.scenario) == drifts(epidemic, plain)
 
 
-def _recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
+def recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
     references = (Control(controller=each.name) for each in (HISTORY, NONE))
     if scenario.control not in references or scenario.rewrites_history:
         return play(plan_of(epidemic, scenario))
@@ -104,7 +104,7 @@ def _compared(epidemic: Epidemic, played: Played, since: int) -> Run:
     run, scenario = played.since(epidemic, since), played.run.scenario
     if epidemic.start is None:
         return run
-    baseline = _recalled(epidemic, baseline_of(epidemic, scenario))
+    baseline = recalled(epidemic, baseline_of(epidemic, scenario))
     lift = baseline.run.scenario.lift
     differences = {
         name: outcomes.summarise(
