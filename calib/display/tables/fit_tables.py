@@ -38,7 +38,7 @@ def parameters_table(fit: Fit) -> Table:
     return table_of(f"parameters-{fit.model}", title, records)
 
 
-def readings_table(infections: Fit, reported: Fit) -> Table:
+def observation_models_table(infections: Fit, reported: Fit) -> Table:
     ours, theirs = (fit.parameters | {"r0": fit.r0} for fit in (infections, reported))
     records: list[Record] = [
         {
