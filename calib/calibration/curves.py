@@ -47,8 +47,8 @@ class Curves:
     borrows_removals: bool
 
 
-def curves_of(fit: Fit) -> Curves:
-    plants = [best_plant(fit), *drawn_plants(fit)]
+def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
+    plants = [best_plant(fit), *(drawn_plants(fit) if has_bands else ())]
 
     def band(rows: Floats) -> Band:
         return band_of(rows[0], list(rows[1:]), fit.settings.level)

@@ -23,7 +23,7 @@ _DEVIATIONS_KEPT = 7
 _COUNTED_AT_FIRST = {"confirmed": "IRD", "recovered": "R", "deaths": "D"}
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=4096)
 def delay_weights(mean: float, variation: float) -> Floats:
     """The share that comes 0, 1, 2, ... days later, in a gamma delay. `variation` is sd / mean."""
     # The length moves in whole weeks, so that a small change in the mean seldom changes it.

@@ -90,7 +90,7 @@ def _diagnostics(analysis: Analysis, warnings: list[str]) -> Iterator[Block]:
     fit = models[0].fit
     yield fit_tables.models_table([own.fit for own in models])
     if len(models) > 1:
-        yield fit_charts.models_chart([(own.fit, own.curves) for own in models])
+        yield fit_charts.models_chart([own.fit for own in models])
     yield Points(tuple(warnings), "warnings")
     yield Heading(f"Checks of the {wording.model_title(fit.model)} fit")
     yield fit_charts.residuals_chart(fit)

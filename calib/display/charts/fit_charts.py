@@ -214,15 +214,16 @@ def rates_chart(fit: Fit, curves: Curves) -> Chart:
     )
 
 
-def models_chart(fits: list[tuple[Fit, Curves]]) -> Chart:
-    (lead, seen), keys = fits[0], [wording.model_title(fit.model) for fit, _ in fits]
+def models_chart(fits: list[Fit]) -> Chart:
+    lead, keys = fits[0], [wording.model_title(fit.model) for fit in fits]
+    curves = [curves_of(fit, has_bands=False) for fit in fits]
 
     def panel(name: str) -> Panel:
         fitted = (
             curve(Key(keys[index], palette.series_look(index), True), own.new[name].estimate)
-            for index, (_, own) in enumerate(fits)
+            for index, own in enumerate(curves)
         )
-        return _new_panel(lead, name, (*_weekly_counts(seen, name), *fitted))
+        return _new_panel(lead, name, (*_weekly_counts(curves[0], name), *fitted))
 
     return dated_chart(lead)(
         name="models",
