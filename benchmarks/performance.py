@@ -29,7 +29,6 @@ from calib.calibration.fit import best_plant
 from calib.fitting import predictor
 from calib.fitting.window import totals_of
 from calib.models import integrator
-from calib.uncertainty.residuals import total_errors
 
 STUDIES = ("kuwait", "india")
 _ROOT = Path(__file__).parents[1]
@@ -72,6 +71,15 @@ def _peers_python() -> Path:
     return folder / "bin" / "python"
 
 
+def _errors(fitted: np.ndarray, observed: np.ndarray) -> dict[str, float]:
+    """The sum of abs(fitted - observed) over the sum of observed, on the running totals."""
+    parts = {"confirmed": [1, 0, 0], "deaths": [0, 0, 1], "active": [1, -1, -1]}
+    return {
+        name: np.nansum(np.abs((fitted - observed) @ part)) / np.nansum(observed @ part)
+        for name, part in parts.items()
+    }
+
+
 def peers(scratch: Path) -> pd.DataFrame:
     rows = []
     for study in STUDIES:
@@ -85,7 +93,7 @@ def peers(scratch: Path) -> pd.DataFrame:
         for way, command in commands:
             lines, megabytes = _watched(*command, MPLBACKEND="Agg")
             result = json.loads(lines[-1]) | {"megabytes": megabytes}
-            errors = total_errors(np.array(result.pop("totals")), totals_of(series), series)
+            errors = _errors(np.array(result.pop("totals")), totals_of(series))
             errors.pop("active" if "infections" in way else "", None)
             percent = {f"{name} %": 100 * error for name, error in errors.items()}
             rows.append({"study": study, "way": way, **result, **percent})
