@@ -58,7 +58,7 @@ def _rates(analysis: Analysis) -> Iterator[Block]:
     yield fit_tables.parameters_table(lead.fit)
     yield Points(lead.fit.diagnostics.findings)
     if analysis.infections and analysis.models:
-        yield fit_tables.readings_table(lead.fit, analysis.lead.fit)
+        yield fit_tables.observation_models_table(lead.fit, analysis.lead.fit)
     said = {*lead.fit.diagnostics.findings, *lead.fit.assumptions}
     for fit in (own.fit for own in others):
         new = (text for text in (*fit.diagnostics.findings, *fit.assumptions) if text not in said)
