@@ -52,6 +52,10 @@ class _Helper(CPUDispatcher):
         )
         self._options = options
 
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Or else it is compiled again for each constant that it is called with."""
+        return super().get_call_template([*map(numba.types.unliteral, arguments)], keywords)
+
     @cached_property
     def _as_kernel(self) -> _Kernel:
         return _Kernel(self.py_func, **self._options)
@@ -77,7 +81,7 @@ def hot_helper(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A hot helper with so many arguments that passing them would cost more than its work."""
-    return _Helper(function, _nrt=False, inline="always")
+    return _Helper(function, _nrt=False, forceinline=True)
 
 
 def is_on_disk(compiled: Any) -> bool:
