@@ -64,7 +64,7 @@ def test_a_missing_argument_is_named(cli, command):
         "bounds fit.json -o sheet.csv -o fit.json",
         "replay fit.json -o fit.json",
         "batch summary.csv --population 5e6 --all-places -o .",
-        "tune fit.json --controller smc --scenario example-smc-tuned.toml",
+        "tune fit.json --controller smc --scenario example-smc-tuned.toml -o example-smc-tuned.toml",
         "export fit.json -o fit.json",
         "run out/replay/replay.csv --population 5e6 --model sird --draws 0 -o out",
         "run example --action out/example/replay.csv --model sird --draws 0 -o out",

@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import signal
 import zipfile
 from urllib.parse import parse_qs, urlencode, urlsplit
 
@@ -206,7 +205,7 @@ def test_the_main_job_from_an_awkward_file_to_a_fit_that_replays(
     assert figures(page) == pytest.approx(medians, abs=0.5)
 
     assert list(server.scratch.rglob("towns.csv"))
-    server.process.send_signal(signal.SIGHUP)
+    server.process.terminate()
     page.get_by_text("nothing more can be changed").wait_for()
     server.process.wait(30)
     assert not list(server.scratch.rglob("towns.csv"))
