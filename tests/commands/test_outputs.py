@@ -64,7 +64,7 @@ def test_a_missing_argument_is_named(cli, command):
         "bounds fit.json -o sheet.csv -o fit.json",
         "replay fit.json -o fit.json",
         "batch summary.csv --population 5e6 --all-places -o .",
-        "tune fit.json --controller smc --scenario example-smc-tuned.toml -o example-smc-tuned.toml",
+        "tune fit.json --controller smc --scenario mine.toml -o mine.toml",
         "export fit.json -o fit.json",
         "run out/replay/replay.csv --population 5e6 --model sird --draws 0 -o out",
         "run example --action out/example/replay.csv --model sird --draws 0 -o out",
@@ -77,7 +77,7 @@ def test_an_input_is_never_overwritten(cli, fit_file, tmp_path, monkeypatch, wor
     Path("link.csv").symlink_to("summary.csv")
     Path("study.toml").write_text('format = 1\ntitle = "Town"\nsource = "summary.csv"')
     Path("law.py").write_text("")
-    Path("example-smc-tuned.toml").write_text('format = 1\ntitle = "Mine"')
+    Path("mine.toml").write_text('format = 1\ntitle = "Mine"')
     write_atomically("out/replay/replay.csv", Path("summary.csv").read_bytes())
     write_atomically("out/example/replay.csv", "date,action\n2020-03-01,0\n2020-07-18,0.01\n")
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.?*") if path.is_file()}
@@ -159,3 +159,12 @@ def test_a_name_can_be_a_file_where_names_are_ascii(tmp_path):
     code = "import sys, calib.files as f; open(sys.argv[1] + f.safe_file_name('\\u0917'), 'w')"
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     assert python("-c", code, f"{tmp_path}/", **ascii_only).returncode == 0
+
+
+def test_a_tuning_spares_the_scenario_that_has_its_usual_name(cli, fit_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    given = Path("example-smc-tuned.toml")
+    given.write_text(text := 'format = 1\ntitle = "Mine"')
+    assert cli("tune", fit_file, "--controller", "smc", "--scenario", given).code == 0
+    assert given.read_text() == text
+    assert Path("example-smc-tuned-again.toml").exists()
