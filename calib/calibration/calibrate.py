@@ -170,7 +170,7 @@ def _solved(form: Formulation, settings: Settings, disease: Disease | None) -> O
         or not dilutes(disease)
     ):
         return optimum
-    initial_rt = math.exp(quantities_of(optimum)[R0].at(optimum.theta)[0])
+    initial_rt = math.exp(quantities_of(optimum)[R0].centre)
     return find_optimum(with_fitting_immunity(form, disease, initial_rt), settings)
 
 

@@ -9,8 +9,7 @@ from calib.arrays import Floats
 from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
 from calib.models.plant import Plant, solve
 from calib.series.series import COUNTS
-from calib.uncertainty.bands import band_of
-from calib.uncertainty.estimates import Band
+from calib.uncertainty.estimates import Band, band_of
 
 _WEEK = 7
 
@@ -51,7 +50,7 @@ def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
     plants = [best_plant(fit), *(drawn_plants(fit) if has_bands else ())]
 
     def band(rows: Floats) -> Band:
-        return band_of(rows[0], list(rows[1:]), fit.settings.level)
+        return band_of(rows, fit.settings.level)
 
     def stacked(read: Callable[[Plant], Floats]) -> Floats:
         return np.stack([read(plant) for plant in plants])

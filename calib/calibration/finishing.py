@@ -26,12 +26,11 @@ from calib.models.own_models import OwnName
 from calib.models.plant import Plant, solve
 from calib.series.series import Series
 from calib.sources.diseases import Disease
-from calib.uncertainty.bands import band_of
-from calib.uncertainty.estimates import Band, Diagnostics, Estimate
+from calib.uncertainty.estimates import Band, Diagnostics, Estimate, band_of
 from calib.uncertainty.held import held_ranges, joint_draws
 from calib.uncertainty.identifiability import correlations_of, findings_of
+from calib.uncertainty.inference import Inference, inference_at
 from calib.uncertainty.intervals import Intervals, find_intervals
-from calib.uncertainty.question import Question, question_of
 from calib.uncertainty.residuals import check_residuals, total_errors
 from calib.version import __version__
 
@@ -80,11 +79,11 @@ def _unmodelled(kept: Floats, modelled: Floats) -> Floats:
     return np.round(np.fmax(kept[first] - modelled[first], 0), 1)
 
 
-def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
-    optimum, effective = question.optimum, question.covariance.effective_parameters
+def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
+    optimum, effective = inference.optimum, inference.effective_parameters
     predictor = optimum.problem.predictor
     expected = predictor.run(optimum.theta, optimum.problem.held).expected
-    correlations = correlations_of(question)
+    correlations = correlations_of(inference)
     likelihood = NewCounts(predictor.spans, first_guess(optimum.problem)).log_likelihood(expected)
     return Diagnostics(
         converged=optimum.solution.converged,
@@ -95,13 +94,13 @@ def _diagnose(question: Question, intervals: Intervals, errors: dict[str, float]
         residuals=check_residuals(optimum, effective),
         correlations=correlations,
         profiles=intervals.profiles,
-        findings=findings_of(question, intervals.parameters, correlations),
+        findings=findings_of(optimum, intervals.parameters, correlations),
     )
 
 
 def _band(rows: list[Floats], level: float) -> Band:
     """`rows` holds the estimate, then the draws."""
-    band = band_of(rows[0], rows[1:], level)
+    band = band_of(np.array(rows), level)
     return Band(
         *(rounded(curve, _DRAW_DIGITS) for curve in (band.estimate, band.lower, band.upper))
     )
@@ -178,16 +177,16 @@ def finish(
     """`given` is the series as passed in, and `series` the days that were fitted."""
     form, predictor, level = optimum.form, optimum.problem.predictor, settings.level
     model, days, dates = predictor.model, len(series), tuple(series.dates)
-    question = question_of(optimum, level)
-    ranges = held_ranges(question, settings)
-    draws, failed = joint_draws(question, ranges, settings.draws, settings.seed)
+    inference = inference_at(optimum, settings)
+    ranges = held_ranges(inference)
+    draws, failed = joint_draws(inference, ranges)
     history = predictor.history(optimum.theta[None], [optimum.problem.held])
     earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).all_totals)
     history, draws = (
         _with_earlier(history, earlier),
         _with_earlier(_shortened(draws, optimum.problem.held), earlier),
     )
-    intervals = find_intervals(question, ranges, settings)
+    intervals = find_intervals(inference, ranges)
 
     smooth = solve(history.plant(0, model, days)).totals
     dumps = unexplained(form.batches[:, :3], form.totals[:, :3], smooth)
@@ -199,7 +198,7 @@ def finish(
     paths = [solve(plant) for plant in plants]
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
     errors = total_errors(paths[0], series, predictor.counts, is_fitted)
-    diagnostics = _diagnose(question, intervals, errors)
+    diagnostics = _diagnose(inference, intervals, errors)
     others = {name: np.asarray(series.totals_of(name)) for name in paths[0].others}
     r0, initial_rt = _with_immunity(intervals, disease)
     assumptions = assumptions_of(series, settings, optimum, disease) + driven.assumptions

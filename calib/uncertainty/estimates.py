@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from calib.arrays import Floats, Ints
 
 Status = Literal["identified", "one-sided", "unidentified", "assumed"]
@@ -33,6 +35,13 @@ class Band:
     estimate: Floats
     lower: Floats
     upper: Floats
+
+
+def band_of(rows: Floats, level: float) -> Band:
+    """The central `level` of the draws, widened to hold the estimate, which is the first row."""
+    estimate, draws = rows[0], rows[1:] if len(rows) > 1 else rows
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return Band(estimate, np.minimum(lower, estimate), np.maximum(upper, estimate))
 
 
 @dataclass(frozen=True, eq=False)

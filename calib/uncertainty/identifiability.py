@@ -4,27 +4,28 @@ import itertools
 
 import numpy as np
 
+from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.unknowns import ACTION
 from calib.models.model import Rate
 from calib.uncertainty.estimates import Correlations, Estimate
+from calib.uncertainty.inference import Inference
 from calib.uncertainty.quantities import R0
-from calib.uncertainty.question import Question
 
 _STRONG_CORRELATION = 0.8
 _LOOSE_RATIO, _BARE_RATIO = 3.0, 10.0
 _OTHER_LABELS = {INITIAL_INFECTED: "the first day's infected", ACTION: "the size of the action"}
 
 
-def correlations_of(question: Question) -> Correlations:
-    optimum = question.optimum
-    gradients = {n: q.at(optimum.theta)[1] for n, q in question.quantities.items() if n != R0}
+def correlations_of(inference: Inference) -> Correlations:
+    optimum = inference.optimum
+    gradients = {n: q.gradient for n, q in inference.quantities.items() if n != R0}
     for name in _OTHER_LABELS:
         block = optimum.unknowns.blocks.get(name)
         if block is not None and not block.is_staged:
             gradients[name] = np.eye(len(optimum.theta))[block.index[0]]
     rows = np.reshape(list(gradients.values()), (len(gradients), len(optimum.theta)))
-    return Correlations(tuple(gradients), question.covariance.correlations(rows))
+    return Correlations(tuple(gradients), inference.correlations(rows))
 
 
 def _label(rate: Rate) -> str:
@@ -78,12 +79,12 @@ def _verdict(rate: Rate, estimate: Estimate, reason: str | None) -> str | None:
 
 
 def findings_of(
-    question: Question, parameters: dict[str, Estimate], correlations: Correlations
+    optimum: Optimum, parameters: dict[str, Estimate], correlations: Correlations
 ) -> tuple[str, ...]:
-    held = question.optimum.form.held
-    derived = question.optimum.problem.held.keys() - held.keys()
+    held = optimum.form.held
+    derived = optimum.problem.held.keys() - held.keys()
     shown = parameters.keys() - derived
-    rates = [rate for rate in question.optimum.predictor.model.rates if rate.name in shown]
+    rates = [rate for rate in optimum.predictor.model.rates if rate.name in shown]
     reasons = {name: prior.reason for name, prior in held.items()}
     verdicts = {r: _verdict(r, parameters[r.name], reasons.get(r.name)) for r in rates}
     pinned = [_label(r) for r in rates if verdicts[r] is None and r.name not in held]

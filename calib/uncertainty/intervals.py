@@ -1,8 +1,7 @@
 """Each rate's interval and status, and the (A2) box, by the chosen method."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,26 +10,20 @@ from calib.fitting.generation import REMOVAL
 from calib.fitting.optimum import Optimum
 from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.priors import Prior
-from calib.fitting.settings import Settings
 from calib.fitting.spans import Spans
 from calib.fitting.unknowns import OUTSIDE
 from calib.series.series import COUNTS
-from calib.uncertainty.bootstrap import bootstrap_intervals
 from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Profile
 from calib.uncertainty.held import HeldRanges
-from calib.uncertainty.mcmc import mcmc_intervals
-from calib.uncertainty.profile import profile_intervals
-from calib.uncertainty.quantities import R0, LogInterval
-from calib.uncertainty.question import Question, question_of, wald_intervals
+from calib.uncertainty.inference import JOINT, SINGLE, Ends, Inference
+from calib.uncertainty.profile import profiled_ends
+from calib.uncertainty.quantities import R0, Quantity
+from calib.uncertainty.sampling import bootstrap, mcmc, sampled_ends
 from calib.uncertainty.statuses import earned
 
-METHODS: dict[str, Callable[[Question, Settings], dict[str, LogInterval]]] = {
-    "profile": profile_intervals,
-    "bootstrap": bootstrap_intervals,
-    "mcmc": mcmc_intervals,
-    "wald": wald_intervals,
-}
-
+_SAMPLERS = {"bootstrap": bootstrap, "mcmc": mcmc}
+# Several segments may come near a rate's extreme, so each one's margin is further out.
+_RIVAL_SEGMENTS = 3
 # A segment known to no better than this, in log units, and with fewer events than this, says more
 # about smoothing than about data.
 _INFORMED_DEVIATION, _INFORMING_EVENTS = 0.5, 3
@@ -59,50 +52,57 @@ def _events(spans: Spans, column: int, knots: Ints) -> Floats:
     return edges[2:] - edges[:-2]
 
 
-def _with_segments(question: Question, intervals: dict[str, LogInterval]) -> dict[str, LogInterval]:
-    """Widen each staged rate's joint interval to every segment, with a margin if informed."""
-    optimum, widened = question.optimum, dict(intervals)
-    predictor, deviations = optimum.predictor, np.sqrt(np.diag(question.covariance.robust))
-    for rate in predictor.model.rates:
-        block = optimum.unknowns.blocks.get(rate.name)
-        if block is not None and block.is_staged and rate.seen_in is not None:
-            theta, own = optimum.theta[block.index], deviations[block.index]
-            events = _events(predictor.spans, COUNTS.index(rate.seen_in), block.knots)
-            is_informed = (own < _INFORMED_DEVIATION) | (events >= _INFORMING_EVENTS)
-            margins = question.cutoffs.for_segments * own * is_informed
-            segments = float(np.min(theta - margins)), float(np.max(theta + margins))
-            widened[rate.name] = intervals[rate.name].including(
-                LogInterval(intervals[rate.name].single, segments)
-            )
-    return widened
+def _hull(intervals: list[Ends]) -> Ends:
+    return np.column_stack([np.min(intervals, axis=0)[:, 0], np.max(intervals, axis=0)[:, 1]])
 
 
-def _inside(ends: tuple[float, float], limits: tuple[float, float]) -> tuple[float, float]:
-    lower, upper = np.exp(np.clip(ends, *limits))
-    return float(lower), float(upper)
+def _with_segments(inference: Inference, name: str, ends: Ends) -> Ends:
+    """Widen a staged rate's joint interval to every segment, with a margin if informed."""
+    optimum, block = inference.optimum, inference.optimum.unknowns.blocks.get(name)
+    seen_in = {rate.name: rate.seen_in for rate in optimum.predictor.model.rates}.get(name)
+    if block is None or not block.is_staged or seen_in is None:
+        return ends
+    theta, deviations = optimum.theta[block.index], np.sqrt(np.diag(inference.robust))[block.index]
+    events = _events(optimum.predictor.spans, COUNTS.index(seen_in), block.knots)
+    is_informed = (deviations < _INFORMED_DEVIATION) | (events >= _INFORMING_EVENTS)
+    margins = inference.cutoffs(_RIVAL_SEGMENTS)[JOINT] * deviations * is_informed
+    segments = np.min(theta - margins), np.max(theta + margins)
+    return _hull([ends, np.array([ends[SINGLE], segments])])
+
+
+def _at_corner(here: Inference, there: Inference, name: str, ends: Ends) -> Ends:
+    """An interval moved to another optimum, and stretched by the change in deviation."""
+    old, new = here.quantities[name], there.quantities[name]
+    before, after = here.deviation(old.gradient), there.deviation(new.gradient)
+    gaps = (np.clip(after / before, 0.5, 2) if before else 1) * (ends - old.centre)
+    moved = _with_segments(there, name, new.centre + gaps)
+    if there.optimum.form.fatality is not None:
+        # A disease's ranges are probable ones, so the move and chance add in quadrature.
+        move, sides = new.centre - old.centre, np.array([-1, 1])
+        distances = np.where(sides * move >= 0, np.hypot(move, gaps[SINGLE]), 0)
+        moved[SINGLE] = old.centre + sides * distances
+    return moved
 
 
 def _open_notes(open_ends: tuple[str, ...]) -> list[str]:
     return [f"The data leave its {end} end open: that is the search limit." for end in open_ends]
 
 
-def _fitted_estimate(centre: float, interval: LogInterval, limits: tuple[float, float]) -> Estimate:
-    limits = min(limits[0], centre), max(limits[1], centre)
-    is_open = interval.single[0] <= limits[0] + 1e-6, interval.single[1] >= limits[1] - 1e-6
-    open_ends = tuple(
-        end for end, opened in zip(("lower", "upper"), is_open, strict=True) if opened
-    )
-    notes = _open_notes(open_ends)
-    status = BY_OPEN_ENDS[len(open_ends)]
-    lower, upper = _inside(interval.single, limits)
-    return Estimate(float(np.exp(centre)), lower, upper, status, open_ends, " ".join(notes))
+def _fitted_estimate(quantity: Quantity, ends: Floats) -> Estimate:
+    centre, (least, most) = quantity.centre, quantity.limits
+    least, most = min(least, centre), max(most, centre)
+    is_open = ends[0] <= least + 1e-6, ends[1] >= most - 1e-6
+    open_ends = tuple(itertools.compress(("lower", "upper"), is_open))
+    value, lower, upper = np.exp(np.clip([centre, *ends], least, most)).tolist()
+    note = " ".join(_open_notes(open_ends))
+    return Estimate(value, lower, upper, BY_OPEN_ENDS[len(open_ends)], open_ends, note)
 
 
 def _held_estimate(held: Prior) -> Estimate:
     if held.reason in ("fixed", "assumed"):
         return Estimate(held.value, *held.span, "assumed", (), _HELD_NOTES[held.reason])
     ends = held.open_ends if held.reason == "measured" else ("lower", "upper")
-    notes = [_HELD_NOTES[held.reason], *(_open_notes(ends) if held.reason == "measured" else ())]
+    notes = [_HELD_NOTES[held.reason], *_open_notes(held.open_ends)]
     return Estimate(held.value, *held.span, BY_OPEN_ENDS[len(ends)], ends, " ".join(notes))
 
 
@@ -113,33 +113,29 @@ def _derived(optimum: Optimum) -> dict[str, Prior]:
         *(set(own.span) if own.reason == "assumed" else [own.value] for own in held.values())
     )
     corners = [complete(dict(zip(held, corner, strict=True))) for corner in ends]
-    return {
-        name: Prior(
-            value, (min(c[name] for c in corners), max(c[name] for c in corners)), "assumed"
-        )
-        for name, value in optimum.problem.held.items()
-        if name not in held
-    }
+    derived = {}
+    for name, value in optimum.problem.held.items():
+        if name not in held:
+            values = [corner[name] for corner in corners]
+            derived[name] = Prior(value, (min(values), max(values)), "assumed")
+    return derived
 
 
-def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -> Intervals:
-    optimum = question.optimum
-    found = wald_intervals(question, settings) | METHODS[settings.intervals](question, settings)
-    intervals = _with_segments(question, found)
-    # Wald's method scans an imitated rate only for the draws, on which the box must not depend.
-    skipped = ranges.profiles if settings.intervals == "wald" else ()
-    held = optimum.problem.held
-    corners = [c for c in ranges.corners if all(c.problem.held[n] == held[n] for n in skipped)]
-    for corner in corners:
-        for name, interval in _at_corner(found, question, corner, settings.level):
-            intervals[name] = intervals[name].including(interval)
-
-    estimates, bounds = {}, {}
-    for name, quantity in question.quantities.items():
-        estimates[name] = _fitted_estimate(
-            quantity.at(optimum.theta)[0], intervals[name], quantity.limits
-        )
-        bounds[name] = _inside(intervals[name].joint, quantity.limits)
+def find_intervals(inference: Inference, ranges: HeldRanges) -> Intervals:
+    optimum, method = inference.optimum, inference.settings.intervals
+    sample = _SAMPLERS[method](inference) if method in _SAMPLERS else None
+    estimates, bounds, profiles = {}, {}, {}
+    for name, quantity in inference.quantities.items():
+        if method == "wald" or not quantity.gradient.any():
+            ends = inference.wald(quantity)
+        elif sample is not None:
+            ends = sampled_ends(inference, quantity, sample)
+        else:
+            ends, profiles[name] = profiled_ends(inference, quantity)
+        elsewhere = [_at_corner(inference, corner, name, ends) for corner in ranges.corners]
+        single, joint = _hull([_with_segments(inference, name, ends), *elsewhere])
+        estimates[name] = _fitted_estimate(quantity, single)
+        bounds[name] = tuple(np.exp(np.clip(joint, *quantity.limits)).tolist())
     for name, prior in (optimum.form.held | _derived(optimum)).items():
         if prior.value > 0:
             estimates[name], bounds[name] = _held_estimate(prior), prior.span
@@ -147,49 +143,12 @@ def find_intervals(question: Question, ranges: HeldRanges, settings: Settings) -
         if block.column == OUTSIDE and block.prior.reason != "searched":
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
-    estimates = earned(estimates, bounds, optimum, corners)
+    estimates = earned(estimates, bounds, inference, ranges.corners)
     names = [name for name in optimum.predictor.model.rate_names if name in estimates]
     others = sorted(set(estimates) - {*names, R0, REMOVAL, INITIAL_INFECTED})
-    profiles = {name: r.profile for name, r in found.items() if r.profile is not None}
     return Intervals(
         parameters={n: estimates[n] for n in (*names, *others)},
         r0=estimates[R0],
         bounds={name: bounds[name] for name in names},
         profiles=profiles | ranges.profiles,
     )
-
-
-def _at_corner(
-    found: dict[str, LogInterval], question: Question, corner: Optimum, level: float
-) -> Iterator[tuple[str, LogInterval]]:
-    there = question_of(corner, level)
-    for name, interval in _with_segments(there, _shifted(found, question, there)).items():
-        if corner.form.fatality is not None:
-            centres = (q.quantities[name].at(q.optimum.theta)[0] for q in (question, there))
-            interval = _in_quadrature(interval, *centres)
-        yield name, interval
-
-
-def _in_quadrature(interval: LogInterval, centre: float, corner: float) -> LogInterval:
-    """A disease's ranges are probable ones, so an interval need not add chance to an end."""
-    lower, upper = interval.single
-    below = np.hypot(max(centre - corner, 0), corner - lower) if corner <= centre else 0.0
-    above = np.hypot(max(corner - centre, 0), upper - corner) if corner >= centre else 0.0
-    return replace(interval, single=(centre - below, centre + above))
-
-
-def _shifted(
-    intervals: dict[str, LogInterval], here: Question, there: Question
-) -> dict[str, LogInterval]:
-    """The intervals moved to another optimum, and stretched by the change in deviation."""
-    moved = {}
-    for name, interval in intervals.items():
-        old, old_gradient = here.quantities[name].at(here.optimum.theta)
-        new, new_gradient = there.quantities[name].at(there.optimum.theta)
-        before = here.covariance.deviation(old_gradient)
-        after = there.covariance.deviation(new_gradient)
-        stretch = np.clip(after / before, 0.5, 2) if before else 1
-        gaps = np.array([interval.single, interval.joint]) - old
-        single, joint = (new + stretch * gaps).tolist()
-        moved[name] = LogInterval(tuple(single), tuple(joint))
-    return moved

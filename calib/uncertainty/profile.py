@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Floats
-from calib.fitting.settings import Settings
 from calib.fitting.shooting import Shooting
 from calib.uncertainty.estimates import Profile
-from calib.uncertainty.quantities import LogInterval, Quantity
-from calib.uncertainty.question import Question
+from calib.uncertainty.inference import Ends, Inference
+from calib.uncertainty.quantities import Quantity
 
 _MOST_POINTS = 14
 _LONGEST_FIRST_STEP = 0.7
@@ -37,16 +36,16 @@ class _Point:
 class _Walk:
     """One side of one profile."""
 
-    def __init__(self, question: Question, quantity: Quantity, sign: int) -> None:
-        self.optimum, self.quantity, self.sign = question.optimum, quantity, sign
-        self.centre, gradient = quantity.at(self.optimum.theta)
-        self.inflation = question.covariance.inflation(gradient)
-        self.deviation = question.covariance.deviation(gradient)
-        along = question.covariance.naive @ gradient
-        self.stiffness = _STIFFNESS / min(float(np.sqrt(gradient @ along)), 0.1)
-        self.room = abs(quantity.limits[sign > 0] - self.centre)
-        self.shooting = Shooting.of(self.optimum.problem)
-        self.points = [_Point(0.0, 0.0, self.shooting.lift(self.optimum.theta))]
+    def __init__(self, inference: Inference, quantity: Quantity, sign: int) -> None:
+        self.quantity, self.sign, gradient = quantity, sign, quantity.gradient
+        self.inflation = inference.inflation(gradient)
+        self.deviation = inference.deviation(gradient)
+        self.stiffness = _STIFFNESS / min(
+            float(gradient @ (inference.naive @ gradient)) ** 0.5, 0.1
+        )
+        self.room = abs(quantity.limits[int(sign > 0)] - quantity.centre)
+        self.shooting = Shooting.of(inference.optimum.problem)
+        self.points = [_Point(0.0, 0.0, self.shooting.lift(inference.optimum.theta))]
         self.least = float(np.sum(self.shooting.problem(self.points[0].theta)[0] ** 2))
 
     def _start(self, distance: float) -> Floats:
@@ -60,8 +59,11 @@ class _Walk:
         deviance = np.sum(self.shooting.problem(ahead)[0] ** 2)
         return ahead if deviance < self.least + 1e3 else near[0].theta
 
+    def logarithm(self, distance: float) -> float:
+        return self.quantity.centre + self.sign * distance
+
     def visit(self, distance: float) -> _Point:
-        target = self.centre + self.sign * distance
+        target = self.logarithm(distance)
 
         def pin(theta: Floats) -> tuple[float, Floats]:
             value, gradient = self.quantity.at(theta)
@@ -69,8 +71,8 @@ class _Walk:
 
         solution = self.shooting.refit(self._start(distance), 0.03 * self.inflation, pin=pin)
         rise = solution.deviance - solution.residuals[-1] ** 2 - self.least
-        reached = self.sign * (self.quantity.at(solution.theta[self.shooting.own])[0] - self.centre)
-        point = _Point(reached, rise / self.inflation, solution.theta)
+        reached = self.quantity.at(solution.theta[self.shooting.own])[0] - self.quantity.centre
+        point = _Point(self.sign * reached, rise / self.inflation, solution.theta)
         self.points = sorted([*self.points, point], key=lambda point: point.distance)
         return point
 
@@ -103,19 +105,12 @@ class _Walk:
         return float(estimate)
 
 
-def _profile(question: Question, quantity: Quantity) -> LogInterval:
-    cutoffs = question.cutoffs.deviations
-    walks = [_Walk(question, quantity, sign) for sign in (-1, 1)]
-    (low, high), joint = (
-        [walk.centre + walk.sign * walk.crossing(cutoff) for walk in walks] for cutoff in cutoffs
-    )
-    path = sorted(
-        {(walk.centre + walk.sign * p.distance, p.rise) for walk in walks for p in walk.points}
-    )
+def profiled_ends(inference: Inference, quantity: Quantity) -> tuple[Ends, Profile]:
+    cutoffs = inference.cutoffs()
+    walks = [_Walk(inference, quantity, sign) for sign in (-1, 1)]
+    distances = np.array([[walk.crossing(cutoff) for walk in walks] for cutoff in cutoffs])
+    # Points visited later must not bring the joint ends inside the single ones.
+    ends = quantity.centre + np.maximum.accumulate(distances) * [-1, 1]
+    path = sorted({(walk.logarithm(p.distance), p.rise) for walk in walks for p in walk.points})
     values, rise = np.array([point for point in path if np.isfinite(point).all()]).T
-    profile = Profile(np.exp(values), rise, float(cutoffs[0] ** 2))
-    return LogInterval((low, high), (min(low, joint[0]), max(high, joint[1])), profile)
-
-
-def profile_intervals(question: Question, settings: Settings) -> dict[str, LogInterval]:
-    return {name: _profile(question, quantity) for name, quantity in question.movable.items()}
+    return ends, Profile(np.exp(values), rise, float(cutoffs[0] ** 2))

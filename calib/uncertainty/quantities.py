@@ -8,7 +8,6 @@ import numpy as np
 from calib.arrays import Floats
 from calib.fitting.optimum import Optimum
 from calib.models.model import ALPHA, INFECTED
-from calib.uncertainty.estimates import Profile
 
 R0 = "r0"
 # Long enough for the first to fall ill to have recovered, and the same for any longer window.
@@ -18,30 +17,15 @@ _R0_LIMITS = (0.01, 100.0)
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """`at(θ)` gives the logarithm and its gradient. `limits` are logarithms too."""
+    """`at(θ)` gives the logarithm and its gradient: at the optimum, `centre` and `gradient`.
 
-    at: Callable[[Floats], tuple[float, Floats]]
-    limits: tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class LogInterval:
-    """How far a quantity's logarithm can go: (lower, upper), alone and jointly.
-
-    An end that the data leave open is infinite.
+    `limits` are logarithms too.
     """
 
-    single: tuple[float, float]
-    joint: tuple[float, float]
-    profile: Profile | None = None
-
-    def including(self, other: "LogInterval") -> "LogInterval":
-        def hull(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
-            return min(a[0], b[0]), max(a[1], b[1])
-
-        return LogInterval(
-            hull(self.single, other.single), hull(self.joint, other.joint), self.profile
-        )
+    at: Callable[[Floats], tuple[float, Floats]]
+    limits: Floats
+    centre: float
+    gradient: Floats
 
 
 def knot_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, Floats]:
@@ -63,7 +47,7 @@ def knot_weights(optimum: Optimum, first_days: int | None = None) -> dict[str, F
     return weights
 
 
-def _mean(weights: Floats, limits: tuple[float, float]) -> Quantity:
+def _mean(optimum: Optimum, name: str, weights: Floats) -> Quantity:
     """Weighted by the people ill, it is the one constant rate that gives as many events."""
     own = np.flatnonzero(weights)
 
@@ -72,7 +56,7 @@ def _mean(weights: Floats, limits: tuple[float, float]) -> Quantity:
         terms[own] = weights[own] * np.exp(theta[own])
         return float(np.log(terms.sum())), terms / terms.sum()
 
-    return Quantity(at, limits)
+    return Quantity(at, np.log(optimum.unknowns.blocks[name].limits), *at(optimum.theta))
 
 
 def _basic_reproduction(optimum: Optimum) -> Quantity:
@@ -90,14 +74,10 @@ def _basic_reproduction(optimum: Optimum) -> Quantity:
         nudged = np.log(model.basic_reproduction(rates[:, None] * nudges))
         return float(nudged[0].real), nudged.imag / 1e-30 @ rows
 
-    return Quantity(at, (np.log(_R0_LIMITS[0]), np.log(_R0_LIMITS[1])))
+    return Quantity(at, np.log(_R0_LIMITS), *at(optimum.theta))
 
 
 def quantities_of(optimum: Optimum) -> dict[str, Quantity]:
     """Each fitted rate, and R0."""
-    weights = knot_weights(optimum)
-    quantities = {}
-    for name, row in weights.items():
-        lower, upper = np.log(optimum.unknowns.blocks[name].limits)
-        quantities[name] = _mean(row, (lower, upper))
-    return {**quantities, R0: _basic_reproduction(optimum)}
+    rates = {name: _mean(optimum, name, row) for name, row in knot_weights(optimum).items()}
+    return rates | {R0: _basic_reproduction(optimum)}

@@ -10,7 +10,8 @@ import numpy as np
 from calib.fitting.optimum import Optimum
 from calib.models.model import LAMBDA1, Model
 from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Status
-from calib.uncertainty.quantities import R0, START_DAYS, knot_weights, quantities_of
+from calib.uncertainty.inference import Inference
+from calib.uncertainty.quantities import R0, START_DAYS, knot_weights
 
 LATE_RECOVERIES = "It rests on recoveries that were reported late."
 HIGHEST_R0 = 8.0
@@ -54,16 +55,14 @@ def _late(optimum: Optimum, r0: float) -> Iterator[str]:
         yield "lambda1"
 
 
-def _moved(optimum: Optimum, corners: list[Optimum]) -> Iterator[str]:
+def _moved(inference: Inference, corners: list[Inference]) -> Iterator[str]:
     """The fitted rates that differ materially between the ends of the assumed ranges."""
-    assumed = [name for name, held in optimum.form.held.items() if held.reason == "assumed"]
-    others = [
-        c for c in corners if any(c.problem.held[n] != optimum.problem.held[n] for n in assumed)
-    ]
-    logs = [
-        {name: q.at(o.theta)[0] for name, q in quantities_of(o).items()} for o in (optimum, *others)
-    ]
-    return (n for n in logs[0] if np.ptp([own[n] for own in logs]) > _MATERIAL_EFFECT)
+    held = inference.optimum.form.held
+    assumed = {name: prior.value for name, prior in held.items() if prior.reason == "assumed"}
+    others = [c for c in corners if not assumed.items() <= c.optimum.problem.held.items()]
+    for name in inference.quantities:
+        if np.ptp([own.quantities[name].centre for own in (inference, *others)]) > _MATERIAL_EFFECT:
+            yield name
 
 
 def _at_limits(optimum: Optimum, bounds: Bounds) -> Iterator[tuple[str, tuple[Status, str]]]:
@@ -76,9 +75,10 @@ def _at_limits(optimum: Optimum, bounds: Bounds) -> Iterator[tuple[str, tuple[St
 
 
 def earned(
-    estimates: dict[str, Estimate], bounds: Bounds, optimum: Optimum, corners: list[Optimum]
+    estimates: dict[str, Estimate], bounds: Bounds, inference: Inference, corners: list[Inference]
 ) -> dict[str, Estimate]:
     """`estimates` has each rate and R0, as the data alone would have them."""
+    optimum = inference.optimum
     material = _material(optimum.predictor.model, estimates)
     given = [symbol for symbol, found in material.items() if found.status == "assumed"]
     stopped = [
@@ -89,7 +89,7 @@ def earned(
     rests = f"It rests on the assumed {' and '.join(given) or 'rates'}."
     changes = dict(_at_limits(optimum, bounds))
     # With a disease, α is a share of an assumed generation time whatever the counts say.
-    for name in (*_moved(optimum, corners), *["alpha"] * (optimum.form.fatality is not None)):
+    for name in (*_moved(inference, corners), *["alpha"] * (optimum.form.fatality is not None)):
         changes[name] = "assumed", rests
     for name in _late(optimum, estimates[R0].estimate):
         changes[name] = "assumed", LATE_RECOVERIES

@@ -8,7 +8,7 @@ import calib
 from benchmarks import coverage, outbreaks
 from calib.calibration.fit import drawn_plants
 from calib.models.plant import solve
-from calib.uncertainty import bootstrap, mcmc
+from calib.uncertainty import sampling
 from tests.simulated import Outbreak
 
 
@@ -29,7 +29,7 @@ def test_the_methods_agree_where_the_data_are_clear(outbreak, method):
 
 
 def test_the_bootstrap_depends_on_its_seed_and_not_on_its_workers(outbreak, monkeypatch):
-    monkeypatch.setattr(bootstrap, "_REPLICATES", 500)
+    monkeypatch.setattr(sampling, "_REPLICATES", 500)
     parallel = outbreak.fit(intervals="bootstrap").bounds
     with joblib.parallel_config(backend="sequential"):
         assert outbreak.fit(intervals="bootstrap").bounds == parallel
@@ -37,10 +37,16 @@ def test_the_bootstrap_depends_on_its_seed_and_not_on_its_workers(outbreak, monk
 
 
 def test_mcmc_gives_no_bounds_without_convergence(outbreak, monkeypatch):
-    monkeypatch.setattr(mcmc, "MOST_EVALUATIONS", 1000)
-    monkeypatch.setattr(mcmc, "_STEPS_BETWEEN_CHECKS", 60)
+    monkeypatch.setattr(sampling, "MOST_EVALUATIONS", 1000)
+    monkeypatch.setattr(sampling, "_STEPS_BETWEEN_CHECKS", 60)
     with pytest.raises(calib.ComputationError, match="did not converge"):
         outbreak.fit(intervals="mcmc")
+
+
+def test_the_box_of_a_quick_fit_with_a_disease_does_not_depend_on_the_draws():
+    options = {"disease": "covid-19", "intervals": "wald"}
+    bare, drawn = (calib.fit(calib.load("example"), draws=n, **options) for n in (0, 20))
+    assert (drawn.bounds, drawn.r0) == (bare.bounds, bare.r0)
 
 
 def test_a_higher_level_widens_the_box(outbreak):

@@ -6,32 +6,44 @@ carries the full covariance of the residuals through to θ.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import stats
 from scipy.linalg import cho_factor, cho_solve
+from scipy.special import ndtr, stdtrit
 
 from calib.arrays import Floats
 from calib.fitting.covariance import ResidualCovariance, weights_for
 from calib.fitting.optimum import Optimum
+from calib.fitting.settings import Settings
+from calib.uncertainty.quantities import R0, Quantity, quantities_of
+
+Ends = Floats
+"""How far a quantity's logarithm can go: a row (lower, upper) alone, and one jointly with the rest.
+
+An end that the data leave open is infinite.
+"""
+SINGLE, JOINT = 0, 1
 
 # Keeps the covariance finite along a direction that nothing informs.
 _VAGUE_DEVIATION = 100.0
 _FEWEST_DEGREES = 3.0
 _SPANS_A_DEGREE = 2.0
 _JOINT_SAMPLES = 20_000
-_RIVAL_SEGMENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
-    """`naive` takes the weights at their word and `robust` does not.
+class Inference:
+    """An optimum with the covariance of θ about it, from which every interval and draw starts.
 
-    `process` and `reporting` are covariances of the data residuals, and `carried` takes the first
-    to the residuals of the active cases. `degrees` is the Student's t degrees of freedom
-    that allow for the noise itself being estimated.
+    `naive` takes the weights at their word and `robust` does not. `process` and `reporting` are
+    covariances of the data residuals, and `carried` takes the first to the residuals of the active
+    cases. `degrees` are those of Student's t, which allow for the noise itself being estimated.
     """
 
+    optimum: Optimum
+    settings: Settings
+    quantities: dict[str, Quantity]
     jacobian: Floats
     naive: Floats
     robust: Floats
@@ -53,31 +65,30 @@ class Covariance:
         deviations = np.sqrt(np.diag(covariance))
         return np.clip(covariance / np.outer(deviations, deviations), -1, 1)
 
+    @cached_property
+    def tails(self) -> Floats:
+        """The share in each tail: for a rate alone, and for the largest standardised error."""
+        level = self.settings.level
+        gradients = np.array([q.gradient for name, q in self.quantities.items() if name != R0])
+        single = joint = (1 - level) / 2
+        if len(gradients) > 1:
+            # A fixed stream: this is a numerical integral, and must not move with the user's seed.
+            normals = np.random.default_rng(0).standard_normal((len(gradients), _JOINT_SAMPLES))
+            largest = np.abs(square_root(self.correlations(gradients)) @ normals).max(axis=0)
+            joint = min(ndtr(-np.quantile(largest, level)), single)
+        return np.array([single, joint])
 
-@dataclass(frozen=True)
-class Cutoffs:
-    """The share left in each tail, for one parameter alone and for all of them together."""
+    def cutoffs(self, rivals: int = 1) -> Floats:
+        """The tails in standard deviations, where so many `rivals` share each."""
+        return -stdtrit(self.degrees, self.tails / rivals)
 
-    single_tail: float
-    joint_tail: float
-    degrees: float
-
-    @property
-    def tails(self) -> tuple[float, float]:
-        return self.single_tail, self.joint_tail
-
-    @property
-    def deviations(self) -> Floats:
-        """The same two cut-offs in standard deviations."""
-        return stats.t.isf(self.tails, self.degrees)
-
-    @property
-    def for_segments(self) -> float:
-        """Further out still, since several segments may come near a rate's extreme."""
-        return float(stats.t.isf(self.joint_tail / _RIVAL_SEGMENTS, self.degrees))
+    def wald(self, quantity: Quantity) -> Ends:
+        """The estimate plus or minus so many standard deviations."""
+        margins = self.cutoffs() * self.deviation(quantity.gradient)
+        return quantity.centre + np.outer(margins, [-1, 1])
 
 
-def covariance_of(optimum: Optimum) -> Covariance:
+def inference_at(optimum: Optimum, settings: Settings) -> Inference:
     rows, scale = optimum.data_rows, optimum.unknowns.scale
     jacobian = optimum.problem(optimum.theta)[1]().dense()
     curvature = jacobian.T @ jacobian
@@ -103,22 +114,12 @@ def covariance_of(optimum: Optimum) -> Covariance:
     known = np.sum(gain @ process * gain, axis=1)
     share = np.max(reported / np.maximum(reported + known, 1e-300))
     degrees = max((rows - effective) / _SPANS_A_DEGREE / max(share, 0.1) ** 2, _FEWEST_DEGREES)
-    return Covariance(jacobian, naive, robust, process, reporting, carried, effective, degrees)
+    covariances = naive, robust, process, reporting, carried
+    quantities = quantities_of(optimum)
+    return Inference(optimum, settings, quantities, jacobian, *covariances, effective, degrees)
 
 
 def square_root(covariance: Floats) -> Floats:
     """The symmetric root, which exists for a singular covariance and is the same everywhere."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-
-
-def cutoffs_for(covariance: Covariance, gradients: Floats, level: float) -> Cutoffs:
-    """The joint cut-off is the `level` quantile of the largest standardised error."""
-    single = (1 - level) / 2
-    if len(gradients) < 2:
-        return Cutoffs(single, single, covariance.degrees)
-    # A fixed stream: this is a numerical integral, and must not move with the user's seed.
-    normals = np.random.default_rng(0).standard_normal((len(gradients), _JOINT_SAMPLES))
-    largest = np.abs(square_root(covariance.correlations(gradients)) @ normals).max(axis=0)
-    joint = float(stats.norm.sf(np.quantile(largest, level)))
-    return Cutoffs(single, min(joint, single), covariance.degrees)
