@@ -1,18 +1,14 @@
 """`calib advise`: this week's decision, from files."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from calib.commands.assignments import parse_numbers, parse_values
-from calib.commands.console import err, print_json, print_tables
-from calib.commands.control_options import AsJson, FitFile, Gains
-from calib.commands.groups import option_groups
+from calib.commands.console import print_result, tell, warn
+from calib.commands.control_options import Gains
+from calib.commands.options import AsJson, FitFile, PlotOptions, option, plot_option
 from calib.commands.own_controllers import load_controllers
-from calib.commands.plot_options import PlotOptions
-from calib.commands.replay import plot_option
 from calib.commands.source_options import SourceOptions, print_repairs
 from calib.errors import InputError
 
@@ -21,22 +17,18 @@ if TYPE_CHECKING:
     from calib.series.series import Series
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
 @dataclass(frozen=True)
 class AdviceLimits:
     every: Annotated[
-        int | None, _option("DAYS", "Days between reviews. By default each run is one, for a week.")
+        int | None, option("DAYS", "Days between reviews. By default each run is one, for a week.")
     ] = None
-    cap: Annotated[str | None, _option("U|history", "The largest action. Default: 0.85.")] = None
-    rate: Annotated[float | None, _option("U", "The largest change in the action a day.")] = None
+    cap: Annotated[str | None, option("U|history", "The largest action. Default: 0.85.")] = None
+    rate: Annotated[float | None, option("U", "The largest change in the action a day.")] = None
     imports: Annotated[
-        float | None, _option("COUNT", "People infected from outside a day. Default: 1.")
+        float | None, option("COUNT", "People infected from outside a day. Default: 1.")
     ] = None
     levels: Annotated[
-        str | None, _option("[NAME=]U[:COST],...", "The only actions allowed, or their points.")
+        str | None, option("[NAME=]U[:COST],...", "The only actions allowed, or their points.")
     ] = None
 
     def given(self) -> dict[str, Any]:
@@ -71,32 +63,31 @@ def _in_force(fit: "Fit", series: "Series", policy: str | None, action: str | No
         )
     for note in over(index, series, kind).notes:
         if "taken as zero" not in note:
-            err.print(f"note: {note}", style="dim")
+            tell(f"note: {note}")
     first = (last - index.start).days + 1
     values = index.values.take(range(first, first + days), mode="clip")
     return {"action": values} if action else {"policy_index": (100 * values).round(9)}
 
 
-@option_groups
 def advise(
     fit: FitFile,
     source_options: SourceOptions,
     limits: AdviceLimits,
-    figure: PlotOptions,
+    layout: PlotOptions,
     data: Annotated[
-        str | None, _option("SOURCE", "The counts up to today. By default none since the fit.")
+        str | None, option("SOURCE", "The counts up to today. By default none since the fit.")
     ] = None,
     policy: Annotated[
-        str | None, _option("FILE|oxcgrt", "The policy index that was in force.")
+        str | None, option("FILE|oxcgrt", "The policy index that was in force.")
     ] = None,
     action: Annotated[
-        str | None, _option("FILE", "The action that was in force, as date,action.")
+        str | None, option("FILE", "The action that was in force, as date,action.")
     ] = None,
     controller: Annotated[
-        str, _option("NAME", "A controller's name, or your own as FILE.py:NAME.")
+        str, option("NAME", "A controller's name, or your own as FILE.py:NAME.")
     ] = "predictive",
     gains: Gains = None,
-    units: Annotated[str | None, _option("rate|strictness", "The units of the action.")] = None,
+    units: Annotated[str | None, option("rate|strictness", "The units of the action.")] = None,
     plot: Annotated[Path | None, plot_option("Draw what is expected:")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -109,17 +100,12 @@ def advise(
     advisor = Advisor(fitted, law, parse_values(gains, "--set"), limits.given(), units=units)
     if data is not None:
         series = source_options.load(data)
-        since = tuple(own for own in series.repairs if own.date > fitted.fitted.date[-1])
-        print_repairs(replace(series, repairs=since))
+        print_repairs(own for own in series.repairs if own.date > fitted.fitted.date[-1])
         advisor.observe(series, **_in_force(fitted, series, policy, action))
     elif policy or action or source_options != SourceOptions():
         raise InputError("These options describe the counts since the fit. Give --data SOURCE too.")
     decision = advisor.decide()
     for warning in decision.warnings:
-        err.print(f"warning: {warning}", style="yellow")
-    if plot is not None:
-        decision.plot(plot, **figure.keywords())
-    if as_json:
-        print_json(plain(decision))
-    else:
-        print_tables(decision.tables())
+        warn(warning)
+    layout.draw(decision, plot)
+    print_result(decision, plain, as_json)

@@ -4,21 +4,43 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from calib.commands.all_commands import COMMANDS
 from calib.commands.console import err, show_progress
+from calib.commands.options import flag, option_groups
 from calib.commands.outputs import checking_outputs
-from calib.commands.streams import steady_streams
+from calib.commands.streams import SteadyStream
 from calib.errors import CalibError, InputError
 from calib.shell import with_wildcards_expanded
 from calib.version import __version__
 
+# In the order of --help. Each is a function in the module of its name.
+_COMMANDS = (
+    "run",
+    "data",
+    "datasets",
+    "fit",
+    "forecast",
+    "backtest",
+    "batch",
+    "bounds",
+    "replay",
+    "advise",
+    "simulate",
+    "tune",
+    "frontier",
+    "export",
+    "explore",
+)
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in COMMANDS:
-    app.command()(checking_outputs(command))
+for name in _COMMANDS:
+    command = getattr(import_module(f"calib.commands.{name}"), name)
+    app.command()(checking_outputs(option_groups(command)))
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,7 +54,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors.")] = False,
+    debug: Annotated[bool, flag("--debug", "Show a traceback on errors.")] = False,
 ) -> None:
     """Fit epidemic models, derive bounds for robust controllers, and replay the epidemic."""
 
@@ -42,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         _collect_seldom()
     show_progress()
-    with steady_streams():
+    with redirect_stdout(SteadyStream(sys.stdout)), redirect_stderr(SteadyStream(sys.stderr)):
         _run(with_wildcards_expanded(sys.argv[1:] if arguments is None else arguments))
 
 

@@ -2,26 +2,20 @@
 
 from typing import Annotated
 
-import typer
-
-from calib.commands.console import err, out, print_json, print_table
-from calib.commands.control_options import AsJson
+from calib.commands.console import out, print_json, print_table, warn
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
-from calib.commands.groups import option_groups
-from calib.commands.source_options import SOURCE_HELP, SourceOptions
+from calib.commands.options import AsJson, flag, option
+from calib.commands.source_options import Source, SourceOptions
 from calib.errors import InputError
 
 
-@option_groups
 def backtest(
-    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    source: Source,
     source_options: SourceOptions,
     fit_options: FitOptions,
     model: ModelName = "sirdq",
-    every: Annotated[int, typer.Option(metavar="DAYS", help="Days between origins.")] = 14,
-    no_fit: Annotated[
-        bool, typer.Option("--no-fit", help="Score the forecast from the counts alone.")
-    ] = False,
+    every: Annotated[int, option("DAYS", "Days between origins.")] = 14,
+    no_fit: Annotated[bool, flag("--no-fit", "Score the forecast from the counts alone.")] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
@@ -36,7 +30,7 @@ def backtest(
 
     result = run_backtest(series, every, jobs or -1, refit=not no_fit, model=model, **keywords)
     for date, reason in result.failures.items():
-        err.print(f"warning: no forecast from {date}: {reason}", style="yellow")
+        warn(f"no forecast from {date}: {reason}")
     rows = plain(result.to_pandas().to_dict("records"))
     if as_json:
         print_json(rows)

@@ -5,45 +5,40 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from calib.commands.console import out, print_json, print_table
-from calib.commands.control_options import AsJson
 from calib.commands.fit_options import FitOptions, Jobs, ModelName
-from calib.commands.groups import option_groups
-from calib.commands.source_options import SOURCE_HELP, SourceOptions
+from calib.commands.options import AsJson, flag, option, output_option
+from calib.commands.source_options import Source, SourceOptions, print_account
 from calib.errors import ComputationError, InputError
 from calib.files import require_writable_file
 
 
-@option_groups
 def batch(
-    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    source: Source,
     source_options: SourceOptions,
     fit_options: FitOptions,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="Gets summary.csv and fits/.")
-    ],
+    output: Annotated[Path, output_option("DIR", "Gets summary.csv and fits/.")],
     all_places: Annotated[
-        bool, typer.Option("--all-places", help="Fit every place, or all within --place.")
+        bool, flag("--all-places", "Fit every place, or all within --place.")
     ] = False,
     model: ModelName = "sirdq",
-    min_cases: Annotated[int, typer.Option(metavar="N", help="Skip places with fewer.")] = 0,
+    min_cases: Annotated[int, option("N", "Skip places with fewer.")] = 0,
     jobs: Jobs = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit many places and write one summary table. Run it again to resume."""
     from calib.jobs.batch import run_batch
+    from calib.series.loading import load_places
 
     if not all_places:
         raise InputError("batch fits many places: add --all-places. For one, use `calib fit`.")
     options = {**fit_options.keywords(), "model": model}
     # Dask logs a traceback for a lost cluster, which gets an error of its own.
     logging.getLogger("distributed.client").disabled = True
-    places = list(source_options.load_places(source))
+    places = list(load_places(source, **source_options.keywords()))
+    if read := [series for _, series in places if not isinstance(series, InputError)]:
+        print_account(read[0])  # All places share their columns.
     require_writable_file(output / "summary.csv")
     rows = run_batch(
         places, output, options, min_cases=min_cases, processes=jobs or -1, scheduler=scheduler

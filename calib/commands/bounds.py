@@ -6,12 +6,11 @@ from typing import Annotated
 import typer
 
 from calib.commands.assignments import parse_ranges, parse_values
-from calib.commands.console import print_json, print_tables
-from calib.commands.control_options import AsJson, Bounds, Cap, Gains, SettingOptions, Start
-from calib.commands.groups import option_groups
+from calib.commands.console import print_result
+from calib.commands.control_options import Bounds, Cap, Gains, SettingOptions, Start
+from calib.commands.options import AsJson, output_option
 
 
-@option_groups
 def bounds(
     fit: Annotated[
         str,
@@ -23,10 +22,7 @@ def bounds(
     cap: Cap = None,
     start: Start = None,
     output: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help="Write .json, .csv, .mat or .tex. Repeatable."
-        ),
+        list[Path] | None, output_option("FILE", "Write .json, .csv, .mat or .tex. Repeatable.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -47,7 +43,4 @@ def bounds(
     )
     for path in output or ():
         sheet.save(path)
-    if as_json:
-        print_json(as_record(sheet))
-    else:
-        print_tables(sheet.tables())
+    print_result(sheet, as_record, as_json)

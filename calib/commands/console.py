@@ -4,18 +4,21 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as Grid
 
+from calib.shown import Shown
 from calib.workers import FORK_LOCK, HARMLESS_THREAD
 
 if TYPE_CHECKING:
     from calib.display.tables.table import Table
+
+Result = TypeVar("Result", bound=Shown)
 
 # Markup is off so that a place called "[red]" stays text.
 out = Console(markup=False, highlight=False, emoji=False)
@@ -28,9 +31,8 @@ _LONGEST_NAME = 20
 
 class _ToStderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        is_warning = record.levelno >= logging.WARNING
-        prefix, style = ("warning: ", "yellow") if is_warning else ("", "dim")
-        err.print(prefix + record.getMessage(), style=style)
+        say = warn if record.levelno >= logging.WARNING else tell
+        say(record.getMessage())
 
 
 def show_progress() -> None:
@@ -101,6 +103,21 @@ def progress(is_brief: bool = False, quiet: Sequence[str] = ()) -> Iterator[Prog
         ticker.join()
         shown.clear()
         logger.handlers = before
+
+
+def tell(text: str) -> None:
+    err.print(text, style="dim")
+
+
+def warn(text: str) -> None:
+    err.print(f"warning: {text}", style="yellow")
+
+
+def print_result(result: Result, as_record: Callable[[Result], Any], as_json: bool) -> None:
+    if as_json:
+        print_json(as_record(result))
+    else:
+        print_tables(result.tables())
 
 
 def print_json(value: Any) -> None:

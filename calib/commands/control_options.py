@@ -1,57 +1,37 @@
-"""The options that the commands on controllers share, and how their results are printed."""
+"""The options that the commands on controllers share."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
 from calib.commands.assignments import parse_numbers, parse_ranges, parse_values
+from calib.commands.options import option
 
+_hand_over = partial(option, panel="Hand-over")
+_limit = partial(option, panel="Real-world limits")
 
-def _hand_over(*names: str, text: str, metavar: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Hand-over")
-
-
-def _limit(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Real-world limits")
-
-
-FitFile = Annotated[
-    str, typer.Argument(metavar="FIT", help="A file written by `calib fit`, or a study's name.")
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Controllers = Annotated[
     list[str] | None,
-    typer.Option(
-        "--controller",
-        metavar="NAME",
-        help="history, none, constant, smc, super-twisting, predictive, input-output, "
+    option(
+        "NAME",
+        "history, none, constant, smc, super-twisting, predictive, input-output, "
         "input-state, reaching-law, or your own as FILE.py:NAME. Repeatable.",
     ),
 ]
 Gains = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Fix a gain, such as tau=5. Repeatable."),
+    list[str] | None, option("KEY=VALUE", "Fix a gain, such as tau=5. Repeatable.", "--set")
 ]
 Bounds = Annotated[
     list[str] | None,
-    typer.Option(
-        "--bound",
-        metavar="RATE=LOW:HIGH",
-        help="Use your own bound on a rate, or on r0. Repeatable.",
-    ),
+    option("RATE=LOW:HIGH", "Use your own bound on a rate, or on r0. Repeatable.", "--bound"),
 ]
 Start = Annotated[
     str | None,
-    _hand_over(
-        "--from", text="The first day under control. Default: the first measure.", metavar="DATE"
-    ),
+    _hand_over("DATE", "The first day under control. Default: the first measure.", "--from"),
 ]
-
-
 Cap = Annotated[
     str | None,
-    _limit("The largest action, or each draw's own strictest fortnight. Default: 1.", "U|history"),
+    _limit("U|history", "The largest action, or each draw's own strictest fortnight. Default: 1."),
 ]
 
 
@@ -60,59 +40,60 @@ class SettingOptions:
     units: Annotated[
         str | None,
         _limit(
+            "rate|strictness",
             "The action as u, or as the share held in quarantine, u/β. Default: strictness with "
             "a disease or under realistic conditions.",
-            "rate|strictness",
         ),
     ] = None
     conditions: Annotated[
         str | None,
         _limit(
+            "ideal|realistic|achieved",
             "Realistic is weekly, on late and noisy counts, with a strictness of at most 0.85 and "
             "one import a day. Achieved is the same with --cap history. Each limit below "
             "overrides them. Default: ideal.",
-            "ideal|realistic|achieved",
         ),
     ] = None
 
 
 @dataclass(frozen=True)
+class LimitOptions:
+    every: Annotated[int | None, _limit("DAYS", "Days between decisions; 0 is continuous.")] = None
+    reporting_delay: Annotated[int | None, _limit("DAYS", "How old the measurement is.")] = None
+    measurement: Annotated[
+        str | None, _limit("exact|counts", "The true Rt and state, or estimates from daily counts.")
+    ] = None
+    noise: Annotated[
+        float | None, _limit("SHARE", "Whole, random counts with this relative noise.")
+    ] = None
+    cap: Cap = None
+    rate: Annotated[float | None, _limit("U", "The largest change in the action a day.")] = None
+    levels: Annotated[str | None, _limit("U,U,...", "The only actions allowed.")] = None
+    imports: Annotated[float | None, _limit("COUNT", "People infected from outside a day.")] = None
+    seed: Annotated[int | None, _limit("N", "Seeds the noise and the search. Default: 0.")] = None
+
+    def given(self) -> dict[str, Any]:
+        limits = {key: value for key, value in vars(self).items() if value is not None}
+        if self.levels is not None:
+            limits["levels"] = parse_numbers(self.levels, "--levels")
+        return limits
+
+
+@dataclass(frozen=True, kw_only=True)
 class ControlOptions:
     start: Start = None
-    delay: Annotated[
-        int | None, _hand_over(text="Hand over after this many days.", metavar="DAYS")
-    ] = None
+    delay: Annotated[int | None, _hand_over("DAYS", "Hand over after this many days.")] = None
     cases: Annotated[
-        float | None, _hand_over(text="Hand over once this many are reported.", metavar="COUNT")
+        float | None, _hand_over("COUNT", "Hand over once this many are reported.")
     ] = None
     gains: Gains = None
     bounds: Bounds = None
+    setting: SettingOptions
+    limits: LimitOptions
 
-    def arguments(self) -> dict[str, Any]:
-        parsed = {
-            "gains": parse_values(self.gains, "--set"),
-            "bounds": parse_ranges(self.bounds, "--bound"),
-        }
-        return asdict(self) | parsed
-
-
-@dataclass(frozen=True)
-class LimitOptions:
-    every: Annotated[int | None, _limit("Days between decisions; 0 is continuous.", "DAYS")] = None
-    reporting_delay: Annotated[int | None, _limit("How old the measurement is.", "DAYS")] = None
-    measurement: Annotated[
-        str | None, _limit("The true Rt and state, or estimates from daily counts.", "exact|counts")
-    ] = None
-    noise: Annotated[
-        float | None, _limit("Whole, random counts with this relative noise.", "SHARE")
-    ] = None
-    cap: Cap = None
-    rate: Annotated[float | None, _limit("The largest change in the action a day.", "U")] = None
-    levels: Annotated[str | None, _limit("The only actions allowed.", "U,U,...")] = None
-    imports: Annotated[float | None, _limit("People infected from outside a day.", "COUNT")] = None
-    seed: Annotated[int | None, _limit("Seeds the noise and the search. Default: 0.", "N")] = None
-
-    def given(self) -> dict[str, Any]:
-        levels = None if self.levels is None else parse_numbers(self.levels, "--levels")
-        fields = asdict(self) | {"levels": levels}
-        return {key: value for key, value in fields.items() if value is not None}
+    def keywords(self) -> dict[str, Any]:
+        """The same choices as arguments of `calib.replay`, `calib.tune` and `calib.frontier`."""
+        keywords = vars(self) | vars(self.setting)
+        del keywords["setting"]
+        gains, bounds = parse_values(self.gains, "--set"), parse_ranges(self.bounds, "--bound")
+        return keywords | {"gains": gains, "bounds": bounds, "limits": self.limits.given()}

@@ -3,22 +3,19 @@
 import math
 from typing import Annotated
 
-import typer
-
 from calib.commands.console import print_json
-from calib.commands.groups import option_groups
-from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
+from calib.commands.options import flag
+from calib.commands.source_options import Source, SourceOptions, print_repairs
 
 
-@option_groups
 def data(
-    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    source: Source,
     options: SourceOptions,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of CSV.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print JSON instead of CSV.")] = False,
 ) -> None:
     """Print a source's running totals as CSV, and its repairs on stderr."""
     series = options.load(source)
-    print_repairs(series)
+    print_repairs(series.repairs)
     table = series.to_pandas()
     header = ("date", *table.columns)
     rows = [

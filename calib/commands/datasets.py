@@ -2,15 +2,14 @@
 
 from typing import Annotated, Any
 
-import typer
-
-from calib.commands.console import err, print_json, print_table
+from calib.commands.console import print_json, print_table, tell
+from calib.commands.options import AsJson, flag
 
 
 def datasets(
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: AsJson = False,
     available: Annotated[
-        bool, typer.Option("--available", help="Print only the names of real studies at hand.")
+        bool, flag("--available", "Print only the names of real studies at hand.")
     ] = False,
 ) -> None:
     """List the named studies and open data, and whether each is on this machine."""
@@ -38,7 +37,7 @@ def datasets(
         ("name", "covers", "credit", "licence", "files"),
         ((d["name"], d["title"], d["credit"], d["licence"], _files(d)) for d in open_data),
     )
-    err.print(f"CALIB_DATA is searched first. Downloads are kept in {cache_folder()}.", style="dim")
+    tell(f"CALIB_DATA is searched first. Downloads are kept in {cache_folder()}.")
 
 
 def _files(entry: dict[str, Any]) -> str:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err
+from calib.commands.console import tell
+from calib.commands.options import option
 from calib.extras import require_extra
 
 
@@ -16,9 +17,7 @@ def explore(
             help="Files written by `calib fit`, or studies' names. Default: start from data.",
         ),
     ] = None,
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
-    ] = 8050,
+    port: Annotated[int, option("N", "0 takes any free port.", min=0, max=65535)] = 8050,
 ) -> None:
     """Fit a file and try other measures and controllers, on a page for this machine only."""
     require_extra("explore", "The page")
@@ -30,5 +29,5 @@ def explore(
     with listen(port) as listener:
         prepare(catalogue, opens_on_data=not fits)
         print(f"http://{HOST}:{listener.getsockname()[1]}/", flush=True)
-        err.print("Open that address in a browser. Ctrl+C stops the page.", style="dim")
+        tell("Open that address in a browser. Ctrl+C stops the page.")
         serve(catalogue, listener, opens_on_data=not fits)

@@ -3,22 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from calib.commands.console import err
-from calib.commands.control_options import FitFile
+from calib.commands.console import tell
+from calib.commands.options import FitFile, output_option
 
 
 def export(
     fit: FitFile,
     output: Annotated[
         Path,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="NAME.mat, which comes with the function NAME_rhs.m, or NAME.json.",
-        ),
+        output_option("FILE", "NAME.mat, which comes with the function NAME_rhs.m, or NAME.json."),
     ],
 ) -> None:
     """Write the fitted plant, its draws and its linearisations for MATLAB or Octave."""
@@ -26,8 +19,6 @@ def export(
     from calib.design.plant_files import export as write
 
     written = write(read_fit(fit), output)
-    err.print(f"Wrote {' and '.join(map(str, written))}.", style="dim")
+    tell(f"Wrote {' and '.join(map(str, written))}.")
     if len(written) > 1:
-        err.print(
-            f"In MATLAB or Octave, `help {written[1].stem}` shows how to run it.", style="dim"
-        )
+        tell(f"In MATLAB or Octave, `help {written[1].stem}` shows how to run it.")

@@ -5,30 +5,27 @@ from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, print_json, print_tables, progress
+from calib.commands.console import print_json, print_tables, progress, tell, warn
 from calib.commands.fit_options import FitOptions, ModelName
-from calib.commands.groups import option_groups
-from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
+from calib.commands.options import flag, output_option
+from calib.commands.source_options import Source, SourceOptions, print_repairs
 
 
-@option_groups
 def fit(
-    source: Annotated[str, typer.Argument(help=SOURCE_HELP)],
+    source: Source,
     source_options: SourceOptions,
     fit_options: FitOptions,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FIT", help="Save the fit here.")
-    ] = None,
+    output: Annotated[Path | None, output_option("FIT", "Save the fit here.")] = None,
     model: ModelName = "sirdq",
     no_observed: Annotated[
-        bool, typer.Option("--no-observed", help="Leave the series out of the saved fit.")
+        bool, flag("--no-observed", "Leave the series out of the saved fit.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print JSON instead of a table.")] = False,
 ) -> None:
     """Estimate a model's rates, their intervals and the (A2) bounds."""
     keywords = fit_options.keywords()
     series = source_options.load(source)
-    print_repairs(series)
+    print_repairs(series.repairs)
 
     from calib.analysis.analysis import fit_record
     from calib.calibration.calibrate import fit as fit_series
@@ -37,9 +34,9 @@ def fit(
     with progress():
         result = fit_series(series, model=model, **keywords)
     if output is not None:
-        err.print(f"Saved {result.save(output, observed=not no_observed)}", style="dim")
+        tell(f"Saved {result.save(output, observed=not no_observed)}")
     for warning in result.warnings:
-        err.print(f"warning: {warning}", style="yellow")
+        warn(warning)
     if as_json:
         print_json(fit_record(result))
     else:

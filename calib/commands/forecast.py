@@ -1,35 +1,31 @@
 """`calib forecast`: the next weeks' counts."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from calib.commands.console import err, print_json, print_tables
-from calib.commands.control_options import AsJson
-from calib.commands.groups import option_groups
-from calib.commands.plot_options import PlotOptions
-from calib.commands.replay import plot_option
+from calib.commands.console import print_result, tell, warn
+from calib.commands.options import AsJson, PlotOptions, option, output_option, plot_option
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
 from calib.errors import InputError
 
 _OPENING_BYTES = 4096
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="A hubverse file")
+_hub = partial(option, panel="A hubverse file")
 
 
 @dataclass(frozen=True)
 class HubOptions:
-    hub: Annotated[Path | None, _option("DIR", "Write DATE-TEAM-MODEL.csv in this folder.")] = None
-    hub_model: Annotated[str, _option("TEAM-MODEL", "Your name in the hub.")] = "calib-forecast"
-    hub_location: Annotated[str | None, _option("CODE", "The hub's code for the place.")] = None
+    hub: Annotated[Path | None, _hub("DIR", "Write DATE-TEAM-MODEL.csv in this folder.")] = None
+    hub_model: Annotated[str, _hub("TEAM-MODEL", "Your name in the hub.")] = "calib-forecast"
+    hub_location: Annotated[str | None, _hub("CODE", "The hub's code for the place.")] = None
     hub_target: Annotated[
         list[str] | None,
-        _option("COUNT=NAME", "What to submit. Repeatable. By default admissions=wk inc flu hosp."),
+        _hub("COUNT=NAME", "What to submit. Repeatable. By default admissions=wk inc flu hosp."),
     ] = None
 
     def targets(self) -> dict[str, str]:
@@ -53,20 +49,16 @@ def _is_fit(source: str) -> bool:
     return opening.startswith(b"{") and b'"format"' in opening and b'"model"' in opening
 
 
-@option_groups
 def forecast(
     source: Annotated[
         str, typer.Argument(metavar="SOURCE|FIT", help=f"{SOURCE_HELP} Or a fit file.")
     ],
     source_options: SourceOptions,
     submission: HubOptions,
-    figure: PlotOptions,
-    weeks: Annotated[int, typer.Option(metavar="N", help="How many weeks ahead, up to 8.")] = 4,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed for the samples.")] = 0,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write all 23 quantiles as CSV."),
-    ] = None,
+    layout: PlotOptions,
+    weeks: Annotated[int, option("N", "How many weeks ahead, up to 8.")] = 4,
+    seed: Annotated[int, option("N", "Seed for the samples.")] = 0,
+    output: Annotated[Path | None, output_option("FILE", "Write all 23 quantiles as CSV.")] = None,
     plot: Annotated[Path | None, plot_option("Draw the fan chart:")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -83,8 +75,7 @@ def forecast(
     if not _is_fit(source):
         series = source_options.load(source)
         first = series.end - dt.timedelta(weeks=WEEKS_USED + 1)
-        used = (own for own in series.repairs if own.date >= first or own.kind == NOTE)
-        print_repairs(replace(series, repairs=tuple(used)))
+        print_repairs(own for own in series.repairs if own.date >= first or own.kind == NOTE)
         result = work_out(series, weeks, seed=seed)
     elif source_options == SourceOptions():
         result = work_out(read_fit(source), weeks, seed=seed)
@@ -94,15 +85,11 @@ def forecast(
             "choose them, or forecast from the counts."
         )
     for warning in result.warnings:
-        err.print(f"warning: {warning}", style="yellow")
+        warn(warning)
     if submission.hub and submission.hub_location is not None:
         given = submission.hub_model, submission.hub_location, submission.targets()
-        err.print(f"Saved {result.save_for_hub(submission.hub, *given)}", style="dim")
+        tell(f"Saved {result.save_for_hub(submission.hub, *given)}")
     if output is not None:
         result.save(output)
-    if plot is not None:
-        result.plot(plot, **figure.keywords())
-    if as_json:
-        print_json(plain(result.to_pandas().to_dict("records")))
-    else:
-        print_tables(result.tables())
+    layout.draw(result, plot)
+    print_result(result, lambda own: plain(own.to_pandas().to_dict("records")), as_json)

@@ -1,76 +1,55 @@
 """`calib replay`: a fitted epidemic under other controllers and other measures."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from calib.commands.console import out, print_json, print_tables
-from calib.commands.control_options import (
+from calib.commands.control_options import Controllers, ControlOptions
+from calib.commands.options import (
     AsJson,
-    Controllers,
-    ControlOptions,
     FitFile,
-    LimitOptions,
-    SettingOptions,
+    PlotOptions,
+    flag,
+    option,
+    output_option,
+    plot_option,
 )
-from calib.commands.groups import option_groups
 from calib.commands.own_controllers import load_controllers
-from calib.commands.plot_options import PlotOptions
 
 if TYPE_CHECKING:
     from calib.scenarios.runs import Replay
 
-DailyRows = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the daily rows as CSV.")
-]
+DailyRows = Annotated[Path | None, output_option("FILE", "Write the daily rows as CSV.")]
+
+_change = partial(option, panel="Other measures")
 
 
-def _check_ending(path: Path | None) -> Path | None:
-    """While the options are read, so that a wrong ending does not waste the computation."""
-    if path is not None:
-        from calib.display.charts.figures import figure_format
-
-        figure_format(path)
-    return path
-
-
-def plot_option(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"{text} .png, .svg or .pdf.", callback=_check_ending)
-
-
-def _change(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Other measures")
-
-
-@option_groups
 def replay(
     fit: FitFile,
     control: ControlOptions,
-    setting: SettingOptions,
-    limits: LimitOptions,
     layout: PlotOptions,
     controller: Controllers = None,
     scenario: Annotated[
         list[str] | None,
         _change(
-            "A scenario file, or the name of one that comes with the study. Repeatable.", "FILE"
+            "FILE", "A scenario file, or the name of one that comes with the study. Repeatable."
         ),
     ] = None,
     shift: Annotated[
-        int | None, _change("Move the real measures; negative is earlier.", "DAYS")
+        int | None, _change("DAYS", "Move the real measures; negative is earlier.")
     ] = None,
-    scale: Annotated[float | None, _change("Multiply the real measures.", "X")] = None,
-    lift: Annotated[str | None, _change("End every measure and controller.", "DATE")] = None,
+    scale: Annotated[float | None, _change("X", "Multiply the real measures.")] = None,
+    lift: Annotated[str | None, _change("DATE", "End every measure and controller.")] = None,
     until: Annotated[
-        str | None, _change("End on this date, within the data or past it.", "DATE")
+        str | None, _change("DATE", "End on this date, within the data or past it.")
     ] = None,
     output: DailyRows = None,
     plot: Annotated[Path | None, plot_option("Draw the runs over the observations:")] = None,
     as_json: AsJson = False,
     verbose: Annotated[
-        bool, typer.Option("--verbose", "-v", help="Print every table, and not only the answer.")
+        bool, flag("--verbose", "Print every table, and not only the answer.", "-v")
     ] = False,
 ) -> None:
     """Replay a fitted epidemic under controllers or other measures, beside what happened."""
@@ -84,17 +63,14 @@ def replay(
     result = run_replay(
         fitted,
         load_controllers(controller),
-        **control.arguments(),
-        **vars(setting),
-        limits=limits.given(),
+        **control.keywords(),
         scenario=scenario,
         shift=shift,
         scale=scale,
         lift=lift,
         until=until,
     )
-    if plot is not None:
-        result.plot(plot, fit=fitted, **layout.keywords())
+    layout.draw(result, plot, fit=fitted)
     if output is not None:
         result.save(output)
     if not (fitted.has_action_evidence or as_json or verbose or "none" in (controller or ())):

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calib.commands.console import err, out, print_json, print_tables, progress
-from calib.commands.control_options import AsJson, Controllers, Start
+from calib.commands.console import err, out, print_json, print_tables, progress, tell
+from calib.commands.control_options import Controllers, Start
 from calib.commands.fit_options import FitOptions
-from calib.commands.groups import option_groups
+from calib.commands.options import AsJson, flag, option, output_option
 from calib.commands.own_controllers import load_controllers
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
 from calib.errors import InputError
@@ -23,40 +23,38 @@ if TYPE_CHECKING:
 _MOST_REPAIRS_LISTED = 2
 
 
-def _repeatable(text: str, metavar: str) -> Any:
-    return typer.Option(help=f"{text} Repeatable.", metavar=metavar)
-
-
-@option_groups
 def run(
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
     source_options: SourceOptions,
     fit_options: FitOptions,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="Each source gets a folder here.")
-    ] = Path("out"),
+    output: Annotated[Path, output_option("DIR", "Each source gets a folder here.")] = Path("out"),
     model: Annotated[
-        list[str] | None, _repeatable("sirdq, sird or seir. Default: all three.", "NAME")
+        list[str] | None, option("NAME", "sirdq, sird or seir. Default: all three. Repeatable.")
     ] = None,
     controller: Controllers = None,
     start_control: Start = None,
     scenario: Annotated[
         list[str] | None,
-        _repeatable("A scenario's file or name. Default: those that come with the study.", "FILE"),
+        option(
+            "FILE",
+            "A scenario's file or name. Default: those that come with the study. Repeatable.",
+        ),
     ] = None,
     figures: Annotated[
-        list[str] | None, _repeatable("Also save each figure.", "png|svg|pdf")
+        list[str] | None, option("png|svg|pdf", "Also save each figure. Repeatable.")
     ] = None,
-    tables: Annotated[list[str] | None, _repeatable("Also save each table.", "csv|latex")] = None,
+    tables: Annotated[
+        list[str] | None, option("csv|latex", "Also save each table. Repeatable.")
+    ] = None,
     stored: Annotated[
         bool,
-        typer.Option(
+        flag(
             "--stored",
-            help="Fit nothing: each SOURCE is a fit file, or a study whose reference fits to use.",
+            "Fit nothing: each SOURCE is a fit file, or a study whose reference fits to use.",
         ),
     ] = False,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Print every step, repair, warning and table.")
+        bool, flag("--verbose", "Print every step, repair, warning and table.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -126,8 +124,8 @@ def _tell_repairs(sources: "Sequence[Series | Stored]", verbose: bool) -> None:
         return
     for series in repaired:
         if len(sources) > 1:
-            err.print(f"In {series.title}:", style="dim")
-        print_repairs(series)
+            tell(f"In {series.title}:")
+        print_repairs(series.repairs)
 
 
 def _print_first_screen(analysis: "Analysis") -> None:
@@ -161,14 +159,14 @@ def _print_whereabouts(analyses: "Sequence[Analysis]", output: Path, console: An
 
 def _as_typed(options: SourceOptions) -> list[str]:
     """The words that would give these options again. A fresh download is not part of a result."""
-    from calib.report.reproduce import option
+    from calib.report import reproduce
     from calib.scenarios.arguments import as_list
 
     words = []
     for name, given in vars(options).items():
-        flag = name.replace("_", "-")
+        typed = name.replace("_", "-")
         if not isinstance(given, bool):
-            words += [word for value in as_list(given) for word in option(flag, value)]
+            words += [word for value in as_list(given) for word in reproduce.option(typed, value)]
         elif given and name != "refresh":
-            words.append(f"--{flag}")
+            words.append(f"--{typed}")
     return words

@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from typing import Any
 
 from calib.errors import InputError
@@ -14,11 +14,11 @@ from calib.errors import InputError
 _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)
 
 
-class _Steady:
+class SteadyStream:
     """A text stream that lets the work go on when its reader leaves, as `head` does."""
 
     def __init__(self, stream: Any) -> None:
-        self._stream = stream
+        self._stream = stream or io.StringIO()
         if isinstance(stream, io.TextIOWrapper):
             # A terminal shows only its own encoding.
             encoding = None if stream.isatty() else "utf-8"
@@ -47,12 +47,3 @@ class _Steady:
                 raise InputError(
                     f"Cannot print the results: {error.strerror}. Send them somewhere else."
                 ) from error
-
-
-@contextmanager
-def steady_streams() -> Iterator[None]:
-    with ExitStack() as stack:
-        for redirect, stream in ((redirect_stdout, sys.stdout), (redirect_stderr, sys.stderr)):
-            steady: Any = _Steady(stream or io.StringIO())
-            stack.enter_context(redirect(steady))
-        yield

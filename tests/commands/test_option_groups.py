@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 from typer.testing import CliRunner
 
-from calib.commands.groups import option_groups
+from calib.commands.options import option_groups
 from calib.commands.source_options import SourceOptions
 
 
