@@ -11,7 +11,7 @@ from calib.design.bounds_sheet import BoundsSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
 from calib.display.advice_views import advice_chart, advice_tables
-from calib.display.charts import design_charts, fit_charts, replay_charts, story_charts
+from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
 from calib.display.charts.chart import Chart
 from calib.display.forecast_views import forecast_chart, forecast_tables
 from calib.display.tables import (
@@ -44,7 +44,7 @@ _TABLES: dict[type, Callable[[Any], list[Table]]] = {
     Tuning: design_tables.tuning_tables,
 }
 _CHARTS: dict[type, Callable[..., Chart]] = {
-    Analysis: story_charts.analysis_chart,
+    Analysis: comparison_charts.analysis_chart,
     Decision: advice_chart,
     Fit: fit_charts.fit_chart,
     Forecast: forecast_chart,

@@ -7,10 +7,10 @@ import numpy as np
 from calib.control.constant import HISTORY
 from calib.design.frontier_result import Frontier
 from calib.display import wording
-from calib.display.charts import palette
-from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
+from calib.display.charts import fit_charts, palette
+from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace, points
 from calib.display.charts.design_charts import frontier_chart
-from calib.display.charts.fit_charts import curve, dated_chart, dated_panel, observed_dots, rt_panel
+from calib.display.charts.replay_charts import path_traces
 from calib.explorer.comparison import Comparison, Played
 from calib.loop.actions import isolates
 from calib.loop.outcomes import cost_name
@@ -27,8 +27,6 @@ PINS = [
 
 # History itself must not be found to end worse than history, by rounding.
 _ROOM = 1.002
-# Beyond this, a linear axis hides on which side of 1 a line is.
-_RT_NEEDS_LOG = 5
 # A band that is higher than this many times the highest line runs off the top.
 _WIDEST_BAND = 1.3
 
@@ -48,48 +46,38 @@ def keyed_runs(shown: Comparison) -> dict[Key, Run]:
     }
 
 
-def _traces(shown: Comparison, name: str) -> tuple[Trace, ...]:
-    """The runs for which the fit supports this path."""
-    paths = ((key, run.paths.get(name)) for key, run in keyed_runs(shown).items())
-    return tuple(
-        curve(key, path.estimate)
-        if path.median is None or path.lower is None or path.upper is None
-        else replace(curve(key, path.median), band=(path.lower, path.upper))
-        for key, path in paths
-        if path is not None and np.isfinite(path.estimate).any()
-    )
-
-
 def paths_chart(shown: Comparison) -> Chart:
-    fit, panel = shown.named.fit, dated_panel(shown.named.fit)
-    days = max(len(trace.x) for trace in _traces(shown, "infected"))
+    fit, runs = shown.named.fit, keyed_runs(shown)
+    days = max(len(run.paths["action"].estimate) for run in runs.values())
+
+    def traces(name: str) -> list[Trace]:
+        """The runs for which the fit supports this path."""
+        return [trace for trace in path_traces(runs, name) if np.isfinite(trace.y).any()]
 
     def people(title: str, name: str, observed: str | None, *levels: Rule) -> Panel:
-        traces = (*_traces(shown, name), *(observed_dots(fit, observed, days) if observed else ()))
-        return panel(title, "People", traces, y_scale=shown.scale, floor=1, levels=levels)
+        drawn = traces(name) + fit_charts.observed_dots(fit, observed, days)
+        return Panel(title, "People", drawn, y_scale=shown.scale, floor=1, levels=levels)
 
-    rt = rt_panel(panel, list(_traces(shown, "rt")))
-    is_high = max(np.nanmax(trace.y) for trace in rt.traces) > _RT_NEEDS_LOG
-    capacity = Rule(
-        shown.capacity, Key(f"Capacity, {wording.about(shown.capacity)}", palette.LIMIT)
-    )
+    panels = [
+        people(f"{wording.outcome_name(fit, outcome).capitalize()} so far", name, name)
+        for outcome, name in reversed(wording.COUNTED_AS.items())
+        if outcome in wording.shown_outcomes(fit)
+    ]
+    limit = Rule(shown.capacity, Key(f"Capacity, {wording.about(shown.capacity)}", palette.LIMIT))
+    # Active cases are not the infected where most infections go unreported.
+    panels.append(people("Infected at once", "infected", None if fit.disease else "active", limit))
+    rt = fit_charts.rt_panel(traces("rt"))
+    is_high = max(np.nanmax(trace.y) for trace in rt.traces) > fit_charts.RT_NEEDS_LOG
     confined = "In isolation" if isolates(fit.equations) else "In quarantine"
-    panels = (
-        *(
-            people(f"{wording.outcome_name(fit, outcome).capitalize()} so far", name, name)
-            for outcome, name in reversed(wording.COUNTED_AS.items())
-            if outcome in wording.shown_outcomes(fit)
-        ),
-        # Active cases are not the infected where most infections go unreported.
-        people("Infected at once", "infected", None if fit.disease else "active", capacity),
+    others = (
         replace(rt, y_scale="log" if is_high else shown.scale),
         # No share: the action passes 1 while quarantine fills.
-        panel("The action", shown.replay.action_meaning.split(" (")[0], _traces(shown, "action")),
-        panel(confined, "Share of everyone", _traces(shown, "quarantined_share")),
-        panel("Protected by vaccination", "Share of everyone", _traces(shown, "protected")),
+        Panel("The action", shown.replay.action_meaning.split(" (")[0], traces("action")),
+        Panel(confined, "Share of everyone", traces("quarantined_share")),
+        Panel("Protected by vaccination", "Share of everyone", traces("protected")),
     )
-    drawn = (own for own in panels if own.y_label == "People" or any(t.y.any() for t in own.traces))
-    return dated_chart(fit)(name="paths", title="", panels=tuple(drawn))
+    panels += [panel for panel in others if any(trace.y.any() for trace in panel.traces)]
+    return fit_charts.dated_chart(fit, "paths", "", panels, "")
 
 
 def with_one_band(panel: Panel) -> Panel:
@@ -126,13 +114,12 @@ def frontier_panel(shown: Comparison, frontier: Frontier) -> Panel:
     def point(key: Key, run: Run) -> Trace:
         ends_worse = (run.outcomes["final_infected"].estimate or 0) > _ROOM * frontier.ending
         look = Look(key.look.colour, width=9, marker="x" if ends_worse else "o")
-        place = np.array([[run.outcomes[cost].estimate], [run.deaths]], dtype=float)
-        return Trace(replace(key, look=look), place[0], place[1])
+        return points(replace(key, look=look), [(run.outcomes[cost].estimate, run.deaths)])
 
-    chart, runs = frontier_chart(replace(frontier, runs=())), keyed_runs(shown).items()
-    points = (point(key, run) for key, run in runs if is_beside_frontier(run))
+    chart = frontier_chart(replace(frontier, runs=()))
+    runs = (point(key, run) for key, run in keyed_runs(shown).items() if is_beside_frontier(run))
     (panel,) = chart.panels
-    return replace(panel, traces=(*panel.traces, *points), y_scale=chart.scale, floor=1)
+    return replace(panel, traces=(*panel.traces, *runs), y_scale=chart.scale, floor=1)
 
 
 def is_beside_frontier(run: Run) -> bool:

@@ -84,7 +84,7 @@ def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
         *(study_tables.deaths_table(by_name, each) for each in ("realistic", "ideal")),
     )
     note = "The studies differ in their dates and in how cases were counted, so compare with care."
-    shown = studies_chart(studies, names), study_tables.counts_table(by_name)
+    shown = studies_chart(by_name), study_tables.counts_table(by_name)
     return filled((note, *shown, SavedOnly(saved)))
 
 

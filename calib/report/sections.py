@@ -8,10 +8,9 @@ from calib.control.constant import NONE
 from calib.display import wording
 from calib.display.cautions import main_warnings, weak_baseline
 from calib.display.charts import fit_charts
-from calib.display.charts.comparison_charts import comparison_chart
+from calib.display.charts.comparison_charts import comparison_chart, headline_chart
 from calib.display.charts.design_charts import frontier_chart
-from calib.display.charts.replay_charts import phases_chart
-from calib.display.charts.story_charts import headline_chart, infections_chart, runs_chart
+from calib.display.charts.replay_charts import phases_chart, runs_chart
 from calib.display.tables import control_tables, fit_tables
 from calib.display.tables.design_tables import standings_table
 from calib.display.tables.first_screen import first_screen
@@ -87,7 +86,7 @@ def _infections(analysis: Analysis) -> Iterator[Block]:
         )
     else:
         yield "Nobody counted the infections. They rest on the share assumed to be counted."
-    yield infections_chart(fit, analysis.lead.curves)
+    yield fit_charts.infections_chart(fit, analysis.lead.curves)
     if fit.surveys:
         yield fit_tables.surveys_table(fit)
 

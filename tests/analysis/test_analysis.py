@@ -77,6 +77,8 @@ def test_phases_end_at_the_next_measure_and_combine_both_cuts(example):
     assert [row[1] for row in phases_table(own, graded).rows] == ["2020-04-10", "2020-07-18"]
     labels = {key.label for key in phases_chart(own.fit, own.controllers, graded).keys}
     assert labels == {"published grade", "history", "reaching-law", "none", "observed"}
+    first = phases_chart(own.fit, own.controllers, replace(graded, phases=graded.phases[:1]))
+    assert len(first.panels[0].events) == len(first.events) == 1
 
 
 def test_the_work_beside_a_first_fit_compiles_the_loop():

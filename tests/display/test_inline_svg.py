@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from calib.display.charts import house, svg_paths
+from calib.display.charts import palette, svg_paths
 from calib.display.charts.axis import event_marks, x_axis, y_axis
 from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace
 from calib.display.charts.figures import plot
@@ -44,7 +44,7 @@ def test_a_line_reads_back_from_the_grid_and_its_labels(scale, measure):
     svg = panel_svgs(panel_of(values, y_scale=None), {}, "a")[scale]
     labels = ElementTree.fromstring(svg).find(".//g[@text-anchor='end']").itertext()
     ticks = [float(label.replace("k", "e3")) for label in labels]
-    grid = [int(y) for y in re.findall(r" (\d+)H", drawn(svg, stroke=house.GRID.colour))]
+    grid = [int(y) for y in re.findall(r" (\d+)H", drawn(svg, stroke=palette.GRID.colour))]
     (line,) = strokes(drawn(svg, stroke=KEY.look.colour))
     assert_allclose(
         line.imag, np.polyval(np.polyfit(measure(ticks), grid, 1), measure(values)), 0, 2

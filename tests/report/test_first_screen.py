@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import calib
 from calib.display import verdicts
-from calib.display.charts.story_charts import headline_chart
+from calib.display.charts.comparison_charts import headline_chart
 from calib.display.tables.first_screen import first_screen, rates_table
 from calib.loop.outcomes import Outcome
 

@@ -2,13 +2,17 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
 
 from calib.arrays import Floats
 
 Scale = Literal["linear", "log"]
 SCALES: tuple[Scale, ...] = ("linear", "log")
+Ends = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Trace:
     key: Key
     x: Floats
     y: Floats
-    band: tuple[Floats, Floats] | None = None
+    band: Ends | None = None
     sets_range: bool = True
 
 
@@ -68,7 +72,7 @@ class Panel:
 
     title: str
     y_label: str
-    traces: tuple[Trace, ...]
+    traces: Sequence[Trace]
     x_label: str = ""
     start: dt.date | None = None
     x_scale: Scale = "linear"
@@ -96,21 +100,28 @@ class Chart:
     name: str
     subject: str
     title: str
-    panels: tuple[Panel, ...]
+    panels: Sequence[Panel]
     caption: str = ""
     scale: Scale = "linear"
     events: tuple[str, ...] = ()
 
     @property
     def keys(self) -> list[Key]:
-        found = (
-            item.key
-            for panel in self.panels
-            for items in (panel.traces, panel.levels, panel.verticals)
-            for item in items
-        )
-        return [key for key in dict.fromkeys(found) if key is not None]
+        parts = (part for own in self.panels for part in (own.traces, own.levels, own.verticals))
+        return list(dict.fromkeys(item.key for part in parts for item in part if item.key))
 
     @property
     def has_choice_of_scale(self) -> bool:
         return any(panel.y_scale is None for panel in self.panels)
+
+    def in_every_panel(self, **fields: Any) -> "Chart":
+        return replace(self, panels=[replace(panel, **fields) for panel in self.panels])
+
+
+def curve(key: Key, daily: Floats, band: Ends | None = None, sets_range: bool = True) -> Trace:
+    return Trace(key, np.arange(len(daily), dtype=float), daily, band, sets_range)
+
+
+def points(key: Key, pairs: Iterable[tuple[float | None, float]]) -> Trace:
+    x, y = np.array(list(pairs), dtype=float).T
+    return Trace(key, x, y)

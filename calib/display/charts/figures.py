@@ -10,16 +10,21 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib.dates as mdates
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from calib.display.charts.chart import SCALES, Chart, Panel
-from calib.display.charts.drawing import draw, house_style, line_style
-from calib.display.charts.house import PANEL_INCHES, SOFT_INK, TEXT_SIZE
+from calib.display.charts import palette
+from calib.display.charts.axis import event_marks, x_axis, y_axis
+from calib.display.charts.chart import SCALES, Chart, Look, Panel, Scale, Trace
+from calib.display.charts.palette import BAND_OPACITY, GUIDE, INK, PANEL_INCHES, SOFT_INK, TEXT_SIZE
 from calib.display.wording import printable
 from calib.errors import InputError
 from calib.files import write_atomically
@@ -38,13 +43,39 @@ _CHARACTERS_AN_INCH = 15
 _LINE_INCHES = 0.16
 _MOST_LEGEND_KEYS = 35
 _LARGEST_INCHES, _LEAST_PANEL_INCHES, _LEAST_ZOOM = 40, 1.2, 0.72
+_MOST_BAND_POINTS = 160
+_STYLE = {
+    "font.size": TEXT_SIZE,
+    "text.color": INK,
+    # A place may be called "$x_{", and must not be read as mathematics.
+    "text.parse_math": False,
+    "axes.edgecolor": GUIDE,
+    "axes.labelcolor": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "grid.color": palette.GRID.colour,
+    "xtick.color": GUIDE,
+    "ytick.color": GUIDE,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "calib",
+}
+# From matplotlib's defaults, so that a user's own settings do not change the output.
+_house_style = partial(matplotlib.style.context, ["default", _STYLE])
 
 
 class _ChartFigure(Figure):
     """Shows itself in a notebook without pyplot, which would keep every figure alive."""
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        with house_style():
+        with _house_style():
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
@@ -73,12 +104,11 @@ def plot(
     if scale not in (None, *SCALES):
         raise InputError(f"The scale cannot be {scale!r}. Choose linear or log.")
     if wanted := as_list(panels):
-        chart = replace(chart, panels=tuple(_panel(chart, str(name)) for name in wanted))
+        chart = replace(chart, panels=[_panel(chart, str(name)) for name in wanted])
     if size is not None or title is not None:
-        bare = tuple(replace(panel, events=()) for panel in chart.panels)
-        chart = replace(chart, panels=bare, caption="", events=())
+        chart = replace(chart.in_every_panel(events=()), caption="", events=())
     heading = f"{chart.subject}: {chart.title}" if title is None else title
-    with house_style():
+    with _house_style():
         figure = _laid_out(chart, scale or chart.scale, heading, _inches(size))
     if path is not None:
         write_atomically(path, encoded(figure, figure_format(path)))
@@ -153,15 +183,10 @@ def _laid_out(chart: Chart, scale: Any, title: str, size: tuple[float, float] | 
     area = (0, heights[2] / total, 1, heights[1] / total)
     figure.set_layout_engine("constrained", rect=area, w_pad=0.1, h_pad=0.07)
     for index, panel in enumerate(chart.panels, 1):
-        axes = figure.add_subplot(rows, columns, index)
-        draw(axes, panel, scale)
-        axes.set_title(printable(panel.title), pad=15 if panel.events else 6, size=10.5 * zoom)
-        axes.tick_params(labelsize=TEXT_SIZE * zoom)
-        for label in (axes.xaxis.label, axes.yaxis.label):
-            label.set_fontsize(TEXT_SIZE * zoom)
+        _draw(figure.add_subplot(rows, columns, index), panel, scale, zoom)
     figure.text(0.01, 1 - 0.08 / total, heading, va="top", size=11.5 * zoom, weight="bold")
     figure.legend(
-        [Line2D([], [], **line_style(key.look)) for key in keys],
+        [Line2D([], [], **_line_style(key.look)) for key in keys],
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1 - heights[0] / total),
@@ -173,6 +198,57 @@ def _laid_out(chart: Chart, scale: Any, title: str, size: tuple[float, float] | 
     )
     figure.text(0.01, 0.06 / total, footer, va="bottom", size=8.3, color=SOFT_INK)
     return figure
+
+
+def _line_style(look: Look) -> dict[str, Any]:
+    if look.marker:
+        return {"color": look.colour, "ls": "", "marker": look.marker, "ms": look.width}
+    return {"color": look.colour, "lw": look.width, "ls": (0, look.dashes) if look.dashes else "-"}
+
+
+def _draw(axes: Axes, panel: Panel, scale: Scale, zoom: float) -> None:
+    """Dates are placed at matplotlib's numbers for them, so that a user can draw over the panel."""
+    offset = 0.0 if panel.start is None else float(mdates.date2num(panel.start))
+    x, y = x_axis(panel), y_axis(panel, scale)
+    axes.set(xlim=np.add(x.limits, offset), ylim=y.limits)
+    axes.set(xscale=x.scale, yscale=y.scale)
+    for drawn, axis, shift in ((axes.xaxis, x, offset), (axes.yaxis, y, 0)):
+        drawn.set_ticks([t + shift for t in axis.ticks], axis.ticks.values(), parse_math=False)
+        drawn.set_label_text(axis.title, size=TEXT_SIZE * zoom)
+    axes.set_title(printable(panel.title), pad=15 if panel.events else 6, size=10.5 * zoom)
+    axes.tick_params(labelsize=TEXT_SIZE * zoom)
+    axes.minorticks_off()
+    axes.grid(axis="y")
+    if panel.rows:
+        axes.tick_params(axis="y", length=0)
+    for trace in panel.traces:
+        _draw_trace(axes, trace, offset, bool(panel.rows))
+    for rule in panel.levels:
+        axes.axhline(rule.at, **_line_style(palette.rule_look(rule)))
+    for rule in panel.verticals:
+        axes.axvline(rule.at + offset, **_line_style(palette.rule_look(rule)))
+    if panel.events:
+        _mark_events(axes, *event_marks(panel, x), offset)
+
+
+def _draw_trace(axes: Axes, trace: Trace, offset: float, is_row: bool) -> None:
+    look, x = trace.key.look, trace.x + offset
+    axes.plot(x, trace.y, zorder=4 if palette.is_on_top(trace) else 3, **_line_style(look))
+    if trace.band and is_row:
+        axes.hlines(trace.y, *trace.band, color=look.colour, lw=palette.INTERVAL_WIDTH)
+    elif trace.band:
+        # At about the resolution of the panel. matplotlib simplifies only lines.
+        kept = np.unique(np.linspace(0, len(x) - 1, _MOST_BAND_POINTS).round().astype(int))
+        lower, upper = (end[kept] for end in trace.band)
+        axes.fill_between(x[kept], lower, upper, color=look.colour, alpha=BAND_OPACITY, lw=0)
+
+
+def _mark_events(axes: Axes, days: list[int], labels: dict[float, str], offset: float) -> None:
+    top = axes.get_xaxis_transform()
+    axes.vlines(np.add(days, offset), 0, 1, transform=top, zorder=1, **_line_style(palette.EVENT))
+    style: dict[str, Any] = {"ha": "center", "size": palette.EVENT_TEXT_SIZE, "c": SOFT_INK}
+    for day, label in labels.items():
+        axes.text(day + offset, 1.015, label, transform=top, **style)
 
 
 def encoded(figure: Figure, ending: str, **options: Any) -> bytes:

@@ -8,19 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.arrays import Floats
-from calib.display.charts import house, svg_paths
+from calib.display.charts import palette, svg_paths
 from calib.display.charts.axis import Axis, event_marks, x_axis, y_axis
 from calib.display.charts.chart import SCALES, Key, Look, Panel, Scale, Trace
-from calib.display.charts.palette import INK
 from calib.display.charts.svg_paths import UNITS, Points
 from calib.display.wording import printable
 
 # Lengths here are in the units of path data. Fixed margins line the panels up.
 _INCH = 72 * UNITS
-_WIDTH, _HEIGHT = (round(inches * _INCH) for inches in house.PANEL_INCHES)
+_WIDTH, _HEIGHT = (round(inches * _INCH) for inches in palette.PANEL_INCHES)
 _LEFT, _LEFT_OF_ROWS, _RIGHT, _ABOVE, _BELOW = 630, 1190, _WIDTH - 160, 130, 360
 _ROW, _TICK = 173, 35
-_TEXT = round(house.TEXT_SIZE * UNITS)
+_TEXT = round(palette.TEXT_SIZE * UNITS)
 _LINE = round(1.15 * _TEXT)
 # In lengths of an axis. Browsers are slow to dash a line that runs much further off the panel.
 _FURTHEST = 50
@@ -97,14 +96,14 @@ def _svg(panel: Panel, x: Axis, y: Axis, tags: Mapping[Key, str], name: str) -> 
         f'aria-label="{escape(printable(panel.title))}" fill="none" stroke-linejoin="round">',
         f'<clipPath id="{clip}"><path d="M{left} {_ABOVE}H{_RIGHT}V{frame.bottom}H{left}z"/>',
         "</clipPath>",
-        _stroke(frame.levels(list(y.ticks)), house.GRID),
-        _stroke(frame.verticals(days), house.EVENT),
-        _stroke(_outline(frame, has_y_ticks=not panel.rows), house.FRAME),
+        _stroke(frame.levels(list(y.ticks)), palette.GRID),
+        _stroke(frame.verticals(days), palette.EVENT),
+        _stroke(_outline(frame, has_y_ticks=not panel.rows), palette.FRAME),
         f'<g clip-path="url(#{clip})">',
         *_data(panel, frame, tags),
-        f'</g><g fill="{INK}" font-size="{_TEXT}" text-anchor="middle">',
+        f'</g><g fill="{palette.INK}" font-size="{_TEXT}" text-anchor="middle">',
         *_labels(frame),
-        f'<g fill="{house.SOFT_INK}" font-size="{house.EVENT_TEXT_SIZE * UNITS}">',
+        f'<g fill="{palette.SOFT_INK}" font-size="{palette.EVENT_TEXT_SIZE * UNITS}">',
         *(_text(text, float(frame.across(day)), _ABOVE - 55) for day, text in numbers.items()),
         "</g></g></svg>",
     )
@@ -151,8 +150,8 @@ def _data(panel: Panel, frame: _Frame, tags: Mapping[Key, str]) -> Iterator[str]
         yield tagged(trace.key, _band(trace, frame, bool(panel.rows)))
     for rules, across in ((panel.levels, frame.levels), (panel.verticals, frame.verticals)):
         for rule in rules:
-            yield tagged(rule.key, _stroke(across([rule.at]), house.rule_look(rule)))
-    for trace in sorted(panel.traces, key=house.is_on_top):
+            yield tagged(rule.key, _stroke(across([rule.at]), palette.rule_look(rule)))
+    for trace in sorted(panel.traces, key=palette.is_on_top):
         yield tagged(trace.key, _trace(frame.points(trace.x, trace.y), trace.key.look))
 
 
@@ -162,9 +161,9 @@ def _band(trace: Trace, frame: _Frame, is_row: bool) -> str:
     colour = trace.key.look.colour
     if is_row:
         ends = (frame.points(end, trace.y) for end in trace.band)
-        return _stroke(svg_paths.segments(*ends), Look(colour, width=house.INTERVAL_WIDTH))
+        return _stroke(svg_paths.segments(*ends), Look(colour, width=palette.INTERVAL_WIDTH))
     path = svg_paths.band(*(frame.points(trace.x, edge) for edge in trace.band))
-    return path and f'<path d="{path}" fill="{colour}" fill-opacity="{house.BAND_OPACITY}"/>'
+    return path and f'<path d="{path}" fill="{colour}" fill-opacity="{palette.BAND_OPACITY}"/>'
 
 
 def _trace(points: Points, look: Look) -> str:
