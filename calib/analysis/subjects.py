@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from calib.analysis.run_options import Plan, for_infections, for_reported
+from calib.calibration.calibrate import checked_options
 from calib.calibration.calibrate import fit as fit_series
-from calib.calibration.calibrate import make_settings
 from calib.calibration.fit import Fit
 from calib.calibration.fit_reader import read_fit
 from calib.calibration.given_indices import is_off
@@ -110,7 +110,7 @@ def subject_of(given: Series | Stored, plan: Plan) -> Subject:
         }
     for by_model in keywords.values():
         for model, own in by_model.items():
-            make_settings(model, **own)
+            checked_options(model=model, **own)
     return Subject(given, plan, keywords, left_out)
 
 

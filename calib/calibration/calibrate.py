@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from typing import Any
 
@@ -11,15 +11,13 @@ from threadpoolctl import ThreadpoolController
 
 from calib.calibration.finishing import finish
 from calib.calibration.fit import Fit
-from calib.calibration.given_indices import first_action, is_off
+from calib.calibration.given_indices import first_action, is_on
 from calib.calibration.outside_knowledge import (
     drive,
     further_counts,
     gather_indices,
-    has_action_evidence,
     read_surveys,
     while_it_holds,
-    with_doses,
 )
 from calib.errors import InputError
 from calib.fitting.formulation import Formulation, given
@@ -40,15 +38,9 @@ from calib.uncertainty.quantities import R0, quantities_of
 
 log = logging.getLogger(__name__)
 
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """The matrices are small, so threads only slow them, and would make results vary by machine."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+# The keywords of `fit` that are settings as they stand.
+_CHOICES = {own.name for own in fields(Settings)} - {"action", "fix", "ranges"}
+_thread_pools = cache(ThreadpoolController)
 
 
 def fit(
@@ -103,23 +95,12 @@ def fit(
         "protection_delay" are assumed.
     counts : running totals by date, for each further count that the disease's file declares.
     """
+    settings, chosen, known = checked_options(**locals())
     if not isinstance(series, Series):
         raise InputError("calib.fit needs a series. Make one with calib.load(source).")
-    known = read_disease(disease)
     others = series.others | further_counts(counts or {}, known)
     series = replace(series, measures=merged_measures(series.measures, measures), others=others)
-    choices: dict[str, Any] = {"rates": rates, "intervals": intervals, "level": level, "seed": seed}
-    choices |= {
-        "draws": draws,
-        "smoothing": smoothing,
-        "reporting_share": reporting_share,
-        "fit_on": fit_on,
-    }
-    settings = make_settings(
-        model, action, policy, fix, ranges, known, surveys, vaccination=vaccination, **choices
-    )
-    chosen = _as_fitted(get_model(model), settings, known, vaccination)
-    if series.population is None:
+    if (population := series.population) is None:
         raise InputError(f"The population of {series.title} is not known. Give --population.")
     if series.active is not None and (known is not None or fit_on == "totals"):
         raise InputError(
@@ -131,24 +112,16 @@ def fit(
             f"{series.title} counts hospital admissions, which are a small share of the "
             "infections. Give --disease to say what share, such as --disease influenza."
         )
-    is_flexible = (rates, fit_on) == ("staged", "new")
-    indices = gather_indices(series, chosen, is_flexible, action, policy, mobility)
-    is_acted_on = has_action_evidence(series, indices, known)
-    is_unopposed = not is_acted_on and known is not None and known.measures is False
-    mode = "none" if is_unopposed else _action_mode(chosen, indices.action, indices.policy)
-    settings = replace(settings, action=mode)
-    series, cautions = (series, ()) if known is None else while_it_holds(series, known)
-    population = series.population or 0
-    window = fitted_window(
-        series, population * (1 if known else reporting_share), first_action(indices.action)
-    )
-    with one_thread():
+    indices = gather_indices(series, chosen, settings, known, action, policy, mobility)
+    settings = replace(settings, action=indices.action_mode(chosen, known))
+    series, cautions = while_it_holds(series, known)
+    counted = population * (1 if known else reporting_share)
+    window = fitted_window(series, counted, first_action(indices.action))
+    # The matrices are small, so threads only slow them, and would make results vary by machine.
+    with _thread_pools().limit(limits=1, user_api="blas"):
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
         window = window if known is None else with_lead_in(window, known)
-        driven = with_doses(
-            drive(window, chosen, settings, indices), vaccination, window, population
-        )
-        driven = replace(driven, has_action_evidence=is_acted_on)
+        driven = drive(window, chosen, settings, indices, vaccination, population)
         if known is None:
             formulate = formulate_reported if series.active is None else formulate_prevalence
             form = formulate(window, chosen, settings, driven.drivers)
@@ -163,66 +136,40 @@ def fit(
 def _solved(form: Formulation, settings: Settings, disease: Disease | None) -> Optimum:
     """The first Rt and a disease's own R0 narrow its share immune, and the fit is then redone."""
     optimum = find_optimum(form, settings)
-    if (
-        disease is None
-        or IMMUNE not in form.held
-        or given(IMMUNE, settings)
-        or not dilutes(disease)
-    ):
+    is_assumed = IMMUNE in form.held and not given(IMMUNE, settings)
+    if disease is None or not is_assumed or not dilutes(disease):
         return optimum
     initial_rt = math.exp(quantities_of(optimum)[R0].centre)
     return find_optimum(with_fitting_immunity(form, disease, initial_rt), settings)
 
 
-def _as_fitted(
-    model: Model, settings: Settings, disease: Disease | None, vaccination: Any
-) -> Model:
-    """A user's model stays as it is written, but for immunity and for what the user asks."""
+def checked_options(**options: Any) -> tuple[Settings, Model, Disease | None]:
+    """From the keywords of `fit`: the settings, the model as it will be fitted, and the disease.
+
+    A user's model stays as it is written, but for immunity and for what the user asks.
+    """
+    disease = read_disease(options.get("disease"))
+    model = get_model(options.get("model", MAIN_MODEL))
+    if options.get("action") is not None and is_on(options.get("policy")):
+        raise InputError("--action and --policy both explain the action. Give one of them.")
+    fix, ranges = options.get("fix") or {}, options.get("ranges") or {}
+    settings = Settings(
+        fix={name: float(value) for name, value in fix.items()},
+        ranges={name: (float(ends[0]), float(ends[1])) for name, ends in ranges.items()},
+        **{name: value for name, value in options.items() if name in _CHOICES},
+    )
+    if model.faults:
+        raise InputError(model.faults[0])
     is_uneven = model.declaration.is_built_in or given(HETEROGENEITY, settings)
     needs = {
         HETEROGENEITY: disease is not None and is_uneven,
         IMMUNE: immune_prior(disease, settings),
-        PROTECTED: vaccination is not None and not is_off(vaccination),
+        PROTECTED: is_on(options.get("vaccination")),
     }
     wanted = [name for name, is_needed in needs.items() if is_needed]
     require_free_names(model, wanted)
-    return extended(model, wanted)
-
-
-def make_settings(
-    model: ModelLike = MAIN_MODEL,
-    action: Any = None,
-    policy: Any = None,
-    fix: Mapping[str, float] | None = None,
-    ranges: Mapping[str, tuple[float, float]] | None = None,
-    disease: DiseaseLike | None = None,
-    surveys: Any = None,
-    mobility: Any = None,
-    measures: Measures | None = None,
-    vaccination: Any = None,
-    **choices: Any,
-) -> Settings:
-    """Check the arguments of `fit`, without a series."""
-    settings = Settings(
-        action=_action_mode(get_model(model), action, None if is_off(policy) else policy),
-        fix={name: float(value) for name, value in (fix or {}).items()},
-        ranges={name: (float(ends[0]), float(ends[1])) for name, ends in (ranges or {}).items()},
-        **choices,
-    )
-    if faults := get_model(model).faults:
-        raise InputError(faults[0])
-    known = read_disease(disease)
-    check_names(_as_fitted(get_model(model), settings, known, vaccination), settings, known)
-    if surveys and known is None:
+    model = extended(model, wanted)
+    check_names(model, settings, disease)
+    if options.get("surveys") and disease is None:
         raise InputError("A survey counts infections, which needs a disease. Add --disease.")
-    return settings
-
-
-def _action_mode(model: Model, action: Any, policy: Any) -> str:
-    if action is not None and policy is not None:
-        raise InputError("--action and --policy both explain the action. Give one of them.")
-    if action is not None:
-        return "given"
-    if policy is not None:
-        return "policy"
-    return "none" if model.action_for is None else "staged"
+    return settings, model, disease

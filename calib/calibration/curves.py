@@ -1,17 +1,17 @@
 """A fit's daily curves with their bands, and the observations in the same units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
-from calib.models.plant import Plant, solve
+from calib.fitting.spans import WEEK
+from calib.models.plant import solve
 from calib.series.series import COUNTS
 from calib.uncertainty.estimates import Band, band_of
-
-_WEEK = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +48,12 @@ class Curves:
 
 def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
     plants = [best_plant(fit), *(drawn_plants(fit) if has_bands else ())]
-
-    def band(rows: Floats) -> Band:
-        return band_of(rows, fit.settings.level)
-
-    def stacked(read: Callable[[Plant], Floats]) -> Floats:
-        return np.stack([read(plant) for plant in plants])
-
-    totals = stacked(lambda plant: solve(plant).all_totals)
-    smooth = (
-        stacked(lambda plant: solve(replace(plant, dumps=())).all_totals) if fit.dumps else totals
-    )
+    band = partial(band_of, level=fit.settings.level)
+    totals = smooth = np.array([solve(plant).all_totals for plant in plants])
+    if fit.dumps:
+        smooth = np.array([solve(replace(plant, dumps=())).all_totals for plant in plants])
     new = np.diff(smooth, axis=1, prepend=np.nan)
-    rates = stacked(lambda plant: plant.rates)
+    rates = np.array([plant.rates for plant in plants])
     names = (*COUNTS, *fit.fitted.others)
     reported = _reported(fit.observed)
     daily = {name: np.diff(total, prepend=np.nan) for name, total in reported.items()}
@@ -70,7 +63,7 @@ def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
         | {"active": band(np.maximum(totals[..., :3] @ np.array([1.0, -1.0, -1.0]), 0))},
         new={name: band(new[..., i]) for i, name in enumerate(names)},
         rates={name: band(rates[..., i]) for i, name in enumerate(plants[0].model.rate_names)},
-        action=band(stacked(lambda plant: plant.action)),
+        action=band(np.array([plant.action for plant in plants])),
         daily=daily,
         weekly={name: weekly_means(total) for name, total in reported.items()},
         daily_rt=daily_estimate(**modelled) if daily else None,
@@ -88,7 +81,7 @@ def weekly_means(total: Floats) -> Points:
     known = np.flatnonzero(np.isfinite(total))
     edges = [known[0]]
     for day in known[1:]:
-        if day - edges[-1] >= _WEEK or day == known[-1]:
+        if day - edges[-1] >= WEEK or day == known[-1]:
             edges.append(day)
     lengths = np.diff(edges)
     return Points(np.array(edges[:-1]) + (lengths + 1) / 2, np.diff(total[edges]) / lengths)
@@ -97,9 +90,5 @@ def weekly_means(total: Floats) -> Points:
 def daily_estimate(confirmed: Floats, recovered: Floats, deaths: Floats) -> Floats:
     """New cases over new removals. A day with no removals keeps the last estimate."""
     removed = recovered + deaths
-    estimate, last = np.full(len(confirmed), np.nan), np.nan
-    for day in np.flatnonzero(np.isfinite(confirmed + removed)):
-        if removed[day] > 0:
-            last = confirmed[day] / removed[day]
-        estimate[day] = last
-    return estimate
+    estimate = pd.Series(confirmed / np.where(removed > 0, removed, np.nan)).ffill()
+    return np.where(np.isfinite(confirmed + removed), estimate, np.nan)

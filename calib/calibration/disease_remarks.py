@@ -1,15 +1,14 @@
 """What a fit assumed of a disease, of immunity and of vaccines, as sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from calib.fitting.generation import REMOVAL
-from calib.fitting.hidden_predictor import HiddenInfections
 from calib.fitting.immunity import dilutes
 from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
-from calib.fitting.settings import ASCERTAINMENT, FATALITY, GENERATION_TIME, Settings
+from calib.fitting.settings import ASCERTAINMENT, FATALITY, GENERATION_TIME
 from calib.models.extensions import HETEROGENEITY, IMMUNE
 from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.series.series import Series
@@ -22,9 +21,13 @@ def _percent(share: float) -> str:
     return f"{100 * share:.{2 if share < 0.9 else 4}g}%"
 
 
-def _shares(prior: Prior) -> str:
-    low, high = map(_percent, prior.span)
+def _span(prior: Prior, written: Callable[[float], str] = "{:g}".format) -> str:
+    low, high = map(written, prior.span)
     return low if low == high else f"{low} to {high}"
+
+
+def _shares(prior: Prior) -> str:
+    return _span(prior, _percent)
 
 
 def _fatality(optimum: Optimum, disease: Disease) -> str:
@@ -32,22 +35,20 @@ def _fatality(optimum: Optimum, disease: Disease) -> str:
     said = f"The disease is {disease.title}, and {_percent(prior.value)} of infections lead to"
     if not prior.is_range:
         return f"{said} a reported death."
-    narrowed = (
-        f", as narrowed by {' and '.join(settled.limits)}" if settled and settled.limits else ""
-    )
-    moved = f" {prior.source}." if prior.source.startswith("Moved") else ""
-    return f"{said} a reported death: from {_shares(prior)}{narrowed}.{moved}"
+    said += f" a reported death: from {_shares(prior)}"
+    if settled and settled.limits:
+        said += f", as narrowed by {' and '.join(settled.limits)}"
+    return f"{said}. {prior.source}." if prior.source.startswith("Moved") else f"{said}."
 
 
 def _generation(optimum: Optimum) -> Iterator[str]:
-    held, model = optimum.form.held, optimum.problem.predictor.model
+    held, model = optimum.form.held, optimum.predictor.model
     days = model.course(model.rates_from(optimum.problem.held)).generation_time
     said = f"The mean generation time is {days:.1f} days"
     if REMOVAL in held:
         yield f"{said}, which follows from λ1 as given. Reported recoveries are not fitted."
     else:
-        low, high = held[GENERATION_TIME].span
-        within = f", from {low:g} to {high:g}" * (low < high)
+        within = f", from {_span(held[GENERATION_TIME])}" * held[GENERATION_TIME].is_range
         yield f"{said}{within}. That sets λ1 + λ2, and reported recoveries are not fitted."
     if len(model.spreading) == 1:
         yield (
@@ -57,19 +58,15 @@ def _generation(optimum: Optimum) -> Iterator[str]:
     if (uneven := held.get(HETEROGENEITY)) is None or uneven.span[1] == 1:
         yield "Everyone is taken to be equally exposed, which overstates deaths with no action."
     else:
-        low, high = uneven.span
         yield (
-            f"The most exposed are infected first, with a heterogeneity of {low:g}"
-            f"{f' to {high:g}' * uneven.is_range}. At 1 everyone is alike, and above it an "
-            "unchecked epidemic ends sooner. Draws take only as much as the counts allow."
+            f"The most exposed are infected first, with a heterogeneity of {_span(uneven)}. "
+            "At 1 everyone is alike, and above it an unchecked epidemic ends sooner. "
+            "Draws take only as much as the counts allow."
         )
 
 
-def disease_assumptions(
-    series: Series, settings: Settings, optimum: Optimum, disease: Disease
-) -> Iterator[str]:
-    predictor, held = optimum.problem.predictor, optimum.form.held
-    assert isinstance(predictor, HiddenInfections)
+def disease_assumptions(series: Series, optimum: Optimum, disease: Disease) -> Iterator[str]:
+    predictor, held = optimum.predictor, optimum.form.held
     yield _fatality(optimum, disease)
     yield from _generation(optimum)
     at = optimum.theta[None], [optimum.problem.held]
@@ -107,7 +104,7 @@ def immunity_assumptions(optimum: Optimum, disease: Disease | None) -> Iterator[
             f"{_shares(held[IMMUNE])} of people. The counts tell R0 within that part."
         )
     if EFFICACY in held:
-        days = " to ".join(dict.fromkeys(f"{end:g}" for end in held[PROTECTION_DELAY].span))
+        days = _span(held[PROTECTION_DELAY])
         yield (
             f"A first dose is taken to lower the chance of infection by {_shares(held[EFFICACY])}, "
             f"{days} days later. calib has no ages, so it understates the deaths that "

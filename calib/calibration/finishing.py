@@ -36,10 +36,6 @@ from calib.version import __version__
 
 _DRAW_DIGITS = 5
 _MOST_FAILED_DRAWS = 0.02
-_NO_EVIDENCE = (
-    "Nothing given shows that a government acted, so the fitted history is only a change in "
-    "transmission, of any cause. If one did act, give --measure or --policy."
-)
 
 
 def _shortened(draws: History, held: Mapping[str, float]) -> History:
@@ -81,16 +77,14 @@ def _unmodelled(kept: Floats, modelled: Floats) -> Floats:
 
 def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, float]) -> Diagnostics:
     optimum, effective = inference.optimum, inference.effective_parameters
-    predictor = optimum.problem.predictor
-    expected = predictor.run(optimum.theta, optimum.problem.held).expected
     correlations = correlations_of(inference)
-    likelihood = NewCounts(predictor.spans, first_guess(optimum.problem)).log_likelihood(expected)
+    alike = NewCounts(optimum.predictor.spans, first_guess(optimum.problem))
     return Diagnostics(
         converged=optimum.solution.converged,
         starts=optimum.starts,
         errors=errors,
         effective_parameters=effective,
-        aic=2 * effective - 2 * likelihood,
+        aic=2 * effective - 2 * alike.log_likelihood(optimum.path.expected),
         residuals=check_residuals(optimum, effective),
         correlations=correlations,
         profiles=intervals.profiles,
@@ -101,19 +95,14 @@ def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, floa
 def _band(rows: list[Floats], level: float) -> Band:
     """`rows` holds the estimate, then the draws."""
     band = band_of(np.array(rows), level)
-    return Band(
-        *(rounded(curve, _DRAW_DIGITS) for curve in (band.estimate, band.lower, band.upper))
-    )
+    return Band(*(rounded(curve, _DRAW_DIGITS) for curve in vars(band).values()))
 
 
 def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyCheck:
     day, fitted = (implied.survey.date - series.start).days - SURVEY_LAG_DAYS, None
     if 0 <= day < len(series) and series.population:
-        shares = (
-            float(curve[day] / series.population)
-            for curve in (infections.estimate, infections.lower, infections.upper)
-        )
-        fitted = Estimate(next(shares), next(shares), next(shares), "assumed")
+        share, low, high = (float(c[day] / series.population) for c in vars(infections).values())
+        fitted = Estimate(share, low, high, "assumed")
     return SurveyCheck(
         implied.survey, implied.fatality, fitted, not implied.refusal, implied.refusal
     )
@@ -124,8 +113,8 @@ def _policy_scale(plant: Plant, settings: Settings, driven: Driven) -> PolicySca
     release = plant.model.strictness_rate
     if settings.action != "policy" or release is None:
         return None
-    strictness, background = plant.action / plant.rates[:, release], driven.index.background
-    rise = np.maximum(driven.index.values - background, 0)
+    strictness, background = plant.action / plant.rates[:, release], driven.background
+    rise = np.maximum(driven.drivers.index - background, 0)
     if not rise @ strictness > 1e-3 * (rise @ rise):
         return None
     return PolicyScale(100 * background, float(100 * (rise @ rise) / (rise @ strictness)))
@@ -133,23 +122,21 @@ def _policy_scale(plant: Plant, settings: Settings, driven: Driven) -> PolicySca
 
 def _slowest_release(optimum: Optimum, settings: Settings) -> float | None:
     """Mobility says nothing of leaving quarantine, so that may be as slow as the search allows."""
-    for rate in optimum.problem.predictor.model.rates:
+    for rate in optimum.predictor.model.rates:
         if (prior := optimum.form.held.get(rate.name)) and prior.reason == "measured":
             return min(settings.ranges.get(rate.name, rate.limits)[0], prior.span[0])
     return None
 
 
 def _with_immunity(
-    intervals: Intervals, disease: Disease | None
+    rt: Estimate, immune: Estimate | None, disease: Disease | None
 ) -> tuple[Estimate, Estimate | None]:
     """R0, and Rt at the start if some were immune. The counts tell the second."""
-    rt, immune = intervals.r0, intervals.parameters.get(IMMUNE)
     if immune is None or not dilutes(disease):
         return rt, immune and rt
     at_risk = 1 - np.array([immune.estimate, immune.lower, immune.upper])
-    gaps = np.hypot(
-        np.log(np.array([rt.lower, rt.upper]) / rt.estimate), np.log(at_risk[1:] / at_risk[0])
-    )
+    rt_gaps = np.log(np.array([rt.lower, rt.upper]) / rt.estimate)
+    gaps = np.hypot(rt_gaps, np.log(at_risk[1:] / at_risk[0]))
     r0, lower, upper = (rt.estimate / at_risk[0] * np.exp([0, -gaps[0], gaps[1]])).tolist()
     return Estimate(r0, lower, upper, "assumed", (), "It rests on the assumed share immune."), rt
 
@@ -157,7 +144,7 @@ def _with_immunity(
 def _priors(optimum: Optimum) -> dict[str, Prior]:
     """What was held, and what was searched under a prior. A free level shows its search limits."""
     priors = dict(optimum.form.held)
-    levels = optimum.problem.predictor.priors(optimum.problem.held)
+    levels = optimum.predictor.priors(optimum.problem.held)
     for name, block in optimum.unknowns.blocks.items():
         free = Prior(float(block.decode(optimum.theta)[0]), block.limits, source="The counts")
         if name in levels or block.is_staged:
@@ -175,17 +162,15 @@ def finish(
     disease: Disease | None,
 ) -> Fit:
     """`given` is the series as passed in, and `series` the days that were fitted."""
-    form, predictor, level = optimum.form, optimum.problem.predictor, settings.level
+    form, predictor, level = optimum.form, optimum.predictor, settings.level
     model, days, dates = predictor.model, len(series), tuple(series.dates)
     inference = inference_at(optimum, settings)
     ranges = held_ranges(inference)
     draws, failed = joint_draws(inference, ranges)
     history = predictor.history(optimum.theta[None], [optimum.problem.held])
     earlier = _unmodelled(form.totals, solve(history.plant(0, model, days)).all_totals)
-    history, draws = (
-        _with_earlier(history, earlier),
-        _with_earlier(_shortened(draws, optimum.problem.held), earlier),
-    )
+    history = _with_earlier(history, earlier)
+    draws = _with_earlier(_shortened(draws, optimum.problem.held), earlier)
     intervals = find_intervals(inference, ranges)
 
     smooth = solve(history.plant(0, model, days)).totals
@@ -198,18 +183,11 @@ def finish(
     paths = [solve(plant) for plant in plants]
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
     errors = total_errors(paths[0], series, predictor.counts, is_fitted)
-    diagnostics = _diagnose(inference, intervals, errors)
-    others = {name: np.asarray(series.totals_of(name)) for name in paths[0].others}
-    r0, initial_rt = _with_immunity(intervals, disease)
-    assumptions = assumptions_of(series, settings, optimum, disease) + driven.assumptions
-    warnings = (
-        *warnings_of(given, series, settings, optimum, intervals, diagnostics),
-        *driven.warnings,
-    )
-    if not driven.has_action_evidence:
-        assumptions += (_NO_EVIDENCE,)
-    if failed > _MOST_FAILED_DRAWS * settings.draws:
-        warnings += (f"{failed} of {settings.draws} draws did not converge, so bands are rough.",)
+    path, is_stated = paths[0], "lambda2" in {*settings.fix, *settings.ranges}
+    others = {name: np.asarray(series.totals_of(name)) for name in path.others}
+    observed = series.confirmed, series.recovered, series.deaths, series.active
+    confirmed, recovered, deaths = np.ascontiguousarray(path.totals.T)
+    r0, initial_rt = _with_immunity(intervals.r0, intervals.parameters.get(IMMUNE), disease)
     fit = Fit(
         model=model.name,
         name=series.name,
@@ -218,22 +196,18 @@ def finish(
         parameters=intervals.parameters,
         bounds=intervals.bounds,
         r0=r0,
-        assumptions=assumptions,
-        warnings=warnings,
+        assumptions=(*assumptions_of(series, settings, optimum, disease), *driven.assumptions),
+        warnings=(),
         version=__version__,
         source=series.source,
-        action_source=driven.index.source,
+        action_source=driven.action_source,
         settings=settings,
         measures=series.measures,
         repairs=series.repairs,
         dumps=dumps,
-        diagnostics=diagnostics,
-        observed=Totals(
-            dates, series.confirmed, series.recovered, series.deaths, series.active, others
-        ),
-        fitted=replace(
-            Totals(dates, *np.ascontiguousarray(paths[0].totals.T)), others=paths[0].others
-        ),
+        diagnostics=_diagnose(inference, intervals, errors),
+        observed=Totals(dates, *observed, others),
+        fitted=Totals(dates, confirmed, recovered, deaths, others=path.others),
         rt=_band([path.rt for path in paths], level),
         history=history,
         draws=draws,
@@ -243,13 +217,14 @@ def finish(
         priors=_priors(optimum),
         initial_rt=initial_rt,
         has_action_evidence=driven.has_action_evidence,
-        has_death_toll=bool(is_fitted[2])
-        or disease is not None
-        or "lambda2" in {*settings.fix, *settings.ranges},
+        has_death_toll=bool(is_fitted[2] or disease or is_stated),
         exceeds_immunity=form.fatality is not None and form.fatality.exceeds_immunity,
         vaccination_source=driven.vaccination_source,
         slowest_release=_slowest_release(optimum, settings),
     )
+    warnings = [*warnings_of(fit, given, series, optimum), *driven.warnings]
+    if failed > _MOST_FAILED_DRAWS * settings.draws:
+        warnings.append(f"{failed} of {settings.draws} draws did not converge, so bands are rough.")
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))
     infections = _band([path.infections for path in paths], level)
@@ -258,6 +233,7 @@ def finish(
     ]
     return replace(
         fit,
+        warnings=tuple(warnings),
         disease=disease,
         surveys=tuple(_survey_check(each, series, infections) for each in form.fatality.implied),
         infections=infections,

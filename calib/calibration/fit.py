@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from calib.arrays import Floats
 from calib.calibration.fit_writer import FORMAT, fit_text
 from calib.calibration.lmfit_parameters import as_parameters
+from calib.calibration.open_loop import OpenLoop
 from calib.files import write_atomically
 from calib.fitting.history import History
 from calib.fitting.priors import Prior
@@ -29,10 +31,7 @@ from calib.uncertainty.estimates import Band, Diagnostics, Estimate
 
 if TYPE_CHECKING:
     import lmfit
-    import pandas as pd
     from matplotlib.figure import Figure
-
-    from calib.calibration.open_loop import OpenLoop
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,10 +159,8 @@ class Fit(Shown):
         """Write a fit file. With ``observed=False`` it leaves the series out, and still replays."""
         return write_atomically(path, fit_text(self, observed))
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row for each parameter and for R0: its estimate, interval, status and bounds."""
-        import pandas as pd
-
         keys = ("estimate", "lower", "upper", "status")
         rows = {
             name: {key: getattr(found, key) for key in keys}
@@ -172,11 +169,9 @@ class Fit(Shown):
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
-    def plant(self) -> "OpenLoop":
+    def plant(self) -> OpenLoop:
         """The fitted system for other tools: `compartments`, `x0`, `rhs(t, x, u)`, `action(t)`."""
-        from calib.calibration.open_loop import open_loop
-
-        return open_loop(self)
+        return OpenLoop(best_plant(self), self.fitted.date[0], lambda: drawn_plants(self))
 
     def to_lmfit(self) -> "lmfit.Parameters":
         """The estimate as lmfit's parameters, with the (A2) bounds as `min` and `max`.
@@ -184,7 +179,7 @@ class Fit(Shown):
         A staged quantity also has a parameter for each stage: `lambda1_0`, `lambda1_1`, ...
         `stderr` is the deviation over the draws, and `vary` is False for what was not fitted.
         """
-        return as_parameters(self.parameters, self.bounds, self.history, self.draws)
+        return as_parameters(self)
 
     def plot(
         self,

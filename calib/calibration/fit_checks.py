@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _MOST_DAYS = 11_000
 _LONGEST_DELAY = 365
 # A state is stored to five decimals, and its sum is the population.
 _ROUNDING = 1e-3
+_TINY, _HUGE = np.finfo(float).tiny, np.finfo(float).max
+_NEGATIVE = "it has a missing or negative rate or state"
 _MOST = {"alpha": FASTEST_TRANSMISSION, HETEROGENEITY: MOST_HETEROGENEITY, IMMUNE: 1.0}
 
 
@@ -32,60 +35,46 @@ def _within(values: object, least: float, most: float) -> bool:
 
 def _check_days(fit: Fit) -> None:
     dates = fit.fitted.date
-    daily = [
-        c for b in (fit.rt, fit.infections, fit.reporting_share) if b for c in vars(b).values()
-    ]
+    daily: list[Any] = []
+    for band in filter(None, (fit.rt, fit.infections, fit.reporting_share)):
+        daily += [band.estimate, band.lower, band.upper]
     for totals in filter(None, (fit.fitted, fit.observed)):
-        daily += [np.array(totals.date), totals.confirmed, totals.recovered, totals.deaths]
-        daily += [] if totals.ill is None else [totals.ill]
+        daily += [totals.date, totals.confirmed, totals.recovered, totals.deaths, totals.ill]
         daily += totals.others.values()
-    _require(all(c.shape == (len(dates),) for c in daily), "its daily columns differ in length")
+    shapes = {np.shape(column) for column in daily if column is not None}
+    _require(shapes == {(len(dates),)}, "its daily columns differ in length")
     _require(2 <= len(dates) <= _MOST_DAYS, f"it must have from 2 to {_MOST_DAYS:,} days")
     steps = {later - earlier for earlier, later in itertools.pairwise(dates)}
     _require(steps == {dt.timedelta(days=1)}, "its dates do not run forwards a day at a time")
-    _require(
-        fit.observed is None or fit.observed.date == dates, "its observed dates are not the fitted"
-    )
+    _require((fit.observed or fit.fitted).date == dates, "its observed dates are not the fitted")
 
 
 def _check_curve(curve: Curve, rows: int, days: int, least: float, most: float) -> None:
-    knots = curve.knots
+    knots, values, peak = curve.knots, curve.values, 1.0
     _require(knots.ndim == 1 and len(knots), "a curve has no knots")
-    _require(
-        np.all(np.diff(knots) > 0) and _within(knots, 0, days),
-        "a curve's knots do not rise within its days",
-    )
-    _require(
-        not rows or curve.values.shape == (rows, len(knots)),
-        "a curve's values do not match its knots",
-    )
-    _require(
-        _within(curve.values, least, np.finfo(float).max),
-        "it has a missing or negative rate or state",
-    )
+    is_rising = np.all(np.diff(knots) > 0)
+    _require(is_rising and _within(knots, 0, days), "a curve's knots do not rise within its days")
+    is_whole = not rows or values.shape == (rows, len(knots))
+    _require(is_whole, "a curve's values do not match its knots")
+    _require(_within(values, least, _HUGE), _NEGATIVE)
     if curve.shape is not None:
         _require(curve.shape.shape == (days,), "the action does not have one value a day")
-        _require(
-            _within(curve.shape, 0, np.finfo(float).max), "it has a missing or negative action"
-        )
-    peak = 1.0 if curve.shape is None else curve.shape.max()
-    _require(
-        _within(curve.values * peak, 0, most * 1.001),
-        f"it has a rate, action or share above {most:g}",
-    )
+        _require(_within(curve.shape, 0, _HUGE), "it has a missing or negative action")
+        peak = curve.shape.max()
+    is_possible = _within(values * peak, 0, most * 1.001)
+    _require(is_possible, f"it has a rate, action or share above {most:g}")
 
 
 def _check_reporting(layer: ReportingHistory, rows: int, days: int) -> None:
     others = layer.others.values()
     for share in (layer.share, *(count.share for count in others)):
-        _check_curve(share, rows, days, np.finfo(float).tiny, 1.0)
+        _check_curve(share, rows, days, _TINY, 1.0)
     for delay in (layer.case_delay, layer.death_delay, *(count.delay for count in others)):
         is_valid = _within(delay.mean, 1e-3, _LONGEST_DELAY) and 0.01 <= delay.variation <= 2
         _require(delay.mean.shape == (rows,) and is_valid, "a delay is missing or out of range")
     is_whole = not rows or layer.earlier.shape == (rows, 3)
-    _require(
-        is_whole and _within(layer.earlier, 0, _MOST_PEOPLE), "its earlier counts are out of range"
-    )
+    is_valid = _within(layer.earlier, 0, _MOST_PEOPLE)
+    _require(is_whole and is_valid, "its earlier counts are out of range")
 
 
 def _check_history(history: History, fit: Fit, model: Model) -> None:
@@ -102,33 +91,20 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
     if rows:
         is_whole = history.initial.shape[1:] == (len(model.compartments),)
         _require(is_whole, f"its first state is not one of {model.title}")
-        _require(
-            _within(history.initial, 0, _MOST_PEOPLE), "it has a missing or negative rate or state"
-        )
-        people = history.initial.sum(axis=1) / fit.population
-        _require(
-            _within(people, 1 - _ROUNDING, 1 + _ROUNDING),
-            "its first state does not add up to its population",
-        )
+        _require(_within(history.initial, 0, _MOST_PEOPLE), _NEGATIVE)
+        gaps = history.initial.sum(axis=1) / fit.population - 1
+        _require(all(abs(gaps) <= _ROUNDING), "its first state does not add up to its population")
     for rate in rates:
         curve = history.rates[rate.name]
-        is_positive = rate.typical > 0 or len(curve.knots) > 1
-        _check_curve(
-            curve,
-            rows,
-            days,
-            np.finfo(float).tiny * is_positive,
-            _MOST.get(rate.name, FASTEST_RATE),
-        )
+        least = _TINY if rate.typical > 0 or len(curve.knots) > 1 else 0.0
+        _check_curve(curve, rows, days, least, _MOST.get(rate.name, FASTEST_RATE))
     _check_curve(history.action, rows, days, 0.0, 1.0)
     if history.closing is not None:
-        _check_curve(history.closing, 1, days, np.finfo(float).tiny, _MOST_PEOPLE)
+        _check_curve(history.closing, 1, days, _TINY, _MOST_PEOPLE)
     if wait := history.death_wait:
         _check_curve(replace(wait, values=np.abs(wait.values)), 1, days, 0.0, _LONGEST_DELAY)
-    _require(
-        (history.reporting is None) == (fit.disease is None),
-        "it has only one of a disease and its reporting",
-    )
+    is_paired = (history.reporting is None) == (fit.disease is None)
+    _require(is_paired, "it has only one of a disease and its reporting")
     if history.reporting is not None:
         _check_reporting(history.reporting, rows, days)
 
@@ -136,14 +112,12 @@ def _check_history(history: History, fit: Fit, model: Model) -> None:
 def check_fit(fit: Fit) -> None:
     """Raises ValueError, with the first fault."""
     model = fit.equations
-    _require(
-        0 < fit.population <= _MOST_PEOPLE, f"its population is not from 1 to {_MOST_PEOPLE:,.0f}"
-    )
+    is_possible = 0 < fit.population <= _MOST_PEOPLE
+    _require(is_possible, f"its population is not from 1 to {_MOST_PEOPLE:,.0f}")
     _check_days(fit)
     _require(fit.history.initial.ndim and len(fit.history) == 1, "history must have one row")
-    _require(
-        fit.draws.initial.ndim and len(fit.draws) <= MOST_DRAWS, f"it has over {MOST_DRAWS:,} draws"
-    )
+    has_rows = fit.draws.initial.ndim > 0
+    _require(has_rows and len(fit.draws) <= MOST_DRAWS, f"it has over {MOST_DRAWS:,} draws")
     for history in (fit.history, fit.draws):
         _check_history(history, fit, model)
     has_layer = fit.infections and fit.reporting_share and "fatality" in fit.parameters
@@ -156,11 +130,7 @@ def check_fit(fit: Fit) -> None:
     _require(is_whole, f"it needs parameters and bounds for {', '.join(sorted(needed))}")
     for name, (lower, upper) in fit.bounds.items():
         is_positive = lower > 0 or (name == IMMUNE and lower == 0)
-        _require(
-            is_positive and lower <= upper < np.inf,
-            f"the bounds on {name} are not positive and in order",
-        )
-        _require(
-            0 < fit.parameters[name].estimate <= _MOST.get(name, FASTEST_RATE),
-            f"the estimate of {name} is out of range",
-        )
+        is_ordered = lower <= upper < np.inf
+        _require(is_positive and is_ordered, f"the bounds on {name} are not positive and in order")
+        estimate, most = fit.parameters[name].estimate, _MOST.get(name, FASTEST_RATE)
+        _require(0 < estimate <= most, f"the estimate of {name} is out of range")

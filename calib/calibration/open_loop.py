@@ -19,8 +19,6 @@ from calib.models.plant import Plant, solve
 if TYPE_CHECKING:
     import control
 
-    from calib.calibration.fit import Fit
-
 _IMAGINARY_STEP = 1e-30
 
 
@@ -45,7 +43,9 @@ class Linearisation:
     def to_control(self) -> "control.StateSpace":
         """The deviations as python-control's state-space system, from u to Rt."""
         signals = {"states": list(self.compartments), "inputs": ["u"], "outputs": ["Rt"]}
-        return _python_control().ss(self.A, self.B, self.C, self.D, **signals)
+        return require_extra("control", "to_control()").ss(
+            self.A, self.B, self.C, self.D, **signals
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,7 +156,7 @@ class OpenLoop:
         python-control draws straight lines between the inputs that it is given, so give it
         several a day. `control.linearize` gives exact slopes.
         """
-        library, slopes = _python_control(), self._slopes
+        library, slopes = require_extra("control", "to_control()"), self._slopes
 
         class System(library.NonlinearIOSystem):  # type: ignore[name-defined]
             def linearize(
@@ -187,17 +187,3 @@ def incidence(model: Model) -> Floats:
     """The matrix that turns flows into each compartment's rate of change."""
     unit = np.eye(len(model.compartments))
     return (unit[model.routes[:, 1]] - unit[model.routes[:, 0]]).T
-
-
-def _python_control() -> Any:
-    return require_extra("control", "to_control()")
-
-
-def open_loop(fit: "Fit") -> OpenLoop:
-    """The plant at the estimate, with one for each draw in its `draws`."""
-    model, dates = fit.equations, fit.fitted.date
-
-    def drawn() -> list[Plant]:
-        return [fit.draws.plant(row, model, len(dates)) for row in range(len(fit.draws))]
-
-    return OpenLoop(fit.history.plant(0, model, len(dates)), dates[0], drawn)

@@ -10,17 +10,18 @@ import pandas as pd
 
 from calib.calibration.entry_rate import entry_rate
 from calib.calibration.given_indices import (
-    DailyIndex,
     as_sentence,
     from_first_measure,
     is_off,
+    is_on,
     over,
     read_index,
 )
 from calib.errors import InputError
 from calib.fitting.formulation import Drivers
+from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
-from calib.fitting.window import FEWEST_REPORTS, first_report
+from calib.fitting.window import FEWEST_REPORTS
 from calib.models.model import Model
 from calib.reading.dates import parse_day
 from calib.series.indices import Index, load_vaccination
@@ -30,6 +31,10 @@ from calib.sources.diseases import Disease, read_disease
 from calib.sources.provenance import Source, Survey
 
 _NOUNS = {"policy": "policy index", "mobility": "mobility"}
+_NO_EVIDENCE = (
+    "Nothing given shows that a government acted, so the fitted history is only a change in "
+    "transmission, of any cause. If one did act, give --measure or --policy."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +44,48 @@ class Indices:
     action: Index | None
     policy: Index | None
     mobility: Index | None
+    has_action_evidence: bool
     warnings: tuple[str, ...]
+
+    def action_mode(self, model: Model, disease: Disease | None) -> str:
+        if self.action or self.policy:
+            return "given" if self.action else "policy"
+        is_unopposed = disease and disease.measures is False and not self.has_action_evidence
+        return "none" if is_unopposed or model.action_for is None else "staged"
 
 
 @dataclass(frozen=True, eq=False)
 class Driven:
-    """The indices on a fit's own days, and what is to be said of them."""
+    """The indices on a fit's own days, and what is to be said of them.
+
+    `background` is the policy index before the measures, which the drivers leave out.
+    """
 
     drivers: Drivers
-    index: DailyIndex
+    background: float
+    action_source: Source | None
     mobility_source: Source | None
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    vaccination_source: Source | None = None
-    has_action_evidence: bool = True
+    vaccination_source: Source | None
+    has_action_evidence: bool
+    assumptions: list[str]
+    warnings: list[str]
 
 
 def gather_indices(
-    series: Series, model: Model, is_flexible: bool, action: Any, policy: Any, mobility: Any
+    series: Series,
+    model: Model,
+    settings: Settings,
+    disease: Disease | None,
+    action: Any,
+    policy: Any,
+    mobility: Any,
 ) -> Indices:
-    """A study's own indices serve a model with quarantine whose action `is_flexible`."""
+    """A study's own indices serve a model with quarantine whose action is flexible."""
+    is_flexible = action is None and (settings.rates, settings.fit_on) == ("staged", "new")
     warnings = []
 
     def read(kind: str, given: Any, default: str | None) -> Index | None:
-        if given is not None or action is not None or not is_flexible or model.action_for is None:
+        if given is not None or not is_flexible or model.action_for is None:
             return read_index(kind, given, series)
         try:
             return read_index(kind, default, series)
@@ -72,41 +95,53 @@ def gather_indices(
 
     policy = read("policy", policy, series.context.policy)
     mobility = read("mobility", mobility, series.context.mobility)
-    return Indices(read_index("action", action, series), policy, mobility, tuple(warnings))
+    action = read_index("action", action, series)
+    has_evidence = bool(action or policy or mobility) or _shows_measures(series, disease)
+    return Indices(action, policy, mobility, has_evidence, tuple(warnings))
 
 
-def drive(window: Series, model: Model, settings: Settings, indices: Indices) -> Driven:
-    index = DailyIndex(np.zeros(len(window)))
-    if indices.action is not None:
-        index = over(indices.action, window, "action")
-    elif indices.policy is not None:
-        index = over(indices.policy, window, "policy")
+def _shows_measures(series: Series, disease: Disease | None) -> bool:
+    """A dated measure, or a disease that governments acted against at the time."""
+    disease = disease or read_disease(series.context.disease)
+    is_opposed = disease and disease.measures and disease.covers(series.start, series.end)
+    return bool(is_opposed) or any(measure.date <= series.end for measure in series.measures)
+
+
+def drive(
+    window: Series,
+    model: Model,
+    settings: Settings,
+    indices: Indices,
+    vaccination: Any,
+    population: float,
+) -> Driven:
+    values, background, first_doses = np.zeros(len(window)), 0.0, None
+    action_source = mobility_source = vaccination_source = None
+    measured: dict[str, Prior] = {}
+    said: list[str] = []
+    warnings, is_acted_on = [*indices.warnings], indices.has_action_evidence
+    if index := indices.action or indices.policy:
+        index = over(index, window, "action" if indices.action else "policy")
+        values, action_source = index.values, index.source
+        said += index.notes
         if settings.fits_action_by_stage:
-            dated = min(((m.date - window.start).days for m in window.measures), default=None)
-            index = from_first_measure(index, first_report(window.to_pandas().to_numpy()), dated)
-    if indices.mobility is None:
-        return Driven(Drivers(index.values, {}), index, None, index.notes, indices.warnings)
-    found = entry_rate(window, model, settings, indices.mobility, indices.policy)
-    if isinstance(found, str):
-        warnings = (*indices.warnings, f"The mobility is not used: {found}")
-        return Driven(Drivers(index.values, {}), index, None, index.notes, warnings)
-    measured, said = found
-    notes = (*index.notes, said, *as_sentence(indices.mobility, "mobility"))
-    return Driven(
-        Drivers(index.values, measured), index, indices.mobility.source, notes, indices.warnings
-    )
-
-
-def with_doses(driven: Driven, vaccination: Any, window: Series, population: float) -> Driven:
-    if vaccination is None or is_off(vaccination):
-        return driven
-    doses = load_vaccination(vaccination, series=replace(window, population=population))
-    return replace(
-        driven,
-        drivers=replace(driven.drivers, first_doses=doses.values / population),
-        assumptions=(*driven.assumptions, *as_sentence(doses, "vaccination")),
-        vaccination_source=doses.source,
-    )
+            values, background = from_first_measure(values, window)
+    if mobility := indices.mobility:
+        measured, why = entry_rate(window, model, settings, mobility, indices.policy)
+        if measured:
+            mobility_source = mobility.source
+            said += [why, *as_sentence(mobility, "mobility")]
+        else:
+            warnings.append(f"The mobility is not used: {why}")
+    if is_on(vaccination):
+        doses = load_vaccination(vaccination, series=replace(window, population=population))
+        first_doses, vaccination_source = doses.values / population, doses.source
+        said += as_sentence(doses, "vaccination")
+    if not is_acted_on:
+        said.append(_NO_EVIDENCE)
+    drivers = Drivers(values, measured, first_doses)
+    sources = action_source, mobility_source, vaccination_source
+    return Driven(drivers, background, *sources, is_acted_on, said, warnings)
 
 
 def further_counts(given: Mapping[str, Any], disease: Disease | None) -> dict[str, Any]:
@@ -124,16 +159,6 @@ def further_counts(given: Mapping[str, Any], disease: Disease | None) -> dict[st
             raise InputError(f"Cannot use the count {name}. Give its running total by date.")
         counts[name] = own
     return counts
-
-
-def has_action_evidence(series: Series, indices: Indices, disease: Disease | None) -> bool:
-    """A measure, an index, mobility, or a disease that governments acted against at the time."""
-    disease = disease or read_disease(series.context.disease)
-    return (
-        any(measure.date <= series.end for measure in series.measures)
-        or any(index is not None for index in (indices.action, indices.policy, indices.mobility))
-        or bool(disease and disease.measures and disease.covers(series.start, series.end))
-    )
 
 
 def read_surveys(given: Any, series: Series) -> tuple[Survey, ...]:
@@ -163,17 +188,18 @@ def _survey(entry: Any) -> Survey:
     return Survey(day, share, low, high)
 
 
-def while_it_holds(series: Series, disease: Disease) -> tuple[Series, tuple[str, ...]]:
+def while_it_holds(series: Series, disease: Disease | None) -> tuple[Series, tuple[str, ...]]:
     """A study or open data up to the disease's last date, and a warning if that matters.
 
     A user's own series is never cut: its dates may be made up, or its disease only alike.
     """
+    if disease is None:
+        return series, ()
     first, last = disease.start or dt.date.min, disease.until or dt.date.max
     if series.start >= first and series.end <= last:
         return series, ()
-    if series.context.disease and first <= series.start <= last - dt.timedelta(
-        weeks=FEWEST_REPORTS
-    ):
+    latest_start = last - dt.timedelta(weeks=FEWEST_REPORTS)
+    if series.context.disease and first <= series.start <= latest_start:
         return as_known_on(series, last), (
             f"The fit ends on {last}, the last date for which the facts on {disease.title} are "
             "taken to hold. For later dates, give --disease a file of your own.",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from calib.calibration.disease_remarks import disease_assumptions, immunity_assumptions
+from calib.calibration.fit import Fit
 from calib.calibration.last_days import incomplete_days
 from calib.fitting.backlog import has_backlog
 from calib.fitting.optimum import Optimum
@@ -16,7 +17,6 @@ from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, first_report, 
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
-from calib.uncertainty.intervals import Intervals
 from calib.uncertainty.statuses import LATE_RECOVERIES
 
 _POOR_ERROR = 0.08
@@ -53,7 +53,7 @@ def _history_assumption(series: Series, settings: Settings, optimum: Optimum) ->
 
 
 def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
-    for rate in optimum.problem.predictor.model.rates:
+    for rate in optimum.predictor.model.rates:
         held = optimum.form.held.get(rate.name)
         if held is None or held.value == 0 or rate.is_factor:
             continue
@@ -72,7 +72,7 @@ def _held_assumptions(series: Series, optimum: Optimum) -> Iterator[str]:
 
 
 def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) -> Iterator[str]:
-    if optimum.problem.predictor.initial.is_guessed:
+    if optimum.predictor.initial.is_guessed:
         yield "The number infected on the first day is inferred from the next week's cases."
     if has_backlog(optimum.unknowns):
         yield (
@@ -96,53 +96,48 @@ def _reported_assumptions(series: Series, settings: Settings, optimum: Optimum) 
 
 def assumptions_of(
     series: Series, settings: Settings, optimum: Optimum, disease: Disease | None
-) -> tuple[str, ...]:
-    model = optimum.problem.predictor.model
-    own = (
-        _reported_assumptions(series, settings, optimum)
-        if disease is None
-        else disease_assumptions(series, settings, optimum, disease)
-    )
-    return (
-        _history_assumption(series, settings, optimum),
-        *_held_assumptions(series, optimum),
-        *own,
-        *immunity_assumptions(optimum, disease),
-        *([] if model.declaration.is_built_in else [f"The roles in {model.title}: {model.roles}."]),
-    )
+) -> Iterator[str]:
+    model = optimum.predictor.model
+    yield _history_assumption(series, settings, optimum)
+    yield from _held_assumptions(series, optimum)
+    if disease is None:
+        yield from _reported_assumptions(series, settings, optimum)
+    else:
+        yield from disease_assumptions(series, optimum, disease)
+    yield from immunity_assumptions(optimum, disease)
+    if not model.declaration.is_built_in:
+        yield f"The roles in {model.title}: {model.roles}."
 
 
-def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[str]:
-    said = []
+def _window_warnings(given: Series, series: Series, optimum: Optimum) -> Iterator[str]:
     counted = series.dates[first_report(optimum.form.totals)]
     if np.any(given.confirmed[: max((counted - given.start).days, 0)] > 0):
-        said.append(
+        yield (
             f"The fit starts on {counted}, because the cases before then are a trickle "
             "and not yet an outbreak."
         )
-    predictor = optimum.problem.predictor
+    predictor, path = optimum.predictor, optimum.path
     first = min((measure.date for measure in series.measures), default=series.end)
-    path = predictor.run(optimum.theta, optimum.problem.held)
     new = predictor.population * (path.moved @ predictor.model.infecting)
     is_large = new > _OUTBREAK_A_DAY
     lulls = np.flatnonzero((new < _OVER_A_DAY) & (np.cumsum(is_large) > 0))
     if len(lulls) and is_large[lulls[0] :].any():
-        said.append(
+        yield (
             f"The outbreak was over by {series.dates[lulls[0]]}, and another began later. The "
             "model has no imports, so it overstates Rt between them. Use --start or --end."
         )
     if predictor.model.action_for is not None and (first <= series.start or path.action[0] > 0):
-        said.append(
+        yield (
             f"Measures were already in force on {series.start}, and the fit starts with nobody in "
             "quarantine, so α and R0 are understated. Start earlier, or use --range."
         )
     if (days := (series.end - counted).days + 1) < _SHORT_DAYS:
-        said.append(
+        yield (
             f"{days} days show the growth rate and little else: the rates behind it, and "
             "anything after the last day, rest mostly on assumptions."
         )
     if short := incomplete_days(series.confirmed):
-        said.append(
+        yield (
             "The last days look incomplete: their cases fall far short of a week before, so the "
             f"last Rt may be understated. Give --end {series.dates[-1 - short]} to leave them out."
         )
@@ -150,33 +145,30 @@ def _window_warnings(given: Series, series: Series, optimum: Optimum) -> list[st
     for name, batches in zip((c.name for c in predictor.counts), found.T, strict=True):
         if batches.any():
             dates = ", ".join(str(series.dates[day]) for day in np.flatnonzero(batches))
-            said.append(
+            yield (
                 f"The {name} count jumps far above the days around it on {dates}. The excess is "
                 "treated as a batch of late reports, not as that day's events."
             )
-    return said
 
 
-def _removal_warnings(series: Series, optimum: Optimum) -> list[str]:
+def _removal_warnings(series: Series, optimum: Optimum) -> Iterator[str]:
     is_set_aside = optimum.form.implausible_illness is not None
     days = optimum.form.implausible_illness or days_active(totals_of(series))
-    if days is None or (
-        USUAL_ILLNESS_DAYS[0] <= days <= USUAL_ILLNESS_DAYS[1] and not is_set_aside
-    ):
-        return []
+    if days is None:
+        return
     implied = f"The reported recoveries imply that a case stays active for {days:,.1f} days"
+    shortest, longest = USUAL_ILLNESS_DAYS
     if is_set_aside:
-        fault = "faulty" if days < USUAL_ILLNESS_DAYS[0] else "late or missing"
-        return [
+        fault = "faulty" if days < shortest else "late or missing"
+        yield (
             f"{implied}. They look {fault}, so they are not fitted and λ1 is assumed. "
             "To fit them anyway, give --range lambda1=0.0001:0.5."
-        ]
-    if "lambda1" not in optimum.unknowns.blocks:
-        return []
-    return [
-        f"{implied}. If that is an artefact of reporting, so are λ1, α and R0: "
-        "give --fix lambda1=RATE to ignore them."
-    ]
+        )
+    elif "lambda1" in optimum.unknowns.blocks and not shortest <= days <= longest:
+        yield (
+            f"{implied}. If that is an artefact of reporting, so are λ1, α and R0: "
+            "give --fix lambda1=RATE to ignore them."
+        )
 
 
 def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
@@ -186,23 +178,17 @@ def poor_errors(diagnostics: Diagnostics) -> dict[str, float]:
     return {n: errors[n] for n in names if errors.get(n, 0) > _POOR_ERROR}
 
 
-def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics) -> list[str]:
-    said = []
+def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics) -> Iterator[str]:
     if not diagnostics.converged:
-        said.append(
+        yield (
             "The fit did not converge, so do not rely on its estimates or bounds. "
             "Try a shorter window, or --fix or --range for a rate that you know."
         )
-    if any(
-        p.rise.min() < _BETTER_OPTIMUM
-        for n, p in diagnostics.profiles.items()
-        if n not in optimum.form.held
-    ):
-        said.append(
-            "A profile passed a better fit than the estimate: the deviance has several minima."
-        )
+    searched = [own for name, own in diagnostics.profiles.items() if name not in optimum.form.held]
+    if any(profile.rise.min() < _BETTER_OPTIMUM for profile in searched):
+        yield "A profile passed a better fit than the estimate: the deviance has several minima."
     if settings.fit_on == "totals":
-        said.append(
+        yield (
             "This fit is on running totals, whose errors are not independent, so its intervals "
             "are too narrow. Use it to reproduce published fits, not to design controllers."
         )
@@ -210,7 +196,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
     remedy = "Staged rates and a fitted action" if rigid else "A shorter window or less --smoothing"
     if poor := poor_errors(diagnostics):
         misses = " and ".join(f"{name} by {error:.0%}" for name, error in poor.items())
-        said.append(f"The model does not fit well: it misses {misses}. {remedy} may do better.")
+        yield (f"The model does not fit well: it misses {misses}. {remedy} may do better.")
     runs = [
         name
         for name, check in diagnostics.residuals.items()
@@ -219,7 +205,7 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
         and not (name == "recovered" and has_backlog(optimum.unknowns))
     ]
     if runs:
-        said.append(
+        yield (
             f"The model does not follow the shape of the {' and '.join(runs)} counts: the "
             f"residuals stay on one side for weeks. {remedy} may do better."
         )
@@ -227,40 +213,24 @@ def _fit_warnings(settings: Settings, optimum: Optimum, diagnostics: Diagnostics
     if block is not None and optimum.form.fatality is None:
         fitted, seen = block.decode(optimum.theta)[0], block.prior.value
         if not 1 / _STRAYED_FACTOR < fitted / seen < _STRAYED_FACTOR:
-            said.append(
+            yield (
                 f"The fit starts with {fitted:.3g} infected, far from the first day's count. "
                 "The early days do not follow the model, and α is less sure than it looks."
             )
-    return said
 
 
-def warnings_of(
-    given: Series,
-    series: Series,
-    settings: Settings,
-    optimum: Optimum,
-    intervals: Intervals,
-    diagnostics: Diagnostics,
-) -> tuple[str, ...]:
+def warnings_of(fit: Fit, given: Series, series: Series, optimum: Optimum) -> Iterator[str]:
     """`given` is the series as passed in, and `series` the part that was fitted."""
-    rates = {rate.name: rate for rate in optimum.problem.predictor.model.rates}
-    open_ended = [
-        f"{rates[name].symbol} is {estimate.status}. {estimate.note}"
-        for name, estimate in intervals.parameters.items()
-        if estimate.open_ends and name not in optimum.form.held
-    ]
-    if intervals.r0.note == LATE_RECOVERIES:
-        open_ended.append(
+    yield from _fit_warnings(fit.settings, optimum, fit.diagnostics)
+    for rate in optimum.predictor.model.rates:
+        estimate = fit.parameters.get(rate.name)
+        if estimate and estimate.open_ends and rate.name not in optimum.form.held:
+            yield f"{rate.symbol} is {estimate.status}. {estimate.note}"
+    if (fit.initial_rt or fit.r0).note == LATE_RECOVERIES:
+        yield (
             "The first recoveries were reported late, so R0 and the early Rt are overstated. "
             "Give --disease, or --fix lambda1=RATE."
         )
-    return (
-        *_fit_warnings(settings, optimum, diagnostics),
-        *open_ended,
-        *(
-            optimum.form.fatality.warnings
-            if optimum.form.fatality
-            else _removal_warnings(series, optimum)
-        ),
-        *_window_warnings(given, series, optimum),
-    )
+    fatality = optimum.form.fatality
+    yield from fatality.warnings if fatality else _removal_warnings(series, optimum)
+    yield from _window_warnings(given, series, optimum)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.calibration.open_loop import OpenLoop, incidence, open_loop
+from calib.calibration.open_loop import OpenLoop, incidence
 from calib.design.formulas import matlab_formulas
 from calib.design.mat_files import HEADER_BYTES, ascii_text, mat_bytes, matlab_name
 from calib.errors import InputError
@@ -79,7 +79,7 @@ def export(fit: Fit, path: str | os.PathLike[str]) -> tuple[Path, ...]:
     """
     if not isinstance(fit, Fit):
         raise InputError(f"An export needs a fit, not a {type(fit).__name__}. Use calib.read_fit.")
-    target, plant = Path(path), open_loop(fit)
+    target, plant = Path(path), fit.plant()
     if target.suffix.lower() == ".json":
         text = json.dumps(_variables(fit, plant), default=np.ndarray.tolist, allow_nan=False)
         return (write_atomically(target, text + "\n"),)

@@ -12,13 +12,14 @@ from joblib import delayed
 
 from calib.arrays import Floats
 from calib.calibration.calibrate import fit
-from calib.calibration.given_indices import is_off, known_on, read_index
+from calib.calibration.given_indices import known_on, read_index
 from calib.calibration.outside_knowledge import read_surveys, while_it_holds
 from calib.errors import CalibError, InputError
 from calib.fitting.spans import WEEK
 from calib.forecasting.forecast import Forecast, from_fit, from_series
 from calib.forecasting.growth_model import TARGETS
 from calib.forecasting.scores import at_level, baseline_quantiles, holds, weighted_interval_score
+from calib.series.indices import Index
 from calib.series.loading import as_known_on
 from calib.series.series import Series
 from calib.sources.diseases import read_disease
@@ -29,8 +30,6 @@ log = logging.getLogger(__name__)
 WEEKS_AHEAD = 4
 _WEEKS_BEFORE = 5
 _CASES_BEFORE = 100
-_INDICES = ("action", "policy", "mobility")
-_COVERAGES = (50, 90)
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,8 @@ class Backtest:
             "forecasts": groups.size(),
             "score": groups["score"].mean(),
             "relative_score": groups["score"].sum() / baseline.where(baseline > 0),
-            **{f"coverage_{level}": groups[f"inside_{level}"].mean() for level in _COVERAGES},
+            "coverage_50": groups["inside_50"].mean(),
+            "coverage_90": groups["inside_90"].mean(),
         }
         return pd.DataFrame(columns).reset_index()
 
@@ -76,8 +76,11 @@ def _weekly(total: Floats) -> Floats:
 def _forecast_on(known: Series, options: Mapping[str, Any] | None) -> Forecast:
     if options is None:
         return from_series(known, WEEKS_AHEAD, seed=0)
-    given = {name: options[name] for name in _INDICES if not is_off(options.get(name))}
-    indices: dict[str, Any] = {name: known_on(index, known.end) for name, index in given.items()}
+    indices: dict[str, Any] = {
+        name: known_on(index, known.end)
+        for name, index in options.items()
+        if isinstance(index, Index)
+    }
     if options["disease"] is not None:
         surveys = read_surveys(options.get("surveys"), known)
         indices["surveys"] = [survey for survey in surveys if survey.date <= known.end]
@@ -141,12 +144,12 @@ def backtest(
     Without `refit`, the forecasts are those from the counts alone.
     """
     options["disease"] = disease = read_disease(options.get("disease"))
-    series, cautions = (series, ()) if disease is None else while_it_holds(series, disease)
+    series, cautions = while_it_holds(series, disease)
     for caution in cautions:
         log.warning(caution)
     origins = _origins(series, every)
-    for name in (name for name in _INDICES if not is_off(options.get(name))):
-        options[name] = read_index(name, options.get(name), series)
+    for name in ("action", "policy", "mobility"):
+        options[name] = read_index(name, options.get(name), series) or options.get(name)
     log.info("Forecasting %s from %d origins", series.title, len(origins))
     results = worker_processes(jobs if refit else 1, return_as="generator")(
         delayed(_score_origin)(series, day, options if refit else None) for day in origins

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from calib.calibration.calibrate import make_settings
+from calib.calibration.calibrate import checked_options
 from calib.calibration.given_indices import is_off, read_index
 from calib.errors import InputError, NoCasesError
 from calib.jobs.batch_folder import (
@@ -60,7 +60,7 @@ def run_batch(
     scheduler: str | None = None,
 ) -> list[Row]:
     """Write a fit for each place and summary.csv. `options` are those of `calib.fit`."""
-    make_settings(**options)  # A bad option is one error, not one for every place.
+    checked_options(**options)  # A bad option is one error, not one for every place.
     options = {
         **options,
         "action": read_index("action", options.get("action"), None),

@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 from scipy.io import loadmat
 
 import calib
-from calib.calibration.open_loop import open_loop
 from calib.design.formulas import matlab_formulas
 from calib.models.sird import SIRD
 from tests.compatibility.stored import FORMAT_2
@@ -30,7 +29,7 @@ def octave(folder, script):
 @pytest.mark.parametrize("model", FITS)
 def test_solve_ivp_reproduces_history(model):
     fit = calib.read_fit(FITS[model])
-    plant = open_loop(fit)
+    plant = fit.plant()
     days = np.arange(len(fit.fitted.date))
     path = solve_ivp(
         lambda t, x: plant.rhs(t, x, plant.action(t)), days[[0, -1]], plant.x0, t_eval=days, **TIGHT
@@ -84,7 +83,7 @@ def test_the_rebound_counts_only_those_whom_nothing_protects(with_immunity):
 def test_python_control_reproduces_history():
     control = pytest.importorskip("control")
     fit = calib.read_fit(FITS["sirdq"])
-    plant = open_loop(fit)
+    plant = fit.plant()
     times = np.linspace(0, plant.days, 50 * plant.days + 1)
     # Half a step early, so that the lines drawn between inputs are centred on each midnight.
     inputs = [(plant.action(t - 0.01) + plant.action(t + 0.01)) / 2 for t in times]
@@ -96,7 +95,7 @@ def test_python_control_reproduces_history():
 
 
 def test_the_linearisation_is_the_one_worked_by_hand():
-    plant = open_loop(calib.read_fit(FITS["sirdq"]))
+    plant = calib.read_fit(FITS["sirdq"]).plant()
     linear = plant.linearise("2020-04-10")
     s, i, _, _, q = linear.state / plant.population
     alpha, lambda1, lambda2, beta = (rate[linear.day + 1] for rate in plant.rates.values())
@@ -122,7 +121,7 @@ def test_octave_reproduces_history(cli, tmp_path):
     )
     numbers, fit = np.array(printed.split(), float), calib.read_fit(FITS[model])
     assert numbers[:-11] == pytest.approx(fit.fitted.deaths, rel=1e-3)
-    draw, x = open_loop(fit).draws[2], numbers[-11:-6]
+    draw, x = fit.plant().draws[2], numbers[-11:-6]
     assert numbers[-6:] == pytest.approx([*draw.rhs(30.5, x, 0.2), draw.rt(30.5, x, 0.2)])
 
 

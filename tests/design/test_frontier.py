@@ -7,7 +7,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.calibration.open_loop import open_loop
 from calib.design.trade_off import frontier_of
 from calib.scenarios.arguments import under
 from calib.scenarios.epidemic import epidemic_of
@@ -22,7 +21,7 @@ def frontier():
 
 
 def test_a_points_actions_give_its_figures_in_another_integrator(frontier):
-    plant, point = open_loop(hidden_fit()), frontier.points[1]
+    plant, point = hidden_fit().plant(), frontier.points[1]
     x = np.append(plant.states[MEASURE_DAY - 1], 0)
     for week, strictness in enumerate(point.actions):
         first = MEASURE_DAY - 1 + 7 * week
