@@ -1,6 +1,8 @@
 """The results of a replay or a simulation."""
 
+import csv
 import datetime as dt
+import io
 import math
 import os
 import re
@@ -10,8 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from calib.arrays import Floats
+from calib.calibration.fit import Fit
 from calib.control.constant import HISTORY, NONE
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
@@ -22,10 +26,8 @@ from calib.scenarios.scenario import Scenario
 from calib.shown import Shown
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
-    from calib.calibration.fit import Fit
 
 _BAND = ("median", "lower", "upper")
 _OTHER_FORMATS = re.compile(r"\.(mat|m|json|toml|xlsx?|parquet|html|png|svg|pdf|npz|zip|gz)")
@@ -112,24 +114,10 @@ class Run:
     def reach_day(self) -> float | None:
         return self.outcomes["reach_day"].estimate
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row a day. Each path has its estimate, then `_median`, `_lower` and `_upper`."""
-        import pandas as pd
-
-        columns: dict[str, Any] = {
-            "run": self.label,
-            "model": self.model,
-            "controller": self.controller,
-            "day": np.arange(len(self.paths["action"].estimate)),
-            "date": pd.NaT if self.dates is None else pd.to_datetime(self.dates),
-        }
-        columns |= {name: path.estimate for name, path in self.paths.items()}
-        for name, path in self.paths.items():
-            for part in _BAND:
-                values = getattr(path, part)
-                columns[f"{name}_{part}"] = np.nan if values is None else values
-        observed_as = "infections" if "infections" in self.paths else "reported"
-        return pd.DataFrame(columns | {"units": self.units, "observation_model": observed_as})
+        dates = pd.NaT if self.dates is None else pd.to_datetime(self.dates)
+        return pd.DataFrame(_columns(self) | {"date": dates})
 
     def __repr__(self) -> str:
         return f"<Run {self.label!r}: {self.deaths:,.0f} deaths, peak {self.peak_infected:,.0f}>"
@@ -186,9 +174,9 @@ class Replay(Shown):
                     return run
         raise KeyError(f"No run is called {key!r}. There are: {[run.label for run in self.runs]}")
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row for each day of each run, and of history."""
-        return _rows_of([self])
+        return pd.concat([run.to_pandas() for run in self.with_history()], ignore_index=True)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `to_pandas()` as CSV."""
@@ -199,7 +187,7 @@ class Replay(Shown):
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        fit: "Fit | None" = None,
+        fit: Fit | None = None,
         scale: str | None = None,
         **layout: Any,
     ) -> "Figure":
@@ -221,26 +209,39 @@ def check_rows_ending(path: str | os.PathLike[str]) -> None:
         )
 
 
-def _rows_of(replays: Iterable[Replay]) -> "pd.DataFrame":
-    """Replays that share a history give its rows once."""
-    import pandas as pd
-
-    runs = dict.fromkeys(run for replay in replays for run in replay.with_history())
-    return pd.concat([run.to_pandas() for run in runs], ignore_index=True)
+def _columns(run: Run) -> dict[str, Any]:
+    """Each is a value for every day, or one for them all."""
+    columns: dict[str, Any] = {"run": run.label, "model": run.model, "controller": run.controller}
+    columns |= {"day": np.arange(len(run.paths["action"].estimate)), "date": run.dates}
+    columns |= {name: path.estimate for name, path in run.paths.items()}
+    for name, path in run.paths.items():
+        for part in _BAND:
+            values = getattr(path, part)
+            columns[f"{name}_{part}"] = np.nan if values is None else values
+    observed_as = "infections" if "infections" in run.paths else "reported"
+    return columns | {"units": run.units, "observation_model": observed_as}
 
 
 def rows_csv(replays: Iterable[Replay]) -> str:
-    """The daily rows of several replays, as CSV."""
-    import pandas as pd
+    """Their daily rows, with a shared history once. pandas would take twice as long."""
+    runs = dict.fromkeys(run for replay in replays for run in replay.with_history())
+    tables = [_columns(run) | {"run": safe_csv_text(run.label)} for run in runs]
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator=os.linesep)
+    writer.writerow(names)
+    for table in tables:
+        cells = (_cells(table.get(name), len(table["day"])) for name in names)
+        writer.writerows(zip(*cells, strict=True))
+    return text.getvalue()
 
-    rows = _rows_of(replays)
-    rows["run"] = rows["run"].map(safe_csv_text)
-    # Quicker than `float_format`, for which pandas makes calls for each cell.
-    for name in rows.select_dtypes("float"):
-        values = rows[name].to_numpy()
-        texts = ("%.10g\n" * len(values) % tuple(values.tolist())).replace("nan", "").split("\n")
-        rows[name] = pd.Series(np.array(texts[:-1], dtype=object), dtype=object)
-    return rows.to_csv(index=False)
+
+def _cells(column: Any, days: int) -> Iterable[Any]:
+    if isinstance(column, np.ndarray):
+        return ("%.10g\n" * days % tuple(column.tolist())).replace("nan", "").splitlines()
+    if isinstance(column, tuple):
+        return column
+    return [column if isinstance(column, str) else ""] * days
 
 
 def as_records(replay: Replay) -> list[dict[str, Any]]:
