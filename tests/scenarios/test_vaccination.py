@@ -25,8 +25,8 @@ def added(day, days_for_all):
 
 
 @cache
-def vaccinated_fit():
-    fit = hidden_fit()
+def vaccinated_fit(*model, **more):
+    fit = hidden_fit(*model, **more)
 
     def with_doses(history):
         efficacy = np.full(len(history), 0.8)
@@ -93,6 +93,23 @@ def test_every_controller_eases_as_immunity_grows(model, controller):
     ours, theirs = helped.paths["action"].estimate, plain.paths["action"].estimate
     assert helped.gains == plain.gains and ours[before] == pytest.approx(theirs[before])
     assert ours[last].mean() < 0.7 * theirs[last].mean()
+
+
+@pytest.mark.parametrize("model", ["sirdq", "sird", "seir"])
+def test_a_proof_that_counts_on_the_vaccine_is_withdrawn(model):
+    """The proofs for quarantine hold whatever the vaccine does."""
+    plain, vaccinated = (
+        calib.bounds(make(model, draws=2, share=(0.99, 0.99))).controllers
+        for make in (hidden_fit, vaccinated_fit)
+    )
+    for before, after in zip(plain, vaccinated, strict=True):
+        promise = after.designs["fitted"].promise
+        assert before.designs["fitted"].promise.basis == "proved"
+        if model == "sirdq":
+            assert promise.basis == "proved"
+        else:
+            assert "proved" not in {claim.basis for claim in after.claims}
+            assert promise.value is None and "assumed efficacy" in promise.text
 
 
 def test_india_is_held_until_a_campaign_lets_the_action_end():
