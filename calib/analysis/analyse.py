@@ -25,7 +25,7 @@ from calib.models.compiling import is_on_disk
 from calib.models.extensions import HETEROGENEITY
 from calib.models.model import Model
 from calib.models.plant import solve
-from calib.scenarios.arguments import find_scenario, gather, given_only, under
+from calib.scenarios.arguments import find_scenario, gather, options, under
 from calib.scenarios.epidemic import Epidemic, epidemic_of
 from calib.scenarios.plan import plan_of
 from calib.scenarios.playback import baseline_of, run_scenarios
@@ -153,7 +153,7 @@ def _replayed(fit: Fit, plan: Plan, scenarios: list[Scenario]) -> ModelAnalysis:
     replay = run_scenarios(epidemic, [*controlled, *scenarios])
     controllers = replace(replay, runs=replay.runs[: len(controlled)])
     # The replay has just run every draw, so the sheet keeps to the box's corners.
-    sheet = sheet_of(epidemic, given_only(**{"from": plan.start}), {}, {}, run_draws=False)
+    sheet = sheet_of(epidemic, options(start=plan.start), run_draws=False)
     return ModelAnalysis(
         fit=fit,
         bounds=sheet,
@@ -216,6 +216,6 @@ def _guarantees(epidemic: Epidemic, replay: Replay, plan: Plan) -> BoundsSheet:
     proved = {each.name for each in feedback_controllers(epidemic.model)}
     aimed = (run for run in runs if run.controller in proved and "rref" in run.gains)
     targets = next(({"rref": run.gains["rref"]} for run in aimed), {})
-    control = given_only(**{"from": plan.start}, gains=targets)
-    limits = {} if runs[0].limits.cap == "history" else {"cap": runs[0].limits.cap}
-    return sheet_of(epidemic, control, {"units": runs[0].units}, limits, brief=True)
+    cap = None if runs[0].limits.cap == "history" else runs[0].limits.cap
+    asked = options(units=runs[0].units, cap=cap, start=plan.start, gains=targets)
+    return sheet_of(epidemic, asked, brief=True)

@@ -18,14 +18,7 @@ from calib.models.all_models import MAIN_MODEL, MODELS, get_model
 from calib.models.extensions import IMMUNE
 from calib.models.model import Model
 from calib.models.seir import SIGMA
-from calib.scenarios.arguments import (
-    DateLike,
-    ScenarioLike,
-    as_list,
-    given_only,
-    under,
-    with_control,
-)
+from calib.scenarios.arguments import DateLike, ScenarioLike, as_list, options, under
 from calib.scenarios.scenario import Scenario, amend
 
 _BY_RATE = ("fix", "ranges")
@@ -94,13 +87,11 @@ class Plan:
                 else model.name == self.models[0].name
             )
         ]
-        hand_over = given_only(**{"from": self.start})
         is_ideal = conditions == "ideal"
         units = {} if is_ideal else {"units": "strictness"}
-        setting = {} if is_ideal else {"conditions": conditions}
         return [
             *(amend(under(name), units) for name in baselines),
-            *(with_control(amend(under(each), setting), model, hand_over, {}) for each in own),
+            *options(conditions=conditions, start=self.start).apply(model, map(under, own)),
         ]
 
 

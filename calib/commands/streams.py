@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any

@@ -1,6 +1,6 @@
 """`calib.bounds`: works out the bounds sheet."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -29,9 +29,10 @@ from calib.loop.closed_loop import Loop, caps_of, run_loop
 from calib.loop.limits import Cap
 from calib.loop.outcomes import finite_or_none, measure
 from calib.models.extensions import PROTECTED
+from calib.models.model import Model
 from calib.models.plant import Plant
 from calib.scenarios import arguments
-from calib.scenarios.arguments import DateLike
+from calib.scenarios.arguments import DateLike, Options
 from calib.scenarios.epidemic import R0, Box, Epidemic, epidemic_of
 from calib.scenarios.notes import notes_on, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
@@ -63,25 +64,18 @@ def bounds(
     epidemic = preset_epidemic(fit) if isinstance(fit, str) else epidemic_of(fit)
     given = None if cap == 1 else cap
     options = arguments.options(units, conditions, given, limits, start, gains=gains, bounds=bounds)
-    return sheet_of(epidemic, options.control, options.setting, options.limits)
+    return sheet_of(epidemic, options)
 
 
 def sheet_of(
-    epidemic: Epidemic,
-    control: Mapping[str, Any],
-    setting: Mapping[str, Any],
-    limits: Mapping[str, Any],
-    run_draws: bool = True,
-    brief: bool = False,
+    epidemic: Epidemic, options: Options, run_draws: bool = True, brief: bool = False
 ) -> BoundsSheet:
-    """The three mappings are keys of a scenario: its control, its own, and its limits.
+    """A `brief` sheet has no worst case and no other designs.
 
-    Without `run_draws` the draws still bound R0, but only the box's corners are simulated. A
-    `brief` sheet has no worst case and no other designs.
+    Without `run_draws` the draws still bound R0, but only the box's corners are simulated.
     """
-    model, given = epidemic.model, control.get("bounds", {})
+    model, given = epidemic.model, options.control.get("bounds", {})
     names = [controller.name for controller in feedback_controllers(model)]
-    options = arguments.Options(dict(setting), dict(control), dict(limits))
     # The first stands for them all, and for a model that has no controller with guarantees.
     scenarios = options.apply(model, map(arguments.under, names or [CONSTANT.name]))
     plans = [plan_of(epidemic, scenario) for scenario in scenarios]
@@ -108,10 +102,7 @@ def sheet_of(
         },
         paper_bounds=paper,
         controllers=tuple(
-            _controller_sheet(
-                own, *(({}, {}) if brief else (_designs(own, paper), _worst(own, run_draws)))
-            )
-            for own in plans[: len(names)]
+            _controller_sheet(own, paper, run_draws, brief) for own in plans[: len(names)]
         ),
         notes=(
             CONDITIONS if _is_ideal(plans[0]) else BEYOND_THE_PROOFS,
@@ -131,14 +122,13 @@ def _paper_bounds(epidemic: Epidemic) -> Box:
     return next((p.bounds for p in presets if p.model == epidemic.model.name and p.bounds), {})
 
 
-def _paper_notes(box: Box, paper: Box) -> tuple[str, ...]:
+def _paper_notes(box: Box, paper: Box) -> Iterator[str]:
     missed = [key for key, (low, high) in paper.items() if box[key][0] < low or box[key][1] > high]
-    if not missed:
-        return ()
-    return (
-        f"The paper's bounds do not cover these for {' and '.join(missed)}, "
-        "so gains taken from the paper carry no guarantee here.",
-    )
+    if missed:
+        yield (
+            f"The paper's bounds do not cover these for {' and '.join(missed)}, "
+            "so gains taken from the paper carry no guarantee here."
+        )
 
 
 def _guaranteed(plan: Plan) -> DesignInputs:
@@ -161,15 +151,8 @@ def _promised(plan: Plan) -> Guarantees:
 def _is_ideal(plan: Plan) -> bool:
     """Whether the conditions are those that the proofs assume."""
     own = plan.limits
-    departures = (
-        own.every,
-        own.reporting_delay,
-        own.uses_counts,
-        own.rate,
-        own.levels,
-        own.imports,
-    )
-    return not any(departures)
+    is_inexact = own.every or own.reporting_delay or own.uses_counts
+    return not (is_inexact or own.rate or own.levels or own.imports)
 
 
 def _withdrawn(claim: Claim, proviso: str) -> Claim:
@@ -181,8 +164,6 @@ def _withdrawn(claim: Claim, proviso: str) -> Claim:
 def _designs(plan: Plan, paper: Box) -> dict[str, Design]:
     """The same law from the fit's bounds, from the search limits alone, and from the paper's."""
     epidemic = plan.epidemic
-    if epidemic.start is None:
-        return {}
     ends = {r.name: (*r.limits, *epidemic.bounds.get(r.name, ())) for r in epidemic.model.rates}
     limits = {name: (min(own), max(own)) for name, own in ends.items() if min(own) > 0}
     sources, scenario = {"fitted": plan}, plan.scenario
@@ -209,16 +190,16 @@ def _worst(plan: Plan, run_draws: bool) -> dict[str, Stress]:
     loop, (best, *draws) = plan.loop, plan.plants
     # The corners are held to the estimate's cap, which is the one that the claims are for.
     caps = caps_of(loop, [best])[0]
-    corners = _stress(plan, replace(loop, own_cap=lambda _: caps), corner_plants(loop, best))
-    return {"corners": corners} | (
-        {"draws": _stress(plan, loop, draws)} if draws and run_draws else {}
-    )
+    corners = _corner_plants(loop, best)
+    worst = {"corners": _stress(plan, replace(loop, own_cap=lambda _: caps), corners)}
+    if draws and run_draws:
+        worst["draws"] = _stress(plan, loop, draws)
+    return worst
 
 
-def _controller_sheet(
-    plan: Plan, designs: dict[str, Design], stress: dict[str, Stress]
-) -> ControllerSheet:
+def _controller_sheet(plan: Plan, paper: Box, run_draws: bool, brief: bool) -> ControllerSheet:
     loop, promised = plan.loop, _promised(plan)
+    designs = {} if brief or plan.epidemic.start is None else _designs(plan, paper)
     return ControllerSheet(
         controller=loop.controller.name,
         title=loop.controller.title,
@@ -227,26 +208,25 @@ def _controller_sheet(
         needed_cap=promised.needed_cap,
         cap_is_enough=promised.needed_cap <= _guaranteed(plan).cap,
         claims=promised.claims,
-        stress=stress,
+        stress={} if brief else _worst(plan, run_draws),
         effort=designs["fitted"].effort if designs else _effort(plan),
         paper_effort=designs["paper"].effort if "paper" in designs else None,
         designs=designs,
     )
 
 
-def corner_plants(loop: Loop, plant: Plant) -> list[Plant]:
+def _corner_plants(loop: Loop, plant: Plant) -> list[Plant]:
     """The plant up to the hand-over, and then each corner of the box."""
     is_after = np.arange(len(plant.action))[:, None] >= loop.first_day
-    corners = loop.inputs.corners()
-    if release_rate(plant.model) is not None:
-        corners = np.array([_within_r0(loop.inputs, corner) for corner in corners])
+    model, corners, highest = plant.model, loop.inputs.corners(), loop.inputs.r0[1]
+    if release_rate(model) is not None:
+        mildest = corners[model.basic_reproduction(corners.T).argmin()]
+        corners = np.array([_within_r0(model, own, mildest, highest) for own in corners])
     return [replace(plant, rates=np.where(is_after, corner, plant.rates)) for corner in corners]
 
 
-def _within_r0(inputs: DesignInputs, corner: Floats) -> Floats:
+def _within_r0(model: Model, corner: Floats, mildest: Floats, highest: float) -> Floats:
     """A corner above the bound on R0, moved towards the mildest until it is on that bound."""
-    model, corners, highest = inputs.model, inputs.corners(), inputs.r0[1]
-    mildest = corners[model.basic_reproduction(corners.T).argmin()]
     way = np.where([rate.needs_action for rate in model.rates], 0.0, mildest - corner)
 
     def excess(share: float) -> float:

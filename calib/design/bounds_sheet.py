@@ -2,10 +2,11 @@
 
 import json
 import os
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from calib.calibration.fit import PolicyScale
 from calib.control.controller import Claim
@@ -13,9 +14,6 @@ from calib.design.mat_files import mat_bytes
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
 from calib.shown import Shown
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT = 1
 FROM_DATA = "identified"
@@ -130,26 +128,29 @@ class BoundsSheet(Shown):
         """The rates in a claim whose bounds the data did not settle."""
         return tuple(rate for rate in claim.uses if self.bounds[rate].status != FROM_DATA)
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row for each bound, gain, claim and simulated figure."""
-        import pandas as pd
-
         columns = ("section", "subject", "key", "value", "basis", "rests_on", "text")
         padded = [row + ("",) * (len(columns) - len(row)) for row in _rows(self)]
         return pd.DataFrame(padded, columns=columns)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the sheet as .json, .csv, MATLAB .mat or LaTeX .tex, by the path's ending."""
-        writers: dict[str, Callable[[BoundsSheet], str | bytes]] = {
-            ".json": _json,
-            ".csv": _csv,
-            ".mat": _matlab,
-            ".tex": Shown._latex,
-        }
-        ending = Path(path).suffix.lower()
-        if ending not in writers:
-            raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(writers)}.")
-        return write_atomically(path, writers[ending](self))
+        match Path(path).suffix.lower():
+            case ".json":
+                text = json.dumps(as_record(self), indent=2, allow_nan=False) + "\n"
+            case ".csv":
+                rows = self.to_pandas().assign(name=safe_csv_text(self.name), format=FORMAT)
+                text = rows.to_csv(index=False)
+            case ".tex":
+                text = self._latex()
+            case ".mat":
+                return write_atomically(path, _matlab(self))
+            case _:
+                raise InputError(
+                    f"Cannot tell the format of {path}. End it in .json, .csv, .mat, .tex."
+                )
+        return write_atomically(path, text)
 
 
 def as_record(sheet: BoundsSheet) -> dict[str, Any]:
@@ -190,15 +191,6 @@ def _rows(sheet: BoundsSheet) -> list[tuple[Any, ...]]:
             rows += [(f"{source} design", name, *gain) for gain in design.gains.items()]
             rows.append((f"{source} design", name, promise.key, promise.value, promise.basis))
     return rows
-
-
-def _json(sheet: BoundsSheet) -> str:
-    return json.dumps(as_record(sheet), indent=2, allow_nan=False) + "\n"
-
-
-def _csv(sheet: BoundsSheet) -> str:
-    rows = sheet.to_pandas().assign(name=safe_csv_text(sheet.name), format=FORMAT)
-    return rows.to_csv(index=False)
 
 
 def _matlab(sheet: BoundsSheet) -> bytes:

@@ -5,14 +5,13 @@ import json
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from calib.errors import InputError
 from calib.files import safe_csv_text, write_atomically
 from calib.shown import Charted
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT = 1
 
@@ -82,10 +81,8 @@ class Frontier(Charted):
     notes: tuple[str, ...]
     has_infections: bool = False
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row for each point, labelled "frontier", and for each run."""
-        import pandas as pd
-
         points = ({"label": "frontier", **vars(point)} for point in self.points)
         return pd.DataFrame([*points, *map(vars, self.runs)]).drop(columns="actions")
 

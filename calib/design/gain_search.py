@@ -6,7 +6,7 @@ time. So it steers by a tolerance bound on three quarters of them, and the rest 
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,7 +25,7 @@ from calib.loop.outcomes import cost_meaning, cost_name, measure, median, quaran
 from calib.scenarios import arguments
 from calib.scenarios.arguments import DateLike, ScenarioLike, given_only
 from calib.scenarios.conditions import set_up
-from calib.scenarios.epidemic import Epidemic, epidemic_of
+from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.notes import notes_on, warn, warnings_on
 from calib.scenarios.plan import Plan, plan_of
 from calib.scenarios.scenario import Scenario, amend
@@ -37,7 +37,9 @@ Ranges = dict[str, tuple[float, float]]
 _HOLD_BACK_ONE_IN = 4
 _CONFIDENCE = 0.995
 _BEYOND_LOG_DEATHS = 30
-_POPULATION_PER_GAIN, _GENERATIONS, _POLISH_PER_GAIN = 6, 10, 25
+# The population is per gain, and every generation is run.
+_EVOLUTION = {"popsize": 6, "maxiter": 10, "tol": 0, "polish": False}
+_POLISH_PER_GAIN = 25
 
 
 def tune(
@@ -101,16 +103,14 @@ def tune(
     limit = _limit(max_deaths, max_peak, budget, float(history_values["deaths"][0]))
     most: dict[str, Any] = dict(limit)
     if ending is not None:
-        most["final_infected"] = _ending(ending, history_values["final_infected"])
-        limit["final_infected"] = float(most["final_infected"][0])
-        most["final_infected"] = most["final_infected"][1:]
+        endings = _ending(ending, history_values["final_infected"])
+        limit["final_infected"], most["final_infected"] = float(endings[0]), endings[1:]
     aim = _Aim("cost" if budget is None else "deaths", most, cost_name(epidemic.model))
     log.info("Tuning %s of %s on %d draws.", ", ".join(ranges), name, len(epidemic.draws))
     trials = _search(plan, ranges, aim)
     best = _choose(trials, aim.least)
     title = f"{name} tuned for {limit_text(limit)}"
-    notes = _notes(epidemic, best, len(trials), ending)
-    notes += _at_the_edge(best, ranges)
+    notes = _notes(best, len(trials), len(epidemic.draws), ending, ranges)
     return Tuning(
         name=epidemic.name,
         title=epidemic.title,
@@ -219,23 +219,11 @@ def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
         return math.log1p(trial.deaths) if aim.least == "deaths" else trial.cost
 
     attempt({name: loop.law.gains[name] for name in ranges})
-    _minimise(cost, len(ranges), base.limits.seed)
-    return list(tried.values())
-
-
-def _minimise(cost: Callable[[Floats], float], size: int, seed: int) -> None:
-    cube = [(0.0, 1.0)] * size
-    found = optimize.differential_evolution(
-        cost,
-        cube,
-        popsize=_POPULATION_PER_GAIN,
-        maxiter=_GENERATIONS,
-        tol=0,
-        polish=False,
-        seed=seed,
-    )
-    budget = {"maxfev": _POLISH_PER_GAIN * size}
+    cube = [(0.0, 1.0)] * len(ranges)
+    found = optimize.differential_evolution(cost, cube, seed=base.limits.seed, **_EVOLUTION)
+    budget = {"maxfev": _POLISH_PER_GAIN * len(ranges)}
     optimize.minimize(cost, found.x, method="Nelder-Mead", bounds=cube, options=budget)
+    return list(tried.values())
 
 
 def _choose(trials: list[Trial], least: str) -> Trial:
@@ -248,34 +236,32 @@ def _choose(trials: list[Trial], least: str) -> Trial:
     return min(passing or trials, key=lambda trial: trial.excess)
 
 
-def _at_the_edge(best: Trial, ranges: Ranges) -> list[str]:
-    return [
-        f"{name} is at the end of its search, {end:.4g}. Fix it with --set to go beyond."
-        for name, ends in ranges.items()
-        for end in ends
-        if end and name != "rref" and math.isclose(best.gains[name], end, rel_tol=1e-3)
-    ]
-
-
-def _notes(epidemic: Epidemic, best: Trial, tried: int, ending: float | str | None) -> list[str]:
-    held_back = int(_held_back(len(epidemic.draws)).sum())
-    steering = len(epidemic.draws) - held_back
-    notes = [
+def _notes(
+    best: Trial, tried: int, draws: int, ending: float | str | None, ranges: Ranges
+) -> Iterator[str]:
+    held_back = int(_held_back(draws).sum())
+    yield (
         f"This is the best of {tried} settings tried, not a proved optimum. It meets the limit in "
-        f"{best.held_back_share_met:.0%} of the {held_back} draws that did not steer the search.",
-    ]
+        f"{best.held_back_share_met:.0%} of the {held_back} draws that did not steer the search."
+    )
     if ending is None:
-        notes.append(
+        yield (
             "The limit covers the run only, so a setting can save quarantine by leaving many "
             "infected. --ending history rules that out."
         )
     elif ending == "history":
-        notes.append("Each draw must end with no more infected than its own history.")
+        yield "Each draw must end with no more infected than its own history."
     if best.meets_limit and not best.has_margin:
-        notes.append("It meets the limit with no safety margin, so fresh draws may miss it.")
-    if (confidence := 1 - REQUIRED_SHARE**steering) < _CONFIDENCE:
-        notes.append(
+        yield "It meets the limit with no safety margin, so fresh draws may miss it."
+    if (confidence := 1 - REQUIRED_SHARE ** (draws - held_back)) < _CONFIDENCE:
+        yield (
             f"With so few draws, there is only {confidence:.0%} confidence that the limit holds "
             "on fresh ones. Fit with 200 draws."
         )
-    return notes
+    for name, ends in ranges.items():
+        for end in ends:
+            if end and name != "rref" and math.isclose(best.gains[name], end, rel_tol=1e-3):
+                yield (
+                    f"{name} is at the end of its search, {end:.4g}. "
+                    "Fix it with --set to go beyond."
+                )

@@ -98,10 +98,13 @@ def frontier_of(
 ) -> Frontier:
     """The frontier under the hand-over and limits of `frame`, with `runs` set against it.
 
-    `frame` is by default the first run that has a controller. A `quick` search tries fewer
-    starts and steps, and so may stop a little short of the optimum.
+    All keep history's measures and its last day. `frame` is by default the first run that has a
+    controller. A `quick` search tries fewer starts and steps, and may stop short of the optimum.
     """
-    _check(points, budget)
+    if not (isinstance(points, numbers.Integral) and 2 <= points <= _MOST_POINTS):
+        raise InputError(f"A frontier cannot have {points} points. Give 2 to {_MOST_POINTS}.")
+    if budget is not None and not 0 <= budget < math.inf:
+        raise InputError(f"--budget cannot be {budget:g}. Give a number of days, 0 or more.")
     epidemic.require_death_toll("The frontier")
     if not epidemic.has_action_evidence:
         runs = [run for run in runs if run.control.controller != HISTORY.name]
@@ -140,13 +143,6 @@ def frontier_of(
     )
 
 
-def _check(points: int, budget: float | None) -> None:
-    if not (isinstance(points, numbers.Integral) and 2 <= points <= _MOST_POINTS):
-        raise InputError(f"A frontier cannot have {points} points. Give 2 to {_MOST_POINTS}.")
-    if budget is not None and not 0 <= budget < math.inf:
-        raise InputError(f"--budget cannot be {budget:g}. Give a number of days, 0 or more.")
-
-
 @dataclass(frozen=True, eq=False)
 class _Optimiser:
     """`history` is its action by the week, and `strictest` the schedule that stays at the cap."""
@@ -167,8 +163,6 @@ class _Optimiser:
 
 
 def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:
-    if frame.lift is not None or frame.measures:
-        raise InputError("The frontier keeps history's measures until the hand-over. Change none.")
     control = frame.control.model_copy(update={"controller": CONSTANT.name, "gains": {}})
     plan = plan_of(epidemic, frame.model_copy(update={"control": control}))
     if plan.hand_over >= plan.days:
@@ -307,8 +301,6 @@ def _standing(
 ) -> tuple[Standing, Schedule | None]:
     """Also the schedule that the run is measured against, if that belongs on the curve."""
     best, wanted = plan.plants[0], optimiser.wanted
-    if plan.days != optimiser.plan.days:
-        raise InputError("A run must end on the frontier's last day. Give them the same 'until'.")
     values = {name: float(row[0]) for name, row in outcomes.measure(runs).items()}
     infected = runs.trajectories[0].people[plan.hand_over - 1 :] @ best.model.ill / best.population
     deaths, ending = values["deaths"] * _ROOM, max(wanted.ending, infected[-1])

@@ -3,15 +3,14 @@
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from calib.digits import number
 from calib.errors import ComputationError
 from calib.scenarios.scenario import Scenario
 from calib.shown import Charted
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 REQUIRED_SHARE = 0.95
 
@@ -80,10 +79,8 @@ class Tuning(Charted):
         """Those of `best`, with any that were held fixed."""
         return dict(self.scenario.control.gains)
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A row for each setting tried."""
-        import pandas as pd
-
         return pd.DataFrame(
             {**trial.gains, **vars(trial), "meets_limit": trial.meets_limit}
             for trial in self.trials
@@ -91,7 +88,12 @@ class Tuning(Charted):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the scenario file. There is none to write if the limit was not met."""
-        require_met(self)
+        if not self.met:
+            raise ComputationError(
+                f"No setting of {self.controller} was found that gives {limit_text(self.limit)} in "
+                f"{REQUIRED_SHARE:.0%} of draws; the closest does in {self.best.share_met:.0%}. "
+                "Raise the limit, hand over earlier, or loosen the real-world limits."
+            )
         return self.scenario.save(path)
 
 
@@ -103,15 +105,6 @@ def limit_text(limit: dict[str, float]) -> str:
         "final_infected": "infected at the end",
     }
     return "at most " + " and ".join(f"{number(most)} {words[key]}" for key, most in limit.items())
-
-
-def require_met(tuning: Tuning) -> None:
-    if not tuning.met:
-        raise ComputationError(
-            f"No setting of {tuning.controller} was found that gives {limit_text(tuning.limit)} in "
-            f"{REQUIRED_SHARE:.0%} of draws; the closest does in {tuning.best.share_met:.0%}. "
-            "Raise the limit, hand over earlier, or loosen the real-world limits."
-        )
 
 
 def as_record(tuning: Tuning) -> dict[str, Any]:

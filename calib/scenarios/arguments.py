@@ -16,7 +16,6 @@ from calib.models.model import Model
 from calib.scenarios.scenario import (
     Scenario,
     amend,
-    fields_of,
     parse_scenario,
     read_scenario,
     shipped_scenarios,
@@ -34,7 +33,7 @@ class HasScenario(Protocol):
 ScenarioLike = Scenario | HasScenario | Mapping[str, Any] | str | os.PathLike[str]
 DateLike = dt.date | str
 
-_TRIGGERS = ("from", "delay", "cases")
+_NO_HAND_OVER = {"from": None, "delay": None, "cases": None}
 
 
 def as_list(given: Any) -> list[Any]:
@@ -66,15 +65,26 @@ class Options:
         changed = [amend(each, self.setting) for each in scenarios]
         names = [each.control.controller for each in changed]
         check_gains(model, names, self.control.get("gains", ()))
-        return [with_control(each, model, self.control, self.limits) for each in changed]
+        return [self._with_control(model, each) for each in changed]
+
+    def _with_control(self, model: Model, scenario: Scenario) -> Scenario:
+        controller = get_controller(scenario.control.controller, model)
+        if not controller.takes_over:
+            return scenario
+        gains = {k: v for k, v in self.control.get("gains", {}).items() if controller.takes(k)}
+        control = self.control | {"gains": gains}
+        if control.keys() & _NO_HAND_OVER:
+            # One way to time the hand-over replaces any other.
+            control = _NO_HAND_OVER | control
+        return amend(scenario, {"control": control, "limits": self.limits})
 
 
 def options(
-    units: str | None,
-    conditions: str | None,
-    cap: Cap | None,
-    limits: Mapping[str, Any] | None,
-    start: DateLike | None,
+    units: str | None = None,
+    conditions: str | None = None,
+    cap: Cap | None = None,
+    limits: Mapping[str, Any] | None = None,
+    start: DateLike | None = None,
     **control: Any,
 ) -> Options:
     if cap is not None and "cap" in (limits or {}):
@@ -91,19 +101,16 @@ def gather(controllers: Any, scenarios: Any, study: str) -> list[Scenario]:
     """
     given = [under(each) for each in as_list(controllers) if not isinstance(each, HasScenario)]
     tunings = [each for each in as_list(controllers) if isinstance(each, HasScenario)]
-    found = [find_scenario(each, study) for each in (*tunings, *as_list(scenarios))]
-    own = {str(c): c for each in given if not isinstance(c := each.control.controller, str)}
-    lent = {name for each in found if (name := each.control.controller) in own}
-    plain = {each.control.controller: each for each in given}
-    return [
-        *(each for controller, each in plain.items() if str(controller) not in lent),
-        *(
-            amend(each, {"control": {"controller": own[str(name)]}})
-            if (name := each.control.controller) in lent
-            else each
-            for each in found
-        ),
-    ]
+    alone = {each.control.controller: each for each in given}
+    own = {str(law): law for law in alone if not isinstance(law, str)}
+    found = []
+    for each in (*tunings, *as_list(scenarios)):
+        scenario = find_scenario(each, study)
+        if law := own.get(scenario.control.controller):
+            scenario = amend(scenario, {"control": {"controller": law}})
+            alone.pop(law, None)
+        found.append(scenario)
+    return [*alone.values(), *found]
 
 
 def find_scenario(given: ScenarioLike, study: str) -> Scenario:
@@ -132,18 +139,3 @@ def check_gains(model: Model, controllers: Iterable[ControllerLike], gains: Iter
             choices = ", ".join(dict.fromkeys(known))
             remedy = f"Choose from: {choices}." if known else "Name a controller that has it."
             raise InputError(f"No controller in this run has a gain {name!r}. {remedy}")
-
-
-def with_control(
-    scenario: Scenario, model: Model, control: Mapping[str, Any], limits: Mapping[str, Any]
-) -> Scenario:
-    """Apply the settings that this scenario's controller can use. Set its conditions first."""
-    controller = get_controller(scenario.control.controller, model)
-    if not controller.takes_over:
-        return scenario
-    gains = {k: v for k, v in control.get("gains", {}).items() if controller.takes(k)}
-    fields = fields_of(scenario)
-    if any(key in control for key in _TRIGGERS):
-        fields["control"] = {k: v for k, v in fields["control"].items() if k not in _TRIGGERS}
-    changes = {"control": {**control, "gains": gains}, "limits": limits}
-    return amend(parse_scenario(fields), changes)

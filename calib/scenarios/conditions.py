@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from calib.control.all_controllers import get_controller
 from calib.control.constant import NONE
-from calib.control.controller import DEFAULT_RREF, Controller
+from calib.control.controller import Controller
 from calib.errors import InputError
 from calib.loop.actions import release_rate
 from calib.loop.closed_loop import NEVER
@@ -21,7 +21,6 @@ FULL_INDEX = 100
 _REPORTING_DELAY = 10
 # Draws times days past the data. Time and memory grow with their product.
 _MOST_DRAW_DAYS = 1_000_000
-_USUAL_RREF, _HIGHEST_RREF, _ROOM = 0.8, 0.95, 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,14 +155,3 @@ def _first_day(epidemic: Epidemic, control: Control, days: int, default: int) ->
             "Give a later --until, or an earlier --from."
         )
     return default if control.cases is None else 1
-
-
-def default_target(is_realistic: bool, highest_r0: float, strictest: float) -> float:
-    """Under real conditions, an Rt that the cap can reach in the worst plant, if there is one."""
-    if not is_realistic:
-        return DEFAULT_RREF
-    floor = highest_r0 * (1 - strictest)
-    if floor >= 1:
-        return _USUAL_RREF
-    wanted = min(_ROOM * floor, max(_HIGHEST_RREF, (1 + floor) / 2))
-    return min(0.999, max(_USUAL_RREF, round(wanted, 3)))

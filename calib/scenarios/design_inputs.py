@@ -1,7 +1,6 @@
 """What a controller's designer is told of an epidemic, and nothing more."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -9,76 +8,110 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.control.controller import DesignInputs, Monitoring
-from calib.loop.limits import Limits
+from calib.loop.actions import unit_of
+from calib.loop.closed_loop import Loop, caps_of
 from calib.loop.simulator import signals_of
-from calib.models.model import LAMBDA2, Model
-from calib.models.plant import Plant, solve
-from calib.scenarios.epidemic import R0, Epidemic
+from calib.models.extensions import PROTECTED
+from calib.models.model import LAMBDA2
+from calib.models.plant import Plant, solve, under_campaign
+from calib.scenarios.conditions import Setup
+from calib.scenarios.epidemic import R0, Box, Epidemic
 
 _CAPACITY_SHARE, _CAPACITY_OF_PEAK = 0.001, 0.5
+_USUAL_RREF, _HIGHEST_RREF, _ROOM = 0.8, 0.95, 1.05
 
 
-def joint_r0(
-    epidemic: Epidemic,
-    inputs: DesignInputs,
-    given: Mapping[str, tuple[float, float]],
-    plants: Sequence[Plant],
-    first_day: int,
+def design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> DesignInputs:
+    """Those of the `idle` loop, with what is known at the hand-over."""
+    best = plants[0]
+    inputs = replace(
+        idle.inputs,
+        state=solve(best).people[hand_over - 1] / best.population,
+        joint_r0=_joint_r0(setup, idle.inputs, plants, hand_over),
+        capacity=usual_capacity(setup.epidemic),
+        monitoring=_monitoring(setup, best, hand_over),
+    )
+    if best.campaign is not None:
+        inputs = _with_protection(inputs, plants, min(hand_over, len(best.action) - 1))
+    if not setup.is_realistic:
+        return inputs
+    strictest = caps_of(idle, [best])[0, -1]
+    if not setup.in_strictness:
+        strictest /= unit_of(best, True)[-1]
+    return replace(inputs, rref=_reachable_target(inputs.r0[1], float(strictest)))
+
+
+def _reachable_target(highest_r0: float, strictest: float) -> float:
+    """An Rt that the cap can reach in the worst plant, if there is one."""
+    floor = highest_r0 * (1 - strictest)
+    if floor >= 1:
+        return _USUAL_RREF
+    wanted = min(_ROOM * floor, max(_HIGHEST_RREF, (1 + floor) / 2))
+    return min(0.999, max(_USUAL_RREF, round(wanted, 3)))
+
+
+def _with_protection(inputs: DesignInputs, plants: list[Plant], hand_over: int) -> DesignInputs:
+    """A law is designed for the vaccines' effect at its hand-over, and follows it from there."""
+    column = inputs.model.rate_names.index(PROTECTED)
+    shares = [float(plant.rates[hand_over, column]) for plant in plants]
+    (lower, upper), least, most = inputs.r0, min(shares), max(shares)
+    return replace(
+        inputs,
+        bounds={**inputs.bounds, PROTECTED: (least, most)},
+        nominal={**inputs.nominal, PROTECTED: shares[0]},
+        follows_immunity=True,
+        joint_r0=(lower * (1 - most), upper * (1 - least)),
+    )
+
+
+def _joint_r0(
+    setup: Setup, inputs: DesignInputs, plants: list[Plant], hand_over: int
 ) -> tuple[float, float] | None:
-    """The range of R0 from `first_day` on: the estimate's, widened by the fit's interval for R0.
+    """The range of R0 from the hand-over on: the estimate's, widened by the fit's interval for R0.
 
     The box's corners pair rates that never occur together, and it is never wider than they are.
     A wider bound that the user gives widens it as much as it does the corners. If the user bounds
     every rate in R0, only the corners are left.
     """
+    epidemic, given, model = setup.epidemic, setup.scenario.control.bounds, setup.epidemic.model
     if R0 in given:
         return given[R0]
-    model = epidemic.model
-    if _rates_in_r0(model, inputs) <= given.keys():
+    fitted = replace(inputs, model=model, bounds=epidemic.box(given))
+    in_r0 = (rate.name for rate in model.rates if not rate.needs_action)
+    if all(name in given or fitted.lo(name) >= fitted.hi(name) for name in in_r0):
         return None
-    if R0 not in epidemic.intervals:
-        return _from_draws(epidemic, inputs, given, plants, first_day)
-    rates, r0 = plants[0].rates, epidemic.intervals[R0]
-    daily = model.basic_reproduction(rates[min(first_day, len(rates) - 1) :].T)
-    moved = np.divide(inputs.corner_r0, replace(inputs, bounds=epidemic.box({})).corner_r0)
-    lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
-    upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
-    lower, upper = np.clip([lower, upper], *inputs.corner_r0)
+    corners = fitted.corner_r0
+    if r0 := epidemic.intervals.get(R0):
+        daily = model.basic_reproduction(_unvaccinated_rates(plants[0], hand_over).T)
+        moved = np.divide(corners, replace(fitted, bounds=epidemic.box({})).corner_r0)
+        lower = daily.min() * r0.lower / r0.estimate * min(1.0, moved[0])
+        upper = daily.max() * r0.upper / r0.estimate * max(1.0, moved[1])
+    elif len(plants) > 1:
+        rates = np.array([_unvaccinated_rates(plant, hand_over) for plant in plants])
+        lower, upper = _r0_in_draws(epidemic, given, rates)
+    else:
+        return None
+    lower, upper = np.clip([lower, upper], *corners)
     return float(lower), float(upper)
 
 
-def _from_draws(
-    epidemic: Epidemic,
-    inputs: DesignInputs,
-    given: Mapping[str, tuple[float, float]],
-    plants: Sequence[Plant],
-    first_day: int,
-) -> tuple[float, float] | None:
+def _unvaccinated_rates(plant: Plant, first_day: int) -> Floats:
+    if plant.campaign is not None:
+        plant = under_campaign(plant, replace(plant.campaign, efficacy=0.0))
+    return plant.rates[min(first_day, len(plant.rates) - 1) :]
+
+
+def _r0_in_draws(epidemic: Epidemic, given: Box, rates: Floats) -> tuple[float, float]:
     """The range in the estimate and the fit's level of its draws, stretched with given bounds."""
-    model = epidemic.model
-    if len(plants) < 2:
-        return None
-    rates = np.array([plant.rates[min(first_day, len(plant.rates) - 1) :] for plant in plants])
-    lowest, highest = rates, rates.copy() if given else rates
+    model, lowest, highest = epidemic.model, rates, rates.copy() if given else rates
     for name, ends in given.items():
         column = model.rate_names.index(name)
         stretched = _stretched(rates[..., column], epidemic.bounds[name], ends)
         lowest[..., column], highest[..., column] = stretched
     values = np.array([model.basic_reproduction(np.moveaxis(r, -1, 0)) for r in (lowest, highest)])
     least, most = values.min(axis=(0, 2)), values.max(axis=(0, 2))
-    tail = math.floor((len(plants) - 2) * (1 - epidemic.level) / 2)
-    lower, upper = np.sort(least[1:])[tail], np.sort(most[1:])[-1 - tail]
-    lower, upper = np.clip([min(lower, least[0]), max(upper, most[0])], *inputs.corner_r0)
-    return float(lower), float(upper)
-
-
-def _rates_in_r0(model: Model, inputs: DesignInputs) -> set[str]:
-    """Those that are uncertain, too."""
-    return {
-        rate.name
-        for rate in model.rates
-        if not rate.needs_action and inputs.lo(rate.name) < inputs.hi(rate.name)
-    }
+    tail = math.floor((len(rates) - 2) * (1 - epidemic.level) / 2)
+    return min(np.sort(least[1:])[tail], least[0]), max(np.sort(most[1:])[-1 - tail], most[0])
 
 
 def _stretched(
@@ -96,10 +129,9 @@ def unreported(epidemic: Epidemic) -> tuple[str, ...]:
     return ("confirmed",) * (not epidemic.has_cases) + ("deaths",) * (not epidemic.has_death_toll)
 
 
-def monitoring_of(
-    epidemic: Epidemic, best: Plant, limits: Limits, hand_over: int, is_realistic: bool
-) -> Monitoring:
+def _monitoring(setup: Setup, best: Plant, hand_over: int) -> Monitoring:
     """The estimate's course up to the hand-over. What the fit saw after it is kept back."""
+    epidemic, limits, is_realistic = setup.epidemic, setup.limits, setup.is_realistic
     last = min(hand_over, len(best.action)) - 1
     rates = best.rates.copy()
     rates[last:, : LAMBDA2 + 1] = rates[last, : LAMBDA2 + 1]

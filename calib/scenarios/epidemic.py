@@ -141,7 +141,7 @@ _EPIDEMICS: WeakKeyDictionary[Fit, Epidemic] = WeakKeyDictionary()
 
 
 def _reduced(fit: Fit) -> Epidemic:
-    model, start = fit.equations, fit.fitted.date[0]
+    model = fit.equations
     has_cases = fit.reporting_share is None or bool(np.isfinite(fit.reporting_share.estimate).any())
     estimates = {name: found.estimate for name, found in fit.parameters.items()}
     first_day, reason = _default_hand_over(fit, has_cases)
@@ -155,7 +155,7 @@ def _reduced(fit: Fit) -> Epidemic:
         nominal={name: estimates.get(name, 0.0) for name in model.rate_names},
         draws=tuple(drawn_plants(fit)),
         level=fit.settings.level,
-        start=start,
+        start=fit.fitted.date[0],
         first_day=first_day,
         first_day_reason=reason,
         measures=fit.measures,

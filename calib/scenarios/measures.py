@@ -1,4 +1,4 @@
-"""Rewrites history: other measures, at other times, for longer.
+"""Rewrites history: other measures and vaccination, at other times, for longer.
 
 A model either explains history by its action or by transmission that changes between segments.
 Dropping, shifting and scaling apply to whichever carries it. Day 0 is never changed.
@@ -71,10 +71,10 @@ class Rewrite:
             alpha = history.rates[source, ALPHA]
             rates[:, ALPHA] = alpha * np.minimum(alpha / alpha[0], 1) ** (scale - 1)
         elif (scale != 1).any() or (source != held).any() or self.changes_doses:
-            action[1:] = np.minimum(scale * history.action[source], self._ceiling(history))[1:]
+            ceiling = self._ceiling(history)
+            action[1:] = np.minimum(scale * history.action[source], ceiling)[1:]
             if plant.reporting is not None:
-                matched = _among_uninfected(history, plant, source)
-                action[:] = np.minimum(matched, self._ceiling(history))
+                action[:] = np.minimum(_among_uninfected(history, plant, source), ceiling)
                 if self.unweakened is not None:
                     whole = self.unweakened.apply(history, campaign)
                     action[:] = np.minimum(action, whole.action)
@@ -89,12 +89,10 @@ class Rewrite:
         level = history.action
         if history.model.action_for is None:
             level = np.log(history.rates[0, ALPHA] / history.rates[:, ALPHA])
-        source, strength = (
-            np.zeros_like(self.courses[0].source),
-            np.ones(len(self.courses[0].source)),
-        )
+        days = np.arange(len(self.courses[0].source))
+        source, strength = np.zeros_like(days), np.ones(len(days))
         for course in self.courses:
-            replaces = np.arange(len(source)) >= course.start
+            replaces = days >= course.start
             if course.is_dropped:
                 before = np.where(level[source] > 0, strength, 1) * level[source]
                 replaces &= level[course.source] < before
@@ -132,6 +130,11 @@ def _uninfected(plant: Plant) -> Floats:
     return np.maximum(states[0, SUSCEPTIBLE] - np.cumsum(moved @ plant.model.infecting), 1e-3)
 
 
+def rewritten(setup: Setup, plants: list[Plant]) -> list[Plant]:
+    """The estimate and each draw, under the scenario's measures and vaccination."""
+    return list(map(rewrite_of(setup).apply, plants, _campaigns(setup)))
+
+
 def rewrite_of(setup: Setup) -> Rewrite:
     epidemic, measures, days = setup.epidemic, setup.scenario.measures, setup.horizon
     scheduled = np.full(days, np.nan)
@@ -147,6 +150,27 @@ def rewrite_of(setup: Setup) -> Rewrite:
     return replace(
         rewrite, unweakened=replace(rewrite, courses=whole, scale=max(measures.scale, 1))
     )
+
+
+def _campaigns(setup: Setup) -> list[Campaign | None]:
+    """For the estimate and each draw, which share their doses and differ in efficacy."""
+    epidemic, asked = setup.epidemic, setup.scenario.vaccination
+    if epidemic.best.campaign is None and not asked:
+        return [None] * (1 + len(epidemic.draws))
+    real, days = epidemic.campaigns[0].first_doses, np.arange(setup.horizon)
+    if (asked.scale != 1 or asked.shift) and not real.any():
+        raise InputError(
+            "vaccination: this fit has no first doses to scale or shift. Fit it with "
+            "--vaccination, or add a campaign with 'from' and 'per_day'."
+        )
+    # Doses that are moved to before the run are given on its first day.
+    source = np.clip(days - asked.shift, 0, len(real) - 1) * (days > 0)
+    doses = asked.scale * real[source]
+    if asked.start is not None and asked.per_day is not None:
+        first = epidemic.day_within(asked.start, setup.horizon, "vaccination.from")
+        doses += asked.per_day / epidemic.best.population * np.maximum(days - first + 1, 0)
+    campaigns = epidemic.campaigns[: 1 + len(epidemic.draws)]
+    return [replace(own, first_doses=np.minimum(doses, 1.0)) for own in campaigns]
 
 
 def dated_measures(epidemic: Epidemic) -> dict[Measure, int]:

@@ -13,13 +13,11 @@ from calib.errors import InputError
 from calib.forecasting.drift import carry_on
 from calib.loop import actions, kernel
 from calib.loop.closed_loop import Loop, Runs, caps_of, run_loop
-from calib.models.extensions import PROTECTED
-from calib.models.plant import Plant, solve, under_campaign
-from calib.scenarios import design_inputs
-from calib.scenarios.campaigns import campaigns_in
-from calib.scenarios.conditions import Setup, default_target, drifts, set_up
+from calib.models.plant import Plant
+from calib.scenarios.conditions import Setup, drifts, set_up
+from calib.scenarios.design_inputs import design_inputs, unreported
 from calib.scenarios.epidemic import R0, Epidemic
-from calib.scenarios.measures import rewrite_of
+from calib.scenarios.measures import rewrite_of, rewritten
 from calib.scenarios.rebound import slowed
 from calib.scenarios.scenario import Scenario
 
@@ -49,10 +47,10 @@ def plan_of(epidemic: Epidemic, scenario: Scenario) -> Plan:
     setup = set_up(epidemic, scenario)
     plants = [epidemic.best, *epidemic.draws]
     if scenario.rewrites_history or setup.days > epidemic.days:
-        plants = list(map(rewrite_of(setup).apply, plants, campaigns_in(setup)))
+        plants = rewritten(setup, plants)
     idle = _idle_loop(setup, plants[0])
     hand_over = _hand_over(idle, plants[0])
-    inputs = _design_inputs(setup, idle, plants, hand_over)
+    inputs = design_inputs(setup, idle, plants, hand_over)
     # A paper's gains are for the action in its own units.
     usual = {} if setup.in_strictness else epidemic.default_gains.get(setup.controller.name, {})
     law = setup.controller.law(inputs, {**usual, **scenario.control.gains})
@@ -123,7 +121,7 @@ def _idle_loop(setup: Setup, best: Plant) -> Loop:
         cases=control.cases or 0.0,
         refinement=epidemic.refinement,
         own_cap=own_cap,
-        unreported=design_inputs.unreported(epidemic),
+        unreported=unreported(epidemic),
     )
 
 
@@ -155,45 +153,3 @@ def _hand_over(idle: Loop, best: Plant) -> int:
         return idle.first_day
     time = run_loop(idle, [best]).events[0, kernel.HAND_OVER]
     return int(time) + 1 if math.isfinite(time) else len(best.action)
-
-
-def _design_inputs(setup: Setup, idle: Loop, plants: list[Plant], hand_over: int) -> DesignInputs:
-    epidemic, given = setup.epidemic, setup.scenario.control.bounds
-    best, inputs = plants[0], idle.inputs
-    fitted = replace(inputs, model=epidemic.model, bounds=epidemic.box(given))
-    unvaccinated = list(map(_unvaccinated, plants))
-    inputs = replace(
-        inputs,
-        state=solve(best).people[hand_over - 1] / best.population,
-        joint_r0=design_inputs.joint_r0(epidemic, fitted, given, unvaccinated, hand_over),
-        capacity=design_inputs.usual_capacity(epidemic),
-        monitoring=design_inputs.monitoring_of(
-            epidemic, best, setup.limits, hand_over, setup.is_realistic
-        ),
-    )
-    if best.campaign is not None:
-        inputs = _with_protection(inputs, plants, min(hand_over, len(best.action) - 1))
-    strictest = caps_of(idle, [best])[0, -1]
-    if not setup.in_strictness:
-        strictest /= actions.unit_of(best, True)[-1]
-    rref = default_target(setup.is_realistic, inputs.r0[1], float(strictest))
-    return replace(inputs, rref=rref)
-
-
-def _unvaccinated(plant: Plant) -> Plant:
-    own = plant.campaign
-    return plant if own is None else under_campaign(plant, replace(own, efficacy=0.0))
-
-
-def _with_protection(inputs: DesignInputs, plants: list[Plant], hand_over: int) -> DesignInputs:
-    """A law is designed for the vaccines' effect at its hand-over, and follows it from there."""
-    column = inputs.model.rate_names.index(PROTECTED)
-    shares = [float(plant.rates[hand_over, column]) for plant in plants]
-    (lower, upper), least, most = inputs.r0, min(shares), max(shares)
-    return replace(
-        inputs,
-        bounds={**inputs.bounds, PROTECTED: (least, most)},
-        nominal={**inputs.nominal, PROTECTED: shares[0]},
-        follows_immunity=True,
-        joint_r0=(lower * (1 - most), upper * (1 - least)),
-    )

@@ -9,12 +9,10 @@ from calib.control.all_controllers import ControllerLike, feedback_controllers, 
 from calib.control.constant import NONE
 from calib.errors import InputError
 from calib.scenarios import arguments
-from calib.scenarios.arguments import as_list, given_only
-from calib.scenarios.epidemic import Epidemic
+from calib.scenarios.arguments import as_list, under
 from calib.scenarios.playback import run_scenarios
-from calib.scenarios.presets import Preset, read_preset, split_settings
+from calib.scenarios.presets import read_preset, split_settings
 from calib.scenarios.runs import Replay
-from calib.scenarios.scenario import Scenario
 
 _MOST_RUNS = 200
 
@@ -52,33 +50,16 @@ def simulate(
     arguments.check_gains(epidemic.model, names, gains)
     if not 0 < math.prod(map(len, gains.values())) * max(1, len(delays)) <= _MOST_RUNS:
         raise InputError(f"A sweep takes from 1 to {_MOST_RUNS} settings. Change the values given.")
-    scenarios = [
-        scenario
-        for name in dict.fromkeys(names)
-        for scenario in _combinations(epidemic, definition, name, delays, gains, limits or {})
-    ]
+    scenarios = []
+    for name in dict.fromkeys(names):
+        law = get_controller(name, epidemic.model)
+        if not (law.gains or law.takes_any_gain):
+            scenarios.append(under(name))
+            continue
+        own = {key: values for key, values in gains.items() if law.takes(key)}
+        starts = delays or [definition.delays.get(law.name, 0)]
+        for start, *values in itertools.product(starts, *own.values()):
+            setting = dict(zip(own, values, strict=True))
+            options = arguments.options(limits=limits, delay=start, gains=setting)
+            scenarios += options.apply(epidemic.model, [under(name)])
     return run_scenarios(epidemic, scenarios)
-
-
-def _combinations(
-    epidemic: Epidemic,
-    preset: Preset,
-    name: ControllerLike,
-    delays: Sequence[int],
-    gains: Mapping[str, Sequence[float]],
-    limits: Mapping[str, Any],
-) -> list[Scenario]:
-    controller, plain = get_controller(name, epidemic.model), arguments.under(name)
-    if not (controller.gains or controller.takes_any_gain):
-        return [plain]
-    own = {key: values for key, values in gains.items() if controller.takes(key)}
-    starts = delays or [preset.delays.get(controller.name, 0)]
-    return [
-        arguments.with_control(
-            plain,
-            epidemic.model,
-            given_only(delay=start, gains=dict(zip(own, values, strict=True))),
-            limits,
-        )
-        for start, *values in itertools.product(starts, *own.values())
-    ]

@@ -2,18 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from calib.errors import InputError
 from calib.models.seir import SEIR
 from calib.models.seir_equilibria import Equilibrium, bifurcation, equilibria
 from calib.scenarios.presets import preset_names, read_preset, split_settings
 from calib.shown import Charted
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _R0_VALUES = tuple(np.arange(1, 81) / 20)
 
@@ -26,10 +23,8 @@ class SteadyStates(Charted):
     equilibria: tuple[Equilibrium, ...]
     bifurcation: tuple[Equilibrium, ...]
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """The bifurcation diagram, a row for each point."""
-        import pandas as pd
-
         return pd.DataFrame(self.bifurcation)
 
 
