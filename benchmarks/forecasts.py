@@ -19,7 +19,7 @@ import pandas as pd
 
 import calib
 from calib.forecasting.scores import holds, weighted_interval_score
-from calib.series.loading import as_known_on
+from calib.series.windows import as_known_on
 
 SCALES = {"counts": np.asarray, "logs": np.log1p}
 

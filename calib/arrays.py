@@ -1,30 +1,23 @@
 """Array type aliases. The annotations let pydantic read them from a stored file."""
 
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import PlainValidator
 
 
-@dataclass(frozen=True)
-class _FromList:
-    number: type
-
-    def _convert(self, value: Any) -> Any:
-        if not isinstance(value, list):
-            raise ValueError("expected a list of numbers")
-        try:
-            return np.array(value, dtype=self.number)
-        except (TypeError, OverflowError) as error:
-            raise ValueError("expected a list of numbers") from error
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from pydantic_core import core_schema
-
-        return core_schema.no_info_plain_validator_function(self._convert)
+def _from_list(value: Any, number: type) -> Any:
+    if not isinstance(value, list):
+        raise ValueError("expected a list of numbers")
+    try:
+        return np.array(value, dtype=number)
+    except (TypeError, OverflowError) as error:
+        raise ValueError("expected a list of numbers") from error
 
 
-Floats = Annotated[NDArray[np.float64], _FromList(np.float64)]
-Ints = Annotated[NDArray[np.int64], _FromList(np.int64)]
+Floats = Annotated[NDArray[np.float64], PlainValidator(lambda value: _from_list(value, np.float64))]
+Ints = Annotated[NDArray[np.int64], PlainValidator(lambda value: _from_list(value, np.int64))]
 Bools = NDArray[np.bool_]
+# Positions, days and places of a table's rows, of which there may be millions.
+Codes = NDArray[np.int32]

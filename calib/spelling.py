@@ -1,6 +1,7 @@
-"""Comparing users' text without regard to case, accents or punctuation."""
+"""Comparing users' text without regard to case, accents or punctuation, and quoting it."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 
@@ -37,3 +38,12 @@ def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
     every = list(names)
     shown = ", ".join(map(quoted, every[:most]))
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def flag(role: str, value: str, option: str = "--column") -> str:
+    """An option as it can be pasted into a shell."""
+    setting = f"{role}={value}"
+    if re.fullmatch(r"[\w#@%+=:,./-]+", setting, re.ASCII):
+        return f"{option} {setting}"
+    is_safe = setting.isprintable() and not set(setting) & set('"$`\\!')
+    return f'{option} "{setting}"' if is_safe else f"{option} {shlex.quote(setting)}"

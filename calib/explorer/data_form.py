@@ -18,7 +18,6 @@ from calib.explorer.refusals import COLUMN
 from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
 from calib.reading.file_formats import open_table
-from calib.reading.headers import header_score
 from calib.report.reproduce import option
 from calib.scenarios.arguments import given_only
 from calib.series.loading import load, place_labels
@@ -82,7 +81,7 @@ class DataForm:
         found: dict[str, Any] = {"columns": [], "rows": [], "places": []}
         with suppress(CalibError):
             if isinstance(self.source, Path):
-                table = open_table(self.source, header_score(self.values.under(COLUMN)))
+                table = open_table(self.source, self.values.under(COLUMN))
                 shown = range(min(len(table.header), _COLUMNS_SHOWN))
                 found["columns"] = list(map(table.typed_name, shown))
                 rows = zip(range(_ROWS_SHOWN), table.rows(), strict=False)

@@ -20,8 +20,8 @@ from calib.forecasting.forecast import Forecast, from_fit, from_series
 from calib.forecasting.growth_model import TARGETS
 from calib.forecasting.scores import at_level, baseline_quantiles, holds, weighted_interval_score
 from calib.series.indices import Index
-from calib.series.loading import as_known_on
 from calib.series.series import Series
+from calib.series.windows import as_known_on
 from calib.sources.diseases import read_disease
 from calib.workers import worker_processes
 

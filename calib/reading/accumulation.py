@@ -18,17 +18,14 @@ _KINDS, _FLOWS = ("new", "total"), ("confirmed", "recovered", "deaths", "admissi
 MEANINGS = {"new": "new counts", "total": "running totals"}
 
 
-def settle_counts(
-    columns: Mapping[str, Column], flag: str | None, *, beside_confirmed: bool
-) -> dict[str, Column]:
-    """The columns with `counts` set, and a note where the numbers had to decide it.
-
-    `flag` is the value of --counts. `beside_confirmed` says that a blank column of confirmed cases
-    stands beside these.
-    """
+def settle_counts(columns: Mapping[str, Column], flag: str | None) -> dict[str, Column]:
+    """The columns with `counts` set, by --counts or else with a note if the numbers decided it."""
+    lead = next(iter(columns))
+    # Whether a blank column of confirmed cases stands beside these.
+    beside_confirmed = "confirmed" not in columns and "confirmed" in columns[lead].rows.header.names
     flows = {role: column for role, column in columns.items() if role != "active"}
     asked, cases = asked_counts(flag), flows.get("confirmed")
-    if not flag and cases and cases.counts == "total" and shape(cases) == "new":
+    if not flag and cases and cases.counts == "total" and shape(cases.steps) == "new":
         raise InputError(
             f"{quoted(cases.title)} in {cases.rows.name} is named as a running total, but falls "
             "as often as new counts do. Add --counts new or --counts total."
@@ -42,15 +39,16 @@ def settle_counts(
             flows[role] = _read_as(column, "new", ", though it never falls", "--counts total")
     others = {role: column for role, column in flows.items() if role != "admissions"}
     if unsaid := {role: column for role, column in others.items() if not column.counts}:
-        is_lead = next(iter(columns)) in unsaid and not beside_confirmed
+        is_lead = lead in unsaid and not beside_confirmed
         kind, reason = _infer(unsaid, any(it.counts == "new" for it in others.values()), is_lead)
         flows |= {role: _read_as(it, kind, reason, "--counts") for role, it in unsaid.items()}
     if (admitted := flows.get("admissions")) and not admitted.counts:
         # Admissions are new counts by custom, unless they stand beside totals.
         is_beside = beside_confirmed or any(it.counts == "total" for it in flows.values())
-        may_be_total = shape(admitted) in ("total", None) if is_beside else _only_rises(admitted, 2)
+        shown = shape(admitted.steps)
+        may_be_total = shown in ("total", None) if is_beside else _only_rises(admitted, 2)
         kind, other = _KINDS[::-1] if may_be_total else _KINDS
-        reason = None if shape(admitted) == "new" else ""
+        reason = None if shown == "new" else ""
         flows["admissions"] = _read_as(admitted, kind, reason, f"--counts admissions={other}")
     return {role: flows.get(role) or replace(it, counts="total") for role, it in columns.items()}
 
@@ -78,7 +76,7 @@ def _applied_to_all(flag: str, flows: Mapping[str, Column]) -> dict[str, Column]
     if set(_KINDS) <= {column.counts for column in flows.values()}:
         return {role: replace(it, counts=it.counts or flag) for role, it in flows.items()}
     other = "new" if flag == "total" else "total"
-    differ = [_only_rises(it) if other == "total" else shape(it) == "new" for it in flows.values()]
+    differ = [_only_rises(c) if flag == "new" else shape(c.steps) == "new" for c in flows.values()]
     return {
         role: _read_as(column, other, ", as its numbers show", f"--counts {role}={flag}")
         if differs and not differ[0] and column.counts != flag
@@ -89,21 +87,16 @@ def _applied_to_all(flag: str, flows: Mapping[str, Column]) -> dict[str, Column]
 
 def _only_rises(column: Column, times: int = 1) -> bool:
     """Whether it rises often, and falls no more than corrections would make it."""
-    steps = column.steps()
-    rises = (steps > 0).sum()
-    return bool(rises >= times * _STEPS_THAT_PROVE_A_TOTAL and (steps < 0).sum() <= 0.02 * rises)
+    rises, falls = (column.steps > 0).sum(), (column.steps < 0).sum()
+    return bool(rises >= times * _STEPS_THAT_PROVE_A_TOTAL and falls <= 0.02 * rises)
 
 
 def _is_a_noisy_total(column: Column) -> bool:
     """New counts that were as uneven as these rises would fall at times."""
-    return _only_rises(column) and bool(np.mean(np.diff(column.steps()) < 0) >= 0.3)
+    return _only_rises(column) and bool(np.mean(np.diff(column.steps) < 0) >= 0.3)
 
 
-def shape(column: Column) -> str | None:
-    return shape_of(column.steps())
-
-
-def shape_of(steps: Floats) -> str | None:
+def shape(steps: Floats) -> str | None:
     """`total` or `new` where the steps prove it, `falling` where they only cast doubt."""
     moves = steps[steps != 0]
     falls = int((moves < 0).sum())
@@ -122,7 +115,7 @@ def _infer(unsaid: Mapping[str, Column], beside_new: bool, is_lead: bool) -> tup
 
     `is_lead` says that the source's first count is among them, so that nothing else gives a hint.
     """
-    shapes = {role: shape(column) for role, column in unsaid.items()}
+    shapes = {role: shape(column.steps) for role, column in unsaid.items()}
     first_role, first = next(iter(unsaid.items()))
     is_shown = not is_lead or shapes[first_role] is not None
     has_groups = any(role.startswith(GROUP) for role in first.rows.place_keys[0])

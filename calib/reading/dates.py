@@ -8,13 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from calib.arrays import Codes
 from calib.errors import InputError
-from calib.reading.cells import Codes
 from calib.reading.tables import Table
 from calib.reading.vocabulary import month_numbers, words
 from calib.spelling import fold, quoted
 
 NO_DATE = 0
+as_date = dt.date.fromordinal
 
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+(?:at\s+|às\s+)?|(?<=\d{4}):)\d{1,2}[:h]\d{2}.*", re.I)
 _YEARS = range(1800, 2200)

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
-from calib.reading.cells import Cells
+from calib.reading.accumulation import settle_counts
 from calib.reading.dates import looks_like_date
 from calib.reading.meanings import COUNT_ROLES, meaning_of
 from calib.reading.numerals import read_counts
 from calib.reading.records import Column
+from calib.reading.selecting import latest_release
+from calib.reading.tables import Cells
 from calib.reading.vocabulary import mentions, split_words
+from calib.sources.origins import Options
 from calib.spelling import fold, listed, quoted
 
 _CODE = re.compile(r"-?(9{2,}[6-9]?|8{2,}|7{2,})(\.9+)?|-[19]|-9[6-8]")
@@ -21,7 +24,23 @@ _WINDOW = re.compile(
 _NUMBER_WORDS = {"seven": "7", "sieben": "7", "fourteen": "14", "biweekly": "14 days"}
 
 
-def without_codes(column: Column) -> Column:
+def plain_counts(columns: dict[str, Column], options: Options) -> dict[str, Column]:
+    """The columns with nothing in them but counts, each known to be new or a total."""
+    for role, column in columns.items():
+        column = _without_codes(latest_release(column, options.date_format))
+        columns[role] = replace(column, counts="new") if _summed_days(column.title) else column
+    lead = next(iter(columns.values()))
+    try:
+        columns = settle_counts(columns, options.counts)
+    except InputError:
+        # Series that are mixed together have no shape.
+        if lead.told_apart_by and not lead.rows.header.layout.batches:
+            raise lead.duplicates(lead.twins[0][0], lead.twins[1][0]) from None
+        raise
+    return {role: _with_rate_doubt(_without_overlaps(column)) for role, column in columns.items()}
+
+
+def _without_codes(column: Column) -> Column:
     """Blank a code such as -99, unless the column's other numbers could as well hold it."""
     uses = np.bincount(column.cells.codes, minlength=len(column.values))
     values = np.where(np.isfinite(column.values) & (uses > 0), column.values, 0)
@@ -47,7 +66,7 @@ def without_codes(column: Column) -> Column:
     return column
 
 
-def summed_days(title: str) -> int | None:
+def _summed_days(title: str) -> int | None:
     """The days that each number covers, in a header such as `cases_last_7_days`."""
     text = " ".join(_NUMBER_WORDS.get(word, word) for word in map(fold, split_words(title)))
     text = re.sub(r"\b(last|past|previous) week", "7 days", text)
@@ -60,9 +79,9 @@ def summed_days(title: str) -> int | None:
     return days if days > 1 and not is_a_definition and not mentions(title, "average") else None
 
 
-def without_overlaps(column: Column) -> Column:
+def _without_overlaps(column: Column) -> Column:
     """Of a rolling sum, keep the rows whose days do not overlap."""
-    title, rows, span = quoted(column.title), column.rows, summed_days(column.title)
+    title, rows, span = quoted(column.title), column.rows, _summed_days(column.title)
     if column.counts != "new":
         return column
     if mentions(column.title, "average"):
@@ -79,7 +98,7 @@ def without_overlaps(column: Column) -> Column:
     return column[(rows.days.max() - rows.days) % span == 0].noting(note)
 
 
-def with_rate_doubt(column: Column) -> Column:
+def _with_rate_doubt(column: Column) -> Column:
     values = column.values[np.unique(column.cells.codes)]
     # A model's output, in calib's own layout, has fractions of people.
     is_plain = column.title in COUNT_ROLES and column.counts == "total"
@@ -94,10 +113,10 @@ def with_rate_doubt(column: Column) -> Column:
 def continued(total: Column, title: str, cells: Cells) -> Column:
     """The running totals, carried on by the new counts in `cells` where they stop or freeze."""
     try:
-        values = read_counts({title: cells}, total.rows.table.separator, total.rows.name)[0][title]
+        values = read_counts({title: cells}, total.rows.header.table)[0][title]
     except InputError:
         return total
-    new = without_codes(Column(total.rows, title, cells, values)).values[cells.codes]
+    new = _without_codes(Column(total.rows, title, cells, values)).values[cells.codes]
     order, starts = total.by_place
     codes, added = total.cells.codes.copy(), list[float]()
     for entries in np.split(order, starts[1:-1]):

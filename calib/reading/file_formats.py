@@ -4,28 +4,21 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 from calib.errors import InputError
 from calib.extras import require_extra
+from calib.reading.header_rows import find_table, header_names
 from calib.reading.meanings import meaning_of
-from calib.reading.tables import (
-    HEAD_ROWS,
-    HeaderScore,
-    Row,
-    Table,
-    as_row,
-    below_header,
-    find_header,
-    header_names,
-)
+from calib.reading.tables import HEAD_ROWS, Row, Table, as_row
 from calib.reading.workbooks import workbook_table
 from calib.sources import size_limits
 from calib.sources.json_records import read_json_records
@@ -34,29 +27,31 @@ from calib.sources.unpacking import check_text, file_kind, open_text
 from calib.spelling import fold
 
 _SEPARATORS = ",;\t|"
-_HEAD_CHARACTERS, _HEADER_CHARACTERS = 1_000_000, 2000
+_HEAD_CHARACTERS, _HEADER_CHARACTERS, _BLOCK_CHARACTERS = 1_000_000, 2000, 200_000
 _CELL_ENDS = r'[,;\t|\n"]'
 _CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949")
 
 
-def open_table(source: Path | pd.DataFrame, score: HeaderScore, lines_with: str = "") -> Table:
-    """Of a text file, only the header and the lines that hold `lines_with` are parsed."""
+def open_table(
+    source: Path | pd.DataFrame, columns: Mapping[str, str], lines_with: str = ""
+) -> Table:
+    """`columns` help to find the header. Of text, only lines that hold `lines_with` follow it."""
     if isinstance(source, pd.DataFrame):
         table = _frame_table(source)
     elif (kind := file_kind(source)) == "text":
-        table = _text_table(source, score, lines_with)
+        table = _text_table(source, columns, lines_with)
     elif kind == "json":
         table = _json_table(source)
     elif kind == "parquet":
         table = _parquet_table(source)
     else:
-        table = workbook_table(source, kind, score)
+        table = workbook_table(source, kind, columns)
     refuse_above(size_limits.COLUMNS, len(table.header), "columns", table.name)
     return table
 
 
-def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
-    check_text(path)
+def _text_table(path: Path, columns: Mapping[str, str], lines_with: str) -> Table:
+    check_text(path, to_its_end=not lines_with)
     encoding = _code_page(path)
     with open_text(path, encoding=encoding) as stream:
         text = stream.read(_HEAD_CHARACTERS)
@@ -65,15 +60,11 @@ def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
         first, *rest = spaced = _head(text, " ")
         if len({len(row) for row in rest if row}) == 1 and len(first) >= len(rest[0]) - 1:
             heads[" "] = spaced
-    found = {separator: find_header(head, score) for separator, head in heads.items()}
-    separator = max(found, key=lambda separator: found[separator][0])
-    position = found[separator][1]
 
-    def rows() -> Iterator[Row]:
+    def rows(separator: str) -> Iterator[Row]:
         row: Row = []
         with open_text(path, encoding=encoding) as stream:
-            rest = (line for line in stream if lines_with in line) if lines_with else stream
-            lines = chain(islice(stream, position + 1), rest)
+            lines = _lines_with(lines_with, stream) if lines_with else stream
             try:
                 for row in _split(lines, separator):
                     yield row
@@ -85,7 +76,19 @@ def _text_table(path: Path, score: HeaderScore, lines_with: str) -> Table:
         if row and row[-1].endswith("\n"):
             raise InputError(f"{path.name} has a quotation mark that is never closed. Remove it.")
 
-    return replace(below_header(path.name, heads[separator], position, rows), separator=separator)
+    tables = (
+        replace(find_table(path.name, head, partial(rows, separator), columns), separator=separator)
+        for separator, head in heads.items()
+    )
+    return max(tables, key=lambda table: table.rank)
+
+
+def _lines_with(wanted: str, stream: IO[str]) -> Iterator[str]:
+    """The first line, and those that hold `wanted`. Most blocks need not be split into lines."""
+    yield stream.readline()
+    while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+        if wanted in block:
+            yield from (line for line in io.StringIO(block) if wanted in line)
 
 
 def _code_page(path: Path) -> str | None:

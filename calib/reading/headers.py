@@ -1,11 +1,13 @@
-"""Finding the header row, and giving each of its columns a role."""
+"""The role of each of a table's columns, and the error for a role that none has."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import islice
 
 from calib.errors import InputError
 from calib.reading.dates import looks_like_date
+from calib.reading.header_rows import DATED_CELLS, holds_times
 from calib.reading.meanings import (
     CASE_ROLES,
     CODE_ROLES,
@@ -16,13 +18,13 @@ from calib.reading.meanings import (
     Layout,
     Meaning,
     layout_of,
-    meaning_of,
     said_counts,
 )
-from calib.reading.numerals import is_number
+from calib.reading.numerals import is_blank, is_quantity, is_suppressed
 from calib.reading.periods import period_role
-from calib.reading.tables import HeaderScore, Row, Table
-from calib.spelling import quoted, squash
+from calib.reading.tables import Row, Table
+from calib.reading.vocabulary import mentions
+from calib.spelling import listed, quoted
 
 # Those that --column can give.
 ROLES = (
@@ -31,8 +33,10 @@ ROLES = (
 )
 GROUP = "group "
 
-# The start of a row is enough to tell a header by, and wide tables have thousands of cells.
-_SCORED_CELLS, _DATED_CELLS = 200, 20
+# Arabic, Cyrillic or Chinese in a code page of its own comes out as a run of accents.
+_GARBLED = re.compile("[\xa1-\xff]{4}")
+_TESTED_CELLS = 9
+_NOUNS = {"date": "date column", "confirmed": "column of cases"}
 
 Candidates = dict[str, list[tuple[int, Meaning]]]
 
@@ -55,6 +59,10 @@ class Header:
     across: str = ""
 
     @property
+    def names(self) -> Row:
+        return self.table.header
+
+    @property
     def time_role(self) -> str:
         """The first of TIME_ROLES that the table has."""
         return next((r for r in TIME_ROLES if r in self.candidates or r == self.across), "date")
@@ -65,14 +73,12 @@ class Header:
         found = self.candidates.get(self.time_role)
         return found[0][1].role if found else self.across
 
-    @property
-    def time_columns(self) -> dict[str, int]:
-        """The columns that may complete a week's, a month's or a day's number."""
-        needs_more = self.time_meaning in (*WEEK_ROLES, "day", "month")
-        return self.positions(["year", "month", "weekday"]) if needs_more else {}
-
     def has(self, *roles: str) -> bool:
         return not self.candidates.keys().isdisjoint(roles)
+
+    def every(self, *roles: str) -> list[int]:
+        """The positions of all the candidates for these roles."""
+        return [position for role in roles for position, _ in self.candidates.get(role, ())]
 
     def positions(self, roles: Sequence[str]) -> dict[str, int]:
         return {role: self.candidates[role][0][0] for role in roles if role in self.candidates}
@@ -97,39 +103,38 @@ class Header:
         keys = self.positions((*LEVELS, *CODE_ROLES))
         if "place" in keys:
             keys |= self.positions(["kind"])
-        groups = self.candidates.get("group", ())
-        return keys | {GROUP + self.table.header[i]: i for i, _ in groups}
+        return keys | {GROUP + self.names[i]: i for i in self.every("group")}
 
     def unknown(self) -> list[int]:
         """The positions of the named columns that have no role."""
-        known = {position for found in self.candidates.values() for position, _ in found}
-        known.update(self.date_columns)
-        return [i for i, name in enumerate(self.table.header) if name and i not in known]
+        known = {*self.every(*self.candidates), *self.date_columns}
+        return [i for i, name in enumerate(self.names) if name and i not in known]
+
+    def holds_numbers(self, position: int) -> bool:
+        """Whether most of a column's first cells are numbers."""
+        filled = (c for c in self.table.sample(position) if not (is_blank(c) or is_suppressed(c)))
+        cells = list(islice(filled, _TESTED_CELLS))
+        return 2 * sum(map(is_quantity, cells)) > len(cells)
+
+    def numbers_the_rows(self, position: int) -> bool:
+        cells = self.table.sample(position)
+        runs = ([str(first + i) for i in range(len(cells))] for first in (0, 1))
+        return len(cells) > 4 and cells in runs
+
+    def count_like(self) -> list[int]:
+        """The columns of numbers that may be a count, though nothing says which."""
+        return [
+            i
+            for i in sorted(self.unknown() + self.every("value"))
+            if self.holds_numbers(i)
+            and not (i == 0 and self.numbers_the_rows(i))
+            and "%" not in self.names[i]
+            and not mentions(self.names[i], "rate", "qualifier", "other_count", "code", "person")
+        ]
 
 
-def header_score(columns: Mapping[str, str] | None = None) -> HeaderScore:
-    """Ranks a row with a date column above one that is made of dates, and both above the rest."""
-    given = {squash(name): role for role, name in (columns or {}).items()}
-
-    def score(row: Row) -> int:
-        words = [cell for cell in row[:_SCORED_CELLS] if not cell[:1].isdigit()]
-        roles = [given.get(squash(w)) or (m.role if (m := meaning_of(w)) else "") for w in words]
-        known = sum(map(bool, roles))
-        dates = sum(map(looks_like_date, row[:_DATED_CELLS]))
-        if "date" in roles and not dates:
-            return 2000 + known
-        if any(is_number(cell) and not looks_like_date(cell) for cell in row[:_DATED_CELLS]):
-            return 0
-        if not dates and {"day", *TIME_ROLES}.intersection(roles):
-            return 2000 + known
-        is_wide = dates >= 2 or sum(bool(period_role(cell)) for cell in row[:_DATED_CELLS]) >= 3
-        return 1000 if is_wide else 0 if dates else known
-
-    return score
-
-
-def read_header(table: Table, columns: Mapping[str, str] | None = None) -> Header:
-    layout, columns = layout_of(table.header), columns or {}
+def read_header(table: Table, columns: Mapping[str, str]) -> Header:
+    layout = layout_of(table.header)
     dates = {i: "date" for i, name in enumerate(table.header) if looks_like_date(name)}
     meanings = [None if i in dates else layout.meaning_of(n) for i, n in enumerate(table.header)]
     times = {"day", "month", *TIME_ROLES}
@@ -171,54 +176,13 @@ def _candidates(table: Table, meanings: list[Meaning | None], given: dict[int, s
     return candidates
 
 
-def with_header(table: Table, columns: Mapping[str, str]) -> Table:
-    """The table with a header of its full width: #1, #2 and so on if it has none."""
-    head, names = table.head[:5], table.header
-    widths, firsts = {len(row) for row in head}, [row[0] for row in head]
-    is_undated = all(m and m.role in COUNT_ROLES for m in map(meaning_of, names))
-    has_row_names = firsts == list("12345") or (is_undated and holds_times(table, 0))
-    is_short = widths == {len(names) + 1} and any(row[-1] for row in head)
-    if has_row_names and is_short and not any(map(is_number, names)):
-        return replace(table, header=["", *names])  # R gives its row names no header.
-    if set(columns.values()) & set(names) or not _is_data(table):
-        return table
-    width = max([len(names), *widths])
-    return replace(
-        table,
-        header=[f"#{number + 1}" for number in range(width)],
-        rows=lambda: chain([names + [""] * (width - len(names))], table.rows()),
-        number=lambda row: table.number(row) - 1,
-    )
-
-
-def _is_data(table: Table) -> bool:
-    """Whether the supposed header is like the rows below it."""
-    names = table.header[:_DATED_CELLS]
-    if not any(map(is_number, names)) or not names[0]:
-        return False
-    if dated := [i for i, name in enumerate(names) if looks_like_date(name)]:
-        return all(holds_times(table, i) for i in dated)
-    return all(
-        not name
-        or name in (below := table.sample(i))
-        or any(test(name) and all(map(test, below[:3])) for test in (is_number, period_role))
-        for i, name in enumerate(names)
-    )
-
-
-def holds_times(table: Table, position: int) -> bool:
-    """Whether a column starts with dates or periods. A number such as 202401 proves nothing."""
-    cells = table.sample(position)[:3]
-    return any(looks_like_date(it) or (not is_number(it) and period_role(it)) for it in cells)
-
-
 def _unnamed_date(table: Table, candidates: Candidates) -> Candidates:
     """pandas and R leave the index unnamed. It numbers the days if the rest are all counts.
 
     Beside counts, the only column that holds times is theirs, whatever it is called.
     """
     names, taken = table.header, {i for found in candidates.values() for i, _ in found}
-    dated = [i for i in range(len(names))[:_DATED_CELLS] if holds_times(table, i)]
+    dated = [i for i in range(len(names))[:DATED_CELLS] if holds_times(table, i)]
     counts = sum(len(candidates.get(role, ())) for role in (*COUNT_ROLES, "value", "infected"))
     is_alone = counts and len(dated) == 1 and "month" not in candidates
     unnamed = [i for i in dated if names[i] in ("", "index", "Unnamed: 0", f"#{i + 1}")]
@@ -279,3 +243,55 @@ def _given_positions(
         elif positions.setdefault(table.position(name, f"--column {role}="), role) != role:
             raise InputError(f"--column gives {quoted(name)} two roles. Give it one.")
     return positions, labels
+
+
+def date_position(header: Header) -> int:
+    table, found = header.table, header.candidates.get(header.time_role, ())
+    first = (table.sample(0) or [""])[0]
+    is_unsplit = not looks_like_date(first) and re.search(r"[\s,;]\d", first)
+    if len(table.header) == 1 and (not found or is_unsplit):
+        raise InputError(
+            f"{table.name} has one column, {quoted(table.header[0])}. Separate dates and counts "
+            "with commas, semicolons or tabs, and put no quotes round whole rows. If it holds a "
+            "count for each day, add --first-date DATE."
+        )
+    if not found:
+        raise missing_roles(header, ["date"])
+    best = [table.typed_name(i) for i, meaning in found if meaning.rank == found[0][1].rank]
+    if len(best) > 1:
+        raise InputError(
+            f"{table.name} has several date columns: {listed(best)}. "
+            "Choose one with --column date=NAME."
+        )
+    return found[0][0]
+
+
+def missing_roles(header: Header, roles: Sequence[str], more: str = "") -> InputError:
+    """One error for all the roles that no column has, with the columns that may have them."""
+    table, unknown = header.table, header.unknown()
+    if table.header[0] == "#1":
+        numbered = (table.header[i] for i in unknown if header.holds_numbers(i))
+        wanted = dict.fromkeys([*roles, *["confirmed"] * ("confirmed" not in header.given)])
+        flags = [f"--column {role}={next(numbered, '#1')}" for role in wanted]
+        return InputError(
+            f"{table.name} has no header row. Add one, such as date,confirmed,recovered,deaths, or "
+            f"give the columns by their numbers, as in {' '.join(flags)}."
+        )
+    numeric = header.count_like() or [i for i in unknown if header.holds_numbers(i)]
+    likely = {
+        "date": [i for i in unknown if holds_times(table, i)],
+        "confirmed": sorted(numeric, key=lambda i: not mentions(table.header[i], "cases")),
+    }
+    flags = [
+        f"--column {role}=NAME"
+        + (f" (perhaps {listed(map(table.typed_name, likely[role]), 4)})" if likely[role] else "")
+        for role in roles
+    ]
+    if "date" in roles and sum(map(str.isdecimal, table.header)) > 2:
+        more += ". If the numbered columns are weeks or days, head them Week 1 or Day 1 and so on"
+    if any(map(_GARBLED.search, table.header)):
+        more += ". If the headers look garbled, save the file as UTF-8"
+    return InputError(
+        f"{table.name} has no {' and no '.join(_NOUNS[role] for role in roles)} among "
+        f"{listed(table.header, 30)}. Add {' and '.join(flags)}{more}."
+    )

@@ -4,21 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.arrays import Bools
+from calib.arrays import Bools, Codes
 from calib.errors import InputError
-from calib.reading.cells import Codes
 from calib.reading.dates import NO_DATE, read_dates
-from calib.reading.headers import Header
+from calib.reading.headers import Header, date_position, missing_roles
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES
-from calib.reading.missing_roles import count_like, date_position, missing_roles, unread_numbers
 from calib.reading.numerals import is_blank, is_number
-from calib.reading.records import Column, Records
+from calib.reading.records import Column, Records, unread_numbers
 from calib.reading.rows import Rows, check_ragged, read_undated, unreadable_date
 from calib.reading.stray_years import with_likely_years
-from calib.reading.tables import flag
 from calib.reading.times import midnights
 from calib.reading.vocabulary import words
-from calib.spelling import fold, quoted
+from calib.spelling import flag, fold, quoted
 
 _EVENT_DATES = {"deaths": "death_date", "recovered": "recovery_date"}
 
@@ -26,22 +23,22 @@ _EVENT_DATES = {"deaths": "death_date", "recovered": "recovery_date"}
 def is_line_list(header: Header) -> bool:
     """Whether a table without a column of cases describes people, or has only dates and places."""
     is_of_people = header.has("person", "group") and not header.has(*COUNT_ROLES)
-    is_bare = 1 + len(header.key_columns()) == len(header.table.header)
+    is_bare = 1 + len(header.key_columns()) == len(header.names)
     return header.has("date") and (header.has(*CASE_ROLES) or is_of_people or is_bare)
 
 
 def read_line_list(header: Header, date_format: str | None) -> Records:
     """Cases by date of notification, and deaths and recoveries by their own dates."""
     wanted = {"date": date_position(header), **header.positions(CASE_ROLES)}
-    groups = {f"group {i}": i for i, _ in header.candidates.get("group", ())}
+    groups = {f"group {i}": i for i in header.every("group")}
     header = header.without("group")
     rows = read_undated(header, {**wanted, **groups, **header.positions(["pathogen"])})
-    days = _read_days(rows, header, date_format)
+    days = _read_days(rows, date_format)
     is_case = np.any([dates != NO_DATE for dates in days.values()], axis=0)
     if not is_case.any():
         raise unreadable_date(rows, 0)
     rows = check_ragged(rows, is_case).noting(*midnights(rows.cells["date"].texts))
-    numeric = [header.table.header[position] for position in count_like(header)]
+    numeric = [header.names[position] for position in header.count_like()]
     if list(wanted) == ["date"] and _is_a_grid(rows[is_case], list(groups), bool(numeric)):
         raise missing_roles(header, ["confirmed"])
 
@@ -75,9 +72,8 @@ def read_line_list(header: Header, date_format: str | None) -> Records:
             note(role, undated, "undated outcomes counted on the date of the case")
             columns[role] = _people(rows, np.where(undated, case_days, when), happened)
     used = {**wanted, **header.key_columns()}
-    uses = "; ".join(f"{role} from {quoted(header.table.header[i])}" for role, i in used.items())
-    account = f"{rows.name}: one row a case; {uses}"
-    return Records(columns, notes=notes, account=(account,), pathogens=header.title("pathogen"))
+    uses = "; ".join(f"{role} from {quoted(header.names[i])}" for role, i in used.items())
+    return Records(columns, notes, (f"{rows.name}: one row a case; {uses}",))
 
 
 def _is_no_case(status: str) -> bool:
@@ -95,12 +91,12 @@ def _is_a_grid(rows: Rows, groups: list[str], has_numbers: bool) -> bool:
     return has_numbers and recurs and is_once
 
 
-def _not_dates(rows: Rows, header: Header, role: str) -> InputError | None:
+def _not_dates(rows: Rows, role: str) -> InputError | None:
     """The error for a column that is named as a date, and holds counts."""
     filled = [text.strip() for text in rows.cells[role].distinct() if not is_blank(text)]
     if role == "date" or not all(is_number(text) for text in filled):
         return None
-    name = str(header.title(role))
+    name = str(rows.header.title(role))
     count = {"death_date": "deaths", "recovery_date": "recovered"}.get(role, "confirmed")
     return InputError(
         f"{quoted(name)} in {rows.name} is named as the date of a case, but holds numbers such as "
@@ -108,18 +104,18 @@ def _not_dates(rows: Rows, header: Header, role: str) -> InputError | None:
     )
 
 
-def _read_days(rows: Rows, header: Header, date_format: str | None) -> dict[str, Codes]:
+def _read_days(rows: Rows, date_format: str | None) -> dict[str, Codes]:
     """Every date column is read together, so that any of them can prove the order of all."""
     columns = {role: cells for role, cells in rows.cells.items() if role.endswith("date")}
     texts = [text for cells in columns.values() for text in cells.texts]
-    read = read_dates(texts, rows.table, date_format, header.layout.date_order)
+    read = read_dates(texts, rows.header.table, date_format, rows.header.layout.date_order)
     days = {}
     for role, cells in columns.items():
         days[role], read = read[cells.codes], read[len(cells.texts) :]
         faulty = (days[role] == NO_DATE) & cells.where(lambda text: text.strip()[:1].isdigit())
         if faulty.any():
             row = int(faulty.argmax())
-            raise _not_dates(rows, header, role) or unreadable_date(rows, row, role)
+            raise _not_dates(rows, role) or unreadable_date(rows, row, role)
     return days
 
 

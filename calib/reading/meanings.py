@@ -82,9 +82,14 @@ def meaning_of(name: str) -> Meaning | None:
     return Meaning("date", rank=1) if any(senses_of(it) == {"date"} for it in endings) else None
 
 
+def role_of(name: str) -> str:
+    """The role that a name gives its column, or nothing."""
+    return meaning.role if (meaning := meaning_of(name)) else ""
+
+
 def count_in(name: str, roles: Sequence[str] = COUNT_ROLES) -> Meaning | None:
     """The meaning of a name, if it is that of a count."""
-    return meaning if (meaning := meaning_of(name)) and meaning.role in roles else None
+    return meaning_of(name) if role_of(name) in roles else None
 
 
 def said_counts(name: str) -> str | None:

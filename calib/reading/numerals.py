@@ -9,7 +9,8 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.reading.cells import Cells
+from calib.reading.dates import looks_like_date
+from calib.reading.tables import Cells, Table
 from calib.reading.vocabulary import spellings
 from calib.sources import size_limits
 from calib.spelling import quoted
@@ -57,8 +58,13 @@ def is_number(text: str) -> bool:
     return bool(_DIGIT.search(text)) and any(math.isfinite(_value(text, it)) for it in _OTHER_MARK)
 
 
+def is_quantity(text: str) -> bool:
+    """Whether the text is a number, and not a date such as 20200301."""
+    return is_number(text) and not looks_like_date(text)
+
+
 def read_counts(
-    columns: Mapping[str, Cells], separator: str | None, name: str
+    columns: Mapping[str, Cells], table: Table
 ) -> tuple[dict[str, Floats], tuple[str, ...]]:
     """The value of each column's distinct texts, and a note if `1.234` had to be interpreted.
 
@@ -66,9 +72,9 @@ def read_counts(
     """
     texts = [list(map(_bare, cells.distinct())) for cells in columns.values()]
     every = [text for column in texts for text in column]
-    mark, notes = _proven_mark(every, name), []
+    mark, notes = _proven_mark(every, table.name), []
     if mark is None and (example := next(filter(_EITHER_WAY.fullmatch, every), None)):
-        mark = _likely_mark(texts, example, separator, name)
+        mark = _likely_mark(texts, example, table)
         notes.append(f"numbers such as {example} were read as {_value(example, mark):g}")
     return {role: _values(cells, mark or ".") for role, cells in columns.items()}, tuple(notes)
 
@@ -141,18 +147,16 @@ def _proven_mark(texts: Iterable[str], name: str) -> str | None:
     return next(iter(proof), None)
 
 
-def _likely_mark(
-    columns: Sequence[Sequence[str]], example: str, separator: str | None, name: str
-) -> str:
+def _likely_mark(columns: Sequence[Sequence[str]], example: str, table: Table) -> str:
     """The decimal mark, where every marked number has three digits after the mark."""
     written = "," if "," in example else "."
-    if (written == "," and separator == ",") or _marks_thousands(columns, written):
+    if (written == "," and table.separator == ",") or _marks_thousands(columns, written):
         return _OTHER_MARK[written]
-    if written == "." and separator == ",":
+    if written == "." and table.separator == ",":
         return "."
     raise InputError(
-        f"{name} has numbers such as {example}, where {quoted(written)} may mark thousands or "
-        "decimals. Save it without thousands separators, or with a fourth decimal."
+        f"{table.name} has numbers such as {example}, where {quoted(written)} may mark thousands "
+        "or decimals. Save it without thousands separators, or with a fourth decimal."
     )
 
 

@@ -5,18 +5,24 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 from calib.errors import InputError
+from calib.files import bundled_datasets
 from calib.reading.meanings import LEVELS
-from calib.reading.synonyms import country_of, synonyms
 from calib.reading.vocabulary import names_a_sum
+from calib.schema import read_toml
 from calib.spelling import fold, listed, quoted, squash, unaccented
 
 _BLANK = {"", "-", "nan", "null", "n/a"}
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
 _CITY_CODE = re.compile(r"\d{6,}")
+
+_TABLE = read_toml(bundled_datasets() / "places.toml", "places", 1)
+STATES: dict[str, dict[str, str]] = _TABLE["states"]
+_COUNTRIES = [set(map(fold, names)) for names in _TABLE["countries"]]
+_STATES = [(it, {fold(code), fold(name)}) for it in STATES for code, name in STATES[it].items()]
 
 
 @dataclass(eq=False)
@@ -57,10 +63,14 @@ class Place:
 
     @cached_property
     def _country_of_parts(self) -> str | None:
+        """The country that has nearly all of the root's states, by name or by code."""
         levels = [part.level for part in self.parts.values()]
         are_states = set(levels) == {"state"} or (set(levels) == {"place"} and len(levels) > 2)
-        names = [part.name for part in self.parts.values()]
-        return country_of(names) if are_states and not self.parent else None
+        if self.parent or not are_states:
+            return None
+        folded = {fold(part.name) for part in self.parts.values()}
+        found = Counter(country for country, names in _STATES if names & folded)
+        return next((it for it, n in found.most_common(1) if n >= 0.8 * len(folded)), None)
 
     @cached_property
     def inner(self) -> list["Place"]:
@@ -76,6 +86,17 @@ class Place:
         yield self
         for key in sorted(self.parts):
             yield from self.parts[key].walk()
+
+
+@lru_cache(maxsize=4096)
+def synonyms(name: str, level: str) -> frozenset[str]:
+    """Folded names that mean the same place, its own among them, by datasets/places.toml."""
+    folded = fold(name)
+    short = re.sub(r"^(state of|estado d[eoa]) ", "", folded) if level == "state" else folded
+    groups = [] if level in ("state", "city", "county") else _COUNTRIES
+    if level == "state" or (level == "place" and len(folded) == 2):
+        groups = groups + [names for _, names in _STATES]
+    return frozenset({folded, short}).union(*(names for names in groups if short in names))
 
 
 def build_places(
@@ -126,19 +147,8 @@ def find_place(root: Place, query: str, source: str) -> Place:
             "--column place=NAME."
         )
     near = _near(root.inner, fold(query))
-    advice = f"Did you mean {listed(near)}?" if near else f"It has {_some(root)}."
+    advice = f"Did you mean {listed(near)}?" if near else f"It has {some_places(root)}."
     raise InputError(f"{source} has no place {quoted(query)}. {advice} Correct --place.")
-
-
-def only_place(root: Place, source: str) -> Place:
-    """The one place that has rows."""
-    found = [place for place in root.walk() if place.keys]
-    if len(found) > 1:
-        raise InputError(
-            f"{source} holds {len(found):,} places, among them {_some(root)}. "
-            "Choose one with --place, or add them up with --place all."
-        )
-    return found[0]
 
 
 def matching(root: Place, query: str, *, by_code: bool = True) -> list[Place]:
@@ -247,6 +257,6 @@ def _near(places: Sequence[Place], wanted: str) -> list[str]:
     return [labels[name] for name in dict.fromkeys(close + holding)][:5]
 
 
-def _some(root: Place) -> str:
+def some_places(root: Place) -> str:
     largest_first = sorted(root.inner, key=lambda place: len(place.lineage))
     return listed(place.label for place in largest_first)

@@ -1,24 +1,22 @@
 """The counts in a source, row by row, ready to be taken a place at a time."""
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Bools, Codes, Floats, Ints
 from calib.errors import InputError
-from calib.reading.cells import Cells, Codes
-from calib.reading.dates import latest_day, looks_like_date
-from calib.reading.meanings import COUNT_ROLES, Meaning, meaning_of
-from calib.reading.numerals import UNSTORED, is_blank, is_number, is_suppressed
+from calib.reading.dates import as_date, latest_day, looks_like_date
+from calib.reading.meanings import COUNT_ROLES, Meaning, meaning_of, role_of
+from calib.reading.numerals import UNSTORED, is_blank, is_quantity, is_suppressed
 from calib.reading.periods import period_role
 from calib.reading.rows import Rows, unstored_formula
-from calib.reading.tables import flag
+from calib.reading.tables import Cells
 from calib.reading.vocabulary import mentions
 from calib.sources import size_limits
-from calib.spelling import listed, quoted
+from calib.spelling import flag, listed, quoted
 
 # The count that a message is about, or "all", and the message.
 Note = tuple[str, str]
@@ -66,6 +64,7 @@ class Column:
         found = np.concatenate([order[:0], *(order[starts[k] : starts[k + 1]] for k in keys)])
         return found[np.argsort(self.rows.days[found], kind="stable")]
 
+    @cached_property
     def steps(self) -> Floats:
         """The change from each number to the next of the same place, over all places."""
         order = self.by_place[0]
@@ -92,7 +91,7 @@ class Column:
 
         Counts and the numbers of rows are not labels.
         """
-        table, every = self.rows.table, max(len(self.twins[0]) // _COMPARED_ROWS, 1)
+        table, every = self.rows.header.table, max(len(self.twins[0]) // _COMPARED_ROWS, 1)
         ones, others = (self.rows.positions[side[::every]].tolist() for side in self.twins)
         if not ones:
             return {}
@@ -127,8 +126,10 @@ class Column:
         choose = [flag(name, cell, "--where") for name, cell in labels.items() if name not in dated]
         for name in dated:  # A release comes after the day that it reports.
             is_earlier = latest_day(labels[name]) < self.rows.days[self.twins[0][0]]
-            swapped = [flag("date", name), flag("release", self.rows.dated_by)]
-            choose += swapped if is_earlier and self.rows.dated_by else [flag("release", name)]
+            if is_earlier and (dated_by := self.rows.header.title(self.rows.header.time_role)):
+                choose += [flag("date", name), flag("release", dated_by)]
+            else:
+                choose.append(flag("release", name))
         add = " ".join(flag("group", name) for name in labels)
         return InputError(
             f"{cause}, and such rows differ in {listed(labels)}. Choose among them, as in "
@@ -167,17 +168,14 @@ class Column:
 class Records:
     """A column for each role that the source has. All share one list of place keys.
 
-    `account` says which columns were used for what. With `has_batches`, rows that are equal all
-    count. `pathogens` is the title of the column that names each row's disease.
+    `account` says which columns were used for what.
     """
 
     columns: Mapping[str, Column]
+    notes: Sequence[Note]
+    account: tuple[str, ...]
     population: Column | None = None
-    notes: Sequence[Note] = ()
     is_wide: bool = False
-    account: tuple[str, ...] = ()
-    has_batches: bool = False
-    pathogens: str | None = None
 
     @cached_property
     def has_split_rows(self) -> bool:
@@ -201,14 +199,16 @@ class Records:
 
 
 def _is_of_counts(name: str) -> bool:
-    if meaning := meaning_of(name):
-        return meaning.role in (*COUNT_ROLES, "infected", "value", "population")
+    if role := role_of(name):
+        return role in (*COUNT_ROLES, "infected", "value", "population")
     return looks_like_date(name) or bool(period_role(name)) or "%" in name or name == "Unnamed: 0"
 
 
 def _is_a_count(cell: str) -> bool:
-    return is_blank(cell) or is_suppressed(cell) or (is_number(cell) and not looks_like_date(cell))
+    return is_blank(cell) or is_suppressed(cell) or is_quantity(cell)
 
 
-def as_date(day: int | np.integer) -> dt.date:
-    return dt.date.fromordinal(int(day))
+def unread_numbers(names: Sequence[str], when: str) -> list[Note]:
+    """A note on columns that may hold the cases, if there are any."""
+    note = f"the numbers under {listed(names)} were not read; {when}, add --column confirmed=NAME"
+    return [("confirmed", note)] if names else []

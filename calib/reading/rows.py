@@ -1,21 +1,23 @@
 """A table's dated rows, long or wide, without its blank rows, sub-headings and footers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
-from calib.arrays import Bools
+from calib.arrays import Bools, Codes
 from calib.errors import InputError
-from calib.reading.cells import Cells, Coder, Codes
 from calib.reading.dates import NO_DATE
-from calib.reading.headers import Header
-from calib.reading.missing_roles import date_position
+from calib.reading.headers import Header, date_position
+from calib.reading.meanings import WEEK_ROLES
 from calib.reading.numerals import UNSTORED, is_number
-from calib.reading.tables import Table
+from calib.reading.tables import Cells
 from calib.reading.times import read_days
 from calib.reading.vocabulary import names_a_sum
 from calib.sources import size_limits
@@ -35,10 +37,10 @@ class Rows:
     """One entry a row: its position in the table, its ordinal day, its place and its cells.
 
     `place_keys[places[row]]` maps each of the header's key columns to that row's text. `short`
-    and `long` are the positions of the table's ragged rows. `dated_by` names its column of dates.
+    and `long` are the positions of the table's ragged rows.
     """
 
-    table: Table
+    header: Header
     positions: Codes
     days: Codes
     places: Codes
@@ -47,15 +49,14 @@ class Rows:
     notes: tuple[str, ...] = ()
     short: Sequence[int] = ()
     long: Sequence[int] = ()
-    dated_by: str = ""
 
     @property
     def name(self) -> str:
-        return self.table.name
+        return self.header.table.name
 
     def number(self, entry: int | np.integer) -> int:
         """The number that the entry's row has in the file."""
-        return self.table.number(int(self.positions[entry]))
+        return self.header.table.number(int(self.positions[entry]))
 
     def fault(self, entry: int | np.integer, what: str) -> InputError:
         return InputError(f"Row {self.number(entry)} of {self.name} {what}")
@@ -69,6 +70,20 @@ class Rows:
         return replace(self, positions=positions, days=days, places=places, cells=cells)
 
 
+class _Coder:
+    """Numbers each distinct value as it first comes."""
+
+    def __init__(self) -> None:
+        self.seen: defaultdict[Any, int] = defaultdict(count().__next__)
+        self.codes = array("i")
+
+    def add(self, values: Iterable[Any]) -> None:
+        self.codes.extend(map(self.seen.__getitem__, values))
+
+    def cells(self) -> Cells:
+        return Cells(np.frombuffer(self.codes, dtype=np.int32), list(self.seen))
+
+
 def read_rows(
     header: Header, values: Mapping[str, int], labels: Mapping[str, int], options: Options | None
 ) -> Rows:
@@ -77,13 +92,15 @@ def read_rows(
     A wide table gives a row for each of its cells, under WIDE_VALUE. With no `options`, the table
     is not of counts, and only dates will do.
     """
-    wanted = {**values, **labels, **header.time_columns}
+    wanted = {**values, **labels}
+    if header.time_meaning in (*WEEK_ROLES, "day", "month"):  # Other columns may complete these.
+        wanted |= header.positions(["year", "month", "weekday"])
     if header.date_columns:
-        rows = _spread(header, read_undated(header, wanted))
+        rows = _spread(read_undated(header, wanted))
     else:
         rows = read_undated(header, {**wanted, "date": date_position(header)})
     days, notes = read_days(header, rows.cells, options)
-    rows = replace(rows, days=days, dated_by=header.title(header.time_role) or "").noting(*notes)
+    rows = replace(rows, days=days).noting(*notes)
     dated = days != NO_DATE
     if header.date_columns:
         _check_date_columns(header, rows.cells["date"][~dated].distinct())
@@ -95,10 +112,10 @@ def read_rows(
 
 def read_undated(header: Header, wanted: Mapping[str, int]) -> Rows:
     """Every row after the header, in one pass, with its day still to be read."""
-    table, keys, width = header.table, header.key_columns(), len(header.table.header)
+    table, keys, width = header.table, header.key_columns(), len(header.names)
     columns: dict[str, Sequence[int]] = {role: [position] for role, position in wanted.items()}
     columns |= {WIDE_VALUE: header.date_columns} if header.date_columns else {}
-    coders, places = {role: Coder() for role in columns}, Coder()
+    coders, places = {role: _Coder() for role in columns}, _Coder()
     needed, stream = max(chain(keys.values(), *columns.values())) + 1, table.rows()
     short, long = [], []
     while batch := list(islice(stream, _BATCH_ROWS)):
@@ -125,13 +142,13 @@ def read_undated(header: Header, wanted: Mapping[str, int]) -> Rows:
     days, codes = np.full_like(positions, NO_DATE), places.cells().codes
     place_keys = [dict(zip(keys, key, strict=True)) for key in places.seen]
     cells = {role: coder.cells() for role, coder in coders.items()}
-    return Rows(table, positions, days, codes, place_keys, cells, table.notes, short, long)
+    return Rows(header, positions, days, codes, place_keys, cells, table.notes, short, long)
 
 
 def check_ragged(rows: Rows, kept: Bools) -> Rows:
     """Refuse those of the kept rows whose cells may have slipped into the wrong columns."""
     # A workbook leaves out the empty cells at the end of a row, so there they mean nothing.
-    if not (separator := rows.table.separator):
+    if not (separator := rows.header.table.separator):
         return rows
     short, long = ([row for row in ragged if kept[row]] for ragged in (rows.short, rows.long))
     if long:
@@ -190,9 +207,12 @@ def _check_undated(rows: Rows, dated: Bools, values: Sequence[str]) -> Rows:
     return rows
 
 
-def _spread(header: Header, rows: Rows) -> Rows:
+def _spread(rows: Rows) -> Rows:
     """A row for each cell of a wide table, with its column's header as its date."""
-    titles, values = [header.table.header[i] for i in header.date_columns], rows.cells[WIDE_VALUE]
+    titles, values = (
+        [rows.header.names[i] for i in rows.header.date_columns],
+        rows.cells[WIDE_VALUE],
+    )
     kept = np.asarray(values.where(_is_filled).reshape(-1, len(titles)).any(axis=1))
     if not kept.any():
         raise _no_rows(rows.name)
@@ -205,7 +225,7 @@ def _spread(header: Header, rows: Rows) -> Rows:
 
 
 def _check_date_columns(header: Header, unread: Sequence[str]) -> None:
-    names, columns = header.table.header, header.date_columns
+    names, columns = header.names, header.date_columns
     between = sorted(set(range(columns[0], columns[-1])) - set(columns))
     for title in chain(unread, (names[i] for i in between if names[i][:1].isdigit())):
         raise InputError(

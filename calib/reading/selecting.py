@@ -1,7 +1,7 @@
 """Rows that must not be added to the others: another pathogen's, or an earlier release's."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +12,10 @@ from calib.errors import InputError
 from calib.reading.dates import read_dates
 from calib.reading.headers import GROUP
 from calib.reading.numerals import is_blank
+from calib.reading.places import Place
 from calib.reading.records import Column
-from calib.reading.tables import Row, Table, flag
-from calib.spelling import listed, quoted, unaccented
+from calib.reading.tables import Row, Table
+from calib.spelling import flag, listed, quoted, unaccented
 
 
 def only_where(table: Table, name: str, value: str) -> Table:
@@ -43,8 +44,10 @@ def _plain(text: str) -> str:
     return " ".join(unaccented(text).casefold().split())
 
 
-def refuse_several_pathogens(column: Column, keys: Sequence[int], title: str) -> None:
-    cells = column.rows.cells["pathogen"][column.entries(keys)]
+def refuse_several_pathogens(column: Column, place: Place) -> None:
+    if not (title := column.rows.header.title("pathogen")):
+        return
+    cells = column.rows.cells["pathogen"][column.entries(place.every_key)]
     names = list({_plain(text): text for text in cells.distinct() if not is_blank(text)}.values())
     if len(names) > 1:
         raise InputError(
@@ -76,7 +79,7 @@ def _release_order(column: Column, date_format: str | None) -> Ints | None:
     """Each row's release, ranked by its date and then by the numbers in it."""
     cells = column.rows.cells["release"]
     dates = [*cells.texts, *column.rows.cells["date"].texts]
-    days, used = read_dates(dates, column.rows.table, date_format), np.unique(cells.codes)
+    days, used = read_dates(dates, column.rows.header.table, date_format), np.unique(cells.codes)
     texts = [cells.texts[code] for code in used]
     is_numbered = len({re.sub(r"[\d.]+(e0)?", "0", text) for text in texts}) == 1
     numbers = [[int(part) for part in re.findall(r"\d{1,18}", text)] for text in texts]

@@ -8,8 +8,7 @@ from functools import partial
 from calib.errors import InputError
 from calib.reading.ages import age_range
 from calib.reading.headers import Header
-from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, count_in, meaning_of
-from calib.reading.missing_roles import count_like, holds_numbers
+from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, count_in, role_of
 from calib.reading.tables import Row, Table
 from calib.reading.vocabulary import mentions, names_a_sum, split_words
 from calib.spelling import listed, squash
@@ -36,7 +35,7 @@ def by_sheet(table: Table, place: str | None, *, every_place: bool) -> Table:
     if not sheets:
         alike = table.sheets.items()
         sheets = {title: it for title, it in alike if sorted(map(squash, it.header)) == columns}
-        has_places = any((m := meaning_of(name)) and m.role in LEVELS for name in table.header)
+        has_places = any(role_of(name) in LEVELS for name in table.header)
         if len(sheets) < 2 or has_places or any(map(_count, sheets)):
             return table
     names, joined, numbers = next(iter(sheets.values())).header, [], []
@@ -61,7 +60,7 @@ def by_column(header: Header, place: str | None, *, every_place: bool) -> Header
         return _stacked(header, {table.header[i]: {new: i} for i in added}, "group")
     if header.date_columns:
         return header
-    by_name = _by_name(table)
+    by_name = _by_name(header)
     parts = [name for name in by_name if not names_a_sum(name)]
     if header.given.keys() & _COUNTS:
         return _following(header, by_name)
@@ -69,7 +68,7 @@ def by_column(header: Header, place: str | None, *, every_place: bool) -> Header
     is_bare = not parts and not header.has(*_COUNTS)
     if is_bare:
         # Each column may be named after its place or group alone.
-        named = [i for i in count_like(header) if len(table.header[i]) > 1]
+        named = [i for i in header.count_like() if len(table.header[i]) > 1]
         by_name = {table.header[i]: {Meaning("value"): i} for i in named}
         parts, every_place = [name for name in by_name if not names_a_sum(name)], False
     groups = [name for name in parts if mentions(name, "sexes") or age_range(name)]
@@ -95,20 +94,20 @@ def _is_ragged(by_name: ByName) -> bool:
     return len({frozenset(m.role for m in columns) for columns in by_name.values()}) > 1
 
 
-def _by_name(table: Table) -> ByName:
+def _by_name(header: Header) -> ByName:
     """Each header that is a count and a name, in either order, by that name."""
-    splits = {i: list(_splits(name)) for i, name in enumerate(table.header)}
+    splits = {i: list(_splits(name)) for i, name in enumerate(header.names)}
     shared = Counter(squash(count) for found in splits.values() for _, count in found)
     by_name: ByName = {}
     for position, found in splits.items():
-        if meaning := _count(table.header[position]):
+        if meaning := _count(header.names[position]):
             # "Total cases" beside "Guinea cases" is the total of the places.
             is_of_places = any(names_a_sum(n) and shared[squash(c)] > 1 for n, c in found)
             meaning = replace(meaning, counts=None) if is_of_places else meaning
             by_name.setdefault(_WHOLE, {})[meaning] = position
-        elif found and (holds_numbers(table, position) or not table.sample(position)):
+        elif found and (header.holds_numbers(position) or not header.table.sample(position)):
             name, count = max(found, key=lambda it: (shared[squash(it[1])] > 1, len(it[1])))
-            if (meaning := _count(count)) and not _is_a_qualifier(name, table.header[position]):
+            if (meaning := _count(count)) and not _is_a_qualifier(name, header.names[position]):
                 by_name.setdefault(name, {})[meaning] = position
     return by_name
 
@@ -148,7 +147,7 @@ def _following(header: Header, by_name: ByName) -> Header:
 
 
 def _stacked(header: Header, by_name: ByName, role: str, chosen: str | None = None) -> Header:
-    table, width = header.table, len(header.table.header)
+    table, width = header.table, len(header.names)
     moved = {position for columns in by_name.values() for position in columns.values()}
     kept = [position for position in range(width) if position not in moved]
     parts = [name for name in by_name if not names_a_sum(name)]

@@ -4,11 +4,9 @@ import datetime as dt
 
 import numpy as np
 
-from calib.arrays import Bools, Ints
+from calib.arrays import Bools, Codes, Ints
 from calib.errors import InputError
-from calib.reading.cells import Codes
-from calib.reading.dates import NO_DATE
-from calib.reading.records import as_date
+from calib.reading.dates import NO_DATE, as_date
 from calib.reading.rows import Rows
 
 # A gap of less than this many days could not come from a wrong year.
@@ -82,7 +80,7 @@ def _distance(day: int, usual: Ints) -> int:
 
 
 def _nearest_year(day: int, middle: int, usual: Ints) -> int:
-    date = dt.date.fromordinal(day)
-    years = range(dt.date.fromordinal(usual[0]).year - 1, dt.date.fromordinal(usual[-1]).year + 2)
+    date = as_date(day)
+    years = range(as_date(usual[0]).year - 1, as_date(usual[-1]).year + 2)
     same = [dt.date(year, date.month, 1).toordinal() + date.day - 1 for year in years]
     return min(same, key=lambda it: (_distance(it, usual), it in usual, abs(it - middle)))

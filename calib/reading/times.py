@@ -8,16 +8,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from calib.arrays import Codes
 from calib.errors import InputError
-from calib.reading.cells import Cells, Codes
-from calib.reading.dates import NO_DATE, read_dates
+from calib.reading.dates import NO_DATE, as_date, read_dates
 from calib.reading.headers import Header
 from calib.reading.meanings import WEEK_ROLES, Meaning, meaning_of
 from calib.reading.periods import month_end, month_in, number_in, range_ends, week_of, with_years
-from calib.reading.tables import Table, flag
+from calib.reading.tables import Cells
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
-from calib.spelling import quoted
+from calib.spelling import flag, quoted
 
 MADE_UP_START = dt.date(2000, 1, 1)
 
@@ -56,7 +56,7 @@ def read_days(header: Header, cells: Mapping[str, Cells], options: Options | Non
     if known and meaning != "month" and (first or meaning != "date" or min(known) in (0, 1)):
         return _counted(times, numbers, meaning in WEEK_ROLES, first, title)
     if first:
-        return _from_first_date(times, options, meaning == "month", table)
+        return _from_first_date(times, first, header, options.date_format)
     if meaning == "month":
         raise InputError(
             f"{table.name} has months, but no year. Add a column called year or, for up to twelve "
@@ -72,7 +72,7 @@ def _periods(cells: Mapping[str, Cells], header: Header, title: str) -> Read | N
     months = [month_end(text, is_said=True) for text in times.texts]
     # Mar-20 and 202003 are months if they pass from one year to the next, month by month.
     ends = np.unique([day for day in months if day])
-    years = {dt.date.fromordinal(day).year for day in ends}
+    years = {as_date(day).year for day in ends}
     is_shown = len(years) > 1 and len(ends) > 3 and np.diff(ends).max() <= 31
     if not (is_monthly or is_shown):
         months = list(map(month_end, times.texts))
@@ -80,26 +80,17 @@ def _periods(cells: Mapping[str, Cells], header: Header, title: str) -> Read | N
     # 2023-01 may be either, but 2023-13 is a week.
     has_late_weeks = not is_monthly and any(months) and any(w and w[1] > 12 for w in weeks)
     if any(weeks) and (is_weekly or has_late_weeks or any(map(week_of, times.texts))):
-        return _weeks(times, weeks, meaning, title, table.name)
+        return _weeks(times, header, title)
     if "year" in cells and (is_weekly or (is_monthly and not any(months))):
-        times, pairs = _joined(cells["year"], times)
-        numbered = [(year, (number_in if is_weekly else month_in)(it)) for year, it in pairs]
-        wraps = [a for (a, late), it in pairwise(numbered) if it == (a, 1) and late in (12, 52, 53)]
-        if wraps and number_in(wraps[0]) and mentions(str(header.title("year")), "season"):
-            raise InputError(
-                f"The season {wraps[0]} in {table.name} passes a year's end. Write both its years, "
-                "as in 2023/24."
-            )
-        written = with_years(numbered, "week" if is_weekly else "month")
-        months = [month_end(text) for text in written]
+        times = _with_years(times, cells["year"], header)
         if is_weekly:
-            weeks = [week_of(text, is_said=True) for text in written]
-            days, notes = _weeks(times, weeks, meaning, title, table.name)
+            days, notes = _weeks(times, header, title)
             if "weekday" not in cells:
                 return days, notes
             weekdays = np.array([number_in(text) or 7 for text in cells["weekday"].texts])
             dated = np.where(days == NO_DATE, NO_DATE, days - 7 + weekdays[cells["weekday"].codes])
             return dated.astype(np.int32), ("the days were read as those of each week, 1 to 7",)
+        months = list(map(month_end, times.texts))
     if meaning_of(title) == Meaning("year"):
         months = [month_end(f"{number_in(text)}-12") for text in times.texts]
         return np.array(months, dtype=np.int32)[times.codes], ("each year was dated by its end",)
@@ -112,20 +103,34 @@ def _periods(cells: Mapping[str, Cells], header: Header, title: str) -> Read | N
         raise InputError(
             f"{table.name} has {quoted(title)} and a month, but no year. Add a column called year."
         )
-    combined, texts = _joined(cells["year"], cells["month"], times)
+    codes, texts = _joined(cells["year"], cells["month"], times)
     written = [" ".join(str(number_in(part) or part) for part in parts) for parts in texts]
-    return read_dates(written, table)[combined.codes], ()
+    return read_dates(written, table)[codes], ()
 
 
-def _from_first_date(times: Cells, options: Options, is_monthly: bool, table: Table) -> Read:
+def _with_years(times: Cells, years: Cells, header: Header) -> Cells:
+    """Weeks or months as `2024-5`, from their numbers and a column of years or seasons."""
+    unit = "month" if header.time_meaning == "month" else "week"
+    codes, texts = _joined(years, times)
+    pairs = [(year, month_in(it) if unit == "month" else number_in(it)) for year, it in texts]
+    wraps = [a for (a, late), it in pairwise(pairs) if it == (a, 1) and late in (12, 52, 53)]
+    if wraps and number_in(wraps[0]) and mentions(str(header.title("year")), "season"):
+        raise InputError(
+            f"The season {wraps[0]} in {header.table.name} passes a year's end. Write both its "
+            "years, as in 2023/24."
+        )
+    return Cells(codes, with_years(pairs, unit))
+
+
+def _from_first_date(times: Cells, first: dt.date, header: Header, date_format: str | None) -> Read:
     """Days or months with no year, within the twelve months from --first-date."""
-    first = options.first_date or MADE_UP_START
+    is_monthly = header.time_meaning == "month"
 
     def within(year: int) -> Codes:
         if is_monthly:
             return np.array([month_end(f"{year}-{month_in(it)}") for it in times.texts], np.int32)
         texts = [f"{year}年{it}" if it[-1:] in "日일" else f"{it}/{year}" for it in times.texts]
-        return read_dates(texts, table, options.date_format)
+        return read_dates(texts, header.table, date_format)
 
     days = np.where((own := within(first.year)) < first.toordinal(), within(first.year + 1), own)
     what = "months, each dated by its last day," if is_monthly else "days"
@@ -139,7 +144,7 @@ def _dated(days: Codes, role: str, title: str) -> Read:
     if role in WEEK_ROLES:
         advice = f"if it is the first, add {flag('week_start', title)}"
         return days, (f"{quoted(title)} was taken as each week's last day; {advice}",)
-    dates = [dt.date.fromordinal(day) if day else None for day in days.tolist()]
+    dates = [as_date(day) if day else None for day in days.tolist()]
     known = set(filter(None, dates))
     if role == "month" and len({(date.year, date.month) for date in known}) == len(known):
         ends = [month_end(f"{date:%Y-%m}") if date else NO_DATE for date in dates]
@@ -167,19 +172,17 @@ def midnights(texts: Sequence[str]) -> tuple[str, ...]:
     return (f"every time is {clock} UTC; {doubt}, so write the dates without a time",)
 
 
-def _weeks(
-    times: Cells, weeks: list[tuple[int, int] | None], role: str, title: str, name: str
-) -> Read:
-    system = "epi_week" if role == "epi_week" else "iso_week"
+def _weeks(times: Cells, header: Header, title: str) -> Read:
+    system = "epi_week" if header.time_meaning == "epi_week" else "iso_week"
     (other,) = _SYSTEMS.keys() - {system}
     advice = f"{flag(other, title)} takes {_SYSTEMS[other]}"
     days = []
-    for year, week in (found or (0, 0) for found in weeks):
+    for year, week in (week_of(text, is_said=True) or (0, 0) for text in times.texts):
         day = _first_week_end(year, system) + 7 * (week - 1) if year else NO_DATE
         if year and (week < 1 or day >= _first_week_end(year + 1, system)):
             raise InputError(
-                f"{name} has week {week} of {year}, which is not among the {_SYSTEMS[system]}. "
-                f"Correct it; or {advice}."
+                f"{header.table.name} has week {week} of {year}, which is not among the "
+                f"{_SYSTEMS[system]}. Correct it; or {advice}."
             )
         days.append(day)
     note = f"{quoted(title)} was read as {_SYSTEMS[system]}, each dated by its last day; {advice}"
@@ -193,11 +196,11 @@ def _first_week_end(year: int, system: str) -> int:
     return fourth.toordinal() + (last_weekday - fourth.weekday()) % 7
 
 
-def _joined(*columns: Cells) -> tuple[Cells, list[tuple[str, ...]]]:
+def _joined(*columns: Cells) -> tuple[Codes, list[tuple[str, ...]]]:
     """Codes for the combinations of some columns as they first appear, and each one's texts."""
     codes, distinct = pd.MultiIndex.from_arrays([column.codes for column in columns]).factorize()
     texts = [tuple(c.texts[i] for c, i in zip(columns, row, strict=True)) for row in distinct]
-    return Cells(codes.astype(np.int32), ()), texts
+    return codes.astype(np.int32), texts
 
 
 def _counted(

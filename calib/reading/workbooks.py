@@ -7,7 +7,7 @@ import subprocess
 import sys
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,16 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
+from calib.reading.header_rows import find_table
 from calib.reading.numerals import UNSTORED, is_number
-from calib.reading.tables import (
-    HEAD_ROWS,
-    HeaderScore,
-    Row,
-    Table,
-    as_row,
-    below_header,
-    find_header,
-)
+from calib.reading.tables import HEAD_ROWS, Row, Table, as_row
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
 from calib.spelling import listed
@@ -47,7 +40,7 @@ _FROM_1904 = {
 Merged = Sequence[Sequence[int]]
 
 
-def workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
+def workbook_table(path: Path, kind: str, columns: Mapping[str, str]) -> Table:
     """The visible sheet with the best header, and beside it the others that have one."""
     member, mark = _FROM_1904.get(kind, ("no such member", b""))
     settings = b"".join(_members(path, member)) if member else path.read_bytes()
@@ -61,13 +54,9 @@ def workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
         whole = _calamine_sheets(path, kind)
         heads = {title: list(map(as_row, rows[:HEAD_ROWS])) for title, (rows, _) in whole.items()}
         rows_of = lambda t, _: _filled_down(map(as_row, whole[t][0]), whole[t][1])  # noqa: E731
-    found = {title: find_header(head, score) for title, head in heads.items() if head}
-    if not any(any(rank) for rank, _ in found.values()):
-        raise InputError(f"{path.name} is empty. Give a workbook with a row for each date.")
 
     def table(title: str) -> Table:
-        at = found[title][1]
-        sheet = below_header(path.name, heads[title], at, lambda: rows_of(title, width))
+        sheet = find_table(path.name, heads[title], lambda: rows_of(title, width), columns)
         names = sheet.header
         filled = pairwise(i for i, name in enumerate(names) if name)
         width = next((a + 1 for a, b in filled if b - a > size_limits.EMPTY_COLUMNS), len(names))
@@ -75,9 +64,12 @@ def workbook_table(path: Path, kind: str, score: HeaderScore) -> Table:
         notes, is_1904 = (far,) * (width < len(names)), bool(settings and re.search(mark, settings))
         return replace(sheet, header=names[:width], notes=notes, counts_from_1904=is_1904)
 
-    best = max(found, key=lambda title: found[title][0])
-    sheets = {title: table(title) for title, (rank, _) in found.items() if rank[0]}
-    chosen, others = table(best), [title for title in sheets if title != best]
+    tables = {title: table(title) for title, head in heads.items() if head}
+    if not any(any(sheet.rank) for sheet in tables.values()):
+        raise InputError(f"{path.name} is empty. Give a workbook with a row for each date.")
+    best = max(tables, key=lambda title: tables[title].rank)
+    sheets = {title: sheet for title, sheet in tables.items() if sheet.rank[0]}
+    chosen, others = tables[best], [title for title in sheets if title != best]
     note = (
         f"sheet {listed([best])} was read, not {listed(others)}; --place takes another by its "
         "title, and --place all adds them up"

@@ -1,20 +1,21 @@
 """One place's numbers from its rows, its groups and its parts, with no one counted twice."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from calib.arrays import Codes
 from calib.errors import InputError
 from calib.reading.ages import age_range, within_others
+from calib.reading.dates import as_date, looks_like_date
 from calib.reading.headers import GROUP
 from calib.reading.numerals import is_blank
 from calib.reading.places import Place
-from calib.reading.records import Column, Records, as_date
+from calib.reading.records import Column, Records
 from calib.reading.vocabulary import mentions, names_a_sum
-from calib.series.repeats import once_a_day
 from calib.series.tallies import EMPTY, NO_NAME, Remark, Tally, add_new, add_totals
 from calib.series.wholes import CLOSE, named_totals, plain_sum, ratio, refuse_nested, sum_among
 from calib.spelling import listed, quoted
@@ -23,8 +24,6 @@ from calib.spelling import listed, quoted
 _UNASSIGNED = 0.5
 # The kind of remark that says how rows were combined, and raises no doubt.
 ROUTINE = "routine"
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -36,84 +35,109 @@ class _Level:
     place: Place | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Combining:
-    """Takes one count after another. What the first decides about a part holds for the rest.
+    """Combines one `column`. The others share its `verdicts`, so the first decides about a part.
 
     `standing` gives, for a place that was summed, the parts that make it up in the end.
     """
 
     records: Records
+    column: Column
     remarks: list[Remark] = field(default_factory=list)
     standing: dict[Place, list[Place]] = field(default_factory=dict)
-    _verdicts: dict[Hashable, Any] = field(default_factory=dict)
+    verdicts: dict[Hashable, Any] = field(default_factory=dict)
 
-    def tally(self, column: Column, place: Place) -> Tally:
-        if column.counts == "cases":
-            days = column.rows.days[column.entries(place.every_key)]
-            days, people = np.unique(days, return_counts=True)
-            return Tally(days, people.astype(float))
-        level = _Level(place, place.label, place)
-        blank_keys = [key for key in place.keys if key not in place.stated]
-        if not place.parts and not (blank_keys and place.stated):
-            return self._grouped(column, place.keys, level)
-        stated = self._grouped(column, sorted(place.stated), level)
-        blank = self._grouped(column, blank_keys, _Level((place, NO_NAME), place.label))
+    def tallies(self, place: Place) -> dict[str, Tally]:
+        columns = self.records.columns.items()
+        return {role: replace(self, column=column)._tally(place) for role, column in columns}
+
+    def _tally(self, place: Place) -> Tally:
+        if self.column.counts == "cases":
+            return plain_sum([self._numbers(self.column.entries(place.every_key))])
+        stated = self._grouped(sorted(place.stated), place)
+        blank = self._grouped([it for it in place.keys if it not in place.stated], (place, NO_NAME))
         own = stated if len(stated) else blank
-        if len(own) and self._verdicts.get((place, "is enough")):
+        if len(own) and self.verdicts.get((place, "is enough")):
             return own
         try:
             before = len(self.remarks)
-            parts = {part.label: self.tally(column, part) for part in place.parts.values()}
-            return self._combined(column, level, stated, blank, parts, before)
+            parts = {part.label: self._tally(part) for part in place.parts.values()}
+            return self._combined(_Level(place, place.label, place), stated, blank, parts, before)
         except _UnclearError:
             raise
         except InputError as error:
-            if not (len(stated) or _outweighs(blank, column, place)):
+            if not (len(stated) or _outweighs(blank, self.column, place)):
                 raise
             cause = str(error).partition(". ")[0]
             self._say("unchecked", f"{place.label} was not checked against its parts: {cause}")
             return own
 
+    def _numbers(self, entries: Codes) -> Tally:
+        return Tally(self.column.rows.days[entries], self.column.numbers(entries))
+
     def _say(self, kind: str, message: str) -> None:
         self.remarks.append((kind, message))
 
-    def _decided(self, key: Hashable, decide: Callable[[], T]) -> T:
-        if key not in self._verdicts:
-            self._verdicts[key] = decide()
-        return self._verdicts[key]
+    def _decided(self, key: Hashable, decide: Callable[[], Any]) -> Any:
+        if key not in self.verdicts:
+            self.verdicts[key] = decide()
+        return self.verdicts[key]
 
-    def _grouped(self, column: Column, keys: Sequence[int], level: _Level, depth: int = 0) -> Tally:
+    def _grouped(self, keys: Sequence[int], group: Hashable, depth: int = 0) -> Tally:
+        """The rows of one place or `group`, which `depth` of the columns of groups have split."""
         if not keys:
             return EMPTY
-        table = column.rows.place_keys
+        table = self.column.rows.place_keys
         splits = [role for role in table[keys[0]] if role.startswith(GROUP)]
         if depth == len(splits):
-            tally, remarks = once_a_day(self.records, column, keys, has_groups=bool(splits))
-            self.remarks += remarks
-            return tally
+            return self._once_a_day(self.column.entries(keys), has_groups=bool(splits))
         by_label: dict[str, list[int]] = {}
         for key in keys:
             text = " ".join(table[key][splits[depth]].split())
             label = "total" if names_a_sum(text, of_groups=True) else text
             by_label.setdefault(NO_NAME if is_blank(text) else label, []).append(key)
         before = len(self.remarks)
-        parts = {
-            label: self._grouped(column, own, _Level((level.key, label), level.name), depth + 1)
-            for label, own in by_label.items()
-        }
+        parts = {it: self._grouped(own, (group, it), depth + 1) for it, own in by_label.items()}
         stated, blank = parts.pop("total", EMPTY), parts.pop(NO_NAME, EMPTY)
-        split = _Level((level.key, depth), quoted(splits[depth].removeprefix(GROUP)))
-        return self._combined(column, split, stated, blank, parts, before)
+        split = _Level((group, depth), quoted(splits[depth].removeprefix(GROUP)))
+        return self._combined(split, stated, blank, parts, before)
+
+    def _once_a_day(self, entries: Codes, *, has_groups: bool) -> Tally:
+        """One number a day from the rows of one place and group."""
+        every, is_new = self._numbers(entries), self.column.counts == "new"
+        is_known = ~np.isnan(every.values)
+        if not is_known.any():
+            return EMPTY
+        known, has_batches = every[is_known], self.column.rows.header.layout.batches
+        if is_new and (has_batches or (has_groups and self.records.has_split_rows)):
+            if has_batches and (known.values < 0).any():
+                self._say("withdrawn", "negative rows are withdrawn cases, and were left out")
+                known = Tally(known.days, np.maximum(known.values, 0))
+            if len(known := plain_sum([known])) < is_known.sum():
+                self._say("split", "rows that share a date and a group were added up as well")
+        elif (np.diff(known.days) == 0).any():
+            known = self._without_repeats(entries[is_known], known)
+        return known.filled_from(every[~is_known]) if is_new and not is_known.all() else known
+
+    def _without_repeats(self, entries: Codes, known: Tally) -> Tally:
+        repeated, labels = np.flatnonzero(np.diff(known.days) == 0), self.records.lead.told_apart_by
+        is_split = bool(labels) and (self.column.counts == "new" or 4 * len(repeated) >= len(known))
+        # Releases, which differ in a date, may well agree.
+        if is_split and not all(map(looks_like_date, labels.values())):
+            raise self.column.duplicates(*entries[repeated[0] :][:2])
+        is_empty = (known.values == 0) & np.isin(known.days, known.days[known.values != 0])
+        is_empty &= not is_split
+        kept = self.column.once_each(entries[~is_empty])
+        if is_empty.any():
+            first_day = as_date(known.days[is_empty][0])
+            self._say("zero", f"a second row for {first_day} has zero, and was left out")
+        if (count := np.sum(~is_empty) - len(kept)) and self.column is self.records.lead:
+            self._say("repeat", f"rows that repeat a date and its counts, used once: {count:,}")
+        return self._numbers(kept)
 
     def _combined(
-        self,
-        column: Column,
-        level: _Level,
-        stated: Tally,
-        blank: Tally,
-        parts: Mapping[str, Tally],
-        before: int,
+        self, level: _Level, stated: Tally, blank: Tally, parts: Mapping[str, Tally], before: int
     ) -> Tally:
         """The whole, from rows called a total, rows with no name, and named parts.
 
@@ -127,7 +151,7 @@ class Combining:
             return stated if len(stated) else blank
         if level.place is None:
             parts = self._without_held_ages(self._one_split(level, parts))
-        totals = self._decided((level.key, "totals"), lambda: self._totals(column, level, parts))
+        totals = self._decided((level.key, "totals"), lambda: self._totals(level, parts))
         for name in totals:
             stated = stated.filled_from(parts.pop(name, EMPTY))
         is_a_part = partial(self._is_a_part, level, blank, parts)
@@ -137,17 +161,17 @@ class Combining:
         if not parts:
             return whole
         about_parts = len(self.remarks)
-        summed = self._added(column, level, parts, has_whole=bool(len(whole)))
+        summed = self._added(level, parts, has_whole=bool(len(whole)))
         if not len(whole):
             if empty:
                 without = f"is summed without {listed(empty)}, where it is blank"
-                self._say("blank", f"{quoted(column.title)} {without}")
+                self._say("blank", f"{quoted(self.column.title)} {without}")
             return summed
         if level.place and totals:
             self.standing[level.place] = _places(level.place, totals[:1])
         elif level.place:
             self.standing.pop(level.place, None)
-        filled = whole.filled_from(_usable(whole, summed, is_new=column.counts == "new"))
+        filled = whole.filled_from(_usable(whole, summed, is_new=self.column.counts == "new"))
         if len(filled) == len(whole):
             kept = [remark for remark in self.remarks[before:about_parts] if remark[0] == "total"]
             self.remarks[before:] = kept
@@ -183,22 +207,23 @@ class Combining:
             self._say("held", f"the ages {quoted(name)} are within {quoted(holder)}, and not added")
         return {name: part for name, part in kept.items() if len(part)}
 
-    def _added(
-        self, column: Column, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool
-    ) -> Tally:
+    def _added(self, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool) -> Tally:
         def carries(name: str, day: int, seems_so: bool) -> bool:
-            is_total = column is not self.records.columns.get("active")
+            is_total = self.column is not self.records.columns.get("active")
             return is_total and self._decided((level.key, name, day), lambda: seems_so)
 
-        if column.counts == "new":
+        if self.column.counts == "new":
             is_sparse = level.place is None and not self.records.lead.has_zero
-            summed = add_new(parts, is_sparse=is_sparse, blank_is_small=bool(column.suppressed))
+            summed = add_new(
+                parts, is_sparse=is_sparse, blank_is_small=bool(self.column.suppressed)
+            )
         else:
             summed = add_totals(parts, carries)
-        if column is self.records.lead or not has_whole:
+        if self.column is self.records.lead:
+            self.remarks.extend(summed.remarks)
+        elif not has_whole:
             # Other counts follow the first where a part stops, so that is said once.
-            is_lead = column is self.records.lead
-            self.remarks += [r for r in summed.remarks if is_lead or r[0] in ("lost", "skipped")]
+            self.remarks.extend(it for it in summed.remarks if it[0] in ("lost", "skipped"))
         if level.place is None:
             self._say(ROUTINE, f"the rows of each date were added up over {level.name}")
         elif not has_whole:
@@ -208,10 +233,10 @@ class Combining:
                 self._say(ROUTINE, f"{level.name} is the sum of {listed(parts, 4)}")
         return summed.tally
 
-    def _totals(self, column: Column, level: _Level, parts: Mapping[str, Tally]) -> list[str]:
+    def _totals(self, level: _Level, parts: Mapping[str, Tally]) -> list[str]:
         """The parts that are really the whole, by their names and numbers or by numbers alone."""
         found = named_totals(level.place, parts) if level.place else []
-        if not found and (match := sum_among(parts, is_new=column.counts == "new")):
+        if not found and (match := sum_among(parts, is_new=self.column.counts == "new")):
             name, is_proven = match
             if is_proven or name == "0":
                 found = [name]

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
-from calib.reading.cells import Codes
+from calib.arrays import Codes, Floats, Ints
 
 # Where this many were due, none at all has a chance of under one in 20,000 (Poisson).
 IMPLAUSIBLY_MANY = 10

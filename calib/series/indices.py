@@ -15,19 +15,18 @@ import pandas as pd
 
 from calib.arrays import Bools, Floats
 from calib.errors import InputError
-from calib.reading.accumulation import shape_of
+from calib.reading.accumulation import shape
+from calib.reading.dates import as_date
 from calib.reading.file_formats import open_table
-from calib.reading.headers import Header, header_score, read_header, with_header
+from calib.reading.header_rows import with_header
+from calib.reading.headers import Header, date_position, read_header
 from calib.reading.meanings import INDEX_HEADERS, LEVELS
-from calib.reading.missing_roles import date_position
 from calib.reading.numerals import read_counts, read_levels
-from calib.reading.places import Place, build_places, find_place, matching, only_place
-from calib.reading.records import Column, as_date
+from calib.reading.places import STATES, Place, build_places, matching
+from calib.reading.records import Column
 from calib.reading.rows import WIDE_VALUE, Rows, read_rows
-from calib.reading.synonyms import STATES
 from calib.reading.tables import Table
 from calib.series.falls import mend_falls
-from calib.series.policy_scales import oriented
 from calib.series.series import Series
 from calib.sources import size_limits
 from calib.sources.origins import Origin, origin_of
@@ -38,12 +37,18 @@ from calib.spelling import listed, quoted, squash
 
 IndexSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
+# Brazil's first measures came in mid-March 2020, so earlier isolation is people's usual habit.
+_BEFORE_MEASURES = dt.date(2020, 3, 10)
+# Movement that starts near 0, and not near its usual level, is already given as a fall.
+_FIRST_DAYS = 7
+
 
 @dataclass(frozen=True, eq=False)
 class Index:
     """A value for each day from `start`. `notes` lists what was filled or turned round.
 
-    `is_filled` marks the days that had no value, and keep the one before.
+    `is_filled` marks the days that had no value, and keep the one before. `kind` is what
+    its header said it is.
     """
 
     start: dt.date
@@ -51,15 +56,19 @@ class Index:
     source: Source
     notes: tuple[str, ...] = ()
     is_filled: Bools | None = None
+    kind: str = "plain"
 
     @property
     def end(self) -> dt.date:
         return self.start + dt.timedelta(len(self.values) - 1)
 
+    def noting(self, *notes: str) -> "Index":
+        return replace(self, notes=self.notes + notes)
+
 
 def load_action(source: IndexSource) -> Index:
     """The known action u, from a table of `date,action`. Each value holds until the next."""
-    index, _ = _load(source, None)
+    index = _load(source, None)
     if (outside := (index.values < 0) | (index.values > 1)).any():
         raise InputError(
             f"The action is {index.values[outside][0]:g} on "
@@ -69,20 +78,22 @@ def load_action(source: IndexSource) -> Index:
     return index
 
 
-def load_policy(source: IndexSource, *, series: Series, place: str | None = None) -> Index:
+def load_policy(source: IndexSource, *, series: Series) -> Index:
     """A policy index for the series' place, from 0 with no measures to about 1 at the strictest.
 
     `source` is a table, or the word `oxcgrt` for OxCGRT's stringency index.
     """
-    index, kind = _load(source, series, place)
+    index = _load(source, series)
     if index.start > series.end or (index.end < series.start and len(index.values) > 1):
         raise InputError(
             f"{index.source.name} runs from {index.start} to {index.end}, and the series from "
             f"{series.start} to {series.end}. Give a policy index that covers the series."
         )
-    values, notes = oriented(index.values, index.start, kind)
-    ending = _ending(index, series) if kind == "mobility" else ()
-    return replace(index, values=values, notes=index.notes + notes + ending)
+    index = _oriented(index)
+    if below := int((index.values < 0).sum()):
+        index = index.noting(f"days looser than usual, which count as 0: {below:,}")
+    index = replace(index, values=np.where(index.values > 0, index.values, 0.0))
+    return _noting_its_end(index, series) if index.kind == "mobility" else index
 
 
 def load_mobility(source: IndexSource, *, series: Series) -> Index:
@@ -90,14 +101,38 @@ def load_mobility(source: IndexSource, *, series: Series) -> Index:
 
     `source` is a table, or the word `google` for Google's Community Mobility Report.
     """
-    index, kind = _load(source, series)
-    values, notes = oriented(index.values, index.start, kind, clips=False)
-    return replace(index, values=values, notes=index.notes + notes + _ending(index, series))
+    return _noting_its_end(_oriented(_load(source, series)), series)
 
 
-def _ending(index: Index, series: Series) -> tuple[str, ...]:
+def _noting_its_end(index: Index, series: Series) -> Index:
     note = f"the mobility data end on {index.end}, before the series does"
-    return (note,) * (index.end < series.end)
+    return index.noting(note) if index.end < series.end else index
+
+
+def _oriented(index: Index) -> Index:
+    """The index on one scale: 0 with no measures, and more where they are stricter."""
+    kind, largest = index.kind, float(np.abs(index.values).max())
+    full = 100.0 if kind in ("mobility", "stringency", "movement") else max(100.0, largest)
+    if kind != "mobility" and largest <= (2 if kind == "movement" else 1):
+        full = 1.0
+    scaled = index.values / full
+    notes = [f"divided by {full:g}"] if full != 1 else []
+
+    if kind == "mobility" or -scaled.min() > scaled.max():
+        scaled = -scaled
+        notes.append("turned round, so that less movement counts as stricter")
+        if kind == "mobility":
+            notes.append("the mean of retail and recreation, transit stations and workplaces")
+    elif kind == "movement" and np.median(scaled[:_FIRST_DAYS]) > 0.5:
+        scaled = 1 - scaled
+        notes.append(f"turned round, taking {full:g} as usual movement")
+    elif kind == "isolation":
+        early = scaled[: max(0, (_BEFORE_MEASURES - index.start).days)]
+        usual = float(np.median(early) if len(early) else scaled.min())
+        basis = f"the median before {_BEFORE_MEASURES}" if len(early) else "the lowest value"
+        scaled = (scaled - usual) / (1 - usual) if usual < 1 else scaled
+        notes.append(f"measured from {usual:.1%} at home, {basis}")
+    return replace(index, values=scaled).noting(*notes)
 
 
 def load_vaccination(source: IndexSource, *, series: Series) -> Index:
@@ -106,9 +141,9 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
     `source` is a table, `owid` for countries, or `wcota` for Brazil's states. The total is 0 before
     the first report, rises evenly between reports, and stays as it is after the last.
     """
-    index, _ = _load(source, series, of_doses=True)
+    index = _load(source, series, of_doses=True)
     name, totals = index.source.name, np.where(np.asarray(index.is_filled), np.nan, index.values)
-    if shape_of(np.diff(totals[~np.isnan(totals)])) in ("new", "falling"):
+    if shape(np.diff(totals[~np.isnan(totals)])) in ("new", "falling"):
         raise InputError(
             f"The first doses in {name} rise and fall. Give their running total, as "
             "date,people_vaccinated."
@@ -138,10 +173,8 @@ def load_vaccination(source: IndexSource, *, series: Series) -> Index:
     return Index(series.start, values, index.source, tuple(notes), is_filled)
 
 
-def _load(
-    source: IndexSource, series: Series | None, place: str | None = None, of_doses: bool = False
-) -> tuple[Index, str]:
-    """The index as it is written, and its kind."""
+def _load(source: IndexSource, series: Series | None, of_doses: bool = False) -> Index:
+    """The index as it is written."""
     region = () if series is None else tuple(series.region or [series.name])
     if isinstance(source, pd.Series):
         source = source.rename_axis("date").to_frame("value")
@@ -151,10 +184,10 @@ def _load(
         if isinstance(source, str) and (publisher := INDEX_PUBLISHERS.get(source.lower())):
             credit = publisher.source(source.lower(), publisher.files[0])
             origin, (path,) = Origin(credit.name, credit, publisher.files).fetched()
-            return _read_published(path, origin.source, region, place, of_doses)
+            return _read_published(path, origin.source, region, of_doses)
         origin, paths = origin_of(source).fetched()
-        table = open_table(paths[0] if paths else source, header_score())
-        return _read(table, origin.source, region, place, of_doses)
+        table = with_header(open_table(paths[0] if paths else source, {}), {})
+        return _read(table, origin.source, region, of_doses)
     except InputError as error:
         # These flags apply to the series, so for an index they would be no remedy.
         cause, replaced = re.subn(r"\. [^.]*--(column|date-format|first-date).*", ".", str(error))
@@ -164,27 +197,22 @@ def _load(
 
 
 @lru_cache(maxsize=8)
-def _read_published(
-    path: Path, credit: Source, region: tuple[str, ...], place: str | None, of_doses: bool
-) -> tuple[Index, str]:
+def _read_published(path: Path, credit: Source, region: tuple[str, ...], of_doses: bool) -> Index:
     """Parsing the world's rows takes seconds, so those that name the country are tried first."""
-    if region and place is None:
+    if region:
         with suppress(InputError):
-            own = open_table(path, header_score(), lines_with=f",{region[-1]},")
-            return _read(own, credit, region, None, of_doses)
-    return _read(open_table(path, header_score()), credit, region, place, of_doses)
+            own = open_table(path, {}, lines_with=f",{region[-1]},")
+            return _read(own, credit, region, of_doses)
+    return _read(open_table(path, {}), credit, region, of_doses)
 
 
-def _read(
-    table: Table, credit: Source, region: Sequence[str], place: str | None, of_doses: bool
-) -> tuple[Index, str]:
-    header, name = read_header(with_header(table, {})), table.name
-    names = header.table.header
-    states = {cell.upper(): i for i, cell in enumerate(names) if cell.upper() in STATES["Brazil"]}
+def _read(table: Table, credit: Source, region: Sequence[str], of_doses: bool) -> Index:
+    header, name = read_header(table, {}), table.name
+    states = {it.upper(): i for i, it in enumerate(header.names) if it.upper() in STATES["Brazil"]}
     # In Loco's layout has a column for each state.
-    if not of_doses and (len(states) > 1 or (states and len(names) == 2)):
+    if not of_doses and (len(states) > 1 or (states and len(header.names) == 2)):
         root = build_places([{"state": state} for state in states], range(len(states)))
-        chosen, notes = _choose_place(root, region, place, name, must_match=False)
+        chosen, notes = _choose_place(root, region, name, must_match=False)
         kind, positions = "isolation", [states[chosen.name]]
         rows = _rows(header, positions)
         keys = list(range(len(rows.place_keys)))
@@ -192,9 +220,9 @@ def _read(
         kind, positions = _value_columns(header, of_doses)
         rows = _rows(header, positions)
         root = build_places(rows.place_keys, np.unique(rows.places))
-        chosen, notes = _choose_place(root, region, place, name, must_match=of_doses)
+        chosen, notes = _choose_place(root, region, name, must_match=of_doses)
         keys = chosen.keys
-    titles = [names[position] for position in positions] or [WIDE_VALUE]
+    titles = [header.names[position] for position in positions] or [WIDE_VALUE]
     found = [it[it.once_each(it.known(keys))] for it in (_column(rows, t, kind) for t in titles)]
     days, which = np.unique(np.concatenate([it.rows.days for it in found]), return_inverse=True)
     numbers = np.concatenate([it.values[it.cells.codes] for it in found])
@@ -208,12 +236,12 @@ def _read(
     if len(held) > len(days) and not of_doses:
         notes += (f"days with no value, which keep the one before: {len(held) - len(days):,}",)
     credit = replace(credit, place=chosen.label if chosen.parent else None)
-    return Index(as_date(days[0]), held, credit, rows.notes + notes, ~np.isin(every, days)), kind
+    return Index(as_date(days[0]), held, credit, rows.notes + notes, ~np.isin(every, days), kind)
 
 
 def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
     """The kind of index and its columns. A wide table has no such columns."""
-    names = header.table.header
+    names = header.names
     words = [squash(name) for name in names]
     if header.date_columns:
         return "stringency" if "jurisdiction" in words else "plain", []
@@ -232,7 +260,7 @@ def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
 
 
 def _rows(header: Header, positions: Sequence[int]) -> Rows:
-    names = header.table.header
+    names = header.names
     labels = {word: i for i, name in enumerate(names) if (word := squash(name)) == "jurisdiction"}
     rows = read_rows(header, {names[i]: i for i in positions}, labels, None)
     if labels:
@@ -245,20 +273,18 @@ def _rows(header: Header, positions: Sequence[int]) -> Rows:
 def _column(rows: Rows, title: str, kind: str) -> Column:
     cells = rows.cells[title]
     if kind == "doses":
-        values, _ = read_counts({kind: cells}, rows.table.separator, rows.name)
+        values, _ = read_counts({kind: cells}, rows.header.table)
         return Column(rows, title, cells, values[kind])
     return Column(rows, title, cells, read_levels(cells, rows.name, in_percent=kind == "mobility"))
 
 
 def _choose_place(
-    root: Place, region: Sequence[str], place: str | None, name: str, *, must_match: bool = False
+    root: Place, region: Sequence[str], name: str, *, must_match: bool
 ) -> tuple[Place, tuple[str, ...]]:
-    """The place asked for, or the smallest one in the table that holds the series' place.
+    """The smallest place in the table that holds the series' place.
 
     A number of people `must_match`: that of a larger place will not do.
     """
-    if place is not None:
-        return find_place(root, place, name), ()
     has_countries = any(part.level == "country" for part in root.parts.values())
     for smallest in range(len(region)):
         # A table of one country's states need not name the country.
@@ -273,11 +299,11 @@ def _choose_place(
                     )
                 reason = f", as there is none for {region[0]} itself" if smallest else ""
                 return found[0], (f"the index is that of {found[0].label}{reason}",)
-    if sum(bool(place.keys) for place in root.walk()) > 1:
+    only, *others = (place for place in root.walk() if place.keys)
+    if others:
         raise InputError(
             f"{name} has many places, and {quoted(region[0]) if region else 'the series'} is not "
             "clearly one of them. Cut the table down to one place, or give the series a column "
             "that names its country or state."
         )
-    only = only_place(root, name)
     return only, (f"the index is that of {only.label}, the only place",) if only.parent else ()

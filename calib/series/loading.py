@@ -5,7 +5,7 @@ import logging
 import math
 import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import starmap
 from typing import Any
 
@@ -16,16 +16,14 @@ from calib.reading.accumulation import asked_counts
 from calib.reading.dates import parse_day
 from calib.reading.layouts import read_records
 from calib.reading.meanings import LEVELS
-from calib.reading.places import Place, build_places, find_place, only_place
-from calib.reading.records import Records
+from calib.reading.places import Place, build_places, find_place, some_places
+from calib.reading.records import Column
 from calib.series.dated_measures import Measures, merged_measures
 from calib.series.populations import PopulationTable
 from calib.series.series import Series
 from calib.series.totals import published_totals
-from calib.series.windows import as_known_on, reported_window, windowed
-from calib.sources.origins import Options, Origin, SourceLike, resolve
-
-__all__ = ["as_known_on", "load", "load_places", "place_labels"]
+from calib.series.windows import reported_window, windowed
+from calib.sources.origins import Options, SourceLike, resolve
 
 log = logging.getLogger("calib")
 
@@ -86,7 +84,7 @@ def load(
         With the cause and the remedy, if the source cannot be read as given.
     """
     given: Any = place, population, start, end, columns, date_format, counts, first_date, where
-    parsed = _parse(source, Options(*given), measures, refresh, every_place=False)
+    parsed = _Parsed(source, Options(*given), measures, refresh, every_place=False)
     chosen = parsed.chosen()
     is_named = parsed.options.place is not None and parsed.origin.title is None
     return parsed.series(chosen, chosen.label if is_named else parsed.origin.name, repair=repair)
@@ -105,7 +103,7 @@ def load_places(
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    parsed = _parse(source, Options(**options), measures, refresh, every_place=True)
+    parsed = _Parsed(source, Options(**options), measures, refresh, every_place=True)
 
     def attempt(name: str, place: Place) -> tuple[str, Series | InputError]:
         try:
@@ -118,35 +116,59 @@ def load_places(
 
 def place_labels(source: SourceLike, **options: Any) -> list[str]:
     """What `place` can choose in a source. Takes the options of `load` that say how it is read."""
-    parsed = _parse(source, Options(**options), None, refresh=False, every_place=True)
+    parsed = _Parsed(source, Options(**options), None, refresh=False, every_place=True)
     return [place.label for place in parsed.root.inner]
 
 
-@dataclass(frozen=True)
 class _Parsed:
     """A source that has been parsed once, for any number of places."""
 
-    origin: Origin
-    options: Options
-    records: Records
-    root: Place
-    populations: PopulationTable
+    def __init__(
+        self,
+        source: SourceLike,
+        given: Options,
+        measures: Measures | None,
+        refresh: bool,
+        *,
+        every_place: bool,
+    ) -> None:
+        given = _checked(given)
+        origin = resolve(source, given.place)
+        self.measures = merged_measures(origin.measures, measures)
+        # A study has one place, and `resolve` has made sure that --place names no other.
+        self.options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
+        self.origin, paths = origin.fetched(refresh=refresh)
+        if sum(path.stat().st_size for path in paths) > 20_000_000:
+            log.info("Reading %s", ", ".join(path.name for path in paths))
+        self.records = read_records(paths or [source], self.options, every_place=every_place)
+        used = np.concatenate([np.unique(it.rows.places) for it in self.records.columns.values()])
+        self.root = build_places(self.records.lead.rows.place_keys, np.unique(used), origin.country)
+        _refuse_places_named_once(self.records.lead, self.root)
+        self.populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
 
     def chosen(self) -> Place:
+        """The place asked for, or else the one that has rows."""
+        lead = self.records.lead
         if self.options.place is not None:
-            return find_place(self.root, self.options.place, self.records.lead.rows.name)
-        if self.records.lead.counts == "cases":
-            return self.root
-        return only_place(self.root, self.records.lead.rows.name)
+            return find_place(self.root, self.options.place, lead.rows.name)
+        found = [self.root] if lead.counts == "cases" else [p for p in self.root.walk() if p.keys]
+        if len(found) > 1:
+            raise InputError(
+                f"{lead.rows.name} holds {len(found):,} places, among them {some_places(self.root)}"
+                ". Choose one with --place, or add them up with --place all."
+            )
+        return found[0]
 
     def places(self) -> list[tuple[str, Place]]:
         if self.origin.title is not None or not self.root.parts:
             return [(self.origin.name, self.chosen())]
-        top = self.root if self.options.place is None else self.chosen()
-        is_asked = self.options.place is not None
-        places = [place for place in top.walk() if place.keys or (is_asked and place is top)]
-        if not is_asked and self.records.is_wide and len(top.parts) > 1:
-            places = [place for place in top.walk() if place.parent is top]
+        if self.options.place is not None:
+            top = self.chosen()
+            places = [top, *(place for place in top.inner if place.keys)]
+        elif self.records.is_wide and len(self.root.parts) > 1:
+            places = [place for place in self.root.inner if place.parent is self.root]
+        else:
+            places = [place for place in self.root.walk() if place.keys]
         return [(place.label, place) for place in places]
 
     def series(self, place: Place, name: str, *, repair: bool) -> Series:
@@ -167,7 +189,7 @@ class _Parsed:
             start,
             population=population,
             source=replace(origin.source, place=label),
-            measures=origin.measures,
+            measures=self.measures,
             region=origin.region or (*place.region, *filter(None, [place.implied_country])),
             context=origin.context,
             account=(*self.records.account, *combined),
@@ -194,28 +216,8 @@ def _checked(given: Options) -> Options:
     )
 
 
-def _parse(
-    source: SourceLike, given: Options, measures: Measures | None, refresh: bool, every_place: bool
-) -> _Parsed:
-    given = _checked(given)
-    origin = resolve(source, given.place)
-    origin = replace(origin, measures=merged_measures(origin.measures, measures))
-    # A study has one place, and `resolve` has made sure that --place names no other.
-    options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
-    origin, paths = origin.fetched(refresh=refresh)
-    if sum(path.stat().st_size for path in paths) > 20_000_000:
-        log.info("Reading %s", ", ".join(path.name for path in paths))
-    records = read_records(paths or [source], options, every_place=every_place)
-    used = np.unique(np.concatenate([np.unique(c.rows.places) for c in records.columns.values()]))
-    root = build_places(records.lead.rows.place_keys, used, origin.country)
-    _refuse_places_named_once(records, root)
-    populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
-    return _Parsed(origin, options, records, root, populations)
-
-
-def _refuse_places_named_once(records: Records, root: Place) -> None:
+def _refuse_places_named_once(lead: Column, root: Place) -> None:
     """Merged cells name a place on its first row alone, and would lose it all the others."""
-    lead = records.lead
     if lead.counts == "cases" or not root.parts:
         return
     level = min((part.level for part in root.parts.values()), key=LEVELS.index)

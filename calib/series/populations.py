@@ -8,9 +8,7 @@ from pathlib import Path
 
 from calib.errors import InputError
 from calib.reading.file_formats import open_table
-from calib.reading.headers import header_score
-from calib.reading.places import Place
-from calib.reading.synonyms import synonyms
+from calib.reading.places import Place, synonyms
 from calib.sources.cached_downloads import fetch, find_local
 from calib.sources.publishers import JHU_POPULATIONS
 from calib.spelling import fold
@@ -58,7 +56,7 @@ class PopulationTable:
         try:
             if (path := self._locate()) is None:
                 return entries
-            table = open_table(path, header_score())
+            table = open_table(path, {})
             for cells in (dict(zip(table.header, row, strict=False)) for row in table.rows()):
                 county, state, country, people = (cells.get(name, "") for name in _COLUMNS)
                 if not county and people.replace(".", "", 1).isdecimal() and float(people):

@@ -106,13 +106,11 @@ class Series:
 
     def uncounted_in(self, count: str) -> Bools:
         """The days whose new count is missing from the totals of one of ALL_COUNTS."""
-        if count == "admissions":
-            days = self.uncounted_admissions
-        elif self.uncounted is not None and count in COUNTS:
-            days = self.uncounted[:, COUNTS.index(count)]
-        else:
-            days = None
-        return np.zeros(len(self), dtype=bool) if days is None else days
+        if count == "admissions" and self.uncounted_admissions is not None:
+            return self.uncounted_admissions
+        if count in COUNTS and self.uncounted is not None:
+            return self.uncounted[:, COUNTS.index(count)]
+        return np.zeros(len(self), dtype=bool)
 
     def to_pandas(self) -> pd.DataFrame:
         """The running totals by date, with `active` and `admissions` if the source has them."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.arrays import Floats, Ints
-from calib.reading.cells import Codes
-from calib.reading.records import as_date
+from calib.arrays import Codes, Floats, Ints
+from calib.reading.dates import as_date
 from calib.reading.vocabulary import mentions
 from calib.series.coverage import IMPLAUSIBLY_MANY, uncounted_days
 from calib.series.falls import figure

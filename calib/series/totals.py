@@ -7,9 +7,10 @@ import numpy as np
 
 from calib.arrays import Bools, Floats
 from calib.errors import InputError
+from calib.reading.dates import as_date
 from calib.reading.headers import GROUP
 from calib.reading.places import Place
-from calib.reading.records import Column, Records, as_date
+from calib.reading.records import Column, Records
 from calib.reading.selecting import refuse_several_pathogens
 from calib.reading.vocabulary import names_a_sum
 from calib.series.combining import ROUTINE, Combining
@@ -23,10 +24,10 @@ _MOST_ROUTINE = 3
 
 def published_totals(records: Records, place: Place) -> tuple[Published, float | None, list[str]]:
     """The place's totals, the population that the source gives it, and how rows were combined."""
-    for column in records.columns.values() if records.pathogens else ():
-        refuse_several_pathogens(column, place.every_key, str(records.pathogens))
-    combining = Combining(records)
-    tallies = {role: combining.tally(column, place) for role, column in records.columns.items()}
+    for column in records.columns.values():
+        refuse_several_pathogens(column, place)
+    combining = Combining(records, records.lead)
+    tallies = combining.tallies(place)
     first, last = _span(tallies, records.lead.rows.name)
     notes = [*records.every_note, *(("all", note) for note in _doubts(combining.remarks))]
     routine = list(dict.fromkeys(text for kind, text in combining.remarks[::-1] if kind == ROUTINE))
@@ -35,7 +36,8 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     uncounted = np.zeros((len(ALL_COUNTS), last - first + 1), dtype=bool)
     lead, quiet = next(iter(tallies.values())), np.empty(0, dtype=int)
     if records.lead.counts == "new" and not records.lead.has_zero:
-        quiet = quiet_days(lead.days, lead.values, is_list=bool(routine) or records.has_batches)
+        is_list = bool(routine) or records.lead.rows.header.layout.batches
+        quiet = quiet_days(lead.days, lead.values, is_list=is_list)
     if len(quiet):
         cause = "the file never writes a zero, so quiet days with no row were taken to have none"
         notes.append(("all", f"{cause}: {len(quiet):,}"))

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from calib.errors import InputError
-from calib.reading.places import Place
-from calib.reading.synonyms import synonyms
+from calib.reading.places import Place, synonyms
 from calib.reading.vocabulary import words
 from calib.series.tallies import Tally
 from calib.spelling import fold, listed

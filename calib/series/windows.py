@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.arrays import Bools
 from calib.errors import InputError
-from calib.reading.dates import parse_day
+from calib.reading.dates import as_date, parse_day
 from calib.series.repairs import repaired
 from calib.series.series import ALL_COUNTS, COUNTS, NOTE, Published, Repair, Series
 
@@ -18,16 +18,13 @@ def reported_window(
 ) -> tuple[dt.date, dt.date]:
     """The first and last days from `start` to `end` that have a report."""
     days = np.flatnonzero(published.reported) + published.start.toordinal()
-    inside = days[
-        (days >= (start or dt.date.min).toordinal()) & (days <= (end or dt.date.max).toordinal())
-    ]
-    first, last = (dt.date.fromordinal(day) for day in (inside if len(inside) else days)[[0, -1]])
-    if not len(inside):
+    first, last = (start or dt.date.min).toordinal(), (end or dt.date.max).toordinal()
+    if not len(inside := days[(first <= days) & (days <= last)]):
         raise InputError(
             f"The window from {start or 'the start'} to {end or 'the end'} is empty: {title} has "
-            f"reports from {first} to {last}. Change --start or --end."
+            f"reports from {as_date(days[0])} to {as_date(days[-1])}. Change --start or --end."
         )
-    return first, last
+    return as_date(inside[0]), as_date(inside[-1])
 
 
 def windowed(published: Published, start: dt.date, end: dt.date, *, repair: bool) -> dict[str, Any]:

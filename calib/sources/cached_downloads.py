@@ -18,8 +18,7 @@ import platformdirs
 
 from calib.errors import InputError
 from calib.files import safe_file_name, scratch_path, write_atomically
-from calib.sources.download_checks import message_in, verify
-from calib.sources.transfers import DownloadError, receive
+from calib.sources.download_checks import DownloadError, message_in, verify
 from calib.sources.unpacking import checksum
 
 TIMEOUT_SECONDS, CHECK_SECONDS = 20.0, 5.0
@@ -203,6 +202,8 @@ def _download_with_retries(remote: Remote, target: Path) -> bool:
 
 def _download(remote: Remote, target: Path, timeout: float, conditions: Mapping[str, str]) -> bool:
     """False if `conditions` describe the file that the server has."""
+    from calib.sources.transfers import receive  # Most runs need no network, nor its libraries.
+
     partial = scratch_path(target.parent) / target.name
     partial.parent.mkdir(parents=True)
     try:

@@ -4,11 +4,11 @@ import json
 import os
 import re
 from collections import deque
+from dataclasses import dataclass
 from pathlib import Path
 
 from calib.errors import InputError
 from calib.sources.json_records import read_json_records
-from calib.sources.transfers import DownloadError
 from calib.sources.unpacking import check_text, checksum, file_kind, is_packed, open_text
 from calib.spelling import quoted
 
@@ -20,6 +20,16 @@ _MESSAGE_KEY = re.compile(r'"(errors?|messages?|msg|detail|reason)"\s*:', re.I)
 _NUMBER_OR_DATE = re.compile(
     r'(^|[,;\t|])[ "]*[-+]?\d([\d ./:+-]|[TWZ]|[a-z]{3}(?![a-z]))*"? *($|[,;\t|])', re.I
 )
+
+
+@dataclass(eq=False)
+class DownloadError(Exception):
+    """A fault that `may_pass` is worth another attempt, after the seconds in `wait`."""
+
+    reason: str
+    may_pass: bool = False
+    wait: float = 0
+    remedy: str = "Check the address and your connection"
 
 
 def verify(path: Path, sha256: str, *, states_its_end: bool) -> None:

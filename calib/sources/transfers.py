@@ -19,6 +19,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 from urllib3.exceptions import ReadTimeoutError
 
 from calib.sources import size_limits
+from calib.sources.download_checks import DownloadError
 from calib.sources.size_limits import refuse_above
 
 # Each block must arrive within the first, and the whole file within the second.
@@ -28,16 +29,6 @@ _PACKINGS = ("gzip", "x-gzip", "deflate")
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 # What a server says of a file's version, and the header that asks whether it still holds.
 _ASKS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
-
-
-@dataclass(eq=False)
-class DownloadError(Exception):
-    """A fault that `may_pass` is worth another attempt, after the seconds in `wait`."""
-
-    reason: str
-    may_pass: bool = False
-    wait: float = 0
-    remedy: str = "Check the address and your connection"
 
 
 @dataclass(frozen=True)

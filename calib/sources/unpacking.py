@@ -95,7 +95,7 @@ def read_whole_text(path: Path, limit: int) -> str:
     return text
 
 
-def check_text(path: Path) -> None:
+def check_text(path: Path, *, to_its_end: bool = True) -> None:
     """Refuse, in one quick pass, a file that is not text, is too large, or was cut off."""
     with open_text(path) as text:
         head, name = text.read(1 << 16), path.name
@@ -109,7 +109,7 @@ def check_text(path: Path) -> None:
         )
     with _open_bytes(path) as stream:
         lines = 0
-        while block := stream.read(_BLOCK_BYTES):
+        while to_its_end and (block := stream.read(_BLOCK_BYTES)):
             lines += block.count(b"\n")
             refuse_above(size_limits.ROWS, lines, "rows", path.name)
 

@@ -8,7 +8,7 @@ import pytest
 
 import calib
 from calib.series.indices import load_vaccination
-from calib.series.loading import as_known_on
+from calib.series.windows import as_known_on
 
 DAYS = pd.date_range("2021-01-01", periods=8)
 NEW = [3, 9, 4, 12, 6, 15, 7, 2]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from calib.series.loading import as_known_on, load
+from calib.series.loading import load
+from calib.series.windows import as_known_on
 
 NAN = np.nan
 

@@ -79,7 +79,7 @@ def test_oxcgrt_gives_the_smallest_place_that_holds_the_series(write, series_of,
         (("US",), 0.4),
     ]:
         assert load_policy("oxcgrt", series=series_of(*region)).values[0] == value
-    assert load_policy("oxcgrt", series=series_of("US"), place="BR_3304557").values[0] == 0.3
+    assert load(path, place="BR_3304557", counts="total").confirmed[0] == 30
     with pytest.raises(InputError, match="'Peru' is not clearly one of them"):
         load_policy("oxcgrt", series=series_of("Peru"))
 

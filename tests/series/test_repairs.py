@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from calib.errors import InputError
-from calib.series.loading import as_known_on, load
+from calib.series.loading import load
 from calib.series.series import COUNTS
+from calib.series.windows import as_known_on
 
 _ = None
 RISING = [1000, 2000, 3000, 4000, 5000, 6000, 7000]
