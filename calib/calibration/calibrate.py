@@ -13,7 +13,7 @@ from calib.calibration.finishing import finish
 from calib.calibration.fit import Fit
 from calib.calibration.given_indices import first_action, is_on
 from calib.calibration.outside_knowledge import (
-    drive,
+    drivers_of,
     further_counts,
     gather_indices,
     read_surveys,
@@ -32,6 +32,7 @@ from calib.models.all_models import MAIN_MODEL, ModelLike, get_model
 from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED, extended, require_free_names
 from calib.models.model import Model
 from calib.series.dated_measures import Measures, merged_measures
+from calib.series.indices import load_vaccination
 from calib.series.series import Series
 from calib.sources.diseases import Disease, DiseaseLike, read_disease
 from calib.uncertainty.quantities import R0, quantities_of
@@ -121,15 +122,18 @@ def fit(
     with _thread_pools().limit(limits=1, user_api="blas"):
         log.info("Fitting %s to %s, %s to %s", chosen.title, series.title, window.start, window.end)
         window = window if known is None else with_lead_in(window, known)
-        driven = drive(window, chosen, settings, indices, vaccination, population)
+        if is_on(vaccination):
+            doses = load_vaccination(vaccination, series=replace(window, population=population))
+            indices = replace(indices, doses=doses)
+        drivers, indices = drivers_of(window, population, chosen, settings, indices)
         if known is None:
             formulate = formulate_reported if series.active is None else formulate_prevalence
-            form = formulate(window, chosen, settings, driven.drivers)
+            form = formulate(window, chosen, settings, drivers)
         else:
             found = read_surveys(surveys, series)
-            form = formulate_infections(window, chosen, settings, driven.drivers, known, found)
-        optimum = _solved(with_vaccination(form, driven.drivers, known, settings), settings, known)
-        result = finish(series, window, settings, driven, optimum, known)
+            form = formulate_infections(window, chosen, settings, drivers, known, found)
+        optimum = _solved(with_vaccination(form, drivers, known, settings), settings, known)
+        result = finish(series, window, settings, indices, optimum, known)
     return replace(result, warnings=(*result.warnings, *cautions))
 
 

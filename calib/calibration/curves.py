@@ -8,6 +8,7 @@ import pandas as pd
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
+from calib.fitting.backlog import TO_ACTIVE
 from calib.fitting.spans import WEEK
 from calib.models.plant import solve
 from calib.series.series import COUNTS
@@ -60,7 +61,7 @@ def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
     modelled = {name: daily.get(name, new[0, :, i]) for i, name in enumerate(COUNTS)}
     return Curves(
         totals={name: band(totals[..., i]) for i, name in enumerate(names)}
-        | {"active": band(np.maximum(totals[..., :3] @ np.array([1.0, -1.0, -1.0]), 0))},
+        | {"active": band(np.maximum(totals[..., :3] @ TO_ACTIVE, 0))},
         new={name: band(new[..., i]) for i, name in enumerate(names)},
         rates={name: band(rates[..., i]) for i, name in enumerate(plants[0].model.rate_names)},
         action=band(np.array([plant.action for plant in plants])),

@@ -7,8 +7,7 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals
-from calib.calibration.fit_writer import rounded
-from calib.calibration.outside_knowledge import Driven
+from calib.calibration.outside_knowledge import Indices
 from calib.calibration.plausibility import implausibility
 from calib.calibration.remarks import assumptions_of, warnings_of
 from calib.fitting.backlog import with_late_reports
@@ -34,18 +33,20 @@ from calib.uncertainty.intervals import Intervals, find_intervals
 from calib.uncertainty.residuals import check_residuals, total_errors
 from calib.version import __version__
 
-_DRAW_DIGITS = 5
 _MOST_FAILED_DRAWS = 0.02
+
+
+def _rounded(values: Floats) -> Floats:
+    """To five digits, so that a file is short and holds exactly what the fit does."""
+    return np.reshape([float(f"{value:.5g}") for value in values.ravel().tolist()], values.shape)
 
 
 def _shortened(draws: History, held: Mapping[str, float]) -> History:
     def short(curve: Curve) -> Curve:
-        return replace(curve, values=rounded(curve.values, _DRAW_DIGITS))
+        return replace(curve, values=_rounded(curve.values))
 
     # The susceptible keep more digits, since the population is the sum of the first state.
-    initial = np.where(
-        draws.initial < 1, rounded(draws.initial, _DRAW_DIGITS), np.round(draws.initial, 5)
-    )
+    initial = np.where(draws.initial < 1, _rounded(draws.initial), np.round(draws.initial, 5))
     # A held rate is a few values again and again, and rounding would move them off their range.
     rates = {name: curve if name in held else short(curve) for name, curve in draws.rates.items()}
     layer = draws.reporting
@@ -95,7 +96,7 @@ def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, floa
 def _band(rows: list[Floats], level: float) -> Band:
     """`rows` holds the estimate, then the draws."""
     band = band_of(np.array(rows), level)
-    return Band(*(rounded(curve, _DRAW_DIGITS) for curve in vars(band).values()))
+    return Band(*(_rounded(curve) for curve in vars(band).values()))
 
 
 def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyCheck:
@@ -108,13 +109,12 @@ def _survey_check(implied: Implied, series: Series, infections: Band) -> SurveyC
     )
 
 
-def _policy_scale(plant: Plant, settings: Settings, driven: Driven) -> PolicyScale | None:
+def _policy_scale(plant: Plant, index: Floats | None, indices: Indices) -> PolicyScale | None:
     """The typical points of the index for each unit of strictness, over the days of measures."""
-    release = plant.model.strictness_rate
-    if settings.action != "policy" or release is None:
+    release, background = plant.model.strictness_rate, indices.background
+    if indices.policy is None or index is None or release is None:
         return None
-    strictness, background = plant.action / plant.rates[:, release], driven.background
-    rise = np.maximum(driven.drivers.index - background, 0)
+    strictness, rise = plant.action / plant.rates[:, release], np.maximum(index - background, 0)
     if not rise @ strictness > 1e-3 * (rise @ rise):
         return None
     return PolicyScale(100 * background, float(100 * (rise @ rise) / (rise @ strictness)))
@@ -157,7 +157,7 @@ def finish(
     given: Series,
     series: Series,
     settings: Settings,
-    driven: Driven,
+    indices: Indices,
     optimum: Optimum,
     disease: Disease | None,
 ) -> Fit:
@@ -176,14 +176,15 @@ def finish(
     smooth = solve(history.plant(0, model, days)).totals
     dumps = unexplained(form.batches[:, :3], form.totals[:, :3], smooth)
     fitted = history.plant(0, model, days, dumps)
-    # Only Rt and the infections are read from the draws, and no backlog changes those.
-    drawn = [draws.plant(i, model, days) for i in range(len(draws))]
+    # Only Rt and the infections are read from the draws, and no reporting changes those.
+    unreported = replace(draws, reporting=None)
+    drawn = [solve(unreported.plant(row, model, days)) for row in range(len(draws))]
     history, draws = with_late_reports((history, draws), series, optimum.unknowns, fitted)
-    plants = [history.plant(0, model, days, dumps), *drawn]
-    paths = [solve(plant) for plant in plants]
+    path = solve(history.plant(0, model, days, dumps))
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
-    errors = total_errors(paths[0], series, predictor.counts, is_fitted)
-    path, is_stated = paths[0], "lambda2" in {*settings.fix, *settings.ranges}
+    errors = total_errors(path, series, predictor.counts, is_fitted)
+    is_stated = "lambda2" in {*settings.fix, *settings.ranges}
+    index = indices.action or indices.policy
     others = {name: np.asarray(series.totals_of(name)) for name in path.others}
     observed = series.confirmed, series.recovered, series.deaths, series.active
     confirmed, recovered, deaths = np.ascontiguousarray(path.totals.T)
@@ -196,11 +197,11 @@ def finish(
         parameters=intervals.parameters,
         bounds=intervals.bounds,
         r0=r0,
-        assumptions=(*assumptions_of(series, settings, optimum, disease), *driven.assumptions),
+        assumptions=(*assumptions_of(series, settings, optimum, disease), *indices.assumptions),
         warnings=(),
         version=__version__,
         source=series.source,
-        action_source=driven.action_source,
+        action_source=index.source if index else None,
         settings=settings,
         measures=series.measures,
         repairs=series.repairs,
@@ -208,34 +209,33 @@ def finish(
         diagnostics=_diagnose(inference, intervals, errors),
         observed=Totals(dates, *observed, others),
         fitted=Totals(dates, confirmed, recovered, deaths, others=path.others),
-        rt=_band([path.rt for path in paths], level),
+        rt=_band([own.rt for own in (path, *drawn)], level),
         history=history,
         draws=draws,
-        policy_scale=_policy_scale(plants[0], settings, driven),
-        mobility_source=driven.mobility_source,
+        policy_scale=_policy_scale(fitted, history.action.shape, indices),
+        mobility_source=indices.mobility.source if indices.mobility else None,
         own_model=model.name.definition if isinstance(model.name, OwnName) else None,
         priors=_priors(optimum),
         initial_rt=initial_rt,
-        has_action_evidence=driven.has_action_evidence,
+        has_action_evidence=indices.has_action_evidence,
         has_death_toll=bool(is_fitted[2] or disease or is_stated),
         exceeds_immunity=form.fatality is not None and form.fatality.exceeds_immunity,
-        vaccination_source=driven.vaccination_source,
+        vaccination_source=indices.doses.source if indices.doses else None,
         slowest_release=_slowest_release(optimum, settings),
     )
-    warnings = [*warnings_of(fit, given, series, optimum), *driven.warnings]
+    warnings = [*warnings_of(fit, given, series, optimum), *indices.warnings]
     if failed > _MOST_FAILED_DRAWS * settings.draws:
         warnings.append(f"{failed} of {settings.draws} draws did not converge, so bands are rough.")
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))
-    infections = _band([path.infections for path in paths], level)
-    shares = [
-        p.reporting.share if p.reporting and is_fitted[0] else np.full(days, np.nan) for p in plants
-    ]
+    infections = _band([own.infections for own in (path, *drawn)], level)
+    curves = [own.reporting.share for own in (history, draws) if own.reporting and is_fitted[0]]
+    shares = [curve.log_linear(row, days) for curve in curves for row in range(len(curve.values))]
     return replace(
         fit,
         warnings=tuple(warnings),
         disease=disease,
         surveys=tuple(_survey_check(each, series, infections) for each in form.fatality.implied),
         infections=infections,
-        reporting_share=_band(shares, level),
+        reporting_share=_band(shares or [np.full(days, np.nan)], level),
     )

@@ -1,33 +1,18 @@
 """A fit as the text of its file."""
 
-import dataclasses
-import datetime as dt
 import json
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 FORMAT = 3
 
 
 def plain(value: Any) -> Any:
     """Dataclasses, arrays and dates as JSON's own types, with null for an unknown number."""
-    if dataclasses.is_dataclass(value):
-        return {
-            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)
-        }
-    if isinstance(value, BaseModel):
-        return plain(value.model_dump(by_alias=True))
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist()) if np.isnan(value).any() else value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, dt.date):
-        return value.isoformat()
-    return None if isinstance(value, float) and value != value else value
+    return to_jsonable_python(
+        value, by_alias=True, inf_nan_mode="null", fallback=lambda array: array.tolist()
+    )
 
 
 def _layout(value: Any, depth: int) -> str:
@@ -53,9 +38,3 @@ def fit_text(fit: Any, observed: bool) -> str:
         for repair in content["repairs"]:
             repair["message"] = repair["kind"]
     return _layout(content, 0) + "\n"
-
-
-def rounded(values: Any, digits: int) -> Any:
-    """To significant digits, so that a file is short and holds exactly what the fit does."""
-    array = np.asarray(values, dtype=float)
-    return np.array([float(f"{v:.{digits}g}") for v in array.ravel().tolist()]).reshape(array.shape)

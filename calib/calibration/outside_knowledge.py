@@ -13,22 +13,20 @@ from calib.calibration.given_indices import (
     as_sentence,
     from_first_measure,
     is_off,
-    is_on,
     over,
     read_index,
 )
 from calib.errors import InputError
 from calib.fitting.formulation import Drivers
-from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.fitting.window import FEWEST_REPORTS
 from calib.models.model import Model
 from calib.reading.dates import parse_day
-from calib.series.indices import Index, load_vaccination
+from calib.series.indices import Index
 from calib.series.series import Series
 from calib.series.windows import as_known_on
 from calib.sources.diseases import Disease, read_disease
-from calib.sources.provenance import Source, Survey
+from calib.sources.provenance import Survey
 
 _NOUNS = {"policy": "policy index", "mobility": "mobility"}
 _NO_EVIDENCE = (
@@ -39,36 +37,25 @@ _NO_EVIDENCE = (
 
 @dataclass(frozen=True, eq=False)
 class Indices:
-    """`warnings` name what a study would have used, had it been at hand."""
+    """The indices of a fit, and what is to be said of them.
+
+    `background` is the policy index before the measures, which the fit leaves out.
+    """
 
     action: Index | None
     policy: Index | None
     mobility: Index | None
     has_action_evidence: bool
     warnings: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
+    doses: Index | None = None
+    background: float = 0.0
 
     def action_mode(self, model: Model, disease: Disease | None) -> str:
         if self.action or self.policy:
             return "given" if self.action else "policy"
         is_unopposed = disease and disease.measures is False and not self.has_action_evidence
         return "none" if is_unopposed or model.action_for is None else "staged"
-
-
-@dataclass(frozen=True, eq=False)
-class Driven:
-    """The indices on a fit's own days, and what is to be said of them.
-
-    `background` is the policy index before the measures, which the drivers leave out.
-    """
-
-    drivers: Drivers
-    background: float
-    action_source: Source | None
-    mobility_source: Source | None
-    vaccination_source: Source | None
-    has_action_evidence: bool
-    assumptions: list[str]
-    warnings: list[str]
 
 
 def gather_indices(
@@ -107,41 +94,33 @@ def _shows_measures(series: Series, disease: Disease | None) -> bool:
     return bool(is_opposed) or any(measure.date <= series.end for measure in series.measures)
 
 
-def drive(
-    window: Series,
-    model: Model,
-    settings: Settings,
-    indices: Indices,
-    vaccination: Any,
-    population: float,
-) -> Driven:
-    values, background, first_doses = np.zeros(len(window)), 0.0, None
-    action_source = mobility_source = vaccination_source = None
-    measured: dict[str, Prior] = {}
+def drivers_of(
+    window: Series, population: float, model: Model, settings: Settings, indices: Indices
+) -> tuple[Drivers, Indices]:
+    """The indices on the fit's own days, and those of them that it could use."""
+    drivers, background = Drivers(np.zeros(len(window)), {}), 0.0
     said: list[str] = []
-    warnings, is_acted_on = [*indices.warnings], indices.has_action_evidence
     if index := indices.action or indices.policy:
         index = over(index, window, "action" if indices.action else "policy")
-        values, action_source = index.values, index.source
-        said += index.notes
+        values = index.values
         if settings.fits_action_by_stage:
             values, background = from_first_measure(values, window)
-    if mobility := indices.mobility:
-        measured, why = entry_rate(window, model, settings, mobility, indices.policy)
+        drivers = replace(drivers, index=values)
+        said += index.notes
+    if indices.mobility:
+        measured, why = entry_rate(window, model, settings, indices.mobility, indices.policy)
         if measured:
-            mobility_source = mobility.source
-            said += [why, *as_sentence(mobility, "mobility")]
+            drivers = replace(drivers, measured=measured)
+            said += [why, *as_sentence(indices.mobility, "mobility")]
         else:
-            warnings.append(f"The mobility is not used: {why}")
-    if is_on(vaccination):
-        doses = load_vaccination(vaccination, series=replace(window, population=population))
-        first_doses, vaccination_source = doses.values / population, doses.source
+            unused = f"The mobility is not used: {why}"
+            indices = replace(indices, mobility=None, warnings=(*indices.warnings, unused))
+    if doses := indices.doses:
+        drivers = replace(drivers, first_doses=doses.values / population)
         said += as_sentence(doses, "vaccination")
-    if not is_acted_on:
+    if not indices.has_action_evidence:
         said.append(_NO_EVIDENCE)
-    drivers = Drivers(values, measured, first_doses)
-    sources = action_source, mobility_source, vaccination_source
-    return Driven(drivers, background, *sources, is_acted_on, said, warnings)
+    return drivers, replace(indices, assumptions=tuple(said), background=background)
 
 
 def further_counts(given: Mapping[str, Any], disease: Disease | None) -> dict[str, Any]:

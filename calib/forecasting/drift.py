@@ -48,23 +48,22 @@ class Drift:
     release: float | None = None
 
 
-def _step_size(knots: Ints, steps: Floats, usual: float) -> float:
-    """The typical weekly step. `steps` has a row for the estimate, and one for each draw.
+def _measured(walk: Walk, knots: Ints, steps: Floats) -> Walk:
+    """With the fit's typical step. `steps` has a row for the estimate, and one for each draw.
 
     The estimate is smooth where the data say little, and the draws there show only their prior.
     So a step counts for less, and is taken as nearer the usual one, the more the draws disagree.
     """
     steps = (steps / np.sqrt(np.diff(knots) / WEEK))[:, knots[:-1] >= knots[0] + _FIRST_DAYS]
-    doubt = steps.var(axis=0)
+    usual, doubt = walk.step, steps.var(axis=0)
     weights = usual**2 / (usual**2 + doubt)
     squares = np.minimum(steps[0] ** 2 + weights * doubt, (_LARGEST_STEP * usual) ** 2)
-    return float(
-        np.sqrt((_USUAL_KNOTS * usual**2 + weights @ squares) / (_USUAL_KNOTS + weights.sum()))
-    )
+    variance = (_USUAL_KNOTS * usual**2 + weights @ squares) / (_USUAL_KNOTS + weights.sum())
+    return replace(walk, step=float(np.sqrt(variance)))
 
 
-def _log_step_size(knots: Ints, daily: list[Floats], usual: float) -> float:
-    return _step_size(knots, np.diff(np.log(np.array(daily)[:, knots])), usual)
+def _measured_in_logs(walk: Walk, knots: Ints, daily: list[Floats]) -> Walk:
+    return _measured(walk, knots, np.diff(np.log(np.array(daily)[:, knots])))
 
 
 def _full_action(plant: Plant) -> float:
@@ -86,17 +85,17 @@ def _strictness(plant: Plant, release: float | None) -> Floats:
     return np.maximum(held + (own - held) * _full_action(plant) / release, 0)
 
 
-def _transmission_step(fit: Fit, plants: list[Plant]) -> float:
+def _transmission(fit: Fit, plants: list[Plant]) -> Walk:
     """The steps in Rt, where it is near 1, that no change of a policy index explains."""
     action = fit.history.action
     if len(action.knots) == 1:
         alpha = [plant.rates[:, ALPHA] for plant in plants]
-        return _log_step_size(fit.history.rates["alpha"].knots, alpha, TRANSMISSION.step)
+        return _measured_in_logs(TRANSMISSION, fit.history.rates["alpha"].knots, alpha)
     steps = np.diff([action.values[0], *fit.draws.action.values[: len(plants) - 1]])
     if action.shape is not None:
         steps *= action.shape[action.knots[1:]]
     gains = [p.model.basic_reproduction(p.rates[-1]) / _full_action(p) for p in plants]
-    return _step_size(action.knots, steps * np.c_[gains], TRANSMISSION.step)
+    return _measured(TRANSMISSION, action.knots, steps * np.c_[gains])
 
 
 def _effects(fit: Fit, plants: list[Plant], release: float | None) -> Floats:
@@ -113,22 +112,21 @@ def _effects(fit: Fit, plants: list[Plant], release: float | None) -> Floats:
 def drift_of(fit: Fit) -> Drift:
     """The drift that a fit's own history shows."""
     plants, history = [best_plant(fit), *drawn_plants(fit)], fit.history
-    ascertainment = ASCERTAINMENT.step
+    ascertainment = ASCERTAINMENT
     if history.reporting is not None:
         shares = [plant.reporting.share for plant in plants if plant.reporting is not None]
-        ascertainment = _log_step_size(history.reporting.share.knots, shares, ascertainment)
+        ascertainment = _measured_in_logs(ASCERTAINMENT, history.reporting.share.knots, shares)
     ratios = [fatality_of(plant.rates) for plant in plants]
-    fatality = _log_step_size(history.rates["lambda2"].knots, ratios, FATALITY.step)
     # Counts cannot tell a change in contacts from one in adherence, so each takes half of the
     # variance. At Rt = 1, a change in the action's effect moves Rt by R0 - 1 times as much.
-    step = _transmission_step(fit, plants) / 2**0.5
+    step = _transmission(fit, plants).step / 2**0.5
     is_unmeasured = fit.policy_scale is not None and fit.mobility_source is None
     release = _full_action(plants[0]) if is_unmeasured else None
     return Drift(
         last_day=len(fit.fitted.date) - 1,
         transmission=replace(TRANSMISSION, step=step),
-        ascertainment=replace(ASCERTAINMENT, step=ascertainment),
-        fatality=replace(FATALITY, step=fatality),
+        ascertainment=ascertainment,
+        fatality=_measured_in_logs(FATALITY, history.rates["lambda2"].knots, ratios),
         effect=Walk(step / max((fit.initial_rt or fit.r0).estimate - 1, 1), _EFFECT_MEMORY),
         effects=_effects(fit, plants, release),
         release=release,

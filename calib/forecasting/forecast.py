@@ -17,6 +17,7 @@ from calib.files import write_atomically
 from calib.fitting.spans import WEEK
 from calib.forecasting.drift import carry_on, drift_of
 from calib.forecasting.growth_model import DISPERSION, NOISE, TARGETS, outlooks
+from calib.forecasting.hub_files import hub_file
 from calib.forecasting.recent_counts import LONGEST_GAP, RecentCounts, recent_counts
 from calib.forecasting.scores import LEVELS
 from calib.models.plant import solve
@@ -83,8 +84,6 @@ class Forecast(Charted):
         `location` is the hub's code for the place, and `targets` its name for each count to submit.
         The default is FluSight's, for admissions.
         """
-        from calib.forecasting.hub_files import hub_file
-
         name, text = hub_file(self.to_pandas(), self.last_date, model, location, targets)
         return write_atomically(Path(folder) / name, text)
 
@@ -119,14 +118,6 @@ def _usable(
     return usable, warnings
 
 
-def _left_out_noise(subject: Series | Fit, name: str) -> float:
-    """How far real weeks lay from the fitted ones that stand in for them."""
-    if isinstance(subject, Series) or subject.observed is not None:
-        return 0.0
-    check = subject.diagnostics.residuals.get(name)
-    return NOISE if check is None else check.noise
-
-
 def _forecast(
     subject: Series | Fit,
     last_date: dt.date,
@@ -139,9 +130,15 @@ def _forecast(
     past, warnings = _usable(subject.title, found)
     rng, levels, quantiles = np.random.default_rng(seed), (np.arange(_SAMPLES) + 0.5) / _SAMPLES, {}
     most = min(subject.population or np.inf, 1e15)
+    is_observed = isinstance(subject, Series) or subject.observed is not None
     for name, outlook in outlooks(past, weeks).items():
-        scale = np.hypot(outlook.scale, _left_out_noise(subject, name))
-        logs = replace(outlook, scale=scale).quantiles(levels)
+        if isinstance(subject, Fit) and not is_observed:
+            # Real weeks lay this far from the fitted ones that stand in for them.
+            check = subject.diagnostics.residuals.get(name)
+            outlook = replace(
+                outlook, scale=np.hypot(outlook.scale, check.noise if check else NOISE)
+            )
+        logs = outlook.quantiles(levels)
         if name in carried:
             own = np.log(np.resize(carried[name], (_SAMPLES, weeks)).clip(0) + 0.1)
             own += NOISE * rng.standard_normal(own.shape)
@@ -158,9 +155,8 @@ def _forecast(
     if weeks > _TESTED_WEEKS:
         warnings.append(f"Forecasts beyond {_TESTED_WEEKS} weeks have not been scored.")
     notes = ["It carries on the recent growth, and knows of no new measure, variant or holiday."]
-    if carried:
+    if isinstance(subject, Fit):
         notes.append("It is averaged with the fit's own draws, which weigh a third.")
-    is_observed = isinstance(subject, Series) or subject.observed is not None
     if not is_observed:
         notes.append("The fit was saved without its counts, so fitted ones stand in for them.")
     return Forecast(
@@ -189,14 +185,10 @@ def from_fit(fit: Fit, weeks: int, seed: int, late: int = 0) -> Forecast:
         totals = {name: own for name, own in totals.items() if name in fit.diagnostics.errors}
     found = {name: recent_counts(np.r_[own, [np.nan] * late]) for name, own in totals.items()}
     drift, plants = drift_of(fit), drawn_plants(fit) or [best_plant(fit)] * _FUTURES
-    days, futures = drift.last_day + 1 + late + weeks * WEEK, []
-    for draw, plant in enumerate(plants[:_FUTURES]):
-        path = solve(carry_on(plant, days, drift, draw, seed))
-        futures.append(dict(zip(COUNTS, path.totals.T, strict=True)) | path.others)
-    carried = {
-        name: np.diff([future[name][-weeks * WEEK - 1 :: WEEK] for future in futures])
-        for name in totals.keys() & futures[0].keys()
-    }
+    days = drift.last_day + 1 + late + weeks * WEEK
+    futures = [carry_on(own, days, drift, draw, seed) for draw, own in enumerate(plants[:_FUTURES])]
+    ends = np.array([solve(future).all_totals[-weeks * WEEK - 1 :: WEEK] for future in futures])
+    carried = {name: np.diff(ends[..., c]) for c, name in enumerate((*COUNTS, *fit.fitted.others))}
     return _forecast(fit, fit.fitted.date[-1] + dt.timedelta(late), found, carried, weeks, seed)
 
 

@@ -33,7 +33,7 @@ class _Point:
         return float(np.sqrt(max(self.rise, 0)))
 
 
-class _Walk:
+class _Side:
     """One side of one profile."""
 
     def __init__(self, inference: Inference, quantity: Quantity, sign: int) -> None:
@@ -107,10 +107,10 @@ class _Walk:
 
 def profiled_ends(inference: Inference, quantity: Quantity) -> tuple[Ends, Profile]:
     cutoffs = inference.cutoffs()
-    walks = [_Walk(inference, quantity, sign) for sign in (-1, 1)]
-    distances = np.array([[walk.crossing(cutoff) for walk in walks] for cutoff in cutoffs])
+    sides = [_Side(inference, quantity, sign) for sign in (-1, 1)]
+    distances = np.array([[side.crossing(cutoff) for side in sides] for cutoff in cutoffs])
     # Points visited later must not bring the joint ends inside the single ones.
     ends = quantity.centre + np.maximum.accumulate(distances) * [-1, 1]
-    path = sorted({(walk.logarithm(p.distance), p.rise) for walk in walks for p in walk.points})
+    path = sorted({(side.logarithm(p.distance), p.rise) for side in sides for p in side.points})
     values, rise = np.array([point for point in path if np.isfinite(point).all()]).T
     return ends, Profile(np.exp(values), rise, float(cutoffs[0] ** 2))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.arrays import Bools, Floats
+from calib.fitting.backlog import TO_ACTIVE
 from calib.fitting.counts import DIRECT_COUNTS, Count, totals_in
 from calib.fitting.optimum import Optimum
 from calib.fitting.spans import WEEK
@@ -31,14 +32,10 @@ def total_errors(
         fitted = fitted - np.cumsum(np.diff(fitted, axis=0, prepend=0) * uncounted, axis=0)
     first = np.argmax(~np.isnan(observed), axis=0), np.arange(len(counts))
     is_late = observed[first] > _HANDFUL
-    own = (
-        fitted - np.where(is_late, fitted[first], 0),
-        observed - np.where(is_late, observed[first], 0),
-    )
-    pairs = {count.name: (own[0][:, c], own[1][:, c]) for c, count in enumerate(counts)}
-    to_active = np.array([1.0, -1.0, -1.0])
-    active = np.maximum(observed[:, :3] @ to_active, 0) if series.active is None else series.active
-    pairs["active"] = np.maximum(fitted[:, :3] @ to_active, 0), active
+    model, seen = (own - np.where(is_late, own[first], 0) for own in (fitted, observed))
+    pairs = {count.name: (model[:, c], seen[:, c]) for c, count in enumerate(counts)}
+    active = np.maximum(observed[:, :3] @ TO_ACTIVE, 0) if series.active is None else series.active
+    pairs["active"] = np.maximum(fitted[:, :3] @ TO_ACTIVE, 0), active
     return {
         name: float(np.nansum(np.abs(model - seen)) / np.nansum(seen))
         for name, (model, seen) in pairs.items()
@@ -70,14 +67,13 @@ def check_residuals(optimum: Optimum, effective_parameters: float) -> dict[str, 
         own = spans.column == column
         gaps = (spans.counts - expected)[own]
         residuals = gaps / np.sqrt(variance[own])
+        lagged = residuals[1:] @ residuals[:-1]
         checks[predictor.counts[column].name] = ResidualCheck(
             days=spans.last[own],
             residuals=residuals,
             noise=0.0 if optimum.noise is None else float(optimum.noise.relative[column]),
             dispersion=float(np.mean(gaps**2 / np.maximum(expected[own], 1)) / spare),
-            autocorrelation=float(
-                residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-9)
-            ),
+            autocorrelation=float(lagged / max(residuals @ residuals, 1e-9)),
             weekday_ratio=_weekday_ratio(optimum.form.totals[:, column]),
         )
     return checks
