@@ -29,7 +29,7 @@ def fit(
 
     from calib.analysis.analysis import fit_record
     from calib.calibration.calibrate import fit as fit_series
-    from calib.display.tables.summaries import fit_summary
+    from calib.display.tables.fit_tables import fit_summary
 
     with progress():
         result = fit_series(series, model=model, **keywords)

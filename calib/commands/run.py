@@ -166,7 +166,7 @@ def _as_typed(options: SourceOptions) -> list[str]:
     for name, given in vars(options).items():
         typed = name.replace("_", "-")
         if not isinstance(given, bool):
-            words += [word for value in as_list(given) for word in reproduce.option(typed, value)]
+            words += reproduce.options((typed, value) for value in as_list(given))
         elif given and name != "refresh":
             words.append(f"--{typed}")
     return words

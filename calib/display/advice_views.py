@@ -11,6 +11,7 @@ from calib.digits import brief, number
 from calib.display.charts.chart import Chart, Key, Panel, Rule, Trace
 from calib.display.charts.palette import FITTED, LIMIT, OBSERVED, series_look
 from calib.display.tables.table import Table, text_table
+from calib.display.wording import percent
 
 _SHOWN_WEEKS = slice(1, None, 2)
 
@@ -28,10 +29,8 @@ def _counts(decision: Decision) -> list[str]:
 
 
 def _with_band(row: Expected) -> str:
-    estimate, lower, upper = (
-        brief(round(float(f"{n:.2g}"))) for n in (row.estimate, row.lower, row.upper)
-    )
-    return f"{estimate} ({lower} to {upper})"
+    rounded = (round(float(f"{count:.2g}")) for count in (row.estimate, row.lower, row.upper))
+    return "{} ({} to {})".format(*map(brief, rounded))
 
 
 def advice_tables(decision: Decision) -> list[Table]:
@@ -43,29 +42,18 @@ def advice_tables(decision: Decision) -> list[Table]:
         "{:.2f} ({:.2f} to {:.2f})".format(decision.rt, *decision.rt_interval),
         str(decision.next_review),
     )
-    outlook = [
-        (LIMITS[count][1] * (week == 0), str(rows[0].week_ending), *map(_with_band, rows))
-        for count in _counts(decision)
-        for week, rows in enumerate(
-            zip(
-                *(_rows(decision, count, u)[_SHOWN_WEEKS] for u in ("advice", "present")),
-                strict=True,
-            )
-        )
-    ]
+    outlook = []
+    for count in _counts(decision):
+        advised, present = (_rows(decision, count, under) for under in ("advice", "present"))
+        for week, rows in enumerate(list(zip(advised, present, strict=True))[_SHOWN_WEEKS]):
+            name = LIMITS[count][1] if week == 0 else ""
+            outlook.append((name, str(rows[0].week_ending), *map(_with_band, rows)))
+    title = f"{decision.title}: advice of {decision.controller} from {decision.date}"
+    expected = f"Expected if the action is then held, with {percent(decision.probability)} bands"
+    header = ("count", "week ending", "under the advice", "with no change")
     return [
-        text_table(
-            f"{decision.title}: advice of {decision.controller} from {decision.date}",
-            ("action", "in force", "Rt", "next review"),
-            [advice],
-            [decision.reason],
-        ),
-        text_table(
-            f"Expected if the action is then held, with {100 * decision.probability:g}% bands",
-            ("count", "week ending", "under the advice", "with no change"),
-            outlook,
-            decision.notes,
-        ),
+        text_table(title, ("action", "in force", "Rt", "next review"), [advice], [decision.reason]),
+        text_table(expected, header, outlook, decision.notes),
     ]
 
 
@@ -75,9 +63,8 @@ def _panel(decision: Decision, count: str, weeks_back: int) -> Panel:
 
     traces = []
     if past := decision.reported.get(count):
-        traces.append(
-            Trace(Key("Reported", OBSERVED), days(range(1 - len(past), 1)), np.array(past))
-        )
+        weeks = range(1 - len(past), 1)
+        traces.append(Trace(Key("Reported", OBSERVED), days(weeks), np.array(past)))
     keys = {"present": Key("Present action", series_look(1)), "advice": Key("Advice", FITTED)}
     for under, key in keys.items():
         rows = _rows(decision, count, under)
@@ -88,7 +75,7 @@ def _panel(decision: Decision, count: str, weeks_back: int) -> Panel:
     return Panel(
         LIMITS[count][1].capitalize(),
         "People",
-        tuple(traces),
+        traces,
         start=decision.date - dt.timedelta(WEEK * weeks_back + 1),
         y_scale=None,
         floor=1.0,

@@ -13,13 +13,13 @@ def doubts(fit: Fit) -> list[str]:
     if fit.source.simulated:
         said.append("These data are simulated. They describe no real place or people.")
     if not fit.diagnostics.converged:
-        said.append(not_converged(fit))
+        said.append(_not_converged(fit))
     if fit.exceeds_immunity:
         said.append("The counts need more infections than lasting immunity allows. Trust no range.")
     return said
 
 
-def not_converged(fit: Fit) -> str:
+def _not_converged(fit: Fit) -> str:
     return f"The {wording.model_title(fit.model)} fit did not converge. Do not rely on its figures."
 
 
@@ -28,7 +28,7 @@ def alerts(analysis: Analysis) -> list[str]:
     lead, *others = _labelled_fits(analysis)
     said = doubts(lead[1])
     said += [
-        not_converged(fit) if fit.disease == lead[1].disease else label + not_converged(fit)
+        _not_converged(fit) if fit.disease == lead[1].disease else label + _not_converged(fit)
         for label, fit in others
         if not fit.diagnostics.converged
     ]

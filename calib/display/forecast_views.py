@@ -22,9 +22,8 @@ def forecast_tables(forecast: Forecast) -> list[Table]:
         rows.append((NOUNS[name], str(seen), f"{past.weekly[-1]:,.0f}", label, ""))
         for week, quantiles in enumerate(weeks, 1):
             bands = (" to ".join(f"{at_level(quantiles, end):,.0f}" for end in b) for b in _BANDS)
-            rows.append(
-                ("", str(forecast.end_of(week)), f"{at_level(quantiles, 0.5):,.0f}", *bands)
-            )
+            median = f"{at_level(quantiles, 0.5):,.0f}"
+            rows.append(("", str(forecast.end_of(week)), median, *bands))
     header = ("count", "week ending", "median", "50% interval", "95% interval")
     return [text_table(f"{forecast.title}: new counts a week", header, rows, forecast.notes)]
 

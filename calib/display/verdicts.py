@@ -1,6 +1,6 @@
 """What may be said of a fit and of its compared runs, in sentences."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -20,13 +20,18 @@ _SAME = 0.05
 _NEARLY_ALWAYS = 0.9
 
 
+def _range(text: Callable[[float], str], values: Collection[float]) -> str:
+    """From the least to the greatest, or one figure if they read the same."""
+    return " to ".join(dict.fromkeys(map(text, (min(values), max(values)))))
+
+
 def reproduction(fit: Fit) -> Iterator[str]:
     def text(found: Estimate) -> str:
         return f"{number(found.estimate)} ({number(found.lower)} to {number(found.upper)})"
 
     if fit.initial_rt is not None:
         immune = fit.parameters["immune"]
-        shares = " to ".join(dict.fromkeys(map(wording.share, (immune.lower, immune.upper))))
+        shares = _range(wording.share, (immune.lower, immune.upper))
         if fit.initial_rt.estimate == fit.r0.estimate:
             yield f"The counts tell R0, {text(fit.r0)}, among those at risk. {shares} are not."
         else:
@@ -38,7 +43,7 @@ def reproduction(fit: Fit) -> Iterator[str]:
         yield f"Rt at the start is {text(fit.r0)}, which is R0 if nobody was immune."
 
 
-def achieved_cap(own: ModelAnalysis) -> float | None:
+def _achieved_cap(own: ModelAnalysis) -> float | None:
     """History's strictest fortnight at the estimate, if the compared runs are held to it."""
     return strictest_fortnight(best_plant(own.fit), True) if own.achieved else None
 
@@ -48,7 +53,7 @@ def scope_of_proofs(own: ModelAnalysis) -> Iterator[str]:
     sheets = [sheet for sheet in own.guarantees.controllers if sheet.controller in compared]
     if not sheets or own.fit.exceeds_immunity:
         return
-    cap, needed = achieved_cap(own), max(sheet.needed_cap for sheet in sheets)
+    cap, needed = _achieved_cap(own), max(sheet.needed_cap for sheet in sheets)
     said = "The proofs need exact, continuous measurement"
     if cap is not None and cap < needed:
         said += f" and an action of {needed:.2f} (history reached {cap:.2f})"
@@ -108,7 +113,7 @@ def legend(own: ModelAnalysis) -> Iterator[str]:
         yield f"Quarantine is in {replay.quarantine_meaning.removesuffix(' in Q')}."
 
 
-def tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
+def _tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
     """The run with the least toll, and each whose median and that run's lie in the other's band."""
 
     def holds(run: Run, other: Run) -> bool:
@@ -125,10 +130,9 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
     (history, _, *runs), toll = own.compared.runs, toll_of(own.fit)
     if not runs or own.fit.exceeds_immunity:
         return
-    tied = tied_for_least(runs, toll)
+    tied = _tied_for_least(runs, toll)
     least = "the lowest peak" if toll == "peak_infected" else f"the fewest {toll}"
-    costs = sorted(wording.middle(cost_of(own.fit, run)) for run in tied)
-    cost = " to ".join(dict.fromkeys(map(_rounded, (costs[0], costs[-1]))))
+    cost = _range(_rounded, [wording.middle(cost_of(own.fit, run)) for run in tied])
     who = wording.listed(run.label for run in tied)
     if len(runs) == 1:
         claim = f"{who} costs"
@@ -139,12 +143,12 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
     price = "{} days of quarantine" if own.fit.has_action_evidence else "a mean action of {}"
     before = _rounded(wording.middle(cost_of(own.fit, history)))
     yield f"{claim} {price.format(cost)} against history's {before}."
-    cap = achieved_cap(own)
+    cap = _achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
         yield "Each stays at the cap."
     if own.at_equal_cost:
         yield _savings(own.at_equal_cost, history, toll)
-    if all(tied_for_least([history, run], toll)[0] is history for run in runs):
+    if all(_tied_for_least([history, run], toll)[0] is history for run in runs):
         yield "None clearly does better than history."
 
 
@@ -155,10 +159,9 @@ def _savings(runs: Mapping[str, Run], history: Run, toll: str) -> str:
     gainful = {label: own for label, own in saved.items() if own >= 1}
     if not gainful:
         return "Retuned to equal cost, none would save any."
-    verb = (
-        "would" if all(bad_end(runs[label].differences[toll]) < 0 for label in gainful) else "may"
-    )
-    amounts = " to ".join(dict.fromkeys(wording.about(end(gainful.values())) for end in (min, max)))
+    is_sure = all(bad_end(runs[label].differences[toll]) < 0 for label in gainful)
+    verb = "would" if is_sure else "may"
+    amounts = _range(wording.about, gainful.values())
     if len(gainful) == len(runs) > 1:
         return f"Retuned to equal cost, each {verb} save {amounts}."
     rest = ", and the rest nothing" * (len(gainful) < len(runs))
@@ -176,12 +179,8 @@ def _stays_at(cap: float, run: Run) -> bool:
 
 def no_action(own: ModelAnalysis) -> Iterator[str]:
     if not own.fit.has_action_evidence:
-        has_action = best_plant(own.fit).action.any()
-        yield (
-            wording.NO_EVIDENCE
-            if has_action
-            else "No measures are known: --measure DATE names one."
-        )
+        unknown = "No measures are known: --measure DATE names one."
+        yield wording.NO_EVIDENCE if best_plant(own.fit).action.any() else unknown
     if own.fit.disease is None:
         toll = "deaths" if own.fit.has_death_toll else "epidemic"
         yield f"Give --disease for the {toll} with no action."

@@ -69,6 +69,8 @@ def observation_model(fit: Fit) -> str:
 
 def printable(text: str) -> str:
     """Control characters have no place in XML or LaTeX, and can drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
 
 

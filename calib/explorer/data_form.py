@@ -18,7 +18,7 @@ from calib.explorer.refusals import COLUMN
 from calib.jobs.run import make_plan
 from calib.models.all_models import MODELS
 from calib.reading.file_formats import open_table
-from calib.report.reproduce import option
+from calib.report import reproduce
 from calib.scenarios.arguments import given_only
 from calib.series.loading import load, place_labels
 from calib.series.series import Series
@@ -114,4 +114,4 @@ class DataForm:
         given += [("column", "=".join(pair)) for pair in options["columns"].items()]
         given += [("where", "=".join(pair)) for pair in options["where"].items()]
         given += [("measure", measure) for measure in self._measures]
-        return [word for flag, value in given if value for word in option(flag, value)]
+        return reproduce.options(given)

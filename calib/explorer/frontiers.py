@@ -1,11 +1,12 @@
 """Frontiers, solved one at a time in another process so that the page never waits, and kept."""
 
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
-from calib.calibration.fit import Fit
 from calib.control.constant import HISTORY
 from calib.design.frontier_result import Frontier
+from calib.design.trade_off import frontier
 from calib.explorer.address import USUAL_CONDITIONS
 from calib.explorer.background import Background
 from calib.explorer.charts import is_beside_frontier
@@ -13,12 +14,12 @@ from calib.explorer.comparison import Comparison
 from calib.explorer.refusals import refusal_of
 
 
-def terms_of(shown: Comparison) -> tuple[Any, ...]:
+def terms_of(shown: Comparison) -> dict[str, Any]:
     """The hand-over, conditions and cap. Gains and changed measures are no part of a frontier."""
     scenario = shown.scenario
     cap = scenario.limits.cap if "cap" in scenario.limits.model_fields_set else None
     conditions = scenario.conditions if shown.run.is_steered else USUAL_CONDITIONS
-    return scenario.control.start, conditions, cap
+    return {"start": scenario.control.start, "conditions": conditions, "cap": cap}
 
 
 class Frontiers:
@@ -31,22 +32,15 @@ class Frontiers:
 
         Nothing is queued, so terms that a reader only passed through are never solved.
         """
-        fit, key = shown.named.fit, (shown.named, *terms_of(shown))
+        fit, terms = shown.named.fit, terms_of(shown)
+        key = (shown.named, *terms.values())
         if not (fit.has_action_evidence and "deaths" in fit.diagnostics.errors):
             return "It needs counted deaths, and evidence of measures."
         if not is_beside_frontier(shown.run):
             return "It has other dates or other vaccination than the fit."
         if key not in self._asked and all(each.done() for each in self._asked.values()):
-            self._asked[key] = self.background.submit(_solve, fit, *terms_of(shown))
+            solve = partial(frontier, fit, HISTORY.name, units="strictness", **terms)
+            self._asked[key] = self.background.submit(solve)
         if (asked := self._asked.get(key)) is None or not asked.done():
             return None
         return refusal_of(error).message if (error := asked.exception()) else asked.result()
-
-
-def _solve(fit: Fit, start: Any, conditions: str, cap: Any) -> Frontier:
-    # Only the worker pays for importing the solver.
-    from calib.design.trade_off import frontier
-
-    return frontier(
-        fit, HISTORY.name, units="strictness", start=start, conditions=conditions, cap=cap
-    )

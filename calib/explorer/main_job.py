@@ -16,7 +16,7 @@ from calib.explorer.refusals import Refusal, refusal_of
 from calib.jobs.run import make_plan, run_each
 from calib.jobs.run_folder import Exports
 from calib.report.blocks import Block, Heading, Points
-from calib.report.sections import sections_of
+from calib.report.sections import main_sections
 from calib.series.series import Series
 
 _STEPS_FILE = "steps.txt"
@@ -94,7 +94,7 @@ def _run(given: Series | Stored, plan: Plan, flags: Sequence[str], folder: Path)
     finally:
         logger.removeHandler(steps)
         steps.close()
-    first, fit, *_ = sections_of(analysis)
-    blocks = (Points(tuple(alerts(analysis)), "warnings"), *first.blocks, Heading(fit.title))
+    first, fit = main_sections(analysis)
+    blocks = (Points(alerts(analysis), "warnings"), *first.blocks, Heading(fit.title))
     fits = tuple(each.lead.fit for each in analysis.readings)
     return Results((*blocks, *fit.blocks), folder / analysis.name, fits)

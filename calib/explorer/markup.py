@@ -1,46 +1,20 @@
 """The pages and their parts as HTML, in the report's style. Every value is escaped."""
 
-import json
 import re
 from functools import cache, partial
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader
-from markupsafe import Markup
 
 from calib.display import wording
 from calib.display.cautions import doubts
-from calib.display.charts.chart import Chart, Panel, Scale
-from calib.display.charts.inline_svg import panel_svgs
 from calib.display.tables.first_screen import rates_table
-from calib.explorer import address, answer, charts, data_form, downloads, refusals, uploads
-from calib.explorer.pointer import point_labels, readout
+from calib.explorer import address, answer, charts, data_form, downloads, pointer, refusals, uploads
 from calib.models.all_models import MODELS
 from calib.report.page import templates as report_templates
 from calib.series.series import NOTE
 from calib.sources.diseases import disease_names, read_disease
 from calib.sources.studies import descriptor_path, read_study, study_names
-
-_PLOT = Markup('<div class="plot" tabindex="0" data-readout="{}">{}</div>')
-
-
-def _plot(svg: str, panel: Panel, scale: Scale | None, drawn: Panel | None = None) -> Markup:
-    values = json.dumps(readout(panel, scale, drawn or panel), separators=(",", ":"))
-    return _PLOT.format(values, Markup(svg))
-
-
-def _svg(panel: Panel, name: str, drawn: Panel | None = None) -> Markup:
-    return _plot(panel_svgs(drawn or panel, {}, name)[None], panel, None, drawn)
-
-
-def _figure_parts(chart: Chart) -> dict[str, Any]:
-    """The report's, with their values for the pointer."""
-    parts = report_templates().globals["figure_parts"](chart)  # type: ignore[operator]
-    panels = [
-        (panel, {scale: _plot(svg, panel, scale) for scale, svg in svgs.items()})
-        for panel, svgs in parts["panels"]
-    ]
-    return parts | {"panels": panels}
 
 
 def _held(pattern: str, text: str) -> str:
@@ -58,9 +32,8 @@ def _environment() -> Environment:
         "as_date": partial(_held, r"\d{4}-\d\d-\d\d"),
     }
     environment.globals = environment.globals | {
-        "figure_parts": _figure_parts,
-        "svg": _svg,
-        "point_labels": point_labels,
+        "panel_svgs": pointer.plots,
+        "point_labels": pointer.point_labels,
         "doubts": doubts,
         "rates_table": rates_table,
         "wording": wording,

@@ -1,6 +1,6 @@
 """The parts that a page is made of."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from calib.display.charts.chart import Chart
@@ -14,9 +14,9 @@ class Heading:
 
 @dataclass(frozen=True)
 class Points:
-    """A list of sentences. `tone` is "", "findings", "warnings" or "notes"."""
+    """A list of sentences. `tone` is "", "warnings" or "notes"."""
 
-    items: tuple[str, ...]
+    items: Sequence[str]
     tone: str = ""
 
 
@@ -25,21 +25,21 @@ class Folded:
     """Detail that is one click away on a screen."""
 
     label: str
-    blocks: tuple["Block", ...]
+    blocks: Sequence["Block"]
 
 
 @dataclass(frozen=True)
 class Opening:
     """The first screen. Each table's notes stand beside it, and links to the sections follow."""
 
-    blocks: tuple["Block", ...]
+    blocks: Sequence["Block"]
 
 
 @dataclass(frozen=True)
 class SavedOnly:
     """Tables and charts that are saved on request, and that the page would only repeat."""
 
-    blocks: tuple["Block", ...]
+    blocks: Sequence["Block"]
 
 
 Block = str | Heading | Points | Folded | Opening | SavedOnly | Table | Chart
@@ -51,7 +51,7 @@ class Section:
 
     name: str
     title: str
-    blocks: tuple[Block, ...]
+    blocks: Sequence[Block]
     summary: str = ""
 
 
@@ -65,26 +65,22 @@ def filled(blocks: Iterable[Block]) -> tuple[Block, ...]:
     return tuple(own for own in nested if all(getattr(own, name, True) for name in contents))
 
 
-def without_run(blocks: tuple[Block, ...], label: str) -> tuple[Block, ...]:
-    """Hide a run's rows and curves from the page. The saved files keep them."""
-
-    def hidden(block: Block) -> Block:
-        if isinstance(block, Folded):
-            return replace(block, blocks=tuple(map(hidden, block.blocks)))
-        if isinstance(block, Table):
-            rows = zip(block.rows, block.texts, strict=True)
-            return replace(block, rows=tuple(row for row, texts in rows if label not in texts))
-        if isinstance(block, Chart):
-            kept = ((p, tuple(t for t in p.traces if t.key.label != label)) for p in block.panels)
-            return replace(block, panels=tuple(replace(p, traces=own) for p, own in kept))
-        return block
-
-    return (*map(hidden, blocks), SavedOnly(blocks))
+def without_run(block: Block, label: str) -> Block:
+    """Without that run's rows and curves, in anything that the page shows."""
+    if isinstance(block, Folded):
+        return replace(block, blocks=[without_run(own, label) for own in block.blocks])
+    if isinstance(block, Table):
+        rows = zip(block.rows, block.texts, strict=True)
+        return replace(block, rows=tuple(row for row, texts in rows if label not in texts))
+    if isinstance(block, Chart):
+        kept = ((p, [t for t in p.traces if t.key.label != label]) for p in block.panels)
+        return replace(block, panels=[replace(panel, traces=own) for panel, own in kept])
+    return block
 
 
-def flattened(blocks: tuple[Block, ...]) -> Iterator[Block]:
+def flattened(blocks: Iterable[Block | Section]) -> Iterator[Block]:
     for block in blocks:
-        if isinstance(block, Folded | Opening | SavedOnly):
+        if isinstance(block, Section | Folded | Opening | SavedOnly):
             yield from flattened(block.blocks)
         else:
             yield block

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calib.analysis.analysis import ModelAnalysis
+from calib.analysis.analysis import ModelAnalysis, toll_of
 from calib.calibration.fit import Fit
 from calib.display import wording
+from calib.uncertainty.quantities import START_DAYS
+
+_NOTABLE_RATIO = 1.25
 
 
 def findings(fit: Fit) -> list[str]:
@@ -17,16 +20,19 @@ def _amount(value: float) -> str:
     return f"about {wording.about(value)}" if value >= 1 else "under 1"
 
 
+def _band(low: str, high: str) -> str:
+    return f" ({low} to {high})" if low != high else ""
+
+
 def _reported(fit: Fit) -> str:
-    totals, date = fit.observed or fit.fitted, wording.day(fit.fitted.date[-1])
-    if not wording.fitted_counts(fit):
+    totals, names = fit.observed or fit.fitted, wording.fitted_counts(fit)
+    if not names:
         day = int(np.nanargmax(totals.active))
         peak = f"{totals.active[day]:,.0f}"
         return f"The most people ill at once were {peak}, on {wording.day(totals.date[day])}."
-    columns = {
-        wording.COUNT_NAMES[name]: getattr(totals, name) for name in wording.fitted_counts(fit)
-    }
+    columns = {wording.COUNT_NAMES[name]: getattr(totals, name) for name in names}
     last = {name: own[np.isfinite(own)][-1] for name, own in columns.items()}
+    date = wording.day(fit.fitted.date[-1])
     if fit.observed is None:
         figures = wording.listed(f"{wording.about(total)} {name}" for name, total in last.items())
         return f"By {date}, about {figures} had been reported, as the model has it."
@@ -35,13 +41,11 @@ def _reported(fit: Fit) -> str:
 
 
 def _hidden(fit: Fit) -> str:
-    if fit.infections is None:
+    if (band := fit.infections) is None:
         return ""
-    band = fit.infections
     people = [curve[-1] for curve in (band.estimate, band.lower, band.upper)]
-    share, low, high = (wording.share(each / fit.population) for each in people)
-    ends = f" ({low} to {high})" if low != high else ""
-    return f"The fit has {_amount(people[0])} infections: {share} of the people{ends}."
+    share, *ends = (wording.share(each / fit.population) for each in people)
+    return f"The fit has {_amount(people[0])} infections: {share} of the people{_band(*ends)}."
 
 
 def _trend(fit: Fit) -> str:
@@ -56,12 +60,38 @@ def _trend(fit: Fit) -> str:
 
 
 def _closeness(fit: Fit) -> str:
-    errors = fit.diagnostics.errors
-    misses = (
-        f"{wording.COUNT_NAMES[n]} by {errors[n]:.1%}" for n in wording.fitted_counts(fit) or errors
-    )
-    totals = "running total of " * bool(wording.fitted_counts(fit))
+    errors, counts = fit.diagnostics.errors, wording.fitted_counts(fit)
+    misses = (f"{wording.COUNT_NAMES[name]} by {errors[name]:.1%}" for name in counts or errors)
+    totals = "running total of " * bool(counts)
     return f"On average, the model misses the {totals}{wording.listed(misses)}."
+
+
+def basis_of_infections(fit: Fit) -> str:
+    if toll_of(fit) != "deaths":
+        return "They rest on the share assumed to be counted."
+    fatality = fit.parameters["fatality"]
+    ratio, *ends = map(wording.share, (fatality.estimate, fatality.lower, fatality.upper))
+    narrowed = "Surveys narrow" if any(s.is_used for s in fit.surveys) else "No survey narrows"
+    return (
+        "They are worked back from the deaths, with an infection fatality ratio of "
+        f"{ratio}{_band(*ends)}, which the counts cannot tell. {narrowed} it here."
+    )
+
+
+def on_rt(own: ModelAnalysis) -> Iterator[str]:
+    yield "The reproduction number, Rt, is how many people each case infects."
+    if own.curves.action.upper.any() and own.fit.has_action_evidence:
+        yield (
+            "The model puts every change in spread down to one “action”, which stands for "
+            "measures and people's own caution together."
+        )
+    first, r0 = own.fit.rt.estimate[0], own.fit.r0.estimate
+    if own.fit.disease is None and first > _NOTABLE_RATIO * r0:
+        yield (
+            f"Rt starts at {first:.1f}, above the R0 of {r0:.1f}, because the first cases took "
+            "longer to be counted as recovered or dead. R0 is for an illness of the average "
+            f"length of the first {START_DAYS} days."
+        )
 
 
 def unlike_people(own: ModelAnalysis) -> Iterator[str]:

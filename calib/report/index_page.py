@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal
 from urllib.parse import quote
 
@@ -55,11 +55,8 @@ def index_sections(
 ) -> list[Section]:
     """`summaries` are by folder. `analyses` are those of this run."""
     titles = [own.title if own else folder for folder, own in summaries.items()]
-    names = study_tables.distinct_names(titles, list(summaries))
-    links = {
-        Cell(name, link=f"{quote(folder)}/{REPORT_FILE}"): own
-        for name, (folder, own) in zip(names, summaries.items(), strict=True)
-    }
+    names = zip(_distinct_names(titles, summaries), summaries.items(), strict=True)
+    links = {Cell(name, link=f"{quote(path)}/{REPORT_FILE}"): own for name, (path, own) in names}
     known = {link: own for link, own in links.items() if own}
     older: list[Record] = [{"study": link} for link in links if link not in known]
     blocks: list[Block] = [
@@ -76,7 +73,7 @@ def index_sections(
 
 def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
     titles = [wording.place(study.lead.fit) for study in studies]
-    names = study_tables.distinct_names(titles, [study.name for study in studies])
+    names = _distinct_names(titles, [study.name for study in studies])
     by_name = dict(zip(names, studies, strict=True))
     saved = (
         study_tables.answers_table(by_name),
@@ -86,6 +83,11 @@ def compared(studies: Sequence[Analysis]) -> tuple[Block, ...]:
     note = "The studies differ in their dates and in how cases were counted, so compare with care."
     shown = studies_chart(by_name), study_tables.counts_table(by_name)
     return filled((note, *shown, SavedOnly(saved)))
+
+
+def _distinct_names(titles: list[str], folders: Iterable[str]) -> list[str]:
+    """Each title, or the folder's name where titles repeat."""
+    return [t if titles.count(t) == 1 else name for t, name in zip(titles, folders, strict=True)]
 
 
 def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
@@ -103,9 +105,7 @@ def _said_once(sentences: Mapping[Cell, Sequence[str]]) -> tuple[str, ...]:
 def _stacked_tables(summaries: Mapping[Cell, Summary]) -> Iterator[Table]:
     for name, title in _TITLES.items():
         tables = {link: t for link, own in summaries.items() for t in own.tables if t.name == name}
-        records = [
-            {_STUDY: link, **record} for link, table in tables.items() for record in _briefly(table)
-        ]
+        records = [{_STUDY: link, **own} for link in tables for own in _briefly(tables[link])]
         notes = {k: (*[f"{t.title}."] * (name == "runs"), *t.notes) for k, t in tables.items()}
         if records:
             yield table_of("", title, records, _said_once(notes))

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from calib.display.charts.chart import Chart
 from calib.display.charts.inline_svg import panel_svgs
 from calib.display.charts.svg_paths import markers
-from calib.display.tables.table import without_blank_columns, without_repeats
+from calib.display.tables.table import for_reading
 from calib.display.wording import model_title, printable
 from calib.report.blocks import Section, flattened
 from calib.version import __version__
@@ -19,16 +18,6 @@ from calib.version import __version__
 
 def _cleaned(value: Any) -> Any:
     return printable(value) if type(value) is str else value
-
-
-def _figure_parts(chart: Chart) -> dict[str, Any]:
-    tags = {key: f"key{index}" for index, key in enumerate(chart.keys) if key.is_switch}
-    panels = [
-        (panel, {scale: Markup(svg) for scale, svg in svgs.items()})
-        for index, panel in enumerate(chart.panels)
-        for svgs in [panel_svgs(panel, tags, f"{chart.name}-{index}")]
-    ]
-    return {"tags": tags, "panels": panels}
 
 
 @cache
@@ -45,16 +34,16 @@ def templates() -> Environment:
     environment.globals |= {
         "version": __version__,
         "kind_of": lambda block: type(block).__name__,
-        "filled": lambda table: without_repeats(without_blank_columns(table)),
+        "filled": for_reading,
         "model_title": model_title,
         "marker_path": lambda look: markers(np.zeros(1, complex), look.marker, look.width),
-        "figure_parts": _figure_parts,
+        "panel_svgs": panel_svgs,
     }
     return environment
 
 
 def render(template: str, sections: Sequence[Section], **values: Any) -> str:
-    blocks = (block for section in sections for block in flattened(section.blocks))
-    most_keys = max((len(block.keys) for block in blocks if isinstance(block, Chart)), default=0)
+    charts = (block for block in flattened(sections) if isinstance(block, Chart))
+    most_keys = max((len(chart.keys) for chart in charts), default=0)
     page = templates().get_template(template)
     return page.render(sections=sections, most_keys=most_keys, **values)

@@ -1,7 +1,7 @@
 """The words of the command that makes a report again. Files are named without their folders."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +27,24 @@ def _text(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def option(flag: str, value: Any) -> list[str]:
-    """A value that starts with a hyphen must be joined to its flag."""
-    text = _text(value)
-    return [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
+def options(given: Iterable[tuple[str, Any]]) -> list[str]:
+    """Each flag that has a value. One that starts with a hyphen must be joined to its flag."""
+    words = []
+    for flag, text in ((flag, _text(value)) for flag, value in given if value is not None):
+        words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
+    return words
 
 
-def source_options_of(series: Series) -> list[str]:
+def _source_options(series: Series) -> list[str]:
     """The options that select a series, as far as it remembers them."""
     is_study = series.source.name in study_names()
-    place = None if is_study else series.source.place
+    place = None if is_study else series.source.place or None
     given: dict[str, Any] = {"place": place, "population": series.population}
     given |= {"start": series.start, "end": series.end}
-    words = [word for flag, value in given.items() if value for word in option(flag, value)]
-    known = read_study(descriptor_path(series.source.name)).measures if is_study else ()
-    for measure in series.measures:
-        if not any((measure.date, measure.name) == (own.date, own.name) for own in known):
-            words += option("measure", f"{measure.date}={measure.name}")
+    study = read_study(descriptor_path(series.source.name)).measures if is_study else ()
+    known = [(measure.date, measure.name) for measure in study]
+    added = (m for m in series.measures if (m.date, m.name) not in known)
+    words = options((*given.items(), *(("measure", f"{m.date}={m.name}") for m in added)))
     return words if series.published is not None else [*words, "--no-repair"]
 
 
@@ -57,8 +58,7 @@ def _replay_choices(subject: Subject, typed: Mapping[Any, str]) -> Iterator[tupl
     for each in plan.controllers:
         stand_in = each if isinstance(each, str) else f"controllers.py:{each}"
         yield "controller", _file(typed.get(each), stand_in)
-    if plan.start is not None:
-        yield "from", plan.start
+    yield "from", plan.start
     for number, scenario in enumerate(plan.scenarios, 1):
         yield "scenario", _file(scenario, f"scenario-{number}.toml")
 
@@ -97,13 +97,12 @@ def words(
         name, source_options = given.word, ["--stored"]
     else:
         name = given.source.name
-        source_options = source_options_of(given) if source_options is None else source_options
+        source_options = _source_options(given) if source_options is None else source_options
     # An address is named as its source is, without any password in it.
     sources = {"action": fit.action_source, "policy": fit.action_source}
     sources |= {"mobility": fit.mobility_source, "vaccination": fit.vaccination_source}
     shown = {flag: source.name for flag, source in sources.items() if source}
     choices = (*_fit_choices(subject, shown), *_replay_choices(subject, typed_controllers))
     saved = ((flag, ending) for flag, endings in exports.items() for ending in endings)
-    given_words = (word for choice in (*choices, *saved) for word in option(*choice))
     source = f"./{name}" if name.startswith("-") else name
-    return [source, *source_options, *given_words]
+    return [source, *source_options, *options((*choices, *saved))]

@@ -254,6 +254,5 @@ def test_a_frontier_is_solved_again_only_for_other_terms(catalogue):
     same = ("", "shift=3", "controller=none", "controller=smc&gain.rref=0.7")
     other = ("conditions=ideal", "from=2020-05-01", "cap=0.7")
     queries = (*same, *(f"controller=smc&{each}" for each in other))
-    assert len({terms_of(compare(Address(query), catalogue)) for query in queries}) == 1 + len(
-        other
-    )
+    terms = {tuple(terms_of(compare(Address(query), catalogue)).values()) for query in queries}
+    assert len(terms) == 1 + len(other)

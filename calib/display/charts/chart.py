@@ -111,6 +111,11 @@ class Chart:
         return list(dict.fromkeys(item.key for part in parts for item in part if item.key))
 
     @property
+    def switches(self) -> dict[Key, str]:
+        """The class, on the page, of what is drawn for each key that a reader can hide."""
+        return {key: f"key{index}" for index, key in enumerate(self.keys) if key.is_switch}
+
+    @property
     def has_choice_of_scale(self) -> bool:
         return any(panel.y_scale is None for panel in self.panels)
 

@@ -7,29 +7,12 @@ from calib.calibration.fit import PolicyScale
 from calib.design.bounds_sheet import FROM_DATA, BoundsSheet, ControllerSheet
 from calib.digits import number, people
 from calib.display import wording
-from calib.display.tables.table import (
-    Column,
-    Record,
-    Table,
-    figure,
-    gains_cell,
-    named,
-    span,
-    table_of,
-)
-
-_CONTROLLER = Column("controller", is_group=True)
+from calib.display.tables.table import Record, Table, figure, gains_cell, named, span, table_of
 
 
 def sheet_tables(sheet: BoundsSheet) -> list[Table]:
-    sheets = [sheet]
-    tables = (
-        _box_table(sheet),
-        gains_table(sheets),
-        guarantees_table(sheets),
-        stress_table(sheets),
-    )
-    return [table for table in (*tables, *bought_tables(sheet)) if table.rows]
+    laws = (make([sheet]) for make in (gains_table, guarantees_table, stress_table))
+    return [_box_table(sheet), *laws, *bought_tables(sheet)]
 
 
 def paper_tables(sheet: BoundsSheet) -> list[Table]:
@@ -60,11 +43,10 @@ def _box_table(sheet: BoundsSheet) -> Table:
         }
         for name, own in sheet.bounds.items()
     ]
-    said = (
-        f"From the hand-over on, Rt with no action and no new immunity is {span(*sheet.r0).text}."
-    )
+    r0, corners = span(*sheet.r0).text, span(*sheet.corner_r0).text
+    said = f"From the hand-over on, Rt with no action and no new immunity is {r0}."
     if sheet.r0 != sheet.corner_r0:
-        said += f" The box's corners alone would give {span(*sheet.corner_r0).text}."
+        said += f" The box's corners alone would give {corners}."
     units = ["Actions are in strictness, u / β: the share that they hold in quarantine."]
     notes = (said, *units * (sheet.units == "strictness"), *sheet.notes)
     return table_of(f"bounds-{sheet.name}", f"{sheet.title}: (A2) bounds, per day", records, notes)
@@ -109,12 +91,10 @@ def guarantees_table(sheets: Sequence[BoundsSheet]) -> Table:
         cap = f"The cap of {sheet.cap:.3g} is {verdict}: the worst case needs {own.needed_cap:.3g}."
         # The worst case is a corner of the whole box, so it rests on every assumed bound.
         assumed = [name for name, bound in sheet.bounds.items() if bound.status != FROM_DATA]
-        claims = [
-            (claim.basis, claim.text, sheet.assumptions_behind(claim)) for claim in own.claims
-        ]
+        claims = [(each.basis, each.text, sheet.assumptions_behind(each)) for each in own.claims]
         records += [
             {
-                _CONTROLLER: own.controller,
+                named("controller", is_group=True): own.controller,
                 "basis": basis,
                 "claim": text,
                 "rests on assumed": ", ".join(sheet.bounds[rate].symbol for rate in rates),
@@ -130,9 +110,7 @@ def stress_table(sheets: Sequence[BoundsSheet]) -> Table:
             "controller": own.controller,
             "over": f"{worst.plants} {plants}",
             "reach target": figure(worst.reached),
-            "days to target": "not all"
-            if worst.days_to_target is None
-            else figure(worst.days_to_target),
+            "days to target": "not all" if (days := worst.days_to_target) is None else figure(days),
             "deaths": figure(worst.deaths, ",.0f"),
             "peak infected": figure(worst.peak_infected, ",.0f"),
             "quarantine days": figure(worst.quarantine_days),

@@ -1,17 +1,16 @@
 """A report's tables of runs: the controllers beyond the first screen, and the scenarios."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
-from calib.analysis.phases import Phases
+from calib.analysis.phases import Phase, Phases
 from calib.calibration.fit import Fit
 from calib.control.constant import NONE
 from calib.display import wording
 from calib.display.tables.bounds_tables import in_points
 from calib.display.tables.replay_tables import date_cell, reasons
 from calib.display.tables.table import (
-    Cell,
     Record,
     Table,
     figure,
@@ -22,6 +21,8 @@ from calib.display.tables.table import (
 )
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Run
+
+_BLANK = Outcome(None)
 
 
 def realistic_gains_table(analysis: Analysis) -> Table:
@@ -40,12 +41,12 @@ def _named(run: Run) -> Record:
 
 def _outcomes(fit: Fit, run: Run) -> Record:
     """Deaths are blank where none were counted, since they would rest on an assumed rate."""
-    toll, blank = toll_of(fit), Outcome(None)
-    found = run.outcomes if toll == "deaths" else run.outcomes | {"deaths": blank}
-    gap = run.differences["deaths"] if toll == "deaths" and run.label != run.baseline else blank
-    names = dict.fromkeys(("deaths", toll, "peak_infected"))
+    toll = toll_of(fit)
+    found = run.outcomes if toll == "deaths" else run.outcomes | {"deaths": _BLANK}
+    gap = run.differences["deaths"] if toll == "deaths" and run.label != run.baseline else _BLANK
     deaths, *others = (
-        (named(wording.outcome_name(fit, n), n), outcome_cell(found[n])) for n in names
+        (named(wording.outcome_name(fit, name), name), outcome_cell(found[name]))
+        for name in ("deaths", toll, "peak_infected")
     )
     change = named("deaths against history", is_detail=True), outcome_cell(gap, signed=True)
     cost = "quarantine days", outcome_cell(found["quarantine_days"], digits=3)
@@ -64,12 +65,8 @@ def comparison_table(analysis: Analysis) -> Table:
     )
     note = f"Quarantine days compare only within a model: {meanings}. "
     note += "The peak leaves out anyone isolated."
-    checks = fit.diagnostics
-    if (
-        "peak_infected" in seen
-        and "confirmed" in checks.errors
-        and "recovered" not in checks.residuals
-    ):
+    errors, residuals = fit.diagnostics.errors, fit.diagnostics.residuals
+    if "peak_infected" in seen and "confirmed" in errors and "recovered" not in residuals:
         note += " The observed peak rests on recoveries that were not fitted."
     title = "Every controller against what happened, under ideal conditions"
     return table_of("controllers", title, records, [note])
@@ -82,21 +79,19 @@ def realistic_table(own: ModelAnalysis) -> Table:
     name, first = wording.outcome_name(fit, toll), replay[2].hand_over_day or 0
 
     def record(run: Run, ideal: Run) -> Record:
-        index = Cell("", (None,))
+        index = figure(None)
         if "policy_index" in run.paths and run.controller != NONE.name:
             points = float(run.paths["policy_index"].estimate[first:].mean())
-            index = Cell(wording.points(points), (points,))
-        at_best = ideal.outcomes if run.is_steered else dict.fromkeys(ideal.outcomes, Outcome(None))
-        days = (
-            outcome_cell(found["quarantine_days"], digits=3) for found in (run.outcomes, at_best)
-        )
+            index = replace(figure(points), text=wording.points(points))
+        best = ideal.outcomes if run.is_steered else dict.fromkeys(ideal.outcomes, _BLANK)
+        cost, least = (outcome_cell(o["quarantine_days"], digits=3) for o in (run.outcomes, best))
         return {
             "run": run.label,
             named(name, toll): outcome_cell(run.outcomes[toll]),
-            "quarantine days": next(days),
+            "quarantine days": cost,
             named("mean stringency", "mean_policy_index", True): index,
-            named(f"{name}, if ideal", f"ideal_{toll}"): outcome_cell(at_best[toll]),
-            named("quarantine, if ideal", "ideal_quarantine_days", True): next(days),
+            named(f"{name}, if ideal", f"ideal_{toll}"): outcome_cell(best[toll]),
+            named("quarantine, if ideal", "ideal_quarantine_days", True): least,
         }
 
     note = f"Quarantine is in {replay.quarantine_meaning}."
@@ -110,20 +105,19 @@ def realistic_table(own: ModelAnalysis) -> Table:
 
 
 def timing_table(analysis: Analysis) -> Table:
-    records: Iterator[Record] = (
+    susceptible = named("still susceptible", "susceptible_share")
+    records: list[Record] = [
         {
             **_named(run),
             "peak on": date_cell(run, "peak_day").text,
             "Rt first below 1": date_cell(run, "rt_below_one_day").text,
             "policy changes": outcome_cell(run.outcomes["policy_changes"]),
-            named("still susceptible", "susceptible_share"): figure(
-                run.rebound.susceptible_share, ".1%"
-            ),
+            susceptible: figure(run.rebound.susceptible_share, ".1%"),
             named("Rt if all measures end", "rt_if_measures_end"): figure(run.rebound.rt, ".2f"),
         }
         for own in analysis.models.values()
         for run in own.controllers
-    )
+    ]
     note = "Where Rt would be above 1 once measures end, the epidemic is held back but not over."
     return table_of("timing", "Timing, and what is left at the end", records, [note])
 
@@ -146,19 +140,18 @@ def phases_table(own: ModelAnalysis, graded: Phases) -> Table:
     fit, (history, *others) = own.fit, own.controllers.runs
     seen = fit.fitted.confirmed * math.nan if fit.observed is None else fit.observed.confirmed
 
-    def records() -> Iterator[Record]:
-        for phase in graded.phases:
-            record: Record = {"phase": phase.name, "until": str(fit.fitted.date[phase.last])}
-            record["grade"] = figure(phase.grade, ".0%")
-            record[named("history's cut", "history_cut")] = figure(phase.cuts[history.label], ".0%")
-            for run in (run for run in others if run.controller != NONE.name):
-                key = named(f"further cut by {run.label}", f"{run.controller}_cut")
-                record[key] = figure(phase.actions[run.label], ".0%")
-            record[named("cases observed", "observed_cases")] = figure(seen[phase.last], ",.0f")
-            for run in others:
-                key = named(f"cases under {run.label}", f"{run.controller}_cases")
-                record[key] = figure(run.paths["confirmed"].estimate[phase.last], ",.0f")
-            yield record
+    def record(phase: Phase) -> Record:
+        found: Record = {"phase": phase.name, "until": str(fit.fitted.date[phase.last])}
+        found["grade"] = figure(phase.grade, ".0%")
+        found[named("history's cut", "history_cut")] = figure(phase.cuts[history.label], ".0%")
+        for run in (run for run in others if run.controller != NONE.name):
+            key = named(f"further cut by {run.label}", f"{run.controller}_cut")
+            found[key] = figure(phase.actions[run.label], ".0%")
+        found[named("cases observed", "observed_cases")] = figure(seen[phase.last], ",.0f")
+        for run in others:
+            key = named(f"cases under {run.label}", f"{run.controller}_cases")
+            found[key] = figure(run.paths["confirmed"].estimate[phase.last], ",.0f")
+        return found
 
     note = (
         "Cuts are means over the phase, at the best fit. History's is a share of transmission in "
@@ -166,4 +159,4 @@ def phases_table(own: ModelAnalysis, graded: Phases) -> Table:
         "totals at the phase's end; “none” is the projection with no action."
     )
     title = f"{wording.model_title(fit.model)}: effort by lockdown phase"
-    return table_of(f"phases-{fit.model}", title, records(), [note])
+    return table_of(f"phases-{fit.model}", title, map(record, graded.phases), [note])

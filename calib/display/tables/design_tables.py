@@ -14,45 +14,26 @@ _SHOWN_R0 = (0.5, 1.0, 1.5, 2.5, 3.5)
 
 
 def tuning_tables(tuning: Tuning) -> list[Table]:
-    trials = {
-        "tuned" if tuning.met else "closest": tuning.best,
-        "default": tuning.default,
-        "history": tuning.history,
-    }
-    rows = (
-        (
-            label,
-            number(trial.cost),
-            *map(people, (trial.deaths, trial.peak_infected, trial.final_infected)),
-            f"{trial.share_met:.1%}",
-        )
-        for label, trial in trials.items()
-    )
-    gains = (
-        f"The {label} gains: " + ", ".join(f"{k} {v:.4g}" for k, v in trial.gains.items()) + "."
-        for label, trial in trials.items()
-        if trial.gains
-    )
-    units = f"Figures are medians. Quarantine is in {tuning.cost_meaning}."
-    return [
-        text_table(
-            f"{tuning.title}: {tuning.controller} for {limit_text(tuning.limit)}",
-            ("setting", "quarantine", "deaths", "peak infected", "at the end", "draws in limit"),
-            rows,
-            (*gains, units, *tuning.notes),
-        )
-    ]
+    best = "tuned" if tuning.met else "closest"
+    trials = {best: tuning.best, "default": tuning.default, "history": tuning.history}
+    rows, notes = [], []
+    for label, trial in trials.items():
+        tolls = map(people, (trial.deaths, trial.peak_infected, trial.final_infected))
+        rows.append((label, number(trial.cost), *tolls, f"{trial.share_met:.1%}"))
+        if gains := ", ".join(f"{name} {value:.4g}" for name, value in trial.gains.items()):
+            notes.append(f"The {label} gains: {gains}.")
+    notes += [f"Figures are medians. Quarantine is in {tuning.cost_meaning}.", *tuning.notes]
+    title = f"{tuning.title}: {tuning.controller} for {limit_text(tuning.limit)}"
+    header = ("setting", "quarantine", "deaths", "peak infected", "at the end", "draws in limit")
+    return [text_table(title, header, rows, notes)]
 
 
 def frontier_tables(frontier: Frontier) -> list[Table]:
     action = "strictness" if frontier.units == "strictness" else "action"
-    rows = (
-        (
-            number(round(p.quarantine_days, 1)),
-            *map(people, (p.deaths, p.peak_infected, p.final_infected)),
-        )
-        for p in frontier.points
-    )
+    rows = []
+    for point in frontier.points:
+        tolls = map(people, (point.deaths, point.peak_infected, point.final_infected))
+        rows.append((number(round(point.quarantine_days, 1)), *tolls))
     terms = (
         f"Quarantine is in {frontier.quarantine_meaning}. From {wording.day(frontier.start)}, "
         f"the {action} is at most {frontier.cap:.3g}, and at most "
@@ -60,8 +41,7 @@ def frontier_tables(frontier: Frontier) -> list[Table]:
     )
     title = f"{frontier.title}: the least deaths for each amount of quarantine"
     header = ("quarantine", "deaths", "peak infected", "infected at the end")
-    points = text_table(title, header, rows, (terms, *frontier.notes))
-    return [points, *([standings_table(frontier)] if frontier.runs else [])]
+    return [text_table(title, header, rows, (terms, *frontier.notes)), standings_table(frontier)]
 
 
 def standings_table(frontier: Frontier) -> Table:
@@ -95,13 +75,8 @@ def equilibria_tables(states: SteadyStates) -> list[Table]:
 
 
 def _equilibria(title: str, points: Sequence[Equilibrium]) -> Table:
-    rows = (
-        (
-            p.kind,
-            *map(number, (p.r0, p.u, p.susceptible, p.exposed, p.infected, p.cut)),
-            number(round(p.growth, 9) + 0.0),
-            "yes" if p.stable else "no",
-        )
-        for p in points
-    )
+    rows = []
+    for p in points:
+        figures = (p.r0, p.u, p.susceptible, p.exposed, p.infected, p.cut, round(p.growth, 9) + 0.0)
+        rows.append((p.kind, *map(number, figures), "yes" if p.stable else "no"))
     return text_table(title, ("state", "R0", "u", "S", "E", "I", "cut", "growth", "stable"), rows)

@@ -9,7 +9,6 @@ from calib.control.all_controllers import get_controller
 from calib.display import verdicts, wording
 from calib.display.tables.table import (
     Cell,
-    Column,
     Record,
     Table,
     figure,
@@ -64,7 +63,7 @@ def rates_table(fits: Sequence[Fit]) -> Table:
     lead, names = fits[0], tuple(map(wording.observation_model, fits))
     records: list[Record] = [
         {
-            Column("observation model", is_group=True): name,
+            named("observation model", is_group=True): name,
             "rate": label,
             "estimate": figure(fit.parameters[rate].estimate),
             named("(A2) bounds", "bound"): span(*fit.bounds[rate]),
@@ -85,9 +84,7 @@ def rates_table(fits: Sequence[Fit]) -> Table:
     notes = list(_USES[names])
     if "sigma" in lead.parameters.keys() - model.rate_names:
         days = 1 / lead.parameters["sigma"].estimate
-        notes.append(
-            f"In “infections”, α and λ1 are of the days in I, after {days:.1f} latent days."
-        )
+        notes += [f"In “infections”, α and λ1 are of the days in I, after {days:.1f} latent days."]
     title = f"Rates per day in {model.title}, and the bounds that a controller must allow for"
     return table_of("rates", title, records, (*notes, *verdicts.reproduction(lead)), details)
 
@@ -124,33 +121,23 @@ def gains_table(own: ModelAnalysis) -> Table:
 
 def runs_table(own: ModelAnalysis) -> Table:
     fit, observed, toll = own.fit, own.compared.observed, toll_of(own.fit)
-    keys = {
-        name: named(wording.outcome_name(fit, name), name) for name in wording.shown_outcomes(fit)
-    }
+    names = wording.shown_outcomes(fit)
+    keys = {name: named(wording.outcome_name(fit, name), name) for name in names}
     cost = "quarantine days" if fit.has_action_evidence else "mean action"
-    at_equal_cost = named(
-        f"{toll.removesuffix('_infected')} at equal cost", f"{toll}_at_equal_cost"
-    )
+    retuned = named(f"{toll.removesuffix('_infected')} at equal cost", f"{toll}_at_equal_cost")
 
     def record(run: Run) -> Record:
-        equal = own.at_equal_cost.get(run.label)
-        found: Record = {
-            "run": run.label,
-            **{key: outcome_cell(run.outcomes[name]) for name, key in keys.items()},
-            cost: outcome_cell(verdicts.cost_of(fit, run), digits=3),
-        }
-        return {**found, at_equal_cost: outcome_cell(equal.outcomes[toll])} if equal else found
+        found: Record = {"run": run.label}
+        found |= {key: outcome_cell(run.outcomes[name]) for name, key in keys.items()}
+        found[cost] = outcome_cell(verdicts.cost_of(fit, run), digits=3)
+        if equal := own.at_equal_cost.get(run.label):
+            found[retuned] = outcome_cell(equal.outcomes[toll])
+        return found
 
-    seen: Record = {key: figure(observed.get(name), ",.0f") for name, key in keys.items()}
-    records = [
-        *[{"run": "observed", **seen}] * bool(observed),
-        *map(record, verdicts.shown_runs(own)),
-    ]
-    notes = (
-        " ".join(verdicts.ranking(own)),
-        *verdicts.no_action(own),
-        " ".join(verdicts.legend(own)),
-    )
-    return table_of(
-        "runs", verdicts.set_up(own), records, filter(None, notes), verdicts.caveats(own)
-    )
+    records = [record(run) for run in verdicts.shown_runs(own)]
+    if observed:
+        seen: Record = {key: figure(observed.get(name), ",.0f") for name, key in keys.items()}
+        records.insert(0, {"run": "observed", **seen})
+    ranking, legend = " ".join(verdicts.ranking(own)), " ".join(verdicts.legend(own))
+    notes = filter(None, (ranking, *verdicts.no_action(own), legend))
+    return table_of("runs", verdicts.set_up(own), records, notes, verdicts.caveats(own))

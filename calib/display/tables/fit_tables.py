@@ -4,29 +4,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.calibration.fit import Fit
+from calib.calibration.fit import Fit, SurveyCheck
 from calib.digits import number
 from calib.display import wording
+from calib.display.cautions import doubts
 from calib.display.tables.table import Cell, Record, Table, banded, figure, named, span, table_of
+from calib.display.verdicts import reproduction
 from calib.series.series import COUNTS
 
 
-def parameters_table(fit: Fit) -> Table:
-    symbols = {"r0": "R0", "initial_rt": "Rt at the start"}
+def fit_summary(fit: Fit, with_warnings: bool = True) -> list[Table]:
+    """A terminal has already shown the warnings on stderr, and a notebook has not."""
+    errors = ", ".join(f"{name} {error:.1%}" for name, error in fit.diagnostics.errors.items())
+    warnings = [f"Warning: {text}" for text in fit.warnings] if with_warnings else []
+    roles = [f"Roles, from its flows: {fit.equations.roles}."] * (fit.own_model is not None)
+    notes = (*roles, f"Error on the running totals: {errors}.", *fit.diagnostics.findings)
+    return [parameters_table(fit, (*legend(fit), *notes, *fit.assumptions, *warnings))]
+
+
+def legend(fit: Fit) -> tuple[str, ...]:
+    """What the table of parameters needs where no report surrounds it."""
+    rates = f"Rates are per day: {', '.join(wording.rate_labels(fit).values())}."
+    return (*doubts(fit), rates, *(reproduction(fit) if fit.initial_rt else ()))
+
+
+def parameters_table(fit: Fit, notes: Sequence[str] = ()) -> Table:
     found_by_name = fit.parameters | {"r0": fit.r0}
     found_by_name |= {"initial_rt": fit.initial_rt} if fit.initial_rt else {}
-    names = {
-        name: (symbols.get(name, name.replace("_", " ")), wording.DISEASE_MEANINGS.get(name, ""))
-        for name in found_by_name
-    }
-    names |= {
-        rate.name: (rate.symbol, rate.meaning) for rate in fit.equations.rates if not rate.is_factor
-    }
+    rates = [rate for rate in fit.equations.rates if not rate.is_factor]
+    symbols = {"r0": "R0", "initial_rt": "Rt at the start"} | {r.name: r.symbol for r in rates}
+    meanings = wording.DISEASE_MEANINGS | {rate.name: rate.meaning for rate in rates}
     interval = named(f"{wording.percent(fit.settings.level)} interval", "interval")
     records: list[Record] = [
         {
-            "rate": names[name][0],
-            named("meaning", is_detail=True): names[name][1],
+            "rate": symbols.get(name, name.replace("_", " ")),
+            named("meaning", is_detail=True): meanings.get(name, ""),
             "estimate": figure(found.estimate),
             interval: span(found.lower, found.upper),
             named("(A2) bounds", "bound"): span(*fit.bounds[name]) if name in fit.bounds else "",
@@ -35,7 +47,7 @@ def parameters_table(fit: Fit) -> Table:
         for name, found in found_by_name.items()
     ]
     title = f"{wording.place(fit)}: {wording.model_title(fit.model)}, {wording.window(fit)}"
-    return table_of(f"parameters-{fit.model}", title, records)
+    return table_of(f"parameters-{fit.model}", title, records, notes)
 
 
 def observation_models_table(infections: Fit, reported: Fit) -> Table:
@@ -60,24 +72,19 @@ def surveys_table(fit: Fit) -> Table:
         middle, *ends = (f"{number(100 * value)}%" for value in values)
         return Cell(middle, values, " to ".join(ends))
 
-    records: list[Record] = [
-        {
-            "date": str(survey.date),
-            named("ever infected, by the survey", "survey"): share(
-                survey.share, survey.low, survey.high
-            ),
+    def record(check: SurveyCheck) -> Record:
+        own, by, fatality = check.survey, check.fitted, check.fatality
+        return {
+            "date": str(own.date),
+            named("ever infected, by the survey", "survey"): share(own.share, own.low, own.high),
             named("by the fit", "fitted"): share(by.estimate, by.lower, by.upper) if by else "",
-            named("fatality that it implies", "fatality"): share(own.fatality)
-            if own.fatality
-            else "",
-            "used": "yes" if own.is_used else f"no: {own.note}",
-            "source": survey.source,
+            named("fatality that it implies", "fatality"): share(fatality) if fatality else "",
+            "used": "yes" if check.is_used else f"no: {check.note}",
+            "source": own.source,
         }
-        for own in fit.surveys
-        for survey, by in [(own.survey, own.fitted)]
-    ]
+
     note = "A survey that is used narrows the fatality, so agreeing with it is no test of the fit."
-    return table_of("surveys", "Antibody surveys", records, [note])
+    return table_of("surveys", "Antibody surveys", map(record, fit.surveys), [note])
 
 
 def data_table(fit: Fit) -> Table:
@@ -116,29 +123,27 @@ def models_table(fits: Sequence[Fit]) -> Table:
     counts = [name for name in fits[0].diagnostics.errors if name != "recovered"]
     is_fair = len({tuple(fit.diagnostics.residuals) for fit in fits}) == 1
     best = min(fit.diagnostics.aic for fit in fits)
-    errors = {
-        name: named(f"error in {wording.COUNT_NAMES[name]}", f"{name}_error") for name in counts
-    }
-    records: list[Record] = [
-        {
-            "model": wording.model_title(fit.model),
-            **{key: figure(own.errors.get(name), ".1%") for name, key in errors.items()},
+
+    def record(fit: Fit) -> Record:
+        own = fit.diagnostics
+        found: Record = {"model": wording.model_title(fit.model)}
+        for name in counts:
+            key = named(f"error in {wording.COUNT_NAMES[name]}", f"{name}_error")
+            found[key] = figure(own.errors.get(name), ".1%")
+        gap = own.aic - best if is_fair else None
+        return found | {
             named("effective parameters", is_detail=True): figure(own.effective_parameters, ".0f"),
-            named("AIC over best", "aic_over_best"): figure(
-                own.aic - best if is_fair else None, ".0f"
-            ),
+            named("AIC over best", "aic_over_best"): figure(gap, ".0f"),
             "converged": "yes" if own.converged else "NO",
         }
-        for fit in fits
-        for own in [fit.diagnostics]
-    ]
+
     note = "Errors are on the running totals. " + (
         "AIC scores each model on the same counts and noise, and charges for flexibility. "
         "Lower is better; gaps under about 10 say little."
         if is_fair
         else "The models were fitted to different counts, so AIC cannot compare them."
     )
-    return table_of("models", "How well each model fits", records, [note])
+    return table_of("models", "How well each model fits", map(record, fits), [note])
 
 
 def correlations_table(fit: Fit) -> Table:

@@ -3,15 +3,9 @@
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
 
-from calib.display.tables.table import (
-    Cell,
-    Column,
-    Table,
-    gain_text,
-    without_blank_columns,
-    without_repeats,
-)
+from calib.display.tables.table import Cell, Column, Table, for_reading, gain_text
 from calib.display.wording import printable
 
 log = logging.getLogger(__name__)
@@ -75,49 +69,45 @@ def _symbol(gain: str) -> str:
     return f"${letter}_\\mathrm{{{index}}}$" if index else f"${letter}$"
 
 
-def _line(columns: tuple[Column, ...], row: list[Cell], listing: set[int]) -> str:
-    """Each gain has a line of its own, and a band goes under its figure."""
-    stacks: list[list[str]] = []
-    for index, (column, cell) in enumerate(zip(columns, row, strict=True)):
-        shown = _figures if column.fields else _text
-        if index in listing:
-            stacks.append([_symbol(name) for name, _ in cell.pairs])
-            stacks.append([_figures(gain_text(value)) for _, value in cell.pairs])
-        elif len(cell.text) > _LONGEST_UNWRAPPED:
-            stacks.append([_text(f"{cell.text} {cell.band}".strip())])
-        else:
-            band = [rf"\scriptsize({shown(cell.band)})"] * bool(cell.band)
-            stacks.append([shown(cell.text), *band])
-    cells = (
-        rf"\begin{{tabular}}[t]{{@{{}}{kind}@{{}}}}" + r"\\".join(stack) + r"\end{tabular}"
-        if len(stack) > 1
-        else "".join(stack)
-        for stack, kind in zip(stacks, _kinds(columns, listing), strict=True)
-    )
-    return " & ".join(cells) + r" \\"
+def _stacked(lines: list[str], kind: str) -> str:
+    if len(lines) < 2:
+        return "".join(lines)
+    return rf"\begin{{tabular}}[t]{{@{{}}{kind}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
-def _kinds(columns: tuple[Column, ...], listing: set[int]) -> str:
-    return "".join("lr" if i in listing else "lr"[bool(c.fields)] for i, c in enumerate(columns))
+def _columns(column: Column, cells: list[Cell]) -> Iterator[list[str]]:
+    """The kind, heading and cells of one column, or of two that give each gain a line."""
+    if any(cell.pairs for cell in cells):
+        names = ([_symbol(name) for name, _ in cell.pairs] for cell in cells)
+        values = ([_figures(gain_text(value)) for _, value in cell.pairs] for cell in cells)
+        yield ["l", "gain", *(_stacked(lines, "l") for lines in names)]
+        yield ["r", "value", *(_stacked(lines, "r") for lines in values)]
+        return
+    shown, kind = (_figures, "r") if column.fields else (_text, "l")
+
+    def typeset(cell: Cell) -> str:
+        if len(cell.text) > _LONGEST_UNWRAPPED:
+            return _text(f"{cell.text} {cell.band}".strip())
+        band = [rf"\scriptsize({shown(cell.band)})"] * bool(cell.band)
+        return _stacked([shown(cell.text), *band], kind)
+
+    is_prose = kind == "l" and any(len(cell.text) > _LONGEST_UNWRAPPED for cell in cells)
+    yield ["p{7cm}" if is_prose else kind, _text(column.label), *map(typeset, cells)]
 
 
 def as_latex(table: Table, observation_model: str = "") -> str:
     """A table environment that shrinks to the width of the text where it must."""
-    table = without_repeats(without_blank_columns(table))
-    columns, rows = table.columns, table.cells
-    listing = {index for row in rows for index, cell in enumerate(row) if cell.pairs}
-    kinds, header = "", []
-    for index, column in enumerate(columns):
-        is_prose = any(len(row[index].text) > _LONGEST_UNWRAPPED for row in rows)
-        kinds += (
-            "lr" if index in listing else "r" if column.fields else "p{7cm}" if is_prose else "l"
-        )
-        header += ["gain", "value"] if index in listing else [_text(column.label)]
+    table = for_reading(table)
+    cells, columns = table.cells, list[list[str]]()
+    for index, column in enumerate(table.columns):
+        columns += _columns(column, [row[index] for row in cells])
+    kinds, *rows = zip(*columns, strict=True)
+    header, *body = (" & ".join(row) + r" \\" for row in rows)
     notes = [*table.notes, *table.details]
     if observation_model and "observation model" not in table.header:
         notes.append(f"Observation model: {observation_model}.")
     label = re.sub(r"[^a-z0-9]+", "-", f"{table.name or table.title} {observation_model}".lower())
-    is_tall = bool(listing) or any(cell.band for row in rows for cell in row)
+    is_tall = any(cell.band or cell.pairs for row in cells for cell in row)
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table}",
@@ -125,11 +115,11 @@ def as_latex(table: Table, observation_model: str = "") -> str:
         rf"\caption{{{_text(table.title)}}}",
         rf"\label{{tab:{label.strip('-')}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{{kinds}}}",
+        rf"\begin{{tabular}}{{{''.join(kinds)}}}",
         r"\toprule",
-        " & ".join(header) + r" \\",
+        header,
         r"\midrule",
-        ("\n\\addlinespace\n" if is_tall else "\n").join(_line(columns, r, listing) for r in rows),
+        ("\n\\addlinespace\n" if is_tall else "\n").join(body),
         r"\bottomrule",
         r"\end{tabular}}",
         *([rf"\par\smallskip\raggedright\footnotesize {_text(' '.join(notes))}"] if notes else []),

@@ -1,7 +1,7 @@
 """A replay in words and figures."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from calib.digits import number, people
 from calib.display import wording
@@ -10,24 +10,24 @@ from calib.loop.limits import Limits
 from calib.loop.outcomes import Outcome
 from calib.scenarios.runs import Replay, Run
 
+_BLANK = Outcome(None)
+
 
 def replay_summary(replay: Replay) -> Table:
     """The answer alone, for one screen."""
-    runs, labels = list(replay.with_history()), _labels(replay)
+    runs, labels = replay.with_history().runs, _labels(replay)
     tolls = [name for name in labels if name != "infections"]
     toll = next((name for name in tolls[:-2] if name in replay.observed), tolls[0])
-    size = "infections" if replay.has_infections else "peak_infected"
-    shown = {name: labels[name] for name in (toll, size, "quarantine_days")}
+    others = ("infections" if replay.has_infections else "peak_infected", "quarantine_days")
 
     def record(run: Run) -> Record:
-        label, first, *rest = _amounts(run, run.outcomes, shown).items()
-        gap = (
-            run.differences.get(toll, Outcome(None)) if run.label != run.baseline else Outcome(None)
-        )
-        return dict([label, first, ("against history", outcome_cell(gap, True, 2)), *rest])
+        gap = run.differences.get(toll, _BLANK) if run.label != run.baseline else _BLANK
+        found = _amounts(run, run.outcomes, {toll: labels[toll]})
+        found["against history"] = outcome_cell(gap, True, 2)
+        return found | _amounts(run, run.outcomes, {name: labels[name] for name in others})
 
     records = [*map(record, runs), *_observed(replay, {toll: labels[toll]})]
-    said = " ".join((*_how_to_read(replay, runs), *_set_up(runs), wording.NOT_ADVICE))
+    said = " ".join((*_how_to_read(replay, runs), wording.NOT_ADVICE))
     return table_of("", f"{replay.title}: {replay.model} outcomes", records, (*reasons(runs), said))
 
 
@@ -42,20 +42,6 @@ def reasons(runs: Sequence[Run]) -> list[str]:
     return [f"{labels}: {text}" for text, labels in _grouped(pairs).items()]
 
 
-def _set_up(runs: list[Run]) -> list[str]:
-    """When the controllers take over, and under what conditions."""
-    controlled = [run for run in runs if run.is_steered]
-    days = {_when(run, run.hand_over_day) for run in controlled if run.hand_over_day}
-    unit = "day " * (runs[0].dates is None)
-    said = [f"Control starts on {unit}{wording.listed(sorted(days))}."] if days else []
-    limits = _grouped([(run.label, limits_text(run)) for run in controlled])
-    for text, labels in limits.items():
-        said.append(f"{'It' if len(limits) == 1 else labels} {text}.")
-    if controlled and all(run.limits == Limits() for run in controlled):
-        said.append("Try --conditions realistic.")
-    return said
-
-
 def limits_text(run: Run) -> str:
     """What a run's controller works under, as a clause without its subject."""
     limits = run.limits
@@ -66,46 +52,38 @@ def limits_text(run: Run) -> str:
         run.scenario.is_realistic and "cap" not in run.scenario.limits.model_fields_set
     )
     action = "a strictness" if is_strictness and run.strictness is not None else "an action"
-    cap = "is no stricter than history's strictest fortnight"
-    if limits.cap != "history":
-        cap = f"keeps to {action} of at most {limits.cap:g}"
-    parts = (
-        (
-            True,
-            f"sees {seen}" + f" {limits.reporting_delay} days late" * bool(limits.reporting_delay),
-        ),
-        (
-            limits.every,
-            "decides daily" if limits.every == 1 else f"decides every {limits.every} days",
-        ),
-        (limits.cap != 1, cap),
-        (limits.rate, f"moves by at most {limits.rate or 0:g} a day"),
-        (limits.levels, f"has {len(limits.levels)} levels"),
-        (
-            limits.imports,
-            f"faces {limits.imports:g} imported infection{'s' * (limits.imports != 1)} a day",
-        ),
-    )
-    return wording.listed(text for applies, text in parts if applies)
+    said = [f"sees {seen}" + f" {limits.reporting_delay} days late" * bool(limits.reporting_delay)]
+    if limits.every:
+        said.append("decides daily" if limits.every == 1 else f"decides every {limits.every} days")
+    if limits.cap == "history":
+        said.append("is no stricter than history's strictest fortnight")
+    elif limits.cap != 1:
+        said.append(f"keeps to {action} of at most {limits.cap:g}")
+    if limits.rate:
+        said.append(f"moves by at most {limits.rate:g} a day")
+    if limits.levels:
+        said.append(f"has {len(limits.levels)} levels")
+    if imports := limits.imports:
+        said.append(f"faces {imports:g} imported infection{'s' * (imports != 1)} a day")
+    return wording.listed(said)
 
 
 def replay_tables(replay: Replay) -> list[Table]:
-    runs, labels = list(replay.with_history()), _labels(replay)
+    runs, labels = replay.with_history().runs, _labels(replay)
     records = [*(_amounts(run, run.outcomes, labels) for run in runs), *_observed(replay, labels)]
-    notes = (*_how_to_read(replay, runs), *_set_up(runs))
     compared = {n: labels[n] for n in (next(iter(labels)), "peak_infected", "quarantine_days")}
     gaps = (
         _amounts(run, run.differences, compared, signed=True)
         for run in runs
         if run is not replay.history and run.differences
     )
-    tables = (
-        table_of("", f"{replay.title}: {replay.model} outcomes", records, notes),
+    title = f"{replay.title}: {replay.model} outcomes"
+    return [
+        table_of("", title, records, _how_to_read(replay, runs)),
         _timing(replay, runs),
         table_of("", "Against history, draw by draw", gaps),
         _rebounds(replay, runs),
-    )
-    return [table for table in tables if table.rows]
+    ]
 
 
 def _labels(replay: Replay) -> dict[str, str]:
@@ -113,7 +91,7 @@ def _labels(replay: Replay) -> dict[str, str]:
     outcomes, prefix = replay.with_history()[0].outcomes, "reported " * replay.has_infections
     labels = {"deaths": f"{prefix}deaths", "cases": f"{prefix}cases"}
     labels |= {"admissions": "admissions", "infections": "infections"}
-    known = {k: v for k, v in labels.items() if outcomes.get(k, Outcome(None)).estimate is not None}
+    known = {k: v for k, v in labels.items() if outcomes.get(k, _BLANK).estimate is not None}
     return known | {"peak_infected": "peak infected", "quarantine_days": "quarantine"}
 
 
@@ -147,25 +125,33 @@ def date_cell(run: Run, name: str, is_dated: bool = True) -> Cell:
     return Cell(text(time), (time,), band)
 
 
-def _how_to_read(replay: Replay, runs: list[Run]) -> list[str]:
-    notes = [f"Quarantine is in {replay.quarantine_meaning}."]
+def _how_to_read(replay: Replay, runs: Sequence[Run]) -> Iterator[str]:
+    """What the figures are, and then when and how the controllers work."""
+    yield f"Quarantine is in {replay.quarantine_meaning}."
     if replay.history and replay.history.outcomes["quarantine_days"].estimate is None:
-        notes.append(wording.NO_EVIDENCE)
+        yield wording.NO_EVIDENCE
     if replay.observed and "deaths" in _labels(replay).keys() - replay.observed.keys():
-        notes.append("No deaths were counted, so any toll rests on the stated fatality.")
+        yield "No deaths were counted, so any toll rests on the stated fatality."
     if replay.has_infections:
-        notes.append("The infected include those who would never have been reported.")
+        yield "The infected include those who would never have been reported."
     ends = _grouped([(run.label, str(run.scenario.until)) for run in runs if run.scenario.until])
-    notes += [f"Run to {date}: {labels}." for date, labels in ends.items()]
+    yield from (f"Run to {date}: {labels}." for date, labels in ends.items())
     if replay.draws:
         level = wording.percent(replay.level)
-        notes.append(f"Each figure is the median ({level} band) of {replay.draws} draws.")
-    return notes
+        yield f"Each figure is the median ({level} band) of {replay.draws} draws."
+    controlled = [run for run in runs if run.is_steered]
+    if days := {_when(run, run.hand_over_day) for run in controlled if run.hand_over_day}:
+        yield f"Control starts on {'day ' * (runs[0].dates is None)}{wording.listed(sorted(days))}."
+    limits = _grouped([(run.label, limits_text(run)) for run in controlled])
+    for text, labels in limits.items():
+        yield f"{'It' if len(limits) == 1 else labels} {text}."
+    if controlled and all(run.limits == Limits() for run in controlled):
+        yield "Try --conditions realistic."
 
 
-def _timing(replay: Replay, runs: list[Run]) -> Table:
+def _timing(replay: Replay, runs: Sequence[Run]) -> Table:
     def record(run: Run) -> Record:
-        points = run.outcomes.get("final_policy_index", Outcome(None)).estimate
+        points = run.outcomes.get("final_policy_index", _BLANK).estimate
         index = f"index {wording.points(points)}" if points is not None and run.final_action else ""
         return {
             "run": run.label,
@@ -189,7 +175,7 @@ def _timing(replay: Replay, runs: list[Run]) -> Table:
     return table_of("", "Timing and effort", records, notes)
 
 
-def _rebounds(replay: Replay, runs: list[Run]) -> Table:
+def _rebounds(replay: Replay, runs: Sequence[Run]) -> Table:
     deaths = _labels(replay).get("deaths", "deaths")
     records: list[Record] = [
         {

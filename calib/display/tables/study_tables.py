@@ -1,7 +1,6 @@
 """Tables of several studies side by side. Each study is given in one observation model."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, toll_of
@@ -11,12 +10,6 @@ from calib.display.tables.table import Record, Table, banded, figure, named, out
 Studies = Mapping[str, Analysis]
 
 _PER = 100_000
-
-
-def distinct_names(titles: Sequence[str], folders: Sequence[str]) -> list[str]:
-    """Each title, or the folder's name where titles repeat."""
-    uses = Counter(titles)
-    return [t if uses[t] == 1 else folder for t, folder in zip(titles, folders, strict=True)]
 
 
 def answers_table(studies: Studies) -> Table:
@@ -49,14 +42,13 @@ def counts_table(studies: Studies) -> Table:
         totals, errors = fit.observed or fit.fitted, fit.diagnostics.errors
         deaths = totals.deaths[-1] if toll_of(fit) == "deaths" else None
         population = fit.population / (1 if fit.disease else fit.settings.reporting_share)
+        death_rate = deaths and _PER * deaths / population
         return {
             "study": name,
             "dates": wording.window(fit),
             "cases": figure(totals.confirmed[-1], ",.0f"),
             "deaths": figure(deaths, ",.0f"),
-            named(f"deaths per {_PER:,}", f"deaths_per_{_PER}"): figure(
-                deaths and _PER * deaths / population
-            ),
+            named(f"deaths per {_PER:,}", f"deaths_per_{_PER}"): figure(death_rate),
             named("error in cases", "confirmed_error"): figure(errors.get("confirmed"), ".1%"),
             named("error in deaths", "deaths_error"): figure(errors.get("deaths"), ".1%"),
         }

@@ -60,9 +60,7 @@ class Table:
 
     @property
     def cells(self) -> list[list[Cell]]:
-        return [
-            [Cell(item) if isinstance(item, str) else item for item in row] for row in self.rows
-        ]
+        return [[Cell(own) if isinstance(own, str) else own for own in row] for row in self.rows]
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -73,9 +71,9 @@ class Table:
         return [tuple(cell.text for cell in row) for row in self.cells]
 
 
-def named(label: str, field: str = "", is_detail: bool = False) -> Column:
-    """A record's key, for a column whose numbers are not saved under its label."""
-    return Column(label, (field,) * bool(field), is_detail)
+def named(label: str, field: str = "", is_detail: bool = False, is_group: bool = False) -> Column:
+    """A record's key that is more than a label. Its numbers are saved under `field`, if given."""
+    return Column(label, (field,) * bool(field), is_detail, is_group)
 
 
 def table_of(
@@ -99,23 +97,16 @@ def table_of(
     return Table(name, title, tuple(map(column, keys)), rows, tuple(notes), tuple(details))
 
 
-def without_blank_columns(table: Table) -> Table:
-    """A file keeps every column, so that programs find it. A reader needs no empty one."""
+def for_reading(table: Table, has_detail: bool = True) -> Table:
+    """With no empty column, and each group's name on its first row only. A file keeps them all."""
     cells = table.cells
-    kept = [i for i in range(len(table.columns)) if not cells or any(row[i].text for row in cells)]
-    rows = tuple([row[index] for index in kept] for row in cells)
-    return replace(table, columns=tuple(table.columns[index] for index in kept), rows=rows)
-
-
-def without_repeats(table: Table) -> Table:
-    """Each group's name on its first row only."""
-    cells = table.cells
-    rows = [list(row) for row in cells]
-    for index in range(1, len(rows)):
-        for place, column in enumerate(table.columns):
-            if column.is_group and cells[index][: place + 1] == cells[index - 1][: place + 1]:
-                rows[index][place] = Cell("")
-    return replace(table, rows=tuple(rows))
+    wanted = (i for i, column in enumerate(table.columns) if has_detail or not column.is_detail)
+    kept = [index for index in wanted if not cells or any(row[index].text for row in cells)]
+    rows = [[row[index] for index in kept] for row in cells]
+    for row, above in zip(rows[1:], cells, strict=False):
+        if table.columns[0].is_group and row[0] == above[0]:
+            row[0] = Cell("")
+    return replace(table, columns=tuple(table.columns[index] for index in kept), rows=tuple(rows))
 
 
 def text_table(

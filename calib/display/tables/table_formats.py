@@ -2,12 +2,13 @@
 
 import textwrap
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from html import escape
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from calib.display.tables.latex import as_latex
-from calib.display.tables.table import Cell, Table, without_blank_columns, without_repeats
+from calib.display.tables.table import Cell, Table, for_reading
 from calib.display.wording import printable
 from calib.files import safe_csv_text
 
@@ -19,14 +20,10 @@ _NARROWEST = 10
 
 def narrowed(table: Table) -> Table:
     """As plain text for 80 columns: with each band under its figure, and no column of detail."""
-    table = without_repeats(without_blank_columns(table))
-    kept = [index for index, column in enumerate(table.columns) if not column.is_detail]
-    rows = (
-        [_with_band(row[i], "\n" * bool(table.columns[i].fields)) for i in kept]
-        for row in table.cells
-    )
-    columns, notes = tuple(table.columns[i] for i in kept), tuple(map(printable, table.notes))
-    return Table(table.name, table.title, columns, tuple(rows), notes)
+    table = for_reading(table, has_detail=False)
+    gaps = ["\n" * bool(column.fields) for column in table.columns]
+    rows = tuple(list(map(_with_band, row, gaps)) for row in table.cells)
+    return replace(table, rows=rows, notes=tuple(map(printable, table.notes)), details=())
 
 
 def _with_band(cell: Cell, gap: str) -> str:
@@ -51,7 +48,7 @@ def compact_lines(table: Table, width: int, banded: Collection[str] = ()) -> lis
 
     A group's name heads its first column, and a last column that is too long goes below its row.
     """
-    table = without_repeats(without_blank_columns(table))
+    table = for_reading(table)
     first = int(table.columns[0].is_group)
     gaps = [" " * any(field in banded for field in column.fields) for column in table.columns]
     header, rows = list(table.header[first:]), list[list[str]]()
