@@ -20,13 +20,13 @@ from calib.calibration.outside_knowledge import (
     while_it_holds,
 )
 from calib.errors import InputError
-from calib.fitting.formulation import Formulation, given
+from calib.fitting.formulation import Formulation
 from calib.fitting.hidden_infections import formulate_infections, with_lead_in
 from calib.fitting.immunity import dilutes, immune_prior, with_fitting_immunity, with_vaccination
 from calib.fitting.optimum import Optimum, find_optimum
 from calib.fitting.prevalence import formulate_prevalence
 from calib.fitting.reported_counts import formulate_reported
-from calib.fitting.settings import Settings, check_names
+from calib.fitting.settings import Settings, check_names, given
 from calib.fitting.window import fitted_window
 from calib.models.all_models import MAIN_MODEL, ModelLike, get_model
 from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED, extended, require_free_names

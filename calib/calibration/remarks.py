@@ -9,8 +9,7 @@ from calib.calibration.fit import Fit
 from calib.calibration.last_days import incomplete_days
 from calib.fitting.backlog import has_backlog
 from calib.fitting.optimum import Optimum
-from calib.fitting.predictor import INITIAL_INFECTED
-from calib.fitting.settings import Settings
+from calib.fitting.settings import INITIAL_INFECTED, Settings
 from calib.fitting.spans import coarseness
 from calib.fitting.unknowns import ACTION
 from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
+from calib.fitting.counts import DEATHS, DIRECT_COUNTS, RECOVERIES, totals_in
 from calib.fitting.history import Curve, History
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness
 from calib.fitting.unknowns import Unknowns, spaced
-from calib.fitting.window import filled, totals_of
+from calib.fitting.window import filled
 from calib.models.late_reports import closed_shares
 from calib.models.model import LAMBDA1
 from calib.models.plant import Plant, solve
 from calib.series.series import Series
 
-RECOVERIES, _DEATHS = 1, 2
 TO_ACTIVE = np.array([1.0, -1.0, -1.0])
 
 # The days over which the wait for a report changes, and the most that one batch clears.
@@ -46,8 +46,10 @@ class Levels:
     active: Floats
     noise: Floats
 
-    def deviation(self, infected: Floats) -> Floats:
-        return np.hypot(np.where(infected < self.active, _BELOW, _ABOVE), self.noise)
+    @property
+    def deviations(self) -> Floats:
+        """Those of the logarithm of the infected: a row for below the active cases, and above."""
+        return np.hypot([[_BELOW], [_ABOVE]], self.noise)
 
     def slopes(self, spans: Spans) -> Floats:
         """How the logarithm of each day's active cases moves with each span's count."""
@@ -63,16 +65,15 @@ def has_backlog(unknowns: Unknowns, rate: str = "lambda1") -> bool:
     return rate in unknowns.blocks and unknowns.blocks[rate].is_staged
 
 
-def _is_whole(days: int, uncounted: Bools | None) -> Bools:
+def _is_whole(uncounted: Bools) -> Bools:
     """The days before a missing count spoils the totals."""
-    missing = np.zeros(days, bool) if uncounted is None else uncounted.any(axis=1)
-    return ~np.maximum.accumulate(missing)
+    return ~np.maximum.accumulate(uncounted.any(axis=1))
 
 
-def reported_levels(totals: Floats, spans: Spans, uncounted: Bools | None) -> Levels:
+def reported_levels(totals: Floats, spans: Spans, uncounted: Bools) -> Levels:
     """One level in each two weeks that have one."""
     active = totals @ TO_ACTIVE
-    days = np.flatnonzero((active >= _FEWEST_ACTIVE) & _is_whole(len(totals), uncounted))
+    days = np.flatnonzero((active >= _FEWEST_ACTIVE) & _is_whole(uncounted))
     apart = 2 * WEEK * np.where(days < FIRST_YEAR, 1, coarseness(len(totals)))
     days = days[np.diff(days // apart * apart, prepend=0) > 0]
     noise = _WEEKLY_NOISE * np.sqrt((spans.last <= days[:, None]) @ spans.counts**2)
@@ -86,7 +87,7 @@ def between_batches(totals: Floats, batches: Floats) -> tuple[Floats, Floats]:
     A lone batch of deaths is set aside, since it is more often a revision of many months.
     """
     totals, batches = totals.copy(), batches.copy()
-    for column in (RECOVERIES, _DEATHS):
+    for column in (RECOVERIES, DEATHS):
         days = np.flatnonzero(batches[:, column])
         for run in np.split(days, np.flatnonzero(np.diff(days) > 2 * _BATCH_DAYS) + 1):
             if column == RECOVERIES or len(set(run // WEEK)) >= _FEWEST_BATCHES:
@@ -151,8 +152,8 @@ def _closing_rate(observed: Floats, is_whole: Bools, plant: Plant) -> Curve:
 
 def _death_wait(observed: Floats, is_whole: Bools, plant: Plant) -> Curve:
     """The days' worth of deaths that were owed. None are at the end, so no toll depends on it."""
-    deaths = solve(replace(plant, dumps=())).totals[:, _DEATHS]
-    owed = solve(plant).totals[:, _DEATHS] - observed[:, _DEATHS]
+    deaths = solve(replace(plant, dumps=())).totals[:, DEATHS]
+    owed = solve(plant).totals[:, DEATHS] - observed[:, DEATHS]
     daily = np.diff(deaths, prepend=deaths[0])
     knots, wait = _local_ratio(owed, daily, is_whole & ~np.isnan(owed), 2 * WEEK, 0.0)
     return Curve(knots, np.append(np.clip(wait[:-1], -WEEK, WEEK), 0)[None])
@@ -162,7 +163,8 @@ def with_late_reports(
     histories: Sequence[History], series: Series, unknowns: Unknowns, plant: Plant
 ) -> list[History]:
     """Each history with the backlogs' course, as the counts show it beside the fitted `plant`."""
-    counted = totals_of(series), _is_whole(len(series), series.uncounted), plant
+    observed, uncounted = totals_in(series, DIRECT_COUNTS)
+    counted = observed, _is_whole(uncounted), plant
     closing = _closing_rate(*counted) if has_backlog(unknowns) else None
     wait = _death_wait(*counted) if has_backlog(unknowns, "lambda2") else None
     return [replace(history, closing=closing, death_wait=wait) for history in histories]

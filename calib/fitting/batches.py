@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.arrays import Bools, Floats
+from calib.fitting.counts import CASES, DEATHS
 from calib.fitting.window import filled
 from calib.models.plant import Dump
 
@@ -41,10 +42,10 @@ def _excess(counts: Floats, lengths: Floats, found: Floats) -> Floats:
     return _excess(counts, lengths, np.maximum(excess, found)) if is_new.any() else excess
 
 
-def find_batches(totals: Floats, uncounted: Bools | None = None) -> Floats:
+def find_batches(totals: Floats, uncounted: Bools | bool = False) -> Floats:
     """For each day and count, the reports beyond the usual on a day far above its neighbours."""
     batches = np.zeros_like(totals)
-    counted = np.cumsum(np.ones_like(totals) if uncounted is None else 1.0 - uncounted, axis=0)
+    counted = np.cumsum(np.ones_like(totals) - uncounted, axis=0)
     for column, total in enumerate(totals.T):
         known = np.flatnonzero(~np.isnan(total))
         if len(known) > _NEIGHBOURS:
@@ -67,7 +68,7 @@ def possible_backlog(batches: Floats) -> Floats:
 def unexplained(batches: Floats, kept: Floats, modelled: Floats) -> tuple[Dump, ...]:
     """The batches, less the part that the fit has already placed in the weeks before them."""
     left = []
-    for column in (0, 2):
+    for column in (CASES, DEATHS):
         previous = 0
         for day in np.flatnonzero(batches[:, column]).tolist():
             first = max(_before(day).start - 1, previous)

@@ -5,17 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Floats, Ints
-from calib.fitting.backlog import RECOVERIES, backlog_covariance
+from calib.fitting.backlog import backlog_covariance
+from calib.fitting.counts import RECOVERIES
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
 
-_LEAST_WEIGHTING = 0.04
+USUAL_NOISE, _LEAST_WEIGHTING = 0.1, 0.04
 _FIRST_BACKLOG_DAYS = 5.0
 
 
 def first_guess(problem: Problem) -> Noise:
-    relative = np.array([count.noise for count in problem.predictor.counts])
-    return Noise(relative, np.ones(len(relative)), backlog=_FIRST_BACKLOG_DAYS)
+    ones = np.ones(len(problem.predictor.counts))
+    return Noise(USUAL_NOISE * ones, ones, backlog=_FIRST_BACKLOG_DAYS)
 
 
 def weights_for(noise: Noise, problem: Problem) -> Noise:

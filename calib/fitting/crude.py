@@ -13,6 +13,7 @@ from calib.fitting.spans import FIRST_YEAR, Spans
 from calib.fitting.window import InitialState, filled
 
 _SMOOTHING_DAYS = 4.0
+_EARLY_DAYS = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,10 @@ class Crude:
     values: dict[str, Floats]
     infected: Floats
     susceptible: Floats
+
+    @property
+    def early_transmission(self) -> float:
+        return float(np.max(self.values["alpha"][:_EARLY_DAYS]))
 
 
 def daily_means(spans: Spans) -> Floats:

@@ -1,25 +1,25 @@
 """What a fit searches for and what it holds: the parts that every observation model shares."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.fitting.fatality import Fatality
-from calib.fitting.predictor import INITIAL_INFECTED, Predictor
-from calib.fitting.priors import Prior, Reason, about, fixed, ranged
-from calib.fitting.settings import Settings
+from calib.fitting.predictor import Predictor
+from calib.fitting.priors import Prior, Reason, about, fixed
+from calib.fitting.settings import INITIAL_INFECTED, Settings, given
 from calib.fitting.spans import WEEK
-from calib.fitting.unknowns import ACTION, ONCE, Block, Unknowns
+from calib.fitting.unknowns import ACTION, Block, Unknowns
 from calib.models.model import Model, Rate
 from calib.series.series import Series
 
 # A change in a policy index says when people acted better than how much: the strictness that it
 # brings is unsure by this share of its own size.
 _INDEX_DOUBT = 1.0
-_HEADROOM = 1.3
 _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR = 28, 4.0
 
 
@@ -61,7 +61,7 @@ class Formulation:
         """How much more u must move for the same effect, at other held values."""
         scale = 1.0
         for name, held in self.held.items():
-            if held.is_imitated:
+            if held.is_offset_by_action:
                 scale *= _action_reach(values[name]) / _action_reach(held.value)
         return scale
 
@@ -74,106 +74,108 @@ def _action_reach(release: float) -> float:
     return (release + 0.3) / 2
 
 
-def given(name: str, settings: Settings) -> Prior | None:
-    """What the user says of a quantity, if anything."""
-    if name in settings.fix:
-        return fixed(settings.fix[name])
-    return ranged(settings.ranges[name]) if name in settings.ranges else None
+class Draft:
+    """A formulation in the making. Each quantity is put in `held`, or else searched in `blocks`."""
 
+    def __init__(self, series: Series, model: Model, settings: Settings, drivers: Drivers) -> None:
+        self.series, self.model, self.settings, self.drivers = series, model, settings, drivers
+        self.population = series.population or 0
+        self.held: dict[str, Prior] = {}
+        self.blocks: dict[str, Block] = {}
 
-def hold(
-    rate: Rate, settings: Settings, drivers: Drivers, is_seen: bool, has_action: bool
-) -> Prior | None:
-    """None for a rate that is searched. `is_seen` is whether its count is among the data."""
-    if rate.name in settings.fix:
-        return fixed(settings.fix[rate.name])
-    if rate.name in drivers.measured:
-        return drivers.measured[rate.name]
-    reason: Reason
-    if not is_seen:
-        reason = "assumed"
-    elif rate.needs_action and not has_action:
-        reason = "idle"
-    elif rate.needs_action and settings.fits_action_by_stage:
-        reason = "confounded"
-    else:
-        return None
-    if rate.name in settings.ranges:
-        return ranged(settings.ranges[rate.name], reason)
-    return Prior(rate.typical, rate.assumed, reason, source=f"The usual range of {rate.meaning}")
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: prior.value for name, prior in self.held.items()}
 
+    def search(self, name: str, limits: tuple[float, float], prior: Prior | None = None) -> None:
+        """As a constant, until it is made to `walk`. The user's range replaces the limits."""
+        self.blocks[name] = Block(name, self.settings.ranges.get(name, limits), prior or Prior())
 
-def rate_block(model: Model, rate: Rate, settings: Settings) -> Block:
-    """A rate that is constant, until it is given knots."""
-    column = len(model.compartments) + model.rate_names.index(rate.name)
-    return Block(rate.name, column, settings.ranges.get(rate.name, rate.limits), ONCE)
+    def walk(self, name: str, knots: Ints, step: float, **fields: Any) -> None:
+        """Make a block a random walk over these knots, which typically moves by `step` a week."""
+        block = self.blocks[name]
+        self.blocks[name] = replace(
+            block, knots=knots, prior=replace(block.prior, step=step), **fields
+        )
 
+    def first_action_day(self, undated: int) -> int | None:
+        """The first day of a fitted action; None if there is none, or too few days to show it."""
+        series, action, index = self.series, self.settings.action, self.drivers.index
+        if action == "policy":
+            return max(int(np.argmax(index > 0)), 1) if index[1:].any() else None
+        if series.measures:
+            undated = max((min(measure.date for measure in series.measures) - series.start).days, 1)
+        return undated if action != "given" and undated < len(series) - WEEK / 2 - 1 else None
 
-def first_action_day(series: Series, settings: Settings, index: Floats, undated: int) -> int | None:
-    """The first day of a fitted action; None if there is none, or too few days to show it."""
-    if settings.action == "policy":
-        return max(int(np.argmax(index > 0)), 1) if index[1:].any() else None
-    if series.measures:
-        undated = max((min(measure.date for measure in series.measures) - series.start).days, 1)
-    return undated if settings.action != "given" and undated < len(series) - WEEK / 2 - 1 else None
+    def hold_rates(
+        self, rates: Iterable[Rate], seen: Collection[str], action_from: int | None
+    ) -> list[Rate]:
+        """Hold those that the counts which are `seen` cannot tell, and give back the others."""
+        settings, measured, others = self.settings, self.drivers.measured, []
+        is_idle = settings.action == "none" or not (action_from or self.drivers.index[1:].any())
+        for rate in rates:
+            name = rate.name
+            if name in settings.fix or name in measured:
+                self.held[name] = (
+                    fixed(settings.fix[name]) if name in settings.fix else measured[name]
+                )
+            elif rate.seen_in not in seen:
+                self._assume(rate, "assumed")
+            elif rate.needs_action and (is_idle or settings.fits_action_by_stage):
+                self._assume(rate, "idle" if is_idle else "confounded")
+            else:
+                others.append(rate)
+        return others
 
+    def _assume(self, rate: Rate, reason: Reason) -> None:
+        usual = Prior(
+            rate.typical, rate.assumed, reason, source=f"The usual range of {rate.meaning}"
+        )
+        self.held[rate.name] = given(rate.name, self.settings, reason) or usual
 
-def action_block(
-    model: Model,
-    settings: Settings,
-    index: Floats,
-    held: Mapping[str, float],
-    knots: Ints,
-    change_in_share: float,
-    usual_alpha: float,
-    is_dated: bool,
-) -> Block:
-    """The fitted action, or the scale of a policy index, from the first knot on.
+    def add_first_infected(self, limits: tuple[float, float], prior: Prior) -> None:
+        own = given(INITIAL_INFECTED, self.settings)
+        if own and own.span[1] >= self.population:
+            raise InputError(
+                f"{INITIAL_INFECTED} cannot be {own.span[1]:g}. Keep it below the population."
+            )
+        if own and own.reason == "fixed":
+            self.held[INITIAL_INFECTED] = own
+        else:
+            self.search(INITIAL_INFECTED, limits, prior)
 
-    `change_in_share` is how far the share of people that it holds typically moves in a week,
-    if α is `usual_alpha`.
-    """
-    column = len(model.compartments) + len(model.rates)
-    if not settings.fits_action_by_stage:
-        return Block(ACTION, column, (0.0, 1 / index.max()), ONCE, shape=index)
-    release = model.release(held) or 1.0
-    drift = change_in_share * _action_reach(release)
-    if settings.action == "policy":
-        limits, weeks = (0.0, 1 / index.max()), np.diff(knots) / WEEK
-        changes = np.abs(np.diff(index[knots])) / index.max()
-        factors = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
-        block = Block(ACTION, column, limits, ONCE, shape=index)
-        return block.walking(knots, drift / index.max(), factors)
-    in_force = (np.arange(len(index)) >= knots[0]).astype(float)
-    block = Block(ACTION, column, (0.0, 1.0), ONCE, shape=in_force, usual_alpha=usual_alpha)
-    if is_dated:
-        return block.walking(knots, drift)
-    # The action may jump at a dated measure. Without one it sets off from zero, and the data say
-    # how abruptly.
-    factors = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR, 1.0)
-    undated = replace(block, prior=about(0.0, 2 * drift, "No measure is dated"), most_drift=4.0)
-    return undated.walking(knots, drift, factors)
+    def add_action(self, knots: Ints, change_in_share: float, usual: Mapping[str, float]) -> None:
+        """The fitted action, or the scale of a policy index, from the first knot on.
 
+        `change_in_share` is how far the share of people that it holds typically moves in a week,
+        at the `usual` rates.
+        """
+        index, release = self.drivers.index, self.model.release(usual) or 1.0
+        drift = change_in_share * _action_reach(release)
+        if self.settings.action == "policy":
+            self.blocks[ACTION] = Block(ACTION, (0.0, 1 / index.max()), shape=index)
+            if self.settings.fits_action_by_stage:
+                changes, weeks = np.abs(np.diff(index[knots])) / index.max(), np.diff(knots) / WEEK
+                factors = np.hypot(1, _INDEX_DOUBT * release * changes / (drift * np.sqrt(weeks)))
+                self.walk(ACTION, knots, drift / index.max(), step_factors=factors)
+            return
+        in_force = (np.arange(len(index)) >= knots[0]).astype(float)
+        self.blocks[ACTION] = Block(ACTION, (0.0, 1.0), shape=in_force, usual_alpha=usual["alpha"])
+        if self.series.measures:
+            self.walk(ACTION, knots, drift)
+            return
+        # The action may jump at a dated measure. Without one it sets off from zero, and the data
+        # say how abruptly.
+        prior = about(0.0, 2 * drift, "No measure is dated")
+        self.blocks[ACTION] = replace(self.blocks[ACTION], prior=prior, most_drift=4.0)
+        factors = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR, 1.0)
+        self.walk(ACTION, knots, drift, step_factors=factors)
 
-def first_infected_limits(
-    settings: Settings, population: float, limits: tuple[float, float]
-) -> tuple[float, float]:
-    limits = settings.ranges.get(INITIAL_INFECTED, limits)
-    most = settings.fix.get(
-        INITIAL_INFECTED, limits[1] if INITIAL_INFECTED in settings.ranges else 0
-    )
-    if most >= population:
-        raise InputError(f"{INITIAL_INFECTED} cannot be {most:g}. Keep it below the population.")
-    return limits
-
-
-def unknowns_of(blocks: list[Block]) -> Unknowns:
-    if not blocks:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Drop one --fix.")
-    return Unknowns.of(blocks)
-
-
-def is_slow(transmission: float, held: Mapping[str, Prior], model: Model) -> bool:
-    """Whether every rate is likely to stay under one a day."""
-    known = [own.span[1] for name, own in held.items() if name in model.rate_names]
-    return max([_HEADROOM * transmission, *known]) < 1
+    def for_predictor(self) -> tuple[Model, float, Unknowns, Floats]:
+        """The fields that every `Predictor` begins with."""
+        if not self.blocks:
+            raise InputError(
+                "Every parameter is fixed, so there is nothing to fit. Drop one --fix."
+            )
+        action = self.drivers.index * (self.settings.action == "given")
+        return self.model, self.population, Unknowns(list(self.blocks.values())), action

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from calib.errors import InputError
-from calib.fitting.formulation import given
 from calib.fitting.priors import Prior, assumed, ranged
-from calib.fitting.settings import FATALITY, GENERATION_TIME, Settings
+from calib.fitting.settings import FATALITY, GENERATION_TIME, Settings, given
 from calib.models.extensions import LATENT_STAGES
 from calib.models.model import FASTEST_RATE, Model
 from calib.sources.diseases import Disease
@@ -28,7 +27,11 @@ def growth_at(r0: float, mean: float, variation: float) -> float:
     return (r0**variation**2 - 1) / (mean * variation**2)
 
 
-def latent_share(variation: float) -> float:
+def alpha_for(r0: float, model: Model, held: Mapping[str, float]) -> float:
+    return r0 / float(model.basic_reproduction(model.rates_from({**held, "alpha": 1.0})))
+
+
+def _latent_share(variation: float) -> float:
     """The share of the generation time that the latent stages take, to give it this sd / mean.
 
     With a share φ in n stages and the rest in I, its square is φ² / n + (1 - φ)². No φ makes it
@@ -92,7 +95,7 @@ class Clock:
 
 def clock_of(model: Model, disease: Disease, settings: Settings) -> Clock:
     generation = given(GENERATION_TIME, settings) or assumed(disease.generation_time)
-    share, priors, following = latent_share(disease.generation_time.variation), {}, []
+    share, priors, following = _latent_share(disease.generation_time.variation), {}, []
     # Only a model that is published with a latent stage takes the disease's own period for it.
     period = disease.latent_period if "E1" not in model.compartments else None
     for rate in model.rates[3:]:

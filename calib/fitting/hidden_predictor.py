@@ -9,16 +9,17 @@ import numpy as np
 from calib.arrays import Floats
 from calib.fitting.counts import Count
 from calib.fitting.crude import Crude, daily_means, smooth_ratio
-from calib.fitting.generation import Clock
+from calib.fitting.generation import Clock, alpha_for
 from calib.fitting.history import CountHistory, Delay, History, ReportingHistory
-from calib.fitting.predictor import INITIAL_INFECTED, Path, Predictor
+from calib.fitting.infection_level import Evidence, Level
+from calib.fitting.predictor import Path, Predictor
 from calib.fitting.priors import Prior, about
-from calib.fitting.settings import FATALITY
+from calib.fitting.settings import FATALITY, INITIAL_INFECTED
 from calib.fitting.spans import WEEK
 from calib.models.extensions import IMMUNE
 from calib.models.integrator import integrate
-from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
-from calib.models.streams import delay_weights, delayed, held_over
+from calib.models.model import INFECTED, SUSCEPTIBLE
+from calib.models.streams import delayed, held_over
 
 _MOST_IMMUNE_EARLIER, _FEWEST_AT_RISK = 0.6, 0.02
 # A run starts with nobody latent, and takes about this many generations to forget that.
@@ -27,32 +28,22 @@ _GENERATIONS_TO_SETTLE, _GENERATIONS_FOLLOWED = 1.5, 8
 
 @dataclass(frozen=True, eq=False)
 class HiddenInfections(Predictor):
-    """`initial.dead` are the deaths from before the first day, who stand for the immunity then.
-
-    Attributes
-    ----------
-    initial_rt : the prior on Rt before any change in transmission, which gives α's.
-    level : the name of the held ascertainment that tells how many were infected.
-    counted : a rough daily number of the infections that lead to that count.
-    growth : the daily growth that is typical of the disease.
-    """
+    """`initial.dead` are the deaths from before the first day, who stand for the immunity then."""
 
     # Undoing a delay magnifies noise, so these stages must not follow the counts as closely.
     most_weighting: ClassVar[float] = 0.15
     clock: Clock
-    initial_rt: Prior
-    level: str
-    counted: Floats
-    growth: float
+    evidence: Evidence
+    level: Level
 
     def completed(self, held: Mapping[str, float]) -> dict[str, float]:
         return self.clock.completed(held)
 
     def priors(self, held: Mapping[str, float]) -> dict[str, Prior]:
-        priors, rt = super().priors(held), self.initial_rt
+        priors, rt = super().priors(held), self.evidence.initial_rt
         if "alpha" in self.unknowns.blocks:
-            per_alpha = self.model.basic_reproduction(self.model.rates_from({**held, "alpha": 1.0}))
-            priors["alpha"] = about(rt.value / per_alpha, max(rt.deviation, 0.01), rt.source)
+            alpha = alpha_for(rt.value, self.model, held)
+            priors["alpha"] = about(alpha, max(rt.deviation, 0.01), rt.source)
         return priors
 
     def _stages(self, rates: Floats, days: int) -> Floats:
@@ -66,10 +57,11 @@ class HiddenInfections(Predictor):
         """By the renewal equation, on infections that are the level's count over its share."""
         model, rates = self.model, self.known_rates({**held, "alpha": 1.0})
         generation = float(model.course(rates[0]).generation_time)
-        new, growth = self.counted / held[self.level], self.growth
+        share = held[self.level.share]
+        new, growth = self.level.counted / share, self.evidence.growth
         if near is not None:
-            new = self.population * (near.moved @ model.infecting)
-            new = np.maximum(new * near.held[self.level] / held[self.level], 1e-100)
+            scale = self.population * near.held[self.level.share] / share
+            new = np.maximum(scale * (near.moved @ model.infecting), 1e-100)
             first = min(round(_GENERATIONS_TO_SETTLE * generation), self.days - 2)
             growth = np.log(new[first + 1] / new[first])
             new[:first] = new[first] * np.exp(growth * np.arange(-first, 0))
@@ -82,45 +74,40 @@ class HiddenInfections(Predictor):
         ever = (self.initial.dead / held[FATALITY] + np.cumsum(new)) / self.population
         states[SUSCEPTIBLE] = 1 - np.minimum(ever, (1 - _FEWEST_AT_RISK) * at_risk)
         alpha = rt / model.reproduction(states, 0.0, rates.T)
-        # Those in I at first stand in for the latent too.
-        seeded = new[0] * generation / (2 * rt[0] ** 0.5)
-        values = {"alpha": alpha, INITIAL_INFECTED: np.array([seeded])}
-        if near is not None:
-            seeded = self.population * near.states[0, INFECTED]
-            values[INITIAL_INFECTED][0] = seeded * near.held[self.level] / held[self.level]
-        for column, count in enumerate(self.counts):
-            values |= self._crude_count(column, count, new, held, near)
+        if near is None:
+            # Those in I at first stand in for the latent too.
+            seeded, values = new[0] * generation / (2 * rt[0] ** 0.5), self._crude_shares(new, held)
+        else:
+            seeded, values = scale * near.states[0, INFECTED], self._shares_near(near, share)
+        values |= {"alpha": alpha, INITIAL_INFECTED: np.array([seeded])}
         return Crude(values, np.maximum(infected, 1e-100), states[SUSCEPTIBLE])
 
-    def _crude_count(
-        self, column: int, count: Count, new: Floats, held: Mapping[str, float], near: Path | None
-    ) -> dict[str, Floats]:
-        share, delay, blocks = count.ascertainment, count.delay, self.unknowns.blocks
-        if share is None or delay is None:
-            return {}
-        if near is not None:
-            shares = held_over(self._daily(share, near.theta, near.held), self.days)
-            scaled = shares * held[self.level] / near.held[self.level]
-            return {share: scaled, delay: self._daily(delay, near.theta, near.held)}
-        if share not in blocks:
-            return {}
-        mean = blocks[delay].prior.value if delay in blocks else held[delay]
-        due = delayed(new, delay_weights(mean, count.variation))
-        return {share: smooth_ratio(daily_means(self.spans)[:, column], due, WEEK)}
+    def _crude_shares(self, new: Floats, held: Mapping[str, float]) -> dict[str, Floats]:
+        values, blocks, daily = {}, self.unknowns.blocks, daily_means(self.spans)
+        for column, count in enumerate(self.counts):
+            if count.ascertainment in blocks:
+                mean = held.get(count.delay) or blocks[count.delay].prior.value
+                due = delayed(new, count.weights(mean))
+                values[count.ascertainment] = smooth_ratio(daily[:, column], due, WEEK)
+        return values
 
-    def initial_people(self, theta: Floats, held: Mapping[str, float]) -> Floats:
-        people = np.zeros(len(self.model.compartments))
+    def _shares_near(self, near: Path, share: float) -> dict[str, Floats]:
+        """Each count's ascertainment and delay, if the level's were this `share`."""
+        values, scale = {}, share / near.held[self.level.share]
+        for column, stream in near.streams.items():
+            count = self.counts[column]
+            values[count.ascertainment] = scale * held_over(stream.ascertainment, self.days)
+            values[count.delay] = self._daily(count.delay, near.theta, near.held)
+        return values
+
+    def _recovered_at_first(self, infected: float, held: Mapping[str, float]) -> float:
         most = _MOST_IMMUNE_EARLIER * self.population * (1 - held.get(IMMUNE, 0.0))
-        people[INFECTED] = self._daily(INITIAL_INFECTED, theta, held)[0]
-        people[DEAD] = self.initial.dead
-        people[RECOVERED] = min(people[DEAD] * (1 / held[FATALITY] - 1), most)
-        people[SUSCEPTIBLE] = self.population - people.sum()
-        return people
+        return min(self.initial.dead * (1 / held[FATALITY] - 1), most)
 
     def history(self, thetas: Floats, held: list[Mapping[str, float]]) -> History:
         def stored(count: Count) -> CountHistory:
-            means = self.curve(count.delay or "", thetas, held).values[:, 0]
-            share = self.curve(count.ascertainment or "", thetas, held)
+            means = self.curve(count.delay, thetas, held).values[:, 0]
+            share = self.curve(count.ascertainment, thetas, held)
             return CountHistory(share, Delay(means, count.variation))
 
         cases, _, deaths, *others = self.counts

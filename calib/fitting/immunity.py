@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from calib.fitting.fatality import within
-from calib.fitting.formulation import Drivers, Formulation, given
+from calib.fitting.formulation import Drivers, Formulation
 from calib.fitting.priors import Prior, about, assumed
-from calib.fitting.settings import Settings
+from calib.fitting.settings import Settings, given
 from calib.models.extensions import IMMUNE
 from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.sources.diseases import Disease, Vaccine

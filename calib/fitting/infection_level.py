@@ -13,20 +13,20 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.fitting.back_projection import back_projected, weights_of
-from calib.fitting.counts import Count
+from calib.fitting.back_projection import back_projected
+from calib.fitting.counts import CASES, DEATHS, Count
 from calib.fitting.crude import daily_means, smooth_ratio, still_infected
 from calib.fitting.fatality import Fatality, implied_by, settle, within
+from calib.fitting.generation import growth_at
 from calib.fitting.priors import RANGE_DEVIATIONS, Prior
 from calib.fitting.settings import FATALITY
 from calib.fitting.spans import WEEK, Spans
 from calib.models.extensions import IMMUNE
 from calib.models.streams import delayed
 from calib.series.series import Series
-from calib.sources.diseases import Disease, Period
+from calib.sources.diseases import Period
 from calib.sources.provenance import Survey
 
-CASES, DEATHS = 0, 2
 _FEWEST_DEATHS = 100
 _MOST_INFECTED, _MOST_NEEDED = 0.98, 0.6
 _STRETCH_DAYS = 8 * WEEK
@@ -34,30 +34,36 @@ _STRETCH_DAYS = 8 * WEEK
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`delays` are by the column of a count, and `known` has every ascertainment that is assumed.
-
-    `initial_rt` is the prior on Rt at the start, and `growth` the daily growth that it gives.
-    """
+    """`known` has each ascertainment that is assumed. `initial_rt` is the prior on the first Rt."""
 
     series: Series
-    disease: Disease
+    generation: Period
     counts: tuple[Count, ...]
     totals: Floats
     spans: Spans
-    delays: Mapping[int, Period]
     known: Mapping[str, Prior]
     initial_rt: Prior
-    growth: float
+
+    @property
+    def growth(self) -> float:
+        """The daily growth that is typical of the disease."""
+        return growth_at(self.initial_rt.value, self.generation.centre, self.generation.variation)
+
+    def due(self, infections: Floats, column: int) -> Floats:
+        """Daily infections, by the day on which they would reach a count."""
+        return delayed(infections, self.counts[column].weights())
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
     """`counted` is a rough daily number of the infections that lead to the count in `column`.
 
-    `earlier` is the deaths from before the first day. `held` are the settled priors.
+    `share` names its ascertainment, and `held` are the settled priors. `earlier` is the deaths
+    from before the first day.
     """
 
     column: int
+    share: str
     counted: Floats
     earlier: float
     held: dict[str, Prior]
@@ -65,34 +71,29 @@ class Level:
 
 
 def _column(found: Evidence) -> int:
-    columns = [DEATHS, *range(DEATHS + 1, len(found.counts)), CASES]
-    usable = [
-        c
-        for c in columns
-        if c in found.spans.column and found.counts[c].ascertainment in found.known
-    ]
+    columns = [c for c in (*range(DEATHS, len(found.counts)), CASES) if c in found.spans.column]
+    usable = [c for c in columns if found.counts[c].ascertainment in found.known]
     if not usable:
         raise InputError(
             f"{found.series.title} has no count of deaths, so nothing tells how many infections "
             "lie behind its cases. Add the deaths, give --reporting-share, or leave out --disease."
         )
-    deaths = found.spans.counts[found.spans.column == DEATHS].sum()
-    return (
-        usable[1] if usable[0] == DEATHS and deaths < _FEWEST_DEATHS and usable[1:] else usable[0]
-    )
+    is_too_few = usable[0] == DEATHS and found.spans.total(DEATHS) < _FEWEST_DEATHS
+    return usable[1] if is_too_few and usable[1:] else usable[0]
 
 
-def _earlier_deaths(totals: Floats, fatal: Floats, delay: Period) -> float:
+def _earlier_deaths(found: Evidence, fatal: Floats) -> float:
     """Those among the first total of deaths who were infected before the model's first day."""
+    totals = found.totals[:, DEATHS]
     first = np.flatnonzero(~np.isnan(totals))[0]
-    explained = delayed(fatal, weights_of(delay))[: first + 1].sum()
+    explained = found.due(fatal, DEATHS)[: first + 1].sum()
     # The back-projection is rough, so a total that it nearly explains is taken as explained.
     return float(totals[first] - explained) if totals[first] > 2 * explained + 10 else 0.0
 
 
 def _least_possible(found: Evidence, counted: Floats, earlier: float) -> float:
     """Below this share, too few would be left susceptible for the spread that was seen."""
-    removal = 1 / found.disease.generation_time.centre
+    removal = 1 / found.generation.centre
     ill = still_infected(counted[0] / removal, counted, removal)
     rt = smooth_ratio(counted, ill, WEEK) / removal
     most = np.minimum(1 - np.minimum(rt / found.initial_rt.span[1], _MOST_NEEDED), _MOST_INFECTED)
@@ -101,11 +102,9 @@ def _least_possible(found: Evidence, counted: Floats, earlier: float) -> float:
 
 def _most_possible(found: Evidence, counted: Floats) -> float:
     """Above this share, some eight weeks would have more cases than infections, beyond chance."""
-    cases = np.nan_to_num(daily_means(found.spans)[:, CASES])
-    cases, due = (
-        np.convolve(x, np.ones(min(_STRETCH_DAYS, len(x))), "valid")
-        for x in (cases, delayed(counted, weights_of(found.delays[CASES])))
-    )
+    stretch = np.ones(min(_STRETCH_DAYS, len(counted)))
+    cases = np.convolve(np.nan_to_num(daily_means(found.spans)[:, CASES]), stretch, "valid")
+    due = np.convolve(found.due(counted, CASES), stretch, "valid")
     return float(np.min((due + RANGE_DEVIATIONS * np.sqrt(due) + 3) / np.maximum(cases, 1e-9)))
 
 
@@ -118,11 +117,8 @@ def _fewer_immune(immune: Prior, share: Prior, least: float) -> Prior:
     room, other = math.log(most / fewest), math.log(share.span[1] / share.span[0])
     highest = 1 - fewest * math.exp(min(shortfall / (room + other), 1) * room)
     value = min(immune.value, 1 - math.sqrt(most * (1 - highest)))
-    return replace(
-        immune,
-        value=max(value, immune.span[0]),
-        span=(immune.span[0], max(highest, immune.span[0])),
-    )
+    lowest = immune.span[0]
+    return replace(immune, value=max(value, lowest), span=(lowest, max(highest, lowest)))
 
 
 def _from_few_deaths(found: Evidence, counted: Floats, share: Prior) -> Prior:
@@ -130,8 +126,8 @@ def _from_few_deaths(found: Evidence, counted: Floats, share: Prior) -> Prior:
     prior, spans = found.known[FATALITY], found.spans
     if DEATHS not in spans.column or not prior.is_range:
         return prior
-    due = delayed(counted, weights_of(found.delays[DEATHS]))[spans.index[:, DEATHS] >= 0].sum()
-    root = math.sqrt(spans.counts[spans.column == DEATHS].sum() + 0.5)
+    due = found.due(counted, DEATHS)[spans.index[:, DEATHS] >= 0].sum()
+    root = math.sqrt(spans.total(DEATHS) + 0.5)
     fewest, most = max(root - RANGE_DEVIATIONS / 2, 0.01) ** 2, (root + RANGE_DEVIATIONS / 2) ** 2
     span = within((fewest * share.span[0] / due, most * share.span[1] / due), prior.span)
     return replace(prior, value=float(np.clip(root**2 * share.value / due, *span)), span=span)
@@ -139,11 +135,12 @@ def _from_few_deaths(found: Evidence, counted: Floats, share: Prior) -> Prior:
 
 def level_of(found: Evidence, surveys: Sequence[Survey]) -> Level:
     column, series = _column(found), found.series
-    name = found.counts[column].ascertainment or ""
-    prior, held, earlier = found.known[name], {}, 0.0
-    counted = back_projected(found.spans, found.delays, found.growth, column)
-    if column == DEATHS:
-        earlier = _earlier_deaths(found.totals[:, DEATHS], counted, found.delays[DEATHS])
+    name, held = found.counts[column].ascertainment, {}
+    prior, counted = (
+        found.known[name],
+        back_projected(found.spans, found.counts, found.growth, column),
+    )
+    earlier = _earlier_deaths(found, counted) if column == DEATHS else 0.0
     least = _least_possible(found, counted, earlier)
     if IMMUNE in found.known:
         held[IMMUNE] = _fewer_immune(found.known[IMMUNE], prior, least)
@@ -156,4 +153,4 @@ def level_of(found: Evidence, surveys: Sequence[Survey]) -> Level:
     if column != DEATHS:
         held[FATALITY] = _from_few_deaths(found, counted, held[name])
         settled = replace(settled, value=held[FATALITY].value, span=held[FATALITY].span, limits=())
-    return Level(column, counted, earlier, held, settled)
+    return Level(column, name, counted, earlier, held, settled)

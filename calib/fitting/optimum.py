@@ -93,7 +93,7 @@ def _solve_near(problem: Problem, near: Path) -> Solution:
     """From another optimum's counts, and not its θ: that action would not suit other held rates."""
     predictor, loose, firm = problem.predictor, Shooting.of(problem, LOOSE), Shooting.of(problem)
     crude = predictor.crude(problem.held, near)
-    start = loose.lift(starting_points(predictor, crude, problem.held)[0], crude.infected)
+    start = loose.lift(next(starting_points(predictor, crude, problem.held)), crude.infected)
     if len(predictor.unknowns) < len(start):
         start = loose.refit(start, tolerance=len(start) / 2).theta
     return firm.dropped(firm.refit(start, tolerance=max(0.2, len(start) / 100)))

@@ -7,15 +7,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from calib.arrays import Floats, Ints
-from calib.fitting.backlog import NO_LEVELS
-from calib.fitting.counts import DIRECT_COUNTS, Count
+from calib.fitting.counts import DEATHS, DIRECT_COUNTS, Count, totals_in
 from calib.fitting.crude import Crude
-from calib.fitting.formulation import Drivers, Formulation, unknowns_of
+from calib.fitting.formulation import Draft, Drivers, Formulation
 from calib.fitting.predictor import Path, Predictor
-from calib.fitting.reported_counts import blocks_and_held
-from calib.fitting.settings import Settings
+from calib.fitting.reported_counts import add_quantities
+from calib.fitting.settings import Settings, given
 from calib.fitting.spans import make_spans
-from calib.fitting.window import InitialState, filled, totals_of
+from calib.fitting.window import InitialState, filled
 from calib.models.model import Model
 from calib.series.series import Series
 
@@ -60,29 +59,18 @@ def formulate_prevalence(
     series: Series, model: Model, settings: Settings, drivers: Drivers
 ) -> Formulation:
     """The rise and fall tell λ1 only if nothing else changes. So it is fitted, or history is."""
-    assert series.population is not None and series.active is not None
-    totals, ill = totals_of(series), series.active
+    assert series.active is not None
+    (totals, uncounted), ill = totals_in(series, DIRECT_COUNTS), series.active
     totals[:, 0], totals[:, 1] = np.where(np.isnan(ill), np.nan, np.nancumsum(ill)), np.nan
-    uncounted = (
-        np.zeros(totals.shape, bool) if series.uncounted is None else series.uncounted.copy()
-    )
-    uncounted[:, 0] = np.isnan(ill)
-    spans = make_spans(totals, np.zeros_like(totals), uncounted)
-    is_steady = not (
-        series.measures or drivers.index.any() or "lambda1" in {*settings.fix, *settings.ranges}
-    )
-    if is_steady:
+    uncounted[:, 0], batches = np.isnan(ill), np.zeros_like(totals)
+    spans, stated = make_spans(totals, batches, uncounted), given("lambda1", settings)
+    if is_steady := not (series.measures or drivers.index.any() or stated):
         settings = replace(settings, rates="constant", action="none")
-    seen = {"confirmed", *["recovered"] * is_steady, *["deaths"] * (2 in spans.column)}
-    crude = _crude(ill, series.population, settings.fix)
-    first = float(ill[0]), float(np.nan_to_num(totals[0, 2]))
-    initial = InitialState(first[0], 0.0, first[1], first[0] * crude.values["alpha"][0], False)
-    blocks, held, action_from = blocks_and_held(
-        series, model, settings, drivers, spans, initial, seen, lambda _: crude
-    )
-    action = drivers.index if settings.action == "given" else np.zeros(len(series))
-    unknowns = unknowns_of(blocks)
-    predictor = IllCounts(
-        model, series.population, initial, spans, NO_LEVELS, unknowns, action, ill, counts=_COUNTS
-    )
-    return Formulation(predictor, held, totals, np.zeros_like(totals), action_from)
+    draft = Draft(series, model, settings, drivers)
+    seen = {"confirmed", *["recovered"] * is_steady, *["deaths"] * (DEATHS in spans.column)}
+    crude = _crude(ill, draft.population, settings.fix)
+    first, dead = float(ill[0]), float(np.nan_to_num(totals[0, DEATHS]))
+    initial = InitialState(first, 0.0, dead, first * crude.values["alpha"][0], False)
+    _, action_from = add_quantities(draft, spans, initial, seen, lambda _: crude)
+    predictor = IllCounts(*draft.for_predictor(), initial, spans, ill, counts=_COUNTS)
+    return Formulation(predictor, draft.held, totals, batches, action_from)

@@ -34,7 +34,7 @@ class Prior:
     step: float = 0.0
 
     @property
-    def is_imitated(self) -> bool:
+    def is_offset_by_action(self) -> bool:
         """Whether the fitted action can make up for a change in it."""
         return self.reason in ("confounded", "measured")
 

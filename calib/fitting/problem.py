@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Floats, Ints
 from calib.fitting.jacobians import Jacobian
 from calib.fitting.noise_models import Noise, Observation
-from calib.fitting.predictor import Predictor
-from calib.fitting.spans import FIRST_YEAR
-from calib.fitting.unknowns import ACTION, RESTARTS, Block
+from calib.fitting.predictor import Path, Predictor, Slopes
+from calib.fitting.unknowns import ACTION, Block
+from calib.models.model import ALPHA, SUSCEPTIBLE
 
 # Beyond this many typical steps a change costs in proportion, not by its square: segments stay
 # smooth through noise and can still jump at a lockdown.
@@ -22,14 +23,15 @@ Evaluation = tuple[Floats, Callable[[], Jacobian]]
 """The residuals at θ, and a function that gives their Jacobian if it turns out to be needed."""
 
 
-@dataclass(frozen=True, eq=False)
-class _PriorRows:
-    """Each row is (θ[this] - θ[previous] - centre) / deviation; `previous` is -1 for none."""
+class _PriorRows(NamedTuple):
+    """Each row's gap is θ[this] - centre, less θ[previous] if it is a step."""
 
     this: Ints
     previous: Ints
+    is_step: Floats
     centre: Floats
     deviation: Floats
+    may_jump: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,45 +49,31 @@ class Problem:
 
     @cached_property
     def _priors(self) -> _PriorRows:
-        rows: list[tuple[int, int, float, float]] = []
+        rows: list[tuple[float, ...]] = []
         priors = self.predictor.priors(self.held)
         for name, block in self.predictor.unknowns.blocks.items():
-            if name in priors:
-                prior = priors[name]
-                rows.append((block.index[0], -1, float(block.encode(prior.value)), prior.deviation))
+            at = block.index.tolist()
+            if prior := priors.get(name):
+                rows.append((at[0], at[0], 0, float(block.encode(prior.value)), prior.deviation, 0))
             if block.prior.step:
-                steps = block.steps * self.drift.get(name, 1.0)
-                rows += zip(block.index[1:], block.index, 0 * steps, steps, strict=False)
-        this, previous, centres, deviations = np.reshape(rows, (-1, 4)).T
-        return _PriorRows(this.astype(np.int64), previous.astype(np.int64), centres, deviations)
+                steps = (block.steps * self.drift.get(name, 1.0)).tolist()
+                may_jump = not block.is_smooth
+                rows += [(at[k + 1], at[k], 1, 0, step, may_jump) for k, step in enumerate(steps)]
+        this, previous, *others = np.array(rows, float).reshape(-1, 6).T.copy()
+        return _PriorRows(this.astype(np.int64), previous.astype(np.int64), *others)
 
     @cached_property
-    def _may_jump(self) -> Bools:
-        """Which of the priors are steps with heavy tails."""
-        smooth = [
-            i for b in self.predictor.unknowns.blocks.values() if b.is_smooth for i in b.index
-        ]
-        return (self._priors.previous >= 0) & ~np.isin(self._priors.this, smooth)
-
-    @cached_property
-    def _watched(self) -> tuple[Ints, Ints, Ints]:
-        """The distinct days whose state is read; among them, those for I, and those for S."""
-        predictor, later = self.predictor, self.predictor.later_years
-        infected = np.concatenate([predictor.levels.days, predictor.restart_days])
-        days, places = np.unique(
-            np.r_[infected, later.knots if later else infected[:0]], return_inverse=True
-        )
-        return days, places[: len(infected)], places[len(infected) :]
-
-    @cached_property
-    def _later_rows(self) -> Ints:
-        """Which of the priors are the action's steps in later years."""
-        action = self.predictor.unknowns.blocks[ACTION]
-        return self.prior_rows(action)[1 - np.sum(action.knots >= FIRST_YEAR) :]
-
-    @cached_property
-    def _release(self) -> float:
-        return self.predictor.model.release(self.held)
+    def _sides(self) -> Floats:
+        """Each penalty's deviation and whether its tail is heavy: below zero, and then above."""
+        priors, levels, jumps = self._priors, self.predictor.levels, self.predictor.restarts.knots
+        sides = np.zeros((2, 2, self.prior_count + len(jumps)))
+        steps, ends = len(priors.this), self.prior_count
+        sides[..., :steps] = priors.deviation, priors.may_jump
+        # An office may close cases that are still ill. A heavy tail on the other side would let
+        # the fit shrink I, since a faster illness needs smaller steps of the action.
+        sides[:, 0, steps:ends], sides[1, 1, steps:ends] = levels.deviations, 1
+        sides[:, 0, ends:] = self.slack
+        return sides
 
     @property
     def prior_count(self) -> int:
@@ -101,66 +89,89 @@ class Problem:
         predictor = self.predictor
         priors = predictor.unknowns.knots[self._priors.this]
         return np.concatenate(
-            [predictor.spans.last, priors, predictor.levels.days, predictor.restart_days]
+            [predictor.spans.last, priors, predictor.levels.days, predictor.restarts.knots]
         )
 
-    def _gaps(self, infected: Floats) -> tuple[Floats, Floats]:
-        """The levels' residuals, and their slopes by the logarithm of the infected."""
-        levels = self.predictor.levels
-        deviation = levels.deviation(infected)
-        # An office may close cases that are still ill. A heavy tail on the other side would let
-        # the fit shrink I, since a faster illness needs smaller steps of the action.
-        sizes = np.log(infected / levels.active) / deviation
-        gaps, slopes = _softened(sizes, sizes > 0)
-        return gaps, slopes / deviation
+    @cached_property
+    def _later_rows(self) -> Ints:
+        """Which of the priors are the action's steps after the first year.
+
+        With a larger α, less action brings the same change in growth, so every step of the action
+        costs less. Over years those savings outvote the first weeks, which are all that shows α.
+        So each later step is costed as the step that would give the same growth at the usual α.
+        """
+        rows = self.prior_rows(self.predictor.unknowns.blocks[ACTION])
+        return rows[len(rows) + 1 - len(self.predictor.later_knots) :]
+
+    def _later_terms(self, path: Path) -> tuple[float, Floats]:
+        """α over the usual α, and the action that each later change in S stands for.
+
+        Holding a share of people against their release takes that share times the release.
+        """
+        predictor = self.predictor
+        ratio = path.rates[0, ALPHA] / predictor.unknowns.blocks[ACTION].usual_alpha
+        return ratio, self._release * np.diff(path.states[predictor.later_knots, SUSCEPTIBLE])
+
+    @cached_property
+    def _release(self) -> float:
+        return self.predictor.model.release(self.held)
+
+    def _penalties(self, path: Path) -> tuple[Floats, Floats]:
+        """The residuals of the priors, the levels and the restarts, and their slopes by their gaps.
+
+        Under a heavy tail, the square of a residual is the pseudo-Huber loss.
+        """
+        priors, predictor, levels = self._priors, self.predictor, self.predictor.levels
+        steps = path.theta[priors.this] - priors.is_step * path.theta[priors.previous]
+        if len(predictor.later_knots):
+            ratio, changes = self._later_terms(path)
+            steps[self._later_rows] += (1 - ratio) * changes
+        infected = np.maximum(predictor.infected(path)[levels.days], _NOBODY)
+        gaps = np.concatenate(
+            [steps - priors.centre, np.log(infected / levels.active), -np.log(path.factors)]
+        )
+        deviation, is_heavy = np.where(gaps > 0, self._sides[1], self._sides[0])
+        size = gaps / deviation
+        root = np.sqrt(1 + is_heavy * (size / _JUMP) ** 2)
+        softening = np.sqrt(2 / (1 + root))
+        return size * softening, 1 / (root * softening * deviation)
+
+    def _gap_slopes(self, path: Path, found: Slopes) -> Floats:
+        """The derivatives of the penalties' gaps."""
+        priors, predictor, slot = self._priors, self.predictor, self.predictor.packing.slot
+        steps, rows = (
+            np.zeros((len(priors.this), predictor.packing.width)),
+            np.arange(len(priors.this)),
+        )
+        steps[rows, slot[priors.previous]] = -priors.is_step
+        steps[rows, slot[priors.this]] = 1
+        if len(predictor.later_knots):
+            ratio, changes = self._later_terms(path)
+            free = np.diff(found.susceptible, axis=0) / predictor.population
+            steps[self._later_rows] += (1 - ratio) * self._release * free
+            steps[self._later_rows, slot[predictor.unknowns.blocks["alpha"].index]] -= (
+                ratio * changes
+            )
+        infected = predictor.infected(path)[self._row_days[len(found.counts) + len(rows) :]]
+        logs = found.infected / np.maximum(infected, _NOBODY)[:, None]
+        logs[np.arange(-len(path.factors), 0), slot[predictor.restarts.index]] -= 1
+        return np.concatenate([steps, logs])
 
     def carried_noise(self, theta: Floats, weights: Noise) -> Floats:
         """How each level's residual moves with each span's, since it is made of the same counts."""
         predictor, path = self.predictor, self.predictor.run(theta, self.held)
-        infected = np.maximum(predictor.population * path.infected(predictor.levels.days), _NOBODY)
+        slopes = self._penalties(path)[1][len(self._priors.this) : self.prior_count, None]
         deviations = np.sqrt(weights.variance(predictor.spans, path.expected))
-        slopes = predictor.levels.slopes(predictor.spans)
-        return np.asarray(self._gaps(infected)[1][:, None] * slopes * deviations)
+        return slopes * predictor.levels.slopes(predictor.spans) * deviations
 
     def __call__(self, theta: Floats) -> Evaluation:
-        priors, predictor, levels = self._priors, self.predictor, self.predictor.levels
-        path = predictor.run(theta, self.held)
-        data = self.observation.residuals(path)
-        is_step = priors.previous >= 0
-        steps = theta[priors.this] - is_step * theta[priors.previous] - priors.centre
-        if later := predictor.later_years:
-            steps[self._later_rows] += later.owed(theta, path.states, self._release)
-        steps, step_slope = _softened(steps / priors.deviation, self._may_jump)
-        days, places, knots = self._watched
-        infected = np.maximum(predictor.population * path.infected(days)[places], _NOBODY)
-        gaps, gap_slope = self._gaps(infected[: len(levels.days)])
-        jumps = -np.log(path.factors[predictor.restart_days]) / self.slack
+        path = self.predictor.run(theta, self.held)
+        data, (penalties, slopes) = self.observation.residuals(path), self._penalties(path)
 
         def jacobian() -> Jacobian:
-            found, packing = predictor.jacobian(path, days), predictor.packing
-            slot = packing.slot
-            matrix = np.zeros((len(data) + len(steps) + len(places), packing.width))
-            counted, assumed, watched = np.split(matrix, [len(data), len(data) + len(steps)])
-            counted[:] = self.observation.jacobian(path, data, found)
-            rows, slope = np.arange(len(steps)), step_slope / priors.deviation
-            assumed[rows, slot[priors.this]] = slope
-            assumed[rows[is_step], slot[priors.previous[is_step]]] = -slope[is_step]
-            if later:
-                free = found.susceptible[knots] / predictor.population
-                owed = later.slopes(theta, path.states, self._release, free, slot)
-                assumed[self._later_rows] += slope[self._later_rows, None] * owed
-            slope = np.append(gap_slope, np.full(len(jumps), 1 / self.slack))
-            watched[:] = found.infected[places] * (slope / infected)[:, None]
-            if len(jumps):
-                own = slot[predictor.unknowns.blocks[RESTARTS].index]
-                watched[np.arange(-len(jumps), 0), own] -= 1 / self.slack
-            return packing.unpacked(matrix, self._row_days, found.links)
+            found = self.predictor.jacobian(path)
+            counted = self.observation.jacobian(path, data, found)
+            rows = np.concatenate([counted, slopes[:, None] * self._gap_slopes(path, found)])
+            return self.predictor.packing.unpacked(rows, self._row_days, found.links)
 
-        return np.concatenate([data, steps, gaps, jumps]), jacobian
-
-
-def _softened(size: Floats, where: Bools) -> tuple[Floats, Floats]:
-    """Residuals whose squares are the pseudo-Huber loss, and their slopes."""
-    root = np.sqrt(1 + where * (size / _JUMP) ** 2)
-    softening = np.sqrt(2 / (1 + root))
-    return size * softening, 1 / (root * softening)
+        return np.concatenate([data, penalties]), jacobian

@@ -6,42 +6,26 @@ from functools import partial
 
 import numpy as np
 
+from calib.arrays import Floats
 from calib.errors import InputError
-from calib.fitting.backlog import (
-    NO_LEVELS,
-    between_batches,
-    has_backlog,
-    reported_levels,
-    with_backlog,
-)
+from calib.fitting.backlog import between_batches, has_backlog, reported_levels, with_backlog
 from calib.fitting.batches import find_batches, possible_backlog
+from calib.fitting.counts import CASES, DIRECT_COUNTS, RECOVERIES, totals_in
 from calib.fitting.crude import Crude, crude_rates, daily_means
-from calib.fitting.formulation import (
-    Drivers,
-    Formulation,
-    action_block,
-    first_action_day,
-    first_infected_limits,
-    hold,
-    is_slow,
-    rate_block,
-    unknowns_of,
-)
-from calib.fitting.predictor import INITIAL_INFECTED, Predictor
-from calib.fitting.priors import Prior, about, fixed
+from calib.fitting.formulation import Draft, Drivers, Formulation
+from calib.fitting.predictor import Predictor
+from calib.fitting.priors import about
 from calib.fitting.settings import Settings
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness, make_spans
-from calib.fitting.starts import early_transmission
-from calib.fitting.unknowns import ONCE, Block, spaced
+from calib.fitting.unknowns import spaced
 from calib.fitting.window import (
     USUAL_ILLNESS_DAYS,
     InitialState,
     days_active,
     initial_state,
     shortest_wait,
-    totals_of,
 )
-from calib.models.model import FASTEST_RATE, INFECTED, LAMBDA1, Model, Rate
+from calib.models.model import FASTEST_RATE, LAMBDA1, Model, Rate
 from calib.series.series import COUNTS, Series
 
 # Days between knots, and the typical change in a week at the default smoothing.
@@ -57,77 +41,55 @@ _MOST_UNCOUNTED = 0.02
 _WATCHED_CASES = 1000
 # If no recovery was ever reported sooner, the days as a case are the office's and no illness's.
 _LONGEST_WAIT = 30
+_HEADROOM = 1.3
 
 
-def _seed_blocks(
-    model: Model,
-    initial: InitialState,
-    population: float,
-    cases: float,
-    settings: Settings,
-    rates: dict[str, float],
-) -> list[Block]:
-    least = max(initial.active / 5, 0.8 * min(initial.active, 1))
+def _add_seeds(draft: Draft, initial: InitialState, cases: float) -> None:
+    active, crowd = initial.active, draft.population / 3
+    least = max(active / 5, 0.8 * min(active, 1))
     # Those beyond the first count are added to every total, which a small outbreak cannot bear.
-    most = max(
-        min(2 * initial.active + _MOST_UNCOUNTED * cases, population / 3), 1.1 * initial.active
-    )
-    limits = first_infected_limits(settings, population, (least, most))
+    most = max(min(2 * active + _MOST_UNCOUNTED * cases, crowd), 1.1 * active)
     # Left free, I(0) trades against α. A count of n is good to about sqrt(2/n), and to less where
     # the outbreak is so small that it was watched case by case.
-    variance = 2 / initial.active * min(cases / _WATCHED_CASES, 1)
+    variance = 2 / active * min(cases / _WATCHED_CASES, 1)
     deviation = 0.7 if initial.is_guessed else float(np.sqrt(variance + 0.05**2))
-    first = Block(
-        INITIAL_INFECTED,
-        INFECTED,
-        limits,
-        ONCE,
-        about(initial.active, deviation, "The first count"),
-    )
-    blocks = [] if INITIAL_INFECTED in settings.fix else [first]
-    for name, guess in model.hidden_seeds.items():
-        prior = about(guess(initial.new_cases, rates), 1.5, "The first week's cases")
-        blocks.append(
-            Block(name, model.compartments.index(name), (1e-3, population / 3), ONCE, prior)
-        )
-    return blocks
+    draft.add_first_infected((least, most), about(active, deviation, "The first count"))
+    for name, guess in draft.model.hidden_seeds.items():
+        prior = about(guess(initial.new_cases, draft.values), 1.5, "The first week's cases")
+        draft.search(name, (1e-3, crowd), prior)
 
 
 def _steady_days(spans: Spans) -> int:
     """The first days, in which transmission is constant: enough spans to show a growth rate."""
-    ends = spans.last[spans.column == 0]
+    ends = spans.last[spans.column == CASES]
     return max(_DAYS_WITHOUT_ACTION, int(ends[:2].max()) - int(spans.length[0] // 2))
 
 
-def _rate_block(model: Model, rate: Rate, settings: Settings, spans: Spans, crude: Crude) -> Block:
-    block, days = rate_block(model, rate, settings), len(spans.index)
-    if rate.name in crude.values and rate.name not in settings.ranges:
-        rough = float(np.average(crude.values[rate.name], weights=crude.infected))
-        rough = max(rough, early_transmission(crude) / 2) if rate.name == "alpha" else rough
+def _add_rate(draft: Draft, rate: Rate, spans: Spans, crude: Crude) -> None:
+    name, (least, most), days = rate.name, rate.limits, len(spans.index)
+    if name in crude.values:
+        rough = float(np.average(crude.values[name], weights=crude.infected))
+        rough = max(rough, crude.early_transmission / 2) if name == "alpha" else rough
         # A fast illness gets room that would only let the segments of a slow one run wild.
-        if rough > rate.limits[1] / 2:
-            block = replace(block, limits=(rate.limits[0], FASTEST_RATE))
+        most = FASTEST_RATE if rough > most / 2 else most
+    draft.search(name, (least, most))
     own = spans.column == COUNTS.index(rate.seen_in or "")
     is_seen_enough = spans.counts[own].sum() >= _FEWEST_EVENTS_TO_SEGMENT and days > 2 * WEEK
-    if settings.rates != "staged" or not is_seen_enough:
-        return block
-    if rate.name in ("lambda1", "lambda2"):
+    if draft.settings.rates != "staged" or not is_seen_enough:
+        return
+    if name in _RATE_STEPS:
         # Where its count stops, nothing could tell a segment, so the last value holds.
         last, weeks = spans.last[own].max(), coarseness(days)
         turn = min(last, FIRST_YEAR) if weeks > 1 else last
-        knots = np.union1d(
-            spaced(0, turn, _RATE_SEGMENT), spaced(turn, last, _RATE_SEGMENT * weeks)
-        )
-        return replace(block, is_smooth=True).walking(knots, _RATE_STEPS[rate.name])
-    if rate.name == "alpha" and settings.action == "none":
+        early, later = spaced(0, turn, _RATE_SEGMENT), spaced(turn, last, _RATE_SEGMENT * weeks)
+        draft.walk(name, np.union1d(early, later), _RATE_STEPS[name], is_smooth=True)
+    elif name == "alpha" and draft.settings.action == "none":
         knots = spaced(min(_steady_days(spans), days // 2), days - 1, _HISTORY_SEGMENT)
-        return block.walking(knots, _TRANSMISSION_DRIFT)
-    return block
+        draft.walk(name, knots, _TRANSMISSION_DRIFT)
 
 
-def _implausible_illness(series: Series, settings: Settings) -> float | None:
+def _implausible_illness(series: Series, totals: Floats, settings: Settings) -> float | None:
     """The days of illness that the recoveries imply, if no one could believe them."""
-    totals = totals_of(series)
     days = days_active(totals)
     if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
         return None
@@ -140,47 +102,27 @@ def _implausible_illness(series: Series, settings: Settings) -> float | None:
     return days if is_judged and is_late else None
 
 
-def blocks_and_held(
-    series: Series,
-    model: Model,
-    settings: Settings,
-    drivers: Drivers,
+def add_quantities(
+    draft: Draft,
     spans: Spans,
     initial: InitialState,
     seen: set[str],
     crude_at: Callable[[dict[str, float]], Crude],
-) -> tuple[list[Block], dict[str, Prior], int | None]:
-    """What is searched, what is held, and the first day of a fitted action."""
-    index, action_from = drivers.index, None
-    if settings.action != "none":
-        action_from = first_action_day(series, settings, index, _steady_days(spans))
-    has_action = action_from is not None or bool(index[1:].any())
-    held = {
-        rate.name: own
-        for rate in model.rates
-        if (own := hold(rate, settings, drivers, rate.seen_in in seen, has_action))
-    }
-    if INITIAL_INFECTED in settings.fix:
-        held[INITIAL_INFECTED] = fixed(settings.fix[INITIAL_INFECTED])
-    values = {name: item.value for name, item in held.items()}
-    crude = crude_at(values)
-    cases = (
-        spans.counts[spans.column == 0].sum() if series.active is None else np.nanmax(series.active)
-    )
-    blocks = _seed_blocks(model, initial, series.population or 0, cases, settings, values)
-    blocks += [
-        _rate_block(model, r, settings, spans, crude) for r in model.rates if r.name not in held
-    ]
+) -> tuple[Crude, int | None]:
+    """Hold or search each. Gives the crude rates, and the first day of a fitted action."""
+    series, has_action = draft.series, draft.settings.action != "none"
+    action_from = draft.first_action_day(_steady_days(spans)) if has_action else None
+    searched = draft.hold_rates(draft.model.rates, seen, action_from)
+    crude, cases = crude_at(draft.values), spans.total(CASES)
+    _add_seeds(draft, initial, cases if series.active is None else np.nanmax(series.active))
+    for rate in searched:
+        _add_rate(draft, rate, spans, crude)
     if action_from is not None:
         # A larger α needs less action for the same change in growth.
-        alpha = values.get("alpha", float(np.clip(early_transmission(crude), 0.15, 0.6)))
-        drift = _GROWTH_DRIFT / alpha
-        knots, is_dated = (
-            spaced(action_from, len(series) - 1, _HISTORY_SEGMENT),
-            bool(series.measures),
-        )
-        blocks.append(action_block(model, settings, index, values, knots, drift, alpha, is_dated))
-    return blocks, held, action_from
+        alpha = draft.values.get("alpha", float(np.clip(crude.early_transmission, 0.15, 0.6)))
+        knots = spaced(action_from, len(series) - 1, _HISTORY_SEGMENT)
+        draft.add_action(knots, _GROWTH_DRIFT / alpha, draft.values | {"alpha": alpha})
+    return crude, action_from
 
 
 def formulate_reported(
@@ -190,37 +132,31 @@ def formulate_reported(
         raise InputError(
             f"{series.title} counts deaths alone, which tell no rate by themselves. Give --disease."
         )
-    totals, population = totals_of(series), series.population or 0
-    on_totals = settings.fit_on == "totals"
-    implausible = _implausible_illness(series, settings)
+    draft, on_totals = Draft(series, model, settings, drivers), settings.fit_on == "totals"
+    totals, uncounted = totals_in(series, DIRECT_COUNTS)
+    implausible = _implausible_illness(series, totals, settings)
     if "lambda1" in settings.fix or implausible is not None:
         # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
-        totals[1:, 1] = np.nan
-    jumps = np.zeros_like(totals) if on_totals else find_batches(totals, series.uncounted)
+        totals[1:, RECOVERIES] = np.nan
+    jumps = np.zeros_like(totals) if on_totals else find_batches(totals, uncounted)
     totals, batches = between_batches(totals, jumps)
     kept = totals - np.cumsum(batches, axis=0)
     initial = initial_state(kept, settings.fix.get("lambda1", model.rates[LAMBDA1].typical))
     opened = kept.copy()
     opened[0] = np.where(np.isnan(kept[0]), [0, initial.recovered, initial.dead], kept[0])
-    spans = make_spans(
-        opened, possible_backlog(batches), series.uncounted, 1 if on_totals else None
-    )
+    spans = make_spans(opened, possible_backlog(batches), uncounted, 1 if on_totals else None)
 
-    crude_at = partial(crude_rates, daily_means(spans), initial, population)
+    crude_at = partial(crude_rates, daily_means(spans), initial, draft.population)
     seen = {COUNTS[column] for column in spans.column}
-    blocks, held, action_from = blocks_and_held(
-        series, model, settings, drivers, spans, initial, seen, crude_at
-    )
-    unknowns = unknowns_of(blocks)
+    crude, action_from = add_quantities(draft, spans, initial, seen, crude_at)
+    known = [own.span[1] for name, own in draft.held.items() if name in model.rate_names]
+    is_slow = max([_HEADROOM * crude.early_transmission, *known]) < 1
+    spans = with_backlog(spans, crude.infected)
+    predictor = Predictor(*draft.for_predictor(), initial, spans, is_slow=is_slow)
     # An action that is not the model's own account of history may move active cases out of I.
     moves_cases = model.action_for is None and drivers.index[1:].any()
-    has_levels = has_backlog(unknowns) and not on_totals and not moves_cases
-    levels = reported_levels(kept, spans, series.uncounted) if has_levels else NO_LEVELS
-    action = drivers.index if settings.action == "given" else np.zeros(len(series))
-    crude = crude_at({name: prior.value for name, prior in held.items()})
-    slow = is_slow(early_transmission(crude), held, model)
-    spans = with_backlog(spans, crude.infected)
-    predictor = Predictor(model, population, initial, spans, levels, unknowns, action, is_slow=slow)
+    if has_backlog(predictor.unknowns) and not on_totals and not moves_cases:
+        predictor = replace(predictor, levels=reported_levels(kept, spans, uncounted))
     return Formulation(
-        predictor, held, kept, batches, action_from, implausible, None, jumps - batches
+        predictor, draft.held, kept, batches, action_from, implausible, None, jumps - batches
     )

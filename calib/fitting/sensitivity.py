@@ -1,195 +1,151 @@
-"""Compiled passes over the days: the inputs, and their effect through the linearised model.
+"""How a change in θ, or a chance event, carries through the linearised model into the counts.
 
-`slopes[day, flow, input]` comes from `calib.models.integrator.differentiate`.
+`slopes[day, flow, input]` comes from `calib.models.integrator.differentiate`. The inputs are the
+compartments, then the rates, then the action.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Floats, Ints
+from calib.fitting.spans import Spans
 from calib.models.compiling import hot_helper, kernel
-from calib.models.model import INFECTED, SUSCEPTIBLE
+from calib.models.model import INFECTED, Model
+
+
+class Layout(NamedTuple):
+    """What stays the same from one Jacobian to the next. Columns are those of a `Packing`.
+
+    Attributes
+    ----------
+    inputs, knots : the fitted inputs, and the columns of the two knots around each on each day.
+    rows : for each sum that is wanted, the row that each day adds to, or -1.
+    restarts : the column of each day's restart, or -1.
+    """
+
+    routes: Ints
+    carriers: Ints
+    inputs: Ints
+    knots: Ints
+    rows: Ints
+    restarts: Ints
+    live: Ints
+    linked: Ints
+    fresh: Ints
+
+
+class Sums(NamedTuple):
+    """Sums of flows and stocks, each as a stream: a source, times a daily share, after a delay.
+
+    `sources[0]` weighs the compartments and flows on day 0, and `sources[1]` on later days. Only
+    the first `lengths` of each row of `delays` are read.
+    """
+
+    sources: Floats
+    shares: Floats
+    delays: Floats
+    lengths: Ints
 
 
 @hot_helper
-def _respond(slopes: Floats, state: Floats, flows: Floats, live: int) -> None:
-    """flows = slopes @ state, for the first `live` columns."""
-    for k in range(len(flows)):
+def _add(target: Floats, row: int, weight: float, source: Floats, at: int, live: int) -> None:
+    if weight != 0.0:
         for j in range(live):
-            flows[k, j] = 0.0
-        for i in range(len(state)):
-            slope = slopes[k, i]
-            if slope != 0.0:
-                for j in range(live):
-                    flows[k, j] += slope * state[i, j]
+            target[row, j] += weight * source[at, j]
 
 
 @hot_helper
-def _carry(
-    routes: Ints,
-    counting: Floats,
-    spans: Ints,
-    flows: Floats,
-    state: Floats,
-    sums: Floats,
-    live: int,
-) -> None:
-    """Move each flow between its compartments, and add it to the span that counts it."""
-    for k in range(len(flows)):
-        source, target = routes[k, 0], routes[k, 1]
-        for j in range(live):
-            state[source, j] -= flows[k, j]
-        for j in range(live):
-            state[target, j] += flows[k, j]
-        for column in range(len(spans)):
-            span = spans[column]
-            if counting[k, column] != 0.0 and span >= 0:
-                for j in range(live):
-                    sums[span, j] += counting[k, column] * flows[k, j]
+def _count(jacobian: Floats, work: Floats, sums: Sums, rows: Ints, day: int, live: int) -> None:
+    """Add a day's sources to each row that they reach."""
+    for c in range(len(rows)):
+        end, due = min(day + sums.lengths[c], rows.shape[1]), 0.0
+        for later in range(day, end):
+            due += sums.shares[c, later] * sums.delays[c, later - day]
+            if later + 1 == end or rows[c, later + 1] != rows[c, later]:
+                for k in range(len(work) if rows[c, later] >= 0 else 0):
+                    weight = due * sums.sources[min(day, 1), c, k]
+                    _add(jacobian, rows[c, later], weight, work, k, live)
+                due = 0.0
 
 
 @hot_helper
-def _restart(
-    state: Floats, after: Floats, factor: float, carriers: Ints, unknown: int, live: int
-) -> None:
+def _restart(work: Floats, after: Floats, factor: float, carriers: Ints, column: int) -> None:
     # I is the first carrier, and goes last because the others read its sensitivity.
     for c in range(len(carriers) - 1, -1, -1):
         i = carriers[c]
-        for j in range(live):
-            state[i, j] = factor * (state[i, j] - after[i] / after[INFECTED] * state[INFECTED, j])
-        state[i, unknown] += after[i]
-
-
-@hot_helper
-def _cut(state: Floats, linked: Ints, fresh: Ints, links: Floats) -> None:
-    """Move the sensitivities of the `linked` compartments to `links`, and begin them afresh."""
-    for c in range(len(linked)):
-        for j in range(state.shape[1]):
-            links[c, j], state[linked[c], j] = state[linked[c], j], 0.0
-        state[linked[c], fresh[c]] = 1.0
+        share = after[i] / after[INFECTED]
+        for j in range(work.shape[1]):
+            work[i, j] = factor * (work[i, j] - share * work[INFECTED, j])
+        work[i, column] += after[i]
 
 
 @kernel
-def span_jacobian(
+def forward_sensitivities(
+    jacobian: Floats,
+    work: Floats,
+    layout: Layout,
+    sums: Sums,
     slopes: Floats,
-    routes: Ints,
-    counting: Floats,
-    spans: Ints,
-    count: int,
-    state: Floats,
-    columns: Ints,
-    unknown: Ints,
-    weight: Floats,
-    live: Ints,
-    level_days: Ints,
-    restart: Ints,
+    weights: Floats,
     states: Floats,
     factors: Floats,
-    carriers: Ints,
-    linked: Ints,
-    fresh: Ints,
-    link_count: int,
-) -> Floats:
-    """Forward sensitivities to θ: of each span's sum, I then S on `level_days`, and the links.
+) -> None:
+    """Fill `jacobian` with the derivatives by θ of the sums, and at its end those of the links.
 
-    `state` starts as the first state's sensitivity and is overwritten. On each day, input
-    `columns[c]` changes by `weight[day, c]` for each unit of θ[`unknown[day, c]`]. Only the first
-    `live[day]` unknowns have begun to act. Where `restart[day]` is not negative, the `carriers`
-    were then scaled by `factors[day]`, to make I the exponential of that unknown. Columns,
-    `linked` and `fresh` are those of a `Packing`.
+    `work` holds those of the compartments and then of the flows, and starts as day 0's. A fitted
+    input changes by its `weights` for each unit of its knots. At each restart the carriers were
+    scaled by one of the `factors`, to make I the exponential of that restart's unknown.
     """
-    level, link = 0, count + 2 * len(level_days)
-    jacobian = np.zeros((link + link_count, state.shape[1]))
-    flows = np.zeros((len(routes), state.shape[1]))
-    for day in range(1, len(slopes)):
-        _respond(slopes[day], state, flows, live[day])
-        for c in range(len(columns)):
-            for side in range(2):
-                for k in range(len(routes)):
-                    change = slopes[day, k, columns[c]] * weight[day, c, side]
-                    flows[k, unknown[day, c, side]] += change
-        _carry(routes, counting, spans[day], flows, state, jacobian, live[day])
-        if level < len(level_days) and level_days[level] == day:
-            for j in range(live[day]):
-                jacobian[count + level, j] = state[INFECTED, j]
-                jacobian[count + len(level_days) + level, j] = state[SUSCEPTIBLE, j]
-            level += 1
-        if restart[day] >= 0:
-            _restart(state, states[day], factors[day], carriers, restart[day], live[day])
-            _cut(state, linked, fresh[day], jacobian[link:])
-            link += len(linked)
-    return jacobian
+    size, restart, link = states.shape[1], 0, len(jacobian) - layout.fresh.size
+    for day in range(len(slopes)):
+        live = layout.live[day]
+        for k in range(len(layout.routes)):
+            for j in range(live):
+                work[size + k, j] = 0.0
+            for i in range(size):
+                _add(work, size + k, slopes[day, k, i], work, i, live)
+            for c in range(len(layout.inputs)):
+                for side in range(2):
+                    change = slopes[day, k, layout.inputs[c]] * weights[c, day, side]
+                    work[size + k, layout.knots[c, day, side]] += change
+        for k in range(len(layout.routes)):
+            _add(work, layout.routes[k, 0], -1.0, work, size + k, live)
+            _add(work, layout.routes[k, 1], 1.0, work, size + k, live)
+        _count(jacobian, work, sums, layout.rows, day, live)
+        if layout.restarts[day] >= 0:
+            _restart(work, states[day], factors[restart], layout.carriers, layout.restarts[day])
+            for c in range(len(layout.linked)):
+                for j in range(live):
+                    jacobian[link, j], work[layout.linked[c], j] = work[layout.linked[c], j], 0.0
+                work[layout.linked[c], layout.fresh[restart, c]] = 1.0
+                link += 1
+            restart += 1
 
 
-@kernel
-def process_covariance(
-    slopes: Floats,
-    routes: Ints,
-    counting: Floats,
-    spans: Ints,
-    count: int,
-    size: int,
-    moved: Floats,
-) -> Floats:
-    """The covariance of the spans when every flow is a Poisson count of `moved` people.
+def process_covariance(model: Model, slopes: Floats, moved: Floats, spans: Spans) -> Floats:
+    """The covariance of each count's first spans, if every flow is Poisson with mean `moved`.
 
     This is the linear noise approximation: a chance infection is counted today, and its
-    descendants in every later span.
+    descendants in every later span. The state is the compartments and each count's open sum.
     """
-    # The joint covariance of the state (first `size` rows) and the spans' sums.
-    total = size + count
-    joint = np.zeros((total, total))
-    state, sums = joint[:size], joint[size:]
-    flows = np.zeros((len(routes), total))
-    among = np.zeros((len(routes), len(routes)))
-    effect = np.zeros((total, len(routes)))
-    for day in range(1, len(slopes)):
-        # `flows` is the covariance of today's flows with all that came before.
-        _respond(slopes[day], state, flows, total)
-        for a in range(len(routes)):
-            for b in range(len(routes)):
-                among[a, b] = moved[day, a] if a == b else 0.0
-                for i in range(size):
-                    among[a, b] += flows[a, i] * slopes[day, b, i]
-        for k in range(len(routes)):
-            for j in range(total):
-                effect[j, k] = flows[k, j]
-        _carry(routes, counting, spans[day], flows, state, sums, total)
-        _carry(routes, counting, spans[day], among, effect[:size], effect[size:], len(routes))
-        _carry(routes, counting, spans[day], effect.T, joint.T[:size], joint.T[size:], total)
-    return joint[size:, size:].copy()
-
-
-@kernel
-def fill_inputs(
-    daily: Floats, theta: Floats, columns: Ints, is_log: Bools, unknown: Ints, weight: Floats
-) -> None:
-    """Write each fitted quantity's value on each day, from the two knots around it."""
-    for c in range(len(columns)):
-        last = value = np.nan
-        for day in range(len(daily)):
-            mixed = 0.0
-            for side in range(2):
-                mixed += theta[unknown[day, c, side]] * weight[day, c, side]
-            if mixed != last:
-                last, value = mixed, np.exp(mixed) if is_log[c] else mixed
-            daily[day, columns[c]] = value
-
-
-@kernel
-def add_delayed(sums: Floats, daily: Floats, spans: Ints, scale: Floats, weights: Floats) -> None:
-    """Add to each span's row the rows of `daily`, delayed by `weights` and then scaled by day."""
-    row = np.zeros(len(daily))
-    first = 0
-    for day in range(len(daily)):
-        span = spans[day]
-        if span < 0:
-            first = day + 1
-            continue
-        for lag in range(min(len(weights), day + 1)):
-            row[day - lag] += scale[day] * weights[lag]
-        if day + 1 == len(daily) or spans[day + 1] != span:
-            for source in range(max(first - len(weights), 0), day + 1):
-                share, row[source] = row[source], 0.0
-                for j in range(daily.shape[1]):
-                    sums[span, j] += share * daily[source, j]
-            first = day + 1
+    size = len(model.compartments)
+    source, target = np.eye(size)[model.routes.T]
+    is_open = np.pad(spans.index >= 0, [(0, 0), (size, 0)], constant_values=True)
+    effects = is_open[:, :, None] * np.hstack([target - source, model.counting]).T
+    width = is_open.shape[1]
+    steps = np.eye(width) + effects @ slopes[:, :, :size] @ np.eye(size, width)
+    chances = effects * moved[:, None] @ effects.swapaxes(1, 2)
+    # The state's covariance with itself, and with the spans that have ended.
+    own, ended = np.zeros((width, width)), np.zeros((width, len(spans)))
+    covariance, day = np.zeros((len(spans), len(spans))), 0
+    for span in np.argsort(spans.last):
+        while day < spans.last[span]:
+            day += 1
+            step = steps[day]
+            own, ended = step.dot(own).dot(step.T) + chances[day], step.dot(ended)
+        total = size + spans.column[span]
+        ended[:, span] = own[total]
+        covariance[span] = covariance[:, span] = ended[total]
+        ended[total] = own[total] = own[:, total] = 0
+    return covariance

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from calib.errors import InputError
-from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.priors import Prior, Reason, fixed, ranged
 from calib.models.extensions import HETEROGENEITY, IMMUNE, PROTECTED
 from calib.models.model import FASTEST_RATE, FASTEST_TRANSMISSION, Model
 from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
@@ -14,6 +14,7 @@ from calib.sources.diseases import MOST_HETEROGENEITY, SHORTEST_GENERATION, Dise
 INTERVAL_METHODS = ("profile", "bootstrap", "mcmc", "wald")
 _LONGEST_DELAY = 90
 MOST_DRAWS = 10_000
+INITIAL_INFECTED = "initial_infected"
 FATALITY, ASCERTAINMENT, GENERATION_TIME = "fatality", "ascertainment", "generation_time"
 DISEASE_PARAMETERS = (
     FATALITY,
@@ -58,7 +59,7 @@ class Settings:
 
     @property
     def fits_action_by_stage(self) -> bool:
-        """Whether the action is free enough to imitate any rate of leaving quarantine."""
+        """Whether the action is free enough to make up for any rate of leaving quarantine."""
         return self.action == "staged" or (self.action == "policy" and self.rates == "staged")
 
     def __post_init__(self) -> None:
@@ -93,20 +94,21 @@ class Settings:
                 )
 
 
-def _check_disease_values(settings: Settings) -> None:
-    if settings.fit_on == "totals":
-        raise InputError(
-            "--fit-on totals reproduces published fits, which name no disease. Drop one."
-        )
-    for name in (*settings.fix, *settings.ranges):
-        most = max(settings.fix.get(name, 0), settings.ranges.get(name, (0, 0))[1])
-        if name == "lambda2":
-            raise InputError("With a disease, λ2 follows from the fatality. Fix or limit fatality.")
-        is_share = name == ASCERTAINMENT or name.endswith("_ratio")
-        if (name == FATALITY and most >= 1) or (is_share and most > 1):
-            raise InputError(f"{name} cannot be {most:g}. Give a share below 1: 0.007 is 0.7%.")
-        if name.endswith("_delay") and most > _LONGEST_DELAY:
-            raise InputError(f"{name} cannot be {most:g}. Give at most {_LONGEST_DELAY} days.")
+def given(name: str, settings: Settings, reason: Reason = "assumed") -> Prior | None:
+    """What the user says of a quantity, if anything."""
+    if name in settings.fix:
+        return fixed(settings.fix[name])
+    return ranged(settings.ranges[name], reason) if name in settings.ranges else None
+
+
+def _check_with_disease(name: str, most: float) -> None:
+    if name == "lambda2":
+        raise InputError("With a disease, λ2 follows from the fatality. Fix or limit fatality.")
+    is_share = name == ASCERTAINMENT or name.endswith("_ratio")
+    if (name == FATALITY and most >= 1) or (is_share and most > 1):
+        raise InputError(f"{name} cannot be {most:g}. Give a share below 1: 0.007 is 0.7%.")
+    if name.endswith("_delay") and most > _LONGEST_DELAY:
+        raise InputError(f"{name} cannot be {most:g}. Give at most {_LONGEST_DELAY} days.")
 
 
 def check_names(model: Model, settings: Settings, disease: Disease | None) -> None:
@@ -115,16 +117,23 @@ def check_names(model: Model, settings: Settings, disease: Disease | None) -> No
     if PROTECTED in known:
         known = [*(name for name in known if name != PROTECTED), EFFICACY, PROTECTION_DELAY]
     if disease is not None:
-        _check_disease_values(settings)
+        if settings.fit_on == "totals":
+            raise InputError(
+                "--fit-on totals reproduces published fits, which name no disease. Drop one."
+            )
         known += [name for name in DISEASE_PARAMETERS if not name.startswith("admissions")]
         known += [f"{count}_{part}" for count in disease.counts for part in ("ratio", "delay")]
+    rates = {rate.name: rate for rate in model.rates}
     for name in (*settings.fix, *settings.ranges):
-        if name in DISEASE_PARAMETERS and disease is None and name not in known:
+        values, rate = settings.ranges.get(name) or [settings.fix[name]], rates.get(name)
+        if disease is not None:
+            _check_with_disease(name, values[-1])
+        elif name in DISEASE_PARAMETERS and name not in known:
             raise InputError(f"{name} is a fact of a disease. Add --disease, or drop it.")
         if name in (EFFICACY, PROTECTION_DELAY) and name not in known:
             raise InputError(f"{name} is a vaccine's. Add --vaccination, or drop it.")
         least, most = _RANGES.get(name, (0, math.inf))
-        for value in settings.ranges.get(name) or [settings.fix[name]]:
+        for value in values:
             if not least <= value <= most:
                 raise InputError(
                     f"{name} cannot be {value:g}. Give a number from {least:g} to {most:g}."
@@ -134,18 +143,11 @@ def check_names(model: Model, settings: Settings, disease: Disease | None) -> No
                 f"{model.title} has no parameter {name!r} to fix or limit. "
                 f"Choose from: {', '.join(dict.fromkeys(known))}."
             )
-    for rate in model.rates:
-        top = max(settings.fix.get(rate.name, 0), settings.ranges.get(rate.name, (0, 0))[1])
-        fastest = FASTEST_TRANSMISSION if disease and rate.name == "alpha" else FASTEST_RATE
-        if top > fastest and not rate.is_factor:
+        fastest = FASTEST_TRANSMISSION if disease and name == "alpha" else FASTEST_RATE
+        if rate and not rate.is_factor and values[-1] > fastest:
             raise InputError(
-                f"{rate.name} cannot reach {top:g}: rates are per day, and at most "
+                f"{name} cannot reach {values[-1]:g}: rates are per day, and at most "
                 f"{fastest:g}. For a period of T days, give 1/T."
             )
-    for name, value in settings.fix.items():
-        if (
-            value == 0
-            and name != IMMUNE
-            and not any(r.name == name and r.typical == 0 for r in model.rates)
-        ):
+        if values[-1] == 0 and name != IMMUNE and not (rate and rate.typical == 0):
             raise InputError(f"--fix {name} cannot be 0. Give a small positive number.")

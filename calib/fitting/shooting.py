@@ -16,7 +16,7 @@ from calib.fitting.noise_models import RunningTotals
 from calib.fitting.predictor import Predictor
 from calib.fitting.problem import Evaluation, Problem
 from calib.fitting.solver import Solution, refit
-from calib.fitting.unknowns import ACTION, OUTSIDE, RESTARTS, Block, Unknowns, spaced
+from calib.fitting.unknowns import ACTION, RESTARTS, Block, Unknowns, spaced
 from calib.models.model import LAMBDA1, LAMBDA2, SUSCEPTIBLE
 
 LOOSE, FIRM, TIGHT = 0.1, 0.01, 0.003
@@ -37,8 +37,8 @@ def _restarted(predictor: Predictor, is_local: bool) -> tuple[Predictor, Ints]:
     days = spaced(0, predictor.days - 1, _STRETCH_DAYS)[1:-1]
     # Without segments to steer by, the jumps could not be closed one at a time.
     if len(days) and predictor.unknowns.is_steered:
-        restarts = Block(RESTARTS, OUTSIDE, (_FEWEST_PEOPLE, predictor.population), days)
-        unknowns = Unknowns.of([*blocks.values(), restarts])
+        restarts = Block(RESTARTS, (_FEWEST_PEOPLE, predictor.population), knots=days)
+        unknowns = Unknowns([*blocks.values(), restarts])
         is_chained = is_local and len(unknowns) > _MOST_DENSE
         predictor = replace(predictor, unknowns=unknowns, is_chained=is_chained)
     predictor = replace(predictor, steps=1) if predictor.is_slow else predictor
@@ -78,11 +78,8 @@ class Shooting:
         wide, predictor = self.widened(theta), self.unbroken.predictor
         if restarts := self.unknowns.blocks.get(RESTARTS):
             if infected is None:
-                path = predictor.run(theta, self.problem.held)
-                people = predictor.population * path.infected(restarts.knots)
-            else:
-                people = infected[restarts.knots]
-            wide[restarts.index] = restarts.encode(people)
+                infected = predictor.infected(predictor.run(theta, self.problem.held))
+            wide[restarts.index] = restarts.encode(infected[restarts.knots])
         return wide
 
     def straightened(self, centre: Floats) -> Callable[[Floats], Floats]:

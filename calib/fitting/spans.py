@@ -42,6 +42,9 @@ class Spans:
         names = ("counts", "column", "last", "length", "doubt", "owed")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
+    def total(self, column: int) -> float:
+        return float(self.counts[self.column == column].sum())
+
     def sum(self, daily: Floats) -> Floats:
         sums = np.bincount(self.index.ravel() + 1, daily.ravel(), len(self) + 1)
         return np.asarray(sums[1:], dtype=np.float64)
@@ -66,7 +69,7 @@ def _edges(known: Ints, first_width: int, later_width: int) -> list[int]:
 
 
 def make_spans(
-    totals: Floats, backlog: Floats, uncounted: Bools | None = None, width: int | None = None
+    totals: Floats, backlog: Floats, uncounted: Bools | bool = False, width: int | None = None
 ) -> Spans:
     """Spans of `width` days: by default a week, or less for a series of under eight weeks.
 
@@ -74,7 +77,7 @@ def make_spans(
     """
     if width is None:
         width = int(np.clip((len(totals) - 1) // _FEWEST_SPANS, 1, WEEK))
-    counted = np.ones(totals.shape, bool) if uncounted is None else ~uncounted
+    counted = ~np.broadcast_to(uncounted, totals.shape)
     index = np.full(totals.shape, -1, dtype=np.int64)
     rows: list[tuple[float, int, int, int]] = []
     for column, total in enumerate(totals.T):

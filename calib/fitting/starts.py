@@ -1,6 +1,6 @@
 """Starting points for the descent."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,12 +8,6 @@ from calib.arrays import Floats
 from calib.fitting.crude import Crude
 from calib.fitting.predictor import Predictor
 from calib.fitting.unknowns import ACTION, Block
-
-_EARLY_DAYS = 28
-
-
-def early_transmission(crude: Crude) -> float:
-    return float(np.max(crude.values["alpha"][:_EARLY_DAYS]))
 
 
 def _scale_of(block: Block, action: Floats) -> Floats | float:
@@ -27,10 +21,11 @@ def _scale_of(block: Block, action: Floats) -> Floats | float:
     return (action[block.knots] * shape + lean * overall) / (shape**2 + lean)
 
 
-def starting_points(predictor: Predictor, crude: Crude, held: Mapping[str, float]) -> list[Floats]:
+def starting_points(
+    predictor: Predictor, crude: Crude, held: Mapping[str, float]
+) -> Iterator[Floats]:
     """Three starts that differ in α, and in whichever rate the counts say least about."""
     model, blocks, priors = predictor.model, predictor.unknowns.blocks, predictor.priors(held)
-    starts = []
     for boost, spread in ((1.0, 1.0), (1.4, 0.4), (0.8, 2.0)):
         values: dict[str, Floats | float] = {}
         rates = {rate.name: held.get(rate.name, rate.typical * spread) for rate in model.rates}
@@ -42,7 +37,7 @@ def starting_points(predictor: Predictor, crude: Crude, held: Mapping[str, float
                 values[name] = priors[name].value
             elif name in rates:
                 values[name] = rates[name]
-        alpha = held.get("alpha", boost * early_transmission(crude))
+        alpha = held.get("alpha", boost * crude.early_transmission)
         if model.action_for is None:
             values["alpha"] = boost**0.25 * values.get("alpha", alpha)
         else:
@@ -53,5 +48,4 @@ def starting_points(predictor: Predictor, crude: Crude, held: Mapping[str, float
             if model.action_for is not None:
                 action = crude.susceptible * model.action_for(left, rates)
             values[ACTION] = _scale_of(blocks[ACTION], action)
-        starts.append(predictor.unknowns.pack(values))
-    return starts
+        yield predictor.unknowns.pack(values)

@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Bools, Floats, Ints
+from calib.arrays import Floats, Ints
 from calib.fitting.priors import Prior
 from calib.fitting.spans import WEEK
 
 ACTION = "action"
 RESTARTS = "restarts"
-# The column of a quantity that is no input of the model.
-OUTSIDE = -1
-ONCE = np.zeros(1, np.int64)
+ONCE, NEVER = np.zeros(1, np.int64), np.zeros(0, np.int64)
 
 
 def knot_names(name: str, knots: Ints) -> list[str]:
@@ -34,7 +31,6 @@ class Block:
 
     Attributes
     ----------
-    column : its place among a day's inputs: the state, then the rates, then the action.
     limits : in natural units. The unknowns are logarithms unless the lower limit is 0.
     prior : on its first value, and on its steps from knot to knot.
     step_factors : multiply the size of each of those steps.
@@ -46,16 +42,15 @@ class Block:
     """
 
     name: str
-    column: int
     limits: tuple[float, float]
-    knots: Ints
     prior: Prior = field(default_factory=Prior)
+    knots: Ints = field(default_factory=lambda: ONCE)
     shape: Floats | None = None
     step_factors: Floats | float = 1.0
     most_drift: float = 1.0
     is_smooth: bool = False
     usual_alpha: float | None = None
-    index: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    index: Ints = field(default_factory=lambda: NEVER)
 
     @property
     def is_log(self) -> bool:
@@ -70,19 +65,16 @@ class Block:
         """The typical change in the unknown from each knot to the next."""
         return self.prior.step * self.step_factors * np.sqrt(np.diff(self.knots) / WEEK)
 
-    def walking(self, knots: Ints, step: float, factors: Floats | float = 1.0) -> "Block":
-        """As a random walk over these knots, which typically moves by `step` in a week."""
-        return replace(
-            self, knots=knots, prior=replace(self.prior, step=step), step_factors=factors
-        )
-
-    def daily(self, theta: Floats, days: int) -> Floats:
-        between = np.interp(np.arange(days), self.knots, theta[self.index])
-        return np.exp(between) if self.is_log else between
+    def daily(self, theta: Floats, days: Floats) -> Floats:
+        """Its value on these days, or its one value."""
+        values = theta[self.index]
+        values = np.interp(days, self.knots, values) if self.is_staged else values
+        values = np.exp(values) if self.is_log else values
+        return values if self.shape is None else values * self.shape
 
     def encode(self, values: Floats | float) -> Floats:
-        inside = np.clip(values, *self.limits)
-        return np.asarray(np.log(inside) if self.is_log else inside)
+        inside = np.minimum(np.maximum(values, self.limits[0]), self.limits[1])
+        return np.log(inside) if self.is_log else inside
 
     def decode(self, theta: Floats) -> Floats:
         unknowns = theta[..., self.index]
@@ -97,20 +89,25 @@ class Block:
         return knots, weights if self.shape is None else weights * self.shape[:, None]
 
 
-@dataclass(frozen=True, eq=False)
 class Unknowns:
-    """All free blocks. θ is ordered by the first day that each unknown can affect."""
+    """All free blocks. θ is ordered by the `first_day` that each unknown can affect.
 
-    blocks: dict[str, Block]
-    first_day: Ints
+    For each unknown, `knots` is its own day, and `scale` the size of a large step in it.
+    """
 
-    @classmethod
-    def of(cls, blocks: Sequence[Block]) -> "Unknowns":
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        sizes = [len(block.knots) for block in blocks]
         first_day = np.concatenate([np.r_[0, block.knots[:-1] + 1] for block in blocks])
         order = np.argsort(first_day, kind="stable")
-        places = np.split(np.argsort(order), np.cumsum([len(block.knots) for block in blocks]))
-        placed = {b.name: replace(b, index=at) for b, at in zip(blocks, places, strict=False)}
-        return cls(placed, first_day[order].astype(np.int64))
+        places = np.split(np.argsort(order), np.cumsum(sizes[:-1], dtype=int))
+        self.blocks = {b.name: replace(b, index=at) for b, at in zip(blocks, places, strict=True)}
+        self.first_day = first_day[order]
+        self.knots = np.concatenate([block.knots for block in blocks])[order]
+        self.names = np.concatenate([knot_names(b.name, b.knots) for b in blocks])[order].tolist()
+        self.is_log = np.repeat([block.is_log for block in blocks], sizes)[order]
+        self.scale = np.where(self.is_log, 1.0, 0.1)
+        self.lower = self.pack({block.name: block.limits[0] for block in blocks})
+        self.upper = self.pack({block.name: block.limits[1] for block in blocks})
 
     def __len__(self) -> int:
         return len(self.first_day)
@@ -129,38 +126,3 @@ class Unknowns:
 
     def natural(self, theta: Floats) -> Floats:
         return np.exp(theta, out=theta.copy(), where=self.is_log)
-
-    @cached_property
-    def names(self) -> list[str]:
-        named = {
-            at: name
-            for block in self.blocks.values()
-            for at, name in zip(block.index, knot_names(block.name, block.knots), strict=True)
-        }
-        return [named[at] for at in range(len(self))]
-
-    @cached_property
-    def knots(self) -> Ints:
-        """The day of each unknown."""
-        days = np.empty(len(self), np.int64)
-        for block in self.blocks.values():
-            days[block.index] = block.knots
-        return days
-
-    @cached_property
-    def is_log(self) -> Bools:
-        logs = [at for block in self.blocks.values() if block.is_log for at in block.index]
-        return np.isin(np.arange(len(self)), logs)
-
-    @cached_property
-    def lower(self) -> Floats:
-        return self.pack({name: block.limits[0] for name, block in self.blocks.items()})
-
-    @cached_property
-    def upper(self) -> Floats:
-        return self.pack({name: block.limits[1] for name, block in self.blocks.items()})
-
-    @cached_property
-    def scale(self) -> Floats:
-        """The size of a large step in each unknown."""
-        return np.where(self.is_log, 1.0, 0.1)

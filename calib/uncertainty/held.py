@@ -53,7 +53,7 @@ def _refit(inference: Inference, values: dict[str, float]) -> Optimum:
     optimum, held = inference.optimum, inference.optimum.form.held
     if HETEROGENEITY not in held:
         return optimum.solve_at(values)
-    easiest = {name: prior.value for name, prior in held.items() if prior.is_imitated}
+    easiest = {name: prior.value for name, prior in held.items() if prior.is_offset_by_action}
     easiest[HETEROGENEITY] = held[HETEROGENEITY].span[0]
     wanted = optimum.form.held_values | values
     for point in np.geomspace([wanted[n] for n in easiest], list(easiest.values()), 3).tolist():
@@ -88,7 +88,7 @@ def _spread_about(held: Prior) -> Floats:
 def held_ranges(inference: Inference) -> HeldRanges:
     settings, grids, profiles = inference.settings, {}, {}
     for name, held in inference.optimum.form.held.items():
-        if held.is_imitated:
+        if held.is_offset_by_action:
             # It barely moves the other rates, so the quickest fit leaves it unexplored.
             if settings.intervals != "wald" or settings.draws:
                 grids[name], profiles[name] = _scan(inference, name, held)
@@ -108,7 +108,7 @@ def _corners(optimum: Optimum, grids: dict[str, Floats]) -> list[dict[str, float
     crossed, others = [], []
     for name, grid in grids.items():
         ends = [(name, end) for end in grid[[0, -1]].tolist()]
-        if name in setting and not optimum.form.held[name].is_imitated:
+        if name in setting and not optimum.form.held[name].is_offset_by_action:
             crossed.append(ends)
         else:
             others += [dict([end]) for end in ends]

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from calib.fitting.optimum import Optimum
-from calib.fitting.predictor import INITIAL_INFECTED
+from calib.fitting.settings import INITIAL_INFECTED
 from calib.fitting.unknowns import ACTION
 from calib.models.model import Rate
 from calib.uncertainty.estimates import Correlations, Estimate

@@ -8,10 +8,9 @@ import numpy as np
 from calib.arrays import Floats, Ints
 from calib.fitting.generation import REMOVAL
 from calib.fitting.optimum import Optimum
-from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.priors import Prior
+from calib.fitting.settings import INITIAL_INFECTED
 from calib.fitting.spans import Spans
-from calib.fitting.unknowns import OUTSIDE
 from calib.series.series import COUNTS
 from calib.uncertainty.estimates import BY_OPEN_ENDS, Bounds, Estimate, Profile
 from calib.uncertainty.held import HeldRanges
@@ -140,7 +139,7 @@ def find_intervals(inference: Inference, ranges: HeldRanges) -> Intervals:
         if prior.value > 0:
             estimates[name], bounds[name] = _held_estimate(prior), prior.span
     for name, block in optimum.unknowns.blocks.items():
-        if block.column == OUTSIDE and block.prior.reason != "searched":
+        if any(name == count.delay for count in optimum.predictor.counts):
             value = float(block.decode(optimum.theta)[0])
             estimates[name] = Estimate(value, *block.limits, "assumed", (), _FITTED_WITHIN)
     estimates = earned(estimates, bounds, inference, ranges.corners)

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from calib.arrays import Floats
-from calib.fitting.backlog import RECOVERIES
+from calib.fitting.counts import RECOVERIES
 from calib.fitting.covariance import weights_for
 from calib.fitting.noise_models import StabilisedCounts
 from calib.fitting.optimum import Optimum
-from calib.fitting.predictor import INITIAL_INFECTED
 from calib.fitting.problem import Evaluation
+from calib.fitting.settings import INITIAL_INFECTED
 from calib.fitting.shooting import TIGHT, Shooting
 from calib.fitting.solver import Stepper, refit
 from calib.fitting.unknowns import spaced

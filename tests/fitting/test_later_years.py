@@ -26,7 +26,7 @@ def test_the_jacobian_is_exact_with_later_years_and_restarts():
     optimum = optimum_of(Outbreak(days=450), action="staged")
     shooting = Shooting.of(optimum.problem)
     problem, theta = shooting.problem, shooting.lift(optimum.theta) + 0.003
-    assert len(problem.predictor.later_years.knots) > 5
+    assert len(problem.predictor.later_knots) > 5
     steps = 1e-6 * np.eye(len(theta))
     expected = [(problem(theta + h)[0] - problem(theta - h)[0]) / 2e-6 for h in steps]
     np.testing.assert_allclose(
