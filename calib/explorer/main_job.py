@@ -15,7 +15,7 @@ from calib.explorer.catalogue import Catalogue
 from calib.explorer.refusals import Refusal, refusal_of
 from calib.jobs.run import make_plan, run_each
 from calib.jobs.run_folder import Exports
-from calib.report.blocks import Block, Heading, Points
+from calib.report.blocks import Block, Heading, Points, filled
 from calib.report.sections import main_sections
 from calib.series.series import Series
 
@@ -97,4 +97,4 @@ def _run(given: Series | Stored, plan: Plan, flags: Sequence[str], folder: Path)
     first, fit = main_sections(analysis)
     blocks = (Points(alerts(analysis), "warnings"), *first.blocks, Heading(fit.title))
     fits = tuple(each.lead.fit for each in analysis.readings)
-    return Results((*blocks, *fit.blocks), folder / analysis.name, fits)
+    return Results(filled((*blocks, *fit.blocks)), folder / analysis.name, fits)

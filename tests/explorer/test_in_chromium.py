@@ -148,6 +148,36 @@ def bulletin(path):
     return series
 
 
+def drop(page, selector, *paths):
+    """As from a file manager, and not as an event that a script made."""
+    target, session = page.locator(selector).first, page.context.new_cdp_session(page)
+    target.scroll_into_view_if_needed()
+    box = target.bounding_box()
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        event = {"type": step, "x": box["x"] + 9, "y": box["y"] + 9, "data": data}
+        session.send("Input.dispatchDragEvent", event)
+
+
+def test_each_dropped_file_goes_to_its_own_field(page, site, tmp_path):
+    def chosen(name, file):
+        page.locator(f"[name={name}] option:checked", has_text=file).wait_for(state="attached")
+
+    counts, policy = tmp_path / "counts.csv", tmp_path / "index.csv"
+    counts.write_text("date,total_cases\n2020-03-01,10\n2020-03-02,30\n2020-03-03,70\n")
+    policy.write_text("date,stringency\n2020-03-01,0\n2020-03-02,50\n")
+    for refused in ([tmp_path], [counts, policy]):
+        page.goto(f"{site}data")
+        drop(page, "#drop", *refused)
+        assert "one file at a time" in page.locator("#refusal").inner_text()
+    drop(page, "h1", counts)
+    page.get_by_text("1 Mar 2020 to 3 Mar 2020").wait_for()
+    page.get_by_text("Add a policy index").click()
+    drop(page, ".further", policy)
+    chosen("policy", "index.csv")
+    chosen("source", "counts.csv")
+
+
 def test_the_main_job_from_an_awkward_file_to_a_fit_that_replays(
     open_page, server_without_fits, cli, tmp_path, monkeypatch
 ):
@@ -174,16 +204,23 @@ def test_the_main_job_from_an_awkward_file_to_a_fit_that_replays(
     page.reload()
     assert page.locator("[name=name]").input_value() == "Schools close"
     page.locator("[name=population]").fill("5,000,000")
+    policy = tmp_path / "index.csv"
+    policy.write_text("date,stringency\n2020-03-01,0\n2020-03-25,50\n2020-04-14,80")
+    page.get_by_text("Add a policy index").click()
+    page.get_by_label("Choose a file for policy").set_input_files(policy)
+    page.wait_for_url("**policy=upload-*")
     page.get_by_role("button", name="Fit", exact=True).click()
     page.locator("#progress").get_by_text("Fitting SIRDQ to Brück").first.wait_for()
 
     page.locator("#findings").wait_for()
+    assert page.locator("#findings ul:not(:has(li))").count() == 0
     fit_file = download(page, "Fit, all infections", tmp_path)
     fit = calib.read_fit(fit_file)
     assert (fit.population, fit.observed.confirmed[-1]) == (5e6, series.confirmed[-1])
     assert [measure.name for measure in fit.measures] == ["Schools close"]
     report = download(page, "Report (HTML)", tmp_path).read_text("utf-8")
     assert "--column confirmed=Befund" in report
+    assert (fit.action_source.name, "--policy index.csv" in report) == ("index.csv", True)
     assert str(server.scratch) not in report + fit_file.read_text("utf-8")
     rows = page.locator("#findings tr").evaluate_all(FIGURES_OF_ROWS)
     assert any(f"transmission {number(fit.parameters['alpha'].estimate)} " in row for row in rows)

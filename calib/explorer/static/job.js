@@ -161,9 +161,15 @@ document.addEventListener("DOMContentLoaded", () => {
   });
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
-    if (!event.dataTransfer.files.length) return;
+    const { files, items } = event.dataTransfer;
+    if (!files.length) return;
     event.preventDefault();
-    upload(event.dataTransfer.files[0]);
+    // A file that is dropped on the row of a further file is that file, and any other is the counts.
+    const name = event.target.closest(".further")?.querySelector("select").name ?? "source";
+    const isFolder = [...items].some((item) => item.webkitGetAsEntry()?.isDirectory);
+    if (files.length === 1 && !isFolder) return upload(files[0], name);
+    const message = "Drop in one file at a time, and not a folder.";
+    showRefusal(form, { message, fields: [] }, field(name).closest("div"));
   });
 
   const job = new URLSearchParams(location.search).get("job");
