@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,6 +20,7 @@ from calib.reading.numerals import UNSTORED, is_number
 from calib.reading.tables import HEAD_ROWS, Row, Table, as_row
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
+from calib.sources.unpacking import read_member
 from calib.spelling import listed
 
 _XLSX_UNSTORED = re.compile(
@@ -43,7 +43,7 @@ Merged = Sequence[Sequence[int]]
 def workbook_table(path: Path, kind: str, columns: Mapping[str, str]) -> Table:
     """The visible sheet with the best header, and beside it the others that have one."""
     member, mark = _FROM_1904.get(kind, ("no such member", b""))
-    settings = b"".join(_members(path, member)) if member else path.read_bytes()
+    settings = read_member(path, member) if member else path.read_bytes()
     rows_of: Callable[[str, int], Iterator[Row]]
     # openpyxl finds no sheets in Strict Open XML.
     if kind == "xlsx" and b"purl.oclc.org/ooxml" not in settings:
@@ -103,7 +103,7 @@ def _xlsx_rows(path: Path, is_uncalculated: bool, title: str, width: int) -> Ite
 
     with _xlsx(path) as stored:
         sheet = stored[title]
-        content = b"".join(_members(path, sheet._worksheet_path))
+        content = read_member(path, sheet._worksheet_path)
         merged = [
             (int(first) - 1, int(last) - 1, column_index_from_string(letters.decode()) - 1)
             for letters, first, last in _XLSX_MERGED.findall(content)
@@ -129,11 +129,6 @@ def _value(cell: Any, formula: Any, calculated: set[int]) -> object:
     if formula.data_type != "f" or cell.data_type == "str":
         return cell.value
     return UNSTORED if cell.value is None or cell.column not in calculated else cell.value
-
-
-def _members(path: Path, prefix: str) -> Iterator[bytes]:
-    with zipfile.ZipFile(path) as archive:
-        yield from (archive.read(name) for name in archive.namelist() if name.startswith(prefix))
 
 
 @contextmanager
@@ -165,15 +160,14 @@ def _calamine_sheets(path: Path, kind: str) -> dict[str, tuple[list[list[object]
         )
     cells, sheets = json.loads(finished.stdout)
     refuse_above(size_limits.WORKBOOK_CELLS, cells, "cells", path.name)
-    for content in _members(path, "content.xml") if kind == "ods" else ():
-        formulas = (found[0] for found in _ODS_FORMULA.finditer(content))
-        if any(b"value" not in cell and cell.endswith(b"/>") for cell in formulas):
-            raise InputError(
-                f"{path.name} has {UNSTORED}. Open it in a spreadsheet program and save it again."
-            )
-        if b"number-rows-spanned" in content:
-            merged = _ods_merged(content)
-            return {title: (rows, merged.get(title, ())) for title, (rows, _) in sheets.items()}
+    content = read_member(path, "content.xml") if kind == "ods" else b""
+    if any(b"value" not in cell and cell.endswith(b"/>") for cell in _ODS_FORMULA.findall(content)):
+        raise InputError(
+            f"{path.name} has {UNSTORED}. Open it in a spreadsheet program and save it again."
+        )
+    if b"number-rows-spanned" in content:
+        merged = _ods_merged(content)
+        return {title: (rows, merged.get(title, ())) for title, (rows, _) in sheets.items()}
     return dict(sheets)
 
 

@@ -95,6 +95,12 @@ def read_whole_text(path: Path, limit: int) -> str:
     return text
 
 
+def read_member(path: Path, name: str) -> bytes:
+    """A file within an archive, or nothing if it has none of that name."""
+    with _readable(path.name), zipfile.ZipFile(path) as archive:
+        return archive.read(name) if name in archive.namelist() else b""
+
+
 def check_text(path: Path, *, to_its_end: bool = True) -> None:
     """Refuse, in one quick pass, a file that is not text, is too large, or was cut off."""
     with open_text(path) as text:
@@ -143,6 +149,8 @@ def _readable(name: str) -> Iterator[None]:
         yield
     except (EOFError, UnicodeError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
         raise InputError(f"{name} is damaged or cut off. Download or save it again.") from error
+    except NotImplementedError as error:  # As Deflate64, which Windows uses for large files.
+        raise InputError(f"{name} is packed in a way that calib cannot read. Unpack it.") from error
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the file.") from error
 
