@@ -22,3 +22,8 @@ def brief(value: float | None, signed: bool = False) -> str:
 def people(value: float | None) -> str:
     """A dash for a toll that the fit does not support, and no tiny fraction of a person."""
     return "–" if value is None else number(round(value, 2) if value < 100 else value)
+
+
+def figure(value: float) -> str:
+    """A count with all its digits."""
+    return f"{value:,.12g}"

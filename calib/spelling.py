@@ -17,10 +17,15 @@ def unaccented(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
+def plain(text: str) -> str:
+    """Lower-case and unaccented, with single spaces. Punctuation stays."""
+    return " ".join(unaccented(text).casefold().split())
+
+
 def fold(text: str) -> str:
     """Lower-case, unaccented words with one space between them."""
-    plain = text if text.isascii() else unaccented(text).translate(_ARABIC)
-    return " ".join(_WORD.findall(plain.casefold()))
+    letters = text if text.isascii() else unaccented(text).translate(_ARABIC)
+    return " ".join(_WORD.findall(letters.casefold()))
 
 
 def squash(text: str) -> str:

@@ -24,9 +24,8 @@ CASES = {"confirmed", "active", "infected"}
 
 def read_long(header: Header, options: Options) -> Records:
     """A table with a column for each count."""
-    table = header.table
     for role, name in header.labels.items():
-        table.position(name, f"--column {role}=")
+        header.table.position(name, f"--column {role}=")
     wanted = {role: role for role in _needed(header.candidates)}
     if header.has("infected") and not wanted.keys() & CASES:
         wanted = {"confirmed": "infected", **wanted}
@@ -38,7 +37,7 @@ def read_long(header: Header, options: Options) -> Records:
         if kind == "total" and meaning.counts == "new" and not meaning.rank and i != position
     }
     rows = _rows(header, {role: i for role, (i, _) in chosen.items()}, spares, options)
-    names, cells = table.header, rows.cells
+    names, cells = header.names, rows.cells
     columns = {r: Column(rows, names[i], cells[r], counts=it) for r, (i, it) in chosen.items()}
     columns = _with_values(rows, columns)
     role, lead = next(iter(columns.items()))
@@ -50,7 +49,7 @@ def read_long(header: Header, options: Options) -> Records:
     columns = plain_counts(columns, options)
     for role, column in columns.items():
         if (new := f"new {role}") in spares and column.counts == "total":
-            columns[role] = continued(column, table.header[spares[new]], column.rows.cells[new])
+            columns[role] = continued(column, names[spares[new]], column.rows.cells[new])
     notes = _overlooked(header, columns, is_unsure="confirmed" not in columns)
     return _records(header, rows, columns, notes)
 
@@ -194,9 +193,7 @@ def _named_by_labels(rows: Rows, counts: str | None, usual: str) -> dict[str, Co
     for cells in (cells for role, cells in rows.cells.items() if role.startswith("label ")):
         texts = cells.distinct()
         if found := _labelled(texts, rows.header.labels):
-            best = {
-                role: _preferred(found[role], role, counts, rows.name) for role in _needed(found)
-            }
+            best = {it: _preferred(found[it], it, counts, rows.name) for it in _needed(found)}
             if left := [text for text in texts if text not in dict(best.values())]:
                 rows = rows.noting(f"rows labelled {listed(left)} were not read")
             own = {role: rows[cells.where(title.__eq__)] for role, (title, _) in best.items()}

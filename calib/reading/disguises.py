@@ -1,17 +1,19 @@
-"""Numbers that are not the counts they seem: missing-value codes, rolling sums and rates."""
+"""Numbers that are not the counts they seem: old releases, missing-value codes, sums and rates."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from calib.arrays import Ints
 from calib.errors import InputError
 from calib.reading.accumulation import settle_counts
-from calib.reading.dates import looks_like_date
+from calib.reading.dates import looks_like_date, read_dates
+from calib.reading.headers import GROUP
 from calib.reading.meanings import COUNT_ROLES, meaning_of
 from calib.reading.numerals import read_counts
 from calib.reading.records import Column
-from calib.reading.selecting import latest_release
 from calib.reading.tables import Cells
 from calib.reading.vocabulary import mentions, split_words
 from calib.sources.origins import Options
@@ -27,7 +29,7 @@ _NUMBER_WORDS = {"seven": "7", "sieben": "7", "fourteen": "14", "biweekly": "14 
 def plain_counts(columns: dict[str, Column], options: Options) -> dict[str, Column]:
     """The columns with nothing in them but counts, each known to be new or a total."""
     for role, column in columns.items():
-        column = _without_codes(latest_release(column, options.date_format))
+        column = _without_codes(_latest_release(column, options.date_format))
         columns[role] = replace(column, counts="new") if _summed_days(column.title) else column
     lead = next(iter(columns.values()))
     try:
@@ -38,6 +40,44 @@ def plain_counts(columns: dict[str, Column], options: Options) -> dict[str, Colu
             raise lead.duplicates(lead.twins[0][0], lead.twins[1][0]) from None
         raise
     return {role: _with_rate_doubt(_without_overlaps(column)) for role, column in columns.items()}
+
+
+def _latest_release(column: Column, date_format: str | None) -> Column:
+    """Each date as it was last published. Releases that have no order are left as they are."""
+    rows = column.rows
+    has_several = "release" in rows.cells and len(column.twins[0])
+    if not has_several or (release := _release_order(column, date_format)) is None:
+        return column
+    keys = pd.DataFrame({"place": rows.places, "day": rows.days, "release": release})
+    # Rows that differ in something else stay, so that it is named.
+    is_kept = keys.duplicated(keep=False).to_numpy()
+    if np.isin(rows.days, rows.days[release == release.max()]).all():
+        # A whole release replaces a place's rows, even those of a group that it no longer has.
+        places = [str([v for k, v in key.items() if GROUP not in k]) for key in rows.place_keys]
+        keys["place"] = pd.factorize(np.array(places))[0][rows.places]
+    is_kept = is_kept | (release == keys.groupby(["place", "day"])["release"].transform("max"))
+    latest = rows.cells["release"].text(int(release.argmax()))
+    note = f"each date was taken from the last release that has it, up to {quoted(latest)}"
+    return column[np.asarray(is_kept)].noting(note)
+
+
+def _release_order(column: Column, date_format: str | None) -> Ints | None:
+    """Each row's release, ranked by its date and then by the numbers in it."""
+    cells = column.rows.cells["release"]
+    dates = [*cells.texts, *column.rows.cells["date"].texts]
+    days, used = read_dates(dates, column.rows.header.table, date_format), np.unique(cells.codes)
+    texts = [cells.texts[code] for code in used]
+    is_numbered = len({re.sub(r"[\d.]+(e0)?", "0", text) for text in texts}) == 1
+    numbers = [[int(part) for part in re.findall(r"\d{1,18}", text)] for text in texts]
+    if not days[used].all() and not (is_numbered and all(numbers)):
+        return None
+    # 06-2024 comes before 01-2025.
+    if not days[used].all() and any(it[-1] > 1800 > it[0] for it in numbers):
+        numbers = [it[::-1] for it in numbers]
+    ranks = np.zeros(len(cells.texts), dtype=np.int64)
+    order = sorted(range(len(used)), key=lambda i: (days[used[i]], numbers[i]))
+    ranks[used[order]] = np.arange(len(used))
+    return ranks[cells.codes]
 
 
 def _without_codes(column: Column) -> Column:

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -30,6 +30,7 @@ _SEPARATORS = ",;\t|"
 _HEAD_CHARACTERS, _HEADER_CHARACTERS, _BLOCK_CHARACTERS = 1_000_000, 2000, 200_000
 _CELL_ENDS = r'[,;\t|\n"]'
 _CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949")
+_split = partial(csv.reader, skipinitialspace=True)
 
 
 def open_table(
@@ -66,7 +67,7 @@ def _text_table(path: Path, columns: Mapping[str, str], lines_with: str) -> Tabl
         with open_text(path, encoding=encoding) as stream:
             lines = _lines_with(lines_with, stream) if lines_with else stream
             try:
-                for row in _split(lines, separator):
+                for row in _split(lines, delimiter=separator):
                     yield row
             except csv.Error as error:
                 raise InputError(
@@ -113,12 +114,8 @@ def _head(text: str, separator: str) -> list[Row]:
     """The first rows. A wrong separator can make a cell too long, and so end them early."""
     head: list[Row] = []
     with suppress(csv.Error):
-        head.extend(islice(_split(io.StringIO(text), separator), HEAD_ROWS))
+        head.extend(islice(_split(io.StringIO(text), delimiter=separator), HEAD_ROWS))
     return head or [[]]
-
-
-def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _json_table(path: Path) -> Table:

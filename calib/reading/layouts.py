@@ -15,21 +15,18 @@ from calib.reading.headers import Header, date_position, missing_roles, read_hea
 from calib.reading.line_lists import is_line_list, read_line_list
 from calib.reading.meanings import CASE_ROLES, COUNT_ROLES, LEVELS, TIME_ROLES, count_in, meaning_of
 from calib.reading.records import Column, Records
-from calib.reading.selecting import only_where
 from calib.reading.stacking import SHEETS, by_column, by_sheet
-from calib.reading.tables import Table
+from calib.reading.tables import Row, Table
 from calib.reading.vocabulary import mentions
 from calib.sources.origins import Options
-from calib.spelling import flag, fold
+from calib.spelling import flag, fold, listed, plain, quoted
 
 _WITHOUT_CASES = {"deaths", "admissions"}
 
 
-def read_records(
-    sources: Sequence[Path | pd.DataFrame], options: Options, *, every_place: bool = False
-) -> Records:
+def read_records(sources: Sequence[Path | pd.DataFrame], options: Options) -> Records:
     """Several sources are the files of one series, each with one count, as JHU's are."""
-    parts = [_read_one(_header(source, options, every_place), options) for source in sources]
+    parts = [_read_one(_header(source, options), options) for source in sources]
     records = parts[0] if len(parts) == 1 else _joined(parts)
     roles, name = set(records.columns), records.lead.rows.name
     if not roles & CASES and not roles <= _WITHOUT_CASES:
@@ -41,12 +38,12 @@ def read_records(
     return records
 
 
-def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) -> Header:
+def _header(source: Path | pd.DataFrame, options: Options) -> Header:
     given = options.columns or {}
     table = open_table(source, given)
-    table = with_header(by_sheet(table, options.place, every_place=every_place), given)
+    table = with_header(by_sheet(table, options), given)
     for name, value in (options.where or {}).items():
-        table = only_where(table, name, value)
+        table = _only_where(table, name, value)
     if options.first_date and len(table.header) == 1:
         table = _with_day_numbers(table)
     header = read_header(table, given)
@@ -63,8 +60,30 @@ def _header(source: Path | pd.DataFrame, options: Options, every_place: bool) ->
     for position in () if "group" in given else header.every("group"):
         if any(mentions(cell, "diseases") for cell in table.sample(position)):
             header = header.with_role(position, "pathogen")
-    header = by_column(header, options.place, every_place=every_place)
+    header = by_column(header, options)
     return header if header.has(*LEVELS) else _with_places(header, options.place)
+
+
+def _only_where(table: Table, name: str, value: str) -> Table:
+    """The table with every other row emptied, so that the rest keep their numbers."""
+    position, wanted = table.position(name, "--where"), plain(value)
+    name = table.typed_name(position)
+
+    def rows() -> Iterator[Row]:
+        matches: dict[str, bool] = {}
+        for row in table.rows():
+            cell = row[position] if position < len(row) else ""
+            if cell not in matches:
+                matches[cell] = plain(cell) == wanted
+            yield row if matches[cell] else [""] * len(table.header)
+        if not any(matches.values()):
+            raise InputError(
+                f"{table.name} has no rows with {quoted(value)} under {quoted(name)}. Give "
+                f"--where one of {listed(filter(None, matches))}."
+            )
+
+    note = f"only the rows with {quoted(value)} under {quoted(name)} were read"
+    return replace(table, rows=rows, notes=(*table.notes, note))
 
 
 def _with_day_numbers(table: Table) -> Table:

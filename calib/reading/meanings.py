@@ -1,5 +1,6 @@
-"""What a header says of its column, by its words or by its publisher's layout."""
+"""What a header or a label says, by its words or by its publisher's layout."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,6 +30,10 @@ _BY_SENSES = {
 _BESIDE_A_COUNT = {"confirmed", "cases", "tally", "new", "total"}
 # As in date_ddmmyyyy and pop_2019.
 _DATE_PATTERN, _YEAR = re.compile(r"[dmyaj]{3,8}$"), re.compile(r"\d{4}$")
+_OLD = r"(?: ?(?:y|yrs?|years?|anos|años|ans|anni|jahre|jaar))?"
+_BETWEEN = re.compile(rf"(?:aged? ?|[ay])?(\d{{1,3}}) ?(?:[-–_ ]|to) ?a?(\d{{1,3}}){_OLD}")
+_FROM = re.compile(rf"(?:aged? ?|a)?(?:(\d{{1,3}}) ?(?:\+|plus)|(?:>=?|over) ?(\d{{1,3}})){_OLD}")
+_UNDER = re.compile(rf"(?:aged? ?)?(?:<|under) ?(\d{{1,3}}){_OLD}")
 
 
 @dataclass(frozen=True)
@@ -117,3 +122,13 @@ def _count(senses: frozenset[str], counts: str | None) -> Meaning | None:
     if sense == "active" and "new" in senses:
         return None
     return Meaning(_TABLE["counts"][sense], counts, int(is_narrow or is_abridged))
+
+
+def age_range(label: str) -> tuple[float, float] | None:
+    """The ends of an age group such as `20-39`, `A80+` or `under 5`."""
+    text = label.strip().casefold()
+    if found := _BETWEEN.fullmatch(text):
+        return (int(found[1]), int(found[2])) if int(found[1]) < int(found[2]) else None
+    if found := _FROM.fullmatch(text):
+        return int(found[1] or found[2]), math.inf
+    return (0, int(found[1]) - 1) if (found := _UNDER.fullmatch(text)) else None

@@ -209,10 +209,8 @@ def _check_undated(rows: Rows, dated: Bools, values: Sequence[str]) -> Rows:
 
 def _spread(rows: Rows) -> Rows:
     """A row for each cell of a wide table, with its column's header as its date."""
-    titles, values = (
-        [rows.header.names[i] for i in rows.header.date_columns],
-        rows.cells[WIDE_VALUE],
-    )
+    titles = [rows.header.names[i] for i in rows.header.date_columns]
+    values = rows.cells[WIDE_VALUE]
     kept = np.asarray(values.where(_is_filled).reshape(-1, len(titles)).any(axis=1))
     if not kept.any():
         raise _no_rows(rows.name)

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from calib.errors import InputError
-from calib.reading.ages import age_range
 from calib.reading.headers import Header
-from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, count_in, role_of
+from calib.reading.meanings import COUNT_ROLES, LEVELS, Meaning, age_range, count_in, role_of
 from calib.reading.tables import Row, Table
 from calib.reading.vocabulary import mentions, names_a_sum, split_words
+from calib.sources.origins import Options
 from calib.spelling import listed, squash
 
 # For each place or group, the column of each count.
@@ -23,11 +23,11 @@ _WHOLE = "Total"
 _count = partial(count_in, roles=_COUNTS)
 
 
-def by_sheet(table: Table, place: str | None, *, every_place: bool) -> Table:
+def by_sheet(table: Table, options: Options) -> Table:
     """The sheet that --place names or, for all places, the sheets with the same columns."""
-    if place is None and not every_place:
+    if options.place is None and not options.every_place:
         return table
-    wanted, columns = squash(place or "all"), sorted(map(squash, table.header))
+    wanted, columns = squash(options.place or "all"), sorted(map(squash, table.header))
     sheets = {title: it for title, it in table.sheets.items() if squash(title) == wanted}
     for sheet in sheets.values():
         if any(squash(cell) == wanted for row in sheet.rows() for cell in row):
@@ -51,9 +51,9 @@ def by_sheet(table: Table, place: str | None, *, every_place: bool) -> Table:
     return replace(stacked, rows=lambda: map(list, joined))
 
 
-def by_column(header: Header, place: str | None, *, every_place: bool) -> Header:
+def by_column(header: Header, options: Options) -> Header:
     """The table with a row for each place or group, if it has a column for each."""
-    table = header.table
+    table, place, every_place = header.table, options.place, options.every_place
     if header.layout.added and "confirmed" not in header.given:
         added = [i for i, name in enumerate(table.header) if squash(name) in header.layout.added]
         new = Meaning("confirmed", "new")

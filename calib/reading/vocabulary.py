@@ -6,7 +6,7 @@ from typing import Any
 
 from calib.files import bundled_datasets
 from calib.schema import read_toml
-from calib.spelling import fold, squash, unaccented
+from calib.spelling import fold, plain, squash, unaccented
 
 FORMAT = 1
 
@@ -76,8 +76,8 @@ def _phrases(text: str) -> frozenset[str]:
 @lru_cache(maxsize=4096)
 def names_a_sum(text: str, *, of_groups: bool = False) -> bool:
     """Whether a cell says `Total` or, of groups, `all ages`."""
-    plain = " ".join(unaccented(text).replace("_", " ").casefold().split())
-    return plain in spellings("whole") or (of_groups and plain in spellings("everyone"))
+    name = plain(text.replace("_", " "))
+    return name in spellings("whole") or (of_groups and name in spellings("everyone"))
 
 
 @cache

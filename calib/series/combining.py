@@ -9,15 +9,15 @@ import numpy as np
 
 from calib.arrays import Codes
 from calib.errors import InputError
-from calib.reading.ages import age_range, within_others
 from calib.reading.dates import as_date, looks_like_date
 from calib.reading.headers import GROUP
+from calib.reading.meanings import age_range
 from calib.reading.numerals import is_blank
 from calib.reading.places import Place
 from calib.reading.records import Column, Records
 from calib.reading.vocabulary import mentions, names_a_sum
-from calib.series.tallies import EMPTY, NO_NAME, Remark, Tally, add_new, add_totals
-from calib.series.wholes import CLOSE, named_totals, plain_sum, ratio, refuse_nested, sum_among
+from calib.series.tallies import EMPTY, NO_NAME, Remark, Tally, add_new, add_totals, plain_sum
+from calib.series.wholes import CLOSE, named_totals, refuse_nested, sum_among, without_held_ages
 from calib.spelling import listed, quoted
 
 # Rows with no smaller place that hold less than this share of the named parts are one more part.
@@ -80,6 +80,7 @@ class Combining:
         self.remarks.append((kind, message))
 
     def _decided(self, key: Hashable, decide: Callable[[], Any]) -> Any:
+        """A verdict that has remarks to make, and so is reached only once."""
         if key not in self.verdicts:
             self.verdicts[key] = decide()
         return self.verdicts[key]
@@ -144,13 +145,14 @@ class Combining:
         The remarks from number `before` on are about the parts.
         """
         parts = {name: part for name, part in parts.items() if len(part)}
-        empty = sorted(self._decided((level.key, "parts"), lambda: set(parts)) - parts.keys())
+        empty = sorted(self.verdicts.setdefault((level.key, "parts"), set(parts)) - parts.keys())
         if len(stated) and len(blank):
             parts[NO_NAME], blank = blank, EMPTY
         if not parts:
             return stated if len(stated) else blank
         if level.place is None:
-            parts = self._without_held_ages(self._one_split(level, parts))
+            parts, remarks = without_held_ages(self._one_split(level, parts))
+            self.remarks.extend(remarks)
         totals = self._decided((level.key, "totals"), lambda: self._totals(level, parts))
         for name in totals:
             stated = stated.filled_from(parts.pop(name, EMPTY))
@@ -175,7 +177,7 @@ class Combining:
         if len(filled) == len(whole):
             kept = [remark for remark in self.remarks[before:about_parts] if remark[0] == "total"]
             self.remarks[before:] = kept
-        self._decided((level.key, "is enough"), lambda: len(filled) == len(whole) and not totals)
+        self.verdicts.setdefault((level.key, "is enough"), len(filled) == len(whole) and not totals)
         self._decided((level.key, "checked"), lambda: self._check(level, whole, summed, filled))
         return filled
 
@@ -187,36 +189,23 @@ class Combining:
         )
         if len(ages) < 2 or len(others) < 2:
             return parts
-        share = ratio(*(plain_sum([parts[name] for name in split]) for split in (others, ages)))
+        by_age, by_other = (plain_sum([parts[name] for name in split]) for split in (ages, others))
         is_by_sex = all(mentions(name, "sexes") for name in others)
-        left = self._decided(
-            (level.key, "split"),
-            lambda: ages if is_by_sex else others if (share or 0) > _UNASSIGNED else [],
-        )
-        if left:
+        is_again = (by_other.ratio_to(by_age) or 0) > _UNASSIGNED
+        spare = ages if is_by_sex else others if is_again else []
+        if left := self.verdicts.setdefault((level.key, "split"), spare):
             self._say("split", f"{listed(left)} split the same people again, and were not added")
         return {name: part for name, part in parts.items() if name not in left}
-
-    def _without_held_ages(self, parts: dict[str, Tally]) -> dict[str, Tally]:
-        """Each age group, on the days that are outside the time of any group that holds it."""
-        times = {name: (int(part.days[0]), int(part.days[-1])) for name, part in parts.items()}
-        kept = dict(parts)
-        for name, holder in within_others(times):
-            days, (first, last) = kept[name].days, times[holder]
-            kept[name] = kept[name][(days < first) | (days > last)]
-            self._say("held", f"the ages {quoted(name)} are within {quoted(holder)}, and not added")
-        return {name: part for name, part in kept.items() if len(part)}
 
     def _added(self, level: _Level, parts: Mapping[str, Tally], *, has_whole: bool) -> Tally:
         def carries(name: str, day: int, seems_so: bool) -> bool:
             is_total = self.column is not self.records.columns.get("active")
-            return is_total and self._decided((level.key, name, day), lambda: seems_so)
+            return is_total and self.verdicts.setdefault((level.key, name, day), seems_so)
 
         if self.column.counts == "new":
             is_sparse = level.place is None and not self.records.lead.has_zero
-            summed = add_new(
-                parts, is_sparse=is_sparse, blank_is_small=bool(self.column.suppressed)
-            )
+            is_withheld = bool(self.column.suppressed)
+            summed = add_new(parts, is_sparse=is_sparse, blank_is_small=is_withheld)
         else:
             summed = add_totals(parts, carries)
         if self.column is self.records.lead:
@@ -248,7 +237,7 @@ class Combining:
         return found
 
     def _is_a_part(self, level: _Level, blank: Tally, parts: Mapping[str, Tally]) -> bool:
-        share = ratio(blank, plain_sum([*parts.values()]))
+        share = blank.ratio_to(plain_sum(parts.values()))
         if share is None or abs(share - 1) <= CLOSE or (share > 1 and level.place):
             return False
         if share > _UNASSIGNED and level.place:
@@ -263,7 +252,7 @@ class Combining:
         return True
 
     def _check(self, level: _Level, whole: Tally, summed: Tally, filled: Tally) -> None:
-        share, added = ratio(whole, summed), np.setdiff1d(filled.days, whole.days)
+        share, added = whole.ratio_to(summed), np.setdiff1d(filled.days, whole.days)
         name = level.name if level.place else f"the total over {level.name}"
         if share is not None and share < 1 - CLOSE:
             self._say("short", f"{name} has only {share:.0%} of the sum of its parts, yet was used")
@@ -297,7 +286,7 @@ def _outweighs(own: Tally, column: Column, place: Place) -> bool:
 
 def _usable(whole: Tally, summed: Tally, *, is_new: bool) -> Tally:
     """The days on which the sum of the parts can stand for the whole."""
-    share = ratio(whole, summed)
+    share = whole.ratio_to(summed)
     if share is not None and abs(share - 1) <= CLOSE:
         return summed
     if is_new:

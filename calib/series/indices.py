@@ -26,7 +26,7 @@ from calib.reading.places import STATES, Place, build_places, matching
 from calib.reading.records import Column
 from calib.reading.rows import WIDE_VALUE, Rows, read_rows
 from calib.reading.tables import Table
-from calib.series.falls import mend_falls
+from calib.series.repairs import mend_falls
 from calib.series.series import Series
 from calib.sources import size_limits
 from calib.sources.origins import Origin, origin_of
@@ -241,8 +241,7 @@ def _read(table: Table, credit: Source, region: Sequence[str], of_doses: bool) -
 
 def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
     """The kind of index and its columns. A wide table has no such columns."""
-    names = header.names
-    words = [squash(name) for name in names]
+    words = [squash(name) for name in header.names]
     if header.date_columns:
         return "stringency" if "jurisdiction" in words else "plain", []
     for kind in (kind for kind in INDEX_HEADERS if (kind == "doses") == of_doses):
@@ -250,10 +249,10 @@ def _value_columns(header: Header, of_doses: bool) -> tuple[str, list[int]]:
         if len(found) == 1 or (found and kind == "mobility"):
             return kind, found
     known = {date_position(header), *header.positions(LEVELS).values()}
-    rest = [i for i, name in enumerate(names) if name and i not in known]
+    rest = [i for i, name in enumerate(header.names) if name and i not in known]
     if len(rest) != 1:
         raise InputError(
-            f"{header.table.name} has no one column of values among {listed(names, 30)}. "
+            f"{header.table.name} has no one column of values among {listed(header.names, 30)}. "
             + ("Call it 'people_vaccinated'." if of_doses else "Call it 'action' or 'value'.")
         )
     return "doses" if of_doses else "movement" if "mobili" in words[rest[0]] else "plain", rest

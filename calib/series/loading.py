@@ -83,31 +83,23 @@ def load(
     InputError
         With the cause and the remedy, if the source cannot be read as given.
     """
-    given: Any = place, population, start, end, columns, date_format, counts, first_date, where
-    parsed = _Parsed(source, Options(*given), measures, refresh, every_place=False)
+    parsed = _Parsed(**locals())
     chosen = parsed.chosen()
     is_named = parsed.options.place is not None and parsed.origin.title is None
-    return parsed.series(chosen, chosen.label if is_named else parsed.origin.name, repair=repair)
+    return parsed.series(chosen, chosen.label if is_named else parsed.origin.name)
 
 
-def load_places(
-    source: SourceLike,
-    *,
-    measures: Measures | None = None,
-    repair: bool = True,
-    refresh: bool = False,
-    **options: Any,
-) -> Iterator[tuple[str, Series | InputError]]:
+def load_places(source: SourceLike, **options: Any) -> Iterator[tuple[str, Series | InputError]]:
     """Every place in a source by name, each as its series or the reason that it has none.
 
     Takes the options of `load`. With `place`, gives that place and those within it. A wide
     table such as JHU's gives its countries. A fault of the whole source is raised.
     """
-    parsed = _Parsed(source, Options(**options), measures, refresh, every_place=True)
+    parsed = _Parsed(source, **options, every_place=True)
 
     def attempt(name: str, place: Place) -> tuple[str, Series | InputError]:
         try:
-            return name, parsed.series(place, name, repair=repair)
+            return name, parsed.series(place, name)
         except InputError as error:
             return name, error
 
@@ -116,35 +108,26 @@ def load_places(
 
 def place_labels(source: SourceLike, **options: Any) -> list[str]:
     """What `place` can choose in a source. Takes the options of `load` that say how it is read."""
-    parsed = _Parsed(source, Options(**options), None, refresh=False, every_place=True)
-    return [place.label for place in parsed.root.inner]
+    return [place.label for place in _Parsed(source, **options, every_place=True).root.inner]
 
 
 class _Parsed:
     """A source that has been parsed once, for any number of places."""
 
-    def __init__(
-        self,
-        source: SourceLike,
-        given: Options,
-        measures: Measures | None,
-        refresh: bool,
-        *,
-        every_place: bool,
-    ) -> None:
-        given = _checked(given)
+    def __init__(self, source: SourceLike, measures: Measures | None = None, **asked: Any) -> None:
+        given = _checked(Options(**asked))
         origin = resolve(source, given.place)
         self.measures = merged_measures(origin.measures, measures)
         # A study has one place, and `resolve` has made sure that --place names no other.
         self.options = (replace(given, place=None) if origin.title else given).over(origin.defaults)
-        self.origin, paths = origin.fetched(refresh=refresh)
+        self.origin, paths = origin.fetched(refresh=given.refresh)
         if sum(path.stat().st_size for path in paths) > 20_000_000:
             log.info("Reading %s", ", ".join(path.name for path in paths))
-        self.records = read_records(paths or [source], self.options, every_place=every_place)
+        self.records = read_records(paths or [source], self.options)
         used = np.concatenate([np.unique(it.rows.places) for it in self.records.columns.values()])
         self.root = build_places(self.records.lead.rows.place_keys, np.unique(used), origin.country)
         _refuse_places_named_once(self.records.lead, self.root)
-        self.populations = PopulationTable(paths, may_download=origin.is_open_data, refresh=refresh)
+        self.populations = PopulationTable(paths, origin.is_open_data, given.refresh)
 
     def chosen(self) -> Place:
         """The place asked for, or else the one that has rows."""
@@ -171,7 +154,7 @@ class _Parsed:
             places = [place for place in self.root.walk() if place.keys]
         return [(place.label, place) for place in places]
 
-    def series(self, place: Place, name: str, *, repair: bool) -> Series:
+    def series(self, place: Place, name: str) -> Series:
         origin, options = self.origin, self.options
         label = place.label if place.parent else None
         title = origin.title or label or origin.name
@@ -193,7 +176,7 @@ class _Parsed:
             region=origin.region or (*place.region, *filter(None, [place.implied_country])),
             context=origin.context,
             account=(*self.records.account, *combined),
-            **windowed(published, start, end, repair=repair),
+            **windowed(published, start, end, repair=options.repair),
         )
         return _validated(series)
 
@@ -213,6 +196,7 @@ def _checked(given: Options) -> Options:
         first_date=parse_day(given.first_date, "--first-date"),
         columns={role.strip().lower(): str(name) for role, name in columns.items()} or None,
         where={str(name): str(value) for name, value in where.items()} or None,
+        repair=bool(given.repair),
     )
 
 

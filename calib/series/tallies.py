@@ -1,20 +1,26 @@
-"""Adding up parts that start late, skip days, stop or are renamed."""
+"""Numbers by day: the days they cover, and sums of parts that skip days, stop or are renamed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib.arrays import Codes, Floats, Ints
+from calib.digits import figure
 from calib.reading.dates import as_date
 from calib.reading.vocabulary import mentions
-from calib.series.coverage import IMPLAUSIBLY_MANY, uncounted_days
-from calib.series.falls import figure
 from calib.spelling import quoted
 
 # A kind of event, and a description of one of them.
 Remark = tuple[str, str]
 
+# Where this many were due, none at all has a chance of under one in 20,000 (Poisson).
+IMPLAUSIBLY_MANY = 10
+# Where fewer than this are due, a day with none is common.
+_FEW = 3
+_WEEK = 7
+# Months differ in length by a tenth.
+_SAME_STEP = 0.11
 NO_NAME = "(blank)"
 # A successor's first total is at least this share of its forerunner's last.
 _SAME_TOTAL = 0.9
@@ -38,13 +44,73 @@ class Tally:
     def __getitem__(self, kept: np.ndarray) -> "Tally":
         return Tally(self.days[kept], self.values[kept])
 
+    @property
+    def known(self) -> "Tally":
+        return self[~np.isnan(self.values)]
+
     def filled_from(self, other: "Tally") -> "Tally":
         """This tally, and the other on the days that this one lacks."""
         days, first = np.unique(np.concatenate([self.days, other.days]), return_index=True)
         return Tally(days, np.concatenate([self.values, other.values])[first])
 
+    def ratio_to(self, other: "Tally") -> float | None:
+        """This tally over the other, on the days that they share. None if those show nothing."""
+        _, here, there = np.intersect1d(self.days, other.days, True, return_indices=True)
+        both = np.stack([self.values[here], other.values[there]])
+        above, below = np.abs(both[:, ~np.isnan(both).any(axis=0)]).sum(axis=1)
+        return float(above / below) if below else np.inf if above else None
+
+    def uncounted_days(self) -> Ints:
+        """The days between the first and last count that no count covers.
+
+        A new count covers the days since the row before, unless the rows keep a period and some
+        are missing: then it covers one period.
+        """
+        days, new = self.days, self.values
+        if len(days) < 2:
+            return np.empty(0, dtype=int)
+        steps = np.diff(days)
+        period = int(np.sort(steps)[(len(steps) - 1) // 2])
+        is_periodic = (
+            period == 1
+            or (period == _WEEK and not np.any(steps % _WEEK))
+            or (len(steps) > 3 and np.mean(np.abs(steps - period) <= _SAME_STEP * period) >= 0.7)
+        )
+        # A date that is merely off by some days leaves no whole period out.
+        periods = np.round(steps / period)
+        is_gap = (
+            is_periodic & (periods > 1) & (np.abs(steps / period - periods) <= _SAME_STEP * periods)
+        )
+        if period == 1 and _catches_up(days, new, is_gap):
+            is_gap[:] = False
+        covered = np.where(np.isnan(new[1:]), 0, np.where(is_gap, period, steps))
+        missing = np.flatnonzero(covered < steps)
+        found = [np.arange(days[i] + 1, days[i + 1] - covered[i] + 1) for i in missing]
+        every = np.concatenate([np.empty(0, dtype=int), *found])
+        counted = self.known.days
+        return every[(every > counted[0]) & (every < counted[-1])] if len(counted) else every[:0]
+
+    def quiet_days(self, *, is_list: bool) -> Ints:
+        """In a file that writes no zeros, the days without a row on which none were likely.
+
+        A list by group or place leaves out such days by custom, so less is asked of it.
+        """
+        absent = np.setdiff1d(self.uncounted_days(), self.days)
+        after = np.searchsorted(self.days, absent)
+        due = (self.values[after - 1] + self.values[after]) / 2
+        return absent[due < (IMPLAUSIBLY_MANY if is_list else _FEW)]
+
 
 EMPTY = Tally(np.empty(0, dtype=np.int32), np.empty(0))
+
+
+def _catches_up(days: Codes, new: Floats, is_gap: np.ndarray) -> bool:
+    """Whether some weekday never has a row, and the report after it is larger to match."""
+    if is_gap.sum() < 2 or len(np.unique(days % _WEEK)) == _WEEK or is_gap.all():
+        return False
+    counts = np.nan_to_num(new[1:])
+    halfway = (1 + np.diff(days)[is_gap].mean()) / 2
+    return bool(counts[is_gap].mean() > 0.75 * halfway * counts[~is_gap].mean())
 
 
 @dataclass(frozen=True)
@@ -56,13 +122,20 @@ class Sum:
     ended: set[str]
 
 
+def plain_sum(parts: Collection[Tally]) -> Tally:
+    """The sum of each day's rows, whatever is missing."""
+    days, which = np.unique(np.concatenate([part.days for part in parts]), return_inverse=True)
+    values = np.nan_to_num(np.concatenate([part.values for part in parts]))
+    return Tally(days, np.bincount(which, values).astype(float))
+
+
 def add_new(parts: Mapping[str, Tally], *, is_sparse: bool, blank_is_small: bool) -> Sum:
     """A day is unknown if a part that matters has no count for it.
 
     Cases that are assigned to no place or group often have a row only when there are some.
     In a list that `is_sparse`, so does every part.
     """
-    days = _all_days(parts)
+    days = np.unique(np.concatenate([part.days for part in parts.values()]))
     sums, missing, known = np.zeros(len(days)), np.zeros(len(days)), np.zeros(len(days), dtype=bool)
     firsts = {int(part.days[0]) for part in parts.values()}
     remarks: list[Remark] = []
@@ -96,8 +169,7 @@ def add_new(parts: Mapping[str, Tally], *, is_sparse: bool, blank_is_small: bool
 
 def _lacking(part: Tally, days: Codes, is_sparse: bool) -> tuple[Ints, Floats]:
     """The sum's days for which a part has no count, and about how many were due on each."""
-    known = part[~np.isnan(part.values)]
-    lacking = np.intersect1d(uncounted_days(part.days, part.values), days)
+    known, lacking = part.known, np.intersect1d(part.uncounted_days(), days)
     after = np.searchsorted(known.days, lacking)
     due = np.minimum(known.values[after - 1], known.values[after])
     # Lists of new counts often leave out the days that had none.
@@ -112,7 +184,7 @@ def add_totals(parts: Mapping[str, Tally], carries: Callable[[str, int, bool], b
     Once it stops, its last total is carried on, unless the other parts took it over.
     `carries(name, day, seems_so)` has the last word on that.
     """
-    days = _all_days(parts)
+    days = np.unique(np.concatenate([part.days for part in parts.values()]))
     totals, is_unknown = np.zeros(len(days)), np.zeros(len(days), dtype=bool)
     spells = list(_spells(parts, days))
     for spell in spells:
@@ -180,10 +252,6 @@ class _Spell:
         """Whether a later part starts about where this one would have got to."""
         reach = self.last + 3 * (self.pace + 1) * (later.first - self.after + 1)
         return later.first >= self.after and _SAME_TOTAL * self.last <= later.opening <= reach
-
-
-def _all_days(parts: Mapping[str, Tally]) -> Codes:
-    return np.unique(np.concatenate([EMPTY.days, *(part.days for part in parts.values())]))
 
 
 def _spells(parts: Mapping[str, Tally], days: Codes) -> Iterator[_Spell]:

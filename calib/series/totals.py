@@ -9,15 +9,15 @@ from calib.arrays import Bools, Floats
 from calib.errors import InputError
 from calib.reading.dates import as_date
 from calib.reading.headers import GROUP
+from calib.reading.numerals import is_blank
 from calib.reading.places import Place
 from calib.reading.records import Column, Records
-from calib.reading.selecting import refuse_several_pathogens
 from calib.reading.vocabulary import names_a_sum
 from calib.series.combining import ROUTINE, Combining
-from calib.series.coverage import quiet_days, uncounted_days
 from calib.series.series import ALL_COUNTS, COUNTS, Published
 from calib.series.tallies import Remark, Tally
 from calib.sources import size_limits
+from calib.spelling import flag, listed, plain, quoted
 
 _MOST_ROUTINE = 3
 
@@ -25,7 +25,7 @@ _MOST_ROUTINE = 3
 def published_totals(records: Records, place: Place) -> tuple[Published, float | None, list[str]]:
     """The place's totals, the population that the source gives it, and how rows were combined."""
     for column in records.columns.values():
-        refuse_several_pathogens(column, place)
+        _refuse_several_pathogens(column, place)
     combining = Combining(records, records.lead)
     tallies = combining.tallies(place)
     first, last = _span(tallies, records.lead.rows.name)
@@ -37,7 +37,7 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     lead, quiet = next(iter(tallies.values())), np.empty(0, dtype=int)
     if records.lead.counts == "new" and not records.lead.has_zero:
         is_list = bool(routine) or records.lead.rows.header.layout.batches
-        quiet = quiet_days(lead.days, lead.values, is_list=is_list)
+        quiet = lead.quiet_days(is_list=is_list)
     if len(quiet):
         cause = "the file never writes a zero, so quiet days with no row were taken to have none"
         notes.append(("all", f"{cause}: {len(quiet):,}"))
@@ -45,9 +45,8 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
         counts = records.columns[role].counts
         if counts == "new" and len(tally):
             tally = tally.filled_from(Tally(quiet.astype(np.int32), np.zeros(len(quiet))))
-            left_out = uncounted_days(tally.days, tally.values)
-            uncounted[ALL_COUNTS.index(role), left_out - first] = True
-        known = tally[~np.isnan(tally.values)]
+            uncounted[ALL_COUNTS.index(role), tally.uncounted_days() - first] = True
+        known = tally.known
         if records.columns[role] is records.lead and len(known) and known.days[0] > tally.days[0]:
             late = f"the rows before {as_date(known.days[0])} have no new count"
             notes.append((role, f"{late}, so the totals start from that day"))
@@ -66,8 +65,20 @@ def published_totals(records: Records, place: Place) -> tuple[Published, float |
     return published, _population(records, place, combining.standing), routine[:_MOST_ROUTINE]
 
 
+def _refuse_several_pathogens(column: Column, place: Place) -> None:
+    if not (title := column.rows.header.title("pathogen")):
+        return
+    cells = column.rows.cells["pathogen"][column.entries(place.every_key)]
+    names = list({plain(text): text for text in cells.distinct() if not is_blank(text)}.values())
+    if len(names) > 1:
+        raise InputError(
+            f"{column.rows.name} has {listed(names)} under {quoted(title)}. Choose one, as in "
+            f"{flag(title, names[0], '--where')}, or add them up with {flag('group', title)}."
+        )
+
+
 def _span(tallies: Mapping[str, Tally], name: str) -> tuple[int, int]:
-    days = np.concatenate([tally.days[~np.isnan(tally.values)] for tally in tallies.values()])
+    days = np.concatenate([tally.known.days for tally in tallies.values()])
     if not len(days):
         raise InputError(
             f"{name} has no cases: every count is blank, or no date has one for every part. "

@@ -1,34 +1,21 @@
 """Telling a total from a part, by its name or its numbers."""
 
 from collections.abc import Mapping
+from itertools import permutations
 
 import numpy as np
 
 from calib.errors import InputError
+from calib.reading.meanings import age_range
 from calib.reading.places import Place, synonyms
 from calib.reading.vocabulary import words
-from calib.series.tallies import Tally
-from calib.spelling import fold, listed
+from calib.series.tallies import Remark, Tally, plain_sum
+from calib.spelling import fold, listed, quoted
 
 # Totals and their parts are often counted at different hours.
 CLOSE = 0.1
 _VERY_CLOSE = 0.03
 _MANY_PARTS, _MANY_DAYS = 4, 5
-
-
-def ratio(one: Tally, other: Tally) -> float | None:
-    """The first tally over the second, on the days that they share. None if those show nothing."""
-    _, here, there = np.intersect1d(one.days, other.days, assume_unique=True, return_indices=True)
-    both = np.stack([one.values[here], other.values[there]])
-    above, below = np.abs(both[:, ~np.isnan(both).any(axis=0)]).sum(axis=1)
-    return float(above / below) if below else np.inf if above else None
-
-
-def plain_sum(parts: list[Tally]) -> Tally:
-    """The sum of each day's rows, whatever is missing."""
-    days, which = np.unique(np.concatenate([part.days for part in parts]), return_inverse=True)
-    values = np.nan_to_num(np.concatenate([part.values for part in parts]))
-    return Tally(days, np.bincount(which, values).astype(float))
 
 
 def sum_among(parts: Mapping[str, Tally], *, is_new: bool) -> tuple[str, bool] | None:
@@ -74,8 +61,38 @@ def named_totals(place: Place, parts: Mapping[str, Tally]) -> list[str]:
         return []
     # Beside the world, there may be continents as well as countries.
     largest, rest = max(others, key=lambda part: np.nansum(part.values)), plain_sum(others)
-    shares = {name: ratio(parts[name], largest if named[name] else rest) for name in named}
+    shares = {name: parts[name].ratio_to(largest if named[name] else rest) for name in named}
     return [name for name, share in shares.items() if share is not None and share >= 1 - CLOSE]
+
+
+def without_held_ages(parts: Mapping[str, Tally]) -> tuple[dict[str, Tally], list[Remark]]:
+    """Each age group, on the days that are outside the time of any group that holds it.
+
+    Groups that overlap in part are an error, unless one replaced the other.
+    """
+    ages = {name: ends for name in parts if (ends := age_range(name))}
+    pairs = [
+        (one, ages[one], other, ages[other])
+        for one, other in permutations(ages, 2)
+        if parts[one].days[0] <= parts[other].days[-1]
+        and parts[other].days[0] <= parts[one].days[-1]
+    ]
+    held = [(one, other) for one, a, other, b in pairs if a != b and b[0] <= a[0] and a[1] <= b[1]]
+    inner = {one for one, _ in held}
+    for one, a, other, b in pairs:
+        # 0-10 and 10-20 only meet.
+        if not inner & {one, other} and a[0] < b[0] < a[1]:
+            raise InputError(
+                f"The age groups {quoted(one)} and {quoted(other)} overlap, so they cannot be "
+                "added up. Remove the rows of one."
+            )
+    kept, remarks = dict(parts), []
+    for name, holder in held:
+        days, (first, last) = kept[name].days, parts[holder].days[[0, -1]]
+        kept[name] = kept[name][(days < first) | (days > last)]
+        cause = f"the ages {quoted(name)} are within {quoted(holder)}"
+        remarks.append(("held", f"{cause}, and not added"))
+    return {name: part for name, part in kept.items() if len(part)}, remarks
 
 
 def refuse_nested(place: Place) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from calib.errors import InputError
 from calib.sources import size_limits
 from calib.sources.size_limits import refuse_above
-from calib.sources.unpacking import read_whole_text
+from calib.sources.unpacking import open_text
 from calib.spelling import listed
 
 Record = dict[str, Any]
@@ -16,7 +16,9 @@ Record = dict[str, Any]
 
 def read_json_records(path: Path) -> list[Record]:
     """Records from a list, one a line, within an object, by place, or from lists of columns."""
-    text = read_whole_text(path, size_limits.JSON_BYTES)
+    with open_text(path, longest_line=size_limits.UNPACKED_BYTES) as stream:
+        text = stream.read(size_limits.JSON_BYTES + 1)
+    refuse_above(size_limits.JSON_BYTES, len(text), "bytes unpacked", path.name)
     try:
         found = _records(_parsed(text), path.name)
         refuse_above(size_limits.ROWS, len(found), "rows", path.name)

@@ -36,7 +36,7 @@ _FILE_ENDINGS |= {".xlsx", ".xlsb", ".xls", ".ods"}
 
 @dataclass(frozen=True)
 class Options:
-    """How to read a source. None leaves the matter to the source."""
+    """The keywords of `load`, and whether every place is wanted. None leaves it to the source."""
 
     place: str | None = None
     population: float | None = None
@@ -47,6 +47,9 @@ class Options:
     counts: str | None = None
     first_date: dt.date | None = None
     where: Mapping[str, str] | None = None
+    repair: bool = True
+    refresh: bool = False
+    every_place: bool = False
 
     def over(self, defaults: "Options") -> "Options":
         return replace(defaults, **{k: it for k, it in vars(self).items() if it is not None})
@@ -210,7 +213,7 @@ def _study(path: Path, place: str | None) -> Origin:
     first, *others = origin.files
     if study.sha256 and isinstance(first, Remote):
         first = replace(first, sha256=study.sha256)
-    options = Options(**{f.name: getattr(study, f.name) for f in fields(Options)})
+    options = Options(**study.model_dump(include={it.name for it in fields(Options)}))
     disease, *indices = (_beside(path, it) for it in (study.disease, study.policy, study.mobility))
     source = replace(
         origin.source,

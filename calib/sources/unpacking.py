@@ -87,14 +87,6 @@ def file_kind(path: Path) -> str:
     return kind
 
 
-def read_whole_text(path: Path, limit: int) -> str:
-    """A file of at most `limit` characters, however long its lines."""
-    with open_text(path, longest_line=size_limits.UNPACKED_BYTES) as stream:
-        text = stream.read(limit + 1)
-    refuse_above(limit, len(text), "bytes unpacked", path.name)
-    return text
-
-
 def read_member(path: Path, name: str) -> bytes:
     """A file within an archive, or nothing if it has none of that name."""
     with _readable(path.name), zipfile.ZipFile(path) as archive:
