@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from calib.advice import new_counts
-from calib.advice.decision import Decision, Review
-from calib.advice.explaining import Situation
+from calib.advice.decision import Decision
+from calib.advice.explaining import Review, Situation
 from calib.advice.named_levels import is_dominated, levels_of
 from calib.arrays import Floats
 from calib.calibration.fit import Fit
@@ -79,7 +79,7 @@ class Advisor:
         limits["levels"] = worthwhile or arguments.as_list(levels)
         self._first, self._has_calendar = epidemic.days, "every" in limits
         start = fit.fitted.date[-1] + dt.timedelta(1)
-        options = arguments.options(units, "realistic", None, limits, start, gains=gains)
+        options = arguments.options(units, "realistic", limits=limits, start=start, gains=gains)
         self._plan = _plan(fit, controller, options)
         self._signals = self._plan.loop.inputs.monitoring.signals
         # Up to the hand-over, the estimator reads what it does in a replay: the fitted counts.

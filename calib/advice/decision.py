@@ -1,25 +1,11 @@
 """What an advisor answers."""
 
 import datetime as dt
-import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from calib.arrays import Floats
-from calib.shown import Shown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class Review(NamedTuple):
-    """One decision, and the counts that it rested on."""
-
-    day: int
-    action: float
-    counts: Floats
+from calib.shown import Charted
 
 
 @dataclass(frozen=True)
@@ -38,8 +24,8 @@ class Expected:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decision(Shown):
-    """The advice from `date` until the `next_review`.
+class Decision(Charted):
+    """The advice from `date` until the `next_review`. Its chart sets it beside the present action.
 
     Attributes
     ----------
@@ -75,7 +61,3 @@ class Decision(Shown):
     def to_pandas(self) -> pd.DataFrame:
         """The outlook, with a row for each count, action and week."""
         return pd.DataFrame(self.outlook)
-
-    def plot(self, path: str | os.PathLike[str] | None = None, **layout: Any) -> "Figure":
-        """Draw each count under the advice and under the present action."""
-        return self._plot(path, **layout)

@@ -4,13 +4,14 @@ import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from calib.advice.decision import Decision, Expected, Review
+from calib.advice.decision import Decision, Expected
 from calib.advice.named_levels import Level, is_dominated
 from calib.advice.new_counts import totals_frame
+from calib.arrays import Floats
 from calib.control import kalman
 from calib.control.kalman import WEEK
 from calib.control.measurements import INFECTIONS, Measurements
@@ -27,6 +28,14 @@ _SURPRISING, _DRIFTED = 3.0, 1.5
 _NUDGE, _NO_CHANGE = 1e-5, 1e-3
 
 
+class Review(NamedTuple):
+    """One decision, and the counts that it rested on."""
+
+    day: int
+    action: float
+    counts: Floats
+
+
 class Situation:
     """An advisor's view on the day after the last that is `known`."""
 
@@ -34,10 +43,8 @@ class Situation:
         self.plan, self.known, self.review, self.law = plan, known, review, plan.loop.law
         self.stepper, self.filter = stepper.caught_up(known), stepper.setting.estimator.filter
         self.today, self.present = len(known.actions), float(known.actions[-1])
-        self.signals, self.population = (
-            plan.loop.inputs.monitoring.signals,
-            plan.loop.inputs.population,
-        )
+        self.signals = plan.loop.inputs.monitoring.signals
+        self.population = plan.loop.inputs.population
         self.date = (plan.epidemic.start or dt.date.min) + dt.timedelta(self.today)
         self.rt = float(self.stepper.estimate.figures[RT])
         limited = [self.signals[k].name for k in self.law.plan[1].signals] if self.law.plan else []
@@ -81,13 +88,10 @@ class Situation:
         """The filter reads the fitted counts up to the hand-over, and a reader the observed."""
         counts, observed = self.known.counts * self.population, self.plan.epidemic.observed
         first, weeks = self.plan.epidemic.days, min(_WEEKS_BACK, self.today // WEEK)
-        earlier = pd.DataFrame() if observed is None else totals_frame(observed)
-        names = [own.name for own in self.signals]
         counts[:, :first] = np.nan
-        if len(earlier):
-            counts[:, :first] = (
-                earlier.interpolate(limit_area="inside").diff().reindex(columns=names).T
-            )
+        if observed is not None:
+            earlier = totals_frame(observed).interpolate(limit_area="inside").diff()
+            counts[:, :first] = earlier.reindex(columns=[own.name for own in self.signals]).T
         sums = counts[:, self.today - WEEK * weeks :].reshape(len(counts), weeks, WEEK).sum(axis=2)
         return {name: sums[k].tolist() for name, k in self.shown.items() if (sums[k] >= 0).any()}
 

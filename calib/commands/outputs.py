@@ -2,9 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from typing import Any, get_args
 
 from calib.errors import InputError
 from calib.files import (
@@ -22,20 +22,22 @@ def checking_outputs(command: Callable[..., None]) -> Callable[..., None]:
 
     Any other argument that names an existing file is taken for an input.
     """
-    hints = get_type_hints(command, include_extras=True)
+    hints = command.__annotations__
     if hints.keys().isdisjoint(_OUTPUTS):
         return command
 
     @functools.wraps(command)
     def checked(**values: Any) -> None:
-        files = []
+        files: list[Path] = []
         for name in _OUTPUTS:
             for path in _paths(values.get(name)):
                 if any(getattr(part, "metavar", "") == "DIR" for part in get_args(hints[name])):
                     require_writable_folder(path)
-                else:
-                    files.append(path)
-        _require_distinct_and_writable(files)
+                    continue
+                require_writable_file(path)
+                if path.resolve() in map(Path.resolve, files):
+                    raise InputError(f"{path} is given for two outputs. Give each its own file.")
+                files.append(path)
         with sparing_inputs(files):
             for name in values.keys() - _OUTPUTS:
                 for path in _paths(values[name]):
@@ -43,15 +45,6 @@ def checking_outputs(command: Callable[..., None]) -> Callable[..., None]:
             command(**values)
 
     return checked
-
-
-def _require_distinct_and_writable(outputs: Sequence[Path]) -> None:
-    seen = set()
-    for output in outputs:
-        require_writable_file(output)
-        if output.resolve() in seen:
-            raise InputError(f"{output} is given for two outputs. Give each its own file.")
-        seen.add(output.resolve())
 
 
 def _paths(value: Any) -> list[Path]:

@@ -4,6 +4,7 @@ import importlib.util
 import re
 import sys
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -19,13 +20,12 @@ _FORM = re.compile(r"(.+\.py)(?::(.*))?", re.DOTALL)
 
 def load_controllers(given: Iterable[str] | None) -> "list[ControllerLike]":
     """Built-in names stay names. Each file is run once."""
-    modules: dict[str, ModuleType] = {}
+    module_of = cache(_module)
     found: list[ControllerLike] = []
     for text in dict.fromkeys(given or ()):
         if match := _FORM.fullmatch(text):
             file, name = match.groups()
-            modules[file] = modules.get(file) or _module(Path(file))
-            found.append(_controller(modules[file], file, name))
+            found.append(_controller(module_of(Path(file)), file, name))
         else:
             found.append(text)
     return found

@@ -77,7 +77,7 @@ def run(
     # Advice on how to set up a replay is for whoever set it up.
     quiet = () if scenario or controller else ("calib.scenarios.notes",)
     with progress(not verbose, quiet) as shown:
-        analyses = list(run_each(opened, output, plan, exports, *words))
+        analyses = run_each(opened, output, plan, exports, *words)
     if as_json:
         print_json([as_record(analysis) for analysis in analyses])
     elif verbose:

@@ -288,10 +288,15 @@ def optimise(
     guesses: Iterable[Floats],
     quick: bool = False,
 ) -> Schedule | None:
-    """The best schedule found from any of the guesses; None if none is within the limits."""
+    """The best schedule found from any of the guesses; None if none is within the limits.
+
+    A `quick` search tries the later guesses only if the first leads nowhere.
+    """
     search = _Search(problem, _DEATHS if least == "deaths" else _COST, wanted)
-    for guess in guesses:
-        schedule = np.clip(guess, 0, problem.caps)
+    for place, guess in enumerate(guesses):
+        if quick and place == 1 and search.best is not None:
+            break
+        schedule = np.clip(guess, 0, search.caps)
         for step, iterations in _QUICK if quick else _THOROUGH:
             before = search.lowest
             schedule = search.descend(schedule, step * problem.per_strictness, iterations)

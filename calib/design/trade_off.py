@@ -156,10 +156,7 @@ class _Optimiser:
     notes: tuple[str, ...]
 
     def best(self, least: Any, guesses: Sequence[Floats], **limits: float) -> Schedule | None:
-        """Later guesses are tried in a quick search only if the first leads nowhere."""
-        wanted = replace(self.wanted, **limits)
-        first = optimise(self.problem, least, wanted, guesses[:1], True) if self.quick else None
-        return first or optimise(self.problem, least, wanted, guesses, self.quick)
+        return optimise(self.problem, least, replace(self.wanted, **limits), guesses, self.quick)
 
 
 def _optimiser(epidemic: Epidemic, frame: Scenario, quick: bool) -> _Optimiser:

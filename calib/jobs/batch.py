@@ -6,15 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from calib.calibration.calibrate import checked_options
-from calib.calibration.given_indices import is_off, read_index
+from calib.calibration.given_indices import is_on, read_index
 from calib.errors import InputError, NoCasesError
-from calib.jobs.batch_folder import (
-    file_stems,
-    finished_row,
-    keep,
-    remove_partial_files,
-    write_summary,
-)
+from calib.jobs import batch_folder
 from calib.jobs.batch_place import Job, Row, most_counted, unfitted
 from calib.jobs.batch_workers import on_a_cluster, on_this_machine
 from calib.models.all_models import MAIN_MODEL, get_model
@@ -39,12 +33,10 @@ def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float)
         return too_few
     try:
         # Read here, since a cluster's workers may not see this machine's files.
-        given = {name: options.get(name) for name in ("policy", "mobility")}
-        indices = {
-            n: own if is_off(own) else read_index(n, own, series) for n, own in given.items()
-        }
-        doses = options.get("vaccination")
-        doses = None if doses is None or is_off(doses) else load_vaccination(doses, series=series)
+        kinds = (kind for kind in ("policy", "mobility") if is_on(options.get(kind)))
+        indices = {kind: read_index(kind, options[kind], series) for kind in kinds}
+        given: Any = options.get("vaccination")
+        doses = load_vaccination(given, series=series) if is_on(given) else None
     except InputError as error:
         return unfitted(name, "failed", str(error))
     return Job(name, stem, series, {**options, **indices}, doses)
@@ -68,23 +60,25 @@ def run_batch(
     }
     if isinstance(name := get_model(options.get("model", MAIN_MODEL)).name, OwnName):
         options = {**options, "model": name.definition}
-    remove_partial_files(folder)
+    batch_folder.remove_partial_files(folder)
+    names = [name for name, _ in places]
     rows: dict[str, Row] = {}
-    jobs = []
-    for place, stem in zip(places, file_stems(name for name, _ in places), strict=True):
+    jobs: dict[str, Job] = {}
+    for place, stem in zip(places, batch_folder.file_stems(names), strict=True):
         planned = _plan(place, stem, options, min_cases)
         if isinstance(planned, Job):
-            planned = finished_row(folder, planned) or planned
+            planned = batch_folder.finished_row(folder, planned) or planned
         if isinstance(planned, Job):
-            jobs.append(planned)
+            jobs[planned.place] = planned
         else:
             rows[place[0]] = planned
     log.info("%d/%d need no fit, or are done already", len(rows), len(places))
-    ended = on_a_cluster(jobs, scheduler) if scheduler else on_this_machine(jobs, processes)
-    for job, outcome in ended:
-        keep(folder, job, outcome)
+    todo = jobs.values()
+    for outcome in on_a_cluster(todo, scheduler) if scheduler else on_this_machine(todo, processes):
+        job = jobs[outcome.row["place"]]
+        batch_folder.keep(folder, job, outcome)
         rows[job.place] = outcome.row
         log.info("%d/%d %s", len(rows), len(places), job.place)
-    ordered = [rows[name] for name, _ in places]
-    write_summary(folder, ordered)
+    ordered = [rows[name] for name in names]
+    batch_folder.write_summary(folder, ordered)
     return ordered

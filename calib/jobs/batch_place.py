@@ -16,6 +16,7 @@ from calib.calibration.remarks import poor_errors
 from calib.errors import CalibError
 from calib.series.indices import Index
 from calib.series.series import Series
+from calib.uncertainty.estimates import Estimate
 from calib.version import __version__
 
 Row = dict[str, Any]
@@ -57,33 +58,31 @@ def unfitted(place: str, status: str, reason: str) -> Row:
     return {"place": place, "status": status, "reason": reason}
 
 
+def _interval(name: str, found: Estimate) -> Row:
+    return {name: found.estimate, f"{name}_lower": found.lower, f"{name}_upper": found.upper}
+
+
 def _row(job: Job, result: Fit) -> Row:
     status = "ok" if not poor_errors(result.diagnostics) else "poor fit"
     status = "exceeds immunity" if result.exceeds_immunity else status
+    status = status if result.diagnostics.converged else "not converged"
     row = {
         "place": job.place,
-        "status": status if result.diagnostics.converged else "not converged",
-        "reason": "",
+        "status": status,
+        "reason": "" if status == "ok" else " ".join(result.warnings),
         "file": f"fits/{job.stem}.json",
         "start": result.fitted.date[0].isoformat(),
         "end": result.fitted.date[-1].isoformat(),
         "population": result.population,
         "cases": most_counted(job.series),
     }
-    if row["status"] != "ok":
-        row["reason"] = " ".join(result.warnings)
     for name, (lower, upper) in result.bounds.items():
         estimate = result.parameters[name]
         row |= {name: estimate.estimate, f"{name}_status": estimate.status}
         row |= {f"{name}_bound_lower": lower, f"{name}_bound_upper": upper}
-    row |= {"r0": result.r0.estimate, "r0_lower": result.r0.lower, "r0_upper": result.r0.upper}
-    row["r0_status"] = result.r0.status
-    if (rt := result.initial_rt) is not None:
-        row |= {
-            "initial_rt": rt.estimate,
-            "initial_rt_lower": rt.lower,
-            "initial_rt_upper": rt.upper,
-        }
+    row |= _interval("r0", result.r0) | {"r0_status": result.r0.status}
+    if result.initial_rt is not None:
+        row |= _interval("initial_rt", result.initial_rt)
     if result.infections is not None:
         fatality = result.parameters["fatality"].estimate
         row |= {"fatality": fatality, "infections": float(result.infections.estimate[-1])}

@@ -1,9 +1,9 @@
-"""Run the jobs with joblib or on a Dask cluster, and yield each as it ends."""
+"""Run the jobs with joblib or on a Dask cluster, and yield each outcome as it comes."""
 
 import logging
 import pickle
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -26,22 +26,17 @@ _QUEUED_AT_ONCE = 256
 _RESUME = "Run the same command again to resume."
 
 
-def _numbered(number: int, job: Job) -> tuple[int, Outcome]:
-    return number, fit_place(job)
-
-
-def on_this_machine(jobs: Sequence[Job], processes: int) -> Iterator[tuple[Job, Outcome]]:
+def on_this_machine(jobs: Iterable[Job], processes: int) -> Iterator[Outcome]:
     parallel = worker_processes(
         processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
     try:
-        for number, outcome in parallel(delayed(_numbered)(*pair) for pair in enumerate(jobs)):
-            yield jobs[number], outcome
+        yield from parallel(map(delayed(fit_place), jobs))
     except BrokenExecutor as error:
         raise ComputationError(f"A worker process was killed. {_RESUME}") from error
 
 
-def on_a_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
+def on_a_cluster(jobs: Iterable[Job], address: str) -> Iterator[Outcome]:
     """The scheduler gives a lost worker's jobs to the others."""
     distributed = require_extra("cluster", "--scheduler")
     try:
@@ -60,7 +55,7 @@ def on_a_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outco
             raise ComputationError(f"The cluster at {address} was lost. {_RESUME}") from error
 
 
-def _gathered(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
+def _gathered(client: Any, jobs: Iterable[Job], address: str) -> Iterator[Outcome]:
     from distributed import KilledWorker, get_worker
     from distributed.protocol.pickle import dumps
 
@@ -101,7 +96,7 @@ def _gathered(client: Any, jobs: Sequence[Job], address: str) -> Iterator[tuple[
             raise InputError(
                 f"{outcome} Install calib {__version__} there, or stop that worker. {_RESUME}"
             )
-        yield job, outcome
+        yield outcome
 
 
 def _wait_for_a_worker(client: Any, address: str) -> None:

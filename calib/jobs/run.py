@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -72,7 +72,7 @@ def run(
     plan = make_plan(model, controller, start, scenario, fitting)
     exports = Exports(tuple(as_list(figures)), tuple(as_list(tables)))
     sources = [_opened(given, stored, measures) for given in as_list(source)]
-    return list(run_each(sources, Path(output), plan, exports))
+    return run_each(sources, Path(output), plan, exports)
 
 
 def _opened(given: SourceLike, stored: bool, measures: Measures | None) -> Series | Stored:
@@ -99,8 +99,8 @@ def run_each(
     exports: Exports,
     source_options: Sequence[str] | None = None,
     typed_controllers: Mapping[Any, str] | None = None,
-) -> Iterator[Analysis]:
-    """Yield each result once its files are written. The index page follows the last.
+) -> list[Analysis]:
+    """Each source's files are written before the next is begun. The index page follows the last.
 
     The last two arguments are the words that a command line gave, where there was one.
     """
@@ -126,9 +126,9 @@ def run_each(
         command = command_line(["calib", "run", *words, "-o", "out"])
         log.info("Wrote %s", write_study(analysis, output / name, command, exports, is_indexed))
         analyses.append(analysis)
-        yield analysis
     if is_indexed:
         log.info("Wrote %s", write_index(analyses, output, exports))
+    return analyses
 
 
 def _keep_inputs(sources: Sequence[Series | Stored], folder: Path) -> None:

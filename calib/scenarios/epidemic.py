@@ -101,28 +101,22 @@ class Epidemic:
 
     def box(self, overrides: Mapping[str, tuple[float, float]]) -> Box:
         """The bounds of every rate, with the user's own in place of ours."""
-        overrides = dict(overrides)
-        lower, upper = overrides.pop(R0, (1, 1))
-        if not 0 < lower <= upper <= _LARGEST_R0:
-            raise InputError(
-                f"{lower:g}:{upper:g} cannot bound {R0}. Give two numbers above 0 and at most "
-                f"{_LARGEST_R0}, the smaller first."
-            )
+        box = {name: (value, value) for name, value in self.nominal.items()} | self.bounds
         for name, (lower, upper) in overrides.items():
-            if name not in self.bounds:
+            if name not in (*self.bounds, R0):
                 raise InputError(
                     f"{self.model.name} has no bound on {name!r}. "
                     f"Choose from: {', '.join(self.bounds)}, {R0}."
                 )
             is_slowed = name == "alpha" and len(self.model.spreading) > 1
             fastest = FASTEST_TRANSMISSION if is_slowed else FASTEST_RATE
-            if not 0 < lower <= upper <= fastest:
+            kind, most = ("numbers", _LARGEST_R0) if name == R0 else ("rates per day,", fastest)
+            if not 0 < lower <= upper <= most:
                 raise InputError(
-                    f"{lower:g}:{upper:g} cannot bound {name}. Give two rates per day, above 0 "
-                    f"and at most {fastest:g}, the smaller first."
+                    f"{lower:g}:{upper:g} cannot bound {name}. Give two {kind} above 0 "
+                    f"and at most {most:g}, the smaller first."
                 )
-        points = {name: (value, value) for name, value in self.nominal.items()}
-        return {**points, **self.bounds, **overrides}
+        return box | {name: ends for name, ends in overrides.items() if name != R0}
 
 
 def epidemic_of(fit: Fit) -> Epidemic:
