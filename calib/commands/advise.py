@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from calib.commands.assignments import parse_numbers, parse_values
 from calib.commands.console import print_result, tell, warn
-from calib.commands.control_options import Gains
+from calib.commands.control_options import Gains, load_controllers
 from calib.commands.options import AsJson, FitFile, PlotOptions, option, plot_option
-from calib.commands.own_controllers import load_controllers
 from calib.commands.source_options import SourceOptions, print_repairs
 from calib.errors import InputError
 

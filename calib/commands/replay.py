@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from calib.commands.console import out, print_json, print_tables
-from calib.commands.control_options import Controllers, ControlOptions
+from calib.commands.control_options import Controllers, ControlOptions, load_controllers
 from calib.commands.options import (
     AsJson,
     FitFile,
@@ -16,7 +16,6 @@ from calib.commands.options import (
     output_option,
     plot_option,
 )
-from calib.commands.own_controllers import load_controllers
 
 if TYPE_CHECKING:
     from calib.scenarios.runs import Replay

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from calib.commands.console import err, out, print_json, print_tables, progress, tell
-from calib.commands.control_options import Controllers, Start
+from calib.commands.control_options import Controllers, Start, load_controllers
 from calib.commands.fit_options import FitOptions
 from calib.commands.options import AsJson, flag, option, output_option
-from calib.commands.own_controllers import load_controllers
 from calib.commands.source_options import SOURCE_HELP, SourceOptions, print_repairs
 from calib.errors import InputError
 

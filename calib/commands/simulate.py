@@ -8,9 +8,8 @@ import typer
 
 from calib.commands.assignments import parse_numbers, parse_pairs
 from calib.commands.console import print_result
-from calib.commands.control_options import Controllers, LimitOptions
+from calib.commands.control_options import Controllers, LimitOptions, load_controllers
 from calib.commands.options import AsJson, PlotOptions, flag, option, plot_option
-from calib.commands.own_controllers import load_controllers
 from calib.commands.replay import DailyRows, show_replay
 from calib.errors import InputError
 from calib.files import write_atomically

@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 from calib.commands.console import print_result, tell
-from calib.commands.control_options import ControlOptions
+from calib.commands.control_options import ControlOptions, load_controllers
 from calib.commands.options import AsJson, FitFile, PlotOptions, option, output_option, plot_option
-from calib.commands.own_controllers import load_controllers
 from calib.files import safe_file_name
 
 

@@ -6,9 +6,10 @@ time. So it steers by a tolerance bound on three quarters of them, and the rest 
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -105,10 +106,11 @@ def tune(
     if ending is not None:
         endings = _ending(ending, history_values["final_infected"])
         limit["final_infected"], most["final_infected"] = float(endings[0]), endings[1:]
-    aim = _Aim("cost" if budget is None else "deaths", most, cost_name(epidemic.model))
+    least = "cost" if budget is None else "deaths"
+    judge = partial(_judge, most, cost_name(epidemic.model))
     log.info("Tuning %s of %s on %d draws.", ", ".join(ranges), name, len(epidemic.draws))
-    trials = _search(plan, ranges, aim)
-    best = _choose(trials, aim.least)
+    trials = _search(plan, ranges, judge, least)
+    best = _choose(trials, least)
     title = f"{name} tuned for {limit_text(limit)}"
     notes = _notes(best, len(trials), len(epidemic.draws), ending, ranges)
     return Tuning(
@@ -120,25 +122,13 @@ def tune(
         met=best.meets_limit,
         best=best,
         default=trials[0],
-        history=_judge({}, history_values, aim),
+        history=judge({}, history_values),
         trials=tuple(trials),
         scenario=amend(base, {"title": title, "control": {"gains": best.gains}}),
         notes=(*notes, *notes_on(plan), *epidemic.assumptions),
-        least=aim.least,
+        least=least,
         cost_meaning=cost_meaning(epidemic.model),
     )
-
-
-@dataclass(frozen=True)
-class _Aim:
-    """The figure to make `least`, and the `most` allowed of others: one number, or one a draw.
-
-    `cost` is the outcome that stands for "quarantine_days" in this model.
-    """
-
-    least: str
-    most: dict[str, Any]
-    cost: str
 
 
 def _limit(
@@ -171,9 +161,12 @@ def allowed_misses(draws: int) -> int:
     return max(0, int((chance <= 1 - _CONFIDENCE).sum()) - 1)
 
 
-def _judge(gains: dict[str, float], values: dict[str, Floats], aim: _Aim) -> Trial:
-    limited = values | {"quarantine_days": values[aim.cost]}
-    excess = np.max([limited[key][1:] / most for key, most in aim.most.items()], axis=0)
+def _judge(
+    most: dict[str, Any], cost: str, gains: dict[str, float], values: dict[str, Floats]
+) -> Trial:
+    """The `most` allowed is a number, or one a draw. `cost` stands for "quarantine_days" in it."""
+    limited = values | {"quarantine_days": values[cost]}
+    excess = np.max([limited[key][1:] / allowed for key, allowed in most.items()], axis=0)
     held_back = _held_back(len(excess))
     steering = np.sort(excess[~held_back])
     return Trial(
@@ -184,7 +177,7 @@ def _judge(gains: dict[str, float], values: dict[str, Floats], aim: _Aim) -> Tri
         share_met=float(np.mean(excess <= 1)),
         held_back_share_met=float(np.mean(excess[held_back] <= 1)),
         excess=float(steering[-1 - allowed_misses(len(steering))]),
-        cost=median(values[aim.cost][1:]),
+        cost=median(values[cost][1:]),
         final_infected=median(values["final_infected"][1:]),
     )
 
@@ -199,7 +192,7 @@ def _gains_at(point: Floats, ranges: Ranges) -> dict[str, float]:
     return {name: float(f"{value:.4g}") for name, value in zip(ranges, values, strict=True)}
 
 
-def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
+def _search(plan: Plan, ranges: Ranges, judge: Callable[..., Trial], least: str) -> list[Trial]:
     """Every setting tried, the default first."""
     loop, base, tried = plan.loop, plan.scenario, dict[tuple[float, ...], Trial]()
 
@@ -208,7 +201,7 @@ def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
         if key not in tried:
             law = loop.controller.law(loop.inputs, {**base.control.gains, **gains})
             values = measure(run_loop(replace(loop, law=law), plan.plants))
-            tried[key] = _judge(gains, values, aim)
+            tried[key] = judge(gains, values)
         return tried[key]
 
     def cost(point: Floats) -> float:
@@ -216,7 +209,7 @@ def _search(plan: Plan, ranges: Ranges, aim: _Aim) -> list[Trial]:
         # Nobody is quarantined for longer than the run, so any miss costs more than any pass.
         if trial.excess > 1:
             return plan.days + _BEYOND_LOG_DEATHS + math.log(trial.excess)
-        return math.log1p(trial.deaths) if aim.least == "deaths" else trial.cost
+        return math.log1p(trial.deaths) if least == "deaths" else trial.cost
 
     attempt({name: loop.law.gains[name] for name in ranges})
     cube = [(0.0, 1.0)] * len(ranges)

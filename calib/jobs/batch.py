@@ -1,15 +1,24 @@
-"""Plan a batch, skip what is done, and gather the rows."""
+"""A batch of fits, whose output folder is also its record of what is done.
 
+A place's fit is written first and its row second, each atomically. So a row always stands for a
+whole fit, and a run that is killed loses only the places in progress. The row is kept with the
+fit's digest, so that a fit which is damaged later is made again.
+"""
+
+import hashlib
+import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from calib.calibration.calibrate import checked_options
 from calib.calibration.given_indices import is_on, read_index
 from calib.errors import InputError, NoCasesError
-from calib.jobs import batch_folder
-from calib.jobs.batch_place import Job, Row, most_counted, unfitted
+from calib.files import as_bytes, safe_csv_text, safe_file_name, write_atomically
+from calib.jobs.batch_place import Job, Outcome, Row, most_counted, unfitted
 from calib.jobs.batch_workers import on_a_cluster, on_this_machine
 from calib.models.all_models import MAIN_MODEL, get_model
 from calib.models.own_models import OwnName
@@ -20,6 +29,8 @@ from calib.sources.diseases import read_disease
 log = logging.getLogger(__name__)
 
 Place = tuple[str, Series | InputError]
+
+_FORMAT = 2
 
 
 def _plan(place: Place, stem: str, options: Mapping[str, Any], min_cases: float) -> Job | Row:
@@ -60,14 +71,16 @@ def run_batch(
     }
     if isinstance(name := get_model(options.get("model", MAIN_MODEL)).name, OwnName):
         options = {**options, "model": name.definition}
-    batch_folder.remove_partial_files(folder)
+    for inner in (folder, folder / "fits", folder / ".done"):
+        for path in inner.glob(".*.partial"):
+            path.unlink(missing_ok=True)
     names = [name for name, _ in places]
     rows: dict[str, Row] = {}
     jobs: dict[str, Job] = {}
-    for place, stem in zip(places, batch_folder.file_stems(names), strict=True):
+    for place, stem in zip(places, _file_stems(names), strict=True):
         planned = _plan(place, stem, options, min_cases)
         if isinstance(planned, Job):
-            planned = batch_folder.finished_row(folder, planned) or planned
+            planned = _finished_row(folder, planned) or planned
         if isinstance(planned, Job):
             jobs[planned.place] = planned
         else:
@@ -76,9 +89,61 @@ def run_batch(
     todo = jobs.values()
     for outcome in on_a_cluster(todo, scheduler) if scheduler else on_this_machine(todo, processes):
         job = jobs[outcome.row["place"]]
-        batch_folder.keep(folder, job, outcome)
+        _keep(folder, job, outcome)
         rows[job.place] = outcome.row
         log.info("%d/%d %s", len(rows), len(places), job.place)
     ordered = [rows[name] for name in names]
-    batch_folder.write_summary(folder, ordered)
+    _write_summary(folder, ordered)
     return ordered
+
+
+def _file_stems(places: Iterable[str]) -> list[str]:
+    """A file name for each place, distinct even where letter case is ignored."""
+    stems, taken = [], set()
+    for place in places:
+        stem = safe_file_name(place)
+        if stem.casefold() in taken:
+            stem += "-" + _digest(place)[:8]
+        taken.add(stem.casefold())
+        stems.append(stem)
+    return stems
+
+
+def _record_path(folder: Path, job: Job) -> Path:
+    return folder / ".done" / f"{job.stem}.json"
+
+
+def _finished_row(folder: Path, job: Job) -> Row | None:
+    """The row from an earlier run, if that run fitted the same counts in the same way."""
+    try:
+        record = json.loads(_record_path(folder, job).read_bytes())
+        row = record["row"]
+        is_current = (record["format"], record["fingerprint"]) == (_FORMAT, job.fingerprint)
+        is_whole = "file" not in row or record["fit"] == _digest(
+            (folder / row["file"]).read_bytes()
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return row if is_current and is_whole else None
+
+
+def _digest(content: str | bytes) -> str:
+    return hashlib.sha256(as_bytes(content)).hexdigest()
+
+
+def _keep(folder: Path, job: Job, outcome: Outcome) -> None:
+    record, fit = _record_path(folder, job), folder / "fits" / f"{job.stem}.json"
+    if record.is_file():
+        record.unlink()
+    if outcome.text is not None:
+        write_atomically(fit, outcome.text)
+    if not outcome.passing:
+        content = {"format": _FORMAT, "fingerprint": job.fingerprint, "row": outcome.row}
+        write_atomically(record, json.dumps(content | {"fit": _digest(outcome.text or "")}))
+
+
+def _write_summary(folder: Path, rows: Sequence[Row]) -> None:
+    table = pd.DataFrame(rows)
+    for column in ("place", "reason"):
+        table[column] = table[column].map(safe_csv_text)
+    write_atomically(folder / "summary.csv", table.to_csv(index=False, float_format="%.10g"))

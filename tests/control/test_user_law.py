@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import calib
-from calib.commands.own_controllers import load_controllers
+from calib.commands.control_options import load_controllers
 from tests.compatibility.surface import FITS, LIMITED
 from tests.hidden_outbreak import hidden_fit
 
