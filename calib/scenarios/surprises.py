@@ -20,6 +20,9 @@ def reasons_for(epidemic: Epidemic, run: Run, history: Run) -> Iterator[str]:
         yield from _transmission_rose(epidemic, run)
     if run.controller == HISTORY.name and not run.scenario.lift:
         yield from _reversal(run, history)
+        if len(run.paths["action"].estimate) > epidemic.days and not run.scenario.rewrites_history:
+            last = epidemic.date_of(epidemic.days - 1)
+            yield f"After {last} this is not what happened, but the fit with its last action held."
     if _moves(run, "cases", 1) or _moves(run, "deaths", 1):
         yield from _imported(run, history)
     if run.scenario.vaccination:

@@ -252,3 +252,11 @@ def test_a_shift_of_a_fit_with_no_action_says_that_it_changes_nothing():
     assert (
         "changes nothing" in notes_on(plan_of(idle, parse_scenario({"measures": {"shift": 7}})))[-1]
     )
+
+
+@pytest.mark.parametrize("days_past", [0, 1])
+def test_a_history_past_the_data_says_that_it_is_not_what_happened(cli, fit, fit_file, days_past):
+    last = fit.fitted.date[-1]
+    done = cli("replay", fit_file, "--controller", "smc", "--until", last + dt.timedelta(days_past))
+    said = f"history: After {last} this is not what happened"
+    assert done.out.count(said) == days_past
