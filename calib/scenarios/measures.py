@@ -114,19 +114,20 @@ def _among_uninfected(history: Plant, plant: Plant, source: Ints) -> Floats:
     Quarantine takes only the susceptible. Where many are immune, the same action would
     otherwise stand for a weaker measure in a run with fewer infections.
     """
-    then, action = _uninfected(history)[source], plant.action
+    then, action = _uninfected(history, history.action)[source], plant.action
     within = np.minimum(np.arange(len(action)), len(history.action) - 1)
+    tolerance = _SETTLED * action.max()
     # Each pass settles at least one more day, and in practice weeks.
     for _ in action:
-        now = _uninfected(replace(plant, action=action))
+        now = _uninfected(plant, action)
         before, action = action, np.minimum(plant.action * (now / then)[within], _FULL_ACTION)
-        if np.abs(action - before).max() <= _SETTLED * plant.action.max():
+        if np.abs(action - before).max() <= tolerance:
             break
     return action
 
 
-def _uninfected(plant: Plant) -> Floats:
-    states, moved = integrate(plant.model, plant.initial, plant.action, plant.rates)
+def _uninfected(plant: Plant, action: Floats) -> Floats:
+    states, moved = integrate(plant.model, plant.initial, action, plant.rates)
     return np.maximum(states[0, SUSCEPTIBLE] - np.cumsum(moved @ plant.model.infecting), 1e-3)
 
 
