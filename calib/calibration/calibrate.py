@@ -11,14 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 from calib.calibration.finishing import finish
 from calib.calibration.fit import Fit
-from calib.calibration.given_indices import first_action, is_on
-from calib.calibration.outside_knowledge import (
-    drivers_of,
-    further_counts,
-    gather_indices,
-    read_surveys,
-    while_it_holds,
-)
+from calib.calibration.given_indices import drivers_of, first_action, gather_indices, is_on
+from calib.calibration.outside_knowledge import further_counts, read_surveys, while_it_holds
 from calib.errors import InputError
 from calib.fitting.formulation import Formulation
 from calib.fitting.hidden_infections import formulate_infections, with_lead_in

@@ -7,9 +7,8 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals
-from calib.calibration.outside_knowledge import Indices
-from calib.calibration.plausibility import implausibility
-from calib.calibration.remarks import assumptions_of, warnings_of
+from calib.calibration.given_indices import Indices
+from calib.calibration.remarks import assumptions_of, implausibility, warnings_of
 from calib.fitting.backlog import with_late_reports
 from calib.fitting.batches import unexplained
 from calib.fitting.covariance import first_guess

@@ -11,12 +11,12 @@ import pandas as pd
 
 from calib.arrays import Floats
 from calib.calibration.fit_writer import FORMAT, fit_text
-from calib.calibration.lmfit_parameters import as_parameters
 from calib.calibration.open_loop import OpenLoop
 from calib.files import write_atomically
 from calib.fitting.history import History
 from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
+from calib.fitting.unknowns import ACTION, knot_names
 from calib.models.all_models import get_model
 from calib.models.extensions import PROTECTED, extended
 from calib.models.model import Model
@@ -179,7 +179,33 @@ class Fit(Shown):
         A staged quantity also has a parameter for each stage: `lambda1_0`, `lambda1_1`, ...
         `stderr` is the deviation over the draws, and `vary` is False for what was not fitted.
         """
-        return as_parameters(self)
+        import lmfit
+
+        parameters = lmfit.Parameters()
+
+        def add(name: str, value: float, ends: tuple[float, float], vary: bool) -> None:
+            parameters.add(name, value, vary)
+            # lmfit refuses limits that are equal.
+            if ends[0] < ends[1]:
+                parameters[name].set(min=min(ends[0], value), max=max(ends[1], value))
+
+        is_fitted = {}
+        for name, found in self.parameters.items():
+            is_fitted[name] = found.status in ("identified", "one-sided")
+            ends = self.bounds.get(name, (found.lower, found.upper))
+            add(name, found.estimate, ends, is_fitted[name])
+        curves, drawn = ({**own.rates, ACTION: own.action} for own in (self.history, self.draws))
+        for name, curve in curves.items():
+            is_staged, ends = len(curve.knots) > 1, self.bounds.get(name, (0, 1))
+            for knot, label in enumerate(knot_names(name, curve.knots)):
+                if is_staged:
+                    add(label, curve.values[0, knot], ends, is_fitted.get(name, True))
+                    parameters[label].user_data = {"day": int(curve.knots[knot])}
+                if len(self.draws) and label in parameters:
+                    parameters[label].stderr = float(drawn[name].values[:, knot].std())
+            if is_staged and name in parameters:
+                parameters[name].vary = False
+        return parameters
 
     def plot(
         self,

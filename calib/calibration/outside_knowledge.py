@@ -1,126 +1,20 @@
-"""What a fit is told beside the counts: as given, or else as its study names it."""
+"""What a fit with a disease is told beside its series: further counts, surveys and dates."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from calib.calibration.entry_rate import entry_rate
-from calib.calibration.given_indices import (
-    as_sentence,
-    from_first_measure,
-    is_off,
-    over,
-    read_index,
-)
+from calib.calibration.given_indices import is_off
 from calib.errors import InputError
-from calib.fitting.formulation import Drivers
-from calib.fitting.settings import Settings
 from calib.fitting.window import FEWEST_REPORTS
-from calib.models.model import Model
 from calib.reading.dates import parse_day
-from calib.series.indices import Index
 from calib.series.series import Series
 from calib.series.windows import as_known_on
-from calib.sources.diseases import Disease, read_disease
+from calib.sources.diseases import Disease
 from calib.sources.provenance import Survey
-
-_NOUNS = {"policy": "policy index", "mobility": "mobility"}
-_NO_EVIDENCE = (
-    "Nothing given shows that a government acted, so the fitted history is only a change in "
-    "transmission, of any cause. If one did act, give --measure or --policy."
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Indices:
-    """The indices of a fit, and what is to be said of them.
-
-    `background` is the policy index before the measures, which the fit leaves out.
-    """
-
-    action: Index | None
-    policy: Index | None
-    mobility: Index | None
-    has_action_evidence: bool
-    warnings: tuple[str, ...]
-    assumptions: tuple[str, ...] = ()
-    doses: Index | None = None
-    background: float = 0.0
-
-    def action_mode(self, model: Model, disease: Disease | None) -> str:
-        if self.action or self.policy:
-            return "given" if self.action else "policy"
-        is_unopposed = disease and disease.measures is False and not self.has_action_evidence
-        return "none" if is_unopposed or model.action_for is None else "staged"
-
-
-def gather_indices(
-    series: Series,
-    model: Model,
-    settings: Settings,
-    disease: Disease | None,
-    action: Any,
-    policy: Any,
-    mobility: Any,
-) -> Indices:
-    """A study's own indices serve a model with quarantine whose action is flexible."""
-    is_flexible = action is None and (settings.rates, settings.fit_on) == ("staged", "new")
-    warnings = []
-
-    def read(kind: str, given: Any, default: str | None) -> Index | None:
-        if given is not None or not is_flexible or model.action_for is None:
-            return read_index(kind, given, series)
-        try:
-            return read_index(kind, default, series)
-        except InputError as error:
-            warnings.append(f"The fit goes on without the study's {_NOUNS[kind]}. {error}")
-            return None
-
-    policy = read("policy", policy, series.context.policy)
-    mobility = read("mobility", mobility, series.context.mobility)
-    action = read_index("action", action, series)
-    has_evidence = bool(action or policy or mobility) or _shows_measures(series, disease)
-    return Indices(action, policy, mobility, has_evidence, tuple(warnings))
-
-
-def _shows_measures(series: Series, disease: Disease | None) -> bool:
-    """A dated measure, or a disease that governments acted against at the time."""
-    disease = disease or read_disease(series.context.disease)
-    is_opposed = disease and disease.measures and disease.covers(series.start, series.end)
-    return bool(is_opposed) or any(measure.date <= series.end for measure in series.measures)
-
-
-def drivers_of(
-    window: Series, population: float, model: Model, settings: Settings, indices: Indices
-) -> tuple[Drivers, Indices]:
-    """The indices on the fit's own days, and those of them that it could use."""
-    drivers, background = Drivers(np.zeros(len(window)), {}), 0.0
-    said: list[str] = []
-    if index := indices.action or indices.policy:
-        index = over(index, window, "action" if indices.action else "policy")
-        values = index.values
-        if settings.fits_action_by_stage:
-            values, background = from_first_measure(values, window)
-        drivers = replace(drivers, index=values)
-        said += index.notes
-    if indices.mobility:
-        measured, why = entry_rate(window, model, settings, indices.mobility, indices.policy)
-        if measured:
-            drivers = replace(drivers, measured=measured)
-            said += [why, *as_sentence(indices.mobility, "mobility")]
-        else:
-            unused = f"The mobility is not used: {why}"
-            indices = replace(indices, mobility=None, warnings=(*indices.warnings, unused))
-    if doses := indices.doses:
-        drivers = replace(drivers, first_doses=doses.values / population)
-        said += as_sentence(doses, "vaccination")
-    if not indices.has_action_evidence:
-        said.append(_NO_EVIDENCE)
-    return drivers, replace(indices, assumptions=tuple(said), background=background)
 
 
 def further_counts(given: Mapping[str, Any], disease: Disease | None) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """What a fit assumed, and what its reader should be warned of."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from calib.calibration.disease_remarks import disease_assumptions, immunity_assumptions
-from calib.calibration.fit import Fit
+from calib.calibration.fit import Fit, best_plant
 from calib.calibration.last_days import incomplete_days
 from calib.fitting.backlog import has_backlog
 from calib.fitting.optimum import Optimum
@@ -13,16 +14,19 @@ from calib.fitting.settings import INITIAL_INFECTED, Settings
 from calib.fitting.spans import coarseness
 from calib.fitting.unknowns import ACTION
 from calib.fitting.window import USUAL_ILLNESS_DAYS, days_active, first_report, totals_of
+from calib.models.model import ALPHA
+from calib.models.plant import solve
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Diagnostics
-from calib.uncertainty.statuses import LATE_RECOVERIES
+from calib.uncertainty.statuses import HIGHEST_R0, LATE_RECOVERIES
 
 _POOR_ERROR = 0.08
 _STRONG_AUTOCORRELATION = 0.5
 _SHORT_DAYS = 28
 _BETTER_OPTIMUM = -1.0
 _STRAYED_FACTOR = 4.0
+_MOST_DEAD = 0.02
 # New infections a day.
 _OUTBREAK_A_DAY, _OVER_A_DAY = 2.0, 0.05
 
@@ -233,3 +237,23 @@ def warnings_of(fit: Fit, given: Series, series: Series, optimum: Optimum) -> It
     fatality = optimum.form.fatality
     yield from fatality.warnings if fatality else _removal_warnings(series, optimum)
     yield from _window_warnings(given, series, optimum)
+
+
+def implausibility(fit: Fit) -> tuple[str, ...]:
+    """A sentence on the results of a fit with no disease that no real place would have, if any."""
+    if fit.disease is not None:
+        return ()
+    plant = best_plant(fit)
+    rates = plant.rates.copy()
+    rates[:, ALPHA] = rates[0, ALPHA]
+    unchecked = solve(replace(plant, rates=rates, action=np.zeros_like(plant.action)))
+    dead = unchecked.totals[-1, 2] * fit.settings.reporting_share / fit.population
+    signs = [f"with no action {dead:.0%} of the population would die"] * bool(dead > _MOST_DEAD)
+    signs += [f"R0 is {fit.r0.estimate:.1f}"] * (fit.r0.estimate > HIGHEST_R0)
+    if not signs:
+        return ()
+    return (
+        f"This fit is implausible for most diseases: {', and '.join(signs)}. It takes every "
+        "infection for a reported case, and the time until discharge for the infectious period. "
+        "Give --disease to allow for hidden infections and late counts.",
+    )

@@ -2,7 +2,7 @@
 
 from calib.analysis.analysis import Analysis, ModelAnalysis, toll_of
 from calib.calibration.fit import Fit
-from calib.calibration.plausibility import implausibility
+from calib.calibration.remarks import implausibility
 from calib.control.constant import NONE
 from calib.display import wording
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from calib.analysis.analysis import toll_of
-from calib.calibration.plausibility import implausibility
+from calib.calibration.remarks import implausibility
 from calib.digits import number
 from calib.display import wording
 from calib.display.charts.chart import Key

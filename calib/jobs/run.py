@@ -13,7 +13,7 @@ from calib.analysis.analysis import Analysis
 from calib.analysis.run_options import Plan
 from calib.analysis.subjects import Stored, stored_fits, subject_of
 from calib.calibration.fit import Fit
-from calib.calibration.plausibility import implausibility
+from calib.calibration.remarks import implausibility
 from calib.control.all_controllers import ControllerLike
 from calib.display.cautions import further_warnings, main_warnings
 from calib.errors import InputError

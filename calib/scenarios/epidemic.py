@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from calib.calibration.fit import Fit, PolicyScale, Totals, best_plant, campaigns_of, drawn_plants
-from calib.calibration.plausibility import implausibility
+from calib.calibration.remarks import implausibility
 from calib.errors import InputError
 from calib.forecasting.drift import Drift, drift_of
 from calib.models.model import FASTEST_RATE, FASTEST_TRANSMISSION, Model
