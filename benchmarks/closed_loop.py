@@ -95,7 +95,7 @@ def cases_by_solve_ivp(loop: Loop, plant: Plant, tolerance: float) -> float:
 
 
 def _cases(loop: Loop, plants: Sequence[Plant]) -> np.ndarray:
-    return np.array([path.totals[-1, 0] for path in run_loop(loop, plants).trajectories])
+    return run_loop(loop, plants).trajectories.totals[:, -1, 0]
 
 
 def _timed(work: Callable[[], object]) -> tuple[float, object]:

@@ -41,7 +41,7 @@ class Situation:
 
     def __init__(self, plan: Plan, stepper: Stepper, known: Measurements, review: Review) -> None:
         self.plan, self.known, self.review, self.law = plan, known, review, plan.loop.law
-        self.stepper, self.filter = stepper.caught_up(known), stepper.setting.estimator.filter
+        self.stepper, self.filter = stepper.caught_up(known), stepper.estimator.filter
         self.today, self.present = len(known.actions), float(known.actions[-1])
         self.signals = plan.loop.inputs.monitoring.signals
         self.population = plan.loop.inputs.population

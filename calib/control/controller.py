@@ -163,10 +163,6 @@ def rt_target(level: float) -> Target:
     return Target(f"Rt at or below {level:.3g}", level)
 
 
-def remember_nothing(action: float) -> float:
-    return 0.0
-
-
 class Planner(NamedTuple):
     """The settings of a law that plans with the Kalman filter.
 
@@ -188,14 +184,14 @@ class Planner(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A controller with its gains settled. `init` and `step` are compiled.
+    """A controller with its gains settled. `step` is compiled.
 
     Attributes
     ----------
     step : ``(rt, x, constants, memory, dt, told)`` gives the action wanted for the next `dt` days
         from the measured Rt and shares, and updates `memory`. The loop applies the limits.
-    init : ``(action)`` gives ``memory[0]`` from the action in force at hand-over.
-    memory : how many numbers the law keeps. All but the first start at 0.
+    memory : how many numbers the law keeps. They start at 0.
+    recalls_action : whether the first starts at the action in force instead.
     is_python : whether `step` is left as Python, and so may keep any state of its own.
     gains : every setting by name, given or derived.
     search : the range over which tuning may move each free gain.
@@ -208,10 +204,10 @@ class Law:
     constants: tuple[float, ...]
     gains: dict[str, float]
     target: Target
-    init: Callable[[float], float] = remember_nothing
     search: dict[str, tuple[float, float]] = field(default_factory=dict)
     disturbance: tuple[int, float] = (0, 0.0)
     memory: int = 1
+    recalls_action: bool = False
     is_python: bool = False
     plan: tuple[Callable[..., float], Planner] | None = None
     notes: tuple[str, ...] = ()

@@ -12,12 +12,13 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.control.measurements import ILL, INFECTIONS, Measurements
-from calib.models.compiling import helper, hot_helper
+from calib.models.compiling import hot_helper
+from calib.models.duals import DUAL_DTYPE, WIDTH, slope, varied
 
 WEEK = 7
 TINY = 1e-200
 
-_NUDGE = 1e-5
+_SLIGHT = 1e-5
 # A count further off than this many deviations, such as a backlog, weighs as one that far off.
 _OUTLIER = 3.0
 _LARGEST_CORRECTION = 10.0
@@ -54,6 +55,8 @@ class Filter(NamedTuple):
     """
 
     dynamics: Dynamics
+    advance: Any
+    advance_duals: Any
     first: Floats
     covariance: Floats
     free: Ints
@@ -63,11 +66,21 @@ class Filter(NamedTuple):
     person: Floats
 
 
+class Course(NamedTuple):
+    """Room to run z forward, in plain or dual numbers. `sources` are the signals before delays."""
+
+    advance: Any
+    z: Any
+    rates: Any
+    moved: Any
+    sources: Any
+
+
 class Belief(NamedTuple):
     """z and its covariance at the end of the day `learnt[0]`, and z `now`, at the start of today.
 
     `infections[0]` is today's, if the action holds. `surprise` is how many deviations each signal's
-    last count lay above what was expected.
+    last count lay above what was expected. The rest is room to work in.
     """
 
     z: Floats
@@ -76,6 +89,10 @@ class Belief(NamedTuple):
     now: Floats
     infections: Floats
     surprise: Floats
+    plain: Course
+    duals: Course
+    slopes: Floats
+    product: Floats
 
 
 class Span(NamedTuple):
@@ -88,8 +105,20 @@ class Span(NamedTuple):
 
 
 def blank_belief(own: Filter) -> Belief:
-    z, learnt, surprise = own.first, np.zeros(1, np.int64), np.zeros(len(own.variance))
-    return Belief(z.copy(), own.covariance.copy(), learnt, z.copy(), np.zeros(1), surprise)
+    model, signals = own.dynamics, len(own.variance)
+    shapes = len(own.first), model.rates.shape[1], len(model.routes), (WEEK, signals)
+    return Belief(
+        z=own.first.copy(),
+        covariance=own.covariance.copy(),
+        learnt=np.zeros(1, np.int64),
+        now=own.first.copy(),
+        infections=np.zeros(1),
+        surprise=np.zeros(signals),
+        plain=Course(own.advance, *map(np.zeros, shapes)),
+        duals=Course(own.advance_duals, *(np.zeros(shape, DUAL_DTYPE) for shape in shapes)),
+        slopes=np.zeros_like(own.covariance),
+        product=np.zeros_like(own.covariance),
+    )
 
 
 @hot_helper
@@ -106,13 +135,6 @@ def start_from(z: Floats, covariance: Floats, day: int, belief: Belief) -> None:
     belief.learnt[0] = day
 
 
-@helper
-def scratch_for(model: Dynamics, days: int) -> Any:
-    """The rates, the flows, and each day's signals before their delays."""
-    rates, moved = np.empty(model.rates.shape[1]), np.empty(len(model.routes))
-    return rates, moved, np.empty((days, len(model.flows)))
-
-
 @hot_helper
 def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) -> float:
     """Fill in a day's `rates`, and return the model's u."""
@@ -120,28 +142,26 @@ def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) ->
     for i in range(len(rates)):
         rates[i] = model.rates[row, i] * z[size + i]
     u = action * z[size + len(rates)] * model.effect[row]
-    return u * rates[model.unit] if model.unit >= 0 else min(1.0, u)
+    return u * rates[model.unit] if model.unit >= 0 else 1.0 if u.real > 1 else u
 
 
 @hot_helper
-def _transmit(
-    advance: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
-) -> None:
-    """Move the compartments through the span."""
-    rates, moved, sources = scratch
-    x = z[: model.stocks.shape[1]]
+def _transmit(model: Dynamics, known: Measurements, course: Course, span: Span) -> None:
+    """Move the compartments through a span of up to a week."""
+    z, rates, moved, sources = course.z, course.rates, course.moved, course.sources
     for ago in range(span.days):
         day = span.first + ago
         u = drive(model, z, day, known.actions[day] if day < span.today else span.action, rates)
         for flow in range(len(moved)):
             moved[flow] = 0.0
-        moved[model.entry] = known.imports[min(day, span.today - 1)]
-        x[model.routes[model.entry, 0]] -= moved[model.entry]
-        x[model.routes[model.entry, 1]] += moved[model.entry]
+        moved[model.entry] = imports = known.imports[min(day, span.today - 1)]
+        z[model.routes[model.entry, 0]] -= imports
+        z[model.routes[model.entry, 1]] += imports
         for _ in range(model.steps):
-            advance(x.ctypes, u, rates.ctypes, 1 / model.steps, moved.ctypes)
-        for i in range(len(x)):
-            x[i] = max(TINY, x[i])
+            course.advance(z.ctypes, u, rates.ctypes, 1 / model.steps, moved.ctypes)
+        for i in range(model.stocks.shape[1]):
+            if z[i].real < TINY:
+                z[i] = TINY
         for k in range(len(model.flows)):
             sources[ago, k] = 0.0
         for term in range(len(model.flow_terms)):
@@ -149,66 +169,94 @@ def _transmit(
             sources[ago, k] += model.flows[k, flow] * moved[flow]
         for term in range(len(model.stock_terms)):
             k, i = model.stock_terms[term, 0], model.stock_terms[term, 1]
-            sources[ago, k] += model.stocks[k, i] * x[i]
+            sources[ago, k] += model.stocks[k, i] * z[i]
 
 
 @hot_helper
-def report(model: Dynamics, known: Measurements, z: Floats, span: Span, sources: Floats) -> None:
-    """Move the delays through the span. z ends with each signal's sum over its last week.
+def _report(model: Dynamics, known: Measurements, course: Course, span: Span) -> None:
+    """Move the delays through that span. z ends with each signal's sum over it.
 
     Of the days before today, the sum has only those with a count.
     """
-    signals = len(model.flows)
+    z, signals = course.z, len(model.flows)
     for k in range(signals):
         total = 0.0
         for ago in range(span.days):
-            day, new = span.first + ago, sources[ago, k]
+            day, new = span.first + ago, course.sources[ago, k]
             for stage in range(model.stages[k], model.stages[k + 1]):
                 leaving = model.passing[k] * z[stage]
                 z[stage] += new - leaving
                 new = leaving
-            is_counted = day >= span.today or not math.isnan(known.counts[k, day])
-            if is_counted and ago >= span.days - WEEK:
+            if day >= span.today or not math.isnan(known.counts[k, day]):
                 total += new * model.share[k, min(day, model.share.shape[1] - 1)]
-        z[len(z) - signals + k] = max(TINY, total * z[model.stages[0] - signals + k])
+        counted = total * z[model.stages[0] - signals + k]
+        z[len(z) - signals + k] = counted if counted.real > TINY else TINY
 
 
 @hot_helper
-def run(
-    advance: Any, model: Dynamics, known: Measurements, z: Floats, span: Span, scratch: Any
-) -> None:
-    _transmit(advance, model, known, z, span, scratch)
-    report(model, known, z, span, scratch[2])
+def _next_week(ahead: Span, done: int) -> Span:
+    """The part of a span after `done` of its days. Any odd days come first."""
+    return Span(ahead.first + done, (ahead.days - done - 1) % WEEK + 1, ahead.today, ahead.action)
 
 
-@helper
-def _predict(advance: Any, own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
+@hot_helper
+def run(model: Dynamics, known: Measurements, course: Course, ahead: Span) -> None:
+    done = 0
+    while done < ahead.days:
+        span = _next_week(ahead, done)
+        _transmit(model, known, course, span)
+        _report(model, known, course, span)
+        done += span.days
+
+
+@hot_helper
+def _multiply(slopes: Floats, matrix: Floats, product: Floats) -> None:
+    """Most slopes are 0, since each signal has a delay of its own."""
+    for i in range(len(slopes)):
+        row = product[i]
+        for j in range(len(row)):
+            row[j] = 0.0
+        for k in range(len(row)):
+            weight = slopes[i, k]
+            if weight:
+                for j in range(len(row)):
+                    row[j] += weight * matrix[k, j]
+
+
+@hot_helper
+def _predict(own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
     """Carry z and its covariance through the span. Both end with the signals' weekly sums."""
-    model, wide = own.dynamics, len(own.free)
-    size, moving = wide - len(model.flows), model.stages[0] - len(model.flows)
-    z, other = np.empty(len(belief.z)), np.empty(len(belief.z))
-    scratch, slopes = scratch_for(model, span.days), np.zeros((wide, wide))
-    sources = np.empty((span.days, len(model.flows)))
-    copy(belief.z, z)
-    _transmit(advance, model, known, z, span, (scratch[0], scratch[1], sources))
-    report(model, known, z, span, sources)
-    for k in range(size):
-        place = own.free[k]
-        copy(belief.z, other)
-        other[place] *= 1 + _NUDGE
-        if place < moving:
-            run(advance, model, known, other, span, scratch)
+    model, free, duals, z = own.dynamics, own.free, belief.duals, belief.plain.z
+    size, moving = len(free) - len(model.flows), model.stages[0] - len(model.flows)
+    slopes, product, covariance = belief.slopes, belief.product, belief.covariance
+    for first in range(0, size, WIDTH):
+        last = min(first + WIDTH, size)
+        copy(belief.z, duals.z)
+        for k in range(first, last):
+            duals.z[free[k]] = varied(belief.z[free[k]], belief.z[free[k]], k - first)
+        if free[first] < moving:
+            _transmit(model, known, duals, span)
         else:
-            copy(z[:moving], other)
-            report(model, known, other, span, sources)
-        for i in range(wide):
-            slopes[k, i] = (other[own.free[i]] / z[own.free[i]] - 1) / _NUDGE
+            for ago in range(span.days):
+                for k in range(len(model.flows)):
+                    duals.sources[ago, k] = duals.sources[ago, k].real
+        _report(model, known, duals, span)
+        for i in range(len(z) if first == 0 else 0):
+            z[i] = duals.z[i].real
+        for i in range(len(free)):
+            moved, scale = duals.z[free[i]], 1 / z[free[i]]
+            for k in range(first, last):
+                slopes[i, k] = slope(moved, k - first) * scale
     for j in range(size):
-        belief.covariance[j, j] += span.days * own.drift[j]
-    joint = slopes.T @ (belief.covariance @ slopes)
-    for i in range(wide):
-        for j in range(i + 1):
-            belief.covariance[i, j] = belief.covariance[j, i] = joint[i, j]
+        covariance[j, j] += span.days * own.drift[j]
+    _multiply(slopes, covariance, product)
+    for i in range(len(free)):
+        for j in range(i):
+            product[i, j], product[j, i] = product[j, i], product[i, j]
+    _multiply(slopes, product, covariance)
+    for i in range(len(free)):
+        for j in range(i):
+            covariance[j, i] = covariance[i, j]
     copy(z, belief.z)
 
 
@@ -239,7 +287,7 @@ def _correct(
     seen = seen if seen > 0 else max(TINY, min(person, expected)) / math.e
     error = math.log(seen / expected)
     # This is the variance at which the error of the logarithm has the slope of a Poisson count's.
-    variance += person * (error / (seen - expected) if abs(error) > _NUDGE else 1 / seen)
+    variance += person * (error / (seen - expected) if abs(error) > _SLIGHT else 1 / seen)
     total = joint[at, at] + max(variance, scatter)
     belief.surprise[signal] = error / math.sqrt(total)
     if person > 0:
@@ -274,35 +322,25 @@ def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None
         z[i] /= max(1.0, people)
 
 
-def step(advance: Any, own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
+def step(own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
     """Take in the counts from before the day `ahead.first`, and run on to the start of today.
 
     If `ahead` has any days, then forecast to its end instead, and take in nothing.
     """
-    last, today = ahead.first + ahead.days - 1, ahead.today
+    last, today, course = ahead.first + ahead.days - 1, ahead.today, belief.plain
     while belief.learnt[0] < last:
-        first = belief.learnt[0] + 1
-        span = Span(first, (last - first) % WEEK + 1, today, ahead.action)
-        _predict(advance, own, known, belief, span)
+        span = _next_week(Span(1, last, today, ahead.action), belief.learnt[0])
+        _predict(own, known, belief, span)
         if not ahead.days:
             _learn(own, known, belief, span)
         belief.learnt[0] += span.days
     if ahead.days:
         return
-    copy(belief.z, belief.now)
-    span = Span(last + 1, today - 1 - last, today, 0.0)
-    scratch, later = scratch_for(own.dynamics, span.days + 1), np.empty(len(belief.z))
-    run(advance, own.dynamics, known, belief.now, span, scratch)
-    copy(belief.now, later)
-    run(
-        advance,
-        own.dynamics,
-        known,
-        later,
-        Span(today, 1, today, known.actions[today - 1]),
-        scratch,
-    )
-    belief.infections[0] = scratch[2][0, INFECTIONS]
+    copy(belief.z, course.z)
+    run(own.dynamics, known, course, Span(last + 1, today - 1 - last, today, 0.0))
+    copy(course.z, belief.now)
+    _transmit(own.dynamics, known, course, Span(today, 1, today, known.actions[today - 1]))
+    belief.infections[0] = course.sources[0, INFECTIONS]
 
 
 @hot_helper

@@ -7,11 +7,13 @@ import numpy as np
 from calib.arrays import Floats
 from calib.control.controller import DesignInputs
 from calib.control.kalman import TINY, WEEK, Dynamics, Filter
-from calib.control.measurements import CONFIRMED, ILL, INFECTIONS, Signal, stacked
+from calib.control.measurements import CONFIRMED, ILL, INFECTIONS, Signal
 from calib.control.needs import entry_of
+from calib.models.duals import DUAL
 from calib.models.extensions import HETEROGENEITY
-from calib.models.integrator import STEPS_PER_DAY
+from calib.models.integrator import STEPS_PER_DAY, compiled_step
 from calib.models.model import ALPHA, LAMBDA1, LAMBDA2
+from calib.models.streams import padded
 
 # Deviations of logarithms: on day 0, and of a week's change. They were chosen on outside plants.
 _INFECTED, _LATE_INFECTED, _INFECTED_DRIFT = 0.5, 1.5, 0.03
@@ -57,7 +59,7 @@ def _dynamics(inputs: DesignInputs) -> Dynamics:
         effect=np.where(days < monitoring.hand_over, effect, effect[: monitoring.hand_over][-1]),
         flows=flows,
         stocks=stocks,
-        share=stacked([signal.share for signal in monitoring.signals], "edge"),
+        share=padded([signal.share for signal in monitoring.signals], is_held=True),
         stages=first_stage + np.cumsum([0, *stages]),
         passing=np.array(passing),
         flow_terms=np.argwhere(flows).copy(),
@@ -93,20 +95,17 @@ def _first(inputs: DesignInputs, dynamics: Dynamics) -> Floats:
     z = np.full(dynamics.stages[-1] + len(monitoring.signals), TINY)
     z[: dynamics.stages[0]] = 1.0
     z[: len(monitoring.first_state)] = monitoring.first_state
-    for signal, stage, end in zip(
-        monitoring.signals, dynamics.stages, dynamics.stages[1:], strict=False
-    ):
-        z[stage:end][:1] = signal.first
+    for k, signal in enumerate(monitoring.signals):
+        z[dynamics.stages[k] : dynamics.stages[k + 1]][:1] = (
+            signal.at_first @ monitoring.first_state
+        )
     return np.maximum(z, TINY)
 
 
 def filter_of(inputs: DesignInputs) -> Filter:
     model, monitoring, dynamics = inputs.model, inputs.monitoring, _dynamics(inputs)
-    size, first, signals = (
-        len(model.compartments),
-        _first(inputs, dynamics),
-        len(monitoring.signals),
-    )
+    size, signals = len(model.compartments), len(monitoring.signals)
+    first = _first(inputs, dynamics)
     is_late = monitoring.is_late and monitoring.from_counts
     infected = _LATE_INFECTED if is_late else _INFECTED
     # No flow reads a compartment that none leaves, so the filter need not know those.
@@ -132,6 +131,8 @@ def filter_of(inputs: DesignInputs) -> Filter:
     discrepancy = _LATE_DISCREPANCY if is_late else _DISCREPANCY
     return Filter(
         dynamics=dynamics,
+        advance=compiled_step(model),
+        advance_duals=compiled_step(model, DUAL),
         first=first,
         covariance=np.outer(deviation, deviation) * is_tied,
         free=free,

@@ -16,14 +16,14 @@ CONFIRMED, RECOVERIES, DEATHS, INFECTIONS, ILL = range(5)
 class Signal:
     """A weighted sum of a day's `flows` and final `stocks`, after a `delay`, times a daily `share`.
 
-    `first` is that sum on day 0. The last share holds after the end. If it `is_share_first`, the
-    share is that of the day before the delay.
+    On day 0 the sum is of the stocks `at_first`. The last share holds after the end. If it
+    `is_share_first`, the share is that of the day before the delay.
     """
 
     name: str
     flows: Floats
     stocks: Floats
-    first: float = 0.0
+    at_first: Floats
     share: Floats = field(default_factory=lambda: np.ones(1))
     delay: Floats = field(default_factory=lambda: np.ones(1))
     is_reported: bool = True
@@ -47,11 +47,3 @@ class Measurements(NamedTuple):
 
 def no_measurements(signals: int, days: int) -> Measurements:
     return Measurements(np.full((signals, days), np.nan), np.zeros(days), np.zeros(days))
-
-
-def stacked(rows: list[Floats], mode: str) -> Floats:
-    """Rows of one length, padded with zeros ("constant") or with their last values ("edge")."""
-    table = np.zeros((len(rows), max(map(len, rows))))
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)], padded[len(row) :] = row, row[-1] * (mode == "edge")
-    return table

@@ -44,22 +44,20 @@ _NOTABLE_FACTOR = 1.5
 
 @hot_helper
 def _is_enough(
-    advance: Any,
     own: Filter,
     known: Measurements,
     belief: Belief,
     planner: Planner,
     told: Floats,
     aims: Floats,
-    spare: Belief,
-    scratch: Any,
     action: float,
 ) -> bool:
-    model, z, today, review = own.dynamics, spare.z, int(told[DAY]), max(1, int(told[PERIOD]))
+    model, course, z = own.dynamics, belief.plain, belief.plain.z
+    today, review = int(told[DAY]), max(1, int(told[PERIOD]))
     horizon = max(planner.horizon, 2 * review)
     kalman.copy(belief.now, z)
     for day in range(0, horizon + planner.longest_lag, WEEK):
-        kalman.run(advance, model, known, z, Span(today + day, WEEK, today, action), scratch)
+        kalman.run(model, known, course, Span(today + day, WEEK, today, action))
         for i in range(len(planner.signals)):
             # No action can prevent what is already on its way.
             is_due = day + WEEK >= planner.lags[i] + horizon // 2
@@ -69,10 +67,10 @@ def _is_enough(
     for i in range(len(own.free)):
         if own.free[i] == model.stocks.shape[1] + ALPHA:
             z[own.free[i]] *= math.exp(planner.margin * math.sqrt(abs(belief.covariance[i, i])))
-    kalman.run(advance, model, known, z, Span(today, review, today, action), scratch)
+    kalman.run(model, known, course, Span(today, review, today, action))
     for week in range(_LONGEST_WAY_BACK):
         before, day = level(model, z, ILL), today + review + WEEK * week
-        kalman.run(advance, model, known, z, Span(day, WEEK, today, told[CAP]), scratch)
+        kalman.run(model, known, course, Span(day, WEEK, today, told[CAP]))
         if level(model, z, ILL) <= before:
             break
         for i in range(len(planner.signals)):
@@ -82,7 +80,6 @@ def _is_enough(
 
 
 def plan(
-    advance: Any,
     track: Any,
     own: Filter,
     known: Measurements,
@@ -100,14 +97,14 @@ def plan(
     for i in range(len(planner.signals)):
         kalman.start_from(belief.z, belief.covariance, belief.learnt[0], spare)
         days = max(WEEK, review + planner.lags[i])
-        track(advance, own, known, spare, Span(today, days, today, current))
+        track(own, known, spare, Span(today, days, today, current))
         at = len(own.free) - len(own.person) + planner.signals[i]
         variance = min(_WIDEST_DEVIATION**2, abs(spare.covariance[at, at])) + planner.doubts[i] ** 2
         aims[i] = planner.ceilings[i] * math.exp(-planner.margin * math.sqrt(variance + scatter))
-    scratch, options = kalman.scratch_for(own.dynamics, max(WEEK, review)), planner.options
+    options = planner.options
     # Bisect between an option that is out of reach or too weak, and one that is enough.
     weak, strong, answer, found = -1, len(options), told[CAP], False
-    if _is_enough(advance, own, known, belief, planner, told, aims, spare, scratch, current):
+    if _is_enough(own, known, belief, planner, told, aims, current):
         answer, strong, found = current, 0, True
         for i in range(len(options)):
             # No action at all is always a clear step.
@@ -119,9 +116,8 @@ def plan(
             strong -= options[i] > told[CAP] + _ROUNDING
     while strong - weak > 1:
         middle = (weak + strong) // 2
-        trial = options[middle]
-        if _is_enough(advance, own, known, belief, planner, told, aims, spare, scratch, trial):
-            strong, answer, found = middle, trial, True
+        if _is_enough(own, known, belief, planner, told, aims, options[middle]):
+            strong, answer, found = middle, options[middle], True
         else:
             weak = middle
     aims[len(planner.signals)] = found

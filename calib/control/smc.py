@@ -17,10 +17,6 @@ from calib.control.controller import (
 )
 
 
-def init(action: float) -> float:
-    return action
-
-
 def step(rt: float, x: Any, constants: Any, memory: Any, dt: float, told: Any) -> float:
     rref, above, below, tau = constants[0], constants[1], constants[2], constants[3]
     if constants[4] and rt <= rref:
@@ -66,7 +62,7 @@ def design(inputs: DesignInputs, given: Mapping[str, float]) -> Law:
         (gains["rref"], above, below, gains["tau"], free),
         {**gains, "u_above": above, "u_below": below},
         rt_target(gains["rref"]),
-        init,
+        recalls_action=True,
         search={"rref": quarantine.RREF_SEARCH, "delta": (0.001, 0.5), "tau": (0.0, 60.0)},
         notes=tuple(notes),
     )

@@ -36,8 +36,8 @@ def unit_of(plant: Plant, in_strictness: bool) -> Floats:
     """Each day's u for an action of 1."""
     release = release_rate(plant.model)
     if release is None or not in_strictness:
-        return np.ones(len(plant.action))
-    return plant.rates[:, release]
+        return np.ones(plant.action.shape)
+    return plant.rates[..., release]
 
 
 def strictest_fortnight(plant: Plant, in_strictness: bool) -> float:

@@ -3,29 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import cpu_count
 
 from calib.arrays import Floats
 from calib.control import needs
-from calib.control.controller import Controller, DesignInputs, Law
+from calib.control.controller import Controller, DesignInputs, Law, Target
 from calib.control.measurements import Measurements, no_measurements
 from calib.errors import ComputationError
 from calib.loop import actions, estimator, kernel, policy, simulator
 from calib.loop.actuator import Actuator
 from calib.loop.kernel import Goal, Record, Setting, State, Timing
 from calib.loop.limits import Limits
-from calib.loop.python_step import PythonStep
-from calib.loop.simulator import Pending, Reports
-from calib.models.compiling import callback
+from calib.models.by_address import packed
 from calib.models.extensions import HETEROGENEITY
-from calib.models.integrator import STEPS_PER_DAY, compiled_step
-from calib.models.model import INFECTED
-from calib.models.plant import Plant, Trajectory, observe
+from calib.models.integrator import STEPS_PER_DAY
+from calib.models.model import INFECTED, Model
+from calib.models.plant import Plant, Trajectory, observe, together
 
 NEVER = 10**9
 
@@ -59,66 +56,28 @@ class Loop:
 class Runs:
     """For each plant a trajectory, a row of `kernel.EVENTS`, and the action in the law's units.
 
-    `measured` is what the estimator was given of the last plant, up to the day before the last.
+    `plants` are `together`, with what was in force. `measured` is what the estimator was given
+    of the last plant, up to the day before the last.
     """
 
-    plants: Sequence[Plant]
-    trajectories: list[Trajectory]
+    plants: Plant
+    trajectories: Trajectory
     events: Floats
     chosen: Floats
     measured: Measurements
 
 
-class Callbacks(NamedTuple):
-    """The compiled parts of a model and a controller, in the order that the kernels take them."""
-
-    advance: Any
-    reproduction: Any
-    track: Any
-    law_init: Any
-    law_step: Any
-    plan: Any
-
-    def raise_failure(self) -> None:
-        if isinstance(self.law_step, PythonStep) and self.law_step.failure is not None:
-            raise self.law_step.failure
-
-
-def callbacks_of(loop: Loop, setting: Setting) -> Callbacks:
-    law, model = loop.law, loop.inputs.model
-    return Callbacks(
-        compiled_step(model),
-        callback(model.reproduction, kernel.REPRODUCTION_SIGNATURE),
-        estimator.compiled_filter(model, setting.estimator),
-        callback(law.init, policy.INIT_SIGNATURE),
-        PythonStep(law.step) if law.is_python else callback(law.step, policy.STEP_SIGNATURE),
-        policy.compiled_plan(model, law),
-    )
-
-
 def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     """Run plants of one model and length. A plant's noise depends on its place in the list."""
-    rows, setting, count = _record(loop, plants), setting_of(loop, plants[0]), len(plants)
-    is_read, callbacks = setting.timing.is_read, callbacks_of(loop, setting)
-    signals = [
-        simulator.signals_of(plant, loop.unreported) for plant in plants[: count if is_read else 1]
-    ]
-    noisy = np.full(len(signals), loop.first_day)
-    if loop.inputs.monitoring.is_ahead:
-        # The estimate is then the central forecast, in its counts as in its rates.
-        noisy[0] = NEVER
-    reports = simulator.reports_of(signals, loop.limits.seed, noisy)
+    every, count = together(plants), len(plants)
+    setting = _setting(loop, plants, every)
+    shared, record = packed(setting), setting.record
     size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
     size = count if loop.law.is_python else size
 
     def run(first: int) -> Measurements:
-        own, state = (
-            slice(first, first + size),
-            _state(loop, setting, reports, rows.action.shape[1]),
-        )
-        record = Record(*(array[own] for array in rows))
-        reported = Reports._make(array[own] for array in reports) if is_read else reports
-        kernel.run_together(*callbacks, setting, state, first, record, reported)
+        state = _state(loop, setting)
+        kernel.run_together(shared, packed(state), first, min(count, first + size))
         return state.known
 
     if size >= count:
@@ -126,16 +85,14 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     else:
         with ThreadPoolExecutor(_cores()) as pool:
             *_, measured = pool.map(run, range(0, count, size))
-    callbacks.raise_failure()
-    if not rows.states.min() >= -_ROUNDING:
+    policy.raise_failure(setting.policy)
+    if not record.states.min() >= -_ROUNDING:
         raise ComputationError(
             f"The run under {loop.controller.name} left the range of valid states. "
             "Its rates are too fast for the integrator's step: check the rates and bounds given."
         )
-    if loop.lift_day != NEVER or loop.controller.lifts_measures:
-        plants = [replace(plant, rates=own) for plant, own in zip(plants, rows.rates, strict=True)]
-    paths = list(map(observe, plants, rows.states, rows.moved, rows.action))
-    return Runs(plants, paths, rows.events, rows.chosen, measured)
+    paths = observe(every, record.states, record.moved)
+    return Runs(every, paths, record.events, record.chosen, measured)
 
 
 @cache
@@ -152,59 +109,61 @@ def caps_of(loop: Loop, plants: Sequence[Plant]) -> Floats:
     return caps
 
 
-def _record(loop: Loop, plants: Sequence[Plant]) -> Record:
-    model, count, days = plants[0].model, len(plants), len(plants[0].action)
-    states = np.empty((count, days, len(model.compartments)))
-    states[:, 0] = [plant.initial for plant in plants]
+def _record(loop: Loop, every: Plant, caps: Floats) -> Record:
+    """The loop writes into the rates and the action of `every`."""
+    model, shape = every.model, every.action.shape
+    states = np.empty((*shape, len(model.compartments)))
+    states[:, 0] = every.initial
+    unit = actions.unit_of(every, loop.inputs.in_strictness)
+    earlier = np.zeros(shape[0]) if every.reporting is None else every.reporting.earlier[0, :, 0]
     return Record(
-        np.array([plant.rates for plant in plants]),
-        np.array([plant.action for plant in plants]),
-        np.empty((count, days)),
-        caps_of(loop, plants),
-        np.array([_unit(loop, plant) for plant in plants]),
-        np.array([[_earlier(plant)] for plant in plants]),
-        states,
-        np.zeros((count, days, len(model.flows))),
-        np.empty((count, len(kernel.EVENTS))),
+        rates=every.rates,
+        action=every.action,
+        chosen=np.empty(shape),
+        caps=caps,
+        unit=unit * (1 if every.effect is None else every.effect),
+        earlier=earlier / every.population[:, 0],
+        states=states,
+        moved=np.zeros((*shape, len(model.flows))),
+        events=np.empty((shape[0], len(kernel.EVENTS))),
     )
 
 
-def _unit(loop: Loop, plant: Plant) -> Floats:
-    unit = actions.unit_of(plant, loop.inputs.in_strictness)
-    return unit if plant.effect is None else unit * plant.effect
-
-
-def _earlier(plant: Plant) -> float:
-    return 0.0 if plant.reporting is None else plant.reporting.earlier[0] / plant.population
-
-
-def _state(loop: Loop, setting: Setting, reports: Reports, days: int) -> State:
-    _, signals, longest = reports.delay.shape
+def _state(loop: Loop, setting: Setting) -> State:
+    (_, signals, days), longest = setting.simulator.share.shape, setting.simulator.delay.shape[2]
     estimate = estimator.blank_estimate(setting.estimator)
     return State(
         # A controller that reads the plant itself has the state for its estimate.
         estimate.x if estimator.is_live.py_func(setting.estimator) else estimate.x.copy(),
-        Pending(np.zeros((signals, days + longest)), *np.zeros((2, signals, days))),
+        np.zeros((signals, days + longest)),
         no_measurements(signals, days),
         estimate,
         policy.blank_state(loop.law),
     )
 
 
-def setting_of(loop: Loop, plant: Plant) -> Setting:
-    """The simulator, the estimator and the policy, for plants like this one."""
+def _goal(model: Model, target: Target) -> Goal:
+    aim = target.compartment
+    watched = model.ill if aim == INFECTED else 1.0 * (np.arange(len(model.ill)) == aim)
+    return Goal(aim is None, watched, float(target.lower), float(target.upper))
+
+
+def _setting(loop: Loop, plants: Sequence[Plant], every: Plant) -> Setting:
     law, inputs, limits = loop.law, loop.inputs, loop.limits
-    ill, aim = np.flatnonzero(inputs.model.ill), law.target.compartment
-    watched = ill if aim == INFECTED else np.array([] if aim is None else [aim], np.int64)
-    signals = simulator.signals_of(plant, loop.unreported)
+    signals = simulator.signals_of(plants[0], loop.unreported)
+    noisy = np.full(len(plants), loop.first_day)
+    if inputs.monitoring.is_ahead:
+        # The estimate is then the central forecast, in its counts as in its rates.
+        noisy[0] = NEVER
     return Setting(
         inputs.model.routes,
-        ill,
+        inputs.model.ill,
         timing_of(loop),
-        Goal(watched, float(law.target.lower), float(law.target.upper)),
-        simulator.simulator_of(signals, limits, inputs.population),
+        _goal(inputs.model, law.target),
+        simulator.simulator_of(signals, every, limits, noisy),
         estimator.estimator_of(inputs, law, limits),
         policy.policy_of(inputs, law, actuator_of(loop)),
+        _record(loop, every, caps_of(loop, plants)),
     )
 
 

@@ -7,8 +7,8 @@ An exact measurement needs neither, though a law that plans still keeps the filt
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
+from numba import typeof, types
 
 from calib.arrays import Floats
 from calib.control import kalman, needs
@@ -24,9 +24,11 @@ from calib.control.measurements import (
     no_measurements,
 )
 from calib.loop.limits import Limits
+from calib.models.by_address import Address, function_at, type_of
 from calib.models.compiling import callback, hot_helper
-from calib.models.integrator import compiled_step
-from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, Model
+from calib.models.duals import DUAL
+from calib.models.integrator import compiled_reproduction, step_signature
+from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
 
 EXACT, RATIO, KALMAN = range(3)
 # An estimate's figures: Rt, the share newly infected a day, and the running totals of the counts.
@@ -38,7 +40,8 @@ class Estimator(NamedTuple):
 
     `per_case` gives each hidden compartment's size for one new case a day, and `ever` marks the
     compartments of those who have been infected. `history` is the estimate's daily action, which
-    a filter of counts is told up to the hand-over, since nobody knows a draw's own.
+    a filter of counts is told up to the hand-over, since nobody knows a draw's own. `track` is
+    `kalman.step`, compiled apart from the loop so that a run with no filter does not wait for it.
     """
 
     kind: int
@@ -49,6 +52,8 @@ class Estimator(NamedTuple):
     ever: Floats
     history: Floats
     filter: Filter
+    track: Any
+    reproduction: Any
 
 
 class Estimate(NamedTuple):
@@ -68,7 +73,20 @@ def _no_filter() -> Filter:
     dynamics = Dynamics(
         routes, 1, -1, 0, table, row, table, table, table, places, row, routes, routes
     )
-    return Filter(dynamics, row, table, places, row, table, row, row)
+    steps = (function_at(step_signature(number)) for number in (types.float64, DUAL))
+    return Filter(dynamics, *steps, row, table, places, row, table, row, row)  # type: ignore
+
+
+@cache
+def filter_signature() -> Any:
+    """That of `kalman.step`."""
+    samples = _no_filter(), no_measurements(1, 1), blank_belief(_no_filter())
+    return types.void(*map(type_of, samples), typeof(Span(0, 0, 0, 0.0)))
+
+
+def _tracker(own: Filter) -> Address:
+    signature = filter_signature()
+    return callback(kalman.step, signature) if len(own.free) else function_at(signature)
 
 
 def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
@@ -90,6 +108,8 @@ def estimator_of(inputs: DesignInputs, law: Law, limits: Limits) -> Estimator:
         ever=needs.ever_infected(model),
         history=history,
         filter=own,
+        track=_tracker(own),
+        reproduction=compiled_reproduction(model),
     )
 
 
@@ -97,23 +117,6 @@ def blank_estimate(estimator: Estimator) -> Estimate:
     own = estimator.filter
     x, rates = np.zeros(len(estimator.ever)), np.zeros(own.dynamics.rates.shape[1])
     return Estimate(x, np.zeros(TOTALS + 3), rates, blank_belief(own), blank_belief(own))
-
-
-def _skip(advance: Any, own: Any, known: Any, belief: Any, ahead: Any) -> None:
-    pass
-
-
-@cache
-def filter_signature(model: Model) -> Any:
-    """That of `kalman.step`."""
-    own = _no_filter()
-    samples = compiled_step(model), own, no_measurements(1, 1), blank_belief(own)
-    return numba.void(*map(numba.typeof, (*samples, Span(0, 0, 0, 0.0))))
-
-
-def compiled_filter(model: Model, estimator: Estimator) -> Any:
-    """The filter is compiled apart from the loop, so that a run that has none does not wait."""
-    return callback(kalman.step if len(estimator.filter.free) else _skip, filter_signature(model))
 
 
 @hot_helper
@@ -146,12 +149,8 @@ def _sum(daily: Floats, last: int, days: int) -> float:
 @hot_helper
 def _by_ratio(estimator: Estimator, known: Measurements, estimate: Estimate, last: int) -> None:
     """Imports are known to be imported, and so are left out of Rt."""
-    counts, x, figures, days = (
-        known.counts,
-        estimate.x,
-        estimate.figures,
-        min(last, estimator.window),
-    )
+    counts, x, figures = known.counts, estimate.x, estimate.figures
+    days = min(last, estimator.window)
     cases = _sum(counts[CONFIRMED], last, days)
     removals = _sum(counts[RECOVERIES], last, days) + _sum(counts[DEATHS], last, days)
     if removals > 0:
@@ -166,34 +165,26 @@ def _by_ratio(estimator: Estimator, known: Measurements, estimate: Estimate, las
 
 
 @hot_helper
-def _by_filter(
-    reproduction: Any, model: Dynamics, known: Measurements, estimate: Estimate, today: int
-) -> None:
+def _by_filter(estimator: Estimator, known: Measurements, estimate: Estimate, today: int) -> None:
+    model = estimator.filter.dynamics
     z, x, others = estimate.belief.now, estimate.x, 0.0
     for i in range(len(x)):
         x[i] = z[i]
         others += z[i] * (i != RECOVERED)
     x[RECOVERED] = max(0.0, 1 - others)
     u = kalman.drive(model, z, today - 1, known.actions[today - 1], estimate.rates)
-    estimate.figures[RT] = reproduction(x.ctypes, u, estimate.rates.ctypes)
+    estimate.figures[RT] = estimator.reproduction(x.ctypes, u, estimate.rates.ctypes)
     estimate.figures[NEW] = estimate.belief.infections[0]
 
 
 @hot_helper
 def step(
-    advance: Any,
-    reproduction: Any,
-    track: Any,
-    estimator: Estimator,
-    known: Measurements,
-    estimate: Estimate,
-    today: int,
-    is_asked: bool,
+    estimator: Estimator, known: Measurements, estimate: Estimate, today: int, is_asked: bool
 ) -> None:
     """Call it each day. The filter waits until it `is_asked`, and then needs no other call."""
     last = last_known(estimator, today)
-    if is_asked:
-        track(advance, estimator.filter, known, estimate.belief, Span(last + 1, 0, today, 0.0))
+    if is_asked and len(estimator.filter.free):
+        estimator.track(estimator.filter, known, estimate.belief, Span(last + 1, 0, today, 0.0))
     if last or today == 1:
         for count in range(3):
             estimate.figures[TOTALS + count] += known.counts[count, last]
@@ -203,14 +194,19 @@ def step(
         new, days = known.counts[CONFIRMED if estimator.kind else INFECTIONS], min(WEEK, last + 1)
         estimate.figures[NEW] = _sum(new, last, days) / days
     elif is_asked:
-        _by_filter(reproduction, estimator.filter.dynamics, known, estimate, today)
+        _by_filter(estimator, known, estimate, today)
 
 
 @hot_helper
 def forecast(
-    advance: Any, track: Any, own: Filter, known: Measurements, estimate: Estimate, ahead: Span
+    estimator: Estimator,
+    known: Measurements,
+    estimate: Estimate,
+    today: int,
+    days: int,
+    action: float,
 ) -> None:
-    """Put in `estimate.spare` what will be believed at the end of `ahead`, if no count comes."""
+    """Put in `estimate.spare` what will be believed after some days, if no count comes."""
     belief = estimate.belief
     kalman.start_from(belief.z, belief.covariance, belief.learnt[0], estimate.spare)
-    track(advance, own, known, estimate.spare, ahead)
+    estimator.track(estimator.filter, known, estimate.spare, Span(today, days, today, action))

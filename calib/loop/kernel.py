@@ -6,9 +6,7 @@ Time t is in days, and day d runs from t = d - 1 to t = d.
 """
 
 import math
-from typing import Any, NamedTuple
-
-from numba import types
+from typing import NamedTuple
 
 from calib.arrays import Floats, Ints
 from calib.control import context
@@ -18,13 +16,10 @@ from calib.loop import estimator, policy, simulator
 from calib.loop.actuator import bring_in, disturb
 from calib.loop.estimator import EXACT, RT, Estimate, Estimator
 from calib.loop.policy import Policy, PolicyState
-from calib.loop.simulator import Pending, Reports, Simulator
-from calib.models.compiling import hot_helper, inlined, kernel
+from calib.loop.simulator import Simulator, dot
+from calib.models.compiling import hot_helper, kernel
 from calib.models.integrator import STEPS_PER_DAY
 from calib.models.model import ALPHA
-
-_NUMBER, _VECTOR = types.float64, types.CPointer(types.float64)
-REPRODUCTION_SIGNATURE = _NUMBER(_VECTOR, _NUMBER, _VECTOR)
 
 # The columns of a run's events. A time that never comes is infinite.
 EVENTS = HAND_OVER, REACH, RT_BELOW_ONE, PEAK, PEAK_TIME, CHANGES = range(6)
@@ -51,27 +46,16 @@ class Timing(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """The interval to reach, for the sum of some compartments, or for Rt if there are none."""
+    """The interval to reach: for Rt, or else for the sum of the compartments that are marked."""
 
-    compartments: Ints
+    is_of_rt: bool
+    compartments: Floats
     lower: float
     upper: float
 
 
-class Setting(NamedTuple):
-    """The numbers that all the plants of a run share. The peak is that of the sum of the `ill`."""
-
-    routes: Ints
-    ill: Ints
-    timing: Timing
-    goal: Goal
-    simulator: Simulator
-    estimator: Estimator
-    policy: Policy
-
-
 class Record(NamedTuple):
-    """One plant's rows, a day each, and its events. For many plants, each gains a first axis.
+    """For each plant, a row a day, and its events.
 
     `action` is the model's u, `chosen` and `caps` are in the controller's units, and `unit` is the
     u of an action of 1. `earlier` is the share that it had counted as cases before day 0.
@@ -88,11 +72,24 @@ class Record(NamedTuple):
     events: Floats
 
 
+class Setting(NamedTuple):
+    """What all the threads of a run share. The peak is that of the sum of the `ill`."""
+
+    routes: Ints
+    ill: Floats
+    timing: Timing
+    goal: Goal
+    simulator: Simulator
+    estimator: Estimator
+    policy: Policy
+    record: Record
+
+
 class State(NamedTuple):
-    """All that changes in the course of one plant's run."""
+    """All else that changes in the course of one plant's run."""
 
     x: Floats
-    pending: Pending
+    due: Floats
     known: Measurements
     estimate: Estimate
     policy: PolicyState
@@ -111,19 +108,9 @@ def _entry(before: float, after: float, lower: float, upper: float, t: float, dt
 
 
 @hot_helper
-def _total(x: Floats, compartments: Ints) -> float:
-    total = 0.0
-    for i in compartments:
-        total += x[i]
-    return total
-
-
-@inlined
 def _advance(
-    advance: Any,
-    reproduction: Any,
     setting: Setting,
-    record: Record,
+    plant: int,
     x: Floats,
     day: int,
     t: float,
@@ -132,124 +119,109 @@ def _advance(
     in_charge: bool,
 ) -> None:
     """Take one step from time t, and note any event within it."""
-    p, events, goal = record.rates[day], record.events, setting.goal
-    actuator, of_rt = setting.policy.actuator, len(goal.compartments) == 0
+    record, model, goal = setting.record, setting.simulator, setting.goal
+    p, moved, events = record.rates[plant, day], record.moved[plant, day], record.events[plant]
+    actuator, is_handed_over = setting.policy.actuator, events[HAND_OVER] < math.inf
     # A controller is timed from its hand-over, and history from the start.
-    is_watching = events[HAND_OVER] < math.inf or setting.timing.first_day >= len(record.action)
+    is_watching = is_handed_over or setting.timing.first_day >= record.action.shape[1]
     seeks_goal = is_watching and events[REACH] == math.inf
-    is_timing = seeks_goal or events[RT_BELOW_ONE] == math.inf
-    rt_before = reproduction(x.ctypes, u, p.ctypes) if is_timing else 0.0
-    before = rt_before if of_rt else _total(x, goal.compartments)
-    advance(x.ctypes, u, p.ctypes, dt, record.moved[day].ctypes)
+    times_rt = (seeks_goal and goal.is_of_rt) or events[RT_BELOW_ONE] == math.inf
+    before = dot(goal.compartments, x) if seeks_goal else 0.0
+    rt_before = model.reproduction(x.ctypes, u, p.ctypes) if times_rt else 0.0
+    model.advance(x.ctypes, u, p.ctypes, dt, moved.ctypes)
     if in_charge and actuator.disturbance > 0:
         disturb(actuator, x, dt)
-    if actuator.imports > 0 and events[HAND_OVER] < math.inf:
-        bring_in(actuator, setting.routes, x, record.moved[day], dt)
-    if is_timing:
-        rt_after = reproduction(x.ctypes, u, p.ctypes)
-        after = rt_after if of_rt else _total(x, goal.compartments)
-        below_one = _entry(rt_before, rt_after, 0.0, 1.0, t, dt)
-        events[RT_BELOW_ONE] = min(events[RT_BELOW_ONE], below_one)
-        if seeks_goal:
-            events[REACH] = _entry(before, after, goal.lower, goal.upper, t, dt)
-    ill = _total(x, setting.ill)
+    if actuator.imports > 0 and is_handed_over:
+        bring_in(actuator, setting.routes, x, moved, dt)
+    rt_after = model.reproduction(x.ctypes, u, p.ctypes) if times_rt else 0.0
+    if events[RT_BELOW_ONE] == math.inf:
+        events[RT_BELOW_ONE] = _entry(rt_before, rt_after, 0.0, 1.0, t, dt)
+    if seeks_goal:
+        after = rt_after if goal.is_of_rt else dot(goal.compartments, x)
+        before = rt_before if goal.is_of_rt else before
+        events[REACH] = _entry(before, after, goal.lower, goal.upper, t, dt)
+    ill = dot(setting.ill, x)
     if ill > events[PEAK]:
         events[PEAK], events[PEAK_TIME] = ill, t + dt
 
 
 @hot_helper
-def _is_due(setting: Setting, record: Record, state: State, day: int) -> bool:
+def _is_due(setting: Setting, plant: int, state: State, day: int) -> bool:
     """Whether the controller takes over today."""
-    timing = setting.timing
-    if record.events[HAND_OVER] < day or not timing.first_day <= day < timing.lift_day:
+    timing, record = setting.timing, setting.record
+    if record.events[plant, HAND_OVER] < day or not timing.first_day <= day < timing.lift_day:
         return False
-    last, cases = estimator.last_known(setting.estimator, day), record.earlier[0]
+    last, cases = estimator.last_known(setting.estimator, day), record.earlier[plant]
     for earlier in range(last + 1 if timing.cases else 0):
         cases += state.known.counts[CONFIRMED, earlier]
     return cases >= timing.cases
 
 
 @hot_helper
-def _schedule(timing: Timing, record: Record, day: int) -> tuple[bool, int]:
+def _schedule(timing: Timing, record: Record, plant: int, day: int) -> tuple[bool, int]:
     """Whether the controller is in charge today, and in how many of today's steps it decides."""
-    since = day - 1 - record.events[HAND_OVER]
+    since = day - 1 - record.events[plant, HAND_OVER]
     is_lifted = day >= timing.lift_day
     in_charge = since >= 0 and not is_lifted
-    if timing.restores_alpha and (is_lifted or (in_charge and timing.lifts_measures)):
-        record.rates[day, ALPHA] = record.rates[0, ALPHA]
+    if timing.restores_alpha and (is_lifted or (in_charge and timing.lifts_measures != 0)):
+        record.rates[plant, day, ALPHA] = record.rates[plant, 0, ALPHA]
     if is_lifted:
-        record.action[day] = 0.0
+        record.action[plant, day] = 0.0
     if not in_charge:
         return False, 0
-    return True, int(since % timing.every == 0) if timing.every else timing.steps
+    return True, int(int(since) % timing.every == 0) if timing.every else timing.steps
 
 
 @hot_helper
-def _publish(setting: Setting, record: Record, reports: Reports, state: State, day: int) -> None:
-    known, history, hand_over = state.known, setting.estimator.history, record.events[HAND_OVER]
+def _publish(setting: Setting, plant: int, state: State, day: int) -> None:
+    known, record, history = state.known, setting.record, setting.estimator.history
+    hand_over = record.events[plant, HAND_OVER]
     is_history = day <= hand_over and day < len(history)
-    known.actions[day] = history[day] if is_history else record.chosen[day]
+    known.actions[day] = history[day] if is_history else record.chosen[plant, day]
     known.imports[day] = setting.policy.actuator.imports * (hand_over < math.inf)
-    simulator.step(
-        setting.simulator, reports, state.pending, known, day, state.x, record.moved[day]
-    )
+    moved = record.moved[plant, day]
+    simulator.step(setting.simulator, plant, state.due, known, day, state.x, moved)
 
 
 @hot_helper
-def _run_plant(
-    advance: Any,
-    reproduction: Any,
-    track: Any,
-    law_init: Any,
-    law_step: Any,
-    plan: Any,
-    setting: Setting,
-    record: Record,
-    reports: Reports,
-    state: State,
-) -> None:
+def _run_plant(setting: Setting, plant: int, state: State) -> None:
     """`v` is the action in the controller's units."""
     timing, sensing, deciding = setting.timing, setting.estimator, setting.policy
-    events, memory = record.events, state.policy
+    record, reproduction = setting.record, setting.simulator.reproduction
+    rates, action, chosen = record.rates[plant], record.action[plant], record.chosen[plant]
+    states, events, memory = record.states[plant], record.events[plant], state.policy
     x, known, estimate, is_live = state.x, state.known, state.estimate, estimator.is_live(sensing)
-    copy(record.states[0], x)
+    copy(states[0], x)
     events[HAND_OVER] = events[REACH] = events[RT_BELOW_ONE] = math.inf
-    events[PEAK], events[PEAK_TIME], events[CHANGES] = _total(x, setting.ill), 0.0, 0.0
-    simulator.init(setting.simulator, reports, state.pending)
+    events[PEAK], events[PEAK_TIME], events[CHANGES] = dot(setting.ill, x), 0.0, 0.0
+    simulator.init(setting.simulator, state.due)
     estimator.init(sensing, estimate)
-    v = announced = record.chosen[0] = record.action[0] / record.unit[0]
-    chatter, jump = 0.0, 0.0
-    for day in range(1, len(record.action)):
-        cap, unit, last = record.caps[day], record.unit[day], estimator.last_known(sensing, day)
+    v = announced = chosen[0] = action[0] / record.unit[plant, 0]
+    chatter, jump, memory.told[context.PLANT] = 0.0, 0.0, plant
+    for day in range(1, len(action)):
+        cap, unit = record.caps[plant, day], record.unit[plant, day]
         if timing.is_read:
-            _publish(setting, record, reports, state, day - 1)
-        if _is_due(setting, record, state, day):
-            events[HAND_OVER], v = day - 1, policy.init(law_init, deciding, memory, cap, v)
-        in_charge, decisions = _schedule(timing, record, day)
+            _publish(setting, plant, state, day - 1)
+        if _is_due(setting, plant, state, day):
+            events[HAND_OVER], v = day - 1, policy.init(deciding, memory, cap, v)
+        in_charge, decisions = _schedule(timing, record, plant, day)
         if timing.is_read:
-            estimator.step(
-                advance, reproduction, track, sensing, known, estimate, day, decisions > 0
-            )
+            estimator.step(sensing, known, estimate, day, decisions > 0)
         if sensing.kind == EXACT and not is_live:
-            copy(record.states[last], estimate.x)
-            u, p = record.action[last], record.rates[last]
-            estimate.figures[RT] = reproduction(estimate.x.ctypes, u, p.ctypes)
-        u = record.action[day]
+            last = estimator.last_known(sensing, day)
+            copy(states[last], estimate.x)
+            estimate.figures[RT] = reproduction(estimate.x.ctypes, action[last], rates[last].ctypes)
+        u = action[day]
         v, steps = (min(v, cap), timing.steps) if in_charge else (u / unit, STEPS_PER_DAY)
         dt, total, has_changed, at_dawn = 1 / steps, 0.0, False, announced
         period = float(timing.every) if timing.every else dt
         if decisions:
-            policy.tell(reproduction, deciding, sensing, estimate, memory.told, day, period, cap)
+            policy.tell(deciding, sensing, estimate, memory.told, day, period, cap)
         for substep in range(steps):
             if substep < decisions:
                 if is_live:
-                    estimate.figures[RT] = reproduction(
-                        x.ctypes, v * unit, record.rates[day].ctypes
-                    )
-                before = v
-                v = policy.step(
-                    advance, track, law_step, plan, deciding, sensing, known, estimate, memory, v
-                )
+                    estimate.figures[RT] = reproduction(x.ctypes, v * unit, rates[day].ctypes)
+                before, v = v, policy.step(deciding, sensing, known, estimate, memory, v)
                 # A jump that the very next step takes back is the law switching about its target.
                 if decisions > 1 and abs(jump) >= SMALLEST_CHANGE and abs(v - before + jump) < 1e-9:
                     chatter = max(chatter, _RESOLUTION * abs(jump) * dt, SMALLEST_CHANGE)
@@ -257,54 +229,24 @@ def _run_plant(
             if abs(v - announced) >= SMALLEST_CHANGE:
                 announced, has_changed = v, True
             u, t = v * unit if in_charge else u, day - 1 + substep * dt
-            _advance(advance, reproduction, setting, record, x, day, t, dt, u, in_charge)
+            _advance(setting, plant, x, day, t, dt, u, in_charge)
             total += v
-        record.chosen[day] = mean = total / steps if decisions > 1 else v
+        chosen[day] = mean = total / steps if decisions > 1 else v
         if chatter and in_charge:
             # Switching within the day is no policy. Its mean is, to within one step's worth.
             has_changed = abs(mean - at_dawn) >= chatter
             announced = mean if has_changed else at_dawn
         events[CHANGES] += has_changed
-        record.action[day] = mean * unit if in_charge else u
-        copy(x, record.states[day])
+        action[day] = mean * unit if in_charge else u
+        copy(x, states[day])
 
 
 @kernel
-def run_together(
-    advance: Any,
-    reproduction: Any,
-    track: Any,
-    law_init: Any,
-    law_step: Any,
-    plan: Any,
-    setting: Setting,
-    state: State,
-    first: int,
-    rows: Record,
-    reports: Reports,
-) -> None:
-    """Run many plants from row 0 of their states. `rows` and `reports` have an entry a plant.
+def run_together(setting: Setting, state: State, first: int, end: int) -> None:
+    """Run some of the record's plants, from row 0 of their states.
 
     Each plant's rates and action come in as history, and go out as what was in force. An action
-    that varies within a day goes out as its mean. `first` is the first plant's place in its run.
+    that varies within a day goes out as its mean.
     """
-    for i in range(len(rows.action)):
-        state.policy.told[context.PLANT] = first + i
-        record = Record(
-            rows.rates[i],
-            rows.action[i],
-            rows.chosen[i],
-            rows.caps[i],
-            rows.unit[i],
-            rows.earlier[i],
-            rows.states[i],
-            rows.moved[i],
-            rows.events[i],
-        )
-        j = i if setting.timing.is_read else 0
-        own = Reports(
-            reports.first[j], reports.share[j], reports.delay[j], reports.seeds[j], reports.noisy[j]
-        )
-        _run_plant(
-            advance, reproduction, track, law_init, law_step, plan, setting, record, own, state
-        )
+    for plant in range(first, end):
+        _run_plant(setting, plant, state)

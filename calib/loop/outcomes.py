@@ -9,6 +9,7 @@ from calib.arrays import Floats
 from calib.loop import kernel
 from calib.loop.actions import confined, isolates
 from calib.loop.closed_loop import Runs
+from calib.models.extensions import PROTECTED
 from calib.models.model import SUSCEPTIBLE, Model
 
 
@@ -54,70 +55,53 @@ def cost_meaning(model: Model) -> str:
 
 def daily_values(runs: Runs) -> dict[str, Floats]:
     """Each daily quantity, with a row per plant."""
-    people = np.array([path.people for path in runs.trajectories])
-    totals = np.array([path.totals for path in runs.trajectories])
-    return (
-        {
-            "confirmed": totals[..., 0],
-            "recovered": totals[..., 1],
-            "deaths": totals[..., 2],
-            "new_cases": np.diff(totals[..., 0], prepend=totals[:, :1, 0]),
-            "infected": people @ runs.plants[0].model.ill,
-            "susceptible": people[..., SUSCEPTIBLE],
-            "quarantined_share": _quarantined_share(runs),
-            "rt": np.array([path.rt for path in runs.trajectories]),
-            "action": runs.chosen,
-        }
-        | _further_totals(runs, slice(None))
-        | _protected(runs)
-    )
+    model, paths = runs.plants.model, runs.trajectories
+    daily = {
+        "confirmed": paths.totals[..., 0],
+        "recovered": paths.totals[..., 1],
+        "deaths": paths.totals[..., 2],
+        "new_cases": np.diff(paths.totals[..., 0], prepend=paths.totals[:, :1, 0]),
+        "infected": paths.people @ model.ill,
+        "susceptible": paths.people[..., SUSCEPTIBLE],
+        "quarantined_share": _quarantined_share(runs),
+        "rt": paths.rt,
+        "action": runs.chosen,
+        **_further_totals(runs),
+    }
+    if PROTECTED in model.rate_names:
+        shares = runs.plants.rates[..., model.rate_names.index(PROTECTED)]
+        daily |= {PROTECTED: shares} if shares.any() else {}
+    return daily
 
 
-def _further_totals(runs: Runs, days: slice | int) -> dict[str, Floats]:
+def _further_totals(runs: Runs) -> dict[str, Floats]:
     """The infections, where they are not the same as the cases, and any further counts."""
-    if runs.plants[0].reporting is None:
-        return {}
-    paths = [{"infections": path.infections, **path.others} for path in runs.trajectories]
-    return {name: np.array([path[name][days] for path in paths]) for name in paths[0]}
-
-
-def _protected(runs: Runs) -> dict[str, Floats]:
-    """The share that vaccines protect, where there are any."""
-    names = runs.plants[0].model.rate_names
-    if "protected" not in names:
-        return {}
-    shares = np.array([plant.rates[:, names.index("protected")] for plant in runs.plants])
-    return {"protected": shares} if shares.any() else {}
-
-
-def _populations(runs: Runs) -> Floats:
-    return np.array([plant.population for plant in runs.plants])
+    paths = runs.trajectories
+    return {} if runs.plants.reporting is None else {"infections": paths.infections, **paths.others}
 
 
 def _quarantined_share(runs: Runs) -> Floats:
     """A cut in transmission stands for the share itself."""
-    model = runs.plants[0].model
+    model, paths = runs.plants.model, runs.trajectories
     if model.roles.action == "transmission":
-        return np.array([path.action for path in runs.trajectories])
-    held = model.mask(confined(model))
-    people = np.array([path.people @ held for path in runs.trajectories])
-    return people / _populations(runs)[:, None]
+        return paths.action.copy()
+    return paths.people @ model.mask(confined(model)) / runs.plants.population
 
 
 def measure(runs: Runs) -> dict[str, Floats]:
     """Each outcome, with an entry per plant. A time that never comes is infinite."""
     events, share = runs.events.T, _quarantined_share(runs)
     quarantine = share[:, 1:].sum(axis=1)
-    model = runs.plants[0].model
+    model = runs.plants.model
     if confined(model):
         # A compartment is known at the ends of each day, so this makes it the trapezoid rule.
         quarantine -= (share[:, -1] - share[:, 0]) / 2
-    totals = np.array([path.totals[-1] for path in runs.trajectories])
+    totals = runs.trajectories.totals[:, -1].copy()
     hand_over = events[kernel.HAND_OVER]
     return {
         "deaths": totals[:, 2],
         "cases": totals[:, 0],
-        "peak_infected": events[kernel.PEAK] * _populations(runs),
+        "peak_infected": events[kernel.PEAK] * runs.plants.population[:, 0],
         "peak_day": events[kernel.PEAK_TIME],
         "rt_below_one_day": events[kernel.RT_BELOW_ONE],
         "reach_day": events[kernel.REACH],
@@ -125,9 +109,9 @@ def measure(runs: Runs) -> dict[str, Floats]:
         "quarantine_days": quarantine,
         "policy_changes": events[kernel.CHANGES],
         "final_action": runs.chosen[:, -1],
-        "final_infected": np.array([path.people[-1] @ model.ill for path in runs.trajectories]),
+        "final_infected": runs.trajectories.people[:, -1] @ model.ill,
         "effort": runs.chosen[:, 1:].sum(axis=1),
-        **_further_totals(runs, -1),
+        **{name: total[:, -1].copy() for name, total in _further_totals(runs).items()},
     }
 
 

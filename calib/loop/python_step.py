@@ -2,23 +2,25 @@
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
 
 from numba import types
 
-from calib.loop.policy import STEP_SIGNATURE
+from calib.models.by_address import Address, function_at
+
+_FLOAT, _FLOATS = types.float64, types.CPointer(types.float64)
+STEP_SIGNATURE = _FLOAT(_FLOAT, _FLOATS, _FLOATS, _FLOATS, _FLOAT, _FLOATS)
 
 _NUMBER, _VECTOR = ctypes.c_double, ctypes.POINTER(ctypes.c_double)
 _C_STEP = ctypes.CFUNCTYPE(_NUMBER, _NUMBER, _VECTOR, _VECTOR, _VECTOR, _NUMBER, _VECTOR)
 
 
-class PythonStep(types.WrapperAddressProtocol):
+class PythonStep(Address):
     """No exception can pass through compiled code, so the first is kept in `failure`."""
 
     def __init__(self, step: Callable[..., float]) -> None:
         self.failure: BaseException | None = None
 
-        def guarded(*arguments: Any) -> float:
+        def guarded(*arguments: object) -> float:
             if self.failure is None:
                 try:
                     return step(*arguments)
@@ -26,10 +28,6 @@ class PythonStep(types.WrapperAddressProtocol):
                     self.failure = error
             return 0.0
 
-        self._pointer = _C_STEP(guarded)
-
-    def __wrapper_address__(self) -> int | None:
-        return ctypes.cast(self._pointer, ctypes.c_void_p).value
-
-    def signature(self) -> Any:
-        return STEP_SIGNATURE
+        pointer = _C_STEP(guarded)
+        address = ctypes.cast(pointer, ctypes.c_void_p).value or 0
+        super().__init__(function_at(STEP_SIGNATURE)._numba_type_, address, pointer)

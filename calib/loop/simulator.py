@@ -6,63 +6,53 @@ whatever else is counted.
 
 import math
 import zlib
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.arrays import Bools, Floats, Ints
-from calib.control.measurements import FIRST_SIGNALS, Measurements, Signal, stacked
+from calib.control.measurements import FIRST_SIGNALS, Measurements, Signal
 from calib.loop.limits import Limits
 from calib.models.compiling import hot_helper
+from calib.models.integrator import compiled_reproduction, compiled_step
 from calib.models.plant import Plant
-from calib.models.streams import Stream, source_flows, source_of
+from calib.models.streams import Stream, counted_at_first, held_over, source_flows
 
 # Above this mean, a corrected normal variate is as good as Poisson's own.
 _MANY = 50.0
 
 
 class Simulator(NamedTuple):
-    """What all plants' signals share. Only those `shown` are measured, and `counted` are noisy."""
+    """A row for each signal. Only those `shown` are measured, and only those `counted` are noisy.
 
+    The arrays from `share` on have a first axis, of plants. A plant's counts are free of chance
+    before its day in `noisy`. `variates` are the daily overdispersion and a standard normal.
+    """
+
+    advance: Any
+    reproduction: Any
+    population: float
     flows: Floats
     stocks: Floats
+    at_first: Floats
     is_share_first: Bools
     shown: Ints
     counted: Ints
-    noise: float
-    population: float
-
-
-class Reports(NamedTuple):
-    """One plant's own part of each signal. For many plants, each gains a first axis.
-
-    Its counts are free of chance before the day `noisy[0]`.
-    """
-
-    first: Floats
     share: Floats
     delay: Floats
-    seeds: Ints
     noisy: Ints
-
-
-class Pending(NamedTuple):
-    """For each signal and day: what is due to be reported, and the two variates of its noise."""
-
-    due: Floats
-    overdispersion: Floats
-    normal: Floats
+    variates: Floats
 
 
 def _signal(plant: Plant, stream: Stream, is_reported: bool) -> Signal:
     model, is_stock = plant.model, stream.source == "ill"
-    first = source_of(model, stream.source, plant.initial[None], model.infecting[None], plant.rates)
     return Signal(
         stream.name,
         source_flows(model, stream.source, plant.rates[0]) * (not is_stock),
         model.ill * is_stock,
-        float(first[0]),
+        counted_at_first(model, stream.source),
         stream.ascertainment * is_reported,
         stream.delay,
         is_reported,
@@ -73,59 +63,80 @@ def _signal(plant: Plant, stream: Stream, is_reported: bool) -> Signal:
 def signals_of(plant: Plant, unreported: Collection[str] = ()) -> tuple[Signal, ...]:
     """The plant's streams, less those `unreported`, and what only an exact measurement shows."""
     model = plant.model
-    no_flows, no_stocks = np.zeros(len(model.flows)), np.zeros(len(model.compartments))
-    infected = float(plant.initial @ model.infected)
+    no_flows, nobody = np.zeros(len(model.flows)), np.zeros(len(model.compartments))
     signals = {
-        **{name: Signal(name, no_flows, no_stocks, is_reported=False) for name in FIRST_SIGNALS},
-        "infections": Signal("infections", model.infecting, no_stocks, infected, is_reported=False),
-        "ill": Signal("ill", no_flows, model.ill, is_reported=False),
+        **{
+            name: Signal(name, no_flows, nobody, nobody, is_reported=False)
+            for name in FIRST_SIGNALS
+        },
+        "infections": Signal(
+            "infections", model.infecting, nobody, model.infected, is_reported=False
+        ),
+        "ill": Signal("ill", no_flows, model.ill, nobody, is_reported=False),
         **{own.name: _signal(plant, own, own.name not in unreported) for own in plant.streams},
     }
     return tuple(signals.values())
 
 
-def simulator_of(signals: Sequence[Signal], limits: Limits, population: float) -> Simulator:
-    is_exact = not limits.uses_counts
-    counted = np.flatnonzero([signal.is_reported for signal in signals])
-    hidden = [k for k, signal in enumerate(signals) if signal.name in ("infections", "ill")]
+def simulator_of(
+    signals: tuple[Signal, ...], plants: Plant, limits: Limits, noisy: Ints
+) -> Simulator:
+    """For plants `together`, and the signals of any one of them."""
+    names, (count, days) = [signal.name for signal in signals], plants.action.shape
+    reported = [k for k, signal in enumerate(signals) if signal.is_reported]
+    hidden = [] if limits.uses_counts else [names.index("infections"), names.index("ill")]
+    counted = [] if limits.noise is None else reported
+    streams = plants.streams
+    share = np.ones((count, len(names), days))
+    delay = np.zeros((count, len(names), max(stream.delay.shape[-1] for stream in streams)))
+    delay[..., 0] = 1
+    for stream in streams:
+        share[:, names.index(stream.name)] = held_over(stream.ascertainment, days)
+        delay[:, names.index(stream.name), : stream.delay.shape[-1]] = stream.delay
+    keys = tuple(zlib.crc32(names[k].encode()) for k in counted)
     return Simulator(
-        flows=stacked([signal.flows for signal in signals], "constant"),
-        stocks=stacked([signal.stocks for signal in signals], "constant"),
+        advance=compiled_step(plants.model),
+        reproduction=compiled_reproduction(plants.model),
+        population=float(plants.population[0, 0]),
+        flows=np.array([signal.flows for signal in signals]),
+        stocks=np.array([signal.stocks for signal in signals]),
+        at_first=np.array([signal.at_first for signal in signals]),
         is_share_first=np.array([signal.is_share_first for signal in signals]),
-        shown=np.array([*counted, *hidden * is_exact], np.int64),
-        counted=counted[: None if limits.noise is not None else 0].copy(),
-        noise=float(limits.noise or 0),
-        population=float(population),
+        shown=np.array(reported + hidden, np.int64),
+        counted=np.array(counted, np.int64),
+        share=share,
+        delay=delay,
+        noisy=noisy,
+        variates=_variates(limits.seed, limits.noise or 0, keys, count, days),
     )
 
 
-def reports_of(plants: Sequence[Sequence[Signal]], seed: int, noisy: Ints) -> Reports:
-    """A plant's noise depends on its place in the list."""
-    every, shape = [signal for own in plants for signal in own], (len(plants), len(plants[0]), -1)
-    keys = ([seed, zlib.crc32(signal.name.encode())] for signal in plants[0])
-    seeds = [np.random.SeedSequence(key).generate_state(len(plants)) for key in keys]
-    return Reports(
-        np.array([signal.first for signal in every]).reshape(shape[:2]),
-        stacked([signal.share for signal in every], "edge").reshape(shape),
-        stacked([signal.delay for signal in every], "constant").reshape(shape),
-        np.ascontiguousarray(np.transpose(seeds), np.int64),
-        noisy[:, None],
-    )
+@lru_cache(maxsize=4)
+def _variates(seed: int, noise: float, keys: tuple[int, ...], plants: int, days: int) -> Floats:
+    """A day's noise depends on the plant's place, but not on how many plants or days there are."""
+    variates = np.ones((plants, len(keys), 2, days))
+    for plant, count in np.ndindex(plants, len(keys)):
+        bits = np.random.PCG64([seed, keys[count], plant])
+        variates[plant, count, 1] = np.random.Generator(bits.jumped()).standard_normal(days)
+        if noise:
+            variates[plant, count, 0] = np.random.Generator(bits).gamma(noise**-2, noise**2, days)
+    return variates
 
 
 @hot_helper
-def init(simulator: Simulator, reports: Reports, pending: Pending) -> None:
-    noise, days = simulator.noise, pending.normal.shape[1]
+def init(simulator: Simulator, due: Floats) -> None:
+    """`due` is what is still to be reported, for each signal and day."""
     for k in simulator.shown:
-        for day in range(pending.due.shape[1]):
-            pending.due[k, day] = 0.0
-    for k in simulator.counted:
-        # This is numba's own generator, of which each thread has one.
-        np.random.seed(reports.seeds[k])  # noqa: NPY002
-        for day in range(days):
-            pending.normal[k, day] = np.random.standard_normal()  # noqa: NPY002
-            factor = np.random.gamma(noise**-2, noise**2) if noise > 0 else 1.0  # noqa: NPY002
-            pending.overdispersion[k, day] = factor
+        for day in range(due.shape[1]):
+            due[k, day] = 0.0
+
+
+@hot_helper
+def dot(weights: Floats, values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += weights[i] * values[i]
+    return total
 
 
 @hot_helper
@@ -145,8 +156,8 @@ def poisson(mean: float, normal: float) -> float:
 @hot_helper
 def step(
     simulator: Simulator,
-    reports: Reports,
-    pending: Pending,
+    plant: int,
+    due: Floats,
     known: Measurements,
     day: int,
     x: Floats,
@@ -154,22 +165,15 @@ def step(
 ) -> None:
     """Publish a day's counts, from its final state and its flows."""
     for k in simulator.shown:
-        new = reports.first[k]
-        if day:
-            new = 0.0
-            for flow in range(len(moved)):
-                new += simulator.flows[k, flow] * moved[flow]
-            for i in range(len(x)):
-                new += simulator.stocks[k, i] * x[i]
-        due, delay = pending.due[k, day:], reports.delay[k]
-        share = reports.share[k, min(day, reports.share.shape[1] - 1)]
+        new = dot(simulator.flows[k], moved) + dot(simulator.stocks[k], x)
+        new, share = new if day else dot(simulator.at_first[k], x), simulator.share[plant, k, day]
         if simulator.is_share_first[k]:
             new, share = new * share, 1.0
-        for later in range(len(delay)):
-            due[later] += new * delay[later]
-        known.counts[k, day] = due[0] * share
-    if day >= reports.noisy[0]:
-        for k in simulator.counted:
-            mean = max(0.0, known.counts[k, day]) * simulator.population
-            count = poisson(mean * pending.overdispersion[k, day], pending.normal[k, day])
-            known.counts[k, day] = count / simulator.population
+        later, delay = due[k, day:], simulator.delay[plant, k]
+        for wait in range(len(delay)):
+            later[wait] += new * delay[wait]
+        known.counts[k, day] = later[0] * share
+    for place in range(len(simulator.counted) if day >= simulator.noisy[plant] else 0):
+        k, variates = simulator.counted[place], simulator.variates[plant, place]
+        mean = max(0.0, known.counts[k, day]) * simulator.population * variates[0, day]
+        known.counts[k, day] = poisson(mean, variates[1, day]) / simulator.population

@@ -2,11 +2,11 @@
 
 from copy import copy, deepcopy
 
-from calib.control.kalman import Belief, Span
+from calib.control.kalman import Belief
 from calib.control.measurements import Measurements
 from calib.loop import estimator, policy
 from calib.loop.actuator import take_over
-from calib.loop.closed_loop import Loop, callbacks_of, caps_of, setting_of
+from calib.loop.closed_loop import Loop, actuator_of, caps_of, timing_of
 from calib.models.plant import Plant
 
 
@@ -17,42 +17,36 @@ class Stepper:
     """
 
     def __init__(self, loop: Loop, plant: Plant) -> None:
-        self.setting, self._caps = setting_of(loop, plant), caps_of(loop, [plant])[0]
-        self._calls, self.day = callbacks_of(loop, self.setting), 0
-        self.estimate = estimator.blank_estimate(self.setting.estimator)
+        self.estimator = estimator.estimator_of(loop.inputs, loop.law, loop.limits)
+        self._policy = policy.policy_of(loop.inputs, loop.law, actuator_of(loop))
+        self._caps, self._period = caps_of(loop, [plant])[0], float(timing_of(loop).every)
+        self.estimate, self.day = estimator.blank_estimate(self.estimator), 0
         self.state = policy.blank_state(loop.law)
 
     def cap(self, day: int) -> float:
         return float(self._caps[min(day, len(self._caps) - 1)])
 
     def decide(self, known: Measurements, day: int, in_force: float) -> float:
-        calls, sensing, deciding = self._calls, self.setting.estimator, self.setting.policy
-        advance, estimate, state, cap = calls.advance, self.estimate, self.state, self.cap(day)
+        sensing, deciding, cap = self.estimator, self._policy, self.cap(day)
         if not self.day:
-            estimator.init(sensing, estimate)
-            policy.init(calls.law_init, deciding, state, cap, in_force)
-        self.day, period = day, float(self.setting.timing.every)
-        estimator.step(
-            advance, calls.reproduction, calls.track, sensing, known, estimate, day, True
-        )
-        policy.tell(calls.reproduction, deciding, sensing, estimate, state.told, day, period, cap)
+            estimator.init(sensing, self.estimate)
+            policy.init(deciding, self.state, cap, in_force)
+        self.day = day
+        estimator.step(sensing, known, self.estimate, day, True)
+        policy.tell(deciding, sensing, self.estimate, self.state.told, day, self._period, cap)
         allowed = take_over(deciding.actuator, cap, in_force)
-        laws = advance, calls.track, calls.law_step, calls.plan
-        action = policy.step(*laws, deciding, sensing, known, estimate, state, allowed)
-        calls.raise_failure()
+        action = policy.step(deciding, sensing, known, self.estimate, self.state, allowed)
+        policy.raise_failure(deciding)
         return float(action)
 
     def caught_up(self, known: Measurements) -> "Stepper":
         """A copy whose estimate has taken in all that is known, with no decision."""
-        later, calls, today = copy(self), self._calls, len(known.actions)
+        later = copy(self)
         later.estimate = deepcopy(self.estimate)
-        sensing = self.setting.estimator, known, later.estimate
-        estimator.step(calls.advance, calls.reproduction, calls.track, *sensing, today, True)
+        estimator.step(self.estimator, known, later.estimate, len(known.actions), True)
         return later
 
     def forecast(self, known: Measurements, days: int, action: float) -> Belief:
         """The belief after some days of an action. The next forecast overwrites it."""
-        own, today = self.setting.estimator.filter, len(known.actions)
-        ahead = Span(today, days, today, action)
-        estimator.forecast(self._calls.advance, self._calls.track, own, known, self.estimate, ahead)
+        estimator.forecast(self.estimator, known, self.estimate, len(known.actions), days, action)
         return self.estimate.spare

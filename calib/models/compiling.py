@@ -11,6 +11,7 @@ from numba.core.ccallback import CFunc
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 
+from calib.models.by_address import Address, function_at, packed
 from calib.models.code_cache import cache_for, has_entries, say_once
 from calib.models.lean_compiler import HelperCompiler, KernelCompiler
 from calib.workers import in_turn
@@ -60,8 +61,8 @@ class _Helper(CPUDispatcher):
     def _as_kernel(self) -> _Kernel:
         return _Kernel(self.py_func, **self._options)
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._as_kernel(*arguments, **keywords)
+    def __call__(self, *arguments: Any) -> Any:
+        return self._as_kernel(*(packed(a) if hasattr(a, "_fields") else a for a in arguments))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -69,19 +70,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _Kernel(function, nogil=True)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function for kernels to call. It is cached as part of them."""
-    return _Helper(function)
-
-
 def hot_helper(function: Callable[..., Any]) -> Any:
-    """A helper that allocates nothing, and so can do without costly reference counts."""
+    """Compile a function for kernels to call. It must allocate nothing, and is cached with them."""
     return _Helper(function, _nrt=False, fastmath={"contract"})
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A hot helper with so many arguments that passing them would cost more than its work."""
-    return _Helper(function, _nrt=False, forceinline=True)
 
 
 def is_on_disk(compiled: Any) -> bool:
@@ -90,17 +81,15 @@ def is_on_disk(compiled: Any) -> bool:
 
 
 @cache
-def callback(function: Callable[..., Any], signature: Any) -> Any:
+def callback(function: Callable[..., Any], signature: Any) -> Address:
     """Compile a function that kernels take as an argument.
 
     Kernels see only its signature, so one cached kernel serves every model and controller.
     A user's own function is compiled once in each process, and leaves no file.
     """
-    options = {"error_model": "numpy"}
+    options = {"error_model": "numpy", "_nrt": False}
     compiled: Any = CFunc(function, normalize_signature(signature), {}, options, KernelCompiler)
     compiled._cache = cache_for(function)
     with in_turn(f"{function.__module__}.{function.__name__}"):
         compiled.compile()
-    # Without this, numba works out the argument's type in Python on every call.
-    compiled._numba_type_ = numba.typeof(compiled)
-    return compiled
+    return function_at(signature, compiled.address, compiled)

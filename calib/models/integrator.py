@@ -9,47 +9,51 @@ the initial state.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
 from calib.arrays import Floats, Ints
+from calib.models.by_address import Address, packed
 from calib.models.compiling import callback, kernel
+from calib.models.duals import DUAL, DUAL_DTYPE, WIDTH, slope, varied
 from calib.models.model import INFECTED, Model
 from calib.models.runge_kutta import step_of
 
 STEPS_PER_DAY = 2
-_IMAGINARY_STEP = 1e-30
 _NOBODY = 1e-200
 _NO_RESTARTS = np.empty(0)
 
 
-def compiled_step(model: Model, number: Any = types.float64) -> Any:
-    """The model's `runge_kutta.step_of`, which kernels take as `advance`."""
-    return callback(step_of(model), _signature(number))
+def step_signature(number: Any) -> Any:
+    vector = types.CPointer(number)
+    return types.void(vector, number, vector, types.float64, vector)
 
 
 @cache
-def _signature(number: Any) -> Any:
-    vector = types.CPointer(number)
-    return types.void(vector, number, vector, types.float64, vector)
+def compiled_step(model: Model, number: Any = types.float64) -> Address:
+    """The model's `runge_kutta.step_of`, which kernels take as `advance`."""
+    return callback(step_of(model), step_signature(number))
+
+
+def compiled_reproduction(model: Model) -> Address:
+    vector = types.CPointer(types.float64)
+    return callback(model.reproduction, types.float64(vector, types.float64, vector))
 
 
 @kernel
 def _integrate(
     advance: Any,
-    flows: int,
-    initial: Floats,
+    x: Floats,
     action: Floats,
     rates: Floats,
     steps: int,
     restarts: Floats,
     carriers: Ints,
-) -> tuple[Floats, Floats]:
-    states = np.empty((len(action), len(initial)))
-    moved = np.zeros((len(action), flows))
-    x = initial.copy()
+    states: Floats,
+    moved: Floats,
+) -> None:
     for day in range(len(action)):
         for _ in range(steps if day else 0):
             advance(x.ctypes, action[day], rates[day].ctypes, 1 / steps, moved[day].ctypes)
@@ -59,7 +63,6 @@ def _integrate(
                 x[i] *= restarts[day]
         for i in range(len(x)):
             states[day, i] = x[i]
-    return states, moved
 
 
 def integrate(
@@ -75,40 +78,42 @@ def integrate(
     Where `restarts` is above 0, the model's carriers are scaled at that day's end so that I takes
     this value, and the entry is overwritten with the factor.
     """
-    advance, flows = compiled_step(model), len(model.flows)
-    return _integrate(advance, flows, initial, action, rates, steps, restarts, model.carriers)
+    states = np.empty((len(action), len(initial)))
+    moved = np.zeros((len(action), len(model.flows)))
+    advance, x = compiled_step(model), initial.copy()
+    _integrate(advance, x, action, rates, steps, restarts, model.carriers, states, moved)
+    return states, moved
+
+
+class _Day(NamedTuple):
+    """In dual numbers: a step, its `inputs` (first state, rates, action), and its flows."""
+
+    advance: Address
+    inputs: Any
+    moved: Any
 
 
 @kernel
 def _differentiate(
-    advance: Any,
-    flows: int,
-    states: Floats,
-    action: Floats,
-    rates: Floats,
-    wanted: Ints,
-    steps: int,
-) -> Floats:
-    size, count = states.shape[1], rates.shape[1]
-    slopes = np.zeros((len(action), flows, size + count + 1))
-    inputs = np.empty(size + count + 1, np.complex128)
-    x, p = inputs[:size], inputs[size:-1]
-    moved = np.empty(flows, np.complex128)
-    for day in range(1, len(action)):
-        for column in wanted:
-            for i in range(size):
-                x[i] = states[day - 1, i]
-            for i in range(count):
-                p[i] = rates[day, i]
-            inputs[-1] = action[day]
-            inputs[column] += 1j * _IMAGINARY_STEP
-            for k in range(flows):
-                moved[k] = 0
+    dual: Any, daily: Floats, size: int, wanted: Ints, steps: int, slopes: Floats
+) -> None:
+    inputs, moved = dual.inputs, dual.moved
+    for day in range(1, len(daily)):
+        for first in range(0, len(wanted), WIDTH):
+            directions = min(WIDTH, len(wanted) - first)
+            for i in range(len(inputs)):
+                inputs[i] = daily[day, i]
+            for k in range(directions):
+                inputs[wanted[first + k]] = varied(daily[day, wanted[first + k]], 1.0, k)
+            for flow in range(len(moved)):
+                moved[flow] = 0.0
             for _ in range(steps):
-                advance(x.ctypes, inputs[-1], p.ctypes, 1 / steps, moved.ctypes)
-            for k in range(flows):
-                slopes[day, k, column] = moved[k].imag / _IMAGINARY_STEP
-    return slopes
+                dual.advance(
+                    inputs.ctypes, inputs[-1], inputs[size:].ctypes, 1 / steps, moved.ctypes
+                )
+            for flow in range(len(moved)):
+                for k in range(directions):
+                    slopes[day, flow, wanted[first + k]] = slope(moved[flow], k)
 
 
 def differentiate(
@@ -121,8 +126,11 @@ def differentiate(
 ) -> Floats:
     """The derivative of each day's flows by that day's (first state, rates, action).
 
-    The complex step makes it exact to rounding without a second copy of the equations.
     Only the `wanted` columns are filled.
     """
-    advance = compiled_step(model, types.complex128)
-    return _differentiate(advance, len(model.flows), states, action, rates, wanted, steps)
+    daily = np.ascontiguousarray(np.column_stack([np.roll(states, 1, axis=0), rates, action]))
+    inputs, moved = np.empty(daily.shape[1], DUAL_DTYPE), np.empty(len(model.flows), DUAL_DTYPE)
+    slopes = np.zeros((len(daily), len(moved), len(inputs)))
+    dual = packed(_Day(compiled_step(model, DUAL), inputs, moved))
+    _differentiate(dual, daily, states.shape[1], wanted, steps, slopes)
+    return slopes

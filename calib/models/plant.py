@@ -1,6 +1,8 @@
 """A model with numbers in it, and the path that it takes."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,7 @@ from calib.models.extensions import PROTECTED, extended
 from calib.models.integrator import integrate
 from calib.models.late_reports import late_deaths, paced_recoveries
 from calib.models.model import DEAD, INFECTED, RECOVERED, Model
-from calib.models.streams import DIRECT_STREAMS, Reporting, Stream, source_of
-from calib.models.streams import fatality_of as fatality_of
+from calib.models.streams import DIRECT_STREAMS, Reporting, Stream, one_reporting, padded, source_of
 from calib.models.vaccination import Campaign
 
 
@@ -38,7 +39,7 @@ class Plant:
     """
 
     model: Model
-    population: float
+    population: Any
     initial: Floats
     rates: Floats
     action: Floats
@@ -61,7 +62,7 @@ class Trajectory:
     """A row a day: `people` by compartment, and `totals` of confirmed, recovered and deaths.
 
     The totals are what would be reported. `infections` is the running total of everyone infected.
-    `others` has the running total of each further stream.
+    `others` has the running total of each further stream. That of many plants has a first axis.
     """
 
     people: Floats
@@ -74,6 +75,14 @@ class Trajectory:
     @property
     def all_totals(self) -> Floats:
         return np.column_stack([self.totals, *self.others.values()])
+
+    def __getitem__(self, plant: int) -> "Trajectory":
+        arrays = self.people, self.totals, self.action, self.rt, self.infections
+        others = {name: total[plant] for name, total in self.others.items()}
+        return Trajectory(*(array[plant] for array in arrays), others=others)  # type: ignore[misc]
+
+    def __iter__(self) -> Iterator["Trajectory"]:
+        return map(self.__getitem__, range(len(self.people)))
 
 
 def under_campaign(plant: Plant, campaign: Campaign) -> Plant:
@@ -89,38 +98,52 @@ def initial_totals(state: Floats) -> Floats:
     return np.array([state[INFECTED] + sum(removed), *removed])
 
 
-def new_infections(model: Model, states: Floats, moved: Floats) -> Floats:
-    """The share infected on each day. Those ill on day 0 count as infected on it."""
-    return source_of(model, "infections", states, moved)
+def together(plants: Sequence[Plant]) -> Plant:
+    """Plants of one model, length and backlogs as one, with a first axis on all the rest."""
+
+    def joined(name: str, join: Any) -> Any:
+        values = [getattr(plant, name) for plant in plants]
+        return None if values[0] is None else join(values)
+
+    return replace(
+        plants[0],
+        population=joined("population", np.array)[:, None],
+        **{name: joined(name, np.array) for name in ("initial", "rates", "action")},
+        **{name: joined(name, _held) for name in ("effect", "recovery_pace", "death_wait")},
+        reporting=joined("reporting", one_reporting),
+    )
 
 
-def observe(plant: Plant, states: Floats, moved: Floats, action: Floats) -> Trajectory:
-    """Turn integrated shares into people and reported totals."""
-    infections, counted = plant.population * new_infections(plant.model, states, moved), {}
+def _held(rows: Sequence[Floats]) -> Floats:
+    return padded(rows, is_held=True)
+
+
+def observe(plant: Plant, states: Floats, moved: Floats) -> Trajectory:
+    """Turn integrated shares into people and reported totals, for one plant or many `together`."""
+    model, population, counted = plant.model, plant.population, {}
+    infections = population * source_of(model, "infections", states, moved)
     for stream in plant.streams:
-        source = plant.population * source_of(
-            plant.model, stream.source, states, moved, plant.rates
-        )
-        counted[stream.name] = stream.earlier + np.cumsum(stream.expected(source))
+        source = population * source_of(model, stream.source, states, moved, plant.rates)
+        counted[stream.name] = stream.earlier + stream.expected(source).cumsum(axis=-1)
     if plant.reporting is not None:
         known = counted["confirmed"], counted["deaths"]
         counted["recovered"] = plant.reporting.recovered(infections, *known)
-    modelled = np.column_stack([counted.pop(stream.name) for stream in DIRECT_STREAMS])
+    modelled = np.stack([counted.pop(stream.name) for stream in DIRECT_STREAMS], axis=-1)
     totals = modelled.copy()
     if plant.death_wait is not None:
-        totals[:, 2] = late_deaths(modelled[:, 2], plant.death_wait)
+        totals[..., 2] = late_deaths(modelled[..., 2], plant.death_wait)
     for dump in plant.dumps:
-        if dump.day < len(totals):
-            share = min(1.0, modelled[dump.day, dump.column] / dump.behind)
-            totals[dump.day :, dump.column] += share * dump.count
+        if dump.day < infections.shape[-1]:
+            share = np.minimum(1.0, modelled[..., dump.day, dump.column] / dump.behind)
+            totals[..., dump.day :, dump.column] += share[..., None] * dump.count
     if plant.recovery_pace is not None:
-        totals[:, 1] = paced_recoveries(modelled, totals, plant.recovery_pace)
-    rt = plant.model.reproduction(states.T, action, plant.rates.T)
-    ever = np.cumsum(infections) + plant.population * (states[0, RECOVERED] + states[0, DEAD])
-    return Trajectory(plant.population * states, totals, action, rt, ever, counted)
+        totals[..., 1] = paced_recoveries(modelled, totals, plant.recovery_pace)
+    rt = model.reproduction(states.T, plant.action.T, plant.rates.T).T
+    people = np.expand_dims(population, -1) * states
+    ever = infections.cumsum(axis=-1) + people[..., :1, RECOVERED] + people[..., :1, DEAD]
+    return Trajectory(people, totals, plant.action, rt, ever, counted)
 
 
 def solve(plant: Plant) -> Trajectory:
     """The epidemic under the plant's own action."""
-    states, moved = integrate(plant.model, plant.initial, plant.action, plant.rates)
-    return observe(plant, states, moved, plant.action)
+    return observe(plant, *integrate(plant.model, plant.initial, plant.action, plant.rates))

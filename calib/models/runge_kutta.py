@@ -14,7 +14,7 @@ _STAGES = ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0))
 
 # A power costs more than all the rest of a stage, and its base barely moves within a step. So it is
 # taken once, and then moved by the binomial series for as long as that is exact to rounding.
-_FIRST_POWER = "b = {base}; e{j} = {exponent}; v{j} = b ** e{j}; r{j} = 1 / b if b else b"
+_FIRST_POWER = "b = {base}; e{j} = {exponent}; v{j} = b ** e{j}; r{j} = 1 / b if b.real else b"
 _NEXT_POWER = (
     "    b = {base}; d = b * r{j} - 1; e = e{j} * d; "
     "w{j} = v{j} + v{j} * e * (1 + (e - d) * 0.5 * (1 + (e - 2 * d) * (1 / 3) * "

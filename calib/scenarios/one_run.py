@@ -59,7 +59,7 @@ def play(plan: Plan) -> Played:
     hand_over = int(first[0]) if math.isfinite(first[0]) else None
     since_then = _since(epidemic, first, daily, values) if plan.controller.takes_over else {}
     _withhold(plan, first, daily, values, since_then)
-    last = runs.plants[0]
+    last = replace(plan.plants[0], rates=runs.plants.rates[0])
     if epidemic.slowest_release is not None and best.action[-1] > 0:
         last = slowed(last, epidemic.slowest_release, 0.5)
     run = Run(
@@ -81,7 +81,7 @@ def play(plan: Plan) -> Played:
         limits=plan.limits,
         strictness=None
         if actions.release_rate(model) is None
-        else best.action / actions.unit_of(runs.plants[0], True),
+        else best.action / actions.unit_of(plan.plants[0], True),
         since_hand_over=_summed_up(since_then, epidemic),
         since_day=hand_over,
     )
@@ -96,7 +96,7 @@ def _add_policy_index(plan: Plan, runs: Runs, daily: Values, values: Values) -> 
         return
     strictness = runs.chosen
     if not plan.in_strictness:
-        strictness = strictness / np.array([actions.unit_of(plant, True) for plant in runs.plants])
+        strictness = strictness / actions.unit_of(runs.plants, True)
     daily["policy_index"] = scale.points(strictness)
     values["final_policy_index"] = daily["policy_index"][:, -1]
 

@@ -24,10 +24,12 @@ UNTIL = START + dt.timedelta(DAYS + 200)
 )
 def test_a_law_eases_as_vaccines_take_effect(model, law, conditions):
     def last_action(**changes):
+        """A law that switches on noisy counts is judged over several seeds."""
         gains = {"rref": 0.9} if law in ("smc", "super-twisting") else {}
         scenario = {"control": {"controller": law, "gains": gains}, "until": UNTIL, **changes}
-        run = calib.replay(hidden_fit(model, draws=0), scenario=scenario, conditions=conditions)[0]
-        assert run.paths["rt"].estimate[-30:].mean() < 1.1
-        return np.mean(run.paths["action"].estimate[-30:])
+        seeded = [{**scenario, "limits": {"seed": seed}} for seed in range(8)]
+        runs = calib.replay(hidden_fit(model, draws=0), scenario=seeded, conditions=conditions)[:8]
+        assert max(run.paths["rt"].estimate[-30:].mean() for run in runs) < 1.1
+        return np.mean([run.paths["action"].estimate[-30:] for run in runs])
 
     assert last_action(vaccination=CAMPAIGN) < 0.4 * last_action()

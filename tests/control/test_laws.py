@@ -69,7 +69,7 @@ def test_the_filter_starts_from_the_action_in_force():
     law = plan_of(
         preset_epidemic("rio-paper"), amend(under("smc"), {"control": {"gains": {"tau": 5}}})
     ).loop.law
-    memory = [law.init(0.3)]
+    memory = [0.3 * law.recalls_action]
     law.step(2.0, None, law.constants, memory, 5.0, None)
     assert memory[0] == pytest.approx(1 - 0.7 / np.e)
 

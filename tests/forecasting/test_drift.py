@@ -8,7 +8,8 @@ import calib
 from calib.calibration.fit import best_plant, drawn_plants
 from calib.forecasting.drift import carry_on, drift_of
 from calib.forecasting.walks import Walk
-from calib.models.plant import fatality_of, solve
+from calib.models.plant import solve
+from calib.models.streams import fatality_of
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ import calib
 from benchmarks.closed_loop import DAYS, cases_by_solve_ivp
 from calib.loop import closed_loop
 from calib.loop.closed_loop import run_loop
+from calib.models.plant import solve
 from calib.scenarios.epidemic import epidemic_of
 from calib.scenarios.plan import plan_of
 from calib.scenarios.presets import preset_epidemic
@@ -110,3 +111,13 @@ def test_a_second_run_compiles_nothing():
     command = [sys.executable, "-c", "from calib.commands.app import main; main()"]
     done = subprocess.run([*command, "simulate", "rio-paper"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", ["india", "india:infections"])
+def test_plants_observed_together_come_out_as_each_does_alone(name):
+    plan = plan_of(epidemic_of(calib.read_fit(name)), parse_scenario({}))
+    plants = plan.plants[:4]
+    for path, plant in zip(run_loop(plan.loop, plants).trajectories, plants, strict=True):
+        for field in ("people", "totals", "rt", "infections"):
+            alone = getattr(solve(plant), field)
+            np.testing.assert_allclose(getattr(path, field), alone, rtol=1e-9, atol=1e-6)

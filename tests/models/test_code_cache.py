@@ -14,8 +14,9 @@ from calib.models.compiling import callback
 
 FILES = {
     "constant": "STEP = 1",
-    "inner": "from calib.models.compiling import helper\nfrom calib.models.constant import STEP\n"
-    "@helper\ndef step(x): return x + STEP",
+    "inner": "from calib.models.compiling import hot_helper\n"
+    "from calib.models.constant import STEP\n"
+    "@hot_helper\ndef step(x): return x + STEP",
     "outer": "from calib.models import inner\nfrom calib.models.compiling import kernel\n"
     "@kernel\ndef twice(x): return 2 * inner.step(x)",
 }
@@ -71,7 +72,7 @@ def test_a_users_function_compiles_with_no_file_and_no_warning(tmp_path, caplog,
     text, script, names = "def half(x): return x / 2", tmp_path / "mine.py", {"__name__": __name__}
     script.write_text(text)
     exec(compile(text, script if is_saved else "<stdin>", "exec"), names)
-    assert callback(names["half"], numba.float64(numba.float64)).ctypes(3.0) == 1.5
+    assert callback(names["half"], numba.float64(numba.float64)).owner.ctypes(3.0) == 1.5
     assert (list(tmp_path.iterdir()), caplog.messages) == ([script], [])
 
 
