@@ -8,6 +8,7 @@ from calib.arrays import Floats, Ints
 from calib.fitting.backlog import backlog_covariance
 from calib.fitting.counts import RECOVERIES
 from calib.fitting.noise_models import Noise
+from calib.fitting.predictor import Path, Predictor
 from calib.fitting.problem import Problem
 
 USUAL_NOISE, _LEAST_WEIGHTING = 0.1, 0.04
@@ -32,20 +33,19 @@ def weights_for(noise: Noise, problem: Problem) -> Noise:
 
 
 class ResidualCovariance:
-    """The parts of the covariance of residuals at θ, standardised by `weights`.
+    """The parts of the covariance of a path's residuals, standardised by `weights`.
 
     `process` comes from process noise, and the later counts that they change.
-    `rows` picks some of the spans.
+    `rows` picks the spans that end by some day.
     """
 
     def __init__(
-        self, problem: Problem, theta: Floats, weights: Noise, rows: Ints | None = None
+        self, predictor: Predictor, path: Path, weights: Noise, rows: Ints | None = None
     ) -> None:
-        rows = np.arange(len(problem.predictor.spans)) if rows is None else rows
-        spans = self._spans = problem.predictor.spans[rows]
-        path = problem.predictor.run(theta, problem.held)
+        rows = np.arange(len(predictor.spans)) if rows is None else rows
+        spans = self._spans = predictor.spans[rows]
         deviation = np.sqrt(weights.variance(spans, path.expected[rows]))
-        self.process = problem.predictor.process_noise(path, rows) / np.outer(deviation, deviation)
+        self.process = predictor.process_noise(path, rows) / np.outer(deviation, deviation)
         self._share = np.maximum(path.expected[rows], 0) / deviation
         self._poisson = self._share / deviation
         place = np.floor((spans.last - spans.length / 2) / np.median(spans.length) + 0.5)

@@ -6,13 +6,13 @@ It is the disease's, less what the counts rule out and what antibody surveys nar
 import datetime as dt
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.fitting.priors import RANGE_DEVIATIONS, Prior
+from calib.fitting.priors import RANGE_DEVIATIONS, Prior, about
 from calib.sources.provenance import Survey
 
 # Antibodies take about this long to show.
@@ -46,12 +46,10 @@ class Fatality:
     It `exceeds_immunity` if the counts need about as many infections as there are people, or more.
     """
 
-    value: float
-    span: tuple[float, float]
-    implied: tuple[Implied, ...] = ()
-    limits: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    exceeds_immunity: bool = False
+    implied: Sequence[Implied]
+    limits: Sequence[str]
+    warnings: Sequence[str]
+    exceeds_immunity: bool
 
 
 def implied_by(
@@ -79,13 +77,13 @@ def implied_by(
     return Implied(survey, fatality, math.sqrt(sampling**2 + 1 / dead[day]), refusal)
 
 
-def _pooled(used: Sequence[Implied]) -> tuple[float, float]:
-    """The mean logarithm and its deviation, widened where surveys differ beyond their bias."""
+def _pooled(used: Sequence[Implied]) -> Prior:
+    """Their mean in logarithms. Its range is widened where they differ beyond their bias."""
     logs = np.log([each.fatality or 0 for each in used])
     weights = 1 / (np.array([each.deviation for each in used]) ** 2 + _OWN_BIAS**2)
     mean = float(weights @ logs / weights.sum())
     scatter = max(float(weights @ (logs - mean) ** 2) / max(len(used) - 1, 1), 1.0)
-    return mean, math.sqrt(scatter / weights.sum() + _SHARED_BIAS**2)
+    return about(math.exp(mean), math.sqrt(scatter / weights.sum() + _SHARED_BIAS**2), "Surveys")
 
 
 def _disagreement(used: Sequence[Implied]) -> list[str]:
@@ -109,9 +107,9 @@ def within(wanted: tuple[float, float], allowed: tuple[float, float]) -> tuple[f
 
 def settle(
     name: str, prior: Prior, possible: tuple[float, float], implied: Sequence[Implied]
-) -> Fatality:
+) -> tuple[Prior, Fatality]:
     """The prior's range is the user's or the disease's, and is never left."""
-    assumed, typical, noun = prior.span, prior.value, name.replace("_", " ")
+    assumed, value, noun = prior.span, prior.value, name.replace("_", " ")
     noun = f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
     said = [
         f"The survey of {each.survey.date} is not used: {each.refusal}."
@@ -136,24 +134,17 @@ def settle(
         )
     span = within((possible[0], math.inf if exceeds else possible[1]), assumed)
     limits = ["the population"] * (span[0] > assumed[0]) + ["the cases"] * (span[1] < assumed[1])
-    middle = math.sqrt(span[0] * span[1])
-    # Near the end that the counts set, the fit would be bent by that end.
-    value = (
-        float(np.clip(typical, min(middle, 3 * span[0]), max(middle, span[1] / 3)))
-        if limits
-        else typical
-    )
+    if limits:
+        # Near the end that the counts set, the fit would be bent by that end.
+        middle = math.sqrt(span[0] * span[1])
+        value = float(np.clip(value, min(middle, 3 * span[0]), max(middle, span[1] / 3)))
     used = [each for each in implied if not each.refusal and not exceeds]
-    if used and assumed[0] < assumed[1]:
-        mean, deviation = _pooled(used)
-        surveyed = (
-            math.exp(mean - RANGE_DEVIATIONS * deviation),
-            math.exp(mean + RANGE_DEVIATIONS * deviation),
-        )
-        if surveyed[0] > span[1] or surveyed[1] < span[0]:
-            said.append(f"The surveys imply a fatality of {math.exp(mean):.2g}, outside its range.")
-        span, limits = within(surveyed, span), ["the surveys"]
+    if used and prior.is_range:
+        pooled = _pooled(used)
+        if pooled.span[0] > span[1] or pooled.span[1] < span[0]:
+            said.append(f"The surveys imply a fatality of {pooled.value:.2g}, outside its range.")
+        span, limits = within(pooled.span, span), ["the surveys"]
         margin = (span[1] / span[0]) ** 0.1
-        value = float(np.clip(math.exp(mean), span[0] * margin, span[1] / margin))
+        value = float(np.clip(pooled.value, span[0] * margin, span[1] / margin))
         said += _disagreement(used)
-    return Fatality(value, span, tuple(implied), tuple(limits), tuple(said), exceeds)
+    return replace(prior, value=value, span=span), Fatality(implied, limits, said, exceeds)

@@ -6,6 +6,7 @@ The model's own mean generation time and chance of death are made to equal the d
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -60,6 +61,7 @@ class Clock:
         if REMOVAL in values:
             return values[REMOVAL]
 
+        @cache
         def excess(stay: float) -> float:
             found = self.model.course(self._at(values, 1 / stay, dying)).generation_time
             return float(found - values[GENERATION_TIME])

@@ -13,9 +13,8 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.fitting.back_projection import back_projected
 from calib.fitting.counts import CASES, DEATHS, Count
-from calib.fitting.crude import daily_means, smooth_ratio, still_infected
+from calib.fitting.crude import back_projected, daily_means, smooth_ratio, still_infected
 from calib.fitting.fatality import Fatality, implied_by, settle, within
 from calib.fitting.generation import growth_at
 from calib.fitting.priors import RANGE_DEVIATIONS, Prior
@@ -134,23 +133,19 @@ def _from_few_deaths(found: Evidence, counted: Floats, share: Prior) -> Prior:
 
 
 def level_of(found: Evidence, surveys: Sequence[Survey]) -> Level:
-    column, series = _column(found), found.series
-    name, held = found.counts[column].ascertainment, {}
-    prior, counted = (
-        found.known[name],
-        back_projected(found.spans, found.counts, found.growth, column),
-    )
+    column, series, held = _column(found), found.series, {}
+    name = found.counts[column].ascertainment
+    counted = back_projected(found.spans, found.counts, found.growth, column)
     earlier = _earlier_deaths(found, counted) if column == DEATHS else 0.0
     least = _least_possible(found, counted, earlier)
     if IMMUNE in found.known:
-        held[IMMUNE] = _fewer_immune(found.known[IMMUNE], prior, least)
+        held[IMMUNE] = _fewer_immune(found.known[IMMUNE], found.known[name], least)
         least /= 1 - held[IMMUNE].span[1]
     possible = least, math.inf if column == CASES else _most_possible(found, counted)
     ever = earlier + np.cumsum(counted) if column == DEATHS else None
     implied = [implied_by(s, series.start, ever, series.population or 0, possible) for s in surveys]
-    settled = settle(name, prior, possible, implied)
-    held[name] = replace(prior, value=settled.value, span=settled.span)
+    held[name], settled = settle(name, found.known[name], possible, implied)
     if column != DEATHS:
         held[FATALITY] = _from_few_deaths(found, counted, held[name])
-        settled = replace(settled, value=held[FATALITY].value, span=held[FATALITY].span, limits=())
+        settled = replace(settled, limits=())
     return Level(column, name, counted, earlier, held, settled)

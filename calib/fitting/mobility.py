@@ -9,10 +9,10 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 from scipy.interpolate import make_interp_spline
 from scipy.linalg import orth
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.special import ndtri, stdtrit
 
 from calib.arrays import Floats, Ints
 from calib.fitting.priors import Prior
@@ -75,7 +75,7 @@ def without_holidays(fall: Floats) -> Floats:
     above = daily - median_filter(daily, _HOLIDAY_WINDOW, mode="nearest")
     for weekday in range(WEEK):
         above[weekday::WEEK] -= np.median(above[weekday::WEEK])
-    usual = max(float(stats.median_abs_deviation(above[known], scale="normal")), _USUAL_DAY)
+    usual = max(np.median(np.abs(above[known] - np.median(above[known]))) / ndtri(0.75), _USUAL_DAY)
     return np.where(above > _HOLIDAY_DEVIATIONS * usual, np.nan, fall)
 
 
@@ -195,11 +195,8 @@ def measured_entry(
     known = fall[~np.isnan(fall)]
     if uniform_filter1d(known, WEEK).max() - known[:WEEK].mean() < _LEAST_FALL:
         return None
-    logs = np.linspace(
-        np.log(limits[0]),
-        np.log(limits[1]),
-        max(round(np.log(limits[1] / limits[0]) / np.log(_GRID_FACTOR)), 4),
-    )
+    points = max(round(np.log(limits[1] / limits[0]) / np.log(_GRID_FACTOR)), 4)
+    logs = np.linspace(np.log(limits[0]), np.log(limits[1]), points)
     measures = np.pad(measures, [(MOST_LAG, MOST_LAG), (0, 0)], mode="edge")
     responses = [_response(model, rate, value, len(measures)) for value in np.exp(logs)]
     if not _beats_the_null(responses[::-3], fall, measures):
@@ -210,7 +207,7 @@ def measured_entry(
     between = make_interp_spline(logs, deviance)(np.log(fine)).min(axis=1).clip(deviance.min() / 2)
     rise = days * np.log(between / between.min())
     spare = max(days - measures.shape[1] - 2 * WEEK, WEEK) / _DAYS_A_DEGREE
-    inside = np.flatnonzero(rise <= stats.t.isf((1 - level) / 2, spare) ** 2)
+    inside = np.flatnonzero(rise <= stdtrit(spare, (1 - level) / 2) ** 2)
     ends = max(int(inside[0]) - 1, 0), min(int(inside[-1]) + 1, len(fine) - 1)
     open_ends = ("lower",) * (ends[0] == 0) + ("upper",) * (ends[1] == len(fine) - 1)
     if len(open_ends) == 2:

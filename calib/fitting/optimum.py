@@ -63,30 +63,26 @@ class Optimum:
 
     def solve_at(self, held: Mapping[str, float]) -> "Optimum":
         """The optimum for other held values, under the same noise."""
-        problem = self._problem_at(held)
-        if problem.held == self.problem.held:
+        values = self.predictor.completed({**self.problem.held, **held})
+        if values == self.problem.held:
             return self
-        key = tuple(problem.held.values())
-        if key not in self._solved:
+        action = self.problem.drift.get(ACTION, 1.0) * self.form.action_scale(values)
+        problem = replace(self.problem, held=values, drift={**self.problem.drift, ACTION: action})
+        if (key := tuple(values.values())) not in self._solved:
             self._solved[key] = _solve_near(problem, self.path)
         return replace(self, problem=problem, solution=self._solved[key], _solved={})
 
-    def _problem_at(self, held: Mapping[str, float]) -> Problem:
-        values = self.problem.predictor.completed({**self.problem.held, **held})
-        drift = dict(self.problem.drift)
-        drift[ACTION] = drift.get(ACTION, 1.0) * self.form.action_scale(values)
-        return replace(self.problem, held=values, drift=drift)
-
 
 def _rough(problem: Problem) -> list[Solution]:
-    """Lifted solutions for log counts, from each start that the data suggest."""
-    predictor = problem.predictor
-    crude = predictor.crude(problem.held)
-    rough = Shooting.of(replace(problem, observation=LogCounts(predictor.spans)), LOOSE)
-    return [
-        rough.refit(rough.lift(start, crude.infected), tolerance=1.0)
-        for start in starting_points(predictor, crude, problem.held)
-    ]
+    """Lifted solutions from each start that the data suggest, unless it overflows."""
+    crude, loose = problem.predictor.crude(problem.held), Shooting.of(problem, LOOSE)
+    starts = starting_points(problem.predictor, crude, problem.held)
+    solutions = [loose.refit(loose.lift(start, crude.infected), tolerance=1.0) for start in starts]
+    if usable := [solution for solution in solutions if np.isfinite(solution.deviance)]:
+        return usable
+    raise ComputationError(
+        "The model overflowed from every starting point. Check --population, --fix and --range."
+    )
 
 
 def _solve_near(problem: Problem, near: Path) -> Solution:
@@ -99,21 +95,11 @@ def _solve_near(problem: Problem, near: Path) -> Solution:
     return firm.dropped(firm.refit(start, tolerance=max(0.2, len(start) / 100)))
 
 
-def _best(solutions: list[Solution]) -> Solution:
-    usable = [solution for solution in solutions if np.isfinite(solution.deviance)]
-    if not usable:
-        raise ComputationError(
-            "The model overflowed from every starting point. Check --population, --fix and --range."
-        )
-    return min(usable, key=lambda solution: solution.deviance)
-
-
 def _fit_new_counts(
     problem: Problem, lifted: Floats, totals: Floats, smoothing: float
 ) -> tuple[Problem, Floats, Noise]:
     """The problem under its final weights, a start for lmfit, and the noise."""
-    spans = problem.predictor.spans
-    weights = first_guess(problem)
+    spans, weights = problem.predictor.spans, first_guess(problem)
     variances = Variances(weights, {})
     problem = replace(problem, observation=NewCounts(spans, weights))
     own = Shooting.of(problem).own
@@ -125,9 +111,8 @@ def _fit_new_counts(
         drift = {name: value / smoothing for name, value in variances.drift.items()}
         changes = [np.abs(np.log(change)).mean() / 2]
         changes += [abs(np.log(drift[name] / problem.drift[name])) / 2 for name in drift]
-        problem = replace(
-            problem, observation=NewCounts(spans, weights), drift={**problem.drift, **drift}
-        )
+        drift = {**problem.drift, **drift}
+        problem = replace(problem, observation=NewCounts(spans, weights), drift=drift)
         if max(changes) < _NOISE_SETTLED or rounds_left == 0:
             break
         lifted = Shooting.of(problem).refit(lifted, tolerance=0.1).theta
@@ -159,7 +144,7 @@ def find_optimum(form: Formulation, settings: Settings) -> Optimum:
     held = predictor.completed(form.held_values)
     problem = Problem(predictor, LogCounts(predictor.spans), held, drift)
     rough = _rough(problem)
-    lifted, noise = _best(rough).theta, None
+    lifted, noise = min(rough, key=lambda start: start.deviance).theta, None
     if settings.fit_on == "totals":
         theta = _refined(problem, lifted)
         problem, theta = _fit_running_totals(problem, theta, form.totals)
@@ -169,5 +154,4 @@ def find_optimum(form: Formulation, settings: Settings) -> Optimum:
     if not solution.converged:
         theta = _refined(problem, Shooting.of(problem).lift(solution.theta))
         solution = minimise(problem, theta, unknowns)
-    deviances = tuple(start.deviance for start in rough if np.isfinite(start.deviance))
-    return Optimum(form, problem, solution, noise, deviances)
+    return Optimum(form, problem, solution, noise, tuple(start.deviance for start in rough))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -250,9 +251,14 @@ class Predictor:
         people[self.restarts.knots] /= path.factors
         return people
 
-    def _slopes(self, path: Path, inputs: Ints = NEVER) -> Floats:
-        wanted = np.append(np.unique(self.model.routes[:, 0]), inputs)
-        return differentiate(self.model, path.states, path.action, path.rates, wanted, self.steps)
+    @cached_property
+    def _wanted(self) -> Ints:
+        """The compartments that a flow can read, and the fitted inputs."""
+        return np.append(np.unique(self.model.routes[:, 0]), self._layout.inputs)
+
+    def _slopes(self, path: Path) -> Floats:
+        inputs = path.states, path.action, path.rates
+        return differentiate(self.model, *inputs, self._wanted, self.steps)
 
     def _sums(self, path: Path) -> Sums:
         model, size, count = self.model, len(self.model.compartments), len(self._layout.rows)
@@ -262,11 +268,11 @@ class Predictor:
         shares, delays = np.ones((2, count, self.days))
         lengths = np.ones(count, np.int64)
         for c, stream in path.streams.items():
-            is_stock, delay = stream.source == "ill", stream.delay[: self.days]
-            sources[1, c, INFECTED] = is_stock
-            sources[1, c, size:] = (
-                0 if is_stock else source_flows(model, stream.source, path.rates[0])
-            )
+            if stream.source == "ill":
+                sources[1, c] = np.eye(sources.shape[2])[INFECTED]
+            else:
+                sources[1, c, size:] = source_flows(model, stream.source, path.rates[0])
+            delay = stream.delay[: self.days]
             shares[c], delays[c, : len(delay)], lengths[c] = stream.ascertainment, delay, len(delay)
         return Sums(self.population * sources, shares, delays, lengths)
 
@@ -281,36 +287,26 @@ class Predictor:
         for c, (place, block) in enumerate(self._inputs.items()):
             scale = path.rates[:, place, None] if block.is_log else 1.0
             weights[c] = scale * self._interpolations[block.name][1]
-        infected = len(self.spans) + len(self.levels.days) + len(path.factors)
-        links = infected + len(self.later_knots)
+        sizes = len(self.spans), len(self.levels.days) + len(path.factors), len(self.later_knots)
+        counts, ill, links = accumulate(sizes)
         rows = np.zeros((links + layout.fresh.size, self.packing.width))
-        slopes, sums = self._slopes(path, layout.inputs), self._sums(path)
+        slopes, sums = self._slopes(path), self._sums(path)
         forward_sensitivities(rows, work, layout, sums, slopes, weights, path.states, path.factors)
-        counts = rows[: len(self.spans)]
         for column in path.streams:
-            self._add_reporting(counts, column, path)
-        return Slopes(
-            counts, rows[len(counts) : infected], rows[infected:links], rows[links:], seeded
-        )
+            self._add_reporting(rows, column, path)
+        return Slopes(rows[:counts], rows[counts:ill], rows[ill:links], rows[links:], seeded)
 
     def _add_reporting(self, slopes: Floats, column: int, path: Path) -> None:
         """Add one count's slopes by its ascertainment and its delay."""
-        count, blocks, index = (
-            self.counts[column],
-            self.unknowns.blocks,
-            self.spans.index[:, column],
-        )
+        count, index, new = self.counts[column], self.spans.index[:, column], path.new[:, column]
         days = np.flatnonzero(index >= 0)
-        if count.ascertainment in blocks:
+        if count.ascertainment in self.unknowns.blocks:
             knots, shares = self._interpolations[count.ascertainment]
-            changes = path.new[:, column, None] * shares
-            np.add.at(slopes, (index[days, None], knots[days]), changes[days])
-        if block := blocks.get(count.delay):
+            np.add.at(slopes, (index[days, None], knots[days]), new[days, None] * shares[days])
+        if block := self.unknowns.blocks.get(count.delay):
             delay = count.weights(block.decode(path.theta)[0] * np.exp(_NUDGE))
             later = replace(path.streams[column], delay=delay)
-            change = (
-                self._expected(later, path.states, path.moved, path.rates) - path.new[:, column]
-            )
+            change = self._expected(later, path.states, path.moved, path.rates) - new
             by_span = np.bincount(index[days], change[days], len(slopes))
             slopes[:, self.packing.slot[block.index[0]]] += by_span / _NUDGE
 

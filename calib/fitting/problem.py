@@ -157,12 +157,11 @@ class Problem:
         logs[np.arange(-len(path.factors), 0), slot[predictor.restarts.index]] -= 1
         return np.concatenate([steps, logs])
 
-    def carried_noise(self, theta: Floats, weights: Noise) -> Floats:
+    def carried_noise(self, path: Path, weights: Noise) -> Floats:
         """How each level's residual moves with each span's, since it is made of the same counts."""
-        predictor, path = self.predictor, self.predictor.run(theta, self.held)
+        spans, levels = self.predictor.spans, self.predictor.levels
         slopes = self._penalties(path)[1][len(self._priors.this) : self.prior_count, None]
-        deviations = np.sqrt(weights.variance(predictor.spans, path.expected))
-        return slopes * predictor.levels.slopes(predictor.spans) * deviations
+        return slopes * levels.slopes(spans) * np.sqrt(weights.variance(spans, path.expected))
 
     def __call__(self, theta: Floats) -> Evaluation:
         path = self.predictor.run(theta, self.held)

@@ -59,14 +59,15 @@ def _add(target: Floats, row: int, weight: float, source: Floats, at: int, live:
 def _count(jacobian: Floats, work: Floats, sums: Sums, rows: Ints, day: int, live: int) -> None:
     """Add a day's sources to each row that they reach."""
     for c in range(len(rows)):
-        end, due = min(day + sums.lengths[c], rows.shape[1]), 0.0
-        for later in range(day, end):
-            due += sums.shares[c, later] * sums.delays[c, later - day]
-            if later + 1 == end or rows[c, later + 1] != rows[c, later]:
-                for k in range(len(work) if rows[c, later] >= 0 else 0):
-                    weight = due * sums.sources[min(day, 1), c, k]
-                    _add(jacobian, rows[c, later], weight, work, k, live)
-                due = 0.0
+        for k in range(len(work)):
+            weight, due = sums.sources[min(day, 1), c, k], 0.0
+            end = min(day + sums.lengths[c], rows.shape[1]) if weight else day
+            for later in range(day, end):
+                due += sums.shares[c, later] * sums.delays[c, later - day]
+                if later + 1 == end or rows[c, later + 1] != rows[c, later]:
+                    if rows[c, later] >= 0:
+                        _add(jacobian, rows[c, later], weight * due, work, k, live)
+                    due = 0.0
 
 
 @hot_helper

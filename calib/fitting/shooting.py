@@ -99,6 +99,8 @@ class Shooting:
         per_share = release / np.where(shape > 0, shape, np.inf)
         free, rates = path.states[days, SUSCEPTIBLE], path.rates[days] / path.rates[days, :1]
         removals = [(unknowns.blocks[n], rates[:, i]) for i, n in _REMOVALS if n in unknowns.blocks]
+        # The action that would leave nobody free.
+        fullest = centre[action.index] + per_share * free
 
         def bent(straight: Floats) -> Floats:
             wide, step = straight.copy(), straight - centre
@@ -108,9 +110,7 @@ class Shooting:
                 change = np.interp(days, block.knots, step[block.index])
                 wanted += share * (np.expm1(change) - change)
             left = (per_share * wanted - step[action.index]) * np.exp(-rise)
-            wide[action.index] = np.clip(
-                centre[action.index] + per_share * free - left, *action.limits
-            )
+            wide[action.index] = (fullest - left).clip(*action.limits)
             return wide
 
         return bent

@@ -69,7 +69,7 @@ class Stepper:
             outside = (step < below) | (step > above)
             if not outside.any():
                 return step
-            stops, stopped = np.clip(step, below, above), stopped | outside
+            stops, stopped = step.clip(below, above), stopped | outside
 
 
 def _corrected(

@@ -123,6 +123,3 @@ class Unknowns:
     def is_steered(self) -> bool:
         """Whether segments of action or transmission can change the outbreak's course."""
         return any(self.blocks[name].is_staged for name in (ACTION, "alpha") if name in self.blocks)
-
-    def natural(self, theta: Floats) -> Floats:
-        return np.exp(theta, out=theta.copy(), where=self.is_log)

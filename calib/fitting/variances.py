@@ -6,21 +6,21 @@ from making the noise look small.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
 from calib.arrays import Floats, Ints
-from calib.fitting.covariance import ResidualCovariance, first_guess
-from calib.fitting.daily_noise import DailyNoise, daily_noise
+from calib.fitting.covariance import USUAL_NOISE, ResidualCovariance
 from calib.fitting.noise_models import Noise
 from calib.fitting.problem import Problem
+from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import ACTION, Block
 
 # Each row is a lower limit, an upper limit, and a weak normal prior that steadies short series.
-_LOG_RELATIVE = (np.log(0.01), np.log(2.0), 3.0)  # about each count's usual noise
+_LOG_RELATIVE = (np.log(0.01), np.log(2.0), np.log(USUAL_NOISE), 3.0)
 _LOG_OVERDISPERSION = (0.0, np.log(1e4), 0.0, 0.5)
 _PERSISTENCE = (0.0, 0.8, 0.15, 0.24)
 _SHARED = (0.0, 0.9, 0.0, 0.4)
@@ -32,10 +32,16 @@ _SPREAD_BETWEEN_COUNTS = 0.5
 _VAGUE_DEVIATION = 10.0
 # A dozen variances are well told by the first years, and the cost grows as the cube of the spans.
 _MOST_DAYS = 1200
+_FEWEST_DAYS = 28
+# Below this count a day, chance hides the reporting noise.
+_CLEAR_COUNT = 25.0
+# The correlated part of the daily noise is taken to keep this share of itself each day.
+_MEMORY = 0.7
+_LAGS = np.arange(1, WEEK)
+_PAIRS_IN_A_WEEK = float(np.sum((1 - _LAGS / WEEK) * _MEMORY ** (_LAGS - 1)))
 
 
-@dataclass(frozen=True, eq=False)
-class Variances:
+class Variances(NamedTuple):
     """`drift` multiplies each staged rate's typical drift."""
 
     noise: Noise
@@ -74,16 +80,40 @@ def _absorbed(
     return response, covariance, drifting
 
 
-def _noise_priors(daily: DailyNoise, usual: Floats) -> list[tuple[float, ...]]:
-    least, most, deviation = _LOG_RELATIVE
-    floors = np.clip(np.log(np.maximum(daily.weekly, 1e-9)), least, most - 1)
+def _daily_noise(expected: Floats, new: Floats) -> tuple[Floats, float | None]:
+    """Each count's weekly noise as the daily scatter implies it, and the correlation by day.
+
+    Twenty weekly residuals leave the noise uncertain, and segments can pass it off as drift. The
+    days are seven times as many, and no segment can follow them. Too few days give 0 and None.
+    """
+    is_clear = (expected > _CLEAR_COUNT) & (new > 0)
+    expected = np.where(is_clear, expected, np.inf)
+    gaps = np.where(is_clear, np.clip(new / expected - 1, -1, 1), 0)
+    for weekday in range(WEEK):
+        same, clear = gaps[weekday::WEEK], is_clear[weekday::WEEK]
+        same -= clear * same.sum(axis=0) / np.maximum(clear.sum(axis=0), 1)
+    days, pairs = is_clear.sum(axis=0), np.sum(is_clear[1:] & is_clear[:-1], axis=0)
+    squares, products = np.sum(gaps**2, axis=0), np.sum(gaps[1:] * gaps[:-1], axis=0)
+
+    variance = (squares - np.sum(1 / expected, axis=0)) / np.maximum(days - WEEK, 1)
+    lagged = products / np.maximum(pairs - WEEK, 1)
+    # A negative correlation is a report made a day late, and has no longer memory.
+    within_week = 2 * lagged * np.where(lagged > 0, _PAIRS_IN_A_WEEK, 1.0)
+    weekly = np.sqrt(np.maximum(variance + within_week, 0) / WEEK) * (pairs >= _FEWEST_DAYS)
+    is_told = pairs.sum() >= _FEWEST_DAYS
+    return weekly, float(products.sum() / max(squares.sum(), 1e-12)) if is_told else None
+
+
+def _noise_priors(weekly: Floats, correlation: float | None) -> list[tuple[float, ...]]:
+    least, most, *prior = _LOG_RELATIVE
+    floors = np.clip(np.log(np.maximum(weekly, 1e-9)), least, most - 1)
     persistence = _PERSISTENCE
-    if daily.correlation is not None:
+    if correlation is not None:
         # Summing a week removes white noise, which makes the weekly figure the larger.
-        centre = _WEEKLY_PER_DAILY * max(daily.correlation, 0)
+        centre = _WEEKLY_PER_DAILY * max(correlation, 0)
         persistence = (*persistence[:2], centre, (persistence[3] + centre) / 4)
-    relative = [(low, most, np.log(own), deviation) for low, own in zip(floors, usual, strict=True)]
-    return [*relative, *[_LOG_OVERDISPERSION] * len(usual), persistence, _SHARED, _LOG_BACKLOG]
+    relative = [(floor, most, *prior) for floor in floors]
+    return [*relative, *[_LOG_OVERDISPERSION] * len(weekly), persistence, _SHARED, _LOG_BACKLOG]
 
 
 def _drift_prior(block: Block) -> tuple[float, ...]:
@@ -99,16 +129,17 @@ def estimate_variances(
     problem: Problem, theta: Floats, totals: Floats, weights: Noise, guess: Variances
 ) -> Variances:
     """What best explains the residuals of `problem`, which is weighted by `weights`."""
-    chosen = np.flatnonzero(problem.predictor.spans.last <= _MOST_DAYS)
-    chosen = chosen if len(chosen) else np.arange(len(problem.predictor.spans))
+    predictor, path = problem.predictor, problem.predictor.run(theta, problem.held)
+    chosen = np.flatnonzero(predictor.spans.last <= _MOST_DAYS)
+    chosen = chosen if len(chosen) else np.arange(len(predictor.spans))
     response, fixed, drifting = _absorbed(problem, theta, chosen)
-    parts = ResidualCovariance(problem, theta, weights, chosen)
+    parts = ResidualCovariance(predictor, path, weights, chosen)
     fixed += parts.process
     fixed.flat[:: len(response) + 1] += 1e-6 + 1e-12 * np.diag(fixed)
     wanders = np.reshape(list(drifting.values()), (len(drifting), fixed.size))
-    rows = _noise_priors(daily_noise(problem, theta, totals), first_guess(problem).relative)
+    rows = _noise_priors(*_daily_noise(path.new[1:], np.diff(totals, axis=0)))
     counts, size = len(weights.relative), len(rows)
-    rows += [_drift_prior(problem.predictor.unknowns.blocks[name]) for name in drifting]
+    rows += [_drift_prior(predictor.unknowns.blocks[name]) for name in drifting]
     lower, upper, centre, deviation = np.array(rows).T
 
     def decode(vector: Floats) -> Variances:
@@ -141,9 +172,7 @@ def estimate_variances(
     noise, units = guess.noise, np.minimum(deviation / 2, 0.25)
     drifts = [guess.drift.get(name, 1.0) for name in drifting]
     logs = np.log(np.concatenate([noise.relative, noise.overdispersion]))
-    start = np.concatenate(
-        [logs, [noise.persistence, noise.shared], np.log([noise.backlog, *drifts])]
-    )
+    start = np.r_[logs, noise.persistence, noise.shared, np.log([noise.backlog, *drifts])]
     limits = list(zip(lower / units, upper / units, strict=True))
     return decode(_least(deviance, start / units, limits) * units)
 

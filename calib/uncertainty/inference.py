@@ -99,8 +99,8 @@ def inference_at(optimum: Optimum, settings: Settings) -> Inference:
         carried = np.zeros((0, rows))
     else:
         weights = weights_for(optimum.noise, optimum.problem)
-        parts = ResidualCovariance(optimum.problem, optimum.theta, weights)
-        carried = optimum.problem.carried_noise(optimum.theta, weights)
+        parts = ResidualCovariance(optimum.predictor, optimum.path, weights)
+        carried = optimum.problem.carried_noise(optimum.path, weights)
         process, reporting = parts.process, parts.reporting(optimum.noise)
     gain, prior_gain = naive @ jacobian[:rows].T, naive @ jacobian[rows:].T
     effective = float(np.sum(gain.T * jacobian[:rows]))
