@@ -8,7 +8,7 @@ from calib.fitting.window import filled
 from calib.models.plant import Dump
 
 _BACKLOG_DAYS = 21
-_NEIGHBOURS = 7
+_NEIGHBOURS, _NEAR = 7, 3
 _FEW_DAYS = 3
 _TIMES_USUAL = 2.5
 # With nothing after it, a jump may be the start of fast growth.
@@ -28,16 +28,19 @@ def _excess(counts: Floats, lengths: Floats, found: Floats) -> Floats:
     around = _neighbours((counts - found) / lengths)
     # A peak that comes every week is the way of reporting, so those of the same weekday stay.
     around[:, [0, -1]] = _neighbours(rates)[:, [0, -1]]
+    near = around[:, _NEIGHBOURS - _NEAR : _NEIGHBOURS + _NEAR]
     # The second largest neighbour allows for a weekly peak, and for one other batch.
-    usual = np.maximum(np.sort(around, axis=1)[:, -2], 0)
-    # Between reports a week apart, a whole wave can rise and fall.
-    adjacent = around[:, _NEIGHBOURS - 1 : _NEIGHBOURS + 1].max(axis=1)
-    usual = (np.maximum(usual, adjacent) if np.median(lengths) > _FEW_DAYS else usual) * lengths
+    usual = np.sort(around, axis=1)[:, -2]
+    if np.median(lengths) > _FEW_DAYS:
+        # Among reports a week apart, the far ones may belong to another wave, and a whole wave can
+        # rise and fall between the adjacent ones.
+        adjacent = near[:, _NEAR - 1 : _NEAR + 1].max(axis=1)
+        usual = np.maximum(np.sort(near, axis=1)[:, -2], adjacent)
+    usual = np.maximum(usual, 0) * lengths
     times = np.where(np.arange(len(rates)) < len(rates) - 3, _TIMES_USUAL, _TIMES_USUAL_AT_END)
     excess = np.zeros(len(rates))
     for at in np.flatnonzero(counts > times * usual + _CHANCE_DEVIATIONS * np.sqrt(usual + 2)):
-        near = around[at, _NEIGHBOURS - 3 : _NEIGHBOURS + 3]
-        excess[at] = max(counts[at] - np.median(near[near >= 0]) * lengths[at], 0)
+        excess[at] = max(counts[at] - np.median(near[at, near[at] >= 0]) * lengths[at], 0)
     is_new = (excess > 0) & (found == 0)
     return _excess(counts, lengths, np.maximum(excess, found)) if is_new.any() else excess
 
