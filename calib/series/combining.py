@@ -58,7 +58,8 @@ class Combining:
         stated = self._grouped(sorted(place.stated), place)
         blank = self._grouped([it for it in place.keys if it not in place.stated], (place, NO_NAME))
         own = stated if len(stated) else blank
-        if len(own) and self.verdicts.get((place, "is enough")):
+        is_split = place.parts or (len(stated) and len(blank))
+        if not is_split or (len(own) and self.verdicts.get((place, "is enough"))):
             return own
         try:
             before = len(self.remarks)
