@@ -11,12 +11,12 @@ from calib.calibration.fit import Fit
 from calib.design.bounds_sheet import BoundsSheet
 from calib.design.frontier_result import Frontier
 from calib.design.tuning_result import Tuning
-from calib.display import wording
+from calib.display import design_views, wording
 from calib.display.advice_views import advice_chart, advice_tables
 from calib.display.cautions import weak_baseline
-from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
+from calib.display.charts import comparison_charts, fit_charts, replay_charts
 from calib.display.forecast_views import forecast_chart, forecast_tables
-from calib.display.tables import bounds_tables, control_tables, design_tables, fit_tables
+from calib.display.tables import bounds_tables, control_tables, fit_tables
 from calib.display.tables.first_screen import first_screen
 from calib.display.tables.latex import as_latex
 from calib.display.tables.replay_tables import replay_tables
@@ -56,10 +56,10 @@ _VIEWS: dict[type, tuple[Callable[[Any], Iterable[Table]], Any]] = {
     Decision: (advice_tables, advice_chart),
     Fit: (fit_tables.fit_summary, fit_charts.fit_chart),
     Forecast: (forecast_tables, forecast_chart),
-    Frontier: (design_tables.frontier_tables, design_charts.frontier_chart),
+    Frontier: (design_views.frontier_tables, design_views.frontier_chart),
     Replay: (replay_tables, replay_charts.replay_chart),
-    SteadyStates: (design_tables.equilibria_tables, design_charts.bifurcation_chart),
-    Tuning: (design_tables.tuning_tables, design_charts.tuning_chart),
+    SteadyStates: (design_views.equilibria_tables, design_views.bifurcation_chart),
+    Tuning: (design_views.tuning_tables, design_views.tuning_chart),
 }
 
 

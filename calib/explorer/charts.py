@@ -9,8 +9,8 @@ from calib.design.frontier_result import Frontier
 from calib.display import wording
 from calib.display.charts import fit_charts, palette
 from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace, points
-from calib.display.charts.design_charts import frontier_chart
 from calib.display.charts.replay_charts import path_traces
+from calib.display.design_views import frontier_chart
 from calib.explorer.comparison import Comparison, Played
 from calib.loop.actions import isolates
 from calib.loop.outcomes import cost_name

@@ -13,6 +13,7 @@ from starlette.routing import Route
 
 from calib.calibration.fit_writer import fit_text
 from calib.errors import InputError
+from calib.explorer import uploads
 from calib.explorer.address import Address
 from calib.explorer.catalogue import Catalogue
 from calib.explorer.data_form import DataForm
@@ -20,7 +21,6 @@ from calib.explorer.downloads import zipped
 from calib.explorer.main_job import Jobs
 from calib.explorer.markup import page_html, part_html
 from calib.explorer.refusals import refusal_of
-from calib.explorer.uploads import Uploads
 from calib.report.index_page import REPORT_FILE
 
 Answer = dict[str, Any]
@@ -50,26 +50,27 @@ class MainJob:
     """All that it is sent and all that it makes stays within `folder`."""
 
     def __init__(self, folder: Path, catalogue: Catalogue) -> None:
-        self._catalogue = catalogue
-        self._uploads, self.jobs = Uploads(folder), Jobs(folder, catalogue)
+        self._folder, self._catalogue, self.jobs = folder, catalogue, Jobs(folder, catalogue)
+        self._uploads: dict[str, Path] = {}
+        actions = (self.upload, self.read, self.fit, self.report, self.progress, self.stop)
         self.routes = [
-            *map(
-                _posted, (self.upload, self.read, self.fit, self.report, self.progress, self.stop)
-            ),
+            *map(_posted, actions),
             Route("/data", self.data_page),
             Route("/results", self.results_page),
             Route("/files/{kind}", self.file),
         ]
 
     def _form(self, request: Request) -> DataForm:
-        return DataForm(Address(request.url.query), self._uploads.paths)
+        return DataForm(Address(request.url.query), self._uploads)
 
     async def data_page(self, request: Request) -> Response:
         return HTMLResponse(page_html("data", form=self._form(request), catalogue=self._catalogue))
 
     async def upload(self, request: Request) -> Answer:
-        key = await self._uploads.receive(request.query_params.get("name", ""), request.stream())
-        return {"source": key, "name": self._uploads.paths[key].name}
+        name = request.query_params.get("name", "")
+        path = await uploads.receive(self._folder, name, request.stream())
+        self._uploads[path.parent.name] = path
+        return {"source": path.parent.name, "name": path.name}
 
     async def read(self, request: Request) -> Answer:
         form, series, refusal = self._form(request), None, None

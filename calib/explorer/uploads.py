@@ -15,30 +15,23 @@ TOO_LARGE = (
 )
 
 
-class Uploads:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.paths: dict[str, Path] = {}
-
-    async def receive(self, name: str, chunks: AsyncIterator[bytes]) -> str:
-        """Save the file in a folder of its own, and return its key."""
-        *stem, ending = name.replace("\\", "/").rpartition("/")[2].rsplit(".", 2)
-        parts = [safe_file_name(part) for part in (*stem, ending) if part] or ["series"]
-        parts[1:] = [part[:12] for part in parts[1:]]
-        if parts[-1].lower() == "toml":
-            # It would be read as a study, which may name any other file or address.
-            raise InputError("A study file cannot be uploaded. Drop in the file of counts itself.")
-        key, size = f"upload-{secrets.token_hex(8)}", 0
-        path = self._folder / key / ".".join(parts)
-        path.parent.mkdir()
-        try:
-            with path.open("wb") as file:
-                async for chunk in chunks:
-                    if (size := size + len(chunk)) > LIMIT_MB * 10**6:
-                        raise InputError(TOO_LARGE)
-                    file.write(chunk)
-        except BaseException:
-            shutil.rmtree(path.parent)
-            raise
-        self.paths[key] = path
-        return key
+async def receive(folder: Path, name: str, chunks: AsyncIterator[bytes]) -> Path:
+    """Save the file in a folder of its own, whose name is its key."""
+    *stem, ending = name.replace("\\", "/").rpartition("/")[2].rsplit(".", 2)
+    parts = [safe_file_name(part) for part in (*stem, ending) if part] or ["series"]
+    parts[1:] = [part[:12] for part in parts[1:]]
+    if parts[-1].lower() == "toml":
+        # It would be read as a study, which may name any other file or address.
+        raise InputError("A study file cannot be uploaded. Drop in the file of counts itself.")
+    path = folder / f"upload-{secrets.token_hex(8)}" / ".".join(parts)
+    path.parent.mkdir()
+    try:
+        with path.open("wb") as file:
+            async for chunk in chunks:
+                if file.tell() + len(chunk) > LIMIT_MB * 10**6:
+                    raise InputError(TOO_LARGE)
+                file.write(chunk)
+    except BaseException:
+        shutil.rmtree(path.parent)
+        raise
+    return path

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from calib.analysis.analysis import Analysis, ModelAnalysis
 from calib.control.constant import NONE
-from calib.display import wording
+from calib.display import design_views, wording
 from calib.display.cautions import further_warnings, main_warnings, weak_baseline
-from calib.display.charts import comparison_charts, design_charts, fit_charts, replay_charts
-from calib.display.tables import bounds_tables, control_tables, design_tables, fit_tables
+from calib.display.charts import comparison_charts, fit_charts, replay_charts
+from calib.display.tables import bounds_tables, control_tables, fit_tables
 from calib.display.tables.first_screen import first_screen
 from calib.display.tables.replay_tables import notes_of
 from calib.report import findings
@@ -96,8 +96,8 @@ def _stricter(leading: Analysis) -> Iterator[Block]:
     retuned = (*(steered.achieved or ()), *steered.at_equal_cost.values())
     yield Folded("Notes on the first screen's runs", [Points(notes_of(retuned, said_above))])
     if steered.frontier is not None:
-        yield design_charts.frontier_chart(steered.frontier)
-        standings = design_tables.standings_table(steered.frontier)
+        yield design_views.frontier_chart(steered.frontier)
+        standings = design_views.standings_table(steered.frontier)
         notes = (*standings.notes, *steered.frontier.notes)
         yield Folded("How near each comes to the best possible", (replace(standings, notes=notes),))
     yield Points(weak_baseline(leading), "warnings")

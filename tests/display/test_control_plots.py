@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import calib
-from calib.display.charts.design_charts import bifurcation_chart, tuning_chart
 from calib.display.charts.replay_charts import replay_chart
+from calib.display.design_views import bifurcation_chart, tuning_chart
 from calib.scenarios.steady_states import steady_states
 
 

@@ -28,11 +28,10 @@ def test_an_upload_over_the_limit_is_refused_and_leaves_nothing(tmp_path, monkey
             yield bytes(10**6)
 
     monkeypatch.setattr(uploads, "LIMIT_MB", 2)
-    kept = uploads.Uploads(tmp_path)
     with pytest.raises(calib.InputError, match="over the page's limit"):
-        asyncio.run(kept.receive("a.csv", megabytes(3)))
+        asyncio.run(uploads.receive(tmp_path, "a.csv", megabytes(3)))
     assert list(tmp_path.iterdir()) == []
-    assert kept.paths[asyncio.run(kept.receive("a.csv", megabytes(2)))].stat().st_size == 2e6
+    assert asyncio.run(uploads.receive(tmp_path, "a.csv", megabytes(2))).stat().st_size == 2e6
 
 
 @pytest.mark.parametrize(
