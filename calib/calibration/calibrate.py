@@ -14,9 +14,9 @@ from calib.calibration.fit import Fit
 from calib.calibration.given_indices import drivers_of, first_action, gather_indices, is_on
 from calib.calibration.outside_knowledge import further_counts, read_surveys, while_it_holds
 from calib.errors import InputError
-from calib.fitting.formulation import Formulation
+from calib.fitting.formulation import Draft, Formulation
 from calib.fitting.hidden_infections import formulate_infections, with_lead_in
-from calib.fitting.immunity import dilutes, immune_prior, with_fitting_immunity, with_vaccination
+from calib.fitting.immunity import dilutes, immune_prior, with_fitting_immunity
 from calib.fitting.optimum import Optimum, find_optimum
 from calib.fitting.prevalence import formulate_prevalence
 from calib.fitting.reported_counts import formulate_reported
@@ -120,13 +120,12 @@ def fit(
             doses = load_vaccination(vaccination, series=replace(window, population=population))
             indices = replace(indices, doses=doses)
         drivers, indices = drivers_of(window, population, chosen, settings, indices)
-        if known is None:
-            formulate = formulate_reported if series.active is None else formulate_prevalence
-            form = formulate(window, chosen, settings, drivers)
+        draft = Draft(window, chosen, settings, drivers)
+        if known is not None:
+            form = formulate_infections(draft, known, read_surveys(surveys, series))
         else:
-            found = read_surveys(surveys, series)
-            form = formulate_infections(window, chosen, settings, drivers, known, found)
-        optimum = _solved(with_vaccination(form, drivers, known, settings), settings, known)
+            form = (formulate_reported if series.active is None else formulate_prevalence)(draft)
+        optimum = _solved(form, settings, known)
         result = finish(series, window, settings, indices, optimum, known)
     return replace(result, warnings=(*result.warnings, *cautions))
 

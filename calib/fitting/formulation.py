@@ -10,12 +10,14 @@ from calib.arrays import Floats, Ints
 from calib.errors import InputError
 from calib.fitting.fatality import Fatality
 from calib.fitting.predictor import Predictor
-from calib.fitting.priors import Prior, Reason, about, fixed
+from calib.fitting.priors import Prior, Reason, about, assumed, fixed
 from calib.fitting.settings import INITIAL_INFECTED, Settings, given
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import ACTION, Block, Unknowns
 from calib.models.model import Model, Rate
+from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
 from calib.series.series import Series
+from calib.sources.diseases import Vaccine
 
 # A change in a policy index says when people acted better than how much: the strictness that it
 # brings is unsure by this share of its own size.
@@ -93,10 +95,8 @@ class Draft:
 
     def walk(self, name: str, knots: Ints, step: float, **fields: Any) -> None:
         """Make a block a random walk over these knots, which typically moves by `step` a week."""
-        block = self.blocks[name]
-        self.blocks[name] = replace(
-            block, knots=knots, prior=replace(block.prior, step=step), **fields
-        )
+        prior = replace(self.blocks[name].prior, step=step)
+        self.blocks[name] = replace(self.blocks[name], knots=knots, prior=prior, **fields)
 
     def first_action_day(self, undated: int) -> int | None:
         """The first day of a fitted action; None if there is none, or too few days to show it."""
@@ -111,14 +111,12 @@ class Draft:
         self, rates: Iterable[Rate], seen: Collection[str], action_from: int | None
     ) -> list[Rate]:
         """Hold those that the counts which are `seen` cannot tell, and give back the others."""
-        settings, measured, others = self.settings, self.drivers.measured, []
+        settings, others = self.settings, []
+        known = {**self.drivers.measured, **{n: fixed(value) for n, value in settings.fix.items()}}
         is_idle = settings.action == "none" or not (action_from or self.drivers.index[1:].any())
         for rate in rates:
-            name = rate.name
-            if name in settings.fix or name in measured:
-                self.held[name] = (
-                    fixed(settings.fix[name]) if name in settings.fix else measured[name]
-                )
+            if rate.name in known:
+                self.held[rate.name] = known[rate.name]
             elif rate.seen_in not in seen:
                 self._assume(rate, "assumed")
             elif rate.needs_action and (is_idle or settings.fits_action_by_stage):
@@ -128,10 +126,14 @@ class Draft:
         return others
 
     def _assume(self, rate: Rate, reason: Reason) -> None:
-        usual = Prior(
-            rate.typical, rate.assumed, reason, source=f"The usual range of {rate.meaning}"
-        )
+        source = f"The usual range of {rate.meaning}"
+        usual = Prior(rate.typical, rate.assumed, reason, source=source)
         self.held[rate.name] = given(rate.name, self.settings, reason) or usual
+
+    def add_vaccine(self, vaccine: Vaccine) -> None:
+        if self.drivers.first_doses is not None:
+            for name, stated in ((EFFICACY, vaccine.efficacy), (PROTECTION_DELAY, vaccine.delay)):
+                self.held[name] = given(name, self.settings) or assumed(stated)
 
     def add_first_infected(self, limits: tuple[float, float], prior: Prior) -> None:
         own = given(INITIAL_INFECTED, self.settings)
@@ -171,11 +173,12 @@ class Draft:
         factors = np.where(knots[:-1] < knots[0] + _FIRST_MEASURES_DAYS, _FIRST_STEP_FACTOR, 1.0)
         self.walk(ACTION, knots, drift, step_factors=factors)
 
-    def for_predictor(self) -> tuple[Model, float, Unknowns, Floats]:
-        """The fields that every `Predictor` begins with."""
+    def predictor(self, kind: type[Predictor], **own: Any) -> Predictor:
+        """With all the blocks so far, and the fields that are its observation model's `own`."""
         if not self.blocks:
             raise InputError(
                 "Every parameter is fixed, so there is nothing to fit. Drop one --fix."
             )
+        unknowns, doses = Unknowns(list(self.blocks.values())), self.drivers.first_doses
         action = self.drivers.index * (self.settings.action == "given")
-        return self.model, self.population, Unknowns(list(self.blocks.values())), action
+        return kind(self.model, self.population, unknowns, action, first_doses=doses, **own)

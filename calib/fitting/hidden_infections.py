@@ -10,7 +10,7 @@ from calib.errors import InputError
 from calib.fitting.batches import find_batches, possible_backlog
 from calib.fitting.counts import DEATHS, DIRECT_COUNTS, RECOVERIES, Count, totals_in
 from calib.fitting.fatality import within
-from calib.fitting.formulation import Draft, Drivers, Formulation
+from calib.fitting.formulation import Draft, Formulation
 from calib.fitting.generation import Clock, alpha_for, clock_of
 from calib.fitting.hidden_predictor import HiddenInfections
 from calib.fitting.immunity import immune_prior, initial_rt_prior
@@ -21,7 +21,7 @@ from calib.fitting.spans import WEEK, Spans, make_spans
 from calib.fitting.unknowns import ACTION, ONCE, spaced
 from calib.fitting.window import InitialState, filled, first_report, from_day
 from calib.models.extensions import HETEROGENEITY, IMMUNE
-from calib.models.model import FASTEST_TRANSMISSION, Model
+from calib.models.model import FASTEST_TRANSMISSION
 from calib.models.streams import Source
 from calib.series.series import ALL_COUNTS, COUNTS, Series
 from calib.sources.diseases import Disease, Period
@@ -189,16 +189,10 @@ def _add_rates(draft: Draft, clock: Clock, action_from: int | None) -> None:
         draft.search(rate.name, rate.limits)
 
 
-def formulate_infections(
-    series: Series,
-    model: Model,
-    settings: Settings,
-    drivers: Drivers,
-    disease: Disease,
-    surveys: Sequence[Survey],
-) -> Formulation:
-    """`series` begins with the days before its first report, whose totals are unknown."""
-    draft, counts = Draft(series, model, settings, drivers), _recipe(series, disease)
+def formulate_infections(draft: Draft, disease: Disease, surveys: Sequence[Survey]) -> Formulation:
+    """The series begins with the days before its first report, whose totals are unknown."""
+    series, model, settings = draft.series, draft.model, draft.settings
+    counts = _recipe(series, disease)
     totals, uncounted = totals_in(series, counts)
     totals[:, RECOVERIES] = np.nan
     batches = find_batches(totals, uncounted)
@@ -228,13 +222,14 @@ def formulate_infections(
     if action_from is not None:
         usual = values | {"alpha": alpha_for(initial_rt.value, model, values)}
         _add_history(draft, disease, action_from, usual)
-    predictor = HiddenInfections(
-        *draft.for_predictor(),
-        InitialState(0.0, 0.0, level.earlier, 0.0, is_guessed=False),
-        spans,
-        clock,
-        found,
-        level,
+    draft.add_vaccine(disease.vaccine)
+    predictor = draft.predictor(
+        HiddenInfections,
+        initial=InitialState(0.0, 0.0, level.earlier, 0.0, is_guessed=False),
+        spans=spans,
+        clock=clock,
+        evidence=found,
+        level=level,
         counts=counts,
         longest_delay=longest_delay,
         is_slow=max(model.leaving(model.rates_from(values), c) for c in model.roles.infected) < 1,

@@ -26,7 +26,7 @@ _MOST_IMMUNE_EARLIER, _FEWEST_AT_RISK = 0.6, 0.02
 _GENERATIONS_TO_SETTLE, _GENERATIONS_FOLLOWED = 1.5, 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class HiddenInfections(Predictor):
     """`initial.dead` are the deaths from before the first day, who stand for the immunity then."""
 

@@ -1,15 +1,14 @@
-"""Those who cannot be infected: the immune on the first day, and the vaccinated."""
+"""Those who are immune on the first day, and what they leave of R0."""
 
 import math
 from dataclasses import replace
 
 from calib.fitting.fatality import within
-from calib.fitting.formulation import Drivers, Formulation
+from calib.fitting.formulation import Formulation
 from calib.fitting.priors import Prior, about, assumed
 from calib.fitting.settings import Settings, given
 from calib.models.extensions import IMMUNE
-from calib.models.vaccination import EFFICACY, PROTECTION_DELAY
-from calib.sources.diseases import Disease, Vaccine
+from calib.sources.diseases import Disease
 
 # An outbreak that is fitted has grown, whatever the ranges say.
 _LEAST_INITIAL_RT = 1.1
@@ -43,15 +42,3 @@ def with_fitting_immunity(form: Formulation, disease: Disease, initial_rt: float
     fewest, most = within(wanted, (1 - immune.span[1], 1 - immune.span[0]))
     narrowed = replace(immune, value=1 - math.sqrt(fewest * most), span=(1 - most, 1 - fewest))
     return replace(form, held=form.held | {IMMUNE: narrowed})
-
-
-def with_vaccination(
-    form: Formulation, drivers: Drivers, disease: Disease | None, settings: Settings
-) -> Formulation:
-    if drivers.first_doses is None:
-        return form
-    vaccine = Vaccine() if disease is None else disease.vaccine
-    stated = {EFFICACY: vaccine.efficacy, PROTECTION_DELAY: vaccine.delay}
-    held = {name: given(name, settings) or assumed(own) for name, own in stated.items()}
-    predictor = replace(form.predictor, first_doses=drivers.first_doses)
-    return replace(form, predictor=predictor, held=form.held | held)

@@ -18,6 +18,7 @@ from calib.arrays import Floats, Ints
 from calib.fitting.priors import Prior
 from calib.fitting.spans import WEEK
 from calib.fitting.unknowns import spaced
+from calib.fitting.window import filled
 from calib.models.integrator import integrate
 from calib.models.model import SUSCEPTIBLE, Model, Rate
 
@@ -70,8 +71,7 @@ def _drift_columns(days: int) -> Floats:
 
 def without_holidays(fall: Floats) -> Floats:
     """NaN on the days when far more people stayed home than on the days on both sides."""
-    known = np.flatnonzero(~np.isnan(fall))
-    daily = np.interp(np.arange(len(fall)), known, fall[known])
+    known, daily = ~np.isnan(fall), filled(fall)
     above = daily - median_filter(daily, _HOLIDAY_WINDOW, mode="nearest")
     for weekday in range(WEEK):
         above[weekday::WEEK] -= np.median(above[weekday::WEEK])

@@ -1,7 +1,7 @@
 """From θ to the expected count in each span, with exact derivatives."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, NamedTuple
@@ -82,7 +82,6 @@ class Predictor:
     action: Floats
     initial: InitialState
     spans: Spans
-    _: KW_ONLY
     levels: Levels = NO_LEVELS
     counts: tuple[Count, ...] = DIRECT_COUNTS
     first_doses: Floats | None = None

@@ -9,14 +9,12 @@ from scipy.ndimage import gaussian_filter1d
 from calib.arrays import Floats, Ints
 from calib.fitting.counts import DEATHS, DIRECT_COUNTS, Count, totals_in
 from calib.fitting.crude import Crude
-from calib.fitting.formulation import Draft, Drivers, Formulation
+from calib.fitting.formulation import Draft, Formulation
 from calib.fitting.predictor import Path, Predictor
 from calib.fitting.reported_counts import add_quantities
-from calib.fitting.settings import Settings, given
+from calib.fitting.settings import given
 from calib.fitting.spans import make_spans
 from calib.fitting.window import InitialState, filled
-from calib.models.model import Model
-from calib.series.series import Series
 
 _SLOWEST_REMOVAL = 0.05
 _COUNTS = (Count("active", "ill"), *DIRECT_COUNTS[1:])
@@ -35,7 +33,7 @@ def _crude(ill: Floats, population: float, held: Mapping[str, float]) -> Crude:
     return Crude(values, level, susceptible)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class IllCounts(Predictor):
     """A span of the first count is a sum of people ill over its days."""
 
@@ -55,22 +53,20 @@ class IllCounts(Predictor):
         return np.outer(deviation, deviation) * np.where(is_ill, alike, np.eye(len(spans)))
 
 
-def formulate_prevalence(
-    series: Series, model: Model, settings: Settings, drivers: Drivers
-) -> Formulation:
+def formulate_prevalence(draft: Draft) -> Formulation:
     """The rise and fall tell λ1 only if nothing else changes. So it is fitted, or history is."""
+    series, settings = draft.series, draft.settings
     assert series.active is not None
     (totals, uncounted), ill = totals_in(series, DIRECT_COUNTS), series.active
     totals[:, 0], totals[:, 1] = np.where(np.isnan(ill), np.nan, np.nancumsum(ill)), np.nan
     uncounted[:, 0], batches = np.isnan(ill), np.zeros_like(totals)
     spans, stated = make_spans(totals, batches, uncounted), given("lambda1", settings)
-    if is_steady := not (series.measures or drivers.index.any() or stated):
-        settings = replace(settings, rates="constant", action="none")
-    draft = Draft(series, model, settings, drivers)
+    if is_steady := not (series.measures or draft.drivers.index.any() or stated):
+        draft.settings = replace(settings, rates="constant", action="none")
     seen = {"confirmed", *["recovered"] * is_steady, *["deaths"] * (DEATHS in spans.column)}
     crude = _crude(ill, draft.population, settings.fix)
     first, dead = float(ill[0]), float(np.nan_to_num(totals[0, DEATHS]))
     initial = InitialState(first, 0.0, dead, first * crude.values["alpha"][0], False)
     _, action_from = add_quantities(draft, spans, initial, seen, lambda _: crude)
-    predictor = IllCounts(*draft.for_predictor(), initial, spans, ill, counts=_COUNTS)
+    predictor = draft.predictor(IllCounts, initial=initial, spans=spans, ill=ill, counts=_COUNTS)
     return Formulation(predictor, draft.held, totals, batches, action_from)

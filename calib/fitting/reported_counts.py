@@ -12,10 +12,9 @@ from calib.fitting.backlog import between_batches, has_backlog, reported_levels,
 from calib.fitting.batches import find_batches, possible_backlog
 from calib.fitting.counts import CASES, DIRECT_COUNTS, RECOVERIES, totals_in
 from calib.fitting.crude import Crude, crude_rates, daily_means
-from calib.fitting.formulation import Draft, Drivers, Formulation
+from calib.fitting.formulation import Draft, Formulation
 from calib.fitting.predictor import Predictor
 from calib.fitting.priors import about
-from calib.fitting.settings import Settings
 from calib.fitting.spans import FIRST_YEAR, WEEK, Spans, coarseness, make_spans
 from calib.fitting.unknowns import spaced
 from calib.fitting.window import (
@@ -25,8 +24,9 @@ from calib.fitting.window import (
     initial_state,
     shortest_wait,
 )
-from calib.models.model import FASTEST_RATE, LAMBDA1, Model, Rate
-from calib.series.series import COUNTS, Series
+from calib.models.model import FASTEST_RATE, LAMBDA1, Rate
+from calib.series.series import COUNTS
+from calib.sources.diseases import Vaccine
 
 # Days between knots, and the typical change in a week at the default smoothing.
 _HISTORY_SEGMENT = 10
@@ -88,9 +88,9 @@ def _add_rate(draft: Draft, rate: Rate, spans: Spans, crude: Crude) -> None:
         draft.walk(name, knots, _TRANSMISSION_DRIFT)
 
 
-def _implausible_illness(series: Series, totals: Floats, settings: Settings) -> float | None:
+def _implausible_illness(draft: Draft, totals: Floats) -> float | None:
     """The days of illness that the recoveries imply, if no one could believe them."""
-    days = days_active(totals)
+    series, settings, days = draft.series, draft.settings, days_active(totals)
     if days is None or settings.fit_on == "totals" or "lambda1" in settings.ranges:
         return None
     # Noise alone can lift recoveries above cases, so that repair is no evidence of a fault.
@@ -122,19 +122,19 @@ def add_quantities(
         alpha = draft.values.get("alpha", float(np.clip(crude.early_transmission, 0.15, 0.6)))
         knots = spaced(action_from, len(series) - 1, _HISTORY_SEGMENT)
         draft.add_action(knots, _GROWTH_DRIFT / alpha, draft.values | {"alpha": alpha})
+    draft.add_vaccine(Vaccine())
     return crude, action_from
 
 
-def formulate_reported(
-    series: Series, model: Model, settings: Settings, drivers: Drivers
-) -> Formulation:
+def formulate_reported(draft: Draft) -> Formulation:
+    series, model, settings = draft.series, draft.model, draft.settings
     if np.isnan(series.confirmed).all():
         raise InputError(
             f"{series.title} counts deaths alone, which tell no rate by themselves. Give --disease."
         )
-    draft, on_totals = Draft(series, model, settings, drivers), settings.fit_on == "totals"
+    on_totals = settings.fit_on == "totals"
     totals, uncounted = totals_in(series, DIRECT_COUNTS)
-    implausible = _implausible_illness(series, totals, settings)
+    implausible = _implausible_illness(draft, totals)
     if "lambda1" in settings.fix or implausible is not None:
         # Outside knowledge of λ1 replaces the record of recoveries, which would only fight it.
         totals[1:, RECOVERIES] = np.nan
@@ -152,9 +152,9 @@ def formulate_reported(
     known = [own.span[1] for name, own in draft.held.items() if name in model.rate_names]
     is_slow = max([_HEADROOM * crude.early_transmission, *known]) < 1
     spans = with_backlog(spans, crude.infected)
-    predictor = Predictor(*draft.for_predictor(), initial, spans, is_slow=is_slow)
+    predictor = draft.predictor(Predictor, initial=initial, spans=spans, is_slow=is_slow)
     # An action that is not the model's own account of history may move active cases out of I.
-    moves_cases = model.action_for is None and drivers.index[1:].any()
+    moves_cases = model.action_for is None and draft.drivers.index[1:].any()
     if has_backlog(predictor.unknowns) and not on_totals and not moves_cases:
         predictor = replace(predictor, levels=reported_levels(kept, spans, uncounted))
     return Formulation(

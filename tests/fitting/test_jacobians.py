@@ -69,6 +69,16 @@ def test_a_chain_of_stretches_gives_what_the_dense_matrix_does(monkeypatch, edit
     np.testing.assert_allclose(chain.inverse(damping)(residuals @ matrix), step, atol=1e-5)
 
 
+def test_the_jacobian_is_exact_with_late_and_partial_counts(monkeypatch):
+    problem, theta = problem_of(monkeypatch, Outbreak().load(), disease="covid-19")
+    assert {"ascertainment", "case_delay", "restarts"} <= set(problem.predictor.unknowns.blocks)
+    steps = 1e-6 * np.eye(len(theta))
+    expected = [(problem(theta + h)[0] - problem(theta - h)[0]) / 2e-6 for h in steps]
+    np.testing.assert_allclose(
+        problem(theta)[1]().dense(), np.transpose(expected), rtol=1e-3, atol=1e-2
+    )
+
+
 @pytest.mark.parametrize("country", ["India", "Ethiopia"])
 def test_rounding_does_not_decide_a_fit_of_three_real_years(monkeypatch, real_data, country):
     """The two solvers differ by rounding alone, which a stalled search for the noise magnifies."""

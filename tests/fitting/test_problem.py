@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from benchmarks import outbreaks
-from calib.fitting.formulation import Drivers
+from calib.fitting.formulation import Draft, Drivers
 from calib.fitting.noise_models import LogCounts, NewCounts, Noise, RunningTotals, StabilisedCounts
 from calib.fitting.optimum import find_optimum
 from calib.fitting.reported_counts import formulate_reported
@@ -25,10 +25,8 @@ NOISE = Noise(np.array([0.1, 0.2, 0.05]), np.array([1.0, 2.0, 1.0]))
 
 def optimum_of(outbreak, model="sirdq", **settings):
     chosen = Settings(**settings)
-    form = formulate_reported(
-        outbreak.load(), MODELS[model], chosen, Drivers(outbreak.truth.action, {})
-    )
-    return find_optimum(form, chosen)
+    draft = Draft(outbreak.load(), MODELS[model], chosen, Drivers(outbreak.truth.action, {}))
+    return find_optimum(formulate_reported(draft), chosen)
 
 
 @pytest.mark.parametrize(
