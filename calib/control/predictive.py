@@ -114,8 +114,12 @@ def plan(
         for i in range(len(options)):
             weak += options[i] <= current + _ROUNDING
             strong -= options[i] > told[CAP] + _ROUNDING
+    is_easing, stride = found, 1
     while strong - weak > 1:
+        # The answer is seldom far from the present action, so the first trials are near it.
         middle = (weak + strong) // 2
+        middle = max(middle, strong - stride) if is_easing else min(middle, weak + stride)
+        stride *= 2
         if _is_enough(own, known, belief, planner, told, aims, options[middle]):
             strong, answer, found = middle, options[middle], True
         else:
