@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Floats
-from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants
+from calib.calibration.fit import Fit, Totals, best_plant, drawn_plants, integrated
 from calib.fitting.backlog import TO_ACTIVE
 from calib.fitting.spans import WEEK
-from calib.models.plant import solve
+from calib.models.plant import Plant, observe
 from calib.series.series import COUNTS
 from calib.uncertainty.estimates import Band, band_of
 
@@ -49,12 +49,16 @@ class Curves:
 
 def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
     plants = [best_plant(fit), *(drawn_plants(fit) if has_bands else ())]
+    every, *runs = integrated(plants)
     band = partial(band_of, level=fit.settings.level)
-    totals = smooth = np.array([solve(plant).all_totals for plant in plants])
-    if fit.dumps:
-        smooth = np.array([solve(replace(plant, dumps=())).all_totals for plant in plants])
+
+    def totals_of(plant: Plant) -> Floats:
+        paths = observe(plant, *runs)
+        return np.dstack([paths.totals, *paths.others.values()])
+
+    totals = totals_of(every)
+    smooth = totals_of(replace(every, dumps=())) if fit.dumps else totals
     new = np.diff(smooth, axis=1, prepend=np.nan)
-    rates = np.array([plant.rates for plant in plants])
     names = (*COUNTS, *fit.fitted.others)
     reported = _reported(fit.observed)
     daily = {name: np.diff(total, prepend=np.nan) for name, total in reported.items()}
@@ -63,8 +67,8 @@ def curves_of(fit: Fit, has_bands: bool = True) -> Curves:
         totals={name: band(totals[..., i]) for i, name in enumerate(names)}
         | {"active": band(np.maximum(totals[..., :3] @ TO_ACTIVE, 0))},
         new={name: band(new[..., i]) for i, name in enumerate(names)},
-        rates={name: band(rates[..., i]) for i, name in enumerate(plants[0].model.rate_names)},
-        action=band(np.array([plant.action for plant in plants])),
+        rates={name: band(every.rates[..., i]) for i, name in enumerate(every.model.rate_names)},
+        action=band(every.action),
         daily=daily,
         weekly={name: weekly_means(total) for name, total in reported.items()},
         daily_rt=daily_estimate(**modelled) if daily else None,

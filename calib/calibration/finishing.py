@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.arrays import Floats
-from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals
+from calib.calibration.fit import Fit, PolicyScale, SurveyCheck, Totals, integrated
 from calib.calibration.given_indices import Indices
 from calib.calibration.remarks import assumptions_of, implausibility, warnings_of
 from calib.fitting.backlog import with_late_reports
@@ -21,7 +21,7 @@ from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.models.extensions import IMMUNE
 from calib.models.own_models import OwnName
-from calib.models.plant import Plant, solve
+from calib.models.plant import Plant, observe, solve
 from calib.series.series import Series
 from calib.sources.diseases import Disease
 from calib.uncertainty.estimates import Band, Diagnostics, Estimate, band_of
@@ -92,9 +92,9 @@ def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, floa
     )
 
 
-def _band(rows: list[Floats], level: float) -> Band:
+def _band(rows: Floats, level: float) -> Band:
     """`rows` holds the estimate, then the draws."""
-    band = band_of(np.array(rows), level)
+    band = band_of(rows, level)
     return Band(*(_rounded(curve) for curve in vars(band).values()))
 
 
@@ -176,8 +176,9 @@ def finish(
     dumps = unexplained(form.batches[:, :3], form.totals[:, :3], smooth)
     fitted = history.plant(0, model, days, dumps)
     # Only Rt and the infections are read from the draws, and no reporting changes those.
-    unreported = replace(draws, reporting=None)
-    drawn = [solve(unreported.plant(row, model, days)) for row in range(len(draws))]
+    bare = [replace(own, reporting=None) for own in (history, draws)]
+    plants = [own.plant(row, model, days) for own in bare for row in range(len(own))]
+    every = observe(*integrated(plants))
     history, draws = with_late_reports((history, draws), series, optimum.unknowns, fitted)
     path = solve(history.plant(0, model, days, dumps))
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
@@ -208,7 +209,7 @@ def finish(
         diagnostics=_diagnose(inference, intervals, errors),
         observed=Totals(dates, *observed, others),
         fitted=Totals(dates, confirmed, recovered, deaths, others=path.others),
-        rt=_band([own.rt for own in (path, *drawn)], level),
+        rt=_band(every.rt, level),
         history=history,
         draws=draws,
         policy_scale=_policy_scale(fitted, history.action.shape, indices),
@@ -227,7 +228,7 @@ def finish(
         warnings.append(f"{failed} of {settings.draws} draws did not converge, so bands are rough.")
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))
-    infections = _band([own.infections for own in (path, *drawn)], level)
+    infections = _band(every.infections, level)
     curves = [own.reporting.share for own in (history, draws) if own.reporting and is_fitted[0]]
     shares = [curve.log_linear(row, days) for curve in curves for row in range(len(curve.values))]
     return replace(
@@ -236,5 +237,5 @@ def finish(
         disease=disease,
         surveys=tuple(_survey_check(each, series, infections) for each in form.fatality.implied),
         infections=infections,
-        reporting_share=_band(shares or [np.full(days, np.nan)], level),
+        reporting_share=_band(np.array(shares or [np.full(days, np.nan)]), level),
     )

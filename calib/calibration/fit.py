@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,9 +20,10 @@ from calib.fitting.settings import Settings
 from calib.fitting.unknowns import ACTION, knot_names
 from calib.models.all_models import get_model
 from calib.models.extensions import PROTECTED, extended
+from calib.models.integrator import integrate
 from calib.models.model import Model
 from calib.models.own_models import OwnModel
-from calib.models.plant import Dump, Plant
+from calib.models.plant import Dump, Plant, together
 from calib.models.vaccination import Campaign
 from calib.series.series import Repair
 from calib.shown import Shown
@@ -231,6 +233,13 @@ def drawn_plants(fit: Fit) -> list[Plant]:
     """A plant for each joint draw; none if the fit was made without draws."""
     model, days = fit.equations, len(fit.fitted.date)
     return [fit.draws.plant(row, model, days, fit.dumps) for row in range(len(fit.draws))]
+
+
+def integrated(plants: Sequence[Plant]) -> tuple[Plant, Floats, Floats]:
+    """Plants as one, with their states and flows: what `observe` needs to take them all at once."""
+    runs = [integrate(plant.model, plant.initial, plant.action, plant.rates) for plant in plants]
+    states, moved = map(np.array, zip(*runs, strict=True))
+    return together(plants), states, moved
 
 
 def campaigns_of(fit: Fit) -> list[Campaign]:
