@@ -1,1 +1,1 @@
-"""The observation model, the stages and the least-squares problem."""
+"""The observation model, the unknowns and the least-squares problem."""

@@ -64,11 +64,11 @@ class Formulation:
         scale = 1.0
         for name, held in self.held.items():
             if held.is_offset_by_action:
-                scale *= _action_reach(values[name]) / _action_reach(held.value)
+                scale *= _full_action(values[name]) / _full_action(held.value)
         return scale
 
 
-def _action_reach(release: float) -> float:
+def _full_action(release: float) -> float:
     """The change in u that would move the whole population within a segment or two.
 
     Part of it holds people against their release, and part moves them in time.
@@ -153,7 +153,7 @@ class Draft:
         at the `usual` rates.
         """
         index, release = self.drivers.index, self.model.release(usual) or 1.0
-        drift = change_in_share * _action_reach(release)
+        drift = change_in_share * _full_action(release)
         if self.settings.action == "policy":
             self.blocks[ACTION] = Block(ACTION, (0.0, 1 / index.max()), shape=index)
             if self.settings.fits_action_by_stage:

@@ -43,7 +43,7 @@ def _latent_share(variation: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class Timing:
     """`priors` are what is held. Each of the `following` rates is set by the generation time."""
 
     model: Model
@@ -95,7 +95,7 @@ class Clock:
         return {**values, "lambda1": rates[1], "lambda2": rates[2], FATALITY: fatality}
 
 
-def clock_of(model: Model, disease: Disease, settings: Settings) -> Clock:
+def timing_of(model: Model, disease: Disease, settings: Settings) -> Timing:
     generation = given(GENERATION_TIME, settings) or assumed(disease.generation_time)
     share, priors, following = _latent_share(disease.generation_time.variation), {}, []
     # Only a model that is published with a latent stage takes the disease's own period for it.
@@ -115,13 +115,13 @@ def clock_of(model: Model, disease: Disease, settings: Settings) -> Clock:
         priors[REMOVAL] = replace(recovery, value=scale * recovery.value, span=span)
     if following or not recovery:
         priors[GENERATION_TIME] = generation
-    clock = Clock(model, priors, tuple(following), share)
+    timing = Timing(model, priors, tuple(following), share)
     values |= {name: prior.value for name, prior in priors.items()} | {FATALITY: 0.0}
-    days = model.course(model.rates_from(clock.completed(values))).generation_time
+    days = model.course(model.rates_from(timing.completed(values))).generation_time
     if not recovery and not 0.9 * generation.span[0] <= days <= generation.span[1] / 0.9:
         raise InputError(
             f"In {model.title} the generation time can come no nearer to {disease.title}'s "
             f"{generation.value:.3g} days than {days:.3g}, whatever λ1 and λ2 are. Change its "
             "other stages, or give --fix lambda1=RATE."
         )
-    return clock
+    return timing

@@ -11,7 +11,7 @@ from calib.fitting.batches import find_batches, possible_backlog
 from calib.fitting.counts import DEATHS, DIRECT_COUNTS, RECOVERIES, Count, totals_in
 from calib.fitting.fatality import within
 from calib.fitting.formulation import Draft, Formulation
-from calib.fitting.generation import Clock, alpha_for, clock_of
+from calib.fitting.generation import Timing, alpha_for, timing_of
 from calib.fitting.hidden_predictor import HiddenInfections
 from calib.fitting.immunity import immune_prior, initial_rt_prior
 from calib.fitting.infection_level import Evidence, Level, level_of
@@ -28,7 +28,7 @@ from calib.sources.diseases import Disease, Period
 from calib.sources.provenance import Survey
 
 # Days between knots, and typical changes in a week: of Rt over R0, and of logarithms.
-_EARLY_STAGE, _LATER_STAGE, _SHARE_STAGE = 7, 12, 14
+_EARLY_SEGMENT, _LATER_SEGMENT, _SHARE_SEGMENT = 7, 12, 14
 _STRICTNESS_STEP = 0.025
 _TRANSMISSION_STEP = 0.07
 _SHARE_STEP = 0.08
@@ -91,7 +91,7 @@ def _from_zero(totals: Floats) -> Floats:
 
 
 def _ascertainments(
-    counts: Sequence[Count], disease: Disease, settings: Settings, clock: Clock
+    counts: Sequence[Count], disease: Disease, settings: Settings, timing: Timing
 ) -> dict[str, Prior]:
     """Each count's share of the infections, where the user or the disease says what it is."""
     stated = {FATALITY: disease.fatality, ASCERTAINMENT: disease.ascertainment}
@@ -101,10 +101,10 @@ def _ascertainments(
         known[ASCERTAINMENT] = fixed(settings.reporting_share)
     known |= {name: own for name in stated if (own := given(name, settings))}
     # A user's model may have other ways to die, or to get well, than through λ2 and λ1.
-    longest = {name: prior.span[1] for name, prior in clock.priors.items()}
-    fatality, possible = known[FATALITY], clock.possible_fatality(longest)
+    longest = {name: prior.span[1] for name, prior in timing.priors.items()}
+    fatality, possible = known[FATALITY], timing.possible_fatality(longest)
     if not possible[0] <= fatality.span[0] <= fatality.span[1] <= possible[1]:
-        source = f"Moved to what the flows of {clock.model.title} allow"
+        source = f"Moved to what the flows of {timing.model.title} allow"
         known[FATALITY] = ranged(within(fatality.span, possible), source=source)
     return known
 
@@ -126,10 +126,10 @@ def _history_knots(
 ) -> tuple[Ints, Floats]:
     """Knots, and factors on their steps: larger in the first weeks, and a jump at each measure."""
     turn = min(first + weeks * WEEK, days - 1)
-    knots = np.union1d(spaced(first, turn, _EARLY_STAGE), spaced(turn, days - 1, _LATER_STAGE))
+    knots = np.union1d(spaced(first, turn, _EARLY_SEGMENT), spaced(turn, days - 1, _LATER_SEGMENT))
     eves = np.array([day - 1 for day in measures if first < day < days - 2 * WEEK], np.int64)
     edges = np.union1d(eves, eves + 1)
-    is_apart = np.abs(knots[:, None] - edges).min(axis=1, initial=days) > _EARLY_STAGE / 2
+    is_apart = np.abs(knots[:, None] - edges).min(axis=1, initial=days) > _EARLY_SEGMENT / 2
     knots = np.union1d([*knots[is_apart], first], edges)
     early = np.interp((knots[:-1] - first) / (weeks * WEEK), [_UNFADED_SHARE, 1.0], [factor, 1.0])
     return knots, np.where(np.isin(knots[:-1], eves), _MEASURE_FACTOR, early)
@@ -137,7 +137,9 @@ def _history_knots(
 
 def _add_counts(draft: Draft, found: Evidence, spans: Spans) -> int:
     """Each ascertainment and delay. Gives the most days by which a count can be late."""
-    first, longest = first_report(found.totals), 0
+    first, last, longest = first_report(found.totals), len(draft.series) - 1, 0
+    knots = spaced(first, last, _SHARE_SEGMENT) if draft.settings.rates == "staged" else ONCE
+    factors = np.where(knots[:-1] < first + _TESTING_WEEKS * WEEK, _TESTING_FACTOR, 1.0)
     for column, count in enumerate(found.counts):
         if not count.delay:
             continue
@@ -145,9 +147,6 @@ def _add_counts(draft: Draft, found: Evidence, spans: Spans) -> int:
         if column not in spans.column or (known and not known.is_range):
             draft.held.setdefault(share, known or fixed(1.0))
         elif share not in draft.held:
-            last = len(spans.index) - 1
-            knots = spaced(first, last, _SHARE_STAGE) if draft.settings.rates == "staged" else ONCE
-            factors = np.where(knots[:-1] < first + _TESTING_WEEKS * WEEK, _TESTING_FACTOR, 1.0)
             draft.search(share, _SHARE_LIMITS)
             draft.walk(share, knots, _SHARE_STEP, step_factors=factors)
         period = given(count.delay, draft.settings) or count.period
@@ -177,12 +176,12 @@ def _add_history(draft: Draft, disease: Disease, first: int, usual: dict[str, fl
         draft.walk("alpha", knots, _TRANSMISSION_STEP, step_factors=factors)
 
 
-def _add_rates(draft: Draft, clock: Clock, action_from: int | None) -> None:
+def _add_rates(draft: Draft, timing: Timing, action_from: int | None) -> None:
     """Those that do not follow from the generation time and the fatality."""
     alpha, _, _, *others = draft.model.rates
     rates = [replace(alpha, limits=(alpha.limits[0], FASTEST_TRANSMISSION))]
     for rate in others:
-        if rate.name not in draft.held and rate.name not in clock.following:
+        if rate.name not in draft.held and rate.name not in timing.following:
             quick = float(np.clip(_QUICK_RELEASE, *rate.assumed))
             rates.append(replace(rate, typical=quick) if rate.needs_action else rate)
     for rate in draft.hold_rates(rates, {"confirmed"}, action_from):
@@ -197,8 +196,9 @@ def formulate_infections(draft: Draft, disease: Disease, surveys: Sequence[Surve
     totals[:, RECOVERIES] = np.nan
     batches = find_batches(totals, uncounted)
     kept, backlog = totals - np.cumsum(batches, axis=0), possible_backlog(batches)
-    clock, immune = clock_of(model, disease, settings), immune_prior(disease, settings)
-    known = _ascertainments(counts, disease, settings, clock) | ({IMMUNE: immune} if immune else {})
+    timing, immune = timing_of(model, disease, settings), immune_prior(disease, settings)
+    known = _ascertainments(counts, disease, settings, timing)
+    known |= {IMMUNE: immune} if immune else {}
     initial_rt, spans = initial_rt_prior(disease, immune), make_spans(kept, backlog, uncounted)
     found = Evidence(series, disease.generation_time, counts, kept, spans, known, initial_rt)
     level = level_of(found, surveys)
@@ -209,12 +209,12 @@ def formulate_infections(draft: Draft, disease: Disease, surveys: Sequence[Surve
 
     is_steady = settings.action == "none" and settings.rates == "constant"
     action_from = None if is_steady else draft.first_action_day(_undated_onset(found, level))
-    draft.held |= clock.priors | level.held
+    draft.held |= timing.priors | level.held
     if HETEROGENEITY in model.rate_names:
         draft.held[HETEROGENEITY] = given(HETEROGENEITY, settings) or assumed(disease.heterogeneity)
     longest_delay = _add_counts(draft, found, spans)
-    _add_rates(draft, clock, action_from)
-    values = clock.completed(draft.values)
+    _add_rates(draft, timing, action_from)
+    values = timing.completed(draft.values)
     most = draft.population * (1 - (draft.held[IMMUNE].span[1] if immune else 0)) / 3
     first = level.counted[0] / values[level.share] * disease.generation_time.centre
     prior = about(first, _VAGUE_DEVIATION, "The first counts")
@@ -227,7 +227,7 @@ def formulate_infections(draft: Draft, disease: Disease, surveys: Sequence[Surve
         HiddenInfections,
         initial=InitialState(0.0, 0.0, level.earlier, 0.0, is_guessed=False),
         spans=spans,
-        clock=clock,
+        timing=timing,
         evidence=found,
         level=level,
         counts=counts,

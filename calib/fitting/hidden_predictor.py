@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Floats
 from calib.fitting.counts import Count
 from calib.fitting.crude import Crude, daily_means, smooth_ratio
-from calib.fitting.generation import Clock, alpha_for
+from calib.fitting.generation import Timing, alpha_for
 from calib.fitting.history import CountHistory, Delay, History, ReportingHistory
 from calib.fitting.infection_level import Evidence, Level
 from calib.fitting.predictor import Path, Predictor
@@ -30,14 +30,14 @@ _GENERATIONS_TO_SETTLE, _GENERATIONS_FOLLOWED = 1.5, 8
 class HiddenInfections(Predictor):
     """`initial.dead` are the deaths from before the first day, who stand for the immunity then."""
 
-    # Undoing a delay magnifies noise, so these stages must not follow the counts as closely.
+    # Undoing a delay magnifies noise, so these segments must not follow the counts as closely.
     most_weighting: ClassVar[float] = 0.15
-    clock: Clock
+    timing: Timing
     evidence: Evidence
     level: Level
 
     def completed(self, held: Mapping[str, float]) -> dict[str, float]:
-        return self.clock.completed(held)
+        return self.timing.completed(held)
 
     def priors(self, held: Mapping[str, float]) -> dict[str, Prior]:
         priors, rt = super().priors(held), self.evidence.initial_rt

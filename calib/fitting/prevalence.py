@@ -43,7 +43,7 @@ class IllCounts(Predictor):
         return _crude(self.ill, self.population, held)
 
     def process_noise(self, path: Path, rows: Ints) -> Floats:
-        """A person is counted on each day of their illness, so the days share their chance."""
+        """A person is counted on each day of their illness, so the days share their noise."""
         spans, removal = self.spans[rows], path.rates[:, 1:3].sum(axis=1).mean()
         deviation = np.sqrt(
             np.maximum(path.expected[rows], 0) * np.where(spans.column, 1, spans.length)

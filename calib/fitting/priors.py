@@ -68,6 +68,6 @@ def assumed(stated: Range) -> Prior:
 
 def about(value: float, deviation: float, source: str) -> Prior:
     """A normal prior: on the logarithm, unless the value is 0."""
-    reach = RANGE_DEVIATIONS * deviation
-    span = (value * math.exp(-reach), value * math.exp(reach)) if value else (-reach, reach)
+    margin = RANGE_DEVIATIONS * deviation
+    span = (value * math.exp(-margin), value * math.exp(margin)) if value else (-margin, margin)
     return Prior(value, span, "assumed", source=source)

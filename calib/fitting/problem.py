@@ -139,22 +139,19 @@ class Problem:
     def _gap_slopes(self, path: Path, found: Slopes) -> Floats:
         """The derivatives of the penalties' gaps."""
         priors, predictor, slot = self._priors, self.predictor, self.predictor.packing.slot
-        steps, rows = (
-            np.zeros((len(priors.this), predictor.packing.width)),
-            np.arange(len(priors.this)),
-        )
+        rows, restarts = np.arange(len(priors.this)), predictor.restarts
+        steps = np.zeros((len(rows), predictor.packing.width))
         steps[rows, slot[priors.previous]] = -priors.is_step
         steps[rows, slot[priors.this]] = 1
         if len(predictor.later_knots):
             ratio, changes = self._later_terms(path)
+            alpha = slot[predictor.unknowns.blocks["alpha"].index]
             free = np.diff(found.susceptible, axis=0) / predictor.population
             steps[self._later_rows] += (1 - ratio) * self._release * free
-            steps[self._later_rows, slot[predictor.unknowns.blocks["alpha"].index]] -= (
-                ratio * changes
-            )
-        infected = predictor.infected(path)[self._row_days[len(found.counts) + len(rows) :]]
+            steps[self._later_rows, alpha] -= ratio * changes
+        infected = predictor.infected(path)[np.append(predictor.levels.days, restarts.knots)]
         logs = found.infected / np.maximum(infected, _NOBODY)[:, None]
-        logs[np.arange(-len(path.factors), 0), slot[predictor.restarts.index]] -= 1
+        logs[np.arange(-len(restarts.knots), 0), slot[restarts.index]] -= 1
         return np.concatenate([steps, logs])
 
     def carried_noise(self, path: Path, weights: Noise) -> Floats:

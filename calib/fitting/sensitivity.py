@@ -136,7 +136,7 @@ def process_covariance(model: Model, slopes: Floats, moved: Floats, spans: Spans
     effects = is_open[:, :, None] * np.hstack([target - source, model.counting]).T
     width = is_open.shape[1]
     steps = np.eye(width) + effects @ slopes[:, :, :size] @ np.eye(size, width)
-    chances = effects * moved[:, None] @ effects.swapaxes(1, 2)
+    noises = effects * moved[:, None] @ effects.swapaxes(1, 2)
     # The state's covariance with itself, and with the spans that have ended.
     own, ended = np.zeros((width, width)), np.zeros((width, len(spans)))
     covariance, day = np.zeros((len(spans), len(spans))), 0
@@ -144,7 +144,7 @@ def process_covariance(model: Model, slopes: Floats, moved: Floats, spans: Spans
         while day < spans.last[span]:
             day += 1
             step = steps[day]
-            own, ended = step.dot(own).dot(step.T) + chances[day], step.dot(ended)
+            own, ended = step.dot(own).dot(step.T) + noises[day], step.dot(ended)
         total = size + spans.column[span]
         ended[:, span] = own[total]
         covariance[span] = covariance[:, span] = ended[total]

@@ -26,9 +26,9 @@ def starting_points(
 ) -> Iterator[Floats]:
     """Three starts that differ in α, and in whichever rate the counts say least about."""
     model, blocks, priors = predictor.model, predictor.unknowns.blocks, predictor.priors(held)
-    for boost, spread in ((1.0, 1.0), (1.4, 0.4), (0.8, 2.0)):
+    for boost, factor in ((1.0, 1.0), (1.4, 0.4), (0.8, 2.0)):
         values: dict[str, Floats | float] = {}
-        rates = {rate.name: held.get(rate.name, rate.typical * spread) for rate in model.rates}
+        rates = {rate.name: held.get(rate.name, rate.typical * factor) for rate in model.rates}
         for name, block in blocks.items():
             if name in crude.values:
                 daily = crude.values[name]

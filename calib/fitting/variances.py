@@ -28,7 +28,7 @@ _LOG_BACKLOG = (np.log(0.05), np.log(30.0), np.log(2.0), 1.5)  # in days
 _LOG_DRIFT = (np.log(0.5), np.log(4.0), 0.0, 1.5)
 _WEEKLY_PER_DAILY = 1.3
 # The counts are about equally noisy.
-_SPREAD_BETWEEN_COUNTS = 0.5
+_DEVIATION_BETWEEN_COUNTS = 0.5
 _VAGUE_DEVIATION = 10.0
 # A dozen variances are well told by the first years, and the cost grows as the cube of the spans.
 _MOST_DAYS = 1200
@@ -165,8 +165,8 @@ def estimate_variances(
             [parts.reporting_gradient(noise, pull), 2 * squares * (wanders @ pull.ravel())]
         )
         gradient += 2 * away / deviation
-        apart = (vector[:counts] - vector[:counts].mean()) / _SPREAD_BETWEEN_COUNTS
-        gradient[:counts] += 2 * apart / _SPREAD_BETWEEN_COUNTS
+        apart = (vector[:counts] - vector[:counts].mean()) / _DEVIATION_BETWEEN_COUNTS
+        gradient[:counts] += 2 * apart / _DEVIATION_BETWEEN_COUNTS
         return value + apart @ apart, gradient * units
 
     noise, units = guess.noise, np.minimum(deviation / 2, 0.25)
