@@ -101,7 +101,9 @@ def for_reported(keywords: Mapping[str, Any], model: str) -> dict[str, Any]:
     Vaccination stays. Immunity goes, since it is stated of the disease and not of reported cases.
     """
     latent = () if SIGMA.name in get_model(model).rate_names else (SIGMA.name,)
-    return _without(keywords, ("disease", "surveys"), (*DISEASE_PARAMETERS, IMMUNE, *latent))
+    return _without(
+        keywords, ("disease", "surveys", "counts"), (*DISEASE_PARAMETERS, IMMUNE, *latent)
+    )
 
 
 def for_infections(keywords: Mapping[str, Any], has_deaths: bool) -> dict[str, Any]:

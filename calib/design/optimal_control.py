@@ -17,9 +17,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from calib.arrays import Floats, Ints
+from calib.control.kalman import WEEK, copy
 from calib.loop import actions, outcomes
 from calib.loop.actuator import Actuator, bring_in
 from calib.loop.closed_loop import actuator_of
+from calib.loop.simulator import dot
+from calib.models.by_address import Address, packed
 from calib.models.compiling import hot_helper, kernel
 from calib.models.integrator import STEPS_PER_DAY, compiled_step, integrate
 from calib.models.model import Model
@@ -27,8 +30,6 @@ from calib.models.plant import Plant, solve
 from calib.models.streams import held_over, source_flows
 from calib.scenarios.plan import Plan
 from calib.scenarios.rebound import deaths_stream
-
-WEEK = 7
 
 _NUDGE = 1e-7
 _TINY = 1e-300
@@ -46,6 +47,9 @@ class _Days(NamedTuple):
     The cost is the share in the compartments that `priced` marks, or the action if it marks none.
     """
 
+    advance: Any
+    routes: Ints
+    actuator: Actuator
     rates: Floats
     unit: Floats
     caps: Floats
@@ -60,22 +64,18 @@ class Problem:
 
     Deaths are reported on the last day, and on the day of each batch of late reports. `counted`
     has a column for each, of how much a day's fatal share adds to it, and `before` what does not
-    depend on the action. `batches` are their counts and backlogs.
+    depend on the action. `batches` are their counts and backlogs. `caps` are weekly.
     """
 
     model: Model
     start: Floats
-    days: _Days
-    actuator: Actuator
+    days: Address
+    caps: Floats
     counted: Floats
     before: Floats
     batches: Floats
     spent: float
     per_strictness: float
-
-    @property
-    def caps(self) -> Floats:
-        return weekly(self.days.caps).max(axis=1)
 
 
 @dataclass(frozen=True)
@@ -117,12 +117,13 @@ def problem_of(plan: Plan) -> Problem:
     if priced.any():
         spent = ((states[: first - 1] + states[1:first]) @ priced).sum() / 2
     unit = actions.unit_of(plant, loop.inputs.in_strictness)
-    rates = plant.rates[first:].copy()
+    stepping = compiled_step(model), model.routes, actuator_of(loop)
+    daily = plant.rates[first:].copy(), unit[first:].copy(), plan.caps, fatal[first:]
     return Problem(
         model=model,
         start=states[first - 1],
-        days=_Days(rates, unit[first:].copy(), plan.caps, fatal[first:], priced, model.ill),
-        actuator=actuator_of(loop),
+        days=packed(_Days(*stepping, *daily, priced, model.ill)),
+        caps=weekly(plan.caps).max(axis=1),
         counted=counted[first:],
         before=totals - (fatal * moved).sum(axis=1)[first:] @ counted[first:],
         batches=np.array([(own.count, own.behind) for own in backlogs]).reshape(-1, 2),
@@ -135,85 +136,56 @@ def _reported_deaths(plant: Plant, ends: list[int]) -> tuple[Floats, Floats]:
     """Each day's fatal share of each flow, and the people that it comes to by each of `ends`."""
     days, stream = len(plant.action), deaths_stream(plant)
     flows = source_flows(plant.model, stream.source, plant.rates[0])
-    fatal, reported = (
-        np.outer(held_over(stream.ascertainment, days), flows),
-        np.cumsum(stream.delay),
-    )
+    fatal = np.outer(held_over(stream.ascertainment, days), flows)
+    reported = np.cumsum(stream.delay)
     waited = np.array(ends) - np.arange(days)[:, None]
     return fatal, plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
 
 
 @hot_helper
-def _dot(weights: Floats, values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += weights[i] * values[i]
-    return total
-
-
-@hot_helper
-def _day(
-    advance: Any,
-    routes: Ints,
-    actuator: Actuator,
-    days: _Days,
-    day: int,
-    action: float,
-    x: Floats,
-    moved: Floats,
-) -> tuple[float, float]:
+def _day(days: _Days, day: int, action: float, x: Floats, moved: Floats) -> tuple[float, float]:
     """Move `x` through a day. Returns the share that is to die of it, and its cost."""
     action, dt = min(action, days.caps[day] + _NUDGE), 1 / STEPS_PER_DAY
-    before = _dot(days.priced, x)
+    before = dot(days.priced, x)
     for flow in range(len(moved)):
         moved[flow] = 0.0
     for _ in range(STEPS_PER_DAY):
-        advance(x.ctypes, action * days.unit[day], days.rates[day].ctypes, dt, moved.ctypes)
-        bring_in(actuator, routes, x, moved, dt)
-    fatal = _dot(days.fatal[day], moved)
-    return fatal, (before + _dot(days.priced, x)) / 2 if _dot(days.priced, days.priced) else action
+        days.advance(x.ctypes, action * days.unit[day], days.rates[day].ctypes, dt, moved.ctypes)
+        bring_in(days.actuator, days.routes, x, moved, dt)
+    fatal = dot(days.fatal[day], moved)
+    return fatal, (before + dot(days.priced, x)) / 2 if dot(days.priced, days.priced) else action
 
 
 @kernel
 def _shoot(
-    advance: Any,
-    routes: Ints,
-    actuator: Actuator,
-    days: _Days,
-    start: Floats,
-    schedule: Floats,
-    runs: int,
-) -> tuple[Floats, Floats, Floats]:
-    """Daily fatal shares and costs, and weekly infected. Run k > 0 nudges week k - 1's action."""
-    length, weeks = len(days.unit), len(schedule)
-    fatal, cost = np.zeros((runs, length)), np.zeros((runs, length))
-    infected, dawn = np.zeros((runs, weeks)), np.zeros((weeks, len(start)))
-    x, moved = start.copy(), np.zeros(len(routes))
-    for run in range(runs):
+    days: _Days, schedule: Floats, dawn: Floats, moved: Floats, daily: Floats, infected: Floats
+) -> None:
+    """Fill in each run's daily fatal share and cost, and its weekly infected.
+
+    Run k > 0 nudges week k - 1's action, and starts there from run 0's state at that `dawn`.
+    """
+    length, x = len(days.unit), dawn[-1]
+    for run in range(len(infected)):
         first = max(0, run - 1)
-        # A nudge changes nothing before its own week.
         for day in range(WEEK * first):
-            fatal[run, day], cost[run, day] = fatal[0, day], cost[0, day]
+            daily[0, run, day], daily[1, run, day] = daily[0, 0, day], daily[1, 0, day]
             infected[run, day // WEEK] = infected[0, day // WEEK]
-        for week in range(first, weeks):
-            for i in range(len(x)):
-                if run == 0:
-                    dawn[week, i] = x[i]
-                elif week == first:
-                    x[i] = dawn[week, i]
+        copy(dawn[first], x)
+        for week in range(first, len(schedule)):
+            if run == 0:
+                copy(x, dawn[week])
             action = schedule[week] + _NUDGE * (week == run - 1)
             for day in range(WEEK * week, min(length, WEEK * (week + 1))):
-                fatal[run, day], cost[run, day] = _day(
-                    advance, routes, actuator, days, day, action, x, moved
-                )
-            infected[run, week] = _dot(days.ill, x)
-    return fatal, cost, infected
+                daily[0, run, day], daily[1, run, day] = _day(days, day, action, x, moved)
+            infected[run, week] = dot(days.ill, x)
 
 
 def _figures(problem: Problem, schedule: Floats, runs: int = 1) -> Floats:
     """For each run: the deaths, the cost, and the infected at each week's end."""
-    shared = compiled_step(problem.model), problem.model.routes, problem.actuator, problem.days
-    fatal, cost, infected = _shoot(*shared, problem.start, schedule, runs)
+    dawn, moved = np.tile(problem.start, (len(schedule) + 1, 1)), np.zeros(len(problem.model.flows))
+    fatal, cost = daily = np.zeros((2, runs, len(problem.counted)))
+    infected = np.zeros((runs, len(schedule)))
+    _shoot(problem.days, schedule, dawn, moved, daily, infected)
     totals, (counts, behind) = problem.before + fatal @ problem.counted, problem.batches.T
     deaths = totals[:, 0] + np.minimum(1, totals[:, 1:] / behind) @ counts
     return np.column_stack([deaths, problem.spent + cost.sum(axis=1), infected])

@@ -13,9 +13,9 @@ from calib.calibration.fit import Fit
 from calib.control import context
 from calib.control.all_controllers import ControllerLike, compared_controllers
 from calib.control.constant import CONSTANT, HISTORY, NONE
+from calib.control.kalman import WEEK
 from calib.design.frontier_result import Frontier, Point, Standing
 from calib.design.optimal_control import (
-    WEEK,
     Problem,
     Schedule,
     Wanted,

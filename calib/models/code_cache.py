@@ -74,8 +74,8 @@ def _read(source: Path) -> tuple[bytes, list[Path]]:
 
 
 def _stamp(source: Path) -> bytes:
-    """Changes with numba, with the file, and with all that it imports, however indirectly."""
-    sources = [source]
+    """Changes with numba, the file, how it is compiled, and all that they import in turn."""
+    sources = [source, Path(__file__).with_name("compiling.py")]
     for each in sources:
         sources += [path for path in dict.fromkeys(_read(each)[1]) if path not in sources]
     return numba.__version__.encode() + b"".join(_read(each)[0] for each in sources)

@@ -16,7 +16,9 @@ from calib.models.code_cache import cache_for, has_entries, say_once
 from calib.models.lean_compiler import HelperCompiler, KernelCompiler
 from calib.workers import in_turn
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Compiled code makes no array, so it needs no reference counts and no rewriting of expressions.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "fastmath": {"contract"}}
+_CALLED = {"nopython": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 class _CompileNotice(event.Listener):
@@ -34,8 +36,8 @@ event.register("numba:run_pass", _CompileNotice())
 
 
 class _Kernel(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        super().__init__(function, {}, _OPTIONS | options, KernelCompiler)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, {}, _CALLED | {"nogil": True}, KernelCompiler)
         self._cache = cache_for(function)
 
     def compile(self, signature: Any) -> Any:
@@ -47,11 +49,8 @@ class _Kernel(CPUDispatcher):
 class _Helper(CPUDispatcher):
     """It has no entry for Python, which would cost more to compile than the helper itself."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        super().__init__(
-            function, {}, _OPTIONS | options | {"no_cpython_wrapper": True}, HelperCompiler
-        )
-        self._options = options
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, {}, _CALLED | {"no_cpython_wrapper": True}, HelperCompiler)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Or else it is compiled again for each constant that it is called with."""
@@ -59,7 +58,7 @@ class _Helper(CPUDispatcher):
 
     @cached_property
     def _as_kernel(self) -> _Kernel:
-        return _Kernel(self.py_func, **self._options)
+        return _Kernel(self.py_func)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._as_kernel(*(packed(a) if hasattr(a, "_fields") else a for a in arguments))
@@ -67,12 +66,12 @@ class _Helper(CPUDispatcher):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call. It releases the GIL, so threads run it in parallel."""
-    return _Kernel(function, nogil=True)
+    return _Kernel(function)
 
 
 def hot_helper(function: Callable[..., Any]) -> Any:
-    """Compile a function for kernels to call. It must allocate nothing, and is cached with them."""
-    return _Helper(function, _nrt=False, fastmath={"contract"})
+    """Compile a function for kernels to call. It is cached as part of them."""
+    return _Helper(function)
 
 
 def is_on_disk(compiled: Any) -> bool:
@@ -87,8 +86,9 @@ def callback(function: Callable[..., Any], signature: Any) -> Address:
     Kernels see only its signature, so one cached kernel serves every model and controller.
     A user's own function is compiled once in each process, and leaves no file.
     """
-    options = {"error_model": "numpy", "_nrt": False}
-    compiled: Any = CFunc(function, normalize_signature(signature), {}, options, KernelCompiler)
+    compiled: Any = CFunc(
+        function, normalize_signature(signature), {}, dict(_OPTIONS), KernelCompiler
+    )
     compiled._cache = cache_for(function)
     with in_turn(f"{function.__module__}.{function.__name__}"):
         compiled.compile()

@@ -30,7 +30,8 @@ def delay_weights(mean: float, variation: float) -> Floats:
     """The share that comes 0, 1, 2, ... days later, in a gamma delay. `variation` is sd / mean."""
     # The length moves in whole weeks, so that a small change in the mean seldom changes it.
     edges = np.arange(7 * np.ceil(mean * (1 + _DEVIATIONS_KEPT * variation) / 7)) + 0.5
-    weights = np.diff(gammainc(variation**-2, edges / (mean * variation**2)), prepend=0)
+    weights = gammainc(variation**-2, edges / (mean * variation**2))
+    weights[1:] -= weights[:-1].copy()
     weights /= weights.sum()
     weights.flags.writeable = False
     return weights
