@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.control.measurements import ILL, INFECTIONS, Measurements
-from calib.models.compiling import hot_helper
+from calib.models.compiling import helper
 from calib.models.duals import DUAL_DTYPE, WIDTH, slope, varied
 
 WEEK = 7
@@ -121,13 +121,13 @@ def blank_belief(own: Filter) -> Belief:
     )
 
 
-@hot_helper
+@helper
 def copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@hot_helper
+@helper
 def start_from(z: Floats, covariance: Floats, day: int, belief: Belief) -> None:
     copy(z, belief.z)
     for i in range(len(covariance)):
@@ -135,7 +135,7 @@ def start_from(z: Floats, covariance: Floats, day: int, belief: Belief) -> None:
     belief.learnt[0] = day
 
 
-@hot_helper
+@helper
 def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) -> float:
     """Fill in a day's `rates`, and return the model's u."""
     row, size = min(day, len(model.effect) - 1), model.stocks.shape[1]
@@ -145,7 +145,7 @@ def drive(model: Dynamics, z: Floats, day: int, action: float, rates: Floats) ->
     return u * rates[model.unit] if model.unit >= 0 else 1.0 if u.real > 1 else u
 
 
-@hot_helper
+@helper
 def _transmit(model: Dynamics, known: Measurements, course: Course, span: Span) -> None:
     """Move the compartments through a span of up to a week."""
     z, rates, moved, sources = course.z, course.rates, course.moved, course.sources
@@ -172,7 +172,7 @@ def _transmit(model: Dynamics, known: Measurements, course: Course, span: Span) 
             sources[ago, k] += model.stocks[k, i] * z[i]
 
 
-@hot_helper
+@helper
 def _report(model: Dynamics, known: Measurements, course: Course, span: Span) -> None:
     """Move the delays through that span. z ends with each signal's sum over it.
 
@@ -193,13 +193,13 @@ def _report(model: Dynamics, known: Measurements, course: Course, span: Span) ->
         z[len(z) - signals + k] = counted if counted.real > TINY else TINY
 
 
-@hot_helper
+@helper
 def _next_week(ahead: Span, done: int) -> Span:
     """The part of a span after `done` of its days. Any odd days come first."""
     return Span(ahead.first + done, (ahead.days - done - 1) % WEEK + 1, ahead.today, ahead.action)
 
 
-@hot_helper
+@helper
 def run(model: Dynamics, known: Measurements, course: Course, ahead: Span) -> None:
     done = 0
     while done < ahead.days:
@@ -209,7 +209,7 @@ def run(model: Dynamics, known: Measurements, course: Course, ahead: Span) -> No
         done += span.days
 
 
-@hot_helper
+@helper
 def _multiply(slopes: Floats, matrix: Floats, product: Floats) -> None:
     """Most slopes are 0, since each signal has a delay of its own."""
     for i in range(len(slopes)):
@@ -223,7 +223,7 @@ def _multiply(slopes: Floats, matrix: Floats, product: Floats) -> None:
                     row[j] += weight * matrix[k, j]
 
 
-@hot_helper
+@helper
 def _predict(own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
     """Carry z and its covariance through the span. Both end with the signals' weekly sums."""
     model, free, duals, z = own.dynamics, own.free, belief.duals, belief.plain.z
@@ -260,7 +260,7 @@ def _predict(own: Filter, known: Measurements, belief: Belief, span: Span) -> No
     copy(z, belief.z)
 
 
-@hot_helper
+@helper
 def scatter_of(counts: Floats, end: int) -> float:
     """The variance of a week's logarithm that its days show, beside those of the week before.
 
@@ -276,7 +276,7 @@ def scatter_of(counts: Floats, end: int) -> float:
     return squares / 2
 
 
-@hot_helper
+@helper
 def _correct(
     own: Filter, belief: Belief, signal: int, seen: float, days: int, scatter: float
 ) -> None:
@@ -303,7 +303,7 @@ def _correct(
             joint[i, j] -= gain * shared[j]
 
 
-@hot_helper
+@helper
 def _learn(own: Filter, known: Measurements, belief: Belief, span: Span) -> None:
     for signal in range(len(own.person)):
         seen, days = 0.0, 0
@@ -343,7 +343,7 @@ def step(own: Filter, known: Measurements, belief: Belief, ahead: Span) -> None:
     belief.infections[0] = course.sources[0, INFECTIONS]
 
 
-@hot_helper
+@helper
 def level(model: Dynamics, z: Floats, signal: int) -> float:
     """What a limit applies to: the ill at the end of a week, or a signal's sum over it."""
     if signal != ILL:

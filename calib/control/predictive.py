@@ -21,7 +21,7 @@ from calib.control.controller import Controller, DesignInputs, Gain, Law, Planne
 from calib.control.kalman import WEEK, Belief, Filter, Span, level, scatter_of
 from calib.control.measurements import CONFIRMED, ILL, Measurements
 from calib.errors import InputError
-from calib.models.compiling import hot_helper
+from calib.models.compiling import helper
 from calib.models.model import ALPHA, INFECTED, LAMBDA1, LAMBDA2
 
 # The gain that limits each signal, and what it counts.
@@ -42,7 +42,7 @@ _ROUNDING = 1e-9
 _NOTABLE_FACTOR = 1.5
 
 
-@hot_helper
+@helper
 def _is_enough(
     own: Filter,
     known: Measurements,

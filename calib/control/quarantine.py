@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 from calib.control.controller import Claim, DesignInputs, Gain, Guarantees, no_guarantee
 from calib.digits import number
-from calib.models.compiling import hot_helper
+from calib.models.compiling import helper
 
 RREF = Gain("rref", "the target for Rt", 0.001, 0.999)
 RREF_SEARCH = (0.2, 0.999)
@@ -39,7 +39,7 @@ def holding_strictness(r0: float, rt: float) -> float:
     return max(0.0, 1 - rt / r0)
 
 
-@hot_helper
+@helper
 def eased(level: float, free: float, left: float, immune: float) -> float:
     """A strictness, lowered to what leaves the share `free` open to infection as immunity grows."""
     return max(0.0, min(level, 1 - free / max(left, 1e-9) - immune))

@@ -23,7 +23,7 @@ from calib.loop.actuator import Actuator, bring_in
 from calib.loop.closed_loop import actuator_of
 from calib.loop.simulator import dot
 from calib.models.by_address import Address, packed
-from calib.models.compiling import hot_helper, kernel
+from calib.models.compiling import helper, kernel
 from calib.models.integrator import STEPS_PER_DAY, compiled_step, integrate
 from calib.models.model import Model
 from calib.models.plant import Plant, solve
@@ -142,7 +142,7 @@ def _reported_deaths(plant: Plant, ends: list[int]) -> tuple[Floats, Floats]:
     return fatal, plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
 
 
-@hot_helper
+@helper
 def _day(days: _Days, day: int, action: float, x: Floats, moved: Floats) -> tuple[float, float]:
     """Move `x` through a day. Returns the share that is to die of it, and its cost."""
     action, dt = min(action, days.caps[day] + _NUDGE), 1 / STEPS_PER_DAY

@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.arrays import Floats, Ints
 from calib.fitting.spans import Spans
-from calib.models.compiling import hot_helper, kernel
+from calib.models.compiling import helper, kernel
 from calib.models.model import INFECTED, Model
 
 
@@ -48,14 +48,14 @@ class Sums(NamedTuple):
     lengths: Ints
 
 
-@hot_helper
+@helper
 def _add(target: Floats, row: int, weight: float, source: Floats, at: int, live: int) -> None:
     if weight != 0.0:
         for j in range(live):
             target[row, j] += weight * source[at, j]
 
 
-@hot_helper
+@helper
 def _count(jacobian: Floats, work: Floats, sums: Sums, rows: Ints, day: int, live: int) -> None:
     """Add a day's sources to each row that they reach."""
     for c in range(len(rows)):
@@ -70,7 +70,7 @@ def _count(jacobian: Floats, work: Floats, sums: Sums, rows: Ints, day: int, liv
                     due = 0.0
 
 
-@hot_helper
+@helper
 def _restart(work: Floats, after: Floats, factor: float, carriers: Ints, column: int) -> None:
     # I is the first carrier, and goes last because the others read its sensitivity.
     for c in range(len(carriers) - 1, -1, -1):

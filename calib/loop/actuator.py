@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from calib.arrays import Floats, Ints
-from calib.models.compiling import hot_helper
+from calib.models.compiling import helper
 from calib.models.model import SUSCEPTIBLE
 
 _ROUNDING = 1e-12
@@ -21,7 +21,7 @@ class Actuator(NamedTuple):
     imports: float
 
 
-@hot_helper
+@helper
 def _nearest(levels: Floats, wanted: float, lowest: float, highest: float) -> float:
     best, gap = min(highest, max(lowest, wanted)), math.inf
     for level in levels:
@@ -30,7 +30,7 @@ def _nearest(levels: Floats, wanted: float, lowest: float, highest: float) -> fl
     return best
 
 
-@hot_helper
+@helper
 def limit(
     actuator: Actuator, cap: float, wanted: float, current: float, days: float
 ) -> tuple[float, float]:
@@ -48,14 +48,14 @@ def limit(
     return level, days if is_held_up else 0.0
 
 
-@hot_helper
+@helper
 def disturb(actuator: Actuator, x: Floats, dt: float) -> None:
     leak = min(x[SUSCEPTIBLE], actuator.disturbance * x[actuator.disturbed] * dt)
     x[SUSCEPTIBLE] -= leak
     x[actuator.disturbed] += leak
 
 
-@hot_helper
+@helper
 def bring_in(actuator: Actuator, routes: Ints, x: Floats, moved: Floats, dt: float) -> None:
     """Imported infections are residents who were infected elsewhere, so nobody is added."""
     arriving = min(x[SUSCEPTIBLE], actuator.imports * dt)
@@ -64,7 +64,7 @@ def bring_in(actuator: Actuator, routes: Ints, x: Floats, moved: Floats, dt: flo
     moved[actuator.entry] += arriving
 
 
-@hot_helper
+@helper
 def take_over(actuator: Actuator, cap: float, in_force: float) -> float:
     """The allowed action nearest to the one in force at hand-over."""
     return _nearest(actuator.levels, min(in_force, cap), 0.0, cap)

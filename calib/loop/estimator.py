@@ -25,7 +25,7 @@ from calib.control.measurements import (
 )
 from calib.loop.limits import Limits
 from calib.models.by_address import Address, function_at, type_of
-from calib.models.compiling import callback, hot_helper
+from calib.models.compiling import callback, helper
 from calib.models.duals import DUAL
 from calib.models.integrator import compiled_reproduction, step_signature
 from calib.models.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
@@ -119,18 +119,18 @@ def blank_estimate(estimator: Estimator) -> Estimate:
     return Estimate(x, np.zeros(TOTALS + 3), rates, blank_belief(own), blank_belief(own))
 
 
-@hot_helper
+@helper
 def is_live(estimator: Estimator) -> bool:
     """Whether the controller reads the plant itself, and so needs no daily estimate."""
     return estimator.kind == EXACT and estimator.delay == 0
 
 
-@hot_helper
+@helper
 def last_known(estimator: Estimator, today: int) -> int:
     return max(0, today - 1 - estimator.delay)
 
 
-@hot_helper
+@helper
 def init(estimator: Estimator, estimate: Estimate) -> None:
     for i in range(len(estimate.figures)):
         estimate.figures[i] = 0.0
@@ -138,7 +138,7 @@ def init(estimator: Estimator, estimate: Estimate) -> None:
     kalman.start_from(estimator.filter.first, estimator.filter.covariance, 0, estimate.belief)
 
 
-@hot_helper
+@helper
 def _sum(daily: Floats, last: int, days: int) -> float:
     total = 0.0
     for day in range(last - days + 1, last + 1):
@@ -146,7 +146,7 @@ def _sum(daily: Floats, last: int, days: int) -> float:
     return total
 
 
-@hot_helper
+@helper
 def _by_ratio(estimator: Estimator, known: Measurements, estimate: Estimate, last: int) -> None:
     """Imports are known to be imported, and so are left out of Rt."""
     counts, x, figures = known.counts, estimate.x, estimate.figures
@@ -164,7 +164,7 @@ def _by_ratio(estimator: Estimator, known: Measurements, estimate: Estimate, las
     x[INFECTED] = max(0.0, confirmed - x[RECOVERED] - x[DEAD])
 
 
-@hot_helper
+@helper
 def _by_filter(estimator: Estimator, known: Measurements, estimate: Estimate, today: int) -> None:
     model = estimator.filter.dynamics
     z, x, others = estimate.belief.now, estimate.x, 0.0
@@ -177,7 +177,7 @@ def _by_filter(estimator: Estimator, known: Measurements, estimate: Estimate, to
     estimate.figures[NEW] = estimate.belief.infections[0]
 
 
-@hot_helper
+@helper
 def step(
     estimator: Estimator, known: Measurements, estimate: Estimate, today: int, is_asked: bool
 ) -> None:
@@ -197,7 +197,7 @@ def step(
         _by_filter(estimator, known, estimate, today)
 
 
-@hot_helper
+@helper
 def forecast(
     estimator: Estimator,
     known: Measurements,

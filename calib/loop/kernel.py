@@ -17,7 +17,7 @@ from calib.loop.actuator import bring_in, disturb
 from calib.loop.estimator import EXACT, RT, Estimate, Estimator
 from calib.loop.policy import Policy, PolicyState
 from calib.loop.simulator import Simulator, dot
-from calib.models.compiling import hot_helper, kernel
+from calib.models.compiling import helper, kernel
 from calib.models.integrator import STEPS_PER_DAY
 from calib.models.model import ALPHA
 
@@ -95,7 +95,7 @@ class State(NamedTuple):
     policy: PolicyState
 
 
-@hot_helper
+@helper
 def _entry(before: float, after: float, lower: float, upper: float, t: float, dt: float) -> float:
     """When a value enters an interval during the step that starts at t."""
     if lower <= before <= upper:
@@ -107,7 +107,7 @@ def _entry(before: float, after: float, lower: float, upper: float, t: float, dt
     return math.inf
 
 
-@hot_helper
+@helper
 def _advance(
     setting: Setting,
     plant: int,
@@ -145,7 +145,7 @@ def _advance(
         events[PEAK], events[PEAK_TIME] = ill, t + dt
 
 
-@hot_helper
+@helper
 def _is_due(setting: Setting, plant: int, state: State, day: int) -> bool:
     """Whether the controller takes over today."""
     timing, record = setting.timing, setting.record
@@ -157,7 +157,7 @@ def _is_due(setting: Setting, plant: int, state: State, day: int) -> bool:
     return cases >= timing.cases
 
 
-@hot_helper
+@helper
 def _schedule(timing: Timing, record: Record, plant: int, day: int) -> tuple[bool, int]:
     """Whether the controller is in charge today, and in how many of today's steps it decides."""
     since = day - 1 - record.events[plant, HAND_OVER]
@@ -172,7 +172,7 @@ def _schedule(timing: Timing, record: Record, plant: int, day: int) -> tuple[boo
     return True, int(int(since) % timing.every == 0) if timing.every else timing.steps
 
 
-@hot_helper
+@helper
 def _publish(setting: Setting, plant: int, state: State, day: int) -> None:
     known, record, history = state.known, setting.record, setting.estimator.history
     hand_over = record.events[plant, HAND_OVER]
@@ -183,7 +183,7 @@ def _publish(setting: Setting, plant: int, state: State, day: int) -> None:
     simulator.step(setting.simulator, plant, state.due, known, day, state.x, moved)
 
 
-@hot_helper
+@helper
 def _run_plant(setting: Setting, plant: int, state: State) -> None:
     """`v` is the action in the controller's units."""
     timing, sensing, deciding = setting.timing, setting.estimator, setting.policy

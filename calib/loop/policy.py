@@ -14,7 +14,7 @@ from calib.loop.actuator import Actuator, limit, take_over
 from calib.loop.estimator import NEW, RT, Estimate, Estimator, filter_signature
 from calib.loop.python_step import STEP_SIGNATURE, PythonStep
 from calib.models.by_address import function_at, type_of
-from calib.models.compiling import callback, hot_helper
+from calib.models.compiling import callback, helper
 from calib.models.model import SUSCEPTIBLE
 
 _ROW, _PLACES = np.zeros(0), np.zeros(0, np.int64)
@@ -80,7 +80,7 @@ def blank_state(law: Law) -> PolicyState:
     return PolicyState(np.zeros(law.memory), np.zeros(context.SIZE), np.zeros(1))
 
 
-@hot_helper
+@helper
 def init(policy: Policy, state: PolicyState, cap: float, in_force: float) -> float:
     """Take over. Returns the allowed action that is nearest to the one in force."""
     action = take_over(policy.actuator, cap, in_force)
@@ -90,7 +90,7 @@ def init(policy: Policy, state: PolicyState, cap: float, in_force: float) -> flo
     return action
 
 
-@hot_helper
+@helper
 def tell(
     policy: Policy,
     estimator: Estimator,
@@ -111,7 +111,7 @@ def tell(
         told[context.IMMUNE] += estimator.ever[i] * estimate.x[i]
 
 
-@hot_helper
+@helper
 def step(
     policy: Policy,
     estimator: Estimator,

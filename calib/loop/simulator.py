@@ -15,7 +15,7 @@ import numpy as np
 from calib.arrays import Bools, Floats, Ints
 from calib.control.measurements import FIRST_SIGNALS, Measurements, Signal
 from calib.loop.limits import Limits
-from calib.models.compiling import hot_helper
+from calib.models.compiling import helper
 from calib.models.integrator import compiled_reproduction, compiled_step
 from calib.models.plant import Plant
 from calib.models.streams import Stream, counted_at_first, held_over, source_flows
@@ -123,7 +123,7 @@ def _variates(seed: int, noise: float, keys: tuple[int, ...], plants: int, days:
     return variates
 
 
-@hot_helper
+@helper
 def init(simulator: Simulator, due: Floats) -> None:
     """`due` is what is still to be reported, for each signal and day."""
     for k in simulator.shown:
@@ -131,7 +131,7 @@ def init(simulator: Simulator, due: Floats) -> None:
             due[k, day] = 0.0
 
 
-@hot_helper
+@helper
 def dot(weights: Floats, values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -139,7 +139,7 @@ def dot(weights: Floats, values: Floats) -> float:
     return total
 
 
-@hot_helper
+@helper
 def poisson(mean: float, normal: float) -> float:
     """The Poisson count at the quantile of a standard normal variate."""
     if mean > _MANY:
@@ -153,7 +153,7 @@ def poisson(mean: float, normal: float) -> float:
     return count
 
 
-@hot_helper
+@helper
 def step(
     simulator: Simulator,
     plant: int,

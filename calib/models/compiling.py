@@ -69,7 +69,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _Kernel(function)
 
 
-def hot_helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable[..., Any]) -> Any:
     """Compile a function for kernels to call. It is cached as part of them."""
     return _Helper(function)
 

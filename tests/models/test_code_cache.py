@@ -14,9 +14,9 @@ from calib.models.compiling import callback
 
 FILES = {
     "constant": "STEP = 1",
-    "inner": "from calib.models.compiling import hot_helper\n"
+    "inner": "from calib.models.compiling import helper\n"
     "from calib.models.constant import STEP\n"
-    "@hot_helper\ndef step(x): return x + STEP",
+    "@helper\ndef step(x): return x + STEP",
     "outer": "from calib.models import inner\nfrom calib.models.compiling import kernel\n"
     "@kernel\ndef twice(x): return 2 * inner.step(x)",
 }
