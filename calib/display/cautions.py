@@ -5,6 +5,7 @@ from calib.calibration.fit import Fit
 from calib.calibration.remarks import implausibility
 from calib.control.constant import NONE
 from calib.display import wording
+from calib.loop.outcomes import middle
 
 
 def doubts(fit: Fit) -> list[str]:
@@ -70,7 +71,7 @@ def weak_baseline(analysis: Analysis) -> list[str]:
 
     def least_change(own: ModelAnalysis) -> float:
         change = own.controllers[NONE.name].differences[toll]
-        return wording.middle(change) if change.lower is None else change.lower
+        return middle(change) if change.lower is None else change.lower
 
     def named(own: ModelAnalysis) -> str:
         gap = analysis.lead.fit.diagnostics.aic - own.fit.diagnostics.aic

@@ -10,7 +10,7 @@ from calib.digits import number
 from calib.display import wording
 from calib.display.tables.replay_tables import limits_text, reasons
 from calib.loop.actions import strictest_fortnight
-from calib.loop.outcomes import Outcome
+from calib.loop.outcomes import Outcome, middle
 from calib.scenarios.runs import Run
 from calib.uncertainty.estimates import Estimate
 from calib.uncertainty.statuses import HIGHEST_R0
@@ -117,11 +117,11 @@ def _tied_for_least(runs: Sequence[Run], toll: str) -> list[Run]:
     """The run with the least toll, and each whose median and that run's lie in the other's band."""
 
     def holds(run: Run, other: Run) -> bool:
-        own, value = run.outcomes[toll], wording.middle(other.outcomes[toll])
-        low, high = (wording.middle(own) * (1 + side * _SAME) for side in (-1, 1))
+        own, value = run.outcomes[toll], middle(other.outcomes[toll])
+        low, high = (middle(own) * (1 + side * _SAME) for side in (-1, 1))
         return min(low, own.lower or low) <= value <= max(high, own.upper or high)
 
-    least = min(runs, key=lambda run: wording.middle(run.outcomes[toll]))
+    least = min(runs, key=lambda run: middle(run.outcomes[toll]))
     return [run for run in runs if holds(run, least) and holds(least, run)]
 
 
@@ -132,7 +132,7 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
         return
     tied = _tied_for_least(runs, toll)
     least = "the lowest peak" if toll == "peak_infected" else f"the fewest {toll}"
-    cost = _range(_rounded, [wording.middle(cost_of(own.fit, run)) for run in tied])
+    cost = _range(_rounded, [middle(cost_of(own.fit, run)) for run in tied])
     who = wording.listed(run.label for run in tied)
     if len(runs) == 1:
         claim = f"{who} costs"
@@ -141,7 +141,7 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
     else:
         claim = f"{who} tie for {least}, at"
     price = "{} days of quarantine" if own.fit.has_action_evidence else "a mean action of {}"
-    before = _rounded(wording.middle(cost_of(own.fit, history)))
+    before = _rounded(middle(cost_of(own.fit, history)))
     yield f"{claim} {price.format(cost)} against history's {before}."
     cap = _achieved_cap(own)
     if cap and len(tied) > 1 and all(_stays_at(cap, run) for run in tied):
@@ -154,8 +154,8 @@ def ranking(own: ModelAnalysis) -> Iterator[str]:
 
 def _savings(runs: Mapping[str, Run], history: Run, toll: str) -> str:
     """From the medians in the table, so that a reader can check it."""
-    before = wording.middle(history.outcomes[toll])
-    saved = {label: before - wording.middle(run.outcomes[toll]) for label, run in runs.items()}
+    before = middle(history.outcomes[toll])
+    saved = {label: before - middle(run.outcomes[toll]) for label, run in runs.items()}
     gainful = {label: own for label, own in saved.items() if own >= 1}
     if not gainful:
         return "Retuned to equal cost, none would save any."
@@ -201,5 +201,5 @@ def caveats(own: ModelAnalysis) -> Iterator[str]:
     if held := [run.label for run in runs if run.rebound.rt > 1]:
         yield f"Under {which(held)}, the epidemic returns if the measures end."
     gaps = {label: run.differences["final_infected"] for label, run in own.at_equal_cost.items()}
-    if later := [label for label, gap in gaps.items() if wording.middle(gap) >= 1]:
+    if later := [label for label, gap in gaps.items() if middle(gap) >= 1]:
         yield f"At equal cost, {which(later)} would end with more people infected than history."

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.loop.outcomes import Outcome
 from calib.models.all_models import get_model
 from calib.models.model import Model
 
@@ -152,8 +151,3 @@ def about(value: float) -> str:
 def listed(items: Iterable[str]) -> str:
     *most, last = items
     return f"{', '.join(most)} and {last}" if most else last
-
-
-def middle(outcome: Outcome) -> float:
-    """The median of a count over the draws, or its estimate in a fit without draws."""
-    return (outcome.estimate if outcome.median is None else outcome.median) or 0.0

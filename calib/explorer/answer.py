@@ -12,7 +12,7 @@ from calib.display.tables.replay_tables import limits_text, replay_summary
 from calib.display.tables.table import Cell, Table, outcome_cell
 from calib.explorer.charts import baseline_key, keyed_runs
 from calib.explorer.comparison import Comparison
-from calib.loop.outcomes import Outcome, cost_meaning, cost_name
+from calib.loop.outcomes import Outcome, cost_meaning, cost_name, middle
 from calib.scenarios.runs import Run
 
 
@@ -40,13 +40,13 @@ def headlines(shown: Comparison) -> Iterator[Headline]:
 
 def _headline(shown: Comparison, name: str, title: str, digits: int) -> Headline:
     both = (shown.run.outcomes[name], shown.baseline.outcomes[name])
-    longest = max(map(wording.middle, both)) or 1
+    longest = max(map(middle, both)) or 1
     return Headline(
         name,
         title.capitalize(),
         cells=tuple(outcome_cell(each, False, digits) for each in both),
         change=_change(shown.run.differences[name], digits, baseline_key(shown).label.lower()),
-        lengths=tuple(100 * wording.middle(each) / longest for each in both),
+        lengths=tuple(100 * middle(each) / longest for each in both),
     )
 
 
@@ -54,7 +54,7 @@ def _change(difference: Outcome, digits: int, against: str) -> str:
     """Roughly, since the median of the differences is not the difference of the medians."""
     if difference.estimate is None:
         return f"The counts cannot tell the change from {against}"
-    cell, gap = outcome_cell(difference, True, digits), wording.middle(difference)
+    cell, gap = outcome_cell(difference, True, digits), middle(difference)
     if cell.band and (difference.lower or 0) < 0 < (difference.upper or 0):
         return f"No clear change from {against}: {cell.band}"
     if not round(gap, digits):
@@ -66,7 +66,7 @@ def _change(difference: Outcome, digits: int, against: str) -> str:
 def cautions(shown: Comparison) -> list[str]:
     """Why a result is surprising, or is not to be trusted once the epidemic is let go."""
     fit = shown.named.fit
-    is_worse = wording.middle(shown.run.differences[toll_of(fit)]) > 0
+    is_worse = middle(shown.run.differences[toll_of(fit)]) > 0
     return [*shown.run.reasons, *(implausibility(fit) if is_worse else ())]
 
 

@@ -132,6 +132,11 @@ def summarise(values: Floats, level: float) -> Outcome:
     return Outcome(*map(finite_or_none, (values[0], *band)))
 
 
+def middle(outcome: Outcome) -> float:
+    """The median of a count over the draws, or its estimate in a fit without draws."""
+    return (outcome.estimate if outcome.median is None else outcome.median) or 0.0
+
+
 def summarise_path(values: Floats, level: float) -> DailyPath:
     band = _band(values[1:], level) if len(values) > 1 else ()
     return DailyPath(values[0].copy(), *band)

@@ -217,6 +217,15 @@ def test_a_law_is_matched_to_historys_quarantine(controller):
     assert run.outcomes["quarantine_days"].median == pytest.approx(spent, rel=0.03)
 
 
+def test_the_match_holds_on_all_the_draws_where_a_few_mislead():
+    fit, fields = calib.read_fit("india:infections"), {"control": {"controller": "smc"}}
+    (run,) = at_equal_quarantine(
+        epidemic_of(fit), [parse_scenario({"conditions": "achieved", **fields})]
+    )
+    spent = calib.replay(fit, "history")[0].outcomes["quarantine_days"].median
+    assert run.outcomes["quarantine_days"].median == pytest.approx(spent, rel=0.02)
+
+
 def test_no_quarantine_or_deaths_averted_are_claimed_without_evidence_of_action():
     result = calib.replay(replace(hidden_fit(), has_action_evidence=False), "smc", start=date(100))
     smc, history, none = result

@@ -13,7 +13,7 @@ from calib.display.charts.chart import Chart, Key, Look, Panel, Rule, Trace, poi
 from calib.display.charts.fit_charts import action_panel, observed_dots, people_panel
 from calib.display.charts.replay_charts import path_traces
 from calib.errors import InputError
-from calib.loop.outcomes import Outcome
+from calib.loop.outcomes import Outcome, middle
 
 # The log axis reaches this many times below the least of the runs' tolls.
 _DEPTH = 30
@@ -74,7 +74,7 @@ def _row(key: Key, row: int, value: float, lower: float | None, upper: float | N
 
 
 def _people(key: Key, row: int, outcome: Outcome) -> Trace:
-    value = max(wording.middle(outcome), _FEWEST_PEOPLE)
+    value = max(middle(outcome), _FEWEST_PEOPLE)
     ends = (end and max(end, _FEWEST_PEOPLE) for end in (outcome.lower, outcome.upper))
     return _row(key, row, value, *ends)
 

@@ -15,6 +15,7 @@ from calib.display.charts import fit_charts, palette
 from calib.display.charts.chart import Chart, Key, Panel, Scale, Trace, curve, points
 from calib.display.charts.fit_charts import SHARE_LABEL, dated_chart, observed_dots, people_panel
 from calib.errors import InputError
+from calib.loop.outcomes import middle
 from calib.models.all_models import get_model
 from calib.scenarios.runs import Replay, Run
 
@@ -134,7 +135,7 @@ def _sweep_panels(runs: Sequence[Run]) -> list[Panel]:
     name, key = varied[0], Key(f"{controller}, at each setting", _SWEEP)
 
     def against(title: str, outcome: str) -> Panel:
-        results = (wording.middle(run.outcomes[outcome]) for run in swept)
+        results = (middle(run.outcomes[outcome]) for run in swept)
         trace = points(key, sorted(zip((own[name] for own in settings), results, strict=True)))
         x_label = f"{name}: {meanings.get(name, 'a gain')}"
         return Panel(f"{title} against {name}", "People", [trace], x_label)

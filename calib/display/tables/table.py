@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from calib.digits import brief, number
-from calib.display.wording import middle
-from calib.loop.outcomes import Outcome
+from calib.loop.outcomes import Outcome, middle
 
 # By how many numbers are behind a cell: a figure, a range, or a figure with its band.
 _ENDINGS = {0: (), 1: ("",), 2: ("_lower", "_upper"), 3: ("", "_lower", "_upper")}
