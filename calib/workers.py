@@ -72,13 +72,13 @@ def side_by_side(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
 
 
 @contextmanager
-def in_background(task: Callable[[], object]) -> Iterator[None]:
-    """Run `task` in a fork while the block lasts, if there is a second core.
+def in_background(tasks: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """Run each task in a fork while the block lasts, if there is a second core.
 
-    It is for work that only fills a cache: its result, its messages and its errors are dropped.
+    It is for work that only fills a cache: the results, messages and errors are dropped.
     """
     with ExitStack() as stack:
-        if _forkable_cores() > 1:
+        for task in tasks if _forkable_cores() > 1 else ():
             with suppress(OSError):
                 _fork(stack, [task], _queue(stack, [0]))
         yield
@@ -109,12 +109,16 @@ def _queue(stack: ExitStack, indices: Iterable[int]) -> int:
     return queue
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 def _forkable_cores() -> int:
     """A fork is safe only on Linux, and only if no other thread can be holding a lock."""
     others = [t for t in threading.enumerate() if t is not threading.current_thread()]
     if sys.platform != "linux" or any(thread.name != HARMLESS_THREAD for thread in others):
         return 1
-    return len(os.sched_getaffinity(0))
+    return usable_cores()
 
 
 def _claimed(queue: int) -> Iterator[int]:

@@ -1,7 +1,7 @@
 """Fits each model to each observation model, derives its bounds and replays it."""
 
 import logging
-from contextlib import nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -71,7 +71,7 @@ def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
     laws = (*plan.controllers, *(scenario.control.controller for scenario in scenarios))
     # A user's law stays in the user's process, with its prints, breakpoints and side effects.
     is_built_in = all(isinstance(law, str) for law in laws)
-    with nullcontext() if is_on_disk(run_together) else in_background(partial(_compile_loop, plan)):
+    with in_background([] if is_on_disk(run_together) else _warm_ups(plan)):
         done = side_by_side(tasks) if is_built_in else [task() for task in tasks]
     parts = {
         kind: [part for (own, _), part in zip(jobs, done, strict=True) if own == kind]
@@ -87,12 +87,15 @@ def analyse(subject: Subject, scenarios: list[Scenario], name: str) -> Analysis:
     return replace(_gathered(name, parts[REPORTED], left_out, account), infections=infections)
 
 
-def _compile_loop(plan: Plan) -> None:
-    """A paper's example needs the same compiled code as the replays, and no fit."""
+def _warm_ups(plan: Plan) -> list[Callable[[], object]]:
+    """A paper's example needs the same compiled code as the replays, and no fit.
+
+    One task compiles the loop. The other begins with the last law, which needs the Kalman filter.
+    """
     model = get_model(MAIN_MODEL)
     laws = [each.control.controller for each in plan.controller_scenarios(model)[2:]]
-    built_in = [law for law in laws if isinstance(law, str) and plan.models[0] is model]
-    simulate("rio-paper", [NONE.name, *built_in])
+    built_in = [law for law in laws[::-1] if isinstance(law, str) and plan.models[0] is model]
+    return [partial(simulate, "rio-paper", own) for own in ([NONE.name], built_in) if own]
 
 
 def _gathered(

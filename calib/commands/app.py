@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
@@ -62,14 +63,17 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exits with 0 on success, 2 on bad input and 1 on a failed computation."""
     if arguments is None:
-        _collect_seldom()
+        _tune_process()
     show_progress()
     with redirect_stdout(SteadyStream(sys.stdout)), redirect_stderr(SteadyStream(sys.stderr)):
         _run(with_wildcards_expanded(sys.argv[1:] if arguments is None else arguments))
 
 
-def _collect_seldom() -> None:
-    """For a process of our own. Most objects are the libraries', and searching them frees none."""
+def _tune_process() -> None:
+    """For a process of our own, before numpy is imported."""
+    # The matrices are small, so BLAS's threads would only spin, and take a core from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Most objects are the libraries', and searching them frees none.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # Once it has freed a block this large, glibc reuses smaller ones and stops mapping them anew.

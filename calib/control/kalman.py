@@ -210,17 +210,18 @@ def run(model: Dynamics, known: Measurements, course: Course, ahead: Span) -> No
 
 
 @helper
-def _multiply(slopes: Floats, matrix: Floats, product: Floats) -> None:
-    """Most slopes are 0, since each signal has a delay of its own."""
+def _multiply(slopes: Floats, matrix: Floats, size: int, product: Floats) -> None:
+    """Only `size` columns of `slopes` are in use. Most of those are 0, and are passed in fours."""
     for i in range(len(slopes)):
         row = product[i]
         for j in range(len(row)):
             row[j] = 0.0
-        for k in range(len(row)):
-            weight = slopes[i, k]
-            if weight:
+        for k in range(0, size, 4):
+            a, b, c, d = slopes[i, k], slopes[i, k + 1], slopes[i, k + 2], slopes[i, k + 3]
+            if a or b or c or d:
+                four = matrix[k:]
                 for j in range(len(row)):
-                    row[j] += weight * matrix[k, j]
+                    row[j] += a * four[0, j] + b * four[1, j] + c * four[2, j] + d * four[3, j]
 
 
 @helper
@@ -249,11 +250,11 @@ def _predict(own: Filter, known: Measurements, belief: Belief, span: Span) -> No
                 slopes[i, k] = slope(moved, k - first) * scale
     for j in range(size):
         covariance[j, j] += span.days * own.drift[j]
-    _multiply(slopes, covariance, product)
+    _multiply(slopes, covariance, size, product)
     for i in range(len(free)):
         for j in range(i):
             product[i, j], product[j, i] = product[j, i], product[i, j]
-    _multiply(slopes, product, covariance)
+    _multiply(slopes, product, size, covariance)
     for i in range(len(free)):
         for j in range(i):
             covariance[j, i] = covariance[i, j]

@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
-from joblib import cpu_count
 
 from calib.arrays import Floats
 from calib.control import needs
@@ -23,6 +21,7 @@ from calib.models.extensions import HETEROGENEITY
 from calib.models.integrator import STEPS_PER_DAY
 from calib.models.model import INFECTED, Model
 from calib.models.plant import Plant, Trajectory, observe, together
+from calib.workers import usable_cores
 
 NEVER = 10**9
 
@@ -72,7 +71,7 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     every, count = together(plants), len(plants)
     setting = _setting(loop, plants, every)
     shared, record = packed(setting), setting.record
-    size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / _cores()))
+    size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / usable_cores()))
     size = count if loop.law.is_python else size
 
     def run(first: int) -> Measurements:
@@ -83,7 +82,7 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     if size >= count:
         measured = run(0)
     else:
-        with ThreadPoolExecutor(_cores()) as pool:
+        with ThreadPoolExecutor(usable_cores()) as pool:
             *_, measured = pool.map(run, range(0, count, size))
     policy.raise_failure(setting.policy)
     if not record.states.min() >= -_ROUNDING:
@@ -93,11 +92,6 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
         )
     paths = observe(every, record.states, record.moved)
     return Runs(every, paths, record.events, record.chosen, measured)
-
-
-@cache
-def _cores() -> int:
-    return cpu_count()
 
 
 def caps_of(loop: Loop, plants: Sequence[Plant]) -> Floats:
@@ -155,12 +149,14 @@ def _setting(loop: Loop, plants: Sequence[Plant], every: Plant) -> Setting:
     if inputs.monitoring.is_ahead:
         # The estimate is then the central forecast, in its counts as in its rates.
         noisy[0] = NEVER
+    timing = timing_of(loop)
+    counted = every if timing.is_read else together(plants[:1])
     return Setting(
         inputs.model.routes,
         inputs.model.ill,
-        timing_of(loop),
+        timing,
         _goal(inputs.model, law.target),
-        simulator.simulator_of(signals, every, limits, noisy),
+        simulator.simulator_of(signals, counted, limits, noisy),
         estimator.estimator_of(inputs, law, limits),
         policy.policy_of(inputs, law, actuator_of(loop)),
         _record(loop, every, caps_of(loop, plants)),

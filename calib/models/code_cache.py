@@ -125,6 +125,10 @@ class _CheckedCache(FunctionCache):
         super().__init__(function)
         self._cache_file = _Entries(Path(self.cache_path, self._impl.filename_base), stamp)
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it needs to compile, which takes half a second."""
+        return self._load_overload(signature, context)
+
     def save_overload(self, signature: Any, code: Any) -> None:
         try:
             super().save_overload(signature, code)

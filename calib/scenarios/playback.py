@@ -88,9 +88,13 @@ def _is_same_history(epidemic: Epidemic, run: Run, plain: Scenario) -> bool:
     return is_alike and drifts(epidemic, run.scenario) == drifts(epidemic, plain)
 
 
-def recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
+def _is_reference(scenario: Scenario) -> bool:
     references = (Control(controller=each.name) for each in (HISTORY, NONE))
-    if scenario.control not in references or scenario.rewrites_history:
+    return scenario.control in references and not scenario.rewrites_history
+
+
+def recalled(epidemic: Epidemic, scenario: Scenario) -> Played:
+    if not _is_reference(scenario):
         return play(plan_of(epidemic, scenario))
     kept, key = _REFERENCES.setdefault(epidemic, {}), scenario.to_toml()
     played = kept.get(key) or play(plan_of(epidemic, scenario))
@@ -114,8 +118,9 @@ def _compared(epidemic: Epidemic, played: Played, since: int) -> Run:
     }
     if not epidemic.has_action_evidence and played.run.controller == NONE.name:
         differences["deaths"] = outcomes.Outcome(None)
-    # A copy, so that nothing done to one replay's arrays can reach the next.
-    run = deepcopy(replace(run, scenario=Scenario(), dates=None))
+    if _is_reference(scenario):
+        # A copy, so that nothing done to one replay's arrays can reach the next.
+        run = deepcopy(replace(run, scenario=Scenario(), dates=None))
     run = replace(run, scenario=scenario, dates=played.run.dates, differences=differences)
     reasons = tuple(reasons_for(epidemic, run, baseline.run))
     notes = (f"It is compared with history lifted on {lift} too.",) if lift else ()

@@ -1,8 +1,6 @@
 """The results of a replay or a simulation."""
 
-import csv
 import datetime as dt
-import io
 import math
 import os
 import re
@@ -227,21 +225,23 @@ def rows_csv(replays: Iterable[Replay]) -> str:
     runs = dict.fromkeys(run for replay in replays for run in replay.with_history())
     tables = [_columns(run) | {"run": safe_csv_text(run.label)} for run in runs]
     names = list(dict.fromkeys(name for table in tables for name in table))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator=os.linesep)
-    writer.writerow(names)
+    lines = [",".join(map(_quoted, names))]
     for table in tables:
         cells = (_cells(table.get(name), len(table["day"])) for name in names)
-        writer.writerows(zip(*cells, strict=True))
-    return text.getvalue()
+        lines += map(",".join, zip(*cells, strict=True))
+    return os.linesep.join([*lines, ""])
 
 
-def _cells(column: Any, days: int) -> Iterable[Any]:
+def _cells(column: Any, days: int) -> Iterable[str]:
     if isinstance(column, np.ndarray):
         return ("%.10g\n" * days % tuple(column.tolist())).replace("nan", "").splitlines()
     if isinstance(column, tuple):
-        return column
-    return [column if isinstance(column, str) else ""] * days
+        return map(str, column)
+    return [_quoted(column) if isinstance(column, str) else ""] * days
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
 
 
 def as_records(replay: Replay) -> list[dict[str, Any]]:

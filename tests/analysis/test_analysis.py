@@ -83,5 +83,6 @@ def test_phases_end_at_the_next_measure_and_combine_both_cuts(example):
 
 def test_the_work_beside_a_first_fit_compiles_the_loop():
     # In a run, its errors are dropped.
-    analyse._compile_loop(make_plan(None, None, None, None, {}))
+    for warm_up in analyse._warm_ups(make_plan(None, None, None, None, {})):
+        warm_up()
     assert run_together.overloads

@@ -99,7 +99,7 @@ def test_reported_counts_are_whole_and_as_noisy_as_asked():
 
 def test_noise_depends_on_the_seed_and_not_on_the_cores(fit, monkeypatch):
     def deaths(cores, seed):
-        monkeypatch.setattr(closed_loop, "_cores", lambda: cores)
+        monkeypatch.setattr(closed_loop, "usable_cores", lambda: cores)
         ready = staged(epidemic_of(fit), "smc", noise=0.3, every=1, seed=seed)
         return [path.totals[-1, 2] for path in run_loop(ready.loop, ready.plants).trajectories]
 
