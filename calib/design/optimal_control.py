@@ -109,9 +109,7 @@ def problem_of(plan: Plan) -> Problem:
     model, first = plant.model, loop.first_day
     states, moved = integrate(model, plant.initial, plant.action, plant.rates)
     backlogs = [own for own in plant.dumps if own.column == 2 and own.day < plan.days]
-    ends = [plan.days - 1, *(own.day for own in backlogs)]
-    fatal, counted = _reported_deaths(plant, ends)
-    totals = solve(replace(plant, dumps=())).totals[ends, 2]
+    fatal, counted, totals = _reported_deaths(plant, [own.day for own in backlogs])
     priced = model.mask(() if outcomes.cost_name(model) == "effort" else model.roles.quarantined)
     spent = plant.action[1:first].sum()
     if priced.any():
@@ -132,14 +130,23 @@ def problem_of(plan: Plan) -> Problem:
     )
 
 
-def _reported_deaths(plant: Plant, ends: list[int]) -> tuple[Floats, Floats]:
-    """Each day's fatal share of each flow, and the people that it comes to by each of `ends`."""
+def _reported_deaths(plant: Plant, batches: list[int]) -> tuple[Floats, Floats, Floats]:
+    """Each day's fatal share of each flow, the people that it comes to, and the plant's own totals.
+
+    The last two are by the last day, and by the day of each batch.
+    """
     days, stream = len(plant.action), deaths_stream(plant)
     flows = source_flows(plant.model, stream.source, plant.rates[0])
     fatal = np.outer(held_over(stream.ascertainment, days), flows)
-    reported = np.cumsum(stream.delay)
-    waited = np.array(ends) - np.arange(days)[:, None]
-    return fatal, plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
+    ends, reported = np.array([days - 2, days - 1, *batches]), np.cumsum(stream.delay)
+    waited = ends - np.arange(days)[:, None]
+    counted = plant.population * (waited >= 0) * reported[waited.clip(0, len(reported) - 1)]
+    totals = solve(replace(plant, dumps=(), death_wait=None)).totals[ends, 2]
+    if plant.death_wait is not None:
+        # The last day's reports may be later than usual, which takes off some of its own rise.
+        for own in (counted.T, totals):
+            own[1] -= held_over(plant.death_wait, days)[-1] * (own[1] - own[0])
+    return fatal, counted[:, 1:], totals[1:]
 
 
 @helper

@@ -7,10 +7,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import calib
+from calib.design.optimal_control import follow, problem_of
 from calib.design.trade_off import frontier_of
 from calib.scenarios.arguments import under
 from calib.scenarios.epidemic import epidemic_of
-from calib.scenarios.scenario import amend
+from calib.scenarios.plan import plan_of
+from calib.scenarios.scenario import amend, parse_scenario
 from tests.compatibility.surface import FITS
 from tests.hidden_outbreak import MEASURE_DAY, hidden_fit
 
@@ -110,3 +112,13 @@ def test_a_quick_search_places_runs_near_where_a_thorough_one_does(frontier):
     quick = frontier_of(epidemic_of(hidden_fit()), runs, points=3, quick=True)
     for ours, thorough in zip(quick.runs, frontier.runs, strict=True):
         assert ours.least_quarantine_days == pytest.approx(thorough.least_quarantine_days, rel=0.01)
+
+
+def test_the_search_counts_deaths_as_a_replay_does_where_reports_run_late():
+    fit = calib.read_fit("india:reported")
+    assert epidemic_of(fit).best.death_wait.any()
+    strictest = {"control": {"controller": "constant", "gains": {"u": 1.0}}}
+    plan = plan_of(epidemic_of(fit), parse_scenario(strictest))
+    problem = problem_of(plan)
+    searched = follow(problem, problem.caps)
+    assert searched.deaths == pytest.approx(plan.run(1).trajectories.totals[0, -1, 2], rel=1e-6)
