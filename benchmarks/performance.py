@@ -29,6 +29,7 @@ from calib.calibration.fit import best_plant
 from calib.fitting import predictor
 from calib.fitting.window import totals_of
 from calib.models import integrator
+from calib.models.duals import WIDTH
 
 STUDIES = ("kuwait", "india")
 _ROOT = Path(__file__).parents[1]
@@ -106,13 +107,13 @@ def peers(scratch: Path) -> pd.DataFrame:
 
 
 def _step_seconds(series: calib.Series) -> tuple[float, float]:
-    """What one step of the integrator costs, in real and in complex numbers."""
+    """What one step of the integrator costs, in plain and in dual numbers."""
     plant = best_plant(calib.fit(series, **POINT_FIT))
     steps = (len(series) - 1) * integrator.STEPS_PER_DAY
     real = partial(integrator.integrate, plant.model, plant.initial, plant.action, plant.rates)
     inputs = (plant.model, real()[0], plant.action, plant.rates, np.arange(5))
     slopes = partial(integrator.differentiate, *inputs)
-    return _seconds(real, 200) / steps, _seconds(slopes, 50) / steps / 5
+    return _seconds(real, 200) / steps, _seconds(slopes, 50) / steps
 
 
 def _steps_in(spy: mock.Mock, function: Callable[..., object]) -> int:
@@ -121,12 +122,13 @@ def _steps_in(spy: mock.Mock, function: Callable[..., object]) -> int:
         bound = inspect.signature(function).bind(*call.args, **call.kwargs)
         bound.apply_defaults()
         given = bound.arguments
-        total += (len(given["action"]) - 1) * given["steps"] * len(given.get("wanted", [0]))
+        passes = -(-len(given.get("wanted", [0])) // WIDTH)
+        total += (len(given["action"]) - 1) * given["steps"] * passes
     return total
 
 
 def floor(_: Path) -> pd.DataFrame:
-    """What a fit would cost if it were only its integrator steps, real and complex."""
+    """What a fit would cost if it were only its integrator steps, plain and dual."""
     rows, real, slopes = [], integrator.integrate, integrator.differentiate
     ways = {"point fit": POINT_FIT, "default bounds": {}, "infections": {"disease": "covid-19"}}
     for study in STUDIES:
@@ -143,8 +145,8 @@ def floor(_: Path) -> pd.DataFrame:
                 {
                     "study": study,
                     "way": way,
-                    "real steps": steps[0],
-                    "complex steps": steps[1],
+                    "plain steps": steps[0],
+                    "dual steps": steps[1],
                     "floor s": np.dot(steps, costs),
                     "measured s": _seconds(partial(calib.fit, series, **options)),
                 }
