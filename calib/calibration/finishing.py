@@ -20,6 +20,7 @@ from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
 from calib.fitting.settings import Settings
 from calib.models.extensions import IMMUNE
+from calib.models.model import Model
 from calib.models.own_models import OwnName
 from calib.models.plant import Plant, observe, solve
 from calib.series.series import Series
@@ -33,6 +34,7 @@ from calib.uncertainty.residuals import check_residuals, total_errors
 from calib.version import __version__
 
 _MOST_FAILED_DRAWS = 0.02
+_PLANTS_AT_ONCE = 32
 
 
 def _rounded(values: Floats) -> Floats:
@@ -90,6 +92,17 @@ def _diagnose(inference: Inference, intervals: Intervals, errors: dict[str, floa
         profiles=intervals.profiles,
         findings=findings_of(optimum, intervals.parameters, correlations),
     )
+
+
+def _hidden_curves(histories: tuple[History, ...], model: Model, days: int) -> Floats:
+    """Each plant's Rt and infections, which no reporting changes. Taking few saves memory."""
+    bare = [replace(own, reporting=None) for own in histories]
+    rows, curves = [(own, row) for own in bare for row in range(len(own))], []
+    for first in range(0, len(rows), _PLANTS_AT_ONCE):
+        plants = [own.plant(row, model, days) for own, row in rows[first : first + _PLANTS_AT_ONCE]]
+        paths = observe(*integrated(plants))
+        curves.append([paths.rt, paths.infections])
+    return np.concatenate(curves, axis=1)
 
 
 def _band(rows: Floats, level: float) -> Band:
@@ -175,10 +188,7 @@ def finish(
     smooth = solve(history.plant(0, model, days)).totals
     dumps = unexplained(form.batches[:, :3], form.totals[:, :3], smooth)
     fitted = history.plant(0, model, days, dumps)
-    # Only Rt and the infections are read from the draws, and no reporting changes those.
-    bare = [replace(own, reporting=None) for own in (history, draws)]
-    plants = [own.plant(row, model, days) for own in bare for row in range(len(own))]
-    every = observe(*integrated(plants))
+    rts, infected = _hidden_curves((history, draws), model, days)
     history, draws = with_late_reports((history, draws), series, optimum.unknowns, fitted)
     path = solve(history.plant(0, model, days, dumps))
     is_fitted = np.isin(range(len(predictor.counts)), predictor.spans.column)
@@ -209,7 +219,7 @@ def finish(
         diagnostics=_diagnose(inference, intervals, errors),
         observed=Totals(dates, *observed, others),
         fitted=Totals(dates, confirmed, recovered, deaths, others=path.others),
-        rt=_band(every.rt, level),
+        rt=_band(rts, level),
         history=history,
         draws=draws,
         policy_scale=_policy_scale(fitted, history.action.shape, indices),
@@ -228,7 +238,7 @@ def finish(
         warnings.append(f"{failed} of {settings.draws} draws did not converge, so bands are rough.")
     if form.fatality is None:
         return replace(fit, warnings=(*warnings, *implausibility(fit)))
-    infections = _band(every.infections, level)
+    infections = _band(infected, level)
     curves = [own.reporting.share for own in (history, draws) if own.reporting and is_fitted[0]]
     shares = [curve.log_linear(row, days) for curve in curves for row in range(len(curve.values))]
     return replace(

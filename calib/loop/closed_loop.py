@@ -68,9 +68,20 @@ class Runs:
 
 def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
     """Run plants of one model and length. A plant's noise depends on its place in the list."""
-    every, count = together(plants), len(plants)
-    setting = _setting(loop, plants, every)
-    shared, record = packed(setting), setting.record
+    every = together(plants)
+    record, measured = _stepped(loop, _setting(loop, plants, every))
+    if not record.states.min() >= -_ROUNDING:
+        raise ComputationError(
+            f"The run under {loop.controller.name} left the range of valid states. "
+            "Its rates are too fast for the integrator's step: check the rates and bounds given."
+        )
+    paths = observe(every, record.states, record.moved)
+    return Runs(every, paths, record.events, record.chosen, measured)
+
+
+def _stepped(loop: Loop, setting: Setting) -> tuple[Record, Measurements]:
+    """The record filled in, and the last plant's measurements."""
+    shared, count = packed(setting), len(setting.record.action)
     size = max(_FEWEST_PLANTS_A_THREAD, math.ceil(count / usable_cores()))
     size = count if loop.law.is_python else size
 
@@ -85,13 +96,7 @@ def run_loop(loop: Loop, plants: Sequence[Plant]) -> Runs:
         with ThreadPoolExecutor(usable_cores()) as pool:
             *_, measured = pool.map(run, range(0, count, size))
     policy.raise_failure(setting.policy)
-    if not record.states.min() >= -_ROUNDING:
-        raise ComputationError(
-            f"The run under {loop.controller.name} left the range of valid states. "
-            "Its rates are too fast for the integrator's step: check the rates and bounds given."
-        )
-    paths = observe(every, record.states, record.moved)
-    return Runs(every, paths, record.events, record.chosen, measured)
+    return setting.record, measured
 
 
 def caps_of(loop: Loop, plants: Sequence[Plant]) -> Floats:

@@ -111,7 +111,7 @@ def simulator_of(
     )
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=3)
 def _variates(seed: int, noise: float, keys: tuple[int, ...], plants: int, days: int) -> Floats:
     """A day's noise depends on the plant's place, but not on how many plants or days there are."""
     variates = np.ones((plants, len(keys), 2, days))

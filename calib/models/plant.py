@@ -120,10 +120,23 @@ def _held(rows: Sequence[Floats]) -> Floats:
 
 def observe(plant: Plant, states: Floats, moved: Floats) -> Trajectory:
     """Turn integrated shares into people and reported totals, for one plant or many `together`."""
-    model, population, counted = plant.model, plant.population, {}
-    infections = population * source_of(model, "infections", states, moved)
+    rt = plant.model.reproduction(states.T, plant.action.T, plant.rates.T).T
+    infections = plant.population * source_of(plant.model, "infections", states, moved)
+    totals, others = _counted(plant, states, moved, infections)
+    people = np.expand_dims(plant.population, -1) * states
+    ever = infections.cumsum(axis=-1) + people[..., :1, RECOVERED] + people[..., :1, DEAD]
+    return Trajectory(people, totals, plant.action, rt, ever, others)
+
+
+def _counted(
+    plant: Plant, states: Floats, moved: Floats, infections: Floats
+) -> tuple[Floats, dict[str, Floats]]:
+    """The confirmed, recovered and dead as reported, and each further stream's running total."""
+    counted = {}
     for stream in plant.streams:
-        source = population * source_of(model, stream.source, states, moved, plant.rates)
+        source = plant.population * source_of(
+            plant.model, stream.source, states, moved, plant.rates
+        )
         counted[stream.name] = stream.earlier + stream.expected(source).cumsum(axis=-1)
     if plant.reporting is not None:
         known = counted["confirmed"], counted["deaths"]
@@ -138,10 +151,7 @@ def observe(plant: Plant, states: Floats, moved: Floats) -> Trajectory:
             totals[..., dump.day :, dump.column] += share[..., None] * dump.count
     if plant.recovery_pace is not None:
         totals[..., 1] = paced_recoveries(modelled, totals, plant.recovery_pace)
-    rt = model.reproduction(states.T, plant.action.T, plant.rates.T).T
-    people = np.expand_dims(population, -1) * states
-    ever = infections.cumsum(axis=-1) + people[..., :1, RECOVERED] + people[..., :1, DEAD]
-    return Trajectory(people, totals, plant.action, rt, ever, counted)
+    return totals, counted
 
 
 def solve(plant: Plant) -> Trajectory:

@@ -1,7 +1,7 @@
 """Carry the range of each held rate into the intervals and the draws."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from calib.fitting.generation import REMOVAL
 from calib.fitting.history import History
 from calib.fitting.optimum import Optimum
 from calib.fitting.priors import Prior
-from calib.fitting.settings import GENERATION_TIME
+from calib.fitting.settings import GENERATION_TIME, Settings
 from calib.models.extensions import HETEROGENEITY, IMMUNE
 from calib.models.vaccination import PROTECTION_DELAY
 from calib.uncertainty.estimates import Profile
@@ -97,8 +97,14 @@ def held_ranges(inference: Inference) -> HeldRanges:
     # Wald's method scans such a rate only for the draws, on which the box must not depend.
     bounded = {n: grids[n] for n in grids if settings.intervals != "wald" or n not in profiles}
     refits = [_refit(inference, corner) for corner in _corners(inference.optimum, bounded)]
-    corners = [inference_at(r, settings) for r in refits if np.isfinite(r.solution.deviance)]
+    corners = [_corner(refit, settings) for refit in refits if np.isfinite(refit.solution.deviance)]
     return HeldRanges(grids, corners, profiles)
+
+
+def _corner(refit: Optimum, settings: Settings) -> Inference:
+    """Only its deviations are read. The matrices by span would fill the memory on a long series."""
+    unused = dict.fromkeys(("jacobian", "naive", "process", "reporting", "carried"), np.zeros(0))
+    return replace(inference_at(refit, settings), **unused)  # type: ignore[arg-type]
 
 
 def _corners(optimum: Optimum, grids: dict[str, Floats]) -> list[dict[str, float]]:
