@@ -18,7 +18,7 @@ from benchmarks.markdown import table
 
 RELEASE = "b2af2c3"
 _ROOT = Path(__file__).parents[1]
-_TURNS, _REPEATS = 2, 3
+_TURNS, _FIT_REPEATS, _REPLAY_REPEATS = 2, 3, 20
 
 
 def measure(release: Path) -> dict[str, float]:
@@ -36,7 +36,12 @@ def measure(release: Path) -> dict[str, float]:
         jobs[f"Replay: india, {conditions}"] = partial(calib.replay, stored, conditions=conditions)
     own = calib.read_fit("india")
     jobs["Replay: each version's own fit of india, ideal"] = partial(calib.replay, own)
-    return {name: min(timeit.repeat(job, number=1, repeat=_REPEATS)) for name, job in jobs.items()}
+    return {
+        name: min(
+            timeit.repeat(job, number=1, repeat=_FIT_REPEATS if "Fit" in name else _REPLAY_REPEATS)
+        )
+        for name, job in jobs.items()
+    }
 
 
 def main() -> None:
