@@ -86,8 +86,10 @@ def run_batch(
         else:
             rows[place[0]] = planned
     log.info("%d/%d need no fit, or are done already", len(rows), len(places))
-    todo = jobs.values()
-    for outcome in on_a_cluster(todo, scheduler) if scheduler else on_this_machine(todo, processes):
+    waiting = jobs.values()
+    for outcome in (
+        on_a_cluster(waiting, scheduler) if scheduler else on_this_machine(waiting, processes)
+    ):
         job = jobs[outcome.row["place"]]
         _keep(folder, job, outcome)
         rows[job.place] = outcome.row

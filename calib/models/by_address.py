@@ -72,7 +72,7 @@ def _field(value: Any) -> tuple[Any, bytes]:
         words = 0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
         kind = _array_type(value.dtype, value.ndim, value.flags.c_contiguous)
         return kind, struct.pack(f"{len(words)}q", *words)
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return types.float64, struct.pack("d", value)
     return types.int64, struct.pack("q", int(value))
 
