@@ -173,8 +173,12 @@ def _rounded(days: float) -> str:
 
 
 def _stays_at(cap: float, run: Run) -> bool:
-    action = run.paths["action"].estimate[run.hand_over_day or 0 :]
-    return bool(np.isclose(action, cap, rtol=_SAME).mean() > _NEARLY_ALWAYS)
+    """Both at the estimate and in the median, which is drawn. Each draw has a cap of its own."""
+    path, since = run.paths["action"], slice(run.hand_over_day, None)
+    shares = [path.estimate[since] / cap]
+    if path.median is not None:
+        shares.append(path.median[since] / max(path.median[since].max(), 1e-9))
+    return all(np.isclose(own, 1, rtol=_SAME).mean() > _NEARLY_ALWAYS for own in shares)
 
 
 def no_action(own: ModelAnalysis) -> Iterator[str]:
